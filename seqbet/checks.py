@@ -1,0 +1,84 @@
+"""Checks of single arguments, with errors that give the name, the value and the constraint."""
+
+import difflib
+import math
+from collections.abc import Collection, Iterable
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+def finite_number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, not {value}.")
+    return float(value)
+
+
+def positive_number(name: str, value: object) -> float:
+    number = finite_number(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} must be above 0, not {number:g}.")
+    return number
+
+
+def probability(name: str, value: object) -> float:
+    number = finite_number(name, value)
+    if not 0 < number < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, not {number:g}.")
+    return number
+
+
+def whole_number(name: str, value: object, *, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}.")
+    return int(value)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def one_or_more(name: str, value: Any) -> list[Any]:
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    values = list(value) if several else [value]
+    if not values:
+        raise ValueError(f"{name} is empty. Give one value or several.")
+    return values
+
+
+def number_range(name: str, value: object) -> tuple[float, float]:
+    ends = list(value) if isinstance(value, tuple | list | np.ndarray) else []
+    if len(ends) != 2:
+        raise TypeError(f"{name} must be a pair (lowest, highest), not {value!r}.")
+    low, high = (finite_number(f"Each end of {name}", end) for end in ends)
+    if not 0 < high - low < math.inf:
+        raise ValueError(f"{name} must be a finite range with the lower end first, not {value!r}.")
+    return low, high
+
+
+def one_of(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(
+            f"Unknown {name} {value!r}.{suggestion(value, choices)} Choose from {listing(choices)}."
+        )
+
+
+def suggestion(value: object, choices: Iterable[object]) -> str:
+    """A sentence that offers the choice nearest to a misspelt value, if any is near."""
+    by_spelling = {str(choice).casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(value).casefold(), by_spelling, n=1)
+    return f" Did you mean {by_spelling[nearest[0]]!r}?" if nearest else ""
+
+
+def listing(values: Iterable[object], most: int = 12) -> str:
+    shown = [repr(value) for value in values]
+    more = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more

@@ -1,0 +1,79 @@
+"""The whole just-in-time compilation policy.
+
+numba is imported, and a loop compiled or read from the cache, when that loop first runs.
+"""
+
+import functools
+import hashlib
+import threading
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any, ParamSpec, TypeVar
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_lock = threading.Lock()
+_formulas: set[Callable[..., Any]] = set()
+_registered: set[Callable[..., Any]] = set()
+
+
+def formula(function: Callable[P, R]) -> Callable[P, R]:
+    """Mark a plain function, which stays plain Python, as callable from compiled loops too."""
+    _formulas.add(function)
+    return function
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile a loop whose arithmetic happens in the order written."""
+    return _on_first_call(function, fastmath=False)
+
+
+def vector_kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile a loop whose sums may be regrouped to vectorise. NaN and inf keep their meaning."""
+    return _on_first_call(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def _on_first_call(function: Callable[P, R], fastmath: bool | set[str]) -> Callable[P, R]:
+    compiled: Callable[P, R] | None = None
+
+    @functools.wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        nonlocal compiled
+        if compiled is None:
+            with _lock:
+                compiled = compiled or _compile(function, fastmath)
+        return compiled(*args, **kwargs)
+
+    return call
+
+
+def _compile(function: Callable[..., Any], fastmath: bool | set[str]) -> Any:
+    import numba
+    from numba.extending import register_jitable
+
+    for scalar in _formulas - _registered:
+        register_jitable(error_model="numpy")(scalar)
+        _registered.add(scalar)
+    # numba names cache files after the function and watches only the function's own file.
+    # With this suffix, a changed formula or constant in another file is a cache miss.
+    function.__qualname__ += "_" + fingerprint(function)
+    # Threads rather than parallel=True, which can kill a forked child.
+    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no cache folder is writable
+        return numba.njit(**options)(function)
+
+
+def fingerprint(function: Callable[..., Any]) -> str:
+    """Digest a function's code with that of every formula and constant that it reaches."""
+    code = function.__code__
+    parts: list[object] = [code.co_code, code.co_consts, code.co_names]
+    for name in code.co_names:
+        used = function.__globals__.get(name)
+        if isinstance(used, FunctionType) and used in _formulas:
+            parts.append(fingerprint(used))
+        elif isinstance(used, int | float):
+            parts.append(used)
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]

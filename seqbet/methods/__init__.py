@@ -1,0 +1,66 @@
+"""Methods bet on rounds. They know nothing of the design that dealt them."""
+
+from typing import Literal, TypeAlias
+
+import attrs
+
+from seqbet import checks
+from seqbet.methods.bettor import Bettor, Custom
+from seqbet.methods.ftrl import FTRL
+from seqbet.methods.hindsight import CO96, OJ23
+from seqbet.methods.mixture import Mixture
+from seqbet.methods.oftrl import OFTRL
+from seqbet.methods.ons import ONS
+
+__all__ = [
+    "CO96",
+    "FTRL",
+    "OFTRL",
+    "OJ23",
+    "Method",
+    "MethodRecord",
+    "Mixture",
+    "as_record",
+    "name_of",
+]
+
+MethodName: TypeAlias = Literal["mixture", "ftrl", "ftrl_barrier", "oftrl", "ons", "co96", "oj23"]
+Method: TypeAlias = MethodName | Mixture | FTRL | OFTRL | Bettor
+"""Anything that `method=` accepts."""
+MethodRecord: TypeAlias = Mixture | FTRL | OFTRL | ONS | CO96 | OJ23 | Custom
+
+BY_NAME: dict[str, MethodRecord] = {
+    "mixture": Mixture(),
+    "ftrl": FTRL(),
+    "ftrl_barrier": FTRL(),
+    "oftrl": OFTRL(),
+    "ons": ONS(),
+    "co96": CO96(),
+    "oj23": OJ23(),
+}
+
+
+def as_record(method: object) -> MethodRecord:
+    if isinstance(method, str):
+        checks.one_of("method", method, BY_NAME)
+        return BY_NAME[method]
+    if isinstance(method, type):
+        raise TypeError(f"method must be an instance: write {method.__name__}(), with brackets.")
+    if isinstance(method, MethodRecord):
+        return method
+    if isinstance(method, Bettor):
+        return Custom(method)
+    raise TypeError(
+        f"method must be one of {checks.listing(BY_NAME)}, a record such as FTRL(eta=0.25), or a "
+        f"bettor with `theta` and `update(g)`; not {method!r}."
+    )
+
+
+def name_of(method: MethodRecord) -> str:
+    """The method's name in printouts and tables, with any settings that are not the default."""
+    if isinstance(method, Custom):
+        return type(method.bettor).__name__
+    name = type(method).__name__.lower()
+    defaults = attrs.asdict(BY_NAME[name])
+    changed = [f"{k}={v!r}" for k, v in attrs.asdict(method).items() if v != defaults[k]]
+    return f"{name}({', '.join(changed)})" if changed else name

@@ -1,0 +1,97 @@
+"""What a method owes the engine, and the parts that methods share."""
+
+import functools
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from seqbet import checks
+from seqbet.game import Floats, Game, Periods, Rounds
+
+
+@attrs.frozen(eq=False)
+class Trace:
+    """What happened in each round of a batch.
+
+    `lead` is positive while "greater" is the side that is winning. `bet` is positive when it
+    backs "greater"; it may be None unless it was asked for.
+    """
+
+    log_wealth: Floats
+    lead: Floats
+    bet: Floats | None
+
+
+@functools.singledispatch
+def start(method: object, game: Game) -> object:
+    """The state in which `method` begins `game`."""
+    raise TypeError(f"{method!r} is not a method.")
+
+
+@functools.singledispatch
+def play(state: object, rounds: Rounds | Periods, game: Game, with_bets: bool) -> tuple[Any, Trace]:
+    """Fold `state` over one or more rounds. Where a stream is cut must not change the outcome."""
+    raise TypeError(f"{state!r} is not the state of a method.")
+
+
+def wealth_from_log(log_wealth: float) -> float:
+    try:
+        return math.exp(log_wealth)
+    except OverflowError:
+        return math.inf
+
+
+@attrs.frozen(kw_only=True)
+class StepState:
+    """What the states of all pure steps have in common."""
+
+    one_sided: bool = attrs.field(
+        default=False, validator=lambda _, field, value: checks.flag(field.name, value)
+    )
+    log_wealth: float = 0.0
+    t: int = 0
+
+    @property
+    def wealth(self) -> float:
+        """The wealth so far; inf past 1e308, where `log_wealth` stays exact."""
+        return wealth_from_log(self.log_wealth)
+
+
+@attrs.frozen(kw_only=True)
+class BetState(StepState):
+    """The state of a method that holds one bet at a time."""
+
+    theta: float = attrs.field(default=0.0)
+
+    @theta.validator
+    def _strictly_legal(self, _: object, theta: float) -> None:
+        if not (abs(theta) < 1 and (theta >= 0 or not self.one_sided)):
+            legal = "[0, 1)" if self.one_sided else "(-1, 1)"
+            raise ValueError(f"theta must lie in {legal}, not {theta}.")
+
+
+def check_step(
+    state: object, expected: type, g: object, bounds: tuple[float, float] = (-1.0, 1.0)
+) -> float:
+    """Check the arguments of a pure step, and return g as a float."""
+    if not isinstance(state, expected):
+        raise TypeError(f"This step takes {expected.__name__}, not {type(state).__name__}.")
+    number = checks.finite_number("g", g)
+    if not bounds[0] <= number <= bounds[1]:
+        raise ValueError(
+            f"g must lie in [{bounds[0]:g}, {bounds[1]:g}], not {number}. "
+            "Scale the outcomes by their bounds first."
+        )
+    return number
+
+
+def settle(log_wealth: float, thetas: Floats, g: Floats, game: Game) -> Trace:
+    """Settle a run of bets. One vectorised logarithm costs far less than one inside the loop."""
+    with np.errstate(divide="ignore"):  # a user's bettor may stake everything and lose
+        steps = np.log(1.0 - thetas * g)
+    steps[0] += log_wealth
+    bets = game.backed_side * thetas + 0.0  # adding zero turns -0.0 into 0.0
+    # Wealth rises only in a round whose bet was on the right side, so the bet is the lead.
+    return Trace(np.cumsum(steps, out=steps), lead=bets, bet=bets)

@@ -1,0 +1,99 @@
+"""Follow the regularised leader with a barrier (Chen and Wang, Algorithm 2)."""
+
+import math
+
+import attrs
+import numpy as np
+
+from seqbet.game import Floats, Game, Rounds
+from seqbet.jit import formula, kernel
+from seqbet.methods.barrier import barrier_minimiser, learning_rate, loss_gradient
+from seqbet.methods.contract import BetState, Trace, check_step, play, settle, start
+
+
+@attrs.frozen
+class FTRL:
+    """FTRL with a barrier, as a `method`.
+
+    Args:
+        eta: The learning rate. The paper's experiments use 1; its regret bound asks for at most
+            1/4. The false-positive guarantee holds for any value.
+    """
+
+    eta: float = attrs.field(default=1.0, converter=learning_rate)
+
+
+@attrs.frozen(kw_only=True)
+class FTRLState(BetState):
+    """FTRL after `t` rounds: `theta` is the next bet. The first bet is 0 in both games."""
+
+    eta: float = attrs.field(default=1.0, converter=learning_rate)
+    gradient_sum: float = 0.0
+
+
+@formula
+def _update(
+    theta: float, gradient_sum: float, g: float, eta: float, one_sided: bool
+) -> tuple[float, float]:
+    gradient_sum += loss_gradient(theta, g)
+    return barrier_minimiser(eta * gradient_sum, one_sided), gradient_sum
+
+
+def ftrl_barrier_step(state: FTRLState, g: float) -> FTRLState:
+    """Settle the bet on `g`, and choose the next one.
+
+        wealth <- wealth * (1 - theta * g)
+        theta  <- argmin  eta * (sum of gradients) * theta + barrier(theta)
+
+    The bet is fixed before `g` is seen and cannot lose everything, so under the null the wealth
+    is a nonnegative supermartingale, and Ville's inequality applies.
+
+    Args:
+        state: The state so far. It is not changed.
+        g: The round, in [-1, 1]. Its mean under the null is 0, or at least 0 if `one_sided`.
+
+    Example:
+        >>> state = ftrl_barrier_step(FTRLState(), 0.75)
+        >>> round(state.theta, 4), state.wealth, state.t
+        (-0.3333, 1.0, 1)
+
+    Paper: Chen and Wang (arXiv 2502.07774), Algorithm 2.
+    """
+    g = check_step(state, FTRLState, g)
+    theta, gradient_sum = _update(state.theta, state.gradient_sum, g, state.eta, state.one_sided)
+    log_wealth = state.log_wealth + math.log(1.0 - state.theta * g)
+    return attrs.evolve(
+        state, theta=theta, gradient_sum=gradient_sum, log_wealth=log_wealth, t=state.t + 1
+    )
+
+
+@kernel
+def _fill_bets(
+    g: Floats, theta: float, gradient_sum: float, eta: float, one_sided: bool, out: Floats
+) -> tuple[float, float]:
+    for i in range(len(g)):
+        out[i] = theta
+        theta, gradient_sum = _update(theta, gradient_sum, g[i], eta, one_sided)
+    return theta, gradient_sum
+
+
+@start.register
+def _start(method: FTRL, game: Game) -> FTRLState:
+    return FTRLState(eta=method.eta, one_sided=game.one_sided)
+
+
+@play.register
+def _play(state: FTRLState, rounds: Rounds, game: Game, with_bets: bool) -> tuple[FTRLState, Trace]:
+    g = game.g(rounds)
+    thetas = np.empty(len(g))
+    theta, gradient_sum = _fill_bets(
+        g, state.theta, state.gradient_sum, state.eta, state.one_sided, thetas
+    )
+    trace = settle(state.log_wealth, thetas, g, game)
+    return attrs.evolve(
+        state,
+        theta=theta,
+        gradient_sum=gradient_sum,
+        log_wealth=float(trace.log_wealth[-1]),
+        t=state.t + len(g),
+    ), trace

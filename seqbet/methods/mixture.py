@@ -1,0 +1,196 @@
+"""The default method: split the wealth over a fixed grid of constant bets, and add it up.
+
+Each constant bet's wealth is a nonnegative supermartingale under the null, and so is their
+weighted sum. The sum is never far behind the best bet of the grid, however small that is.
+"""
+
+import math
+
+import attrs
+import numpy as np
+
+from seqbet import checks
+from seqbet.game import DOWN, LEAST_LOSS, UP, Floats, Game, Periods, Rounds
+from seqbet.methods.contract import StepState, Trace, check_step, play, start
+from seqbet.methods.grid import Grid, default_grid, grid_for
+from seqbet.methods.kelly import aim
+from seqbet.methods.lanes import opening_growth, period_growth, play_lanes
+
+UNUSED_EXPONENT = -(2**50)
+
+
+def _expected_effect(effect: float | None) -> float | None:
+    if effect is not None and checks.finite_number("effect", effect) == 0:
+        raise ValueError("effect must not be 0: it is how far from mu you expect the truth to be.")
+    return None if effect is None else float(effect)
+
+
+@attrs.frozen
+class Mixture:
+    """The default method, with an optional guess of the effect.
+
+    Args:
+        effect: The expected `estimate` minus `mu`, with its sign, in the data's units. Most of
+            the wealth then goes on the best bet for that effect. A wrong guess costs rows, never
+            validity, as long as you make it before seeing the data.
+    """
+
+    effect: float | None = attrs.field(default=None, converter=_expected_effect)
+
+
+@attrs.frozen
+class RoundLanes:
+    """The wealth of each bet in the grid after `t` rounds: mantissa * 2^exponent."""
+
+    grid: Grid
+    mantissas: tuple[float, ...]
+    exponents: tuple[int, ...]
+    t: int = 0
+
+    @classmethod
+    def of(cls, grid: Grid) -> "RoundLanes":
+        return cls(
+            grid,
+            tuple(weight or 1.0 for weight in grid.weights),
+            tuple(0 if weight else UNUSED_EXPONENT for weight in grid.weights),
+        )
+
+    def after(self, up: Floats, down: Floats, probe: Floats) -> tuple["RoundLanes", Floats]:
+        """Play rounds with these gains. Also return the sums that `play_lanes` writes."""
+        mantissas, exponents = np.array(self.mantissas), np.array(self.exponents, dtype=np.int64)
+        sums = np.empty((3, len(up)))
+        play_lanes(up, down, self.t, self.grid.sides(), probe, mantissas, exponents, sums)
+        state = tuple(mantissas.tolist()), tuple(exponents.tolist())
+        return RoundLanes(self.grid, *state, self.t + len(up)), sums
+
+    def staked(self) -> Floats:
+        """The fraction of the largest legal bet that each side stakes next."""
+        return _staked(np.log(self.mantissas) + math.log(2.0) * np.array(self.exponents), self.grid)
+
+
+@attrs.frozen
+class PeriodLanes:
+    """The log wealth of each bet in the grid, in a game of aggregated periods."""
+
+    grid: Grid
+    log_wealths: tuple[float, ...]
+
+
+def _staked(log_wealths: Floats, grid: Grid) -> Floats:
+    shares = np.exp(log_wealths - log_wealths.max(axis=-1, keepdims=True))
+    stakes = (shares * grid.fractions).reshape(*shares.shape[:-1], 2, -1).sum(axis=-1)
+    return np.asarray((stakes / shares.sum(axis=-1, keepdims=True)).T)
+
+
+def _log_wealth(sums: Floats) -> Floats:
+    log_wealth: Floats = np.log2(sums[0] + sums[1])
+    log_wealth += sums[2]
+    log_wealth *= math.log(2.0)
+    return log_wealth
+
+
+def _net_bet(staked: Floats, rounds: Rounds | Periods, game: Game) -> Floats:
+    up = staked[0] / rounds.largest_loss(UP, game.null)
+    down = staked[1] / rounds.largest_loss(DOWN, game.null)
+    return np.where(rounds.weight > 0, (up - down) * game.divisor(rounds), 0.0)
+
+
+def _g_bounds(bounds: tuple[float, float]) -> tuple[float, float]:
+    low, high = checks.number_range("g_bounds", bounds)
+    if not -1 <= low <= 0 <= high <= 1:
+        raise ValueError(f"g_bounds must hold 0 and lie within [-1, 1], not {bounds!r}.")
+    return low, high
+
+
+@attrs.frozen(kw_only=True)
+class MixtureState(StepState):
+    """The mixture after `t` rounds: `theta` is the next bet, all the grid's bets taken together.
+
+    `g_bounds` is the range of g. A narrower range makes larger bets legal: `sequential_test`
+    plays one sample, g = m - x, with `g_bounds=(m - 1, m)`.
+    """
+
+    g_bounds: tuple[float, float] = attrs.field(default=(-1.0, 1.0), converter=_g_bounds)
+    _lanes: RoundLanes = attrs.field(repr=False, alias="_lanes")
+
+    @_lanes.default
+    def _fresh_lanes(self) -> RoundLanes:
+        low, high = self.g_bounds
+        return RoundLanes.of(grid_for(high, -low, "greater" if self.one_sided else "two-sided"))
+
+    @property
+    def _largest_losses(self) -> tuple[float, float]:
+        return max(self.g_bounds[1], LEAST_LOSS), max(-self.g_bounds[0], LEAST_LOSS)
+
+    @property
+    def theta(self) -> float:
+        """The next bet."""
+        up, down = self._lanes.staked() / self._largest_losses
+        return float(up - down)
+
+
+def mixture_step(state: MixtureState, g: float) -> MixtureState:
+    """Settle every bet of the grid on `g`.
+
+        wealth = sum over k of  weight_k * product over rounds of (1 - theta_k * g)
+
+    That is the wealth of one bettor whose bet is the wealth-weighted mean of the theta_k. Each
+    theta_k is legal and fixed in advance, so under the null it is a nonnegative supermartingale.
+
+    Args:
+        state: The state so far. It is not changed.
+        g: The round, within the state's `g_bounds`.
+
+    Example:
+        >>> state = mixture_step(mixture_step(MixtureState(), 0.5), 0.5)
+        >>> state.theta < 0 and state.wealth > 1
+        True
+    """
+    g = check_step(state, MixtureState, g, getattr(state, "g_bounds", (-1.0, 1.0)))
+    up, down = state._largest_losses
+    probe = np.ones(len(state._lanes.mantissas))
+    lanes, sums = state._lanes.after(np.array([-g / up]), np.array([g / down]), probe)
+    return attrs.evolve(state, _lanes=lanes, log_wealth=float(_log_wealth(sums)[0]), t=state.t + 1)
+
+
+@start.register
+def _start(method: Mixture, game: Game) -> object:
+    grid = default_grid(game)
+    lanes: RoundLanes | PeriodLanes = RoundLanes.of(grid)
+    if game.aggregated:
+        lanes = PeriodLanes(grid, tuple(grid.log_weights().tolist()))
+    return lanes if method.effect is None else aim(lanes, method.effect, game)
+
+
+@play.register
+def _play_rounds(
+    state: RoundLanes, rounds: Rounds, game: Game, with_bets: bool
+) -> tuple[RoundLanes, Trace]:
+    up, down = rounds.gains(UP, game.null), rounds.gains(DOWN, game.null)
+    after, sums = state.after(up, down, np.ones(len(state.mantissas)))
+    bet = None
+    if with_bets:
+        stakes = state.after(up, down, np.array(state.grid.fractions))[1]
+        staked_next = stakes[:2] / (sums[0] + sums[1])
+        bet = _net_bet(np.column_stack([state.staked(), staked_next[:, :-1]]), rounds, game)
+    return after, Trace(_log_wealth(sums), lead=sums[0] - sums[1], bet=bet)
+
+
+@play.register
+def _play_periods(
+    state: PeriodLanes, periods: Periods, game: Game, with_bets: bool
+) -> tuple[PeriodLanes, Trace]:
+    before, fractions = np.array(state.log_wealths), state.grid.sides()
+    opened = before
+    if periods.opening is not None:
+        opened = before + opening_growth(periods.opening, fractions, game.null)
+    ends = np.arange(1, len(periods.n) + 1, dtype=np.int64)
+    lanes = period_growth(periods, fractions, game.null, ends, opened)
+    up, down = np.logaddexp.reduce(lanes.reshape(len(ends), 2, -1), axis=-1).T
+    # Until a period with both arms arrives, the wealth is 1, and not 1 give or take rounding.
+    log_wealth = np.where(
+        (lanes == state.grid.log_weights()).all(axis=1), 0.0, np.logaddexp(up, down)
+    )
+    staked = _staked(np.vstack([before, lanes[:-1]]), state.grid)
+    bet = _net_bet(staked[:, :, None], periods, game)[:, 0]
+    return PeriodLanes(state.grid, tuple(lanes[-1].tolist())), Trace(log_wealth, up - down, bet)

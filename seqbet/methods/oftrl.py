@@ -1,0 +1,126 @@
+"""Optimistic FTRL with a barrier (Chen and Wang, Algorithm 3)."""
+
+import math
+from typing import Literal, TypeAlias, get_args
+
+import attrs
+import numpy as np
+
+from seqbet import checks
+from seqbet.game import Floats, Game, Rounds
+from seqbet.jit import kernel
+from seqbet.methods.barrier import barrier_minimiser, learning_rate, loss_gradient
+from seqbet.methods.contract import BetState, Trace, check_step, play, settle, start
+
+Hint: TypeAlias = Literal["last", "lagged"]
+
+
+def _known_hint(_: object, __: object, hint: object) -> None:
+    checks.one_of("hint", hint, get_args(Hint))
+
+
+@attrs.frozen
+class OFTRL:
+    """Optimistic FTRL with a barrier, as a `method`.
+
+    Args:
+        eta: The learning rate, as in `FTRL`.
+        hint: The guess of the next gradient. "last" is the latest gradient, as the paper prints
+            it. "lagged" is the one before, as the paper's published code has it.
+    """
+
+    eta: float = attrs.field(default=1.0, converter=learning_rate)
+    hint: Hint = attrs.field(default="last", validator=_known_hint)
+
+
+@attrs.frozen(kw_only=True)
+class OFTRLState(BetState):
+    """Optimistic FTRL after `t` rounds: `theta` is the next bet."""
+
+    eta: float = attrs.field(default=1.0, converter=learning_rate)
+    hint: Hint = attrs.field(default="last", validator=_known_hint)
+    gradient_sum: float = 0.0
+    last_gradient: float = 0.0
+
+
+def oftrl_step(state: OFTRLState, g: float, hint: float | None = None) -> OFTRLState:
+    """Settle the bet on `g`, and choose the next one with a guess of the next gradient.
+
+        wealth <- wealth * (1 - theta * g)
+        theta  <- argmin  eta * (sum of gradients + hint) * theta + barrier(theta)
+
+    The barrier keeps the bet legal whatever the hint, so the wealth is a nonnegative
+    supermartingale under the null as long as the hint uses nothing from the next round.
+
+    Args:
+        state: The state so far. It is not changed.
+        g: The round, in [-1, 1].
+        hint: A guess of the next round's gradient, g / (1 - theta * g). By default the state's
+            rule supplies it.
+
+    Example:
+        >>> round(oftrl_step(OFTRLState(), 0.375).theta, 4)
+        -0.3333
+
+    Paper: Chen and Wang (arXiv 2502.07774), Algorithm 3.
+    """
+    g = check_step(state, OFTRLState, g)
+    gradient = loss_gradient(state.theta, g)
+    if hint is None:
+        hint = state.last_gradient if state.hint == "lagged" else gradient
+    gradient_sum = state.gradient_sum + gradient
+    optimistic_sum = gradient_sum + checks.finite_number("hint", hint)
+    return attrs.evolve(
+        state,
+        theta=barrier_minimiser(state.eta * optimistic_sum, state.one_sided),
+        gradient_sum=gradient_sum,
+        last_gradient=gradient,
+        log_wealth=state.log_wealth + math.log(1.0 - state.theta * g),
+        t=state.t + 1,
+    )
+
+
+@kernel
+def _fill_bets(
+    g: Floats,
+    carried: tuple[float, float, float],
+    eta: float,
+    lagged: bool,
+    one_sided: bool,
+    out: Floats,
+) -> tuple[float, float, float]:
+    theta, gradient_sum, last_gradient = carried
+    for i in range(len(g)):
+        out[i] = theta
+        gradient = loss_gradient(theta, g[i])
+        gradient_sum += gradient
+        hint = last_gradient if lagged else gradient
+        theta = barrier_minimiser(eta * (gradient_sum + hint), one_sided)
+        last_gradient = gradient
+    return theta, gradient_sum, last_gradient
+
+
+@start.register
+def _start(method: OFTRL, game: Game) -> OFTRLState:
+    return OFTRLState(eta=method.eta, hint=method.hint, one_sided=game.one_sided)
+
+
+@play.register
+def _play(
+    state: OFTRLState, rounds: Rounds, game: Game, with_bets: bool
+) -> tuple[OFTRLState, Trace]:
+    g = game.g(rounds)
+    thetas = np.empty(len(g))
+    carried = state.theta, state.gradient_sum, state.last_gradient
+    theta, gradient_sum, last_gradient = _fill_bets(
+        g, carried, state.eta, state.hint == "lagged", state.one_sided, thetas
+    )
+    trace = settle(state.log_wealth, thetas, g, game)
+    return attrs.evolve(
+        state,
+        theta=theta,
+        gradient_sum=gradient_sum,
+        last_gradient=last_gradient,
+        log_wealth=float(trace.log_wealth[-1]),
+        t=state.t + len(g),
+    ), trace

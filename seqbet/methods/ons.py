@@ -1,0 +1,88 @@
+"""The online Newton step on half the betting range (Chen and Wang, Algorithm 4)."""
+
+import math
+
+import attrs
+import numpy as np
+
+from seqbet.game import Floats, Game, Rounds
+from seqbet.jit import formula, kernel
+from seqbet.methods.barrier import loss_gradient
+from seqbet.methods.contract import BetState, Trace, check_step, play, settle, start
+
+STEP_SIZE = 2.0 / (2.0 - math.log(3.0))
+
+
+@attrs.frozen
+class ONS:
+    """The method "ons". It has no settings."""
+
+
+@attrs.frozen(kw_only=True)
+class ONSState(BetState):
+    """ONS after `t` rounds: `theta` is the next bet, and `curvature` the paper's a."""
+
+    curvature: float = 1.0
+
+
+@formula
+def _update(theta: float, curvature: float, g: float, one_sided: bool) -> tuple[float, float]:
+    gradient = loss_gradient(theta, g)
+    curvature += gradient * gradient
+    theta -= STEP_SIZE * gradient / curvature
+    return min(max(theta, 0.0 if one_sided else -0.5), 0.5), curvature
+
+
+def ons_step(state: ONSState, g: float) -> ONSState:
+    """Settle the bet on `g`, and take a Newton step to the next one.
+
+        b     =  g / (1 - theta * g)
+        a     <- a + b^2
+        theta <- theta - 2 / (2 - ln 3) * b / a,   kept in [-1/2, 1/2], or [0, 1/2] for one side
+
+    The bet is fixed before `g` is seen and risks at most half the wealth, so under the null the
+    wealth is a nonnegative supermartingale.
+
+    Args:
+        state: The state so far. It is not changed.
+        g: The round, in [-1, 1].
+
+    Example:
+        >>> ons_step(ONSState(), 0.75).theta
+        -0.5
+
+    Paper: Chen and Wang (arXiv 2502.07774), Algorithm 4.
+    """
+    g = check_step(state, ONSState, g)
+    theta, curvature = _update(state.theta, state.curvature, g, state.one_sided)
+    log_wealth = state.log_wealth + math.log(1.0 - state.theta * g)
+    return attrs.evolve(
+        state, theta=theta, curvature=curvature, log_wealth=log_wealth, t=state.t + 1
+    )
+
+
+@kernel
+def _fill_bets(
+    g: Floats, theta: float, curvature: float, one_sided: bool, out: Floats
+) -> tuple[float, float]:
+    for i in range(len(g)):
+        out[i] = theta
+        theta, curvature = _update(theta, curvature, g[i], one_sided)
+    return theta, curvature
+
+
+@start.register
+def _start(method: ONS, game: Game) -> ONSState:
+    return ONSState(one_sided=game.one_sided)
+
+
+@play.register
+def _play(state: ONSState, rounds: Rounds, game: Game, with_bets: bool) -> tuple[ONSState, Trace]:
+    g = game.g(rounds)
+    thetas = np.empty(len(g))
+    theta, curvature = _fill_bets(g, state.theta, state.curvature, state.one_sided, thetas)
+    trace = settle(state.log_wealth, thetas, g, game)
+    log_wealth = float(trace.log_wealth[-1])
+    return attrs.evolve(
+        state, theta=theta, curvature=curvature, log_wealth=log_wealth, t=state.t + len(g)
+    ), trace
