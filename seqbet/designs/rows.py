@@ -1,0 +1,50 @@
+"""What a design is given: usable rows as checked arrays, in arrival order."""
+
+from typing import Any, Protocol, Self
+
+import attrs
+from numpy.typing import NDArray
+
+from seqbet.game import Bools, Floats, Ints, Periods, Rounds
+
+
+@attrs.frozen(eq=False)
+class Rows:
+    """Outcomes are scaled to [0, 1], and nothing but a covariate is missing.
+
+    A covariate is an array of floats, or of integer codes if it is a category. Rows with equal
+    `period` belong together.
+    """
+
+    x: Floats
+    y: Floats | None = None
+    treated: Bools | None = None
+    allocation: Floats | None = None
+    covariates: tuple[Floats | Ints, ...] = ()
+    count: Floats | None = None
+    period: NDArray[Any] | None = None
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, index: slice | Ints | Bools) -> "Rows":
+        def cut(column: NDArray[Any] | None) -> NDArray[Any] | None:
+            return None if column is None else column[index]
+
+        return Rows(
+            self.x[index],
+            cut(self.y),
+            cut(self.treated),
+            cut(self.allocation),
+            tuple(column[index] for column in self.covariates),
+            cut(self.count),
+            cut(self.period),
+        )
+
+
+class Design(Protocol):
+    """A frozen record that turns rows into rounds, and remembers what it needs between batches."""
+
+    def deal(self, rows: Rows, last: bool) -> tuple[Self, Rounds | Periods]:
+        """The rounds that these rows complete. If `last`, an open period counts as complete."""
+        ...

@@ -1,0 +1,157 @@
+"""Two arms, row by row.
+
+With a = 1 for treatment, p its chance, and c any guess of the outcome y made without this row's
+arm or outcome, (a - p)(y - c) has mean p(1 - p) times the effect. That holds whatever the
+baseline does, because it rests only on the arm being drawn at random.
+
+When p is not given, rows are cut into blocks on a fixed schedule. Given a block's count of
+treated rows, and a steady chance within it, p is exactly (treated rows left) / (rows left).
+"""
+
+import math
+
+import attrs
+import numpy as np
+
+from seqbet.designs.covariates import Regression
+from seqbet.designs.rows import Rows
+from seqbet.game import Bools, Floats, Ints, Rounds
+from seqbet.jit import formula, kernel
+
+# The guess follows the mean of about this many recent rows. That tracks a drifting baseline, and
+# adds under 0.1% to the variance when there is no drift.
+GUESS_MEMORY = 1000.0
+
+
+@formula
+def unit_stakes(a: float, y: float, p: float, c: float) -> tuple[float, float, float, float]:
+    """One unit's payoff and weight, and how far the payoff can fall and rise."""
+    below = max((1.0 - p) * c, p * (1.0 - c))
+    above = max((1.0 - p) * (1.0 - c), p * c)
+    return (a - p) * (y - c), p * (1.0 - p), below, above
+
+
+@kernel
+def _fill_guesses(
+    y: Floats, adjustment: Floats, level: float, n: int, memory: float, out: Floats
+) -> float:
+    for i in range(len(y)):
+        out[i] = min(max(level + adjustment[i], 0.0), 1.0)
+        rate = 1.0 / min(n + i + 1.0, memory)
+        level = (1.0 - rate) * level + rate * (y[i] - adjustment[i])
+    return level
+
+
+@kernel
+def _fill_blocks(treated: Bools, n: int, ends: Ints, chance: Floats, needed: Ints) -> None:
+    start = 0
+    for end in ends:
+        block, block_chance, block_needed = treated[start:end], chance[start:end], needed[start:end]
+        left = 0
+        for i in range(len(block)):
+            left += block[i]
+        for i in range(len(block)):
+            block_chance[i] = left / (len(block) - i)
+            block_needed[i] = n + end
+            left -= block[i]
+        start = end
+
+
+@kernel
+def _fill_stakes(treated: Bools, y: Floats, chance: Floats, guess: Floats, out: Floats) -> None:
+    payoff, weight, below, above = out[0], out[1], out[2], out[3]
+    for i in range(len(chance)):
+        a = 1.0 if treated[i] else 0.0
+        payoff[i], weight[i], below[i], above[i] = unit_stakes(a, y[i], chance[i], guess[i])
+
+
+@attrs.frozen
+class Blocks:
+    """After s rows, the next block has max(shortest, growth * sqrt(s)) rows."""
+
+    shortest: int = 8
+    growth: float = 4.0
+
+    def ends(self, played: int, available: int) -> Ints:
+        """Where each complete block ends, counted from the first row not yet played."""
+        ends = [0]
+        while ends[-1] <= available:
+            size = max(self.shortest, int(self.growth * math.sqrt(played + ends[-1])))
+            ends.append(ends[-1] + size)
+        return np.array(ends[1:-1], dtype=np.int64)
+
+
+@attrs.frozen(eq=False)
+class TwoArms:
+    """`allocation` is the chance of treatment if it is known and constant.
+
+    The rows of an unfinished block wait in `y`, `guess` and `treated`.
+    """
+
+    allocation: float | None = None
+    regression: Regression | None = None
+    blocks: Blocks = Blocks()
+    memory: float = GUESS_MEMORY
+    level: float = 0.5
+    played: int = 0
+    first_arm: bool | None = None
+    both_arms_played: bool = False
+    y: Floats = attrs.field(factory=lambda: np.empty(0))
+    guess: Floats = attrs.field(factory=lambda: np.empty(0))
+    treated: Bools = attrs.field(factory=lambda: np.empty(0, dtype=bool))
+
+    def deal(self, rows: Rows, last: bool) -> tuple["TwoArms", Rounds]:
+        assert rows.treated is not None
+        design, guess = self._guess(rows)
+        y, treated = rows.x, rows.treated
+        if len(self.y):
+            y, guess = np.concatenate([self.y, y]), np.concatenate([self.guess, guess])
+            treated = np.concatenate([self.treated, treated])
+
+        chance, n = self._chances(rows, treated)
+        size = len(n)
+        stakes = np.empty((4, size))
+        _fill_stakes(treated, y, chance, guess, stakes)
+        design, idle = design._warm_up(treated[:size])
+        stakes[:2, :idle] = 0.0
+        design = attrs.evolve(
+            design,
+            played=self.played + size,
+            y=y[size:].copy(),
+            guess=guess[size:].copy(),
+            treated=treated[size:].copy(),
+        )
+        return design, Rounds(stakes[0], stakes[1], stakes[2], stakes[3], n)
+
+    def _guess(self, rows: Rows) -> tuple["TwoArms", Floats]:
+        regression, adjustment = self.regression, np.zeros(len(rows))
+        if regression is not None:
+            regression, adjustment = regression.adjust(rows.covariates, rows.x)
+        guess = np.empty(len(rows))
+        seen = self.played + len(self.y)
+        level = _fill_guesses(rows.x, adjustment, self.level, seen, self.memory, guess)
+        return attrs.evolve(self, regression=regression, level=level), guess
+
+    def _chances(self, rows: Rows, treated: Bools) -> tuple[Floats, Ints]:
+        """The chance of treatment, and the rows needed, for each row that can be played."""
+        known = rows.allocation if self.allocation is None else np.full(len(rows), self.allocation)
+        if known is not None:
+            return known, np.arange(self.played + 1, self.played + len(rows) + 1, dtype=np.int64)
+        ends = self.blocks.ends(self.played, len(treated))
+        size = ends[-1] if len(ends) else 0
+        chance, n = np.empty(size), np.empty(size, dtype=np.int64)
+        _fill_blocks(treated, self.played, ends, chance, n)
+        return chance, n
+
+    def _warm_up(self, treated: Bools) -> tuple["TwoArms", int]:
+        """Count the rounds in which nothing is staked, since both arms have yet to be seen.
+
+        So one arm alone gives no evidence, and the blind first guess of 1/2, which can be far
+        off when the bounds are wide, is never bet on.
+        """
+        if self.both_arms_played or not len(treated):
+            return self, 0
+        first_arm = bool(treated[0]) if self.first_arm is None else self.first_arm
+        other = treated != first_arm
+        design = attrs.evolve(self, first_arm=first_arm, both_arms_played=bool(other.any()))
+        return design, int(other.argmax()) + 1 if design.both_arms_played else len(treated)

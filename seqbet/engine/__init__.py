@@ -1,0 +1,1 @@
+"""The engine folds methods over rounds, and inverts the mixture for intervals."""

@@ -1,0 +1,48 @@
+"""The wealth, round by round."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from seqbet.engine.fold import Step
+from seqbet.game import Bools, Floats, Ints
+
+
+@attrs.frozen(eq=False)
+class Path:
+    """`row` is each round's last row, and `log_peak` the highest log wealth so far, at least 0."""
+
+    n: Ints
+    row: Ints
+    bet: Floats
+    log_wealth: Floats
+    log_peak: Floats
+
+    @classmethod
+    def empty(cls) -> "Path":
+        ints, floats = np.empty(0, dtype=np.int64), np.empty(0)
+        return cls(ints, ints, floats, floats, floats)
+
+    @classmethod
+    def of(cls, step: Step) -> "Path":
+        """The path of a step that was played with its bets. Of two ledgers, the weaker shows."""
+        path = cls.empty()
+        for ledger, trace in zip(step.before.ledgers, step.traces, strict=False):
+            assert trace.bet is not None
+            bet, log_wealth = trace.bet, trace.log_wealth
+            log_peak = np.maximum(np.maximum.accumulate(log_wealth), ledger.log_peak)
+            if len(path.n):
+                bet = np.where(log_wealth < path.log_wealth, bet, path.bet)
+                log_wealth = np.minimum(log_wealth, path.log_wealth)
+                log_peak = np.minimum(log_peak, path.log_peak)
+            path = cls(step.rounds.n, step.rounds.last_row(slice(None)), bet, log_wealth, log_peak)
+        return path
+
+    @classmethod
+    def join(cls, parts: Sequence["Path"]) -> "Path":
+        columns = zip(*(attrs.astuple(part, recurse=False) for part in parts), strict=True)
+        return cls(*(np.concatenate(column) for column in columns))
+
+    def __getitem__(self, index: Ints | Bools | slice) -> "Path":
+        return Path(*(column[index] for column in attrs.astuple(self, recurse=False)))
