@@ -1,0 +1,150 @@
+"""The calls that test one hypothesis on one table."""
+
+from collections.abc import Hashable, Sequence
+from typing import Unpack
+
+from seqbet.analysis import conclude, prepare
+from seqbet.methods import Method
+from seqbet.monitoring.partitions import is_dask, result_of_partitions
+from seqbet.results.result import SequentialResult
+from seqbet.settings import (
+    AlternativeName,
+    DesignOptions,
+    Name,
+    NanPolicy,
+    Seed,
+    Settings,
+    draw_nu,
+)
+
+
+def sequential_test(
+    data: object,
+    x: Name | None = None,
+    y: Name | None = None,
+    *,
+    group: Name | None = None,
+    control: Hashable | None = None,
+    treatment: Hashable | None = None,
+    allocation: float | str | None = None,
+    covariates: Name | Sequence[Name] | None = None,
+    mu: float | None = None,
+    alternative: AlternativeName = "two-sided",
+    bounds: tuple[float, float] = (0, 1),
+    clip: bool = False,
+    method: Method = "mixture",
+    alpha: float = 0.05,
+    order: Name | None = None,
+    unit: Name | None = None,
+    count: Name | None = None,
+    nan_policy: NanPolicy = "omit",
+    rng: Seed = None,
+) -> SequentialResult:
+    """Test a mean, or a difference of means, in a way that stays valid however often you look.
+
+    A bettor starts with wealth 1 and bets against the null, row by row, using only earlier rows.
+    Under the null no bet is favourable, so by Ville's inequality
+
+        P(the wealth ever reaches 1 / alpha) <= alpha.
+
+    Run it again as the table grows, and stop whenever you like.
+
+    Args:
+        data: A DataFrame (pandas, Polars, Arrow or Dask), a Series, an array, a list, or a dict
+            of columns.
+        x: The outcome column, or a formula "outcome ~ group". If left out, a single column is
+            one sample, and two columns are pairs.
+        y: A second column, for a paired test of x - y.
+        group: The column of arm labels, for a test of treatment minus control.
+        control: The control's label. By default, a label that reads as one (control, placebo,
+            baseline, old, before, 0, False), else the first category, else the first when sorted.
+        treatment: The treatment's label.
+        allocation: The known chance of treatment among rows of the two arms: a number, or a
+            column if it changed over time. It saves rows, and allows any ramp-up.
+        covariates: Columns known before assignment, to cut the noise of a two-arm test.
+        mu: The null value of the mean (required for one sample) or of the difference (default 0),
+            in the data's units.
+        alternative: "two-sided", "greater" or "less".
+        bounds: The outcome's range. It must be known in advance, not taken from the data.
+        clip: Cap values outside `bounds` instead of raising. The capped mean is then tested.
+        method: "mixture", "ftrl", "oftrl", "ons", "co96" or "oj23"; or `Mixture(effect=)`,
+            `FTRL(eta=)`, `OFTRL(eta=, hint=)`; or your own `Bettor`.
+        alpha: The chance of ever rejecting a true null.
+        order: The column that gives arrival order. By default, the order of the rows.
+        unit: A column of ids, which are checked for repeats.
+        count: For aggregated tables, the column that says how many units a row stands for. The
+            outcome is then their mean, and rows with equal `order` are one period.
+        nan_policy: "omit" leaves out rows with missing values and counts them; "raise" raises.
+        rng: A seed or Generator for the randomized final decision, and for nothing else.
+
+    Example:
+        >>> import seqbet as sb
+        >>> result = sb.sequential_test(sb.example_data(), "converted ~ variant")
+        >>> result.rejected, result.direction
+        (True, 'greater')
+
+    Paper: Chen and Wang (arXiv 2502.07774), Algorithm 1.
+    """
+    options = {
+        "group": group,
+        "control": control,
+        "treatment": treatment,
+        "allocation": allocation,
+        "covariates": covariates,
+        "mu": mu,
+        "alternative": alternative,
+        "bounds": bounds,
+        "clip": clip,
+        "method": method,
+        "alpha": alpha,
+        "order": order,
+        "unit": unit,
+        "count": count,
+        "nan_policy": nan_policy,
+    }
+    return _run(data, Settings.of(x, y, options), rng)
+
+
+def equivalence_test(
+    data: object,
+    x: Name | None = None,
+    y: Name | None = None,
+    *,
+    margin: float,
+    method: Method = "mixture",
+    alpha: float = 0.05,
+    rng: Seed = None,
+    **options: Unpack[DesignOptions],
+) -> SequentialResult:
+    """Show that the effect is within `margin` of `mu`, however often you look.
+
+    Two one-sided tests run at level alpha, against mu - margin and mu + margin, and both must
+    have crossed. If the effect is on or beyond a margin, that margin's null is true, and its test
+    crosses with chance at most alpha.
+
+    Args:
+        data, x, y: As in `sequential_test`.
+        margin: The smallest distance from `mu` that would matter, in the data's units.
+        method: As in `sequential_test`. `Mixture(effect=margin)` takes the fewest rows when the
+            truth is near `mu`: each side then aims at an effect that far inside its margin.
+        alpha, rng, **options: As in `sequential_test`, but for `alternative`.
+
+    Returns:
+        A result whose `rejected` means that the effect is within the margin. Its wealth and
+        p-value are those of the weaker side, and it has no `direction`.
+
+    Example:
+        >>> import seqbet as sb
+        >>> sb.equivalence_test(sb.example_data(), "complained ~ variant", margin=0.02).rejected
+        True
+    """
+    own = {"margin": margin, "method": method, "alpha": alpha}
+    settings = Settings.of(x, y, {**options, **own}, [*DesignOptions.__annotations__, *own])
+    return _run(data, settings, rng)
+
+
+def _run(data: object, settings: Settings, rng: Seed) -> SequentialResult:
+    nu = draw_nu(rng)
+    if is_dask(data):
+        return result_of_partitions(data, settings, nu)
+    return conclude(prepare(data, settings), nu)

@@ -1,0 +1,104 @@
+"""Follow a live experiment batch by batch."""
+
+import os
+from typing import Unpack
+
+import attrs
+
+from seqbet.methods import name_of
+from seqbet.methods.bettor import Custom
+from seqbet.monitoring import storage
+from seqbet.monitoring.state import State
+from seqbet.reading.columns import read_columns
+from seqbet.reading.roles import presumed_roles, resolve_roles
+from seqbet.reading.table import as_table
+from seqbet.results.result import SequentialResult
+from seqbet.settings import Name, Options, Seed, Settings, draw_nu
+
+
+@attrs.frozen(eq=False, repr=False)
+class Monitor:
+    """A test in progress. Start one with `monitor`, or with `Monitor.load`.
+
+    It is frozen: `update` returns the next monitor, so a batch that raises loses nothing.
+    """
+
+    _state: State
+    _nu: float
+    # The arguments as given, until a first batch has said what the columns' roles are.
+    _unresolved: Settings | None = None
+
+    def update(self, batch: object) -> "Monitor":
+        """The monitor after a batch of new rows, given as any table in memory."""
+        table = as_table(batch)
+        if not len(table.index):
+            return self
+        state = self._state
+        if self._unresolved is not None:
+            settings = resolve_roles(table, self._unresolved)
+            if settings != state.settings:
+                state = _start(settings)
+        return Monitor(state.after(read_columns(table, state.settings), table), self._nu)
+
+    def result(self) -> SequentialResult:
+        """The result so far.
+
+        Its verdict, stopping time, e-value and p-value are `sequential_test`'s on all the rows.
+        Its path is thinned, and its interval a little wider, since the rows are not kept.
+        """
+        return self._state.result(self._nu)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the monitor as versioned JSON. An interrupted save leaves the old file whole."""
+        method = self._state.settings.method
+        if isinstance(method, Custom):
+            raise TypeError(
+                f"A monitor with your own bettor ({name_of(method)}) cannot be saved: the file "
+                "holds data only, never code. Use a built-in method, or keep the rows."
+            )
+        storage.save(path, {"state": self._state, "nu": self._nu, "unresolved": self._unresolved})
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Monitor":
+        """Read a saved monitor. A damaged, foreign, oversized or newer file raises ValueError."""
+        return cls(*storage.load(path))
+
+    def __repr__(self) -> str:
+        stream, method = self._state.streams[0], name_of(self._state.settings.method)
+        return f"<Monitor ({method}) after {stream.rows:,} rows; call .result() to read it>"
+
+
+def monitor(
+    x: Name | None = None, y: Name | None = None, *, rng: Seed = None, **options: Unpack[Options]
+) -> Monitor:
+    """Start a test whose rows will come in batches, without keeping them.
+
+    It plays the same rounds as `sequential_test`, wherever the batches are cut, and so has the
+    same guarantee. With `order`, a late or replayed batch is refused.
+
+    Args:
+        x, y, **options: As in `sequential_test`. What needs the whole history is refused: the
+            methods "co96" and "oj23", `unit`, and tables that list one arm after the other.
+        rng: A seed or Generator for the randomized final decision. It is drawn once, now.
+
+    Example:
+        >>> import seqbet as sb
+        >>> watch = sb.monitor("converted ~ variant", order="day")
+        >>> for _, rows in sb.example_data().groupby("day"):
+        ...     watch = watch.update(rows)
+        >>> watch.result().rejected
+        True
+    """
+    settings = Settings.of(x, y, options)
+    presumed = presumed_roles(settings)
+    presumed.check_together()
+    return Monitor(_start(presumed), draw_nu(rng), settings)
+
+
+def _start(settings: Settings) -> State:
+    if settings.design == "two arms" and settings.count is not None and settings.order is None:
+        raise ValueError(
+            "A monitor of two arms with count needs order. Without it all the batches are one "
+            "period, and looking inside a period has no guarantee. Name the column of days."
+        )
+    return State.start(settings)

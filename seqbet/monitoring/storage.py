@@ -1,0 +1,83 @@
+"""The monitor's file: versioned JSON with a checksum, replaced atomically."""
+
+import hashlib
+import json
+import os
+import secrets
+import shutil
+from pathlib import Path
+from typing import Any
+
+from seqbet.monitoring.codec import decode, encode
+from seqbet.monitoring.state import State
+from seqbet.settings import Settings
+
+FORMAT, VERSION = "seqbet monitor", 1
+LARGEST_FILE = 16 * 2**20
+
+
+def _compact(value: object, sort_keys: bool = False) -> bytes:
+    return json.dumps(value, separators=(",", ":"), allow_nan=False, sort_keys=sort_keys).encode()
+
+
+def _checksum(content: object) -> str:
+    return hashlib.sha256(_compact(content, sort_keys=True)).hexdigest()
+
+
+def save(path: str | os.PathLike[str], parts: dict[str, Any]) -> None:
+    content = {name: encode(part) for name, part in parts.items()}
+    header = {"format": FORMAT, "version": VERSION, "sha256": _checksum(content)}
+    text = _compact({**header, "monitor": content}) + b"\n"
+    if len(text) > LARGEST_FILE:
+        raise ValueError(
+            f"The monitor would take {len(text):,} bytes in {os.fspath(path)!r}, more than the "
+            f"{LARGEST_FILE:,} that can be loaded. Aggregate the rows, and use count."
+        )
+    target = Path(path).resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot save {os.fspath(path)!r}: its folder does not exist.")
+    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            if target.exists():
+                shutil.copymode(target, draft)
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def load(path: str | os.PathLike[str]) -> tuple[State, float, Settings | None]:
+    name = f"File {os.fspath(path)!r}"
+    damaged = f"{name} is damaged. Restore it from a backup, or feed the rows to a new monitor."
+    foreign = f"{name} is not a seqbet monitor. Load a file that Monitor.save wrote."
+    with open(path, "rb") as file:
+        text = file.read(LARGEST_FILE + 1)
+    if len(text) > LARGEST_FILE:
+        raise ValueError(
+            f"{name} is too large to be a seqbet monitor: over {LARGEST_FILE:,} bytes."
+        )
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError):
+        raise ValueError(damaged if not text or FORMAT.encode() in text else foreign) from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(foreign)
+    version = document.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise ValueError(
+            f"{name} has format version {version}, from a newer seqbet; this one reads up to "
+            f"version {VERSION}. Upgrade seqbet."
+        )
+    try:
+        content = document["monitor"]
+        if version != VERSION or document["sha256"] != _checksum(content):
+            raise ValueError("the version or the checksum is wrong")
+        state, nu, unresolved = (decode(content[part]) for part in ("state", "nu", "unresolved"))
+        if not (isinstance(state, State) and isinstance(nu, float)):
+            raise ValueError("the parts are not a monitor's")
+    except (ValueError, TypeError, KeyError, RecursionError) as error:
+        raise ValueError(damaged) from error
+    return state, nu, unresolved

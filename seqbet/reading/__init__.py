@@ -1,0 +1,1 @@
+"""Reading turns whatever table the user has into checked arrays."""

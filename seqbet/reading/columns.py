@@ -1,0 +1,249 @@
+"""Read the columns that a test needs: checked, scaled, and in arrival order.
+
+Reading keeps no state, so batches and partitions can be read in any order, or side by side.
+"""
+
+import zlib
+from collections.abc import Collection, Hashable
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from seqbet.designs.covariates import CATEGORY_CODES
+from seqbet.designs.rows import Rows
+from seqbet.game import Bools, Floats, Ints
+from seqbet.reading.labels import Census, key_of, read_labels
+from seqbet.reading.numbers import read_numbers
+from seqbet.reading.order import read_order
+from seqbet.reading.table import Column, Index, Table
+from seqbet.settings import Settings
+
+
+@attrs.frozen(eq=False)
+class Columns:
+    """Rows before any is left out: outcomes may be NaN, and `codes` point into the `census`.
+
+    `capped` counts each row's outcomes that `clip` moved to a bound.
+    """
+
+    rows: Rows
+    at: Index
+    codes: Ints | None
+    census: Census
+    capped: Ints | None
+    order_kind: str
+    remarks: tuple[str, ...]
+
+    def __getitem__(self, index: Ints | slice) -> "Columns":
+        return attrs.evolve(
+            self,
+            rows=self.rows[index],
+            at=self.at[index],
+            codes=None if self.codes is None else self.codes[index],
+            capped=None if self.capped is None else self.capped[index],
+        )
+
+
+class Reader:
+    """Reads what all outcomes of a table share once, and then any number of outcomes.
+
+    If `arms` is given, rows with other labels are set aside before anything is checked.
+    """
+
+    def __init__(
+        self, table: Table, settings: Settings, arms: Collection[Hashable] | None = None
+    ) -> None:
+        self.table = table
+        self.rows: Ints | None = None
+        self.codes: Ints | None = None
+        self.census = Census()
+        self.remarks: tuple[str, ...] = ()
+        self.gaps: list[tuple[Hashable, str, Bools]] = []
+        if settings.group is not None:
+            self._read_arms(settings, arms)
+        self.at = table.index if self.rows is None else table.index[self.rows]
+        self.period: NDArray[Any] | None = None
+        self.order_kind = ""
+        if settings.order is not None:
+            self._put_in_order(settings.order)
+        if settings.unit is not None:
+            self._check_units(self.column(settings.unit))
+        self.count = None if settings.count is None else self._counts(settings.count)
+        self.allocation = None
+        if isinstance(settings.allocation, str):
+            self.allocation = self._chances(settings.allocation)
+        self.covariates = tuple(_read_covariate(self.column(name)) for name in settings.covariates)
+
+    def column(self, name: Hashable) -> Column:
+        return self.table.column(name, self.rows)
+
+    def columns(self, settings: Settings) -> Columns:
+        """The shared columns, with the outcomes that `settings` names."""
+        names = [name for name in (settings.x, settings.y) if name is not None]
+        outcomes, caps, remarks = zip(
+            *(self._outcome(name, settings) for name in names), strict=True
+        )
+        y = outcomes[1] if len(outcomes) > 1 else None
+        rows = Rows(outcomes[0], y, None, self.allocation, self.covariates, self.count, self.period)
+        moved = [cap for cap in caps if cap is not None]
+        capped = np.array(moved, dtype=np.int64).sum(axis=0) if moved else None
+        all_remarks = sum(remarks, self.remarks)
+        return Columns(rows, self.at, self.codes, self.census, capped, self.order_kind, all_remarks)
+
+    def _read_arms(self, settings: Settings, arms: Collection[Hashable] | None) -> None:
+        column = self.column(settings.group)
+        self.codes, self.census = read_labels(column)
+        self.remarks += self.census.remarks
+        if settings.nan_policy == "raise" and sum(self.census.counts) < len(self.codes):
+            raise column.error(np.argmax(self.codes < 0), _RAISE_MEND)
+        if arms is not None:
+            keys = {key_of(label) for label in arms}
+            wanted = np.array([*(key_of(label) in keys for label in self.census.labels), True])
+            if not wanted.all():
+                self.rows = np.flatnonzero(wanted[self.codes])
+                self.codes = self.codes[self.rows]
+
+    def _put_in_order(self, name: Hashable) -> None:
+        order = read_order(self.column(name))
+        self.at, self.period, self.order_kind = order.at, order.keys, order.kind
+        missing = order.missing
+        if (arrival := order.arrival()) is not None:
+            self.rows = arrival if self.rows is None else self.rows[arrival]
+            self.codes = None if self.codes is None else self.codes[arrival]
+            self.at, self.period, missing = order.at[arrival], order.keys[arrival], missing[arrival]
+        self._note_gaps(name, "its place in the order", missing)
+
+    def _note_gaps(self, name: Hashable, what: str, missing: Bools) -> None:
+        """Remember missing values, which are a mistake only in rows that have an outcome."""
+        if self.codes is not None:
+            missing = missing & (self.codes >= 0)
+        if missing.any():
+            self.gaps.append((name, what, missing))
+
+    def _numbers(self, name: Hashable, what: str) -> tuple[Column, Floats]:
+        column = self.column(name)
+        values, remarks = read_numbers(column)
+        self.remarks += remarks
+        self._note_gaps(name, what, np.isnan(values))
+        return column, values.copy()
+
+    def _counts(self, name: Hashable) -> Floats:
+        column, counts = self._numbers(name, "how many units it stands for")
+        counts[np.isnan(counts)] = 0.0
+        wrong = (counts < 0) | (counts > 2.0**53) | (counts != np.rint(counts))
+        if wrong.any():
+            raise column.error(
+                wrong.argmax(), ". count must be a whole number of units, 0 or more; not a weight."
+            )
+        return counts
+
+    def _chances(self, name: str) -> Floats:
+        column, chances = self._numbers(name, "its chance of treatment")
+        wrong = (chances < 0) | (chances > 1)
+        if wrong.any():
+            raise column.error(wrong.argmax(), ". allocation is a chance, from 0 to 1.")
+        return chances
+
+    def _check_units(self, column: Column) -> None:
+        ids = column.distinct()[0]
+        if self.codes is not None:
+            ids = np.where(self.codes < 0, -1, ids)
+        repeats = pd.Series(ids).duplicated().to_numpy() & (ids >= 0)
+        if not repeats.any():
+            return
+        if self.codes is not None:
+            in_this_arm = pd.DataFrame({"id": ids, "arm": self.codes}).duplicated().to_numpy()
+            if (crossed := repeats & ~in_this_arm).any():
+                first = np.argmax(ids == ids[crossed.argmax()])
+                raise column.error(
+                    crossed.argmax(),
+                    f" and in {column.row(first)}, which are in different arms. A unit that is in "
+                    "both arms was not properly randomised. Mend the assignment or the join; if "
+                    "every unit got both by design, put the outcomes side by side and test pairs.",
+                )
+        first = np.argmax(ids == ids[repeats.argmax()])
+        raise column.error(
+            repeats.argmax(),
+            f" and in {column.row(first)} (repeated ids: {int(repeats.sum()):,}). Several rows for "
+            "one unit inflate false positives. Aggregate to a row per unit first.",
+        )
+
+    def _outcome(
+        self, name: Hashable, settings: Settings
+    ) -> tuple[Floats, Bools | None, tuple[str, ...]]:
+        column, (low, high) = self.column(name), settings.bounds
+        values, remarks = read_numbers(column, percents=high <= 1)
+        for other, what, missing in self.gaps:
+            if (needed := missing & ~np.isnan(values)).any():
+                raise self.column(other).error(
+                    needed.argmax(), f", so that row lacks {what}. Fill it in, or drop the row."
+                )
+        capped = None
+        if not (values.min(initial=low) >= low and values.max(initial=high) <= high):
+            capped = self._check_range(column, values, settings)
+            values = np.clip(values, low, high)
+        scaled = values - low
+        if high - low != 1:
+            scaled /= high - low
+        return scaled, capped, remarks
+
+    def _check_range(self, column: Column, values: Floats, settings: Settings) -> Bools | None:
+        """Raise for what the settings do not allow, and return which values are to be capped."""
+        low, high = settings.bounds
+        if settings.nan_policy == "raise":
+            missing = np.isnan(values) & (True if self.count is None else self.count > 0)
+            if missing.any():
+                raise column.error(missing.argmax(), _RAISE_MEND)
+        if (infinite := np.isinf(values)).any():
+            raise column.error(
+                infinite.argmax(),
+                ". An infinite outcome cannot be tested. Correct or drop the row.",
+            )
+        outside = (values < low) | (values > high)
+        if not outside.any():
+            return None
+        if settings.clip:
+            return outside
+        if settings.count is None:
+            totals = "If rows hold totals of several units, divide by their number and pass count=."
+        else:
+            totals = "With count the outcome is a mean, so divide totals by the count."
+        raise column.error(
+            outside.argmax(),
+            f", outside bounds=({low:g}, {high:g}) (rows outside: {int(outside.sum()):,}). Set "
+            "bounds=(lowest, highest) from what you know of the outcome or from earlier data, "
+            f"never from this table; or pass clip=True to cap such values. {totals}",
+        )
+
+
+_RAISE_MEND = ", and nan_policy is 'raise'. Fill it in, or pass nan_policy='omit'."
+
+
+def _read_covariate(column: Column) -> Floats | Ints:
+    values = column.values
+    if values.dtype.kind in "mM":
+        order = read_order(column)
+        return np.where(order.missing, np.nan, order.keys / 1e9)
+    if not isinstance(values.dtype, pd.CategoricalDtype):
+        try:
+            numbers = read_numbers(column)[0]
+        except ValueError:
+            pass  # text that is not numbers is a category
+        else:
+            if (infinite := np.isinf(numbers)).any():
+                raise column.error(
+                    infinite.argmax(), ". Make an unknown covariate missing instead."
+                )
+            return numbers.copy()
+    codes, labels = column.distinct()
+    hashed = [zlib.crc32(str(key_of(label)).encode()) % CATEGORY_CODES for label in labels]
+    return np.array([*hashed, -1], dtype=np.int64)[codes]
+
+
+def read_columns(table: Table, settings: Settings) -> Columns:
+    named = settings.control is not None and settings.treatment is not None
+    arms = (settings.control, settings.treatment) if named else None
+    return Reader(table, settings, arms).columns(settings)

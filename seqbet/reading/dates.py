@@ -1,0 +1,86 @@
+"""Dates written as text. Day and month are never guessed."""
+
+import datetime
+import re
+import warnings
+from collections.abc import Callable
+
+import pandas as pd
+
+from seqbet.reading.table import Index
+
+THREE_NUMBERS = re.compile(r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})(?:[ T,]+(\d.*))?")
+MONTH_NAME = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.I)
+# A year must be written out, or pandas would supply one.
+YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)|^\d{1,2}[- ][a-z]+[- ]\d\d(?![\d:])", re.I)
+ZONE = re.compile(r":\d\d(\.\d+)?\s*(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)$")
+
+Complaint = Callable[[int, str], ValueError]
+"""Makes the error for the i-th text."""
+
+
+def read_dates(texts: list[str], error: Complaint) -> Index:
+    return _to_dates(_unambiguous(texts, error), error)
+
+
+def _unambiguous(texts: list[str], error: Complaint) -> list[str]:
+    """The dates, with those made of three numbers rewritten year first."""
+    numeric = {i: found for i, text in enumerate(texts) if (found := THREE_NUMBERS.fullmatch(text))}
+    for i, text in enumerate(texts):
+        named_month = MONTH_NAME.search(text) and YEAR.search(text)
+        if not (i in numeric or named_month or re.fullmatch(r"\d{4}-\d\d", text)):
+            raise error(
+                i,
+                ", which is neither a number nor a full date, and text is never sorted "
+                "alphabetically. Convert the column with pandas.to_datetime, or to an ordered "
+                "categorical.",
+            )
+    days = {found.groups()[:3]: i for i, found in reversed(numeric.items())}
+    readings = [{day: _as_date(day, layout) for day in days} for layout in ("dmy", "mdy", "ymd")]
+    complete = [reading for reading in readings if None not in reading.values()]
+    mend = "Convert the column with pandas.to_datetime(..., format=...)."
+    if not complete:
+        closest = min(readings, key=lambda reading: list(reading.values()).count(None))
+        first = min(days[day] for day, date in closest.items() if date is None)
+        raise error(first, f", which is not a date when read like the other rows. {mend}")
+    for day, i in sorted(days.items(), key=lambda item: item[1]):
+        if len(dates := sorted({str(reading[day]) for reading in complete})) > 1:
+            raise error(
+                i,
+                f", which is ambiguous: it could be {' or '.join(dates)}, and no row settles the "
+                f"order of day and month. {mend}",
+            )
+    return [
+        f"{complete[0][numeric[i].groups()[:3]]} {numeric[i][4] or ''}".strip()
+        if i in numeric
+        else text
+        for i, text in enumerate(texts)
+    ]
+
+
+def _as_date(fields: tuple[str, ...], layout: str) -> datetime.date | None:
+    parts = dict(zip("ymd" if len(fields[0]) == 4 else layout, fields, strict=True))
+    year = {2: "%y", 4: "%Y"}.get(len(parts["y"]), "invalid")
+    try:
+        text = f"{parts['y']} {parts['m']} {parts['d']}"
+        return datetime.datetime.strptime(text, f"{year} %m %d").date()
+    except ValueError:
+        return None
+
+
+def _to_dates(texts: list[str], error: Complaint) -> Index:
+    zones = [ZONE.search(text) for text in texts]
+    if any(zones) and not all(zones):
+        raise error(zones.index(None), ", with no time zone, while other rows have one. Add it.")
+    utc = len({zone[2] for zone in zones if zone}) > 1
+    dates = pd.to_datetime(texts, format="ISO8601", utc=utc, errors="coerce")
+    if dates.isna().any():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # what pandas cannot read is refused just below
+            dates = pd.to_datetime(texts, format="mixed", utc=utc, errors="coerce")
+    if dates.isna().any():
+        raise error(
+            int(dates.isna().argmax()),
+            ", which cannot be read as a date. Convert the column with pandas.to_datetime.",
+        )
+    return dates

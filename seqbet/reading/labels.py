@@ -1,0 +1,178 @@
+"""Arm labels: which there are, and which two are compared."""
+
+import re
+import unicodedata
+from collections.abc import Hashable
+from numbers import Real
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from seqbet import checks
+from seqbet.game import Ints
+from seqbet.reading.table import Column, plain
+
+CONTROL_WORDS = {"control", "placebo", "baseline", "old", "before"}
+
+
+def key_of(label: Hashable) -> Hashable:
+    """What is left of a label without its case, its spacing, and whether it was stored as text."""
+    if not isinstance(label, str):
+        return label
+    text = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+    if re.fullmatch(r"-?(0|[1-9]\d{0,17})(\.0*)?", text):
+        return int(text.partition(".")[0])
+    return {"true": 1, "false": 0}.get(text, text)
+
+
+def sort_key(label: Hashable) -> tuple[int, float, str]:
+    key = key_of(label)
+    return (0, float(key), "") if isinstance(key, Real) else (1, 0.0, str(key))
+
+
+@attrs.frozen
+class Census:
+    """The labels seen, with their row counts. If `declared`, they are in a categorical's order."""
+
+    labels: tuple[Hashable, ...] = ()
+    counts: tuple[int, ...] = ()
+    declared: bool = False
+    remarks: tuple[str, ...] = ()
+
+    def __add__(self, later: "Census") -> "Census":
+        entries: dict[Hashable, tuple[Hashable, int]] = {}
+        for label, count in zip(
+            self.labels + later.labels, self.counts + later.counts, strict=True
+        ):
+            first_spelling, earlier = entries.get(key_of(label), (label, 0))
+            entries[key_of(label)] = first_spelling, earlier + count
+        return Census(
+            tuple(label for label, _ in entries.values()),
+            tuple(count for _, count in entries.values()),
+            self.declared if self.labels else later.declared,
+            self.remarks or later.remarks,
+        )
+
+    def code(self, label: Hashable) -> int | None:
+        keys = [key_of(each) for each in self.labels]
+        return keys.index(key_of(label)) if key_of(label) in keys else None
+
+    def in_order(self) -> list[Hashable]:
+        return list(self.labels) if self.declared else sorted(self.labels, key=sort_key)
+
+    def seen(self) -> list[Hashable]:
+        counts = dict(zip(self.labels, self.counts, strict=True))
+        return [label for label in self.in_order() if counts[label]]
+
+    def describe(self) -> str:
+        counts, seen = dict(zip(self.labels, self.counts, strict=True)), self.seen()
+        shown = ", ".join(f"{label!r} ({counts[label]:,} rows)" for label in seen[:12])
+        return shown + (f" and {len(seen) - 12:,} more" if len(seen) > 12 else "")
+
+
+def read_labels(column: Column) -> tuple[Ints, Census]:
+    """Each row's place in the census, or -1 if it has no label."""
+    declared = isinstance(column.values.dtype, pd.CategoricalDtype)
+    if declared:
+        codes = np.asarray(column.values.cat.codes, dtype=np.int64)
+        spellings = [plain(label) for label in column.values.cat.categories]
+    else:
+        codes, spellings = column.distinct()
+    counts = _counts(codes, len(spellings))
+
+    groups: dict[Hashable, list[int]] = {}
+    for code, spelling in enumerate(spellings):
+        if key_of(spelling) != "":
+            groups.setdefault(key_of(spelling), []).append(code)
+    if len(groups) < len(spellings):
+        recode = np.full(len(spellings) + 1, -1)
+        for code, members in enumerate(groups.values()):
+            recode[members] = code
+        codes = recode[codes]
+    merged = [[spellings[i] for i in members] for members in groups.values() if len(members) > 1]
+    remarks = tuple(
+        f"In column {column.name!r}, {checks.listing(alike, 4)} differ only in case or spaces, "
+        "and were read as one label. If they are not, rename them."
+        for alike in merged[:3]
+    )
+    labels = (_tidy(spellings[max(members, key=counts.__getitem__)]) for members in groups.values())
+    totals = (sum(counts[i] for i in members) for members in groups.values())
+    return codes, Census(tuple(labels), tuple(totals), declared, remarks)
+
+
+def _counts(codes: Ints, size: int) -> list[int]:
+    if size <= 4:  # a few comparisons are several times quicker than bincount
+        return [int(np.count_nonzero(codes == code)) for code in range(size)]
+    return [int(count) for count in np.bincount(codes + 1, minlength=size + 1)[1:]]
+
+
+def _tidy(label: Hashable) -> Hashable:
+    if isinstance(label, float) and label.is_integer():  # an empty row turns 0 and 1 into floats
+        return int(label)
+    return label.strip() if isinstance(label, str) else label
+
+
+def default_control(labels: list[Hashable]) -> Hashable | None:
+    """The one label that reads as a control, by itself or as a word in a longer name."""
+    whole = [label for label in labels if key_of(label) in CONTROL_WORDS or key_of(label) == 0]
+    inside = [
+        label for label in labels if CONTROL_WORDS & set(re.split(r"[\W_\d]+", str(key_of(label))))
+    ]
+    candidates = whole or inside
+    return candidates[0] if len(candidates) == 1 else None
+
+
+def require_label(census: Census, role: str, label: Hashable, group: Hashable) -> None:
+    if census.code(label) is None:
+        raise ValueError(
+            f"{role}={label!r} is not a label in column {group!r}."
+            f"{checks.suggestion(label, census.labels)} It has {census.describe()}."
+        )
+
+
+def spelling_in(census: Census, label: Hashable) -> Hashable:
+    code = census.code(label)
+    return label if code is None else census.labels[code]
+
+
+def choose_arms(
+    census: Census, group: Hashable, control: Hashable, treatment: Hashable, *, complete: bool
+) -> tuple[Hashable, Hashable] | None:
+    """The control's label and the treatment's, or None while too few have been seen to say.
+
+    `complete` says that no more rows are coming, so a label that is absent is a mistake.
+    """
+    roles = {"control": control, "treatment": treatment}
+    named = {role: label for role, label in roles.items() if label is not None}
+    named_keys = {key_of(label) for label in named.values()}
+    if len(named_keys) < len(named):
+        raise ValueError(
+            f"control={control!r} and treatment={treatment!r} are the same label, or differ only "
+            "in case or spaces. Name two different arms."
+        )
+    pool = census.labels if census.declared and len(census.labels) == 2 else census.seen()
+    others = [label for label in pool if key_of(label) not in named_keys]
+    if others and (complete or len(others) + len(named) > 2 > len(named)):
+        for role, label in named.items():
+            require_label(census, role, label, group)
+    if len(named) == 2:
+        return spelling_in(census, control), spelling_in(census, treatment)
+    if len(others) + len(named) > 2:
+        raise ValueError(
+            f"Column {group!r} has {len(pool):,} labels: {census.describe()}. Choose two with "
+            "control= and treatment=, or compare them all with sequential_family."
+        )
+    if len(others) + len(named) < 2:
+        if complete and census.seen():
+            raise ValueError(
+                f"Column {group!r} has only one label: {census.describe()}. If the other arm has "
+                "no rows yet, name both with control= and treatment=. " + " ".join(census.remarks)
+            )
+        return None
+    if treatment is not None:
+        return others[0], spelling_in(census, treatment)
+    if control is not None:
+        return spelling_in(census, control), others[0]
+    first, second = others
+    return (second, first) if default_control(others) == second else (first, second)

@@ -1,0 +1,137 @@
+"""Numbers, however a spreadsheet wrote them. What has two readings is refused."""
+
+import math
+import re
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from seqbet.game import Floats, Ints
+from seqbet.reading.table import Column
+
+MISSING_WORDS = ("", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "<na>", "nan", "null", "none")
+WORDS = {
+    **dict.fromkeys(("true", "t", "yes", "y"), 1.0),
+    **dict.fromkeys(("false", "f", "no", "n"), 0.0),
+    **dict.fromkeys(MISSING_WORDS, math.nan),
+    **dict.fromkeys(("inf", "infinity"), math.inf),
+    **dict.fromkeys(("-inf", "-infinity"), -math.inf),
+}
+CURRENCY = re.compile("[$€£¥]")
+THOUSANDS_GAP = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
+_NUMBER = r"[+-]?(?=[{0}]?\d)([1-9]\d{{0,2}}([{1}]\d{{3}})+|\d*)([{0}]\d*)?(e[+-]?\d+)?"
+WITH_POINT, WITH_COMMA = re.compile(_NUMBER.format(".", ",")), re.compile(_NUMBER.format(",", "."))
+NUMERIC_OBJECTS = ("floating", "integer", "mixed-integer-float", "boolean", "decimal", "empty")
+
+
+def read_numbers(column: Column, *, percents: bool = True) -> tuple[Floats, tuple[str, ...]]:
+    """The column as floats, NaN where missing, and remarks on how any text was read.
+
+    The array may be the user's own, so it must not be changed or kept.
+    """
+    values, kind = column.values, column.values.dtype.kind
+    if kind in "mMc":
+        raise TypeError(
+            f"Column {column.name!r} holds {values.dtype} values. Convert it to real numbers."
+        )
+    if isinstance(values.dtype, np.dtype) and kind in "biuf":
+        return np.asarray(values.to_numpy(), dtype=np.float64), ()
+    if kind in "biuf" or (
+        values.dtype == object and pd.api.types.infer_dtype(values) in NUMERIC_OBJECTS
+    ):
+        return values.to_numpy(dtype=np.float64, na_value=np.nan), ()
+    codes, distinct = column.distinct()
+    numbers, remarks = _Text(column, codes, distinct).read(percents)
+    return np.array([*numbers, math.nan])[codes], remarks
+
+
+class _Text:
+    """A column's distinct values. `digits` has, by code, those that are numbers in writing."""
+
+    def __init__(self, column: Column, codes: Ints, distinct: list[object]) -> None:
+        self.column, self.codes = column, codes
+        self.numbers = [math.nan] * len(distinct)
+        self.digits: dict[int, str] = {}
+        self.percents: set[int] = set()
+        self.currencies: dict[str, int] = {}
+        for code, value in enumerate(distinct):
+            if isinstance(value, Real | Decimal):
+                self.numbers[code] = float(value)
+            elif isinstance(value, str):
+                self._take(code, value.strip().casefold().replace("\u2212", "-"))
+            else:
+                raise self._error(code, ", which is not a number. Convert the column to numbers.")
+
+    def _take(self, code: int, text: str) -> None:
+        if text in WORDS:
+            self.numbers[code] = WORDS[text]
+            return
+        if text.endswith("%"):
+            self.percents.add(code)
+        for sign in CURRENCY.findall(text):
+            self.currencies.setdefault(sign, code)
+        text = THOUSANDS_GAP.sub("", CURRENCY.sub("", text.removesuffix("%")).strip())
+        if not (WITH_POINT.fullmatch(text) or WITH_COMMA.fullmatch(text)):
+            repeated = text == str(self.column.name).casefold()
+            mend = "Remove the repeated header" if repeated else "Correct it, or leave it empty"
+            raise self._error(code, f", which is not a number, true/false or yes/no. {mend}.")
+        self.digits[code] = text
+
+    def _error(self, code: int, problem: str) -> ValueError:
+        return self.column.error(np.argmax(self.codes == code), problem)
+
+    def read(self, percents_allowed: bool) -> tuple[list[float], tuple[str, ...]]:
+        name, remarks = self.column.name, []
+        if len(self.currencies) > 1:
+            raise self._error(
+                max(self.currencies.values()), ", among other currencies. Convert them all to one."
+            )
+        comma = self._has_decimal_commas()
+        if comma:
+            remarks.append(
+                f"Column {name!r} was read with commas as decimal marks. If that is wrong, "
+                "convert it to numbers first."
+            )
+        for code, text in self.digits.items():
+            number = Decimal(
+                text.replace(".", "").replace(",", ".") if comma else text.replace(",", "")
+            )
+            self.numbers[code] = float(number / 100 if code in self.percents else number)
+        if self.percents:
+            self._check_percents(percents_allowed)
+            remarks.append(
+                f"Column {name!r} was read as percentages, so 5% is 0.05. Give mu on that scale."
+            )
+        return self.numbers, tuple(remarks)
+
+    def _has_decimal_commas(self) -> bool:
+        not_point = [code for code, text in self.digits.items() if not WITH_POINT.fullmatch(text)]
+        not_comma = [code for code, text in self.digits.items() if not WITH_COMMA.fullmatch(text)]
+        with_comma = [code for code, text in self.digits.items() if "," in text]
+        if not_point and not_comma:
+            raise self._error(
+                not_point[0],
+                ", with a decimal comma, while other rows have a decimal point. Use one style.",
+            )
+        if with_comma and not (not_point or not_comma):
+            raise self._error(
+                with_comma[0],
+                ", which is ambiguous: the comma could mark decimals or thousands. Read the file "
+                "again with pandas.read_csv(..., decimal=',') or thousands=','.",
+            )
+        return bool(not_point)
+
+    def _check_percents(self, allowed: bool) -> None:
+        if not allowed:
+            raise self._error(
+                min(self.percents),
+                ", which is ambiguous when bounds reach above 1: the percent sign could mean "
+                "hundredths or be a unit. Convert the column to numbers on the scale of bounds.",
+            )
+        for code, number in enumerate(self.numbers):
+            if code not in self.percents and abs(number) > 0:
+                raise self._error(
+                    code, ", while other rows have percent signs. Write them all the same way."
+                )

@@ -1,0 +1,86 @@
+"""Arrival order, from numbers, dates, ordered categories, or dates written as text."""
+
+import datetime
+import re
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from seqbet.game import Bools, Ints
+from seqbet.reading.dates import read_dates
+from seqbet.reading.numbers import MISSING_WORDS, read_numbers
+from seqbet.reading.table import Column, Index
+
+
+@attrs.frozen(eq=False)
+class Order:
+    """`at` is for people and `keys` for sorting. Keys compare only if their `kind` is the same."""
+
+    at: Index
+    keys: NDArray[Any]
+    missing: Bools
+    kind: str
+
+    def arrival(self) -> Ints | None:
+        """The stable sort, with missing values last; None if the rows are already in order."""
+        if self.missing.any():
+            return np.lexsort((self.keys, self.missing))
+        in_order = bool((self.keys[1:] >= self.keys[:-1]).all())
+        return None if in_order else np.argsort(self.keys, kind="stable")
+
+
+def read_order(column: Column) -> Order:
+    values, dtype = column.values, column.values.dtype
+    if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
+        codes = values.cat.codes.to_numpy(dtype=np.int64)
+        at = pd.Index(values, copy=True)
+        return Order(at, codes, codes < 0, f"the categories {list(dtype.categories)}")
+    if dtype.kind in "biufmM" or isinstance(dtype, pd.PeriodDtype):
+        return _from_index(pd.Index(values, copy=True))
+    codes, distinct = column.distinct()
+    text = [value.strip() if isinstance(value, str) else value for value in distinct]
+    blank = [isinstance(value, str) and value.casefold() in MISSING_WORDS for value in text]
+    present = [value for value, is_blank in zip(text, blank, strict=True) if not is_blank]
+    codes = np.append(np.where(blank, -1, np.cumsum(np.logical_not(blank)) - 1), -1)[codes]
+    parsed = _parse(present, column, codes.astype(np.int64))
+    return _from_index(pd.Index(pd.Series(parsed).reindex(codes)))
+
+
+def _from_index(at: Index) -> Order:
+    missing = np.asarray(at.isna())
+    if isinstance(at, pd.PeriodIndex):
+        at = at.to_timestamp()
+    if at.dtype.kind in "mM":
+        times = pd.DatetimeIndex(at) if at.dtype.kind == "M" else pd.TimedeltaIndex(at)
+        zoned = getattr(times, "tz", None) is not None
+        kind = "durations" if at.dtype.kind == "m" else "dates with a zone" if zoned else "dates"
+        return Order(times, np.asarray(times.as_unit("ns").values).view(np.int64), missing, kind)
+    # Integers stay integers: nanosecond counts do not fit in a float.
+    present = at[~missing].to_numpy()
+    whole = at.dtype.kind in "bi" or (at.dtype.kind == "u" and not (present >= 2**63).any())
+    keys = np.zeros(len(at), dtype=np.int64 if whole else np.float64)
+    keys[~missing] = present
+    return Order(at, keys, missing, "numbers")
+
+
+def _parse(values: list[Any], column: Column, codes: Ints) -> Index:
+    def error(i: int, problem: str) -> ValueError:
+        return column.error(np.argmax(codes == i), problem)
+
+    if not values:
+        return pd.Index([], dtype=np.float64)
+    if all(isinstance(value, datetime.date | np.datetime64) for value in values):
+        return read_dates([pd.Timestamp(value).isoformat() for value in values], error)
+    if all(isinstance(value, datetime.timedelta | pd.Period) for value in values):
+        return pd.Index(pd.Series(values))
+    if all(re.fullmatch(r"[+-]?\d{1,18}", str(value)) for value in values):
+        return pd.Index([int(value) for value in values], dtype="Int64")
+    try:
+        return pd.Index(
+            read_numbers(attrs.evolve(column, values=pd.Series(values, dtype=object)))[0]
+        )
+    except ValueError:
+        return read_dates([str(value) for value in values], error)

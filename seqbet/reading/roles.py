@@ -1,0 +1,120 @@
+"""Work out which column plays which role, from a formula or from the table's shape."""
+
+from collections.abc import Hashable
+
+import attrs
+import numpy as np
+
+from seqbet import checks
+from seqbet.game import Floats
+from seqbet.reading.numbers import read_numbers
+from seqbet.reading.table import Table
+from seqbet.settings import Settings
+
+
+def resolve_roles(table: Table, settings: Settings) -> Settings:
+    """The settings with `x`, `y` and `group` filled in, and checked against each other."""
+    x = settings.x
+    if x is None and settings.y is not None:
+        raise ValueError(f"y={settings.y!r} was given without x. Name both columns of the pair.")
+    if x is None:
+        settings = _from_shape(table, settings)
+    elif isinstance(x, str) and "~" in x and table.find(x) is None:
+        if settings.group is not None:
+            raise ValueError(f"The formula {x!r} names the arm column, so leave group= out.")
+        outcome, group = _split_formula(x, table)
+        settings = attrs.evolve(settings, x=outcome, group=group)
+    if table.find(settings.x) is None:
+        raise ValueError(table.explain_missing(settings.x))
+    settings.check_together()
+    return settings
+
+
+def presumed_roles(settings: Settings) -> Settings:
+    """The roles that the arguments suggest, before there is a table to say."""
+    x, alone = settings.x, settings.y is None and settings.group is None
+    if x is None:
+        paired = alone and settings.mu is None
+        return attrs.evolve(settings, x="x", y="y" if paired else settings.y)
+    if isinstance(x, str) and "~" in x and alone:
+        outcome, group = _formula_readings(x)[0]
+        return attrs.evolve(settings, x=outcome, group=group)
+    return settings
+
+
+def _formula_readings(formula: str) -> list[tuple[str, str]]:
+    """Every way to read `outcome ~ group`, since a name may itself hold a tilde."""
+    return [
+        (formula[:i].strip().strip("`"), formula[i + 1 :].strip().strip("`"))
+        for i, character in enumerate(formula)
+        if character == "~"
+    ]
+
+
+def _split_formula(formula: str, table: Table) -> tuple[str, str]:
+    readings = _formula_readings(formula)
+    missing = [[name for name in pair if table.find(name) is None] for pair in readings]
+    if missing.count([]) == 1:
+        return readings[missing.index([])]
+    if [] in missing:
+        raise ValueError(
+            f"The formula {formula!r} can be split in several ways. Name the outcome as x and "
+            "the arm column with group=."
+        )
+    name = min(missing, key=len)[0]
+    hint = " A formula has one column a side; pass others as covariates=." if "+" in name else ""
+    raise ValueError(table.explain_missing(name) + hint)
+
+
+def _from_shape(table: Table, settings: Settings) -> Settings:
+    taken = [table.find(name) for name in settings.columns]
+    free = [name for name in table.names if name not in taken]
+    if hint := table.misread_hint():
+        raise ValueError("The table has no column to test." + hint)
+    if len(free) == 1:
+        return attrs.evolve(settings, x=free[0])
+    if settings.group is None and "x" in free and "y" in free:
+        return attrs.evolve(settings, x="x", y="y")
+    if settings.group is not None or len(free) != 2:
+        raise ValueError(
+            f"Name the column to test; the table has {checks.listing(table.names) or 'none'}. "
+            "Write sequential_test(data, 'outcome ~ group') for two arms, (data, 'new', 'old') "
+            "for pairs, or (data, 'outcome', mu=...) for one sample."
+        )
+    first, second = free
+    values = {name: _numbers_or_none(table, name) for name in free}
+    readings = [(first, second), (second, first)]
+    for outcome, label in readings:
+        if values[label] is None:
+            raise ValueError(
+                f"Column {label!r} does not hold numbers. If it names the arms, call "
+                f"{_two_arm_call(outcome, label)}."
+            )
+    if as_arms := [pair for pair in readings if _only_zero_or_one(values[pair[1]])]:
+        raise ValueError(
+            f"Column {as_arms[0][1]!r} holds only 0 and 1, so it could be an outcome or an arm. "
+            f"For pairs call sequential_test(data, {first!r}, {second!r}); for two arms call "
+            f"{' or '.join(_two_arm_call(*pair) for pair in as_arms)}."
+        )
+    return attrs.evolve(settings, x=first, y=second)
+
+
+def _two_arm_call(outcome: Hashable, group: Hashable) -> str:
+    if isinstance(outcome, str) and isinstance(group, str):
+        return f"sequential_test(data, {f'{outcome} ~ {group}'!r})"
+    return f"sequential_test(data, {outcome!r}, group={group!r})"
+
+
+def _numbers_or_none(table: Table, name: Hashable) -> Floats | None:
+    column = table.column(name)
+    try:
+        return read_numbers(column)[0]
+    except (TypeError, ValueError):
+        return None
+
+
+def _only_zero_or_one(values: Floats | None) -> bool:
+    if values is None:
+        return False
+    binary = (values == 0) | (values == 1)
+    return bool(binary.any() and (binary | np.isnan(values)).all())

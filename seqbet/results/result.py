@@ -1,0 +1,187 @@
+"""The result of a test."""
+
+import functools
+import math
+from typing import TYPE_CHECKING, Any, Literal
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from seqbet import checks
+from seqbet.game import Direction
+from seqbet.methods import name_of
+from seqbet.methods.contract import wealth_from_log
+from seqbet.reading.table import plain
+from seqbet.results.layout import as_html, as_text
+from seqbet.results.notes import notes_for
+from seqbet.results.report import Report
+from seqbet.results.tidy import GLOSSARY, tidy_frame
+from seqbet.results.wording import printout_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class SequentialResult:
+    """What a sequential test found. Print it to read it in words.
+
+    Attributes:
+        rejected: Whether the wealth ever reached 1/alpha. Safe to look at as often as you like.
+        direction: The side that won at that time, "greater" or "less"; else None.
+        stopping_time: How many usable rows (units, with `count`) that took; else None.
+        stopped_at: The last such row's `order` value, or its index label; else None.
+        e_value: The wealth after the last round. Rounds go on after a crossing.
+        log_e_value: Its natural logarithm, which does not overflow.
+        p_value: Anytime-valid: 1 over the highest wealth so far, at most 1.
+        final_rejected: `rejected`, or `e_value >= nu / alpha`. By the randomized Ville inequality
+            it keeps the level, but only if read once, after you have stopped for good.
+        nu: The uniform draw behind `final_rejected`.
+        estimate: The mean or the difference, in the data's units.
+        n: Usable rows (units, with `count`).
+        method, alternative, mu, alpha, bounds: The settings.
+    """
+
+    rejected: bool
+    direction: Direction | None
+    stopping_time: int | None
+    stopped_at: Any
+    e_value: float
+    log_e_value: float
+    p_value: float
+    final_rejected: bool
+    nu: float
+    estimate: float
+    n: int
+    method: str
+    alternative: Literal["two-sided", "greater", "less", "equivalence"]
+    mu: float
+    alpha: float
+    bounds: tuple[float, float]
+    _report: Report = attrs.field(eq=False)
+
+    @classmethod
+    def _of(cls, report: Report, stopped_at: object, nu: float) -> "SequentialResult":
+        settings, progress, stop = report.settings, report.progress, report.progress.stop
+        return cls(
+            rejected=stop is not None,
+            direction=None if stop is None else stop.direction,
+            stopping_time=None if stop is None else stop.n,
+            stopped_at=plain(stopped_at),
+            e_value=wealth_from_log(progress.log_wealth),
+            log_e_value=progress.log_wealth,
+            p_value=math.exp(-progress.log_peak),
+            final_rejected=stop is not None or progress.wins_draw(nu, settings.alpha),
+            nu=nu,
+            estimate=report.estimate,
+            n=report.tally.n,
+            method=name_of(settings.method),
+            alternative=settings.alternative if settings.margin is None else "equivalence",
+            mu=settings.null,
+            alpha=settings.alpha,
+            bounds=settings.bounds,
+            report=report,
+        )
+
+    @property
+    def conf_low(self) -> float:
+        """The lower end of the anytime-valid interval; NaN if the interval is empty."""
+        return self._report.interval[0]
+
+    @property
+    def conf_high(self) -> float:
+        """The upper end of the anytime-valid interval; NaN if the interval is empty."""
+        return self._report.interval[1]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Warnings in plain sentences, each with what to do. An ordinary table gets none."""
+        return notes_for(self._report)
+
+    @property
+    def arms(self) -> pd.DataFrame:
+        """A row per arm or column: `label`, `n`, `mean`, and `dropped` for missing values."""
+        labels, arms = zip(*self._report.labelled_arms(), strict=True)
+        return pd.DataFrame(
+            {
+                "label": pd.Series(labels, dtype=object),
+                "n": [arm.n for arm in arms],
+                "mean": [self._report.mean(arm) for arm in arms],
+                "dropped": [arm.dropped for arm in arms],
+            }
+        )
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """A row per round: `n`, `at`, `bet`, `log_wealth`, `wealth`, `p_value`, `rejected`.
+
+        `n` counts the rows needed to play the round, and a positive `bet` backs "greater".
+        """
+        return self._path.copy(deep=False)
+
+    @functools.cached_property
+    def _path(self) -> pd.DataFrame:
+        path, at = self._report.history.path()
+        with np.errstate(over="ignore", under="ignore"):
+            wealth, p_value = np.exp(path.log_wealth), np.exp(-path.log_peak)
+        columns = {
+            "n": path.n,
+            "at": _as_column(at),
+            "bet": path.bet,
+            "log_wealth": path.log_wealth,
+            "wealth": wealth,
+            "p_value": p_value,
+            "rejected": path.log_peak >= -math.log(self.alpha),
+        }
+        return pd.DataFrame(columns, copy=False)
+
+    def intervals(self, points: int = 100) -> pd.DataFrame:
+        """`n`, `at`, `estimate`, `conf_low` and `conf_high` at up to `points` times.
+
+        With chance 1 - alpha, all of them hold the true effect at once.
+        """
+        n, at, scaled = self._report.history.intervals(checks.whole_number("points", points))
+        values = np.clip(
+            self._report.settings.in_data_units(scaled), *self._report.settings.effect_range
+        )
+        if len(values):
+            values[-1, 1:] = self._report.interval_given(scaled[-1])
+        columns = dict(zip(("estimate", "conf_low", "conf_high"), values.T, strict=True))
+        return pd.DataFrame({"n": n, "at": _as_column(at), **columns})
+
+    def tidy(self) -> pd.DataFrame:
+        """One row, with the same columns and dtypes for every design and method."""
+        return tidy_frame([self._record()])
+
+    def _record(self) -> dict[str, object]:
+        settings = self._report.settings
+        others = {
+            "design": settings.design,
+            "outcome": f"{settings.x}" + ("" if settings.y is None else f" - {settings.y}"),
+            "control": self._report.arms[0],
+            "treatment": self._report.arms[1],
+            "margin": settings.margin,
+            "bound_low": self.bounds[0],
+            "bound_high": self.bounds[1],
+            "notes": "\n".join(self.notes),
+        }
+        return {name: others[name] if name in others else getattr(self, name) for name in GLOSSARY}
+
+    def plot(
+        self, kind: Literal["wealth", "interval"] = "wealth", ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw the wealth, or the estimate with its interval, over time. Needs matplotlib."""
+        from seqbet.tools.plots import plot
+
+        return plot(self, self._report, kind, ax)
+
+    def __repr__(self) -> str:
+        return as_text(printout_of(self, self._report))
+
+    def _repr_html_(self) -> str:
+        return as_html(printout_of(self, self._report))
+
+
+def _as_column(at: "pd.Index[Any]") -> "pd.Series[Any]":
+    return at.to_flat_index().to_series(index=pd.RangeIndex(len(at)))

@@ -1,0 +1,239 @@
+"""What a printout says, apart from how it is laid out."""
+
+import math
+from typing import TYPE_CHECKING
+
+import attrs
+import pandas as pd
+
+from seqbet.results.report import Report
+
+if TYPE_CHECKING:
+    from seqbet.results.result import SequentialResult
+
+Line = tuple[str, str]
+"""A heading and its sentence."""
+
+
+@attrs.frozen
+class Printout:
+    title: str
+    question: list[Line]
+    answer: list[Line]
+    table: list[list[str]]
+    size: list[Line]
+    small_print: list[Line]
+
+
+def printout_of(result: "SequentialResult", report: Report) -> Printout:
+    settings = report.settings
+    design = {"one sample": "one-sample", "paired": "paired", "two arms": "two-arm"}
+    kind = "test" if settings.margin is None else "equivalence test"
+    null, alternative = _hypotheses(report)
+    return Printout(
+        f"Sequential {design[settings.design]} {kind} by betting ({result.method})",
+        [("data", _data(report)), ("null", null), ("alternative", alternative)],
+        [("verdict", _verdict(result, report)), ("evidence", _evidence(result))],
+        _arm_table(report),
+        [("estimate", _estimate(result, report)), ("interval", _interval(result, report))],
+        [
+            ("looking", _looking(report)),
+            ("final draw", _final_draw(result)),
+            *(("note", note) for note in result.notes),
+        ],
+    )
+
+
+def _number(value: float, report: Report, sign: str = "") -> str:
+    """Enough digits to tell values apart that are a ten-thousandth of the range apart."""
+    if math.isnan(value):
+        return "none"
+    low, high = report.settings.bounds
+    digits = 4 + max(0, math.floor(math.log10(max(abs(value) / (high - low), 1e-300))) + 1)
+    if 1e4 <= abs(value) < 1e15 and digits <= math.log10(abs(value)) + 1:
+        return f"{value:{sign},.0f}"
+    return f"{value:{sign}.{min(digits, 15)}g}"
+
+
+def unit_name(report: Report) -> str:
+    settings = report.settings
+    return "pair" if settings.design == "paired" else "row" if settings.count is None else "unit"
+
+
+def counted(n: int, report: Report) -> str:
+    return f"{n:,} {unit_name(report)}{'' if n == 1 else 's'}"
+
+
+def _compared(report: Report) -> tuple[str, str]:
+    """The names of the two things in the difference, in its order."""
+    settings = report.settings
+    if settings.design == "paired":
+        return str(settings.x), str(settings.y)
+    control, treatment = (
+        role if label is None else label if isinstance(label, str) else f"{settings.group}={label}"
+        for role, label in zip(("control", "treatment"), report.arms, strict=True)
+    )
+    return treatment, control
+
+
+def effect_name(report: Report) -> str:
+    if report.settings.design == "one sample":
+        return f"mean of {report.settings.x}"
+    return " minus ".join(_compared(report))
+
+
+def _claim(report: Report, relation: str) -> str:
+    """A relation between the effect and mu: one of = != > < >= <=."""
+    settings = report.settings
+    if settings.design == "one sample" or settings.null != 0:
+        words = {"=": "", "!=": "not ", ">": "above ", "<": "below "}
+        words |= {">=": "at least ", "<=": "at most "}
+        return f"{_subject(report)} is {words[relation]}{settings.null:.12g}"
+    first, second = _compared(report)
+    words = {"=": "the same as", "!=": "not the same as", ">": "higher than", "<": "lower than"}
+    words |= {">=": "no lower than", "<=": "no higher than"}
+    if settings.design == "paired":
+        return f"the mean of {first} is {words[relation]} that of {second}"
+    return f"the mean of {settings.x} in {first} is {words[relation]} in {second}"
+
+
+def _subject(report: Report) -> str:
+    settings = report.settings
+    if settings.design == "two arms":
+        return f"the difference in the mean of {settings.x}, {effect_name(report)},"
+    return f"the {'mean of ' if settings.design == 'paired' else ''}{effect_name(report)}"
+
+
+def _hypotheses(report: Report) -> tuple[str, str]:
+    settings = report.settings
+    if settings.margin is not None:
+        margin, mu = f"{settings.margin:.12g}", f"{settings.null:.12g}"
+        subject = _subject(report)
+        return (
+            f"{subject} is {margin} or more away from {mu}",
+            f"{subject} is within {margin} of {mu}",
+        )
+    null, other = {"two-sided": ("=", "!="), "greater": ("<=", ">"), "less": (">=", "<")}[
+        settings.alternative
+    ]
+    return _claim(report, null), _claim(report, other)
+
+
+def _data(report: Report) -> str:
+    settings, tally = report.settings, report.tally
+    columns = {
+        "one sample": f"{settings.x}",
+        "paired": f"{settings.x} and {settings.y}",
+        "two arms": f"{settings.x} by {settings.group}",
+    }
+    low, high = settings.bounds
+    parts = [f"{columns[settings.design]}, {counted(tally.n, report)} in [{low:.12g}, {high:.12g}]"]
+    if tally.dropped:
+        parts.append(f"{tally.dropped:,} more left out as missing")
+    if tally.unlabelled:
+        parts.append(f"{tally.unlabelled:,} more left out as they have no arm")
+    if report.unplayed and not report.listed:
+        parts.append(f"the last {report.unplayed:,} will count once their block is complete")
+    return "; ".join(parts)
+
+
+def _moment(at: object) -> str:
+    if isinstance(at, pd.Timestamp) and at == at.normalize():
+        return str(at.date())
+    return str(at)
+
+
+def _verdict(result: "SequentialResult", report: Report) -> str:
+    settings, level = report.settings, f"at alpha = {result.alpha:g}"
+    if result.stopping_time is None:
+        if report.progress.weight == 0:
+            return f"Not rejected {level}. There is no evidence yet."
+        if settings.margin is not None:
+            return f"Equivalence not shown {level}, so far. That does not show a difference."
+        return f"Not rejected {level}, so far. That does not show that the null is true."
+    when = f"after {counted(result.stopping_time, report)}"
+    if settings.order is not None:
+        when += f" ({settings.order} {_moment(result.stopped_at)})"
+    if settings.margin is not None:
+        return f"Equivalence shown {level}, {when}: {_hypotheses(report)[1]}."
+    claim = _claim(report, ">" if result.direction == "greater" else "<")
+    return f"Rejected {level}, {when}: {claim}."
+
+
+def _power_of_ten(log: float) -> str:
+    """exp(log) to three digits, also where a float would overflow."""
+    if log == -math.inf or abs(log) < 700:
+        return f"{math.exp(log):.3g}"
+    exponent, rest = divmod(log / math.log(10), 1)
+    return f"{min(10**rest, 9.99):.3g}e{exponent:+.0f}"
+
+
+def _evidence(result: "SequentialResult") -> str:
+    p_value = f"= {result.p_value:.3g}" if result.p_value > 1e-300 else "< 1e-300"
+    return (
+        f"wealth (e-value) = {_power_of_ten(result.log_e_value)}, where {1 / result.alpha:.4g} "
+        f"rejects; anytime p-value {p_value}"
+    )
+
+
+def _arm_table(report: Report) -> list[list[str]]:
+    two_arms, missing = report.settings.design == "two arms", report.tally.dropped > 0
+    table = [["", "n", "mean", "missing"]]
+    for (label, arm), role in zip(report.labelled_arms(), ("control", "treatment"), strict=False):
+        name = role if label is None else f"{label} ({role})" if two_arms else str(label)
+        table.append([name, f"{arm.n:,}", _number(report.mean(arm), report), f"{arm.dropped:,}"])
+    return [row if missing else row[:3] for row in table]
+
+
+def _estimate(result: "SequentialResult", report: Report) -> str:
+    design = report.settings.design
+    if math.isnan(result.estimate):
+        return "none yet"
+    sign = "" if design == "one sample" else "+"
+    text = f"{effect_name(report)} = {_number(result.estimate, report, sign)}"
+    if design != "two arms":
+        return text
+    control, treatment = (report.mean(arm) for arm in report.tally.arms)
+    if control > 0:
+        text += f", a relative lift of {result.estimate / control:+.1%}"
+    if _number(treatment - control, report) == _number(result.estimate, report):
+        return text
+    if report.listed:
+        return f"{text} (among the paired rows)"
+    return f"{text} (adjusted for drift{' and covariates' if report.settings.covariates else ''})"
+
+
+def _interval(result: "SequentialResult", report: Report) -> str:
+    if math.isnan(result.conf_low):
+        return "empty"
+    low, high = (_number(end, report) for end in (result.conf_low, result.conf_high))
+    remarks = [f"{100 * (1 - result.alpha):.10g}%", "valid at every look"]
+    if report.settings.alternative != "two-sided":
+        remarks.append("one-sided")
+    if result.method != "mixture":
+        remarks.append("from the default mixture's bets")
+    if report.history.thinned:
+        remarks.append("from running sums")
+    return f"{low} to {high} ({', '.join(remarks)})"
+
+
+def _looking(report: Report) -> str:
+    settings = report.settings
+    if settings.count is None or settings.design != "two arms":
+        return "The verdict, p-value and interval stay valid however often you look."
+    if settings.order is None:
+        return (
+            "These totals are one period, which allows one look. To look every day, keep a row "
+            "per day and arm, and pass order=."
+        )
+    return "The verdict, p-value and interval stay valid if you look only when a period is over."
+
+
+def _final_draw(result: "SequentialResult") -> str:
+    if result.rejected:
+        return "Not needed: the randomized final decision agrees with the verdict."
+    outcome = "rejects" if result.final_rejected else "does not reject"
+    return (
+        f"The randomized final decision {outcome} (nu = {result.nu:.3g}). It is separate from the "
+        "verdict, and valid only once, if you had already decided to stop for good."
+    )

@@ -1,0 +1,242 @@
+"""A test's arguments, checked once and carried as one frozen record."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any, Literal, TypeAlias, TypedDict, get_args
+
+import attrs
+import numpy as np
+
+from seqbet import checks
+from seqbet.game import Alternative, Game
+from seqbet.methods import Method, MethodRecord, Mixture, as_record, name_of
+
+Name: TypeAlias = str | int
+"""A column's name."""
+AlternativeName: TypeAlias = Literal["two-sided", "two.sided", "greater", "less"]
+NanPolicy: TypeAlias = Literal["omit", "raise"]
+DesignName: TypeAlias = Literal["one sample", "paired", "two arms"]
+Seed: TypeAlias = int | np.integer[Any] | np.random.SeedSequence | np.random.Generator | None
+
+
+class TableOptions(TypedDict, total=False):
+    """The arguments of `sequential_test` that say how to read a table."""
+
+    control: Hashable | None
+    covariates: Name | Sequence[Name] | None
+    clip: bool
+    order: Name | None
+    unit: Name | None
+    count: Name | None
+    nan_policy: NanPolicy
+
+
+class DesignOptions(TableOptions, total=False):
+    """Those, and the ones that say what is compared."""
+
+    group: Name | None
+    treatment: Hashable | None
+    allocation: float | str | None
+    mu: float | None
+    bounds: tuple[float, float]
+
+
+class Options(DesignOptions, total=False):
+    """All the keyword arguments of `sequential_test` but `rng`."""
+
+    alternative: AlternativeName
+    method: Method
+    alpha: float
+
+
+def _covariates(value: Any) -> tuple[Hashable, ...]:
+    if value is None:
+        return ()
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    return tuple(dict.fromkeys(value)) if several else (value,)
+
+
+def _allocation(value: Any) -> float | str | None:
+    if isinstance(value, str) or value is None:
+        return value
+    if not isinstance(value, Real):
+        raise TypeError(f"allocation must be a number or a column's name, not {value!r}.")
+    return checks.probability("allocation (the chance of treatment)", value)
+
+
+def _alternative(value: Any) -> Alternative:
+    name: Alternative = "two-sided" if value == "two.sided" else value
+    checks.one_of("alternative", name, get_args(Alternative))
+    return name
+
+
+@attrs.frozen(kw_only=True)
+class Settings:
+    """Build it with `Settings.of`. `margin` is set only for an equivalence test."""
+
+    x: Hashable = None
+    y: Hashable = None
+    group: Hashable = None
+    control: Hashable = None
+    treatment: Hashable = None
+    allocation: float | str | None = None
+    covariates: tuple[Hashable, ...] = ()
+    mu: float | None = None
+    alternative: Alternative = "two-sided"
+    bounds: tuple[float, float] = (0.0, 1.0)
+    clip: bool = False
+    method: MethodRecord = Mixture()
+    alpha: float = 0.05
+    order: Hashable = None
+    unit: Hashable = None
+    count: Hashable = None
+    nan_policy: NanPolicy = "omit"
+    margin: float | None = None
+
+    @classmethod
+    def of(
+        cls, x: object, y: object, options: Mapping[str, Any], allowed: Iterable[str] | None = None
+    ) -> "Settings":
+        """Check each argument by itself. `allowed` narrows the options that the caller takes."""
+        known = list(Options.__annotations__ if allowed is None else allowed)
+        for name in options.keys() - known:
+            raise TypeError(f"Unexpected argument {name!r}.{checks.suggestion(name, known)}")
+        given = {**options, "x": x, "y": y}
+        return cls(**{name: _CHECKS.get(name, _one_name)(name, given[name]) for name in given})
+
+    @property
+    def design(self) -> DesignName:
+        if self.group is not None:
+            return "two arms"
+        return "one sample" if self.y is None else "paired"
+
+    @property
+    def columns(self) -> list[Hashable]:
+        """Every column that the test reads."""
+        allocation = self.allocation if isinstance(self.allocation, str) else None
+        names = self.x, self.y, self.group, self.order, self.unit, self.count, allocation
+        return [name for name in (*names, *self.covariates) if name is not None]
+
+    @property
+    def null(self) -> float:
+        """`mu`, with its default."""
+        return 0.0 if self.mu is None else self.mu
+
+    @property
+    def effect_range(self) -> tuple[float, float]:
+        low, high = self.bounds
+        return self.bounds if self.design == "one sample" else (low - high, high - low)
+
+    def game(self, offset: float = 0.0, alternative: Alternative | None = None) -> Game:
+        """The game against `mu`, or against a null `offset` from it."""
+        low, high = self.bounds
+        null, alternative = self.null + offset, alternative or self.alternative
+        difference = self.design != "one sample"
+        scaled = (null if difference else null - low) / (high - low)
+        scaled = min(max(scaled, -1.0 if difference else 0.0), 1.0)
+        return Game(scaled, alternative, difference, self.count is not None, high - low)
+
+    def in_data_units(self, effect: Any) -> Any:
+        """Undo the scaling of an effect, or of an array of them, keeping the range's ends exact."""
+        low, high = self.bounds
+        if self.design == "one sample":
+            return low * (1.0 - effect) + high * effect
+        return effect * (high - low)
+
+    def check_together(self) -> None:
+        """Check the arguments against each other, once the columns' roles are known."""
+        self._check_design()
+        self._check_null()
+        if self.count is None:
+            return
+        if not isinstance(self.method, Mixture):
+            raise ValueError(
+                f"method={name_of(self.method)!r} has no guarantee with count: it changes its "
+                "bet after every unit, and a period does not say in what order its units came. "
+                "Use the default method, or pass a row per unit."
+            )
+        if self.covariates or self.unit is not None:
+            raise ValueError(
+                f"{'covariates' if self.covariates else 'unit'} cannot be used with count, since "
+                "an aggregated row stands for many units. Leave it out, or pass a row per unit."
+            )
+
+    def _check_design(self) -> None:
+        if self.group is not None and self.y is not None:
+            raise ValueError(
+                f"Give y={self.y!r} for paired columns or group={self.group!r} for two arms, "
+                "not both."
+            )
+        for name in ("control", "treatment", "allocation", "covariates"):
+            if self.group is None and getattr(self, name) not in (None, ()):
+                raise ValueError(
+                    f"{name} applies only to two arms. Name the arm column too, with "
+                    "'outcome ~ group' or group=."
+                )
+        for column in self.covariates:
+            if column in (self.x, self.group):
+                raise ValueError(
+                    f"{column!r} cannot be a covariate: it is the outcome or the arm. Covariates "
+                    "must be known before a unit is assigned, or the guarantee is void."
+                )
+        if self.x in (self.y, self.group, self.count, self.order, self.allocation):
+            raise ValueError(f"Column {self.x!r} is the outcome, and cannot have a second role.")
+
+    def _check_null(self) -> None:
+        if self.mu is None and self.design == "one sample":
+            raise ValueError(
+                f"A test of one sample needs mu, the mean of {self.x!r} under the null, such as "
+                "mu=0.5. To compare, name a second column, or the arms with 'outcome ~ group'."
+            )
+        low, high = self.effect_range
+        margin = self.margin or 0.0
+        slack = 1e-12 * margin  # mu - margin may round to just past a bound that it lies on
+        if not (low - slack <= self.null - margin and self.null + margin <= high + slack):
+            what = f"mu={self.null:g}" + (f" give or take margin={margin:g}" if margin else "")
+            raise ValueError(
+                f"{what} lies outside [{low:g}, {high:g}], which is all that "
+                f"bounds={self.bounds} allows. Give it in the data's units, and set bounds to "
+                "the outcome's range."
+            )
+
+
+def _one_name(name: str, value: Any) -> Hashable:
+    if not isinstance(value, Hashable):
+        raise TypeError(
+            f"{name} must be a single name, not a {type(value).__name__}. To test arrays, put "
+            "them in a table, as in sequential_test({'x': first, 'y': second})."
+        )
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _nan_policy(name: str, value: Any) -> Any:
+    checks.one_of(name, value, get_args(NanPolicy))
+    return value
+
+
+_CHECKS: dict[str, Any] = {
+    "allocation": lambda _, value: _allocation(value),
+    "covariates": lambda _, value: _covariates(value),
+    "mu": lambda name, value: None if value is None else checks.finite_number(name, value),
+    "alternative": lambda _, value: _alternative(value),
+    "bounds": checks.number_range,
+    "clip": checks.flag,
+    "method": lambda _, value: as_record(value),
+    "alpha": checks.probability,
+    "nan_policy": _nan_policy,
+    "margin": checks.positive_number,
+}
+
+
+def draw_nu(rng: Seed) -> float:
+    """The uniform draw of the randomized decision. It is never 0, which would always reject."""
+    return max(float(generator(rng).random()), 2.0**-53)
+
+
+def generator(rng: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be a whole number from 0 up, a numpy Generator or None, not {rng!r}."
+        ) from None

@@ -1,0 +1,1 @@
+"""Tools built on the engine: simulation, planning, families and plots."""

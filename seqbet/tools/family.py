@@ -1,0 +1,211 @@
+"""Test many metrics, arms and segments at once."""
+
+import contextlib
+import functools
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any, Literal, TypeAlias, TypeVar, Unpack, get_args
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from seqbet import checks
+from seqbet.analysis import conclude, prepare_columns
+from seqbet.methods import Method
+from seqbet.monitoring.partitions import as_frame, fold_partitions, is_dask
+from seqbet.monitoring.state import State
+from seqbet.reading.labels import Census, key_of
+from seqbet.reading.table import Table, as_table
+from seqbet.results.tidy import GLOSSARY, tidy_frame
+from seqbet.settings import AlternativeName, Name, Seed, Settings, TableOptions, draw_nu, generator
+from seqbet.tools.cells import (
+    Cell,
+    Family,
+    Segments,
+    Share,
+    choose_comparisons,
+    settings_by_metric,
+    survey,
+)
+from seqbet.tools.threads import map_on_threads
+
+T = TypeVar("T")
+ByName: TypeAlias = T | Mapping[Any, T]
+Correction: TypeAlias = Literal["holm", "ebh"]
+Record: TypeAlias = dict[str, object]
+
+
+def sequential_family(
+    data: object,
+    metrics: Name | Sequence[Name],
+    *,
+    group: Name | None = None,
+    by: Name | Sequence[Name] | None = None,
+    correction: Correction = "holm",
+    treatment: Hashable | Sequence[Hashable] | None = None,
+    allocation: ByName[float] | str | None = None,
+    mu: ByName[float] | None = None,
+    alternative: ByName[AlternativeName] = "two-sided",
+    bounds: ByName[tuple[float, float]] = (0, 1),
+    method: ByName[Method] = "mixture",
+    alpha: float = 0.05,
+    rng: Seed = None,
+    **options: Unpack[TableOptions],
+) -> pd.DataFrame:
+    """Compare every treatment with the control, on every metric, in every segment.
+
+    Holm's procedure on anytime p-values keeps the chance of ever making a false discovery within
+    alpha: its first error needs a true null's p-value to fall to alpha over the number of true
+    nulls. e-BH keeps the expected share of false discoveries within alpha on the day you stop,
+    because each current wealth is then an e-value. Both allow any dependence between the tests,
+    and both need the family to be fixed in advance.
+
+    Args:
+        data: Any table that `sequential_test` takes.
+        metrics: The outcome columns.
+        group: The arm column. Without it, each metric is one sample, tested against `mu`.
+        by: Columns that define segments, known before assignment. Every combination of their
+            labels is a segment, even an empty one, and missing labels form one of their own.
+        correction: "holm" or "ebh". An e-BH discovery can be withdrawn as rows come in.
+        treatment: The treatments to compare. By default, every label but the control.
+        allocation: The chance of a treatment among its rows and the control's, so 0.5 for equal
+            arms however many there are. A number, a column, or a dict of numbers by treatment.
+        mu, alternative, bounds, method: As in `sequential_test`, or a dict of them by metric.
+        alpha: The level for the whole family.
+        rng, **options: As in `sequential_test`.
+
+    Returns:
+        A row per metric, treatment and segment: `metric`, `treatment`, the `by` columns, the
+        columns of `tidy()`, `p_adjusted` and `discovery`. Only the last two are corrected.
+
+    Example:
+        >>> import seqbet as sb
+        >>> metrics = ["converted", "complained"]
+        >>> sb.sequential_family(sb.example_data(), metrics, group="variant")["discovery"].tolist()
+        [True, False]
+    """
+    checks.one_of("correction", correction, get_args(Correction))
+    segment_names = [] if by is None else _distinct("by", by)
+    for name in segment_names:
+        if name in (*GLOSSARY, "metric", "p_adjusted", "discovery"):
+            raise ValueError(f"The result has its own column {name!r}. Rename the one in by.")
+    given = {"mu": mu, "alternative": alternative, "bounds": bounds, "method": method}
+    column = allocation if isinstance(allocation, str) else None
+    shared = {"group": group, "alpha": alpha, "allocation": column}
+    members = settings_by_metric(_distinct("metrics", metrics), {**options, **given, **shared})
+    for settings in members:
+        if settings.x in segment_names or (group is not None and group in segment_names):
+            raise ValueError(f"by={by!r} holds a metric or the arm. Segments must be fixed first.")
+        settings.check_together()
+
+    source = as_frame(data) if is_dask(data) else as_table(data)
+    family = _family(source, members, treatment, allocation, segment_names)
+    cells, draws = family.cells(), generator(rng)
+    nus = [draw_nu(draws) for _ in cells]
+    if isinstance(source, Table):
+        jobs = list(zip(cells, family.share_out(source), nus, strict=True))
+        records = map_on_threads(lambda job: _test(*job), jobs, None, None)
+    else:
+        records = _test_partitions(source, family, nus)
+    return _table(family, cells, records, correction)
+
+
+def _distinct(name: str, value: object) -> list[Hashable]:
+    names = checks.one_or_more(name, value)
+    if len(set(names)) < len(names):
+        raise ValueError(f"{name} names a column twice: {checks.listing(names)}.")
+    return names
+
+
+def _family(
+    source: Any, members: list[Settings], treatment: object, allocation: object, by: list[Hashable]
+) -> Family:
+    """Find the labels of the arms and segments. A Dask table takes a pass over those columns."""
+    group = members[0].group
+    names = by if group is None else [*by, group]
+    found = [Segments(Census(), False)] * len(names)
+    if isinstance(source, Table):
+        found = survey(source, names)
+    elif names:
+        read = functools.partial(survey, names=names)
+        found = fold_partitions(source, names, read, _add_surveys, found)
+    segments = {name: each.labels for name, each in zip(by, found, strict=False)}
+    if group is None:
+        if treatment is not None or allocation is not None:
+            raise ValueError("treatment and allocation apply only to arms. Name them with group=.")
+        return Family(members, {None: None}, segments)
+    control, treatments = choose_comparisons(found[-1].census, members[0], treatment)
+    allocations = {label: _allocation_of(label, allocation) for label in treatments}
+    return Family([attrs.evolve(each, control=control) for each in members], allocations, segments)
+
+
+def _add_surveys(earlier: list[Segments], later: list[Segments]) -> list[Segments]:
+    return [first + second for first, second in zip(earlier, later, strict=True)]
+
+
+def _allocation_of(treatment: Hashable, allocation: object) -> float | str | None:
+    if allocation is None or isinstance(allocation, str):
+        return allocation
+    if isinstance(allocation, Mapping):
+        by_key = {key_of(label): chance for label, chance in allocation.items()}
+        if key_of(treatment) not in by_key:
+            raise ValueError(f"allocation has no entry for the treatment {treatment!r}. Add one.")
+        allocation = by_key[key_of(treatment)]
+    return checks.probability("allocation (the chance of treatment)", allocation)
+
+
+@contextlib.contextmanager
+def _naming(cell: Cell) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"In the test of {cell.describe()}: {error}") from None
+
+
+def _test(cell: Cell, share: Share, nu: float) -> Record:
+    columns = share.columns[share.positions]
+    arms = cell.settings.control, cell.settings.treatment
+    with _naming(cell):
+        return conclude(prepare_columns(columns, cell.settings, arms), nu)._record()
+
+
+def _test_partitions(frame: Any, family: Family, nus: list[float]) -> list[Record]:
+    cells = family.cells()
+
+    def read(table: Table) -> list[Share]:
+        return list(family.share_out(table))
+
+    def advance(states: list[State], shares: list[Share]) -> list[State]:
+        later = []
+        for cell, state, share in zip(cells, states, shares, strict=True):
+            with _naming(cell):
+                later.append(state.after(share.columns[share.positions], labels_settled=True))
+        return later
+
+    names = [*family.by, *(name for settings in family.metrics for name in settings.columns)]
+    states = fold_partitions(frame, names, read, advance, [State.start(c.settings) for c in cells])
+    return [state.result(nu)._record() for state, nu in zip(states, nus, strict=True)]
+
+
+def _table(
+    family: Family, cells: list[Cell], records: list[Record], correction: Correction
+) -> pd.DataFrame:
+    from statsmodels.stats.multitest import multipletests
+
+    tidy = tidy_frame(records)
+    names = {
+        "metric": pd.Series([cell.settings.x for cell in cells]),
+        "treatment": tidy.pop("treatment"),
+        **{name: pd.Series([c.segment[i] for c in cells]) for i, name in enumerate(family.by)},
+    }
+    table = pd.concat([pd.DataFrame(names), tidy], axis=1)
+    if correction == "holm":
+        p_values, procedure = table["p_value"].to_numpy(), "holm"
+    else:
+        # e-BH is Benjamini and Hochberg's procedure on 1 / e, of the current wealth, not the peak.
+        p_values, procedure = np.exp(-table["log_e_value"].clip(lower=0).to_numpy()), "fdr_bh"
+    adjusted = multipletests(p_values, method=procedure)[1] if cells else p_values
+    table = table.assign(p_adjusted=adjusted, discovery=adjusted <= family.metrics[0].alpha)
+    shape = -1, len(family.allocations), len(family.metrics)
+    by_metric = np.arange(len(cells)).reshape(shape).transpose().ravel()
+    return table.iloc[by_metric].reset_index(drop=True)

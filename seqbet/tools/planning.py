@@ -1,0 +1,133 @@
+"""How many rows an experiment will take, from simulating the real test."""
+
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pandas as pd
+
+from seqbet import checks
+from seqbet.game import Floats
+from seqbet.methods import Method, name_of
+from seqbet.settings import AlternativeName, Seed, Settings
+from seqbet.tools.threads import generators, map_on_threads
+from seqbet.tools.world import HORIZON, World
+
+# After this many runs, a method that is plainly short of the power is refused.
+PILOTS = (20, 200)
+
+
+def plan(
+    *,
+    baseline: float,
+    effect: float | Iterable[float],
+    sd: float | None = None,
+    power: float = 0.8,
+    mu: float | None = None,
+    allocation: float | None = None,
+    alternative: AlternativeName = "two-sided",
+    bounds: tuple[float, float] = (0, 1),
+    method: Method = "mixture",
+    alpha: float = 0.05,
+    runs: int = 3000,
+    max_rows: int = 10_000_000,
+    rng: Seed = None,
+    threads: int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """How many rows a test will need, found by simulating it.
+
+    Args:
+        baseline: The control's rate or mean.
+        effect: How far the treatment's lies above it, in the data's units: 0.005 for 5% against
+            5.5%. One value or several.
+        sd: The outcome's standard deviation, if it is not a rate. Outcomes are then drawn from
+            a beta distribution on `bounds`.
+        power: The chance of having rejected by `n_power`.
+        mu: If given, the plan is for one sample with mean `baseline + effect`, against `mu`.
+        allocation: The known chance of treatment. If left out, the split is even and the test is
+            not told so, as in `sequential_test`.
+        alternative, bounds, method, alpha: As in `sequential_test`.
+        runs: Simulated experiments for each effect. With 3,000, the true power at `n_power` is
+            off by about 0.7 points.
+        max_rows: Plans that would need more rows are refused, as they are slow to simulate.
+        rng, threads, progress: As in `simulate`.
+
+    Returns:
+        A row per effect: `effect`; `n_median` and `n_mean`, the rows to rejection (the mean is
+        inf if some runs never reject); `n_power`; and `n_fixed`, statsmodels' size for a test
+        that is read once. All count the rows of both arms together.
+
+    Example:
+        >>> import seqbet as sb
+        >>> sb.plan(baseline=0.3, effect=0.15, runs=200, rng=0)["n_fixed"].tolist()
+        [324]
+    """
+    if isinstance(allocation, str):
+        raise TypeError(f"A plan needs allocation as a number, not {allocation!r}.")
+    if mu is not None and allocation is not None:
+        raise ValueError("With mu the plan is for one sample, which has no allocation. Drop one.")
+    options = {"mu": mu, "allocation": allocation, "alternative": alternative, "bounds": bounds}
+    group = "arm" if mu is None else None
+    settings = Settings.of(
+        "outcome", None, {**options, "group": group, "method": method, "alpha": alpha}
+    )
+    settings.check_together()
+    power, runs = checks.probability("power", power), checks.whole_number("runs", runs, least=20)
+    if not settings.alpha < power <= 1 - 5 / runs:
+        raise ValueError(
+            f"power={power:g} must be above alpha, and at most {1 - 5 / runs:.4g} to be measured "
+            f"with runs={runs}."
+        )
+    max_rows = checks.whole_number("max_rows", max_rows)
+    effects = [
+        checks.finite_number("effect", size) for size in checks.one_or_more("effect", effect)
+    ]
+    worlds = [World.of(settings, baseline, size, sd) for size in effects]
+    for size, world in zip(effects, worlds, strict=True):
+        _check_affordable(size, world.rough_rows(power), max_rows)
+
+    generator_for, bar = generators(rng), "planning" if progress else None
+    table = []
+    for size, world in zip(effects, worlds, strict=True):
+        times = _stopping_times(world, power, runs, generator_for, threads, bar)
+        median, enough = np.quantile(times, [0.5, power], method="inverted_cdf")
+        _check_affordable(size, enough, max_rows)
+        median = int(median) if math.isfinite(median) else math.inf
+        table.append((size, median, times.mean(), int(enough), world.fixed_rows(power)))
+    return pd.DataFrame(table, columns=["effect", "n_median", "n_mean", "n_power", "n_fixed"])
+
+
+def _check_affordable(effect: float, rows: float, max_rows: int) -> None:
+    if rows > max_rows:
+        raise ValueError(
+            f"effect={effect:g} would need about {rows:.2g} rows, past the limit of "
+            f"max_rows={max_rows:,}. Plan for a larger effect, or raise max_rows and wait."
+        )
+
+
+def _stopping_times(
+    world: World,
+    power: float,
+    runs: int,
+    generator_for: Callable[[int], np.random.Generator],
+    threads: int | None,
+    bar: str | None,
+) -> Floats:
+    from scipy.special import bdtr
+
+    rough = world.rough_rows(power)
+    times: list[float] = []
+    for stage in (*(pilot for pilot in PILOTS if pilot < runs), runs):
+        numbers = range(len(times), stage)
+        times += map_on_threads(
+            lambda run: world.run(generator_for(run), rough), numbers, threads, bar
+        )
+        rejected = int(np.isfinite(times).sum())
+        if bdtr(rejected, stage, power) < 1e-6 or (stage == runs and rejected < power * runs):
+            raise ValueError(
+                f"method={name_of(world.settings.method)!r} would not reach power={power:g} here: "
+                f"{rejected} of {stage} runs rejected, and the rest lost their wealth or passed "
+                f"{HORIZON * rough:,.0f} rows. Use the default method."
+            )
+    return np.array(times)

@@ -1,0 +1,108 @@
+"""Run methods on many simulated tables."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Unpack
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from seqbet import checks
+from seqbet.analysis import Prepared, begin, prepare
+from seqbet.engine.fold import first_crossing, steps
+from seqbet.methods import Method, MethodRecord, as_record, name_of
+from seqbet.settings import AlternativeName, DesignOptions, Name, Seed, Settings, draw_nu
+from seqbet.tools.threads import generators, map_on_threads
+
+
+def simulate(
+    sample: Callable[[np.random.Generator, int], object],
+    *,
+    n: int,
+    runs: int = 1000,
+    methods: Method | Iterable[Method] | Mapping[str, Method] = ("mixture",),
+    alpha: float | Iterable[float] = 0.05,
+    rng: Seed = None,
+    x: Name | None = None,
+    y: Name | None = None,
+    alternative: AlternativeName = "two-sided",
+    threads: int | None = None,
+    progress: bool = True,
+    **options: Unpack[DesignOptions],
+) -> pd.DataFrame:
+    """Test many simulated tables, to measure power, false positives and stopping times.
+
+    Args:
+        sample: `sample(rng, n)` returns one table, which every method sees. It is called from
+            several threads, and must draw only from the `rng` that it is given.
+        n: Passed to `sample`: the most rows that a run can use.
+        runs: How many tables to draw.
+        methods: The methods to compare; or a dict of them, to choose their names.
+        alpha: One level or several. Several cost one pass.
+        rng: A seed or Generator. The outcome does not depend on the number of threads.
+        threads: By default, one for each core.
+        progress: Whether a run of more than two seconds shows a progress bar.
+        x, y, alternative, **options: As in `sequential_test`.
+
+    Returns:
+        A row per run, method and alpha: `run`, `method`, `alpha`, `rejected`, `stopping_time`
+        (missing if not rejected) and `final_rejected`.
+
+    Example:
+        >>> import seqbet as sb
+        >>> runs = sb.simulate(lambda rng, n: rng.random(n) < 0.8, n=300, runs=50, mu=0.5, rng=0)
+        >>> float(runs["rejected"].mean())
+        1.0
+    """
+    if not callable(sample):
+        raise TypeError(f"sample must be a function of (rng, n), not {type(sample).__name__}.")
+    n, runs = checks.whole_number("n", n), checks.whole_number("runs", runs)
+    alphas = [checks.probability("alpha", level) for level in checks.one_or_more("alpha", alpha)]
+    named = _named(methods)
+    allowed = [*DesignOptions.__annotations__, "alternative"]
+    settings = Settings.of(x, y, {**options, "alternative": alternative}, [*allowed, "methods"])
+    generator_for = generators(rng)
+
+    def run(number: int) -> list[tuple[int, bool]]:
+        generator = generator_for(number)
+        nu = draw_nu(generator)
+        prepared = prepare(sample(generator, n), settings)
+        return [row for method in named.values() for row in _play(prepared, method, alphas, nu)]
+
+    rows = map_on_threads(run, range(runs), threads, "simulating" if progress else None)
+    times, final = np.array(rows, dtype=np.int64).reshape(-1, 2).T
+    labels = [range(runs), list(named), alphas]
+    table = pd.MultiIndex.from_product(labels, names=["run", "method", "alpha"]).to_frame(False)
+    stopping_time = pd.arrays.IntegerArray(times.copy(), mask=times == 0)
+    return table.assign(rejected=times > 0, stopping_time=stopping_time, final_rejected=final > 0)
+
+
+def _named(methods: object) -> dict[str, MethodRecord]:
+    if isinstance(methods, Mapping) and methods:
+        return {str(name): as_record(method) for name, method in methods.items()}
+    records = [as_record(method) for method in checks.one_or_more("methods", methods)]
+    named = {name_of(record): record for record in records}
+    if len(named) < len(records):
+        raise ValueError(
+            f"Some of these methods have the same name: {checks.listing(map(name_of, records))}. "
+            "Pass a dict to name them yourself."
+        )
+    return named
+
+
+def _play(
+    prepared: Prepared, method: MethodRecord, alphas: list[float], nu: float
+) -> list[tuple[int, bool]]:
+    """For each alpha, the stopping time (0 for none) and the final decision."""
+    settings = attrs.evolve(prepared.settings, method=method)
+    settings.check_together()
+    times: dict[float, int] = {}
+    for step in steps(begin(settings, prepared.design), prepared.selection.rows, last=True):
+        log_peak = step.after.log_peak
+        for alpha in alphas:
+            if alpha not in times and log_peak >= -math.log(alpha):
+                times[alpha] = int(step.rounds.n[first_crossing(step.traces[0], alpha)])
+        if min(alphas) in times:
+            break
+    return [(times.get(a, 0), a in times or step.after.wins_draw(nu, a)) for a in alphas]
