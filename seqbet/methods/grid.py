@@ -11,10 +11,12 @@ from seqbet.game import Alternative, Floats, Game
 BETS_A_SIDE = 24
 LARGEST, SMALLEST = 0.999, 1e-6
 # When outcomes vary little within their bounds, the best bet is the largest that is legal.
-SHARE_ON_LARGEST = 0.22
+SHARE_ON_LARGEST = 0.28
 # The rest follows a bell over the log of the effect that each bet suits, in units of the largest
-# standard deviation that the null allows. Its heavy tails leave something for tiny effects.
-TYPICAL_EFFECT, BELL_WIDTH, BELL_DEGREES = 0.16, 1.05, 4.0
+# standard deviation that the null allows. It is Student's t, for its longer tails.
+TYPICAL_EFFECT, BELL_WIDTH, BELL_DEGREES = 0.16, 1.1, 12.0
+# A little is spread over all bets alike, so that tiny effects are found in the end.
+SHARE_SPREAD_EVENLY = 0.005
 
 
 @attrs.frozen
@@ -62,7 +64,8 @@ def _one_side(fraction_per_effect: float) -> tuple[Floats, Floats]:
 
     z = np.log(fractions / (fraction_per_effect * TYPICAL_EFFECT)) / BELL_WIDTH
     bell = (1.0 + z * z / BELL_DEGREES) ** (-(BELL_DEGREES + 1.0) / 2.0) * np.gradient(depth)
-    weights = (1.0 - SHARE_ON_LARGEST) * bell / bell.sum()
+    weights = (1.0 - SHARE_ON_LARGEST - SHARE_SPREAD_EVENLY) * bell / bell.sum()
+    weights += SHARE_SPREAD_EVENLY / BETS_A_SIDE
     # Multiples of 2^-40 add up without rounding, so the wealth starts at exactly 1.
     weights = np.ceil(weights * 2.0**40) / 2.0**40
     weights[0] += 1.0 - weights.sum()

@@ -56,19 +56,18 @@ def kelly_fraction(expected: float, best: float, moments: Moments) -> float:
     """The fraction to stake on a gain in [-1, best] whose mean is `expected`.
 
     It is the exact Kelly bet for the two-point law with the gain's first three moments. Those
-    start from the most spread-out law, on the two ends, which counts for as many rounds as its
-    rarer end takes to turn up. So a rare loss is allowed for before it has been seen.
+    start from the most spread-out law, on the two ends. It counts for more rounds the more
+    lopsided the range is, so that a rare extreme is allowed for before it has been seen.
     """
     count, expected_sum, squares, cubes = moments
-    chance_of_best = min(max((1.0 + expected) / (1.0 + best), 1e-9), 0.999)
-    prior_count = 1.0 / min(chance_of_best, 1.0 - chance_of_best)
+    prior_count = 0.5 + 2.0 * (max(best, 1.0 / best) - 1.0)
     prior_variance = (1.0 + expected) * max(best - expected, 1e-9)
     count += prior_count
     mean = (expected_sum + prior_count * expected) / count
     squares += prior_count * prior_variance
     cubes += prior_count * prior_variance * (best - 1.0 - 2.0 * expected)
     spread = squares / count - mean * cubes / squares - mean * mean
-    largest = 1.0 - 0.5 / count
+    largest = 1.0 - 0.25 / count
     return mean / spread if mean < spread * largest else largest
 
 

@@ -59,7 +59,7 @@ def _from_index(at: Index) -> Order:
         kind = "durations" if at.dtype.kind == "m" else "dates with a zone" if zoned else "dates"
         return Order(times, np.asarray(times.as_unit("ns").values).view(np.int64), missing, kind)
     # Integers stay integers: nanosecond counts do not fit in a float.
-    present = at[~missing].to_numpy()
+    present: NDArray[Any] = at[~missing].to_numpy()
     whole = at.dtype.kind in "bi" or (at.dtype.kind == "u" and not (present >= 2**63).any())
     keys = np.zeros(len(at), dtype=np.int64 if whole else np.float64)
     keys[~missing] = present

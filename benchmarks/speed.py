@@ -1,0 +1,160 @@
+"""Speed and memory on tables in memory, as ratios to statsmodels and ville."""
+
+import subprocess
+import sys
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import ville
+from statsmodels.stats.multitest import multipletests
+from statsmodels.stats.weightstats import ttest_ind
+
+import seqbet as sb
+from benchmarks.timing import against, duration, header, medians, row
+
+MILLION = 1_000_000
+Call = Callable[[], object]
+
+
+def pairs(n: int) -> pd.DataFrame:
+    rng = np.random.default_rng(0)
+    return pd.DataFrame({"x": rng.random(n), "y": rng.random(n)})
+
+
+def two_arms(n: int) -> pd.DataFrame:
+    rng = np.random.default_rng(0)
+    variant = rng.choice(["control", "treatment"], n)
+    return pd.DataFrame({"variant": variant, "converted": (rng.random(n) < 0.3).astype(int)})
+
+
+def split_and_ttest(table: pd.DataFrame) -> object:
+    arms = (table.loc[table["variant"] == arm, "converted"] for arm in ("control", "treatment"))
+    return ttest_ind(*arms)
+
+
+def compare(
+    task: str, rival: str, ours: Call, theirs: Call, limit: float | None, repeats: int = 9
+) -> None:
+    mine, other = medians(ours, theirs, repeats=repeats)
+    target = "" if limit is None else against(mine / other, limit)
+    row(task, duration(mine), rival, duration(other), f"{mine / other:.2g}", target)
+
+
+def python(code: str) -> Call:
+    return partial(subprocess.run, [sys.executable, "-c", code], check=True, capture_output=True)
+
+
+def beside_peers() -> None:
+    header("Time beside other tools", "Task", "seqbet", "Rival", "Its time", "Ratio", "Target")
+    table = pairs(MILLION)
+    x, y = table["x"].to_numpy(), table["y"].to_numpy()
+    ttest = partial(ttest_ind, x, y)
+    for method, limit in {"mixture": 2, "ftrl": 4, "oftrl": 4, "ons": 4}.items():
+        ours = partial(sb.sequential_test, table, method=method)
+        compare(f"A million pairs, `{method}`", "`ttest_ind`", ours, ttest, limit, 21)
+    with_interval = lambda: sb.sequential_test(table).conf_low  # noqa: E731
+    compare("A million pairs, with the interval", "`ttest_ind`", with_interval, ttest, None)
+
+    arms = two_arms(MILLION)
+    ours = partial(sb.sequential_test, arms, "converted ~ variant")
+    theirs = partial(split_and_ttest, arms)
+    compare("A million rows, text labels", "split, `ttest_ind`", ours, theirs, 1.5, 21)
+
+    one_sample = partial(sb.sequential_test, x, mu=0.5)
+    rival = "`ville.BettingTest`", lambda: ville.BettingTest(0.5).fit(x).p_values_
+    compare("A million values", rival[0], one_sample, rival[1], 1 / 4)
+    compare("A million values, with `path`", rival[0], lambda: one_sample().path, rival[1], None)
+    compare(
+        "`intervals()` on 10,000 values",
+        "`ville.BettingCS`",
+        lambda: sb.sequential_test(x[:10_000], mu=0.5).intervals(),
+        lambda: ville.BettingCS().fit(x[:10_000]),
+        1 / 10,
+    )
+    first_test = "import seqbet; result = seqbet.sequential_test([0.2, 0.9, 0.7], mu=0.5)"
+    rival = "import `weightstats`", python("import statsmodels.stats.weightstats")
+    compare("Import and a first test", rival[0], python(first_test), rival[1], 1)
+    compare("The same, printed", rival[0], python(first_test + "; print(result)"), rival[1], None)
+    family()
+
+
+def family() -> None:
+    rng = np.random.default_rng(0)
+    metrics = [f"metric_{i}" for i in range(20)]
+    table = pd.DataFrame({name: (rng.random(MILLION) < 0.3).astype(int) for name in metrics})
+    table["arm"] = rng.choice(["control", "B", "C", "D"], MILLION)
+    table["segment"] = rng.choice([f"segment_{i}" for i in range(10)], MILLION)
+
+    def loop() -> object:
+        rows = [
+            sb.sequential_test(part, metric, group="arm", control="control", treatment=arm).tidy()
+            for _, part in table.groupby("segment")
+            for metric in metrics
+            for arm in "BCD"
+        ]
+        return multipletests(pd.concat(rows)["p_value"], method="holm")
+
+    ours = partial(sb.sequential_family, table, metrics, group="arm", by="segment")
+    compare("A family of 600 tests, a million rows", "a loop of single calls", ours, loop, 0.5, 3)
+
+
+def scaling() -> None:
+    header("Growth with ten times the rows", "Method", "Rows", "Time", "Ratio", "Target")
+    sizes = dict.fromkeys(("mixture", "ftrl", "oftrl", "ons"), 10 * MILLION)
+    for method, most in (sizes | {"co96": 100_000, "oj23": 100_000}).items():
+        counts = most // 100, most // 10, most
+        calls = [partial(sb.sequential_test, pairs(n), method=method) for n in counts]
+        times = medians(*calls, repeats=5)
+        worst = max(times[1] / times[0], times[2] / times[1])
+        steps = " → ".join(f"{n:,}" for n in counts), " → ".join(map(duration, times))
+        row(f"`{method}`", *steps, f"{worst:.1f}", against(worst, 15))
+
+
+def memory() -> None:
+    header("Peak memory beyond the table, a million rows", "Task", "Bytes a row", "Target")
+    table, arms = pairs(MILLION), two_arms(MILLION)
+    tasks: dict[str, Call] = {
+        "Pairs": lambda: sb.sequential_test(table),
+        "Pairs, `ftrl`": lambda: sb.sequential_test(table, method="ftrl"),
+        "Pairs, with the interval": lambda: sb.sequential_test(table).conf_low,
+        "Pairs, with `path`": lambda: sb.sequential_test(table).path,
+        "Two arms": lambda: sb.sequential_test(arms, "converted ~ variant"),
+        "Two arms, with the interval": lambda: (
+            sb.sequential_test(arms, "converted ~ variant").conf_low
+        ),
+    }
+    for task, call in tasks.items():
+        call()
+        tracemalloc.start()
+        call()
+        per_row = tracemalloc.get_traced_memory()[1] / MILLION
+        tracemalloc.stop()
+        row(task, f"{per_row:.0f}", against(per_row, 100))
+
+
+def waiting_times() -> None:
+    import matplotlib.pyplot as plt
+
+    def draw(kind: str) -> None:
+        result.plot(kind).figure.canvas.draw()
+        plt.close("all")
+
+    header("Calls with no rival", "Task", "Time")
+    plan = partial(sb.plan, baseline=0.05, effect=0.005, rng=0, progress=False)
+    row("`plan`, 5% against 5.5%", duration(*medians(plan, repeats=1)))
+    result = sb.sequential_test(pairs(10 * MILLION))
+    for kind in ("wealth", "interval"):
+        row(
+            f'`plot("{kind}")`, ten million rounds',
+            duration(*medians(partial(draw, kind), repeats=1)),
+        )
+
+
+def main() -> None:
+    beside_peers()
+    scaling()
+    memory()
+    waiting_times()
