@@ -16,8 +16,7 @@ if __name__ == "__main__":
         parser.error(f"unknown part: {', '.join(sorted(unknown))}")
     packages = "numpy", "pandas", "numba", "statsmodels", "ville", "dask"
     versions = ", ".join(f"{name} {version(name)}" for name in packages)
-    print(
-        f"{os.cpu_count()} cores, {platform.machine()}; Python {platform.python_version()}, {versions}."
-    )
+    machine = f"{os.cpu_count()} cores, {platform.machine()}"
+    print(f"{machine}; Python {platform.python_version()}, {versions}.")
     for part in parts:
         importlib.import_module(f"benchmarks.{part}").main()

@@ -1,10 +1,12 @@
 """Speed and memory on tables in memory, as ratios to statsmodels and ville."""
 
+import compileall
 import subprocess
 import sys
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,7 @@ from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.weightstats import ttest_ind
 
 import seqbet as sb
-from benchmarks.timing import against, duration, header, medians, row
+from benchmarks.timing import against, best_times, duration, header, row
 
 MILLION = 1_000_000
 Call = Callable[[], object]
@@ -38,7 +40,7 @@ def split_and_ttest(table: pd.DataFrame) -> object:
 def compare(
     task: str, rival: str, ours: Call, theirs: Call, limit: float | None, repeats: int = 9
 ) -> None:
-    mine, other = medians(ours, theirs, repeats=repeats)
+    mine, other = best_times(ours, theirs, repeats=repeats)
     target = "" if limit is None else against(mine / other, limit)
     row(task, duration(mine), rival, duration(other), f"{mine / other:.2g}", target)
 
@@ -54,14 +56,14 @@ def beside_peers() -> None:
     ttest = partial(ttest_ind, x, y)
     for method, limit in {"mixture": 2, "ftrl": 4, "oftrl": 4, "ons": 4}.items():
         ours = partial(sb.sequential_test, table, method=method)
-        compare(f"A million pairs, `{method}`", "`ttest_ind`", ours, ttest, limit, 21)
+        compare(f"A million pairs, `{method}`", "`ttest_ind`", ours, ttest, limit)
     with_interval = lambda: sb.sequential_test(table).conf_low  # noqa: E731
     compare("A million pairs, with the interval", "`ttest_ind`", with_interval, ttest, None)
 
     arms = two_arms(MILLION)
     ours = partial(sb.sequential_test, arms, "converted ~ variant")
     theirs = partial(split_and_ttest, arms)
-    compare("A million rows, text labels", "split, `ttest_ind`", ours, theirs, 1.5, 21)
+    compare("A million rows, text labels", "split, `ttest_ind`", ours, theirs, 1.5)
 
     one_sample = partial(sb.sequential_test, x, mu=0.5)
     rival = "`ville.BettingTest`", lambda: ville.BettingTest(0.5).fit(x).p_values_
@@ -74,10 +76,13 @@ def beside_peers() -> None:
         lambda: ville.BettingCS().fit(x[:10_000]),
         1 / 10,
     )
+    compileall.compile_dir(Path(sb.__file__).parent, quiet=1)  # as an installer does
     first_test = "import seqbet; result = seqbet.sequential_test([0.2, 0.9, 0.7], mu=0.5)"
     rival = "import `weightstats`", python("import statsmodels.stats.weightstats")
-    compare("Import and a first test", rival[0], python(first_test), rival[1], 1)
-    compare("The same, printed", rival[0], python(first_test + "; print(result)"), rival[1], None)
+    compare("Import and a first test", rival[0], python(first_test), rival[1], 1, 3)
+    compare(
+        "The same, printed", rival[0], python(first_test + "; print(result)"), rival[1], None, 3
+    )
     family()
 
 
@@ -98,7 +103,7 @@ def family() -> None:
         return multipletests(pd.concat(rows)["p_value"], method="holm")
 
     ours = partial(sb.sequential_family, table, metrics, group="arm", by="segment")
-    compare("A family of 600 tests, a million rows", "a loop of single calls", ours, loop, 0.5, 3)
+    compare("A family of 600 tests, a million rows", "a loop of single calls", ours, loop, 0.5, 1)
 
 
 def scaling() -> None:
@@ -107,7 +112,7 @@ def scaling() -> None:
     for method, most in (sizes | {"co96": 100_000, "oj23": 100_000}).items():
         counts = most // 100, most // 10, most
         calls = [partial(sb.sequential_test, pairs(n), method=method) for n in counts]
-        times = medians(*calls, repeats=5)
+        times = best_times(*calls, repeats=2)
         worst = max(times[1] / times[0], times[2] / times[1])
         steps = " → ".join(f"{n:,}" for n in counts), " → ".join(map(duration, times))
         row(f"`{method}`", *steps, f"{worst:.1f}", against(worst, 15))
@@ -144,12 +149,12 @@ def waiting_times() -> None:
 
     header("Calls with no rival", "Task", "Time")
     plan = partial(sb.plan, baseline=0.05, effect=0.005, rng=0, progress=False)
-    row("`plan`, 5% against 5.5%", duration(*medians(plan, repeats=1)))
+    row("`plan`, 5% against 5.5%", duration(*best_times(plan, repeats=1, turns=1)))
     result = sb.sequential_test(pairs(10 * MILLION))
     for kind in ("wealth", "interval"):
         row(
             f'`plot("{kind}")`, ten million rounds',
-            duration(*medians(partial(draw, kind), repeats=1)),
+            duration(*best_times(partial(draw, kind), repeats=1, turns=1)),
         )
 
 

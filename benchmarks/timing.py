@@ -1,19 +1,21 @@
 """Time rivals against each other in one run."""
 
-import statistics
-import time
+import timeit
 from collections.abc import Callable
 
 
-def medians(*calls: Callable[[], object], repeats: int = 9) -> list[float]:
-    """Each call's median seconds, after a warm-up. They take turns, so noise hits all alike."""
-    seconds: list[list[float]] = [[] for _ in calls]
-    for _ in range(repeats + 1):
-        for call, record in zip(calls, seconds, strict=True):
-            start = time.perf_counter()
-            call()
-            record.append(time.perf_counter() - start)
-    return [statistics.median(record[1:]) for record in seconds]
+def best_times(*calls: Callable[[], object], repeats: int = 9, turns: int = 3) -> list[float]:
+    """Each call's least time in seconds, after a warm-up.
+
+    The calls take turns, so that a slow spell hits all alike. A turn is several calls, because
+    the threads that a rival's linear algebra leaves spinning slow down whatever comes next.
+    """
+    for call in calls:
+        call()
+    times = [
+        [min(timeit.repeat(call, number=1, repeat=repeats)) for call in calls] for _ in range(turns)
+    ]
+    return [min(column) for column in zip(*times, strict=True)]
 
 
 def header(title: str, *columns: str) -> None:

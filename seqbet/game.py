@@ -14,11 +14,13 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from seqbet.jit import formula, kernel
+from seqbet.jit import formula, kernel, vector_kernel
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
+Side: TypeAlias = tuple[Floats, Floats, Floats]
+"""Payoff, weight, and the room for a bet on one side to lose."""
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
 Direction: TypeAlias = Literal["greater", "less"]
 
@@ -27,6 +29,24 @@ UP, DOWN = 1.0, -1.0
 # With the null on a bound, nothing can be lost on one side, and the largest bet is infinite.
 # Pretending that this much can be lost only shrinks the bet, and keeps the wealth a number.
 LEAST_LOSS = 2.0**-30
+
+
+_CONSTANTS = {0.0: np.zeros(2**16), 1.0: np.ones(2**16)}
+
+
+def constant(value: float, size: int) -> Floats:
+    """An array of zeros or of ones, shared to save filling it. It must never be written to."""
+    shared = _CONSTANTS[value]
+    return shared[:size] if size <= len(shared) else np.full(size, value)
+
+
+@vector_kernel
+def total(values: Floats) -> float:
+    """A sum, several times quicker than numpy's."""
+    result = 0.0
+    for i in range(len(values)):
+        result += values[i]
+    return result
 
 
 @formula
@@ -55,14 +75,17 @@ class Stakes:
     def room(self, side: float) -> Floats:
         return self.below if side == UP else self.above
 
+    def seen_from(self, side: float) -> Side:
+        return self.payoff, self.weight, self.room(side)
+
     def largest_loss(self, side: float, m: float) -> Floats:
         """The most that z can go against a bet on `side`."""
         return np.maximum(self.room(side) + side * m * self.weight, LEAST_LOSS)
 
-    def gains(self, side: float, m: float) -> Floats:
-        out = np.empty(self.payoff.shape)
-        flat = self.payoff.ravel(), self.weight.ravel(), self.room(side).ravel()
-        _fill_gains(*flat, side, m, out.ravel())
+    def gains(self, side: float, m: float, out: Floats | None = None) -> Floats:
+        out = np.empty(self.payoff.shape) if out is None else out
+        payoff, weight, room = (each.ravel() for each in self.seen_from(side))
+        _fill_gains(payoff, weight, room, side, m, out.ravel())
         return out
 
 
@@ -103,7 +126,7 @@ class Periods(Stakes):
         payoff = (self.units * self.payoff).sum(axis=1)
         weight = (self.units * self.weight).sum(axis=1)
         if self.opening is not None:
-            payoff[0], weight[0] = (total.mean() for total in self.opening.totals())
+            payoff[0], weight[0] = (part.mean() for part in self.opening.totals())
         return payoff, weight
 
 
@@ -136,14 +159,34 @@ class Game:
             return UP if self.alternative == "greater" else DOWN
         return DOWN if self.difference else UP
 
-    def divisor(self, stakes: Stakes) -> Floats | float:
+    def divisor(self, stakes: Stakes) -> Floats:
         """What brings z into [-1, 1]. It does not depend on how the round turns out."""
-        if not self.difference:
-            return 1.0
-        return np.maximum(stakes.below, stakes.above) + stakes.weight * abs(self.null)
+        return np.maximum(stakes.below, stakes.above) + stakes.weight * self._shift
 
     def g(self, rounds: Rounds) -> Floats:
         """The paper's g: a bet theta multiplies the wealth by 1 - theta * g."""
-        g = rounds.payoff - rounds.weight * self.null
-        g /= -self.backed_side * self.divisor(rounds)
-        return np.clip(g, -1.0, 1.0, out=g)
+        g = np.empty(len(rounds.n))
+        stakes = rounds.payoff, rounds.weight, rounds.below, rounds.above
+        _fill_g(*stakes, self.null, self._shift, -self.backed_side, g)
+        return g
+
+    @property
+    def _shift(self) -> float:
+        # For one sample, x - m is within [-1, 1] as it is.
+        return abs(self.null) if self.difference else 0.0
+
+
+@kernel
+def _fill_g(
+    payoff: Floats,
+    weight: Floats,
+    below: Floats,
+    above: Floats,
+    m: float,
+    shift: float,
+    sign: float,
+    out: Floats,
+) -> None:
+    for i in range(len(out)):
+        g = sign * (payoff[i] - weight[i] * m) / (max(below[i], above[i]) + weight[i] * shift)
+        out[i] = min(max(g, -1.0), 1.0)

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from seqbet.designs.rows import Rows
-from seqbet.game import Rounds
+from seqbet.game import Rounds, constant
 
 
 @attrs.frozen
@@ -22,9 +22,9 @@ class RowByRow:
         step = self.rows_per_round
         end = self.n + step * len(rows)
         n = np.arange(self.n + step, end + 1, step, dtype=np.int64)
-        ones = np.ones(len(rows))
+        ones = constant(1.0, len(rows))
         if rows.y is None:
-            rounds = Rounds(rows.x, ones, np.zeros(len(rows)), ones, n)
+            rounds = Rounds(rows.x, ones, constant(0.0, len(rows)), ones, n)
         else:
             rounds = Rounds(rows.x - rows.y, ones, ones, ones, n)
         return RowByRow(step, end), rounds

@@ -15,7 +15,7 @@ import numpy as np
 
 from seqbet.designs.covariates import Regression
 from seqbet.designs.rows import Rows
-from seqbet.game import Bools, Floats, Ints, Rounds
+from seqbet.game import Bools, Floats, Ints, Rounds, constant
 from seqbet.jit import formula, kernel
 
 # The guess follows the mean of about this many recent rows. That tracks a drifting baseline, and
@@ -124,7 +124,7 @@ class TwoArms:
         return design, Rounds(stakes[0], stakes[1], stakes[2], stakes[3], n)
 
     def _guess(self, rows: Rows) -> tuple["TwoArms", Floats]:
-        regression, adjustment = self.regression, np.zeros(len(rows))
+        regression, adjustment = self.regression, constant(0.0, len(rows))
         if regression is not None:
             regression, adjustment = regression.adjust(rows.covariates, rows.x)
         guess = np.empty(len(rows))

@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 
 from seqbet.designs.rows import Design, Rows
-from seqbet.game import Direction, Game, Periods, Rounds
+from seqbet.game import Direction, Game, Periods, Rounds, total
 from seqbet.methods.contract import Trace, play
 
 # Rows are played this many at a time, so that every working array stays in the processor's cache.
-CHUNK = 16_384
+CHUNK = 32_768
 
 
 @attrs.frozen
@@ -38,13 +38,13 @@ class Ledger:
         self, rounds: Rounds | Periods, alpha: float, with_bets: bool
     ) -> tuple["Ledger", Trace]:
         state, trace = play(self.state, rounds, self.game, with_bets)
-        log_peak = max(self.log_peak, float(trace.log_wealth.max()))
+        log_peak = max(self.log_peak, trace.wealth.highest_log())
         stop = self.stop
         if stop is None and log_peak >= -math.log(alpha):
             first = first_crossing(trace, alpha)
             direction: Direction = "greater" if trace.lead[first] > 0 else "less"
             stop = Stop(int(rounds.n[first]), int(rounds.last_row(first)), direction)
-        log_wealth, lead = float(trace.log_wealth[-1]), float(trace.lead[-1])
+        log_wealth, lead = trace.wealth.last_log(), float(trace.lead[-1])
         return Ledger(self.game, state, log_wealth, log_peak, lead, stop), trace
 
 
@@ -123,8 +123,8 @@ def steps(progress: Progress, rows: Rows, *, last: bool, with_bets: bool = False
                 tuple(ledger for ledger, _ in played),
                 progress.alpha,
                 int(rounds.n[-1]),
-                progress.payoff + float(payoff.sum()),
-                progress.weight + float(weight.sum()),
+                progress.payoff + total(payoff),
+                progress.weight + total(weight),
             )
         yield Step(progress, rounds, traces, after)
         progress = after

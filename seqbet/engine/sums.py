@@ -17,7 +17,7 @@ import attrs
 import numpy as np
 
 from seqbet.engine.intervals import effect_at, invert
-from seqbet.game import DOWN, UP, Floats, Game, Periods, Rounds, gain
+from seqbet.game import DOWN, UP, Floats, Game, Periods, Rounds, constant, gain, total
 from seqbet.jit import vector_kernel
 from seqbet.methods.grid import Grid
 
@@ -59,11 +59,9 @@ class SideSums:
     largest_q: float = 0.0
 
     def after(self, rounds: Rounds | Periods, part: slice, side: float, game: Game) -> "SideSums":
-        payoff, weight, room = (
-            each[part].ravel() for each in (rounds.payoff, rounds.weight, rounds.room(side))
-        )
+        payoff, weight, room = (each[part].ravel() for each in rounds.seen_from(side))
         q = np.empty(len(payoff))
-        units = rounds.units[part].ravel() if isinstance(rounds, Periods) else np.ones(len(q))
+        units = rounds.units[part].ravel() if isinstance(rounds, Periods) else constant(1.0, len(q))
         added = _add_up(payoff, weight, room, units, side, _middle(game), q)
         totals = tuple(old + new for old, new in zip(self.totals, added, strict=True))
         least, largest = float(q.min(initial=self.least_q)), float(q.max(initial=self.largest_q))
@@ -91,7 +89,7 @@ class Sums:
     weight: float = 0.0
 
     def after(self, rounds: Rounds | Periods, part: slice, game: Game) -> "Sums":
-        payoff, weight = (float(total[part].sum()) for total in rounds.totals())
+        payoff, weight = (total(each[part]) for each in rounds.totals())
         sides = self.up.after(rounds, part, UP, game), self.down.after(rounds, part, DOWN, game)
         return Sums(*sides, self.payoff + payoff, self.weight + weight)
 

@@ -5,7 +5,7 @@ import math
 from seqbet import checks
 from seqbet.jit import formula
 
-# Holding the argument within this keeps theta about 1e-12 inside its range. Without it, OFTRL
+# Past this slope, theta is held 1e-12 inside its range. Without it, OFTRL
 # on g = +1, -1, +1, ... reaches exactly 1 in floating point and divides by zero.
 STEEPEST = 1e12
 
@@ -23,7 +23,9 @@ def barrier_minimiser(a: float, one_sided: bool) -> float:
     R is -ln(1 - theta) - ln(1 + theta), or -ln(theta) - ln(1 - theta) for one side. These are
     the paper's roots, rearranged so that nothing cancels near a = 0.
     """
-    a = min(max(a, -STEEPEST), STEEPEST)
+    if abs(a) > STEEPEST:
+        inside = 1.0 - 1.0 / STEEPEST
+        return inside if a < 0.0 else 1.0 - inside if one_sided else -inside
     if not one_sided:
         return -a / (1.0 + math.sqrt(1.0 + a * a))
     distance_to_edge = 2.0 / (2.0 + abs(a) + math.sqrt(4.0 + a * a))

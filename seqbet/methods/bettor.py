@@ -71,4 +71,4 @@ def _play(
         if bettor is None:
             raise TypeError(f"{name}.update returned None. It must return the next bettor.")
     trace = settle(state.log_wealth, thetas, g, game)
-    return CustomState(bettor, float(trace.log_wealth[-1]), state.t + len(g)), trace
+    return CustomState(bettor, trace.wealth.last_log(), state.t + len(g)), trace

@@ -2,13 +2,38 @@
 
 import functools
 import math
-from typing import Any
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
 
 from seqbet import checks
 from seqbet.game import Floats, Game, Periods, Rounds
+from seqbet.jit import kernel
+
+
+class LogWealth(Protocol):
+    """The log wealth after each round of a batch. Its ends may be cheaper than the whole."""
+
+    def logs(self) -> Floats: ...
+    def last_log(self) -> float: ...
+    def highest_log(self) -> float: ...
+
+
+@attrs.frozen(eq=False)
+class Logs:
+    """Log wealths that are already at hand."""
+
+    values: Floats
+
+    def logs(self) -> Floats:
+        return self.values
+
+    def last_log(self) -> float:
+        return float(self.values[-1])
+
+    def highest_log(self) -> float:
+        return float(self.values.max())
 
 
 @attrs.frozen(eq=False)
@@ -19,9 +44,13 @@ class Trace:
     backs "greater"; it may be None unless it was asked for.
     """
 
-    log_wealth: Floats
+    wealth: LogWealth
     lead: Floats
     bet: Floats | None
+
+    @functools.cached_property
+    def log_wealth(self) -> Floats:
+        return self.wealth.logs()
 
 
 @functools.singledispatch
@@ -87,11 +116,26 @@ def check_step(
     return number
 
 
+@kernel
+def _fill_factors(thetas: Floats, g: Floats, side: float, factors: Floats, bets: Floats) -> None:
+    for i in range(len(g)):
+        factors[i] = 1.0 - thetas[i] * g[i]
+        bets[i] = side * thetas[i] + 0.0  # adding zero turns -0.0 into 0.0
+
+
+@kernel
+def _accumulate(total: float, steps: Floats) -> None:
+    for i in range(len(steps)):
+        total += steps[i]
+        steps[i] = total
+
+
 def settle(log_wealth: float, thetas: Floats, g: Floats, game: Game) -> Trace:
     """Settle a run of bets. One vectorised logarithm costs far less than one inside the loop."""
+    steps, bets = np.empty(len(g)), np.empty(len(g))
+    _fill_factors(thetas, g, game.backed_side, steps, bets)
     with np.errstate(divide="ignore"):  # a user's bettor may stake everything and lose
-        steps = np.log(1.0 - thetas * g)
-    steps[0] += log_wealth
-    bets = game.backed_side * thetas + 0.0  # adding zero turns -0.0 into 0.0
+        np.log(steps, out=steps)
+    _accumulate(log_wealth, steps)
     # Wealth rises only in a round whose bet was on the right side, so the bet is the lead.
-    return Trace(np.cumsum(steps, out=steps), lead=bets, bet=bets)
+    return Trace(Logs(steps), lead=bets, bet=bets)

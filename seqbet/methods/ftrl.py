@@ -94,6 +94,6 @@ def _play(state: FTRLState, rounds: Rounds, game: Game, with_bets: bool) -> tupl
         state,
         theta=theta,
         gradient_sum=gradient_sum,
-        log_wealth=float(trace.log_wealth[-1]),
+        log_wealth=trace.wealth.last_log(),
         t=state.t + len(g),
     ), trace

@@ -8,7 +8,7 @@ import numpy as np
 
 from seqbet.game import Alternative, Floats, Game
 
-BETS_A_SIDE = 24
+BETS_A_SIDE = 32  # a multiple of 16, which the compiled loops handle quickest
 LARGEST, SMALLEST = 0.999, 1e-6
 # When outcomes vary little within their bounds, the best bet is the largest that is legal.
 SHARE_ON_LARGEST = 0.28
@@ -57,7 +57,7 @@ def grid_for(room_below: float, room_above: float, alternative: Alternative) -> 
 
 
 def _one_side(fraction_per_effect: float) -> tuple[Floats, Floats]:
-    # Neighbours differ by a third at the top, where most weight is, and threefold at the bottom.
+    # Neighbours differ by a fifth at the top, where most weight is, and twofold at the bottom.
     rank = np.linspace(0.0, 1.0, BETS_A_SIDE)
     depth = 0.45 * rank + 0.55 * rank**2.5
     fractions = LARGEST * (SMALLEST * min(fraction_per_effect, 1.0)) ** depth

@@ -20,7 +20,7 @@ import numpy as np
 
 from seqbet.game import Floats, Game, Rounds
 from seqbet.jit import formula, kernel
-from seqbet.methods.contract import Trace, play, start
+from seqbet.methods.contract import Logs, Trace, play, start
 
 TERMS = 24
 # The series is used while |d * y| <= REACH for every y. What it leaves out is then below
@@ -184,5 +184,5 @@ def _play(
     series = _fill_bounds(
         history, state.series, power_sums, game.one_sided, state.tight_regret, log_wealth, thetas
     )
-    trace = Trace(log_wealth, lead=game.backed_side * thetas, bet=np.full(len(g), np.nan))
+    trace = Trace(Logs(log_wealth), lead=game.backed_side * thetas, bet=np.full(len(g), np.nan))
     return HindsightState(state.tight_regret, history, series, power_sums), trace

@@ -13,7 +13,7 @@ import numpy as np
 
 from seqbet.game import DOWN, UP, Floats, Game, Periods, Rounds
 from seqbet.jit import formula, kernel
-from seqbet.methods.contract import Trace, play
+from seqbet.methods.contract import Logs, Trace, play
 from seqbet.methods.lanes import log_mean_exp
 
 KELLY_SHARE = 0.8
@@ -149,4 +149,4 @@ def _play(
         moments=moments,
         current_share=math.exp(kelly_part[-1] - total[-1]),
     )
-    return after, Trace(total, lead, bets if with_bets else None)
+    return after, Trace(Logs(total), lead, bets if with_bets else None)

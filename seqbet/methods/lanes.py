@@ -7,109 +7,182 @@ to the integer. That is exact, and needs no logarithm.
 
 import math
 
+import attrs
 import numpy as np
 
-from seqbet.game import DOWN, UP, Floats, Ints, Periods, Rounds, gain
-from seqbet.jit import formula, kernel, vector_kernel
+from seqbet.game import DOWN, UP, Floats, Ints, Periods, Rounds, Side, Stakes, gain
+from seqbet.jit import kernel, vector_kernel
 
 # A round multiplies a lane by between 2^-10 and 2^30, so this many rounds cannot leave the
 # range of a float.
-RESCALE_EVERY = 32
+BLOCK = 32
 MANTISSA_BITS, EXPONENT_BIAS = 52, 1023
 
 
-@formula
-def _rescale(mantissa_bits: Ints, exponents: Ints) -> None:
-    for k in range(len(exponents)):
-        shift = (mantissa_bits[k] >> MANTISSA_BITS) - EXPONENT_BIAS
-        exponents[k] += shift
-        mantissa_bits[k] -= shift << MANTISSA_BITS
-
-
-@formula
-def _align(exponents: Ints, scale_bits: Ints) -> int:
-    """Write each lane's 2^(exponent - highest), or 0 if that underflows. Return the highest."""
-    highest: int = exponents[0]
-    for k in range(len(exponents)):
-        highest = max(highest, exponents[k])
-    for k in range(len(exponents)):
-        scale_bits[k] = max(exponents[k] - highest + EXPONENT_BIAS, 0) << MANTISSA_BITS
-    return highest
+# The loops below index and never slice: numba counts references to slices, which triples the time.
 
 
 @vector_kernel
+def _play_blocks(
+    gains: Floats,
+    fractions: Floats,
+    probe: Floats,
+    lanes: Floats,
+    exponents: Ints,
+    out: Floats,
+    powers: Ints,
+) -> None:
+    """`gains` is by side, block and round. Lanes are rescaled between blocks."""
+    sides, size = lanes.shape
+    scales, sums = np.empty((sides, size)), np.zeros((sides, BLOCK))
+    lane_bits, scale_bits = lanes.view(np.int64), scales.view(np.int64)
+    for block in range(gains.shape[1]):
+        highest = -(2**62)
+        for side in range(sides):
+            for k in range(size):
+                shift = (lane_bits[side, k] >> MANTISSA_BITS) - EXPONENT_BIAS if block else 0
+                exponents[side, k] += shift
+                lane_bits[side, k] -= shift << MANTISSA_BITS
+                highest = max(highest, exponents[side, k])
+        for side in range(sides):
+            if fractions[side, 0] == 0.0:
+                continue
+            for k in range(size):  # 2^(exponent - highest), or 0 if that underflows
+                biased = max(exponents[side, k] - highest + EXPONENT_BIAS, 0)
+                scale_bits[side, k] = biased << MANTISSA_BITS
+            for k in range(size):
+                scales[side, k] *= probe[side, k]
+            # Four rounds for each visit to a lane, since most of the time goes on loads and stores.
+            for quad in range(BLOCK // 4):
+                i = 4 * quad
+                a, b = gains[side, block, i], gains[side, block, i + 1]
+                c, d = gains[side, block, i + 2], gains[side, block, i + 3]
+                after_a = after_b = after_c = after_d = 0.0
+                for k in range(size):
+                    fraction, scale = fractions[side, k], scales[side, k]
+                    wealth = lanes[side, k] * (1.0 + fraction * a)
+                    after_a += wealth * scale
+                    wealth *= 1.0 + fraction * b
+                    after_b += wealth * scale
+                    wealth *= 1.0 + fraction * c
+                    after_c += wealth * scale
+                    wealth *= 1.0 + fraction * d
+                    after_d += wealth * scale
+                    lanes[side, k] = wealth
+                sums[side, i], sums[side, i + 1] = after_a, after_b
+                sums[side, i + 2], sums[side, i + 3] = after_c, after_d
+        for i in range(BLOCK):
+            out[0, block, i] = sums[0, i] + sums[1, i]
+            out[1, block, i] = sums[0, i] - sums[1, i]
+        powers[block] = highest
+
+
+@kernel
+def _fill_block_peaks(total_bits: Ints, out: Ints) -> None:
+    # Positive floats compare as their bits do, and a maximum of integers vectorises.
+    for block in range(len(out)):
+        peak = 0
+        for i in range(total_bits.shape[1]):
+            peak = max(peak, total_bits[block, i])
+        out[block] = peak
+
+
+@attrs.frozen(eq=False)
+class LaneSums:
+    """After each round, the lanes sum to `total` * 2^power, with one power for each block.
+
+    `net` is the part on "greater" less the part on "less". Logarithms are taken only on demand,
+    as most callers need just the highest and the last.
+    """
+
+    blocks: Floats
+    powers: Ints
+    rounds: slice
+
+    @property
+    def total(self) -> Floats:
+        return self.blocks[0].ravel()[self.rounds]
+
+    @property
+    def net(self) -> Floats:
+        return self.blocks[1].ravel()[self.rounds]
+
+    def logs(self) -> Floats:
+        return _log(self.total, self.powers.repeat(BLOCK)[self.rounds])
+
+    def last_log(self) -> float:
+        block = (self.rounds.stop - 1) // BLOCK
+        return float(_log(self.total[-1:], self.powers[block : block + 1])[0])
+
+    def highest_log(self) -> float:
+        peaks = np.empty((self.rounds.stop - 1) // BLOCK + 1)
+        _fill_block_peaks(self.blocks[0].view(np.int64), peaks.view(np.int64))
+        return float(_log(peaks, self.powers[: len(peaks)]).max())
+
+
+def _log(totals: Floats, powers: Ints) -> Floats:
+    logs: Floats = np.log2(totals)  # base 2, so that a wealth of 1 gives exactly 0
+    logs += powers
+    logs *= math.log(2.0)
+    return logs
+
+
 def play_lanes(
-    up_gains: Floats,
-    down_gains: Floats,
+    stakes: Stakes,
+    m: float,
     t: int,
     fractions: Floats,
     probe: Floats,
-    mantissas: Floats,
+    lanes: Floats,
     exponents: Ints,
-    out: Floats,
-) -> None:
-    """Play rounds t, t + 1, ..., updating `mantissas` and `exponents` in place.
+) -> LaneSums:
+    """Play rounds t, t + 1, ..., update `lanes` and `exponents` in place, and sum wealth * probe.
 
-    After each round, the sums of wealth * probe over the two sides are out[0] and out[1], both
-    times 2^out[2]. Rescaling follows the round's number, so cuts in the stream change nothing.
+    Blocks follow the round's number, and are padded with gains of 0, so that cuts in the stream
+    change nothing, not even rounding.
     """
-    size = fractions.shape[1]
-    scales = np.empty(2 * size)
-    mantissa_bits, scale_bits = mantissas.view(np.int64), scales.view(np.int64)
-    up, down = mantissas[:size], mantissas[size:]
-    up_scales, down_scales = scales[:size], scales[size:]
-    up_fractions, down_fractions = fractions[0], fractions[1]
-    highest = 0
-    for i in range(len(up_gains)):
-        due = (t + i) % RESCALE_EVERY == 0
-        if due:
-            _rescale(mantissa_bits, exponents)
-        if due or i == 0:
-            highest = _align(exponents, scale_bits)
-            for k in range(2 * size):
-                scales[k] *= probe[k]
-        up_gain, down_gain = up_gains[i], down_gains[i]
-        up_sum = down_sum = 0.0
-        for k in range(size):
-            up_wealth = up[k] * (1.0 + up_fractions[k] * up_gain)
-            down_wealth = down[k] * (1.0 + down_fractions[k] * down_gain)
-            up[k], down[k] = up_wealth, down_wealth
-            up_sum += up_wealth * up_scales[k]
-            down_sum += down_wealth * down_scales[k]
-        out[0, i], out[1, i], out[2, i] = up_sum, down_sum, highest
+    rounds = slice(t % BLOCK, t % BLOCK + len(stakes.payoff))
+    # A stream that ends a block gets an empty one more, so that it is rescaled in time.
+    gains = np.empty((2, rounds.stop // BLOCK + 1, BLOCK))
+    gains[:, 0] = gains[:, -1] = 0.0
+    for side, side_fractions, side_gains in zip((UP, DOWN), fractions, gains, strict=True):
+        if side_fractions[0] > 0:
+            stakes.gains(side, m, out=side_gains.ravel()[rounds])
+    blocks, powers = np.empty(gains.shape), np.empty(gains.shape[1], dtype=np.int64)
+    _play_blocks(gains, fractions, probe, lanes, exponents, blocks, powers)
+    blocks[0, 0, : rounds.start] = blocks[0, -1, rounds.stop % BLOCK :] = 0.0
+    return LaneSums(blocks, powers, rounds)
 
 
 @vector_kernel
 def _fill_round_growth(
-    stakes: tuple[Floats, Floats, Floats],
-    side: float,
-    m: float,
-    fractions: Floats,
-    ends: Ints,
-    out: Floats,
+    stakes: Side, side: float, m: float, fractions: Floats, ends: Ints, out: Floats
 ) -> None:
+    payoff, weight, room = stakes
     size = len(fractions)
-    mantissas, exponents = np.ones(size), np.zeros(size, np.int64)
-    mantissa_bits = mantissas.view(np.int64)
-    gains = np.empty(RESCALE_EVERY)
+    lanes, exponents, gains = np.ones(size), np.zeros(size, np.int64), np.empty(BLOCK)
+    lane_bits = lanes.view(np.int64)
     done = 0
     for point in range(len(ends)):
         while done < ends[point]:
-            stop = min(done + RESCALE_EVERY, ends[point])
-            payoff, weight, room = stakes[0][done:stop], stakes[1][done:stop], stakes[2][done:stop]
-            for i in range(len(payoff)):
-                gains[i] = gain(payoff[i], weight[i], room[i], side, m)
-            for i in range(len(payoff), RESCALE_EVERY):
+            length = min(BLOCK, ends[point] - done)
+            for i in range(length):
+                row = np.uint64(done + i)  # unsigned, or a check for negative indexes stays in
+                gains[i] = gain(payoff[row], weight[row], room[row], side, m)
+            for i in range(length, BLOCK):
                 gains[i] = 0.0
             for k in range(size):
-                product = mantissas[k]
-                for i in range(RESCALE_EVERY):
-                    product *= 1.0 + fractions[k] * gains[i]
-                mantissas[k] = product
-            _rescale(mantissa_bits, exponents)
-            done = stop
+                wealth = lanes[k]
+                for i in range(BLOCK):
+                    wealth *= 1.0 + fractions[k] * gains[i]
+                lanes[k] = wealth
+            for k in range(size):
+                shift = (lane_bits[k] >> MANTISSA_BITS) - EXPONENT_BIAS
+                exponents[k] += shift
+                lane_bits[k] -= shift << MANTISSA_BITS
+            done += length
         for k in range(size):
-            out[point, k] = math.log(mantissas[k]) + exponents[k] * math.log(2.0)
+            out[point, k] = math.log(lanes[k]) + exponents[k] * math.log(2.0)
 
 
 @kernel
@@ -134,8 +207,7 @@ def round_growth(rounds: Rounds, fractions: Floats, m: float, ends: Ints) -> Flo
     out = np.zeros((2, len(ends), fractions.shape[1]))
     for side, side_fractions, side_out in zip((UP, DOWN), fractions, out, strict=True):
         if side_fractions[0] > 0:
-            stakes = rounds.payoff, rounds.weight, rounds.room(side)
-            _fill_round_growth(stakes, side, m, side_fractions, ends, side_out)
+            _fill_round_growth(rounds.seen_from(side), side, m, side_fractions, ends, side_out)
     return np.concatenate(out, axis=1)
 
 

@@ -10,11 +10,11 @@ import attrs
 import numpy as np
 
 from seqbet import checks
-from seqbet.game import DOWN, LEAST_LOSS, UP, Floats, Game, Periods, Rounds
-from seqbet.methods.contract import StepState, Trace, check_step, play, start
+from seqbet.game import DOWN, LEAST_LOSS, UP, Floats, Game, Periods, Rounds, Stakes
+from seqbet.methods.contract import Logs, StepState, Trace, check_step, play, start
 from seqbet.methods.grid import Grid, default_grid, grid_for
 from seqbet.methods.kelly import aim
-from seqbet.methods.lanes import opening_growth, period_growth, play_lanes
+from seqbet.methods.lanes import LaneSums, opening_growth, period_growth, play_lanes
 
 UNUSED_EXPONENT = -(2**50)
 
@@ -55,13 +55,17 @@ class RoundLanes:
             tuple(0 if weight else UNUSED_EXPONENT for weight in grid.weights),
         )
 
-    def after(self, up: Floats, down: Floats, probe: Floats) -> tuple["RoundLanes", Floats]:
-        """Play rounds with these gains. Also return the sums that `play_lanes` writes."""
-        mantissas, exponents = np.array(self.mantissas), np.array(self.exponents, dtype=np.int64)
-        sums = np.empty((3, len(up)))
-        play_lanes(up, down, self.t, self.grid.sides(), probe, mantissas, exponents, sums)
-        state = tuple(mantissas.tolist()), tuple(exponents.tolist())
-        return RoundLanes(self.grid, *state, self.t + len(up)), sums
+    def after(
+        self, stakes: Stakes, m: float, probe: Floats | None = None
+    ) -> tuple["RoundLanes", LaneSums]:
+        """Play these rounds against the null m. Also return the sums of wealth * probe."""
+        fractions = self.grid.sides()
+        lanes = np.reshape(self.mantissas, fractions.shape)
+        exponents = np.array(self.exponents, dtype=np.int64).reshape(fractions.shape)
+        probe = np.ones(fractions.shape) if probe is None else probe
+        sums = play_lanes(stakes, m, self.t, fractions, probe, lanes, exponents)
+        state = tuple(lanes.ravel().tolist()), tuple(exponents.ravel().tolist())
+        return RoundLanes(self.grid, *state, self.t + len(stakes.payoff)), sums
 
     def staked(self) -> Floats:
         """The fraction of the largest legal bet that each side stakes next."""
@@ -80,13 +84,6 @@ def _staked(log_wealths: Floats, grid: Grid) -> Floats:
     shares = np.exp(log_wealths - log_wealths.max(axis=-1, keepdims=True))
     stakes = (shares * grid.fractions).reshape(*shares.shape[:-1], 2, -1).sum(axis=-1)
     return np.asarray((stakes / shares.sum(axis=-1, keepdims=True)).T)
-
-
-def _log_wealth(sums: Floats) -> Floats:
-    log_wealth: Floats = np.log2(sums[0] + sums[1])
-    log_wealth += sums[2]
-    log_wealth *= math.log(2.0)
-    return log_wealth
 
 
 def _net_bet(staked: Floats, rounds: Rounds | Periods, game: Game) -> Floats:
@@ -119,13 +116,10 @@ class MixtureState(StepState):
         return RoundLanes.of(grid_for(high, -low, "greater" if self.one_sided else "two-sided"))
 
     @property
-    def _largest_losses(self) -> tuple[float, float]:
-        return max(self.g_bounds[1], LEAST_LOSS), max(-self.g_bounds[0], LEAST_LOSS)
-
-    @property
     def theta(self) -> float:
         """The next bet."""
-        up, down = self._lanes.staked() / self._largest_losses
+        low, high = self.g_bounds
+        up, down = self._lanes.staked() / np.maximum([high, -low], LEAST_LOSS)
         return float(up - down)
 
 
@@ -147,10 +141,9 @@ def mixture_step(state: MixtureState, g: float) -> MixtureState:
         True
     """
     g = check_step(state, MixtureState, g, getattr(state, "g_bounds", (-1.0, 1.0)))
-    up, down = state._largest_losses
-    probe = np.ones(len(state._lanes.mantissas))
-    lanes, sums = state._lanes.after(np.array([-g / up]), np.array([g / down]), probe)
-    return attrs.evolve(state, _lanes=lanes, log_wealth=float(_log_wealth(sums)[0]), t=state.t + 1)
+    low, high = state.g_bounds
+    lanes, sums = state._lanes.after(Stakes(*np.array([[-g], [1.0], [high], [-low]])), 0.0)
+    return attrs.evolve(state, _lanes=lanes, log_wealth=sums.last_log(), t=state.t + 1)
 
 
 @start.register
@@ -166,14 +159,16 @@ def _start(method: Mixture, game: Game) -> object:
 def _play_rounds(
     state: RoundLanes, rounds: Rounds, game: Game, with_bets: bool
 ) -> tuple[RoundLanes, Trace]:
-    up, down = rounds.gains(UP, game.null), rounds.gains(DOWN, game.null)
-    after, sums = state.after(up, down, np.ones(len(state.mantissas)))
+    after, sums = state.after(rounds, game.null)
     bet = None
     if with_bets:
-        stakes = state.after(up, down, np.array(state.grid.fractions))[1]
-        staked_next = stakes[:2] / (sums[0] + sums[1])
-        bet = _net_bet(np.column_stack([state.staked(), staked_next[:, :-1]]), rounds, game)
-    return after, Trace(_log_wealth(sums), lead=sums[0] - sums[1], bet=bet)
+        stakes = state.after(rounds, game.null, state.grid.sides())[1]
+        both, net, half = stakes.total[:-1], stakes.net[:-1], 0.5 / sums.total[:-1]
+        staked = np.empty((2, len(rounds.n)))
+        staked[:, 0] = state.staked()
+        staked[0, 1:], staked[1, 1:] = (both + net) * half, (both - net) * half
+        bet = _net_bet(staked, rounds, game)
+    return after, Trace(sums, lead=sums.net, bet=bet)
 
 
 @play.register
@@ -193,4 +188,5 @@ def _play_periods(
     )
     staked = _staked(np.vstack([before, lanes[:-1]]), state.grid)
     bet = _net_bet(staked[:, :, None], periods, game)[:, 0]
-    return PeriodLanes(state.grid, tuple(lanes[-1].tolist())), Trace(log_wealth, up - down, bet)
+    after = PeriodLanes(state.grid, tuple(lanes[-1].tolist()))
+    return after, Trace(Logs(log_wealth), up - down, bet)

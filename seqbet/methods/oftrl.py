@@ -121,6 +121,6 @@ def _play(
         theta=theta,
         gradient_sum=gradient_sum,
         last_gradient=last_gradient,
-        log_wealth=float(trace.log_wealth[-1]),
+        log_wealth=trace.wealth.last_log(),
         t=state.t + len(g),
     ), trace

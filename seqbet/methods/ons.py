@@ -82,7 +82,7 @@ def _play(state: ONSState, rounds: Rounds, game: Game, with_bets: bool) -> tuple
     thetas = np.empty(len(g))
     theta, curvature = _fill_bets(g, state.theta, state.curvature, state.one_sided, thetas)
     trace = settle(state.log_wealth, thetas, g, game)
-    log_wealth = float(trace.log_wealth[-1])
+    log_wealth = trace.wealth.last_log()
     return attrs.evolve(
         state, theta=theta, curvature=curvature, log_wealth=log_wealth, t=state.t + len(g)
     ), trace

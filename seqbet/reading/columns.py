@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from seqbet.designs.covariates import CATEGORY_CODES
 from seqbet.designs.rows import Rows
 from seqbet.game import Bools, Floats, Ints
+from seqbet.jit import kernel
 from seqbet.reading.labels import Census, key_of, read_labels
 from seqbet.reading.numbers import read_numbers
 from seqbet.reading.order import read_order
@@ -26,7 +27,8 @@ from seqbet.settings import Settings
 class Columns:
     """Rows before any is left out: outcomes may be NaN, and `codes` point into the `census`.
 
-    `capped` counts each row's outcomes that `clip` moved to a bound.
+    `capped` counts each row's outcomes that `clip` moved to a bound. If `complete`, no outcome
+    is missing.
     """
 
     rows: Rows
@@ -34,6 +36,7 @@ class Columns:
     codes: Ints | None
     census: Census
     capped: Ints | None
+    complete: bool
     order_kind: str
     remarks: tuple[str, ...]
 
@@ -45,6 +48,24 @@ class Columns:
             codes=None if self.codes is None else self.codes[index],
             capped=None if self.capped is None else self.capped[index],
         )
+
+
+@attrs.frozen(eq=False)
+class _Outcome:
+    scaled: Floats
+    capped: Bools | None
+    complete: bool
+    remarks: tuple[str, ...]
+
+
+@kernel
+def _scale(values: Floats, low: float, high: float, out: Floats) -> int:
+    """Scale to [0, 1], and count the values that are missing or outside, all in one pass."""
+    unusual = 0
+    for i in range(len(values)):
+        out[i] = (values[i] - low) / (high - low)
+        unusual += 1 - ((values[i] >= low) & (values[i] <= high))
+    return unusual
 
 
 class Reader:
@@ -83,15 +104,19 @@ class Reader:
     def columns(self, settings: Settings) -> Columns:
         """The shared columns, with the outcomes that `settings` names."""
         names = [name for name in (settings.x, settings.y) if name is not None]
-        outcomes, caps, remarks = zip(
-            *(self._outcome(name, settings) for name in names), strict=True
+        outcomes = [self._outcome(name, settings) for name in names]
+        x, y = outcomes[0].scaled, outcomes[1].scaled if len(outcomes) > 1 else None
+        moved = [outcome.capped for outcome in outcomes if outcome.capped is not None]
+        return Columns(
+            Rows(x, y, None, self.allocation, self.covariates, self.count, self.period),
+            self.at,
+            self.codes,
+            self.census,
+            np.array(moved, dtype=np.int64).sum(axis=0) if moved else None,
+            all(outcome.complete for outcome in outcomes),
+            self.order_kind,
+            sum((outcome.remarks for outcome in outcomes), self.remarks),
         )
-        y = outcomes[1] if len(outcomes) > 1 else None
-        rows = Rows(outcomes[0], y, None, self.allocation, self.covariates, self.count, self.period)
-        moved = [cap for cap in caps if cap is not None]
-        capped = np.array(moved, dtype=np.int64).sum(axis=0) if moved else None
-        all_remarks = sum(remarks, self.remarks)
-        return Columns(rows, self.at, self.codes, self.census, capped, self.order_kind, all_remarks)
 
     def _read_arms(self, settings: Settings, arms: Collection[Hashable] | None) -> None:
         column = self.column(settings.group)
@@ -171,9 +196,7 @@ class Reader:
             "one unit inflate false positives. Aggregate to a row per unit first.",
         )
 
-    def _outcome(
-        self, name: Hashable, settings: Settings
-    ) -> tuple[Floats, Bools | None, tuple[str, ...]]:
+    def _outcome(self, name: Hashable, settings: Settings) -> _Outcome:
         column, (low, high) = self.column(name), settings.bounds
         values, remarks = read_numbers(column, percents=high <= 1)
         for other, what, missing in self.gaps:
@@ -181,14 +204,11 @@ class Reader:
                 raise self.column(other).error(
                     needed.argmax(), f", so that row lacks {what}. Fill it in, or drop the row."
                 )
-        capped = None
-        if not (values.min(initial=low) >= low and values.max(initial=high) <= high):
-            capped = self._check_range(column, values, settings)
-            values = np.clip(values, low, high)
-        scaled = values - low
-        if high - low != 1:
-            scaled /= high - low
-        return scaled, capped, remarks
+        scaled = np.empty(len(values))
+        if not _scale(_plain_layout(values), low, high, scaled):
+            return _Outcome(scaled, None, True, remarks)
+        capped = self._check_range(column, values, settings)
+        return _Outcome(scaled.clip(0.0, 1.0, out=scaled), capped, False, remarks)
 
     def _check_range(self, column: Column, values: Floats, settings: Settings) -> Bools | None:
         """Raise for what the settings do not allow, and return which values are to be capped."""
@@ -217,6 +237,13 @@ class Reader:
             "bounds=(lowest, highest) from what you know of the outcome or from earlier data, "
             f"never from this table; or pass clip=True to cap such values. {totals}",
         )
+
+
+def _plain_layout(values: Floats) -> Floats:
+    """Contiguous and read-only, so that one compiled loop serves whatever pandas hands out."""
+    view = np.ascontiguousarray(values).view()
+    view.flags.writeable = False
+    return view
 
 
 _RAISE_MEND = ", and nan_policy is 'raise'. Fill it in, or pass nan_policy='omit'."

@@ -37,7 +37,7 @@ def read_numbers(column: Column, *, percents: bool = True) -> tuple[Floats, tupl
             f"Column {column.name!r} holds {values.dtype} values. Convert it to real numbers."
         )
     if isinstance(values.dtype, np.dtype) and kind in "biuf":
-        return np.asarray(values.to_numpy(), dtype=np.float64), ()
+        return values.to_numpy(dtype=np.float64), ()
     if kind in "biuf" or (
         values.dtype == object and pd.api.types.infer_dtype(values) in NUMERIC_OBJECTS
     ):

@@ -1,13 +1,12 @@
 """Keep the usable rows of the compared arms, and tally them and what was left out."""
 
-import math
 from collections.abc import Hashable
 
 import attrs
 import numpy as np
 
 from seqbet.designs.rows import Rows
-from seqbet.game import Bools, Floats
+from seqbet.game import Bools, Floats, total
 from seqbet.jit import vector_kernel
 from seqbet.reading.columns import Columns
 from seqbet.reading.table import Index
@@ -31,7 +30,7 @@ class Tally:
     """`arms` is (control, treatment), or (x, y), or (x, nothing).
 
     `surplus` is how many more units were treated than `allocation` expects, and
-    `surplus_variance` its variance. `lowest` and `highest` are scaled outcomes.
+    `surplus_variance` its variance. `only_ones` says that no outcome is anything but 1.
     """
 
     arms: tuple[ArmTally, ArmTally] = (ArmTally(), ArmTally())
@@ -39,8 +38,7 @@ class Tally:
     dropped: int = 0
     unlabelled: int = 0
     capped: int = 0
-    lowest: float = math.inf
-    highest: float = -math.inf
+    only_ones: bool = True
     surplus: float = 0.0
     surplus_variance: float = 0.0
     remarks: tuple[str, ...] = ()
@@ -52,8 +50,7 @@ class Tally:
             self.dropped + other.dropped,
             self.unlabelled + other.unlabelled,
             self.capped + other.capped,
-            min(self.lowest, other.lowest),
-            max(self.highest, other.highest),
+            self.only_ones and other.only_ones,
             self.surplus + other.surplus,
             self.surplus_variance + other.surplus_variance,
             tuple(dict.fromkeys(self.remarks + other.remarks))[:10],
@@ -92,26 +89,31 @@ def select(columns: Columns, settings: Settings, arms: tuple[Hashable, Hashable]
         unlabelled = _units(rows, columns.codes < 0)
     surplus = _surplus(rows, kept, settings.allocation, at)
 
-    gaps = [np.isnan(values) & kept for values in (rows.x, rows.y) if values is not None]
-    missing = gaps[0] | gaps[-1]
-    if rows.treated is not None:
-        gaps = [missing & ~rows.treated, missing & rows.treated]
-    dropped, all_dropped = [_units(rows, gap) for gap in gaps], _units(rows, missing)
-    kept &= ~missing if rows.count is None else ~missing & (rows.count > 0)
+    dropped, all_dropped = [0, 0], 0
+    if not columns.complete:
+        gaps = [np.isnan(values) & kept for values in (rows.x, rows.y) if values is not None]
+        missing = gaps[0] | gaps[-1]
+        if rows.treated is not None:
+            gaps = [missing & ~rows.treated, missing & rows.treated]
+        dropped, all_dropped = [_units(rows, gap) for gap in gaps], _units(rows, missing)
+        kept &= ~missing
+    if rows.count is not None:
+        kept &= rows.count > 0
     all_capped = 0 if capped is None else int(capped[kept].sum())
     if not kept.all():
         positions = np.flatnonzero(kept)
         rows, at = rows[positions], at[positions]
 
-    tallies = [ArmTally(*arm, lost) for arm, lost in zip(_arm_totals(rows), dropped, strict=True)]
+    tallies = [ArmTally(*arm, lost) for arm, lost in zip(_arm_totals(rows), dropped, strict=False)]
+    low, high = settings.bounds
+    one = (1 - low) / (high - low)
     tally = Tally(
         (tallies[0], tallies[1] if len(tallies) > 1 else ArmTally()),
         _units(rows),
         all_dropped,
         unlabelled,
         all_capped,
-        float(rows.x.min(initial=math.inf)),
-        float(rows.x.max(initial=-math.inf)),
+        bool((rows.x[:100] == one).all() and (rows.x == one).all()),
         *surplus,
         columns.remarks,
     )
@@ -128,7 +130,7 @@ def _arm_totals(rows: Rows) -> list[tuple[int, float]]:
     if rows.count is not None:
         outcomes = [values * rows.count for values in outcomes]
     if rows.treated is None:
-        return [(_units(rows), float(values.sum())) for values in outcomes]
+        return [(_units(rows), total(values)) for values in outcomes]
     treated = _units(rows, rows.treated)
     sums = _sum_by_arm(outcomes[0], rows.treated)
     return [(_units(rows) - treated, sums[0]), (treated, sums[1])]

@@ -11,6 +11,7 @@ import pandas as pd
 
 from seqbet import checks
 from seqbet.game import Ints
+from seqbet.reading.short_text import code_short_text
 
 Series: TypeAlias = "pd.Series[Any]"
 Index: TypeAlias = "pd.Index[Any]"
@@ -94,6 +95,8 @@ class Column:
 
     def distinct(self) -> tuple[Ints, list[Any]]:
         """A code for each row, -1 where it is missing, and the value that each code stands for."""
+        if (coded := code_short_text(self.values)) is not None:
+            return coded
         try:
             codes, values = pd.factorize(self.values)
         except (TypeError, NotImplementedError):

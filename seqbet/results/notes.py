@@ -61,7 +61,7 @@ def _on_assignment(report: Report) -> Iterator[str]:
 def _on_values(report: Report) -> Iterator[str]:
     settings, tally = report.settings, report.tally
     low, high = settings.bounds
-    if tally.dropped and tally.lowest == tally.highest == (1 - low) / (high - low):
+    if tally.dropped and tally.n and tally.only_ones:
         yield (
             f"Every outcome in {settings.x!r} is 1 or missing, as after a left join, and the "
             f"{tally.dropped:,} missing were left out. If missing means 0, use fillna(0) first."
