@@ -1,0 +1,79 @@
+"""What many tests share: the methods, Monte Carlo tolerances, and comparisons of results."""
+
+import attrs
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import seqbet as sb
+
+ALTERNATIVES = ["two-sided", "greater", "less"]
+
+
+@attrs.frozen
+class Follower:
+    """A user's bettor that stakes 0.6 on the last round happening again."""
+
+    one_sided: bool = False
+    theta: float = 0.0
+
+    def update(self, g):
+        theta = -0.6 * np.sign(g)
+        return Follower(self.one_sided, max(theta, 0.0) if self.one_sided else theta)
+
+
+def methods(alternative="two-sided", effect=0.01):
+    """Every method, by name."""
+    return {
+        **{name: name for name in ("mixture", "ftrl", "oftrl", "ons", "co96", "oj23")},
+        "lagged": sb.OFTRL(hint="lagged"),
+        "aimed": sb.Mixture(effect=-effect if alternative == "less" else effect),
+        "own": Follower(one_sided=alternative != "two-sided"),
+    }
+
+
+METHODS = list(methods())
+STREAMING = [name for name in METHODS if name not in ("co96", "oj23")]
+
+# The chance that a correct procedure fails one Monte Carlo check.
+FALSE_ALARM = 1e-4
+
+
+def assert_rate_at_most(events, limit):
+    events = np.asarray(events, dtype=bool)
+    allowed = stats.binom.isf(FALSE_ALARM, len(events), limit)
+    assert events.sum() <= allowed, f"{events.mean():.3f} is significantly above {limit}"
+
+
+def assert_mean_at_most(values, limit):
+    values = np.asarray(values, dtype=float)
+    assert values.mean() <= limit + stats.norm.isf(FALSE_ALARM) * stats.sem(values)
+
+
+def assert_level(runs):
+    """`runs` comes from `simulate` on a true null."""
+    for (_, alpha), part in runs.groupby(["method", "alpha"]):
+        assert_rate_at_most(part["rejected"], alpha)
+        assert_rate_at_most(part["final_rejected"], alpha)
+
+
+def ever_misses(result, truth, points=8):
+    table = result.intervals(points)
+    return not ((table["conf_low"] <= truth) & (truth <= table["conf_high"])).all()
+
+
+def verdict(result):
+    names = "rejected", "direction", "stopping_time", "stopped_at", "log_e_value", "p_value", "n"
+    return {name: getattr(result, name) for name in names}
+
+
+def assert_same(result, expected):
+    """The same verdict to the last bit, and the same estimate and arms."""
+    assert verdict(result) == verdict(expected)
+    assert result.estimate == pytest.approx(expected.estimate, abs=1e-12, nan_ok=True)
+    pd.testing.assert_frame_equal(result.arms, expected.arms)
+
+
+def assert_starts(longer, shorter):
+    pd.testing.assert_frame_equal(shorter, longer.iloc[: len(shorter)], check_exact=True)

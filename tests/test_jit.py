@@ -1,0 +1,50 @@
+import multiprocessing
+import os
+import subprocess
+import sys
+
+import numba
+import pytest
+
+import seqbet as sb
+from seqbet import jit
+
+
+def test_a_loop_runs_when_no_cache_folder_is_writable(monkeypatch):
+    monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
+
+    def double(x):
+        return 2 * x
+
+    with pytest.raises(RuntimeError, match="cannot cache"):
+        numba.njit(cache=True)(double)
+    assert jit.kernel(double)(4) == 8
+
+
+def test_a_cached_loop_sees_a_change_in_another_file(tmp_path):
+    (tmp_path / "loop.py").write_text(
+        "from seqbet.jit import kernel\nfrom scalar import shift\n"
+        "@kernel\ndef run(x):\n    return shift(x)\n"
+    )
+    scalar = "from seqbet.jit import formula\nBY = {}\n@formula\ndef shift(x):\n    return x + BY\n"
+    for by in (1, 20):
+        (tmp_path / "scalar.py").write_text(scalar.format(by))
+        command = [sys.executable, "-B", "-c", "import loop; print(loop.run(0))"]
+        assert subprocess.check_output(command, cwd=tmp_path, text=True).strip() == str(by)
+    assert list(tmp_path.rglob("*.nbi"))
+
+
+def simulate_a_little():
+    runs = sb.simulate(lambda rng, n: rng.random(n), n=200, runs=8, mu=0.1, rng=0)
+    sys.exit(0 if runs["rejected"].all() else 1)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_forked_child_can_run_the_loops():
+    with pytest.raises(SystemExit):
+        simulate_a_little()
+    child = multiprocessing.get_context("fork").Process(target=simulate_a_little)
+    child.start()
+    child.join(60)
+    assert child.exitcode == 0
