@@ -196,11 +196,11 @@ def _estimate(result: "SequentialResult", report: Report) -> str:
     control, treatment = (report.mean(arm) for arm in report.tally.arms)
     if control > 0:
         text += f", a relative lift of {result.estimate / control:+.1%}"
-    if _number(treatment - control, report) == _number(result.estimate, report):
+    plain = _number(treatment - control, report, "+")
+    if plain == _number(result.estimate, report, "+"):
         return text
-    if report.listed:
-        return f"{text} (among the paired rows)"
-    return f"{text} (adjusted for drift{' and covariates' if report.settings.covariates else ''})"
+    how = "adjusted for drift" + (" and covariates" if report.settings.covariates else "")
+    return f"{text} ({'paired rows only' if report.listed else how}; the means differ by {plain})"
 
 
 def _interval(result: "SequentialResult", report: Report) -> str:

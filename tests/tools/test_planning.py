@@ -1,0 +1,107 @@
+import math
+
+import pytest
+from scipy import stats
+from statsmodels.stats.power import NormalIndPower, TTestIndPower, TTestPower
+from statsmodels.stats.proportion import proportion_effectsize
+
+import seqbet as sb
+from seqbet.tools.world import World
+from tests.helpers import FALSE_ALARM
+from tests.scenarios import experiment
+
+
+def scores(rng, n):
+    arm = rng.random(n) < 0.5
+    mean = 0.4 + 0.05 * arm
+    concentration = mean * (1 - mean) / 0.2**2 - 1
+    return {"arm": arm, "y": 10 + 50 * rng.beta(mean * concentration, (1 - mean) * concentration)}
+
+
+CASES = {
+    "rate": ({"baseline": 0.3, "effect": 0.1}, {}, lambda rng, n: experiment(rng, n, effect=0.1)),
+    "80:20, one side": (
+        {"baseline": 0.3, "effect": -0.1, "power": 0.9},
+        {"allocation": 0.2, "alternative": "less", "alpha": 0.01},
+        lambda rng, n: experiment(rng, n, share=0.2, effect=-0.1),
+    ),
+    "bounded mean": ({"baseline": 30, "effect": 2.5, "sd": 10}, {"bounds": (10, 60)}, scores),
+    "one sample": (
+        {"baseline": 0.1, "effect": 0.05, "power": 0.6, "method": "ons"},
+        {"mu": 0.1},
+        lambda rng, n: {"y": rng.random(n) < 0.15},
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_fresh_simulation_reaches_the_planned_power(case):
+    world, shared, sample = CASES[case]
+    runs, power = 2000, world.get("power", 0.8)
+    (row,) = sb.plan(runs=runs, rng=0, **world, **shared).itertuples()
+    options = {"x": "y" if "mu" in shared else "y ~ arm", "methods": world.get("method", "mixture")}
+    fresh = sb.simulate(sample, n=row.n_power, runs=runs, rng=1, **options, **shared)
+    z = stats.norm.isf(FALSE_ALARM / 2)
+    assert fresh["rejected"].mean() == pytest.approx(
+        power, abs=z * (2 * power * (1 - power) / runs) ** 0.5
+    )
+    assert row.n_median < row.n_power
+    assert row.n_median < row.n_mean
+
+
+def test_fixed_sizes_are_statsmodels():
+    def n_fixed(**options):
+        return sb.plan(runs=30, rng=0, **options)["n_fixed"].item()
+
+    rate = proportion_effectsize(0.4, 0.3)
+    even = NormalIndPower().solve_power(rate, alpha=0.05, power=0.8)
+    assert n_fixed(baseline=0.3, effect=0.1) == 2 * math.ceil(even)
+    uneven = NormalIndPower().solve_power(
+        rate, alpha=0.05, power=0.8, ratio=3, alternative="larger"
+    )
+    assert n_fixed(baseline=0.4, effect=-0.1, allocation=0.75, alternative="less") == 4 * math.ceil(
+        uneven
+    )
+    two, one = (
+        test().solve_power(0.25, alpha=0.05, power=0.8) for test in (TTestIndPower, TTestPower)
+    )
+    assert n_fixed(baseline=0.4, effect=0.05, sd=0.2) == 2 * math.ceil(two)
+    assert n_fixed(baseline=0.4, effect=0.05, sd=0.2, mu=0.4) == math.ceil(one)
+    assert n_fixed(baseline=0.2, effect=0.6, sd=0.001) == 4
+
+
+def test_several_effects_and_a_seed():
+    options = {"baseline": 0.3, "effect": [0.1, 0.2], "runs": 100, "rng": 3}
+    table = sb.plan(threads=1, **options)
+    assert list(table) == ["effect", "n_median", "n_mean", "n_power", "n_fixed"]
+    assert table.equals(sb.plan(threads=4, **options))
+    assert table["n_power"][0] > 2 * table["n_power"][1]
+
+
+def test_a_method_that_would_never_get_there_is_refused_after_a_few_runs(monkeypatch):
+    played, run = [], World.run
+    monkeypatch.setattr(World, "run", lambda *arguments: played.append(1) or run(*arguments))
+    with pytest.raises(ValueError, match="'ftrl' would not reach power"):
+        sb.plan(baseline=0.3, effect=0.05, method="ftrl", rng=0)
+    assert len(played) == 20
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"effect": 0}, "the null is true"),
+        ({"effect": 0.8}, "outside bounds"),
+        ({"baseline": 30}, "rates as fractions"),
+        ({"alternative": "less"}, "wrong side"),
+        ({"sd": 0.5}, "sd=0.5 is impossible"),
+        ({"bounds": (0, 100)}, "give its sd"),
+        ({"power": 0.01}, "above alpha"),
+        ({"power": 0.9999}, "to be measured"),
+        ({"mu": 0.3, "allocation": 0.5}, "no allocation"),
+        ({"effect": [0.1, 1e-5]}, "past the limit of max_rows=10,000,000"),
+    ],
+)
+def test_impossible_plans_are_refused_without_simulating(options, message, monkeypatch):
+    monkeypatch.delattr(World, "run")
+    with pytest.raises(ValueError, match=message):
+        sb.plan(**{"baseline": 0.3, "effect": 0.05, **options})
