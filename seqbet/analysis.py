@@ -97,7 +97,7 @@ def prepare_columns(columns: Columns, settings: Settings, arms: Arms) -> Prepare
     selection = select(columns, settings, arms)
     treated = selection.rows.treated
     if treated is not None and settings.count is None:
-        runs = Runs().after(treated)
+        runs = Runs().after(treated, selection.rows.allocation)
         check_runs(runs, settings)
         if runs.listed:
             return Prepared(settings, arms, _paired_up(selection, settings), RowByRow(2))

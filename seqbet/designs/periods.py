@@ -25,6 +25,10 @@ Kinds = Literal["one sample", "paired", "two arms"]
 PAYOFFS = {"one sample": ([0.0, 1.0], 0.0), "paired": ([-1.0, 0.0, 1.0], 1.0)}
 
 
+def _periods(rows: Rows) -> NDArray[Any]:
+    return np.zeros(len(rows), dtype=np.int64) if rows.period is None else rows.period
+
+
 def _units(rows: Rows) -> Floats:
     """Split each row's units into kinds, a column for each."""
     assert rows.count is not None
@@ -84,8 +88,10 @@ class Aggregated:
     past_units: Floats | None = None
     open_units: Floats | None = None
     open_period: float = 0
+    open_allocation: float | None = None
 
     def deal(self, rows: Rows, last: bool) -> tuple["Aggregated", Periods]:
+        allocation = self._last_allocation(rows)
         units, period, row = self._by_period(rows)
         closed = len(units) if last else max(len(units) - 1, 0)
         still_open = units[-1].copy() if closed < len(units) else None
@@ -108,20 +114,38 @@ class Aggregated:
             n=int(n[-1]) if closed else self.n,
             past_units=past[-1].copy(),
             open_units=still_open,
+            open_allocation=allocation,
             open_period=period[-1].item() if len(period) else 0,
         ), periods
 
+    def _last_allocation(self, rows: Rows) -> float | None:
+        """Refuse a period whose chance of treatment is known to change: pooling would bias it."""
+        if rows.allocation is None or not len(rows):
+            return self.open_allocation
+        chances, period = rows.allocation, _periods(rows)
+        if self.open_allocation is not None:
+            chances, period = (
+                np.append(self.open_allocation, chances),
+                np.append(self.open_period, period),
+            )
+        changes = (period[1:] == period[:-1]) & (chances[1:] != chances[:-1])
+        if changes.any():
+            before, after = chances[changes.argmax() :][:2]
+            raise ValueError(
+                f"allocation goes from {before:g} to {after:g} within one period. A period's rows "
+                "are pooled, so a baseline that moves with the split would look like an effect. "
+                "Pass an order= fine enough for each period to have one allocation."
+            )
+        return float(chances[-1])
+
     def _by_period(self, rows: Rows) -> tuple[Floats, NDArray[Any], Ints]:
         """Each period's units, key and last row, starting with the period that was left open."""
-        units = _units(rows)
-        period = np.zeros(len(rows), dtype=np.int64) if rows.period is None else rows.period
+        units, period = _units(rows), _periods(rows)
         row = self.rows + np.arange(len(rows), dtype=np.int64)
         if self.open_units is not None:
             units = np.vstack([self.open_units, units])
-            period = np.concatenate(
-                [[self.open_period], period] if len(rows) else [[self.open_period]]
-            )
-            row = np.concatenate([[self.rows - 1], row])
+            period = np.append(self.open_period, period)
+            row = np.append(self.rows - 1, row)
         if not len(units):
             return units, period, row
         ends = np.append(period[1:] != period[:-1], True)

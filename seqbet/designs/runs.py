@@ -9,22 +9,26 @@ square root (Cauchy-Schwarz), and the score is the log of the best product over 
 import math
 
 import attrs
+import numpy as np
 
-from seqbet.game import Bools
+from seqbet.game import Bools, Floats
 from seqbet.jit import kernel
 
 CLUMP_LEVEL = 1e-9
-LISTED_LEVEL = 1e-4
+# A listed arm has at least this many rows. Fewer may be the first after a launch.
+SHORTEST_LISTED = 10
 # One switch scores at most LONGEST * ROW_SCORE, so no single jump in allocation is enough.
 LONGEST = 40
 ROW_SCORE, SWITCH_COST = math.log(2.0) / 2, math.log(1.5) / 2
 
+Counts = tuple[int, int, int, int, int, int]
+
 
 @kernel
 def _scan(
-    treated: Bools, counts: tuple[int, int, int, int], score: float, peak: float
-) -> tuple[int, int, int, int, float, float]:
-    arm, runs, length, previous = counts
+    treated: Bools, likely: Bools, counts: Counts, score: float, peak: float
+) -> tuple[int, int, int, int, int, int, float, float]:
+    arm, runs, length, previous, run_likely, previous_likely = counts
     for i in range(len(treated)):
         # Arithmetic, not branches: on random labels half of all branches would be mispredicted.
         switch = int(int(treated[i]) != arm)
@@ -32,27 +36,45 @@ def _scan(
         runs += switch
         previous += switch * (min(length, LONGEST + 1) - previous)
         length = length * (1 - switch) + 1
-        earned = ROW_SCORE * ((1 - switch) * (length <= previous)) - SWITCH_COST * switch
-        score = max(score + earned, 0.0)
+        scores = (1 - switch) * (length <= previous)
+        if len(likely):
+            previous_likely += switch * (run_likely - previous_likely)
+            run_likely = run_likely * (1 - switch) | int(likely[i])
+            scores *= 1 - previous_likely * int(likely[i])
+        score = max(score + (ROW_SCORE * scores - SWITCH_COST * switch), 0.0)
         peak = max(peak, score)
-    return arm, runs, length, previous, score, peak
+    return arm, runs, length, previous, run_likely, previous_likely, score, peak
 
 
 @attrs.frozen
 class Runs:
-    """The runs of equal labels so far. `arm` is the current run's, or -1 before any."""
+    """The runs of equal labels so far. `arm` is the current run's, or -1 before any.
+
+    A run is likely if a known allocation favoured its arm. Two likely runs in a row mean that the
+    allocation swung, and they score nothing.
+    """
 
     n: int = 0
     arm: int = -1
     runs: int = 0
     length: int = 0
     previous: int = 0
+    run_likely: int = 0
+    previous_likely: int = 0
     score: float = 0.0
     peak: float = 0.0
 
-    def after(self, treated: Bools) -> "Runs":
-        counts = self.arm, self.runs, self.length, self.previous
-        return Runs(self.n + len(treated), *_scan(treated, counts, self.score, self.peak))
+    def after(self, treated: Bools, chances: Floats | None = None) -> "Runs":
+        likely = treated[:0] if chances is None else np.where(treated, chances > 0.5, chances < 0.5)
+        counts = (
+            self.arm,
+            self.runs,
+            self.length,
+            self.previous,
+            self.run_likely,
+            self.previous_likely,
+        )
+        return Runs(self.n + len(treated), *_scan(treated, likely, counts, self.score, self.peak))
 
     @property
     def clumped(self) -> bool:
@@ -61,9 +83,5 @@ class Runs:
 
     @property
     def listed(self) -> bool:
-        """Whether one arm follows the other, and a shuffle would rarely have left them so."""
-        if self.runs != 2:
-            return False
-        first, second = self.n - self.length, self.length
-        log_orders = math.lgamma(self.n + 1) - math.lgamma(first + 1) - math.lgamma(second + 1)
-        return log_orders > math.log(2 / LISTED_LEVEL)
+        """Whether all of one arm comes before all of the other, as chance would rarely have it."""
+        return self.runs == 2 and min(self.length, self.previous) >= SHORTEST_LISTED

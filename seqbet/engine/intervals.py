@@ -25,7 +25,9 @@ SPACING = 1 / 16
 EDGE = 315
 
 Growth = Callable[[float], Floats]
-"""Each lane's log growth, as a function of s / SPACING."""
+"""Each lane's log growth, as a function of the position s / SPACING."""
+Excess = Callable[[float], float]
+"""The log of alpha times the wealth, at a position. It is negative inside the interval."""
 
 
 def effect_at(position: float, game: Game) -> float:
@@ -60,10 +62,9 @@ def _interpolate(nodes: Floats, offset: float, out: Floats) -> None:
             out[k] += basis * nodes[i, k]
 
 
-def invert(
-    growth: Growth, opening: Periods | None, grid: Grid, game: Game, alpha: float, estimate: float
-) -> tuple[float, float]:
-    """The interval on the game's scale, or two NaNs if it is empty."""
+def excess_over_threshold(
+    growth: Growth, opening: Periods | None, grid: Grid, game: Game, alpha: float
+) -> Excess:
     fractions, log_weights = grid.sides(), grid.log_weights()
 
     def excess(position: float) -> float:
@@ -72,7 +73,15 @@ def invert(
             lanes = lanes + opening_growth(opening, fractions, effect_at(position, game))
         return _log_total(lanes, log_weights) + math.log(alpha)
 
-    inside = _point_inside(excess, _position_of(estimate, game), game)
+    return excess
+
+
+def invert(excess: Excess, game: Game, estimate: float) -> tuple[float, float]:
+    """The interval on the game's scale, or two NaNs if it is empty."""
+    guess = _position_of(estimate, game)
+    inside = _point_inside(excess, guess, game)
+    if inside is None and abs(guess) == EDGE:  # all of it lies in the sliver beyond the edge
+        return (game.lowest, effect_at(guess, game)) if guess < 0 else (effect_at(guess, game), 1.0)
     if inside is None:
         return math.nan, math.nan
     low = None if game.alternative == "less" else _boundary(excess, inside, -1)
@@ -83,7 +92,7 @@ def invert(
     )
 
 
-def _point_inside(excess: Callable[[float], float], guess: float, game: Game) -> float | None:
+def _point_inside(excess: Excess, guess: float, game: Game) -> float | None:
     from scipy.optimize import minimize_scalar
 
     for position in (round(guess), guess):
@@ -98,7 +107,7 @@ def _point_inside(excess: Callable[[float], float], guess: float, game: Game) ->
     return float(best) if excess(best) < 0 else None
 
 
-def _boundary(excess: Callable[[float], float], inside: float, way: int) -> float | None:
+def _boundary(excess: Excess, inside: float, way: int) -> float | None:
     """Where `excess` reaches 0 going this way, trying whole positions first as they are cheap."""
     from scipy.optimize import brentq
 
@@ -164,5 +173,6 @@ def exact_intervals(
     out = np.tile([math.nan, game.lowest, 1.0], (len(ends), 1))
     for point in reversed(np.flatnonzero(weight > 0).tolist()):
         estimate = payoff[point] / weight[point]
-        out[point] = estimate, *invert(lattice.growth(point), opening, grid, game, alpha, estimate)
+        excess = excess_over_threshold(lattice.growth(point), opening, grid, game, alpha)
+        out[point] = estimate, *invert(excess, game, estimate)
     return out

@@ -16,8 +16,8 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.engine.intervals import effect_at, invert
-from seqbet.game import DOWN, UP, Floats, Game, Periods, Rounds, constant, gain, total
+from seqbet.engine.intervals import Growth, effect_at, excess_over_threshold, invert
+from seqbet.game import DOWN, UP, Direction, Floats, Game, Periods, Rounds, constant, gain, total
 from seqbet.jit import vector_kernel
 from seqbet.methods.grid import Grid
 
@@ -75,7 +75,7 @@ class SideSums:
         gains = (mass * r - n * pull) / (mass + pull) if mass + pull > 0 else -n
         shrink = min(1.0 + self.least_q * d, 1.0 + self.largest_q * d)
         # The last term covers rounding in a difference that can cancel to nothing.
-        squares = (rr - 2.0 * d * rq + d * d * qq + 1e-14 * rr) / shrink**2
+        squares = (rr - 2.0 * d * rq + d * d * qq + 1e-11 * rr) / shrink**2
         return fractions * gains + (fractions + np.log1p(-fractions)) * squares
 
 
@@ -99,11 +99,24 @@ class Sums:
         """The estimate and the interval's two ends, on the game's scale."""
         if self.weight == 0:
             return math.nan, game.lowest, 1.0
-        up, down = grid.sides()
+        estimate, (up, down) = self.payoff / self.weight, grid.sides()
+        left_out = np.full(len(up), -np.inf)
 
-        def growth(position: float) -> Floats:
+        def growth_up(position: float) -> Floats:
             d = effect_at(position, game) - _middle(game)
-            return np.concatenate([self.up.growth(up, d), self.down.growth(down, -d)])
+            return np.concatenate([self.up.growth(up, d), left_out])
 
-        estimate = self.payoff / self.weight
-        return estimate, *invert(growth, opening, grid, game, alpha, estimate)
+        def growth_down(position: float) -> Floats:
+            d = _middle(game) - effect_at(position, game)
+            return np.concatenate([left_out, self.down.growth(down, d)])
+
+        def one_side(growth: Growth, alternative: Direction) -> tuple[float, float]:
+            if game.alternative not in (alternative, "two-sided"):
+                return game.lowest, 1.0
+            excess = excess_over_threshold(growth, opening, grid, game, alpha)
+            return invert(excess, attrs.evolve(game, alternative=alternative), estimate)
+
+        # The bound need not be convex, but each side's true wealth is monotone. So wherever one
+        # side's bound reaches the threshold, every effect beyond that point is excluded too.
+        low, high = one_side(growth_up, "greater")[0], one_side(growth_down, "less")[1]
+        return (estimate, low, high) if low <= high else (estimate, math.nan, math.nan)

@@ -101,11 +101,11 @@ class LaneSums:
 
     @property
     def total(self) -> Floats:
-        return self.blocks[0].ravel()[self.rounds]
+        return self.blocks.reshape(2, -1)[0, self.rounds]
 
     @property
     def net(self) -> Floats:
-        return self.blocks[1].ravel()[self.rounds]
+        return self.blocks.reshape(2, -1)[1, self.rounds]
 
     def logs(self) -> Floats:
         return _log(self.total, self.powers.repeat(BLOCK)[self.rounds])

@@ -38,7 +38,7 @@ class Stream:
     def after(self, selection: Selection, settings: Settings) -> "Stream":
         runs, treated = self.runs, selection.rows.treated
         if treated is not None and settings.count is None:
-            runs = runs.after(treated)
+            runs = runs.after(treated, selection.rows.allocation)
             check_runs(runs, settings)
             if runs.listed:
                 raise ValueError(

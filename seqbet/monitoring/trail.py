@@ -107,6 +107,9 @@ class Trail:
         opening = self.opening or (rounds.opening if isinstance(rounds, Periods) else None)
         return attrs.evolve(self, sums=sums, checkpoints=checkpoints, opening=opening)
 
+    def outcomes(self) -> list[Floats]:
+        return []
+
     def path(self) -> tuple[Path, Index]:
         return self.kept[np.arange(len(self.at))], _as_index(self.at)
 

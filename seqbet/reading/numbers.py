@@ -19,6 +19,8 @@ WORDS = {
     **dict.fromkeys(("inf", "infinity"), math.inf),
     **dict.fromkeys(("-inf", "-infinity"), -math.inf),
 }
+# The minus sign, and the full-width forms of ASCII.
+PLAIN_SIGNS = {0x2212: ord("-")} | {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 CURRENCY = re.compile("[$€£¥]")
 THOUSANDS_GAP = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 _NUMBER = r"[+-]?(?=[{0}]?\d)([1-9]\d{{0,2}}([{1}]\d{{3}})+|\d*)([{0}]\d*)?(e[+-]?\d+)?"
@@ -60,7 +62,7 @@ class _Text:
             if isinstance(value, Real | Decimal):
                 self.numbers[code] = float(value)
             elif isinstance(value, str):
-                self._take(code, value.strip().casefold().replace("\u2212", "-"))
+                self._take(code, value.translate(PLAIN_SIGNS).strip().casefold())
             else:
                 raise self._error(code, ", which is not a number. Convert the column to numbers.")
 

@@ -57,7 +57,8 @@ def _from_index(at: Index) -> Order:
         times = pd.DatetimeIndex(at) if at.dtype.kind == "M" else pd.TimedeltaIndex(at)
         zoned = getattr(times, "tz", None) is not None
         kind = "durations" if at.dtype.kind == "m" else "dates with a zone" if zoned else "dates"
-        return Order(times, np.asarray(times.as_unit("ns").values).view(np.int64), missing, kind)
+        keys = times.as_unit("ns").to_numpy(dtype=f"{at.dtype.kind}8[ns]").view(np.int64)
+        return Order(times, keys, missing, kind)
     # Integers stay integers: nanosecond counts do not fit in a float.
     present: NDArray[Any] = at[~missing].to_numpy()
     whole = at.dtype.kind in "bi" or (at.dtype.kind == "u" and not (present >= 2**63).any())

@@ -63,7 +63,7 @@ def code_short_text(values: "pd.Series[Any]") -> tuple[Ints, list[Any]] | None:
     codes, done = np.empty(len(values), dtype=np.int64), 0
     for chunk in filter(len, getattr(column, "chunks", [column])):
         _, offset_bytes, text = chunk.buffers()
-        width = np.int32 if column.type == pyarrow.string() else np.int64
+        width: Any = np.int32 if column.type == pyarrow.string() else np.int64
         offsets = np.frombuffer(
             offset_bytes, width, len(chunk) + 1, chunk.offset * width().itemsize
         )

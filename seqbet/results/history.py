@@ -21,6 +21,10 @@ class History(Protocol):
         """Whether the rows are gone, so that the path has gaps and intervals are a little wide."""
         ...
 
+    def outcomes(self) -> list[Floats]:
+        """Each outcome column in the order played, if it is kept and has a row for each unit."""
+        ...
+
     def path(self) -> tuple[Path, Index]:
         """The path, and the `at` of each of its rounds."""
         ...
@@ -46,6 +50,10 @@ class FullHistory:
     at: Index
     recorded_path: Path | None = None
     thinned: bool = False
+
+    def outcomes(self) -> list[Floats]:
+        rows = self.rows
+        return [each for each in (rows.x, rows.y) if each is not None and rows.count is None]
 
     def path(self) -> tuple[Path, Index]:
         path = self.recorded_path

@@ -3,10 +3,14 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
+from seqbet.game import Floats
 from seqbet.methods import FTRL, OFTRL
 from seqbet.results.report import Report
 
 IMBALANCE_LEVEL = 0.001
+SORTED_LEVEL = 1e-9
 NEARLY_BROKE = math.log(0.01)
 
 
@@ -74,8 +78,26 @@ def _on_values(report: Report) -> Iterator[str]:
         )
 
 
+def _is_sorted(values: Floats) -> bool:
+    """Whether values only rise or only fall, and a shuffle would hardly ever leave them so."""
+    for part in (values[:1000], values):  # the first rows nearly always settle it
+        steps = np.diff(part)
+        if (steps > 0).any() and (steps < 0).any():
+            return False
+    ties = np.diff(np.flatnonzero(steps), prepend=-1, append=len(steps))
+    orders = math.lgamma(len(values) + 1) - sum(math.lgamma(size + 1) for size in ties[ties > 1])
+    return len(ties) > 1 and orders > -math.log(SORTED_LEVEL)
+
+
 def _on_evidence(report: Report) -> Iterator[str]:
     settings, progress = report.settings, report.progress
+    if any(map(_is_sorted, report.history.outcomes())):
+        yield (
+            "The rows are sorted by the outcome, which voids the guarantee unless they truly "
+            "arrived so. Pass order= with the time of arrival. If the rows were expanded from "
+            "counts, pass the counts themselves with count=."
+        )
+        return
     low, high = report.interval
     if math.isnan(low):
         yield (

@@ -36,7 +36,8 @@ class SequentialResult:
         log_e_value: Its natural logarithm, which does not overflow.
         p_value: Anytime-valid: 1 over the highest wealth so far, at most 1.
         final_rejected: `rejected`, or `e_value >= nu / alpha`. By the randomized Ville inequality
-            it keeps the level, but only if read once, after you have stopped for good.
+            it keeps the level, but only if read once, after you have stopped for good. The
+            choice to stop must not rest on the rows of an unfinished block.
         nu: The uniform draw behind `final_rejected`.
         estimate: The mean or the difference, in the data's units.
         n: Usable rows (units, with `count`).

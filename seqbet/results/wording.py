@@ -223,8 +223,8 @@ def _looking(report: Report) -> str:
         return "The verdict, p-value and interval stay valid however often you look."
     if settings.order is None:
         return (
-            "These totals are one period, which allows one look. To look every day, keep a row "
-            "per day and arm, and pass order=."
+            "These totals are one period, which allows one look and assumes that the split never "
+            "changed. To lift both limits, keep a row per day and arm, and pass order=."
         )
     return "The verdict, p-value and interval stay valid if you look only when a period is over."
 

@@ -57,8 +57,8 @@ def sequential_family(
     Holm's procedure on anytime p-values keeps the chance of ever making a false discovery within
     alpha: its first error needs a true null's p-value to fall to alpha over the number of true
     nulls. e-BH keeps the expected share of false discoveries within alpha on the day you stop,
-    because each current wealth is then an e-value. Both allow any dependence between the tests,
-    and both need the family to be fixed in advance.
+    because each current wealth is then an e-value, if the choice to stop did not rest on rows of
+    an unfinished block. Both allow any dependence, and need the family to be fixed in advance.
 
     Args:
         data: Any table that `sequential_test` takes.

@@ -143,3 +143,21 @@ def test_refusals(change, options, message):
     table = {"day": [1, 1], "arm": [0, 1], "y": [0.3, 0.35], "units": [100, 100]} | change
     with pytest.raises(ValueError, match=message):
         sb.sequential_test(table, **DAILY, **options)
+
+
+def test_an_allocation_that_changes_within_a_period_is_refused():
+    table = pd.DataFrame(
+        {
+            "day": [1, 1, 2, 2],
+            "arm": [0, 1] * 2,
+            "y": 0.3,
+            "units": [90, 10, 50, 50],
+            "p": [0.1, 0.1, 0.5, 0.5],
+        }
+    )
+    assert sb.sequential_test(table, allocation="p", **DAILY).n == 200
+    with pytest.raises(ValueError, match=r"from 0.1 to 0.5 within one period"):
+        sb.sequential_test(table, "y ~ arm", count="units", allocation="p")
+    watch = sb.monitor(allocation="p", **DAILY).update(table[:2])
+    with pytest.raises(ValueError, match="within one period"):
+        watch.update(table[2:].assign(day=1))

@@ -83,3 +83,16 @@ def test_no_ramp_up_looks_like_clumps(shares):
 def test_a_few_rows_that_happen_to_be_sorted_are_not_a_listing():
     assert not Runs().after(np.repeat([False, True], [5, 3])).listed
     assert Runs().after(np.repeat([False, True], 10)).listed
+
+
+def test_the_first_rows_after_a_launch_are_not_a_listing():
+    assert not Runs().after(np.repeat([False, True], [3000, 4])).listed
+
+
+@pytest.mark.parametrize(("low", "length"), [(0.1, 24), (0.02, 200), (0.001, 3000)])
+def test_a_known_allocation_may_swing_but_sorting_is_still_noticed(low, length):
+    chances = np.tile(np.repeat([low, 1 - low], length), 40)
+    treated = np.random.default_rng(0).random(len(chances)) < chances
+    assert Runs().after(treated).clumped
+    assert not Runs().after(treated, chances).clumped
+    assert Runs().after(treated, np.full(len(chances), low)).clumped

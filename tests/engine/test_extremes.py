@@ -93,3 +93,9 @@ def test_a_tiny_alpha_and_vast_bounds():
     result = sb.sequential_test(np.full(3000, 1e300), mu=0, bounds=(-1e300, 1e300), alpha=1e-300)
     assert result.rejected
     assert 0 < result.conf_low < result.conf_high == 1e300
+
+
+def test_billions_of_units_on_a_bound():
+    none, every = (sb.sequential_test({"x": [x], "n": [2e10]}, count="n", mu=0.5) for x in (0, 1))
+    assert 0 == none.conf_low < none.conf_high < 1e-8
+    assert 1 - 1e-8 < every.conf_low < every.conf_high == 1

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import seqbet as sb
@@ -185,3 +185,23 @@ def test_a_misspelt_label_gets_a_note_and_then_an_error():
     assert "Did you mean 'new'" in watch.result().notes[0]
     with pytest.raises(ValueError, match="Did you mean 'new'"):
         watch.update(rows[20:])
+
+
+@given(st.lists(st.integers(0, 10), min_size=4, max_size=4), st.sampled_from([10, 1000, 10**6]))
+@example([3, 8, 7, 8], 1000)
+def test_the_interval_holds_the_exact_one_when_the_effect_changes(tenths, units):
+    rows = {
+        "y": np.divide(tenths, 10),
+        "arm": list("ABAB"),
+        "day": [1, 1, 2, 2],
+        "units": [units] * 4,
+    }
+    exact = sb.sequential_test(rows, **DESIGNS["periods"])
+    bound = sb.monitor(**DESIGNS["periods"]).update(rows).result()
+    if not np.isnan(exact.conf_low):
+        assert bound.conf_low - 1e-8 <= exact.conf_low <= exact.conf_high <= bound.conf_high + 1e-8
+
+
+def test_rounding_does_not_exclude_the_mean_of_constants():
+    result = sb.monitor(mu=0.5).update(np.full(300_000, 1e-5)).result()
+    assert result.conf_low < 1e-5 < result.conf_high

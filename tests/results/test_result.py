@@ -27,7 +27,7 @@ def test_the_scalars_follow_from_the_path():
 
 
 def test_direction_is_the_side_that_won_at_the_time():
-    result = sb.sequential_test(np.r_[np.ones(30), np.zeros(500)], mu=0.5)
+    result = sb.sequential_test(np.r_[np.ones(30), np.zeros(500), 1], mu=0.5)
     assert (result.direction, result.estimate < 0.1) == ("greater", True)
     assert "changed sign" in result.notes[0]
 
@@ -129,3 +129,11 @@ def test_a_broke_barrier_method_points_to_the_next_experiment_only(method):
     (note,) = sb.sequential_test(table, "y ~ arm", method=method).notes
     assert "next experiment" in note
     assert "reject" not in note
+
+
+def test_rows_sorted_by_outcome():
+    expanded = np.repeat([0, 1], [700, 300])
+    (note,) = sb.sequential_test(expanded, mu=0.3).notes
+    assert "sorted by the outcome" in note
+    assert "sorted" in notes({"y": np.r_[expanded, expanded[::-1]], "arm": np.repeat([0, 1], 1000)})
+    assert sb.sequential_test([0, 0, 0, 1, 1], mu=0.3).notes == ()
