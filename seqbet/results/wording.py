@@ -180,7 +180,8 @@ def _arm_table(report: Report) -> list[list[str]]:
     two_arms, missing = report.settings.design == "two arms", report.tally.dropped > 0
     table = [["", "n", "mean", "missing"]]
     for (label, arm), role in zip(report.labelled_arms(), ("control", "treatment"), strict=False):
-        name = role if label is None else f"{label} ({role})" if two_arms else str(label)
+        name = role if label is None else str(label)
+        name += f" ({role})" if two_arms and name != role else ""
         table.append([name, f"{arm.n:,}", _number(report.mean(arm), report), f"{arm.dropped:,}"])
     return [row if missing else row[:3] for row in table]
 

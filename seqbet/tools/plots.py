@@ -3,13 +3,16 @@
 import math
 from typing import TYPE_CHECKING, Any
 
+import attrs
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from seqbet import checks
+from seqbet.designs.two_arms import TwoArms
 from seqbet.game import Floats, Ints
 from seqbet.reading.table import Index
+from seqbet.results.history import FullHistory
 from seqbet.results.report import Report
 from seqbet.results.result import SequentialResult
 from seqbet.results.wording import counted, effect_name, unit_name
@@ -88,7 +91,11 @@ def _spread_ties(dates: NDArray[np.datetime64], n: Ints) -> NDArray[np.datetime6
 
 
 def _wealth(ax: "Axes", result: SequentialResult, report: Report) -> bool:
-    path, at = report.history.path()
+    history = report.history
+    path, at = history.path()
+    if isinstance(history, FullHistory) and isinstance(report.progress.design, TwoArms):
+        # A block's rounds share one n. Drawn at their own rows, they make a line and not a spike.
+        path, at = attrs.evolve(path, n=np.arange(1, len(path.n) + 1)), history.at
     stop = [int(np.argmax(path.log_peak >= -math.log(result.alpha)))] if result.rejected else []
     shown = np.union1d(_outline(path.log_wealth), stop).astype(np.int64)
     dates, n = _dates(at[shown], report), path.n[shown]

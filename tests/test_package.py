@@ -1,0 +1,135 @@
+"""The package as others meet it: installed, imported, type-checked, and read."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import seqbet as sb
+
+ROOT = Path(__file__).parent.parent
+
+
+def python(*arguments, **options):
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+def test_a_wheel_built_from_a_git_url_works_outside_the_checkout(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(
+        ROOT / "seqbet", source / "seqbet", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for command in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "test"]):
+        subprocess.run([*git, *command], cwd=source, check=True, capture_output=True)
+    offline = "--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir"
+    python("-m", "pip", "wheel", *offline, "-w", tmp_path, f"git+{source.as_uri()}")
+    python("-m", "pip", "install", *offline, "--target", site, *tmp_path.glob("*.whl"))
+
+    assert {path.relative_to(site) for path in site.rglob("*.py")} == {
+        path.relative_to(ROOT) for path in (ROOT / "seqbet").rglob("*.py")
+    }
+    assert (site / "seqbet" / "py.typed").exists()
+    assert "Rejected at alpha = 0.05" in python("-m", "seqbet", cwd=site)
+
+
+def test_slow_libraries_load_on_first_use():
+    script = (
+        "import sys, seqbet as sb\n"
+        "slow = {'pandas', 'numba', 'statsmodels', 'narwhals', 'matplotlib', 'dask'}\n"
+        "sb.ftrl_barrier_step(sb.FTRLState(), 0.1); print(sorted(slow & set(sys.modules)))\n"
+        "str(sb.sequential_test([0.1], mu=0.5)); print(sorted(slow & set(sys.modules)))"
+    )
+    assert python("-c", script, cwd=ROOT).splitlines() == ["[]", "['numba', 'pandas']"]
+
+
+def test_public_names():
+    assert all(getattr(sb, name).__doc__ for name in sb.__all__ if name != "Method")
+    with pytest.raises(AttributeError, match="sequential_tests"):
+        _ = sb.sequential_tests
+
+
+DOWNSTREAM = """
+from typing import assert_type
+
+import pandas as pd
+
+import seqbet as sb
+
+result = sb.sequential_test([0.1], mu=0.5, method=sb.OFTRL(hint="lagged"))
+assert_type(result.stopping_time, int | None)
+assert_type(result.conf_low, float)
+assert_type(result.path, pd.DataFrame)
+assert_type(sb.mixture_step(sb.MixtureState(one_sided=True), 0.1).theta, float)
+assert_type(sb.monitor("y ~ arm", order="day").update([]).result(), sb.SequentialResult)
+sb.sequential_family({}, ["a", "b"], group="arm", bounds={"a": (0, 5)}, order="day")
+sb.simulate(lambda rng, n: rng.random(n), n=5, methods=["ftrl", sb.Mixture(0.1)], mu=0.5)
+
+sb.sequential_test([0.1], method="ftlr")  # arg-type
+sb.sequential_test([0.1], method=sb.FTRLState())  # arg-type
+sb.monitor(method="ftlr")  # arg-type
+sb.equivalence_test([0.1], margin=0.1, bound=(0, 1))  # call-arg
+sb.ftrl_barrier_step(sb.OFTRLState(), 0.1)  # arg-type
+sb.FTRLState().theta = 0.5  # misc
+sb.ONSState().log_wealth = 0.5  # misc
+result.rejected = True  # misc
+sb.sequential_tests  # attr-defined
+"""
+
+
+def test_downstream_code_sees_real_types(tmp_path):
+    (tmp_path / "downstream.py").write_text(DOWNSTREAM)
+    shutil.copy(ROOT / "vignettes" / "the_steps.py", tmp_path)
+    command = "-m", "mypy", "--strict", "--follow-imports=silent", "downstream.py", "the_steps.py"
+    environment = {**os.environ, "MYPYPATH": str(ROOT)}
+    output = subprocess.run(
+        [sys.executable, *command], cwd=tmp_path, env=environment, capture_output=True, text=True
+    ).stdout
+    found = [
+        (*line.split(":")[:2], line.rpartition("[")[2].rstrip("]"))
+        for line in output.splitlines()
+        if ": error:" in line
+    ]
+    lines = enumerate(DOWNSTREAM.splitlines(), 1)
+    assert found == [
+        ("downstream.py", str(i), line.partition("  # ")[2]) for i, line in lines if "  # " in line
+    ]
+
+
+LAYERS = (
+    "checks jit game designs methods engine settings reading results analysis monitoring tools api"
+)
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_follow_the_architecture():
+    order, against_the_flow = LAYERS.split(), []
+    unknown_to = {"methods": "seqbet.designs", "reading": "seqbet.engine"}
+    for path in (ROOT / "seqbet").rglob("*.py"):
+        layer = path.relative_to(ROOT).parts[1].removesuffix(".py")
+        if layer in ("__init__", "__main__", "example"):
+            continue
+        banned = [f"seqbet.{later}" for later in order[order.index(layer) + 1 :]]
+        banned += [unknown_to[layer]] if layer in unknown_to else []
+        banned += ["pandas"] if order.index(layer) < order.index("reading") else []
+        banned += [] if layer == "jit" else ["numba"]
+        against_the_flow += [
+            (path.name, name) for name in imports(path) if name.startswith(tuple(banned))
+        ]
+    assert against_the_flow == [("result.py", "seqbet.tools.plots.plot")]

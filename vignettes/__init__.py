@@ -1,0 +1,1 @@
+"""Articles as jupytext scripts. `python -m vignettes` renders them to docs/vignettes."""
