@@ -26,7 +26,7 @@ def formula(function: Callable[P, R]) -> Callable[P, R]:
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile a loop whose arithmetic happens in the order written."""
-    return _on_first_call(function, fastmath=False)
+    return _on_first_call(function)
 
 
 def vector_kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -34,7 +34,12 @@ def vector_kernel(function: Callable[P, R]) -> Callable[P, R]:
     return _on_first_call(function, fastmath={"reassoc", "contract", "nsz"})
 
 
-def _on_first_call(function: Callable[P, R], fastmath: bool | set[str]) -> Callable[P, R]:
+def brief_kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile a loop so short that handing the interpreter to another thread would cost more."""
+    return _on_first_call(function, nogil=False)
+
+
+def _on_first_call(function: Callable[P, R], **options: object) -> Callable[P, R]:
     compiled: Callable[P, R] | None = None
 
     @functools.wraps(function)
@@ -42,13 +47,13 @@ def _on_first_call(function: Callable[P, R], fastmath: bool | set[str]) -> Calla
         nonlocal compiled
         if compiled is None:
             with _lock:
-                compiled = compiled or _compile(function, fastmath)
+                compiled = compiled or _compile(function, options)
         return compiled(*args, **kwargs)
 
     return call
 
 
-def _compile(function: Callable[..., Any], fastmath: bool | set[str]) -> Any:
+def _compile(function: Callable[..., Any], options: dict[str, object]) -> Any:
     import numba
     from numba.extending import register_jitable
 
@@ -59,7 +64,7 @@ def _compile(function: Callable[..., Any], fastmath: bool | set[str]) -> Any:
     # With this suffix, a changed formula or constant in another file is a cache miss.
     function.__qualname__ += "_" + fingerprint(function)
     # Threads rather than parallel=True, which can kill a forked child.
-    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    options = {"nogil": True, "error_model": "numpy", **options}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no cache folder is writable

@@ -16,7 +16,7 @@ import numpy as np
 from seqbet.designs.covariates import Regression
 from seqbet.designs.rows import Rows
 from seqbet.game import Bools, Floats, Ints, Rounds, constant
-from seqbet.jit import formula, kernel
+from seqbet.jit import brief_kernel, formula, kernel
 
 # The guess follows the mean of about this many recent rows. That tracks a drifting baseline, and
 # adds under 0.1% to the variance when there is no drift.
@@ -40,6 +40,17 @@ def _fill_guesses(
         rate = 1.0 / min(n + i + 1.0, memory)
         level = (1.0 - rate) * level + rate * (y[i] - adjustment[i])
     return level
+
+
+@brief_kernel
+def _fill_ends(shortest: int, growth: float, played: int, available: int, out: Ints) -> int:
+    end = 0
+    for block in range(len(out)):
+        end += max(shortest, int(growth * math.sqrt(played + end)))
+        if end > available:
+            return block
+        out[block] = end
+    return len(out)
 
 
 @kernel
@@ -74,11 +85,8 @@ class Blocks:
 
     def ends(self, played: int, available: int) -> Ints:
         """Where each complete block ends, counted from the first row not yet played."""
-        ends = [0]
-        while ends[-1] <= available:
-            size = max(self.shortest, int(self.growth * math.sqrt(played + ends[-1])))
-            ends.append(ends[-1] + size)
-        return np.array(ends[1:-1], dtype=np.int64)
+        ends = np.empty(available // self.shortest, dtype=np.int64)
+        return ends[: _fill_ends(self.shortest, self.growth, played, available, ends)]
 
 
 @attrs.frozen(eq=False)

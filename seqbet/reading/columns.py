@@ -24,6 +24,20 @@ from seqbet.settings import Settings
 
 
 @attrs.frozen(eq=False)
+class Outcome:
+    """One outcome column, scaled to [0, 1], with the rows that `clip` moved to a bound."""
+
+    scaled: Floats
+    capped: Bools | None
+    complete: bool
+    remarks: tuple[str, ...]
+
+    def __getitem__(self, index: Ints) -> "Outcome":
+        capped = None if self.capped is None else self.capped[index]
+        return Outcome(self.scaled.take(index), capped, self.complete, self.remarks)
+
+
+@attrs.frozen(eq=False)
 class Columns:
     """Rows before any is left out: outcomes may be NaN, and `codes` point into the `census`.
 
@@ -40,7 +54,18 @@ class Columns:
     order_kind: str
     remarks: tuple[str, ...]
 
-    def __getitem__(self, index: Ints | slice) -> "Columns":
+    def with_outcomes(self, outcomes: list[Outcome]) -> "Columns":
+        x, y = outcomes[0].scaled, outcomes[1].scaled if len(outcomes) > 1 else None
+        moved = [outcome.capped for outcome in outcomes if outcome.capped is not None]
+        return attrs.evolve(
+            self,
+            rows=attrs.evolve(self.rows, x=x, y=y),
+            capped=np.array(moved, dtype=np.int64).sum(axis=0) if moved else None,
+            complete=all(outcome.complete for outcome in outcomes),
+            remarks=sum((outcome.remarks for outcome in outcomes), self.remarks),
+        )
+
+    def __getitem__(self, index: Ints) -> "Columns":
         return attrs.evolve(
             self,
             rows=self.rows[index],
@@ -48,14 +73,6 @@ class Columns:
             codes=None if self.codes is None else self.codes[index],
             capped=None if self.capped is None else self.capped[index],
         )
-
-
-@attrs.frozen(eq=False)
-class _Outcome:
-    scaled: Floats
-    capped: Bools | None
-    complete: bool
-    remarks: tuple[str, ...]
 
 
 @kernel
@@ -101,21 +118,12 @@ class Reader:
     def column(self, name: Hashable) -> Column:
         return self.table.column(name, self.rows)
 
-    def columns(self, settings: Settings) -> Columns:
-        """The shared columns, with the outcomes that `settings` names."""
-        names = [name for name in (settings.x, settings.y) if name is not None]
-        outcomes = [self._outcome(name, settings) for name in names]
-        x, y = outcomes[0].scaled, outcomes[1].scaled if len(outcomes) > 1 else None
-        moved = [outcome.capped for outcome in outcomes if outcome.capped is not None]
+    def shared(self) -> Columns:
+        """The columns that all outcomes share. The outcome itself is missing throughout."""
+        x = np.broadcast_to(np.nan, len(self.at))
+        rows = Rows(x, None, None, self.allocation, self.covariates, self.count, self.period)
         return Columns(
-            Rows(x, y, None, self.allocation, self.covariates, self.count, self.period),
-            self.at,
-            self.codes,
-            self.census,
-            np.array(moved, dtype=np.int64).sum(axis=0) if moved else None,
-            all(outcome.complete for outcome in outcomes),
-            self.order_kind,
-            sum((outcome.remarks for outcome in outcomes), self.remarks),
+            rows, self.at, self.codes, self.census, None, False, self.order_kind, self.remarks
         )
 
     def _read_arms(self, settings: Settings, arms: Collection[Hashable] | None) -> None:
@@ -196,7 +204,7 @@ class Reader:
             "one unit inflate false positives. Aggregate to a row per unit first.",
         )
 
-    def _outcome(self, name: Hashable, settings: Settings) -> _Outcome:
+    def outcome(self, name: Hashable, settings: Settings) -> Outcome:
         column, (low, high) = self.column(name), settings.bounds
         values, remarks = read_numbers(column, percents=high <= 1)
         for other, what, missing in self.gaps:
@@ -206,9 +214,9 @@ class Reader:
                 )
         scaled = np.empty(len(values))
         if not _scale(_plain_layout(values), low, high, scaled):
-            return _Outcome(scaled, None, True, remarks)
+            return Outcome(scaled, None, True, remarks)
         capped = self._check_range(column, values, settings)
-        return _Outcome(scaled.clip(0.0, 1.0, out=scaled), capped, False, remarks)
+        return Outcome(scaled.clip(0.0, 1.0, out=scaled), capped, False, remarks)
 
     def _check_range(self, column: Column, values: Floats, settings: Settings) -> Bools | None:
         """Raise for what the settings do not allow, and return which values are to be capped."""
@@ -273,4 +281,6 @@ def _read_covariate(column: Column) -> Floats | Ints:
 def read_columns(table: Table, settings: Settings) -> Columns:
     named = settings.control is not None and settings.treatment is not None
     arms = (settings.control, settings.treatment) if named else None
-    return Reader(table, settings, arms).columns(settings)
+    reader = Reader(table, settings, arms)
+    names = [name for name in (settings.x, settings.y) if name is not None]
+    return reader.shared().with_outcomes([reader.outcome(name, settings) for name in names])

@@ -10,7 +10,7 @@ import numpy as np
 
 from seqbet import checks
 from seqbet.game import Ints
-from seqbet.reading.columns import Columns, Reader
+from seqbet.reading.columns import Columns, Outcome, Reader
 from seqbet.reading.labels import (
     Census,
     default_control,
@@ -40,10 +40,17 @@ class Cell:
 
 @attrs.frozen(eq=False)
 class Share:
-    """A cell's rows: positions in its metric's columns, which are copied only when needed."""
+    """A cell's rows. Its metric's values are copied only when they are needed.
 
-    columns: Columns
+    `common` has what all metrics of the comparison share, and `positions` point into `outcome`.
+    """
+
+    common: Columns
+    outcome: Outcome
     positions: Ints
+
+    def columns(self) -> Columns:
+        return self.common.with_outcomes([self.outcome[self.positions]])
 
 
 @attrs.frozen
@@ -134,17 +141,22 @@ class Family:
         shared = self.metrics[0]
         arms = None if shared.group is None else [shared.control, *self.allocations]
         reader = Reader(table, shared, arms)
-        metrics = [reader.columns(settings) for settings in self.metrics]
-        for positions in self._segment_positions(reader):
+        order, ends = self._by_segment(reader)
+        # With each segment's rows side by side, a cell's copy stays in the processor's cache.
+        outcomes = [reader.outcome(settings.x, settings)[order] for settings in self.metrics]
+        columns = reader.shared()[order]
+        for start, end in itertools.pairwise([0, *ends]):
             for treatment in self.allocations:
-                compared = positions
-                if reader.codes is not None:
-                    pair = [reader.census.code(label) for label in (shared.control, treatment)]
-                    wanted = [code in pair for code in range(len(reader.census.labels))]
-                    compared = positions[np.array([*wanted, True])[reader.codes[positions]]]
-                yield from (Share(columns, compared) for columns in metrics)
+                positions = np.arange(start, end)
+                if columns.codes is not None:
+                    pair = [columns.census.code(label) for label in (shared.control, treatment)]
+                    wanted = [code in pair for code in range(len(columns.census.labels))]
+                    positions = positions[np.array([*wanted, True])[columns.codes[start:end]]]
+                common = columns[positions]
+                yield from (Share(common, outcome, positions) for outcome in outcomes)
 
-    def _segment_positions(self, reader: Reader) -> list[Ints]:
+    def _by_segment(self, reader: Reader) -> tuple[Ints, Ints]:
+        """The rows' positions, stably sorted by segment, and where each segment ends."""
         segment = np.zeros(len(reader.at), dtype=np.int64)
         for name, labels in self.by.items():
             codes, census = read_labels(reader.column(name))
@@ -155,4 +167,4 @@ class Family:
         ends = np.cumsum(np.bincount(segment, minlength=size))
         # The narrowest type gets numpy's radix sort.
         order = np.argsort(segment.astype(np.min_scalar_type(size)), kind="stable")
-        return np.split(order, ends)[:size]
+        return order, ends

@@ -163,7 +163,7 @@ def _naming(cell: Cell) -> Iterator[None]:
 
 
 def _test(cell: Cell, share: Share, nu: float) -> Record:
-    columns = share.columns[share.positions]
+    columns = share.columns()
     arms = cell.settings.control, cell.settings.treatment
     with _naming(cell):
         return conclude(prepare_columns(columns, cell.settings, arms), nu)._record()
@@ -179,7 +179,7 @@ def _test_partitions(frame: Any, family: Family, nus: list[float]) -> list[Recor
         later = []
         for cell, state, share in zip(cells, states, shares, strict=True):
             with _naming(cell):
-                later.append(state.after(share.columns[share.positions], labels_settled=True))
+                later.append(state.after(share.columns(), labels_settled=True))
         return later
 
     names = [*family.by, *(name for settings in family.metrics for name in settings.columns)]
