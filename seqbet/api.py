@@ -56,8 +56,8 @@ def sequential_test(
             one sample, and two columns are pairs.
         y: A second column, for a paired test of x - y.
         group: The column of arm labels, for a test of treatment minus control.
-        control: The control's label. By default, a label that reads as one (control, placebo,
-            baseline, old, before, 0, False), else the first category, else the first when sorted.
+        control: The control's label. By default, a label that reads as one (such as control,
+            placebo, old, 0, False), else the first category, else the first when sorted.
         treatment: The treatment's label.
         allocation: The known chance of treatment among rows of the two arms: a number, or a
             column if it changed over time. It saves rows, and allows any ramp-up.

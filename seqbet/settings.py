@@ -179,7 +179,7 @@ class Settings:
                     f"{column!r} cannot be a covariate: it is the outcome or the arm. Covariates "
                     "must be known before a unit is assigned, or the guarantee is void."
                 )
-        if self.x in (self.y, self.group, self.count, self.order, self.allocation):
+        if self.x in (self.group, self.count, self.order, self.allocation):
             raise ValueError(f"Column {self.x!r} is the outcome, and cannot have a second role.")
 
     def _check_null(self) -> None:

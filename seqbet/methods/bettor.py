@@ -30,7 +30,7 @@ class Bettor(Protocol):
         ...
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class Custom:
     """The method that plays a user's bettor."""
 

@@ -1,6 +1,7 @@
 """Follow a live experiment batch by batch."""
 
 import os
+from collections.abc import Hashable
 from typing import Unpack
 
 import attrs
@@ -89,6 +90,8 @@ def monitor(
         >>> watch.result().rejected
         True
     """
+    if not isinstance(x, Hashable):
+        raise TypeError("monitor takes names, not data. Pass the rows to its .update(batch).")
     settings = Settings.of(x, y, options)
     presumed = presumed_roles(settings)
     presumed.check_together()

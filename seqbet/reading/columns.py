@@ -17,7 +17,7 @@ from seqbet.designs.rows import Rows
 from seqbet.game import Bools, Floats, Ints
 from seqbet.jit import kernel
 from seqbet.reading.labels import Census, key_of, read_labels
-from seqbet.reading.numbers import read_numbers
+from seqbet.reading.numbers import Expect, read_numbers
 from seqbet.reading.order import read_order
 from seqbet.reading.table import Column, Index, Table
 from seqbet.settings import Settings
@@ -156,15 +156,17 @@ class Reader:
         if missing.any():
             self.gaps.append((name, what, missing))
 
-    def _numbers(self, name: Hashable, what: str) -> tuple[Column, Floats]:
+    def _numbers(self, name: Hashable, what: str, expect: Expect) -> tuple[Column, Floats]:
         column = self.column(name)
-        values, remarks = read_numbers(column)
+        values, remarks = read_numbers(column, expect)
         self.remarks += remarks
         self._note_gaps(name, what, np.isnan(values))
         return column, values.copy()
 
     def _counts(self, name: Hashable) -> Floats:
-        column, counts = self._numbers(name, "how many units it stands for")
+        column, counts = self._numbers(
+            name, "how many units it stands for", Expect(thousands=True, whole=True)
+        )
         counts[np.isnan(counts)] = 0.0
         wrong = (counts < 0) | (counts > 2.0**53) | (counts != np.rint(counts))
         if wrong.any():
@@ -174,7 +176,7 @@ class Reader:
         return counts
 
     def _chances(self, name: str) -> Floats:
-        column, chances = self._numbers(name, "its chance of treatment")
+        column, chances = self._numbers(name, "its chance of treatment", Expect())
         wrong = (chances < 0) | (chances > 1)
         if wrong.any():
             raise column.error(wrong.argmax(), ". allocation is a chance, from 0 to 1.")
@@ -206,7 +208,8 @@ class Reader:
 
     def outcome(self, name: Hashable, settings: Settings) -> Outcome:
         column, (low, high) = self.column(name), settings.bounds
-        values, remarks = read_numbers(column, percents=high <= 1)
+        thousands = max(-low, high) >= 1000 or (settings.clip and high > 1)
+        values, remarks = read_numbers(column, Expect(high <= 1, thousands))
         for other, what, missing in self.gaps:
             if (needed := missing & ~np.isnan(values)).any():
                 raise self.column(other).error(
@@ -235,16 +238,19 @@ class Reader:
             return None
         if settings.clip:
             return outside
-        if settings.count is None:
-            totals = "If rows hold totals of several units, divide by their number and pass count=."
-        else:
-            totals = "With count the outcome is a mean, so divide totals by the count."
-        raise column.error(
-            outside.argmax(),
-            f", outside bounds=({low:g}, {high:g}) (rows outside: {int(outside.sum()):,}). Set "
-            "bounds=(lowest, highest) from what you know of the outcome or from earlier data, "
-            f"never from this table; or pass clip=True to cap such values. {totals}",
+        mend = (
+            "Set bounds=(lowest, highest) from what you know of one unit's outcome or from earlier "
+            "data, never from this table; or pass clip=True to cap such values."
         )
+        if settings.count is None:
+            mend += " If rows hold totals of several units, divide by their number and pass count=."
+        else:
+            mend = (
+                "With count the outcome must be a mean, so divide totals by the count; wider "
+                f"bounds would give a wrong answer. If it is a mean already: {mend}"
+            )
+        where = f", outside bounds=({low:g}, {high:g}) (rows outside: {int(outside.sum()):,})."
+        raise column.error(outside.argmax(), f"{where} {mend}")
 
 
 def _plain_layout(values: Floats) -> Floats:

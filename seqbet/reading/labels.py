@@ -13,7 +13,7 @@ from seqbet import checks
 from seqbet.game import Ints
 from seqbet.reading.table import Column, plain
 
-CONTROL_WORDS = {"control", "placebo", "baseline", "old", "before"}
+CONTROL_WORDS = {"control", "ctrl", "holdout", "placebo", "baseline", "old", "before"}
 
 
 def key_of(label: Hashable) -> Hashable:
@@ -67,7 +67,9 @@ class Census:
 
     def describe(self) -> str:
         counts, seen = dict(zip(self.labels, self.counts, strict=True)), self.seen()
-        shown = ", ".join(f"{label!r} ({counts[label]:,} rows)" for label in seen[:12])
+        shown = ", ".join(
+            f"{label!r} ({counts[label]:,} row{'s' * (counts[label] != 1)})" for label in seen[:12]
+        )
         return shown + (f" and {len(seen) - 12:,} more" if len(seen) > 12 else "")
 
 

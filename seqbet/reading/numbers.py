@@ -5,6 +5,7 @@ import re
 from decimal import Decimal
 from numbers import Real
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -28,7 +29,20 @@ WITH_POINT, WITH_COMMA = re.compile(_NUMBER.format(".", ",")), re.compile(_NUMBE
 NUMERIC_OBJECTS = ("floating", "integer", "mixed-integer-float", "boolean", "decimal", "empty")
 
 
-def read_numbers(column: Column, *, percents: bool = True) -> tuple[Floats, tuple[str, ...]]:
+@attrs.frozen
+class Expect:
+    """What a column's role says about its text, beyond the text itself.
+
+    `percents` allows 5% for 0.05. `thousands` says that values may be that large, and that it
+    matters: 1.200 then has two readings. `whole` says that values are whole numbers.
+    """
+
+    percents: bool = True
+    thousands: bool = False
+    whole: bool = False
+
+
+def read_numbers(column: Column, expect: Expect | None = None) -> tuple[Floats, tuple[str, ...]]:
     """The column as floats, NaN where missing, and remarks on how any text was read.
 
     The array may be the user's own, so it must not be changed or kept.
@@ -45,7 +59,7 @@ def read_numbers(column: Column, *, percents: bool = True) -> tuple[Floats, tupl
     ):
         return values.to_numpy(dtype=np.float64, na_value=np.nan), ()
     codes, distinct = column.distinct()
-    numbers, remarks = _Text(column, codes, distinct).read(percents)
+    numbers, remarks = _Text(column, codes, distinct).read(expect or Expect())
     return np.array([*numbers, math.nan])[codes], remarks
 
 
@@ -78,20 +92,22 @@ class _Text:
         if not (WITH_POINT.fullmatch(text) or WITH_COMMA.fullmatch(text)):
             repeated = text == str(self.column.name).casefold()
             mend = "Remove the repeated header" if repeated else "Correct it, or leave it empty"
+            if code == 0 and not repeated:
+                mend += "; if the column names the arms, write 'outcome ~ arm'"
             raise self._error(code, f", which is not a number, true/false or yes/no. {mend}.")
         self.digits[code] = text
 
     def _error(self, code: int, problem: str) -> ValueError:
         return self.column.error(np.argmax(self.codes == code), problem)
 
-    def read(self, percents_allowed: bool) -> tuple[list[float], tuple[str, ...]]:
+    def read(self, expect: Expect) -> tuple[list[float], tuple[str, ...]]:
         name, remarks = self.column.name, []
         if len(self.currencies) > 1:
             raise self._error(
                 max(self.currencies.values()), ", among other currencies. Convert them all to one."
             )
-        comma = self._has_decimal_commas()
-        if comma:
+        comma = self._has_decimal_commas(expect)
+        if comma and not expect.whole:
             remarks.append(
                 f"Column {name!r} was read with commas as decimal marks. If that is wrong, "
                 "convert it to numbers first."
@@ -102,28 +118,35 @@ class _Text:
             )
             self.numbers[code] = float(number / 100 if code in self.percents else number)
         if self.percents:
-            self._check_percents(percents_allowed)
+            self._check_percents(expect.percents)
             remarks.append(
                 f"Column {name!r} was read as percentages, so 5% is 0.05. Give mu on that scale."
             )
         return self.numbers, tuple(remarks)
 
-    def _has_decimal_commas(self) -> bool:
+    def _has_decimal_commas(self, expect: Expect) -> bool:
         not_point = [code for code, text in self.digits.items() if not WITH_POINT.fullmatch(text)]
         not_comma = [code for code, text in self.digits.items() if not WITH_COMMA.fullmatch(text)]
-        with_comma = [code for code, text in self.digits.items() if "," in text]
         if not_point and not_comma:
             raise self._error(
                 not_point[0],
                 ", with a decimal comma, while other rows have a decimal point. Use one style.",
             )
-        if with_comma and not (not_point or not_comma):
-            raise self._error(
-                with_comma[0],
-                ", which is ambiguous: the comma could mark decimals or thousands. Read the file "
-                "again with pandas.read_csv(..., decimal=',') or thousands=','.",
-            )
-        return bool(not_point)
+        if not_point or not_comma:
+            return bool(not_point)
+        # Every mark is followed by three digits, so it could stand for decimals or for thousands.
+        for mark in ",." if expect.thousands else ",":
+            marked = [code for code, text in self.digits.items() if mark in text]
+            if expect.whole and any(not self.digits[code].endswith("000") for code in marked):
+                return mark == "."
+            if marked:
+                raise self._error(
+                    marked[0],
+                    f", which is ambiguous: the {mark!r} could mark decimals or thousands. Read "
+                    f"the file again with pandas.read_csv(..., decimal={mark!r}) or "
+                    f"thousands={mark!r}, or convert the column to numbers.",
+                )
+        return False
 
     def _check_percents(self, allowed: bool) -> None:
         if not allowed:

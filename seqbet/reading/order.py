@@ -14,6 +14,8 @@ from seqbet.reading.dates import read_dates
 from seqbet.reading.numbers import MISSING_WORDS, read_numbers
 from seqbet.reading.table import Column, Index
 
+PART_OF_A_DATE = re.compile(r"[0-3]\d\.[0-3]\d|[01]?\d\.(19|20)\d\d")
+
 
 @attrs.frozen(eq=False)
 class Order:
@@ -79,6 +81,8 @@ def _parse(values: list[Any], column: Column, codes: Ints) -> Index:
         return pd.Index(pd.Series(values))
     if all(re.fullmatch(r"[+-]?\d{1,18}", str(value)) for value in values):
         return pd.Index([int(value) for value in values], dtype="Int64")
+    if all(PART_OF_A_DATE.fullmatch(str(value)) and isinstance(value, str) for value in values):
+        raise error(0, ", which could be a number or part of a date. Convert the column to either.")
     try:
         return pd.Index(
             read_numbers(attrs.evolve(column, values=pd.Series(values, dtype=object)))[0]

@@ -37,6 +37,7 @@ class Tally:
     n: int = 0
     dropped: int = 0
     unlabelled: int = 0
+    other_arms: int = 0
     capped: int = 0
     only_ones: bool = True
     surplus: float = 0.0
@@ -49,6 +50,7 @@ class Tally:
             self.n + other.n,
             self.dropped + other.dropped,
             self.unlabelled + other.unlabelled,
+            self.other_arms + other.other_arms,
             self.capped + other.capped,
             self.only_ones and other.only_ones,
             self.surplus + other.surplus,
@@ -112,6 +114,7 @@ def select(columns: Columns, settings: Settings, arms: tuple[Hashable, Hashable]
         _units(rows),
         all_dropped,
         unlabelled,
+        _rows_of_other_arms(columns, arms),
         all_capped,
         bool((rows.x[:100] == one).all() and (rows.x == one).all()),
         *surplus,
@@ -123,6 +126,11 @@ def select(columns: Columns, settings: Settings, arms: tuple[Hashable, Hashable]
 def _code(columns: Columns, label: Hashable) -> int:
     code = None if label is None else columns.census.code(label)
     return -2 if code is None else code
+
+
+def _rows_of_other_arms(columns: Columns, arms: tuple[Hashable, Hashable]) -> int:
+    compared = [_code(columns, label) for label in arms]
+    return sum(rows for code, rows in enumerate(columns.census.counts) if code not in compared)
 
 
 def _arm_totals(rows: Rows) -> list[tuple[int, float]]:

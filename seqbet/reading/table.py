@@ -47,10 +47,9 @@ class Table:
         return Column(name, values if rows is None else values.iloc[rows], self.index, rows)
 
     def explain_missing(self, name: Hashable) -> str:
-        return f"The table has no column {name!r}." + (
-            self.misread_hint()
-            or f"{checks.suggestion(name, self.names)} It has {checks.listing(self.names)}."
-        )
+        names = checks.listing(self.names) or "none"
+        has = f"{checks.suggestion(name, self.names)} It has {names}."
+        return f"The table has no column {name!r}.{self.misread_hint() or has}"
 
     def misread_hint(self) -> str:
         """What the header suggests went wrong when the file was read, if anything."""
@@ -173,6 +172,9 @@ def _as_series(name: Hashable, values: Any) -> Series:
 def _from_other_library(data: Any) -> Table:
     import narwhals as nw
 
+    lazy = "data is a lazy table. Call .collect() or .compute() on it first."
+    if type(data).__module__.startswith("dask"):
+        raise TypeError(lazy)
     if type(data).__module__.startswith("pyarrow"):
         import pyarrow
 
@@ -184,7 +186,7 @@ def _from_other_library(data: Any) -> Table:
     if isinstance(frame, nw.Series):
         frame = frame.alias(frame.name or "x").to_frame()
     if isinstance(frame, nw.LazyFrame):
-        raise TypeError("data is a lazy table. Call .collect() or .compute() on it first.")
+        raise TypeError(lazy)
     if not isinstance(frame, nw.DataFrame):
         mend = " Read the file first, with pandas.read_csv." if isinstance(data, str) else ""
         raise TypeError(
@@ -198,7 +200,7 @@ def _from_other_library(data: Any) -> Table:
         if is_polars and values.dtype == nw.Categorical:
             values = values.cast(nw.String)  # unlike an Enum's, their order means nothing
         if is_polars and importlib.util.find_spec("pyarrow") is None:
-            return _polars_without_arrow(values)
+            return _polars_without_arrow(values.to_native())
         series: Series = values.to_pandas()
         return series
 
@@ -206,8 +208,8 @@ def _from_other_library(data: Any) -> Table:
 
 
 def _polars_without_arrow(values: Any) -> Series:
-    series: Series = pd.Series(values.to_native().to_numpy())
-    if categories := getattr(values.dtype, "categories", None):
+    series: Series = pd.Series(values.to_numpy())
+    if (categories := getattr(values.dtype, "categories", None)) is not None:
         return series.astype(pd.CategoricalDtype(list(categories), ordered=True))
     if zone := getattr(values.dtype, "time_zone", None):
         return pd.Series(pd.DatetimeIndex(series, tz="UTC").tz_convert(zone))

@@ -7,10 +7,12 @@ import numpy as np
 
 from seqbet.game import Floats
 from seqbet.methods import FTRL, OFTRL
+from seqbet.reading.labels import default_control
 from seqbet.results.report import Report
 
 IMBALANCE_LEVEL = 0.001
 SORTED_LEVEL = 1e-9
+ARM_NAMES = {"arm", "group", "variant", "treated", "treatment"}
 NEARLY_BROKE = math.log(0.01)
 
 
@@ -62,6 +64,11 @@ def _on_assignment(report: Report) -> Iterator[str]:
         )
 
 
+def _only_grow(report: Report) -> bool:
+    sizes = np.diff(report.history.path()[0].n, prepend=0)
+    return len(sizes) >= 7 and bool((np.diff(sizes) > 0).all() and sizes[-1] >= 3 * sizes[0])
+
+
 def _on_values(report: Report) -> Iterator[str]:
     settings, tally = report.settings, report.tally
     low, high = settings.bounds
@@ -69,6 +76,17 @@ def _on_values(report: Report) -> Iterator[str]:
         yield (
             f"Every outcome in {settings.x!r} is 1 or missing, as after a left join, and the "
             f"{tally.dropped:,} missing were left out. If missing means 0, use fillna(0) first."
+        )
+    if str(settings.y).casefold() in ARM_NAMES and default_control([settings.x]) is None:
+        yield (
+            f"Column {settings.y!r} was tested as the second outcome of a pair. If it names the "
+            f"arms, write '{settings.x} ~ {settings.y}' instead."
+        )
+    if settings.count is not None and not report.history.thinned and _only_grow(report):
+        yield (
+            "Every period has more units than the one before, as running totals do. If that is "
+            "what these are, units are counted many times and the guarantee is void: take the "
+            "differences, so that each period has only its own units."
         )
     if tally.capped:
         values = "1 value was" if tally.capped == 1 else f"{tally.capped:,} values were"

@@ -64,11 +64,15 @@ def counted(n: int, report: Report) -> str:
     return f"{n:,} {unit_name(report)}{'' if n == 1 else 's'}"
 
 
+def _outcome(report: Report, name: object) -> str:
+    return f"capped {name}" if report.tally.capped else str(name)
+
+
 def _compared(report: Report) -> tuple[str, str]:
     """The names of the two things in the difference, in its order."""
     settings = report.settings
     if settings.design == "paired":
-        return str(settings.x), str(settings.y)
+        return _outcome(report, settings.x), _outcome(report, settings.y)
     control, treatment = (
         role if label is None else label if isinstance(label, str) else f"{settings.group}={label}"
         for role, label in zip(("control", "treatment"), report.arms, strict=True)
@@ -78,7 +82,7 @@ def _compared(report: Report) -> tuple[str, str]:
 
 def effect_name(report: Report) -> str:
     if report.settings.design == "one sample":
-        return f"mean of {report.settings.x}"
+        return f"mean of {_outcome(report, report.settings.x)}"
     return " minus ".join(_compared(report))
 
 
@@ -94,13 +98,14 @@ def _claim(report: Report, relation: str) -> str:
     words |= {">=": "no lower than", "<=": "no higher than"}
     if settings.design == "paired":
         return f"the mean of {first} is {words[relation]} that of {second}"
-    return f"the mean of {settings.x} in {first} is {words[relation]} in {second}"
+    return f"the mean of {_outcome(report, settings.x)} in {first} is {words[relation]} in {second}"
 
 
 def _subject(report: Report) -> str:
     settings = report.settings
     if settings.design == "two arms":
-        return f"the difference in the mean of {settings.x}, {effect_name(report)},"
+        outcome = _outcome(report, settings.x)
+        return f"the difference in the mean of {outcome}, {effect_name(report)},"
     return f"the {'mean of ' if settings.design == 'paired' else ''}{effect_name(report)}"
 
 
@@ -132,6 +137,8 @@ def _data(report: Report) -> str:
         parts.append(f"{tally.dropped:,} more left out as missing")
     if tally.unlabelled:
         parts.append(f"{tally.unlabelled:,} more left out as they have no arm")
+    if tally.other_arms:
+        parts.append(f"rows of other arms set aside: {tally.other_arms:,}")
     if report.unplayed and not report.listed:
         parts.append(f"the last {report.unplayed:,} will count once their block is complete")
     return "; ".join(parts)
@@ -170,6 +177,11 @@ def _power_of_ten(log: float) -> str:
 
 def _evidence(result: "SequentialResult") -> str:
     p_value = f"= {result.p_value:.3g}" if result.p_value > 1e-300 else "< 1e-300"
+    if result.alternative == "equivalence":
+        return (
+            f"the wealth against each margin must reach {1 / result.alpha:.4g} at some time; the "
+            f"weaker is now {_power_of_ten(result.log_e_value)}; anytime p-value {p_value}"
+        )
     return (
         f"wealth (e-value) = {_power_of_ten(result.log_e_value)}, where {1 / result.alpha:.4g} "
         f"rejects; anytime p-value {p_value}"
@@ -236,5 +248,6 @@ def _final_draw(result: "SequentialResult") -> str:
     outcome = "rejects" if result.final_rejected else "does not reject"
     return (
         f"The randomized final decision {outcome} (nu = {result.nu:.3g}). It is separate from the "
-        "verdict, and valid only once, if you had already decided to stop for good."
+        "verdict, and valid only once, if you had already decided to stop for good. Running the "
+        "test again for a luckier draw voids it."
     )

@@ -94,6 +94,11 @@ def sequential_family(
     shared = {"group": group, "alpha": alpha, "allocation": column}
     members = settings_by_metric(_distinct("metrics", metrics), {**options, **given, **shared})
     for settings in members:
+        if group is None and settings.mu is None:
+            raise ValueError(
+                f"Metric {settings.x!r} needs mu, to be tested as one sample. To compare arms, "
+                "name their column with group=; a family takes no formula."
+            )
         if settings.x in segment_names or (group is not None and group in segment_names):
             raise ValueError(f"by={by!r} holds a metric or the arm. Segments must be fixed first.")
         settings.check_together()

@@ -40,6 +40,8 @@ def plot(result: SequentialResult, report: Report, kind: str, ax: "Axes | None")
         ax = plt.subplots(figsize=(7, 3.8), layout="constrained")[1]
     on_dates = (_wealth if kind == "wealth" else _interval)(ax, result, report)
     _label_time(ax, report, on_dates)
+    if report.progress.n == 0:
+        ax.set(xlim=(0, max(result.n, 1)), title="No evidence yet")
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False)
     return ax
@@ -96,6 +98,13 @@ def _wealth(ax: "Axes", result: SequentialResult, report: Report) -> bool:
     if isinstance(history, FullHistory) and isinstance(report.progress.design, TwoArms):
         # A block's rounds share one n. Drawn at their own rows, they make a line and not a spike.
         path, at = attrs.evolve(path, n=np.arange(1, len(path.n) + 1)), history.at
+    label = "wealth"
+    if report.settings.margin is not None:
+        # The two sides may cross at different times, so it is their peaks that decide.
+        path, label = (
+            attrs.evolve(path, log_wealth=path.log_peak),
+            "highest wealth, on the weaker side",
+        )
     stop = [int(np.argmax(path.log_peak >= -math.log(result.alpha)))] if result.rejected else []
     shown = np.union1d(_outline(path.log_wealth), stop).astype(np.int64)
     dates, n = _dates(at[shown], report), path.n[shown]
@@ -103,7 +112,7 @@ def _wealth(ax: "Axes", result: SequentialResult, report: Report) -> bool:
     log_wealth = path.log_wealth[shown]
     wealth = np.exp(log_wealth.clip(-1.2 * LOG_LIMIT, 1.2 * LOG_LIMIT))
 
-    ax.plot(x, wealth, color=BLUE, marker="o" if len(x) < 40 else "", markersize=3, label="wealth")
+    ax.plot(x, wealth, color=BLUE, marker="o" if len(x) < 40 else "", markersize=3, label=label)
     ax.set_yscale("log")
     threshold = 1 / result.alpha
     ax.axhline(threshold, color=VERMILION, linestyle="--", label=f"threshold, {threshold:.4g}")

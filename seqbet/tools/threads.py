@@ -34,6 +34,7 @@ def map_on_threads(
                 disable=bar is None,
                 delay=SECONDS_BEFORE_BAR,
                 leave=False,
+                mininterval=0.5,
             )
         )
     finally:

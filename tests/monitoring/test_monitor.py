@@ -205,3 +205,8 @@ def test_the_interval_holds_the_exact_one_when_the_effect_changes(tenths, units)
 def test_rounding_does_not_exclude_the_mean_of_constants():
     result = sb.monitor(mu=0.5).update(np.full(300_000, 1e-5)).result()
     assert result.conf_low < 1e-5 < result.conf_high
+
+
+def test_a_table_in_place_of_the_names():
+    with pytest.raises(TypeError, match=r"\.update\(batch\)"):
+        sb.monitor(table(0, 5), "y ~ arm")

@@ -15,6 +15,7 @@ THREE = pd.DataFrame({"arm": list("ABCABCAB"), "y": [0, 1, 9, 1, 1, None, 0, 1],
     [
         (["active", "Placebo"], "Placebo"),
         (["new_page", "old_page"], "old_page"),
+        (["challenger", "ctrl"], "ctrl"),
         (["after", "before"], "before"),
         (["anti-control", "control"], "control"),
         ([True, False], False),
@@ -44,6 +45,7 @@ def test_swapping_the_arms_mirrors_the_result():
 def test_other_arms_are_set_aside_unchecked():
     result = sb.sequential_test(THREE, "y ~ arm", control="A", treatment="B", nan_policy="raise")
     assert_same(result, sb.sequential_test(THREE[THREE["arm"] != "C"], "y ~ arm"))
+    assert "other arms set aside: 2" in " ".join(str(result).split())
 
 
 @pytest.mark.parametrize(

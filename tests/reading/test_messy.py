@@ -142,6 +142,7 @@ def test_other_kinds_of_order(order):
         (["13/01/2026", "01/13/2026"], "not a date when read like the other rows"),
         (["2026-01-05", "2026-13-01"], "'2026-13-01' in row 1"),
         (["week 9", "week 10"], "never sorted alphabetically"),
+        (["31.03", "01.04"], "part of a date"),
         (["Jan 5", "Dec 6"], "nor a full date"),
         (["2026-01-01 10:00Z", "2026-01-01 11:00"], "no time zone"),
         (["2026-01-01", None], "missing value in row 1.*place in the order"),
@@ -151,3 +152,15 @@ def test_other_kinds_of_order(order):
 def test_unclear_order(order, message):
     with pytest.raises(ValueError, match=message):
         sb.sequential_test({"x": [0, 1], "t": order}, mu=0.5, order="t")
+
+
+def test_a_point_before_three_digits_is_ambiguous_if_the_bounds_allow_thousands():
+    with pytest.raises(ValueError, match=r"'1.200' in row 0.*decimals or thousands"):
+        sb.sequential_test(["1.200", "950"], mu=1000, bounds=(0, 5000))
+    assert sb.sequential_test(["1.200", "2"], mu=1, bounds=(0, 5)).estimate == 1.6
+
+
+@pytest.mark.parametrize("mark", ",.")
+def test_a_mark_in_a_count_stands_for_thousands(mark):
+    result = sb.sequential_test({"x": [0.5, 0.5], "n": [f"1{mark}650", "20"]}, mu=0.5, count="n")
+    assert (result.n, result.notes) == (1670, ())

@@ -18,7 +18,7 @@ TABLE = sb.example_data()
 EXPECTED = sb.sequential_test(TABLE, "converted ~ variant", order="day")
 
 KINDS = {
-    "dict": lambda table: table.to_dict("list"),
+    "dict": lambda table: {name: list(table[name]) for name in table},
     "records": lambda table: table.to_dict("records"),
     "structured array": lambda table: table.to_records(index=False),
     "polars": pl.from_pandas,
@@ -123,6 +123,7 @@ def test_roles_from_the_tables_shape():
         (TABLE, {"x": "converted ~ variant", "group": "variant"}, "leave group= out"),
         (TABLE, {"y": "converted"}, "without x"),
         (TABLE, {"x": "converted"}, "needs mu"),
+        (TABLE, {"x": "variant ~ converted"}, "if the column names the arms"),
         (TABLE.set_axis(list("abcc"), axis=1), {"x": "c ~ b"}, "several columns called 'c'"),
         ({"arm;won": ["A;1"]}, {"x": "won ~ arm"}, "sep=';'"),
         ({"arm\twon": ["A\t1"]}, {"mu": 0.5}, r"sep='\\t'"),

@@ -137,3 +137,16 @@ def test_rows_sorted_by_outcome():
     assert "sorted by the outcome" in note
     assert "sorted" in notes({"y": np.r_[expanded, expanded[::-1]], "arm": np.repeat([0, 1], 1000)})
     assert sb.sequential_test([0, 0, 0, 1, 1], mu=0.3).notes == ()
+
+
+def test_running_totals():
+    daily = pd.DataFrame(aggregate(experiment(np.random.default_rng(0), 10_000), 1000))
+    running = daily.assign(units=daily.groupby("arm")["units"].cumsum())
+    assert notes(daily, count="units", order="day") == ""
+    assert "running totals" in notes(running, count="units", order="day")
+
+
+def test_an_arm_column_passed_as_the_second_of_a_pair():
+    table = {"gave": [0, 1], "control": [0, 1], "treatment": [1, 1]}
+    assert "'gave ~ treatment'" in sb.sequential_test(table, "gave", "treatment").notes[0]
+    assert sb.sequential_test(table, "control", "treatment").notes == ()

@@ -77,3 +77,8 @@ def test_errors(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         result.plot()
+
+
+def test_an_equivalence_test_stops_on_or_above_the_threshold():
+    ax = sb.equivalence_test(TABLE, "complained ~ variant", margin=0.02).plot()
+    assert ax.get_lines()[2].get_ydata()[0] >= 20
