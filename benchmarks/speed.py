@@ -84,6 +84,10 @@ def beside_peers() -> None:
         "The same, printed", rival[0], python(first_test + "; print(result)"), rival[1], None, 3
     )
     family()
+    for n, runs in ((3000, 1000), (200_000, 200)):
+        run = partial(sb.simulate, lambda rng, n: rng.random(n), n=n, runs=runs, mu=0.5)
+        task = f"`simulate`, {runs:,} runs of {n:,} rows"
+        compare(task, "the same on one thread", run, partial(run, threads=1), None, 1)
 
 
 def family() -> None:
