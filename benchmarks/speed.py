@@ -84,8 +84,9 @@ def beside_peers() -> None:
         "The same, printed", rival[0], python(first_test + "; print(result)"), rival[1], None, 3
     )
     family()
+    simulate = partial(sb.simulate, lambda rng, n: rng.random(n), mu=0.5, progress=False)
     for n, runs in ((3000, 1000), (200_000, 200)):
-        run = partial(sb.simulate, lambda rng, n: rng.random(n), n=n, runs=runs, mu=0.5)
+        run = partial(simulate, n=n, runs=runs)
         task = f"`simulate`, {runs:,} runs of {n:,} rows"
         compare(task, "the same on one thread", run, partial(run, threads=1), None, 1)
 

@@ -36,6 +36,17 @@ class Outcome:
         capped = None if self.capped is None else self.capped[index]
         return Outcome(self.scaled.take(index), capped, self.complete, self.remarks)
 
+    def moved_to(self, places: Ints) -> "Outcome":
+        """Put row i at places[i]. Dealing into a few runs is far quicker than collecting them."""
+        capped = None if self.capped is None else _moved(self.capped, places)
+        return Outcome(_moved(self.scaled, places), capped, self.complete, self.remarks)
+
+
+def _moved(values: NDArray[Any], places: Ints) -> NDArray[Any]:
+    moved = np.empty_like(values)
+    moved[places] = values
+    return moved
+
 
 @attrs.frozen(eq=False)
 class Columns:

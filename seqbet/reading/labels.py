@@ -1,5 +1,6 @@
 """Arm labels: which there are, and which two are compared."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Hashable
@@ -18,8 +19,11 @@ CONTROL_WORDS = {"control", "ctrl", "holdout", "placebo", "baseline", "old", "be
 
 def key_of(label: Hashable) -> Hashable:
     """What is left of a label without its case, its spacing, and whether it was stored as text."""
-    if not isinstance(label, str):
-        return label
+    return _key_of_text(label) if isinstance(label, str) else label
+
+
+@functools.lru_cache(maxsize=1024)
+def _key_of_text(label: str) -> Hashable:
     text = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
     if re.fullmatch(r"-?(0|[1-9]\d{0,17})(\.0*)?", text):
         return int(text.partition(".")[0])

@@ -143,7 +143,9 @@ class Family:
         reader = Reader(table, shared, arms)
         order, ends = self._by_segment(reader)
         # With each segment's rows side by side, a cell's copy stays in the processor's cache.
-        outcomes = [reader.outcome(settings.x, settings)[order] for settings in self.metrics]
+        places = np.empty_like(order)
+        places[order] = np.arange(len(order))
+        outcomes = [reader.outcome(each.x, each).moved_to(places) for each in self.metrics]
         columns = reader.shared()[order]
         for start, end in itertools.pairwise([0, *ends]):
             for treatment in self.allocations:
