@@ -148,3 +148,10 @@ def test_a_young_family():
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         sb.sequential_family(ROWS, **{"metrics": METRICS, "group": "arm", **options})
+
+
+def test_capped_values_are_counted_in_their_own_segment():
+    rows = {"spend": [9, 0.5, 0.2, 7, 0.1, 0.3], "city": list("babbaa")}
+    family = sb.sequential_family(rows, "spend", by="city", mu=0.5, clip=True)
+    assert family["estimate"].tolist() == pytest.approx([0.3, 2.2 / 3])
+    assert ["capped" in notes for notes in family["notes"]] == [False, True]
