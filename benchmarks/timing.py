@@ -28,10 +28,9 @@ def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def against(value: float, limit: float, *, at_least: bool = False) -> str:
+def against(value: float, limit: float) -> str:
     """A target, with whether it was met."""
-    met = value >= limit if at_least else value <= limit
-    return f"{'≥' if at_least else '≤'} {limit:,g}{'' if met else ' **missed**'}"
+    return f"≤ {limit:,g}{'' if value <= limit else ' **missed**'}"
 
 
 def duration(seconds: float) -> str:

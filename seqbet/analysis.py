@@ -54,8 +54,14 @@ def begin(settings: Settings, design: Design) -> Progress:
     return Progress(design, tuple(ledgers), settings.alpha)
 
 
-def check_runs(runs: Runs, settings: Settings) -> None:
-    """Refuse labels that cannot be in arrival order. Listing arm by arm is the caller's matter."""
+def checked_runs(runs: Runs, rows: Rows, settings: Settings) -> Runs:
+    """The runs after these rows, refusing labels that cannot be in arrival order.
+
+    Listing arm by arm is the caller's matter. Only two arms, row by row, have runs.
+    """
+    if rows.treated is None or settings.count is not None:
+        return runs
+    runs = runs.after(rows.treated, rows.allocation)
     if runs.listed and settings.allocation is not None:
         raise ValueError(
             f"Column {settings.group!r} lists one arm and then the other, but allocation needs "
@@ -70,6 +76,7 @@ def check_runs(runs: Runs, settings: Settings) -> None:
             "per day and arm, and pass count= with order=. If whole periods got one arm, as in a "
             "switchback, test a row per period instead."
         )
+    return runs
 
 
 @attrs.frozen(eq=False)
@@ -95,12 +102,8 @@ def prepare(data: object, settings: Settings) -> Prepared:
 
 def prepare_columns(columns: Columns, settings: Settings, arms: Arms) -> Prepared:
     selection = select(columns, settings, arms)
-    treated = selection.rows.treated
-    if treated is not None and settings.count is None:
-        runs = Runs().after(treated, selection.rows.allocation)
-        check_runs(runs, settings)
-        if runs.listed:
-            return Prepared(settings, arms, _paired_up(selection, settings), RowByRow(2))
+    if checked_runs(Runs(), selection.rows, settings).listed:
+        return Prepared(settings, arms, _paired_up(selection, settings), RowByRow(2))
     return Prepared(settings, arms, selection, design_for(settings))
 
 

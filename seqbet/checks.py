@@ -1,8 +1,9 @@
 """Checks of single arguments, with errors that give the name, the value and the constraint."""
 
+import contextlib
 import difflib
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
@@ -69,6 +70,15 @@ def one_of(name: str, value: object, choices: Collection[str]) -> None:
         raise ValueError(
             f"Unknown {name} {value!r}.{suggestion(value, choices)} Choose from {listing(choices)}."
         )
+
+
+@contextlib.contextmanager
+def within(place: str) -> Iterator[None]:
+    """Say in which part of a larger job a ValueError arose."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"In {place}: {error}") from None
 
 
 def suggestion(value: object, choices: Iterable[object]) -> str:

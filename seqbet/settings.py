@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from seqbet import checks
+from seqbet.designs.rows import DesignName
 from seqbet.game import Alternative, Game
 from seqbet.methods import Method, MethodRecord, Mixture, as_record, name_of
 
@@ -15,7 +16,6 @@ Name: TypeAlias = str | int
 """A column's name."""
 AlternativeName: TypeAlias = Literal["two-sided", "two.sided", "greater", "less"]
 NanPolicy: TypeAlias = Literal["omit", "raise"]
-DesignName: TypeAlias = Literal["one sample", "paired", "two arms"]
 Seed: TypeAlias = int | np.integer[Any] | np.random.SeedSequence | np.random.Generator | None
 
 

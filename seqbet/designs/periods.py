@@ -8,18 +8,16 @@ the period, the units' factors have a product whose expectation is at most 1, by
 of arithmetic and geometric means. That fails if anything is learnt or looked at inside a period.
 """
 
-from typing import Any, Literal
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from seqbet.designs.rows import Rows
+from seqbet.designs.rows import DesignName, Rows
 from seqbet.designs.two_arms import GUESS_MEMORY, unit_stakes
 from seqbet.game import Floats, Ints, Periods
 from seqbet.jit import kernel
-
-Kinds = Literal["one sample", "paired", "two arms"]
 
 # The payoff of each kind of unit, and how far a payoff can fall.
 PAYOFFS = {"one sample": ([0.0, 1.0], 0.0), "paired": ([-1.0, 0.0, 1.0], 1.0)}
@@ -79,7 +77,7 @@ class Aggregated:
     so it is played once for each of `opening_guesses` guesses.
     """
 
-    kinds: Kinds
+    kinds: DesignName
     memory: float = GUESS_MEMORY
     opening_guesses: int = 32
     level: float = 0.5

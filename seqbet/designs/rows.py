@@ -1,11 +1,13 @@
 """What a design is given: usable rows as checked arrays, in arrival order."""
 
-from typing import Any, Protocol, Self
+from typing import Any, Literal, Protocol, Self, TypeAlias
 
 import attrs
 from numpy.typing import NDArray
 
 from seqbet.game import Bools, Floats, Ints, Periods, Rounds
+
+DesignName: TypeAlias = Literal["one sample", "paired", "two arms"]
 
 
 @attrs.frozen(eq=False)

@@ -1,5 +1,6 @@
 """The wealth, round by round."""
 
+import math
 from collections.abc import Sequence
 
 import attrs
@@ -43,6 +44,10 @@ class Path:
     def join(cls, parts: Sequence["Path"]) -> "Path":
         columns = zip(*(attrs.astuple(part, recurse=False) for part in parts), strict=True)
         return cls(*(np.concatenate(column) for column in columns))
+
+    def rejected(self, alpha: float) -> Bools:
+        """Whether the wealth had reached 1/alpha by each round."""
+        return self.log_peak >= -math.log(alpha)
 
     def __getitem__(self, index: Ints | Bools | slice) -> "Path":
         return Path(*(column[index] for column in attrs.astuple(self, recurse=False)))

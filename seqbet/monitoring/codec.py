@@ -66,7 +66,8 @@ FROM_TEXT: dict[str, Callable[[str], Any]] = {
 
 
 def encode(value: Any) -> Any:
-    value, name = plain(value), type(plain(value)).__name__
+    value = plain(value)
+    name = type(value).__name__
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, float) and math.isfinite(value):

@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeVar
 
+from seqbet import checks
 from seqbet.monitoring.state import State
 from seqbet.reading.columns import read_columns
 from seqbet.reading.roles import resolve_roles
@@ -82,16 +83,12 @@ def _threads() -> int:
 
 
 def _read(read: Callable[[Table], Read], number: int, partition: object, *_: object) -> Read:
-    try:
+    with checks.within(f"partition {number}"):
         return read(as_table(partition))
-    except ValueError as error:
-        raise ValueError(f"In partition {number}: {error}") from None
 
 
 def _play(
     advance: Callable[[Carried, Read], Carried], number: int, carried: Carried, columns: Read
 ) -> Carried:
-    try:
+    with checks.within(f"partition {number}"):
         return advance(carried, columns)
-    except ValueError as error:
-        raise ValueError(f"In partition {number}: {error}") from None

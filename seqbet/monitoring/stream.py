@@ -4,7 +4,7 @@ from typing import Any
 
 import attrs
 
-from seqbet.analysis import Arms, begin, check_runs, design_for
+from seqbet.analysis import Arms, begin, checked_runs, design_for
 from seqbet.designs.rows import Rows
 from seqbet.designs.runs import Runs
 from seqbet.engine.fold import Progress, steps
@@ -36,16 +36,13 @@ class Stream:
         return cls(arms, begin(settings, design_for(settings)), trail)
 
     def after(self, selection: Selection, settings: Settings) -> "Stream":
-        runs, treated = self.runs, selection.rows.treated
-        if treated is not None and settings.count is None:
-            runs = runs.after(treated, selection.rows.allocation)
-            check_runs(runs, settings)
-            if runs.listed:
-                raise ValueError(
-                    f"Column {settings.group!r} lists one arm and then the other. Pairing such "
-                    "arms needs the whole history, which is not kept here. Pass the rows in "
-                    "arrival order, or call sequential_test on the whole table in memory."
-                )
+        runs = checked_runs(self.runs, selection.rows, settings)
+        if runs.listed:
+            raise ValueError(
+                f"Column {settings.group!r} lists one arm and then the other. Pairing such "
+                "arms needs the whole history, which is not kept here. Pass the rows in "
+                "arrival order, or call sequential_test on the whole table in memory."
+            )
         played = self.played(selection.rows, selection.at, last=False)
         return attrs.evolve(played, tally=self.tally + selection.tally, runs=runs)
 

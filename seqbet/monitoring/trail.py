@@ -79,7 +79,7 @@ class Trail:
             trail = attrs.evolve(trail, marked=int(rounds.n[marks[-1]]))
         if step.after.stop is not None and step.before.stop is None:
             step = step.with_bets()
-            marks.append(int(np.argmax(Path.of(step).log_peak >= -math.log(self.alpha))))
+            marks.append(int(Path.of(step).rejected(self.alpha).argmax()))
         return trail._keeping(step, sorted(set(marks)), stamps) if marks else trail
 
     def ending_with(self, step: Step, stamps: Stamps) -> "Trail":

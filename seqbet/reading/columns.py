@@ -144,8 +144,7 @@ class Reader:
         if settings.nan_policy == "raise" and sum(self.census.counts) < len(self.codes):
             raise column.error(np.argmax(self.codes < 0), _RAISE_MEND)
         if arms is not None:
-            keys = {key_of(label) for label in arms}
-            wanted = np.array([*(key_of(label) in keys for label in self.census.labels), True])
+            wanted = self.census.keeping(arms)
             if not wanted.all():
                 self.rows = np.flatnonzero(wanted[self.codes])
                 self.codes = self.codes[self.rows]

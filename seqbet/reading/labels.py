@@ -3,7 +3,7 @@
 import functools
 import re
 import unicodedata
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from numbers import Real
 
 import attrs
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from seqbet import checks
-from seqbet.game import Ints
+from seqbet.game import Bools, Ints
 from seqbet.reading.table import Column, plain
 
 CONTROL_WORDS = {"control", "ctrl", "holdout", "placebo", "baseline", "old", "before"}
@@ -61,6 +61,11 @@ class Census:
     def code(self, label: Hashable) -> int | None:
         keys = [key_of(each) for each in self.labels]
         return keys.index(key_of(label)) if key_of(label) in keys else None
+
+    def keeping(self, labels: Iterable[Hashable]) -> Bools:
+        """By code, whether a row has one of these labels. Code -1, for no label, is kept too."""
+        keys = {key_of(label) for label in labels}
+        return np.array([*(key_of(label) in keys for label in self.labels), True])
 
     def in_order(self) -> list[Hashable]:
         return list(self.labels) if self.declared else sorted(self.labels, key=sort_key)

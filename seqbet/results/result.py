@@ -133,7 +133,7 @@ class SequentialResult:
             "log_wealth": path.log_wealth,
             "wealth": wealth,
             "p_value": p_value,
-            "rejected": path.log_peak >= -math.log(self.alpha),
+            "rejected": path.rejected(self.alpha),
         }
         return pd.DataFrame(columns, copy=False)
 

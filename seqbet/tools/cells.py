@@ -35,7 +35,7 @@ class Cell:
 
     def describe(self) -> str:
         names = self.settings.x, self.settings.treatment, *self.segment
-        return checks.listing(name for name in names if name is not None)
+        return f"the test of {checks.listing(name for name in names if name is not None)}"
 
 
 @attrs.frozen(eq=False)
@@ -151,9 +151,8 @@ class Family:
             for treatment in self.allocations:
                 positions = np.arange(start, end)
                 if columns.codes is not None:
-                    pair = [columns.census.code(label) for label in (shared.control, treatment)]
-                    wanted = [code in pair for code in range(len(columns.census.labels))]
-                    positions = positions[np.array([*wanted, True])[columns.codes[start:end]]]
+                    wanted = columns.census.keeping([shared.control, treatment])
+                    positions = positions[wanted[columns.codes[start:end]]]
                 common = columns[positions]
                 yield from (Share(common, outcome, positions) for outcome in outcomes)
 

@@ -1,8 +1,7 @@
 """Test many metrics, arms and segments at once."""
 
-import contextlib
 import functools
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypeVar, Unpack, get_args
 
 import attrs
@@ -111,7 +110,7 @@ def sequential_family(
         jobs = list(zip(cells, family.share_out(source), nus, strict=True))
         records = map_on_threads(lambda job: _test(*job), jobs, None, None)
     else:
-        records = _test_partitions(source, family, nus)
+        records = _test_partitions(source, family, cells, nus)
     return _table(family, cells, records, correction)
 
 
@@ -159,31 +158,23 @@ def _allocation_of(treatment: Hashable, allocation: object) -> float | str | Non
     return checks.probability("allocation (the chance of treatment)", allocation)
 
 
-@contextlib.contextmanager
-def _naming(cell: Cell) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"In the test of {cell.describe()}: {error}") from None
-
-
 def _test(cell: Cell, share: Share, nu: float) -> Record:
     columns = share.columns()
     arms = cell.settings.control, cell.settings.treatment
-    with _naming(cell):
+    with checks.within(cell.describe()):
         return conclude(prepare_columns(columns, cell.settings, arms), nu)._record()
 
 
-def _test_partitions(frame: Any, family: Family, nus: list[float]) -> list[Record]:
-    cells = family.cells()
-
+def _test_partitions(
+    frame: Any, family: Family, cells: list[Cell], nus: list[float]
+) -> list[Record]:
     def read(table: Table) -> list[Share]:
         return list(family.share_out(table))
 
     def advance(states: list[State], shares: list[Share]) -> list[State]:
         later = []
         for cell, state, share in zip(cells, states, shares, strict=True):
-            with _naming(cell):
+            with checks.within(cell.describe()):
                 later.append(state.after(share.columns(), labels_settled=True))
         return later
 

@@ -105,7 +105,7 @@ def _wealth(ax: "Axes", result: SequentialResult, report: Report) -> bool:
             attrs.evolve(path, log_wealth=path.log_peak),
             "highest wealth, on the weaker side",
         )
-    stop = [int(np.argmax(path.log_peak >= -math.log(result.alpha)))] if result.rejected else []
+    stop = [int(path.rejected(result.alpha).argmax())] if result.rejected else []
     shown = np.union1d(_outline(path.log_wealth), stop).astype(np.int64)
     dates, n = _dates(at[shown], report), path.n[shown]
     x: NDArray[Any] = n if dates is None else _spread_ties(dates, n)

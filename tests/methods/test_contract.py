@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import seqbet as sb
-from tests.helpers import ALTERNATIVES, METHODS, assert_level, assert_starts, methods
+from tests.helpers import ALTERNATIVES, METHODS, STREAMING, assert_level, assert_starts, methods
 
 unit = st.one_of(st.sampled_from([0.0, 1.0, 0.5]), st.floats(0, 1))
 streams = st.lists(st.tuples(unit, unit), min_size=1, max_size=80).map(np.array)
@@ -77,7 +77,7 @@ def test_a_prefix_gives_the_start_of_the_path(name, pairs, cut, alternative, pai
     assert_starts(whole, start)
 
 
-@pytest.mark.parametrize("name", [name for name in METHODS if name not in ("co96", "oj23")])
+@pytest.mark.parametrize("name", STREAMING)
 @given(streams, st.sampled_from(ALTERNATIVES), st.floats(0.02, 0.98))
 def test_bets_are_legal_and_explain_the_wealth(name, pairs, alternative, mu):
     x = pairs[:, 0]

@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 import seqbet as sb
 from seqbet.methods.barrier import barrier_minimiser
 from seqbet.methods.grid import grid_for
-from tests.helpers import FALSE_ALARM
+from tests.helpers import ALTERNATIVES, FALSE_ALARM
 from tests.scenarios import DATA, SCENARIOS
 
 LOG_WEALTH = pd.read_csv(DATA / "log_wealth.csv")
@@ -98,7 +98,7 @@ def test_hindsight_series_matches_a_fresh_optimisation(stream, alternative, mu):
         assert oj23[t - 1] == pytest.approx(best - regrets.max(), abs=1e-4)
 
 
-@pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+@pytest.mark.parametrize("alternative", ALTERNATIVES)
 def test_mixture_matches_sums_of_logs_through_a_long_null_and_an_effect(alternative):
     rng, mu = np.random.default_rng(0), 0.3
     x = np.r_[rng.random(40_000) < mu, np.ones(12_000), np.zeros(40_000)]
