@@ -7,13 +7,14 @@ them are not.
 import importlib
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "FTRL",
     "OFTRL",
     "Bettor",
     "FTRLState",
+    "GuaranteeWarning",
     "Method",
     "Mixture",
     "MixtureState",
@@ -43,24 +44,26 @@ from seqbet.methods.ons import ONSState, ons_step
 
 if TYPE_CHECKING:
     from seqbet.api import equivalence_test, sequential_test
+    from seqbet.diagnostics.check import GuaranteeWarning
     from seqbet.example import example_data
+    from seqbet.families.family import sequential_family
     from seqbet.monitoring.monitor import Monitor, monitor
     from seqbet.results.result import SequentialResult
-    from seqbet.tools.family import sequential_family
-    from seqbet.tools.planning import plan
-    from seqbet.tools.simulation import simulate
+    from seqbet.simulation.planning import plan
+    from seqbet.simulation.runs import simulate
 else:
     # These need pandas, which is slow to import and which the pure steps do without.
     _HOMES = {
+        "GuaranteeWarning": "diagnostics.check",
         "Monitor": "monitoring.monitor",
         "SequentialResult": "results.result",
         "equivalence_test": "api",
         "example_data": "example",
         "monitor": "monitoring.monitor",
-        "plan": "tools.planning",
-        "sequential_family": "tools.family",
+        "plan": "simulation.planning",
+        "sequential_family": "families.family",
         "sequential_test": "api",
-        "simulate": "tools.simulation",
+        "simulate": "simulation.runs",
     }
 
     def __getattr__(name: str) -> object:

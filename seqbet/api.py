@@ -3,9 +3,9 @@
 from collections.abc import Hashable, Sequence
 from typing import Unpack
 
-from seqbet.analysis import conclude, prepare
+from seqbet.analysis import compare_whole, read_whole
 from seqbet.methods import Method
-from seqbet.monitoring.partitions import is_dask, result_of_partitions
+from seqbet.monitoring.partitions import compare_partitions, is_dask
 from seqbet.results.result import SequentialResult
 from seqbet.settings import (
     AlternativeName,
@@ -34,7 +34,7 @@ def sequential_test(
     clip: bool = False,
     method: Method = "mixture",
     alpha: float = 0.05,
-    order: Name | None = None,
+    order: Name | Sequence[Name] | None = None,
     unit: Name | None = None,
     count: Name | None = None,
     nan_policy: NanPolicy = "omit",
@@ -70,12 +70,16 @@ def sequential_test(
         method: "mixture", "ftrl", "oftrl", "ons", "co96" or "oj23"; or `Mixture(effect=)`,
             `FTRL(eta=)`, `OFTRL(eta=, hint=)`; or your own `Bettor`.
         alpha: The chance of ever rejecting a true null.
-        order: The column that gives arrival order. By default, the order of the rows.
+        order: The column that gives arrival order, or a list in which later columns break ties,
+            such as ["day", "user"]. By default, the order of the rows.
         unit: A column of ids, which are checked for repeats.
         count: For aggregated tables, the column that says how many units a row stands for. The
             outcome is then their mean, and rows with equal `order` are one period.
         nan_policy: "omit" leaves out rows with missing values and counts them; "raise" raises.
         rng: A seed or Generator for the randomized final decision, and for nothing else.
+
+    Warns:
+        GuaranteeWarning: If the data put the guarantee in doubt.
 
     Example:
         >>> import seqbet as sb
@@ -146,5 +150,7 @@ def equivalence_test(
 def _run(data: object, settings: Settings, rng: Seed) -> SequentialResult:
     nu = draw_nu(rng)
     if is_dask(data):
-        return result_of_partitions(data, settings, nu)
-    return conclude(prepare(data, settings), nu)
+        comparison = compare_partitions(data, settings)
+    else:
+        comparison = compare_whole(*read_whole(data, settings))
+    return SequentialResult._of(comparison, nu)._announced(stacklevel=3)

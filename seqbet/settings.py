@@ -18,6 +18,8 @@ AlternativeName: TypeAlias = Literal["two-sided", "two.sided", "greater", "less"
 NanPolicy: TypeAlias = Literal["omit", "raise"]
 Seed: TypeAlias = int | np.integer[Any] | np.random.SeedSequence | np.random.Generator | None
 
+MOST_ORDER_COLUMNS = 16
+
 
 class TableOptions(TypedDict, total=False):
     """The arguments of `sequential_test` that say how to read a table."""
@@ -25,7 +27,7 @@ class TableOptions(TypedDict, total=False):
     control: Hashable | None
     covariates: Name | Sequence[Name] | None
     clip: bool
-    order: Name | None
+    order: Name | Sequence[Name] | None
     unit: Name | None
     count: Name | None
     nan_policy: NanPolicy
@@ -72,7 +74,10 @@ def _alternative(value: Any) -> Alternative:
 
 @attrs.frozen(kw_only=True)
 class Settings:
-    """Build it with `Settings.of`. `margin` is set only for an equivalence test."""
+    """Build it with `Settings.of`. `margin` is set only for an equivalence test.
+
+    Of the columns given as `order`, the first is `order` here and the rest are `tiebreak`.
+    """
 
     x: Hashable = None
     y: Hashable = None
@@ -88,6 +93,7 @@ class Settings:
     method: MethodRecord = Mixture()
     alpha: float = 0.05
     order: Hashable = None
+    tiebreak: tuple[Hashable, ...] = ()
     unit: Hashable = None
     count: Hashable = None
     nan_policy: NanPolicy = "omit"
@@ -102,7 +108,22 @@ class Settings:
         for name in options.keys() - known:
             raise TypeError(f"Unexpected argument {name!r}.{checks.suggestion(name, known)}")
         given = {**options, "x": x, "y": y}
-        return cls(**{name: _CHECKS.get(name, _one_name)(name, given[name]) for name in given})
+        order = given.pop("order", None)
+        checked = {name: _CHECKS.get(name, _one_name)(name, given[name]) for name in given}
+        # A tuple may be one column's name, which only the table can say.
+        return cls(**checked).ordered_by([order] if isinstance(order, Hashable) else order)
+
+    def ordered_by(self, columns: object) -> "Settings":
+        names = checks.one_or_more("order", columns)
+        if len(names) > MOST_ORDER_COLUMNS:
+            raise TypeError(
+                f"order must be a column's name or a list of a few names, not {len(names):,} "
+                "values. Put the values in the table, and name their column."
+            )
+        first, *later = (_one_name("Each entry of order", name) for name in names)
+        if later and None in (first, *later):
+            raise TypeError(f"order must list columns' names, not None: {columns!r}.")
+        return attrs.evolve(self, order=first, tiebreak=tuple(later))
 
     @property
     def design(self) -> DesignName:
@@ -115,7 +136,7 @@ class Settings:
         """Every column that the test reads."""
         allocation = self.allocation if isinstance(self.allocation, str) else None
         names = self.x, self.y, self.group, self.order, self.unit, self.count, allocation
-        return [name for name in (*names, *self.covariates) if name is not None]
+        return [name for name in (*names, *self.tiebreak, *self.covariates) if name is not None]
 
     @property
     def null(self) -> float:
@@ -135,6 +156,10 @@ class Settings:
         scaled = (null if difference else null - low) / (high - low)
         scaled = min(max(scaled, -1.0 if difference else 0.0), 1.0)
         return Game(scaled, alternative, difference, self.count is not None, high - low)
+
+    def scaled(self, outcome: float) -> float:
+        low, high = self.bounds
+        return (outcome - low) / (high - low)
 
     def in_data_units(self, effect: Any) -> Any:
         """Undo the scaling of an effect, or of an array of them, keeping the range's ends exact."""
@@ -181,6 +206,12 @@ class Settings:
                 )
         if self.x in (self.group, self.count, self.order, self.allocation):
             raise ValueError(f"Column {self.x!r} is the outcome, and cannot have a second role.")
+        for column in self.tiebreak:
+            if column in (self.x, self.y) or (column == self.group and self.count is None):
+                raise ValueError(
+                    f"{column!r} cannot break ties in order: rows sorted by the outcome or the arm "
+                    "have no guarantee. Use a column that is unrelated to both, such as an id."
+                )
 
     def _check_null(self) -> None:
         if self.mu is None and self.design == "one sample":

@@ -45,7 +45,7 @@ def numbers(result):
     return [len(path), *itertools.chain.from_iterable(map(cells, parts))]
 
 
-def tested(data, call=sb.sequential_test, **options):
+def one_call(data, call=sb.sequential_test, **options):
     return numbers(call(data(), rng=1, **options))
 
 
@@ -103,34 +103,39 @@ def planned(**options):
 
 
 def _calls():
-    equivalence = functools.partial(tested, call=sb.equivalence_test)
+    equivalence = functools.partial(one_call, call=sb.equivalence_test)
     for design, options in DESIGNS.items():
         for alternative in ALTERNATIVES:
-            yield f"{design}, {alternative}", tested, mixed, {**options, "alternative": alternative}
+            yield (
+                f"{design}, {alternative}",
+                one_call,
+                mixed,
+                {**options, "alternative": alternative},
+            )
         aimed = {**options, "method": sb.Mixture(effect=0.1)}
-        yield f"{design}, aimed", tested, mixed, aimed
+        yield f"{design}, aimed", one_call, mixed, aimed
         yield f"{design}, equivalence", equivalence, mixed, {**options, "margin": 0.2}
         yield f"{design}, monitor", monitored, mixed, options
         yield f"{design}, aimed monitor", monitored, mixed, aimed
     methods = {name: name for name in ("ftrl", "oftrl", "ons", "co96", "oj23")}
     methods |= {"slow": sb.FTRL(0.25), "lagged": sb.OFTRL(hint="lagged"), "own": Follower()}
     for (name, method), design in itertools.product(methods.items(), list(DESIGNS)[:3]):
-        yield f"{design}, {name}", tested, mixed, {**DESIGNS[design], "method": method}
+        yield f"{design}, {name}", one_call, mixed, {**DESIGNS[design], "method": method}
     for design in ("blocks", "periods"):
-        yield f"{design}, Dask", tested, on_dask, DESIGNS[design]
+        yield f"{design}, Dask", one_call, on_dask, DESIGNS[design]
     arms = {"x": "y ~ arm"}
-    yield "long", tested, long, arms
-    yield "long, known split", tested, long, {**arms, "allocation": 0.3, "alpha": 0.01}
+    yield "long", one_call, long, arms
+    yield "long, known split", one_call, long, {**arms, "allocation": 0.3, "alpha": 0.01}
     daily = {**arms, "count": "units", "order": "day"}
-    yield "long, daily", tested, lambda: aggregate(long(), 5000), daily
-    yield "long, totals", tested, lambda: aggregate(long(), 70_000), {**arms, "count": "units"}
-    yield "wide bounds", tested, spend, {**arms, "bounds": (-10, 100), "mu": 0.5}
-    yield "clipped", tested, spend, {**arms, "bounds": (0, 50), "clip": True}
-    yield "listed", tested, lambda: mixed().sort_values("arm", kind="stable"), arms
-    yield "no rows", tested, lambda: mixed()[:0], {"x": "y", "mu": 0.5}
-    yield "example", tested, sb.example_data, {"x": "converted ~ variant", "order": "day"}
+    yield "long, daily", one_call, lambda: aggregate(long(), 5000), daily
+    yield "long, totals", one_call, lambda: aggregate(long(), 70_000), {**arms, "count": "units"}
+    yield "wide bounds", one_call, spend, {**arms, "bounds": (-10, 100), "mu": 0.5}
+    yield "clipped", one_call, spend, {**arms, "bounds": (0, 50), "clip": True}
+    yield "listed", one_call, lambda: mixed().sort_values("arm", kind="stable"), arms
+    yield "no rows", one_call, lambda: mixed()[:0], {"x": "y", "mu": 0.5}
+    yield "example", one_call, sb.example_data, {"x": "converted ~ variant", "order": "day"}
     for pair in [("B", "A"), ("v9", "v10"), (1, 0), ("x", "Ctrl_1"), ("untreated", "treated")]:
-        yield f"labels {pair}", tested, functools.partial(labelled, *pair), arms
+        yield f"labels {pair}", one_call, functools.partial(labelled, *pair), arms
 
 
 CALLS = {name: functools.partial(call, data, **options) for name, call, data, options in _calls()}

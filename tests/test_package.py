@@ -106,7 +106,8 @@ def test_downstream_code_sees_real_types(tmp_path):
 
 
 LAYERS = (
-    "checks jit game designs methods engine settings reading results analysis monitoring tools api"
+    "checks jit game designs methods engine settings threads reading diagnostics history "
+    "comparison results analysis monitoring families simulation api"
 )
 
 
@@ -132,4 +133,4 @@ def test_imports_follow_the_architecture():
         against_the_flow += [
             (path.name, name) for name in imports(path) if name.startswith(tuple(banned))
         ]
-    assert against_the_flow == [("result.py", "seqbet.tools.plots.plot")]
+    assert against_the_flow == []

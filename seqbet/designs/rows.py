@@ -15,7 +15,7 @@ class Rows:
     """Outcomes are scaled to [0, 1], and nothing but a covariate is missing.
 
     A covariate is an array of floats, or of integer codes if it is a category. Rows with equal
-    `period` belong together.
+    `period` belong together, and rows with equal `rank` are tied in every column of `order`.
     """
 
     x: Floats
@@ -25,6 +25,11 @@ class Rows:
     covariates: tuple[Floats | Ints, ...] = ()
     count: Floats | None = None
     period: NDArray[Any] | None = None
+    rank: NDArray[Any] | None = None
+
+    @property
+    def outcomes(self) -> list[Floats]:
+        return [self.x] if self.y is None else [self.x, self.y]
 
     def __len__(self) -> int:
         return len(self.x)
@@ -33,6 +38,7 @@ class Rows:
         def cut(column: NDArray[Any] | None) -> NDArray[Any] | None:
             return None if column is None else column[index]
 
+        period = cut(self.period)
         return Rows(
             self.x[index],
             cut(self.y),
@@ -40,7 +46,8 @@ class Rows:
             cut(self.allocation),
             tuple(column[index] for column in self.covariates),
             cut(self.count),
-            cut(self.period),
+            period,
+            period if self.rank is self.period else cut(self.rank),
         )
 
 

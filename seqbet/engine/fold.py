@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from seqbet.designs.rows import Design, Rows
-from seqbet.game import Direction, Game, Periods, Rounds, total
+from seqbet.game import Direction, Game, Ints, Periods, Rounds, total
 from seqbet.methods.contract import Trace, play
 
 # Rows are played this many at a time, so that every working array stays in the processor's cache.
@@ -24,7 +24,7 @@ class Stop:
 
 
 @attrs.frozen
-class Ledger:
+class Bankroll:
     """One method's account in one game. `lead` is positive while "greater" is ahead."""
 
     game: Game
@@ -36,7 +36,7 @@ class Ledger:
 
     def after(
         self, rounds: Rounds | Periods, alpha: float, with_bets: bool
-    ) -> tuple["Ledger", Trace]:
+    ) -> tuple["Bankroll", Trace]:
         state, trace = play(self.state, rounds, self.game, with_bets)
         log_peak = max(self.log_peak, trace.wealth.highest_log())
         stop = self.stop
@@ -45,7 +45,7 @@ class Ledger:
             direction: Direction = "greater" if trace.lead[first] > 0 else "less"
             stop = Stop(int(rounds.n[first]), int(rounds.last_row(first)), direction)
         log_wealth, lead = trace.wealth.last_log(), float(trace.lead[-1])
-        return Ledger(self.game, state, log_wealth, log_peak, lead, stop), trace
+        return Bankroll(self.game, state, log_wealth, log_peak, lead, stop), trace
 
 
 def first_crossing(trace: Trace, alpha: float) -> int:
@@ -54,15 +54,15 @@ def first_crossing(trace: Trace, alpha: float) -> int:
 
 
 @attrs.frozen
-class Progress:
+class Betting:
     """All that the engine carries from one batch to the next.
 
-    A test has one ledger. An equivalence test has two, and is only as strong as the weaker.
+    A test has one bankroll. An equivalence test has two, and is only as strong as the weaker.
     `n` counts the rows played, and `payoff` over `weight` is the estimate.
     """
 
     design: Design
-    ledgers: tuple[Ledger, ...]
+    bankrolls: tuple[Bankroll, ...]
     alpha: float
     n: int = 0
     payoff: float = 0.0
@@ -70,11 +70,11 @@ class Progress:
 
     @property
     def log_wealth(self) -> float:
-        return min(ledger.log_wealth for ledger in self.ledgers)
+        return min(bankroll.log_wealth for bankroll in self.bankrolls)
 
     @property
     def log_peak(self) -> float:
-        return min(ledger.log_peak for ledger in self.ledgers)
+        return min(bankroll.log_peak for bankroll in self.bankrolls)
 
     def wins_draw(self, nu: float, alpha: float) -> bool:
         """Whether the wealth is at least nu / alpha."""
@@ -82,8 +82,8 @@ class Progress:
 
     @property
     def stop(self) -> Stop | None:
-        stops = [ledger.stop for ledger in self.ledgers if ledger.stop is not None]
-        if len(stops) < len(self.ledgers):
+        stops = [bankroll.stop for bankroll in self.bankrolls if bankroll.stop is not None]
+        if len(stops) < len(self.bankrolls):
             return None
         latest = max(stops, key=lambda stop: stop.n)
         return latest if len(stops) == 1 else attrs.evolve(latest, direction=None)
@@ -91,46 +91,55 @@ class Progress:
 
 @attrs.frozen(eq=False)
 class Step:
-    """One chunk of play: the rounds, a trace per ledger (none if no rounds), and the outcome."""
+    """One chunk of play: the rounds, a trace per bankroll (none if no rounds), and the outcome."""
 
-    before: Progress
+    before: Betting
     rounds: Rounds | Periods
     traces: tuple[Trace, ...]
-    after: Progress
+    after: Betting
 
     def with_bets(self) -> "Step":
         """The same step, played again if its traces lack their bets."""
         if all(trace.bet is not None for trace in self.traces):
             return self
-        ledgers, alpha = self.before.ledgers, self.before.alpha
-        traces = tuple(ledger.after(self.rounds, alpha, True)[1] for ledger in ledgers)
+        bankrolls, alpha = self.before.bankrolls, self.before.alpha
+        traces = tuple(bankroll.after(self.rounds, alpha, True)[1] for bankroll in bankrolls)
         return attrs.evolve(self, traces=traces)
 
 
-def steps(progress: Progress, rows: Rows, *, last: bool, with_bets: bool = False) -> Iterator[Step]:
+def steps(betting: Betting, rows: Rows, *, last: bool, with_bets: bool = False) -> Iterator[Step]:
     """Play the rows, and yield at least one step. `last` says that the table ends here."""
     for begin in range(0, max(len(rows), 1), CHUNK):
         end = begin + CHUNK
-        design, rounds = progress.design.deal(rows[begin:end], last and end >= len(rows))
-        after = attrs.evolve(progress, design=design)
+        design, rounds = betting.design.deal(rows[begin:end], last and end >= len(rows))
+        after = attrs.evolve(betting, design=design)
         traces: tuple[Trace, ...] = ()
         if len(rounds.n):
-            played = [each.after(rounds, progress.alpha, with_bets) for each in progress.ledgers]
+            played = [each.after(rounds, betting.alpha, with_bets) for each in betting.bankrolls]
             traces = tuple(trace for _, trace in played)
             payoff, weight = rounds.totals()
-            after = Progress(
+            after = Betting(
                 design,
-                tuple(ledger for ledger, _ in played),
-                progress.alpha,
+                tuple(bankroll for bankroll, _ in played),
+                betting.alpha,
                 int(rounds.n[-1]),
-                progress.payoff + total(payoff),
-                progress.weight + total(weight),
+                betting.payoff + total(payoff),
+                betting.weight + total(weight),
             )
-        yield Step(progress, rounds, traces, after)
-        progress = after
+        yield Step(betting, rounds, traces, after)
+        betting = after
 
 
-def fold(progress: Progress, rows: Rows, *, last: bool) -> Progress:
-    for step in steps(progress, rows, last=last):
-        progress = step.after
-    return progress
+def fold(betting: Betting, rows: Rows, *, last: bool) -> Betting:
+    for step in steps(betting, rows, last=last):
+        betting = step.after
+    return betting
+
+
+def growth_marks(n: Ints, last_kept: int, growth: float) -> list[int]:
+    """Rounds at which n has grown by the factor `growth`; of those that share an n, the last."""
+    marks = []
+    while (due := max(math.ceil(last_kept * growth), last_kept + 1)) <= n[-1]:
+        last_kept = int(n[np.searchsorted(n, due)])
+        marks.append(int(np.searchsorted(n, last_kept, side="right")) - 1)
+    return marks

@@ -17,8 +17,8 @@ import numpy as np
 
 from seqbet.game import Floats, Game, Ints, Periods, Rounds
 from seqbet.jit import brief_kernel
-from seqbet.methods.grid import Grid
-from seqbet.methods.lanes import opening_growth, period_growth, round_growth
+from seqbet.methods.mixture.grid import Grid
+from seqbet.methods.mixture.lanes import opening_growth, period_growth, round_growth
 
 SPACING = 1 / 16
 # Within 3e-9 of an end of the range, the interval is taken to reach that end.

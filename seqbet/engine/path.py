@@ -27,12 +27,12 @@ class Path:
 
     @classmethod
     def of(cls, step: Step) -> "Path":
-        """The path of a step that was played with its bets. Of two ledgers, the weaker shows."""
+        """The path of a step that was played with its bets. Of two bankrolls, the weaker shows."""
         path = cls.empty()
-        for ledger, trace in zip(step.before.ledgers, step.traces, strict=False):
+        for bankroll, trace in zip(step.before.bankrolls, step.traces, strict=False):
             assert trace.bet is not None
             bet, log_wealth = trace.bet, trace.log_wealth
-            log_peak = np.maximum(np.maximum.accumulate(log_wealth), ledger.log_peak)
+            log_peak = np.maximum(np.maximum.accumulate(log_wealth), bankroll.log_peak)
             if len(path.n):
                 bet = np.where(log_wealth < path.log_wealth, bet, path.bet)
                 log_wealth = np.minimum(log_wealth, path.log_wealth)

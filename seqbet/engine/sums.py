@@ -19,7 +19,7 @@ import numpy as np
 from seqbet.engine.intervals import Growth, effect_at, excess_over_threshold, invert
 from seqbet.game import DOWN, UP, Direction, Floats, Game, Periods, Rounds, constant, gain, total
 from seqbet.jit import vector_kernel
-from seqbet.methods.grid import Grid
+from seqbet.methods.mixture.grid import Grid
 
 
 @vector_kernel

@@ -1,8 +1,4 @@
-"""Turn a monitor's records into JSON values and back, exactly.
-
-The names of these records and of their fields are the file format. To change one, raise
-`storage.VERSION` and migrate older files on load.
-"""
+"""Turn a monitor's records into JSON values and back, exactly, under the names in `schema`."""
 
 import base64
 import datetime
@@ -12,49 +8,17 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
-import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.designs.covariates import Regression
-from seqbet.designs.periods import Aggregated
-from seqbet.designs.runs import Runs
-from seqbet.designs.single import RowByRow
-from seqbet.designs.two_arms import Blocks, TwoArms
-from seqbet.engine.fold import Ledger, Progress, Stop
-from seqbet.engine.path import Path
-from seqbet.engine.sums import SideSums, Sums
-from seqbet.game import Game, Periods
-from seqbet.methods.ftrl import FTRL, FTRLState
-from seqbet.methods.grid import Grid
-from seqbet.methods.kelly import Aimed
-from seqbet.methods.mixture import Mixture, PeriodLanes, RoundLanes
-from seqbet.methods.oftrl import OFTRL, OFTRLState
-from seqbet.methods.ons import ONS, ONSState
-from seqbet.monitoring.state import State
-from seqbet.monitoring.stream import Stream
-from seqbet.monitoring.trail import Checkpoint, Trail
-from seqbet.monitoring.watermark import Piece, Watermark
-from seqbet.reading.labels import Census
-from seqbet.reading.selection import ArmTally, Tally
+from seqbet.monitoring.schema import BY_CLASS, BY_NAME
 from seqbet.reading.table import plain
-from seqbet.settings import Settings
 
-RECORDS: dict[str, type[Any]] = {
-    record.__name__: record
-    for family in (
-        (State, Stream, Settings, Census, Watermark, Piece, Tally, ArmTally, Runs),
-        (Progress, Ledger, Stop, Game, Trail, Path, Checkpoint, Sums, SideSums, Periods),
-        (RowByRow, TwoArms, Blocks, Regression, Aggregated),
-        (Mixture, Grid, RoundLanes, PeriodLanes, Aimed),
-        (FTRL, FTRLState, OFTRL, OFTRLState, ONS, ONSState),
-    )
-    for record in family
-}
 ARRAY_TYPES = {"float64": "<f8", "int64": "<i8", "bool": "|b1"}
 # Labels and index values that their own text restores.
 FROM_TEXT: dict[str, Callable[[str], Any]] = {
     "float": float,
+    "bytes": bytes.fromhex,
     "date": datetime.date.fromisoformat,
     "time": datetime.time.fromisoformat,
     "Decimal": Decimal,
@@ -77,9 +41,11 @@ def encode(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         data = base64.b64encode(value.astype(ARRAY_TYPES[value.dtype.name]).tobytes()).decode()
         return {"type": value.dtype.name, "shape": list(value.shape), "base64": data}
-    if RECORDS.get(name) is type(value):
-        fields = attrs.asdict(value, recurse=False)
-        return {"type": name, **{field: encode(item) for field, item in fields.items()}}
+    if record := BY_CLASS.get(type(value)):
+        fields = {field: getattr(value, each) for field, each in record.attributes.items()}
+        return {"type": record.name, **{field: encode(item) for field, item in fields.items()}}
+    if isinstance(value, bytes):
+        return {"type": "bytes", "text": value.hex()}
     if name in FROM_TEXT:
         return {"type": name, "text": str(value)}
     if isinstance(value, datetime.datetime):
@@ -109,8 +75,10 @@ def decode(value: Any) -> Any:
         return moment.tz_convert(fields["zone"]) if fields["zone"] else moment
     if name == "Period":
         return pd.Period(fields["text"], fields["frequency"])
-    record = RECORDS[name]
-    # A missing field must not fall back to a default, which a later version may have changed.
-    if fields.keys() != attrs.fields_dict(record).keys():
+    record = BY_NAME[name]
+    # A missing field must not fall back to the class's default, which may have changed since.
+    values = {**record.absent, **{field: decode(item) for field, item in fields.items()}}
+    attributes = record.attributes
+    if values.keys() != attributes.keys():
         raise ValueError(f"{name} has the wrong fields")
-    return record(**{field: decode(item) for field, item in fields.items()})
+    return record.cls(**{attributes[field]: item for field, item in values.items()})

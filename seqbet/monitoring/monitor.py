@@ -9,7 +9,7 @@ import attrs
 from seqbet.methods import name_of
 from seqbet.methods.bettor import Custom
 from seqbet.monitoring import storage
-from seqbet.monitoring.state import State
+from seqbet.monitoring.intake import Intake
 from seqbet.reading.columns import read_columns
 from seqbet.reading.roles import presumed_roles, resolve_roles
 from seqbet.reading.table import as_table
@@ -19,12 +19,12 @@ from seqbet.settings import Name, Options, Seed, Settings, draw_nu
 
 @attrs.frozen(eq=False, repr=False)
 class Monitor:
-    """A test in progress. Start one with `monitor`, or with `Monitor.load`.
+    """A test in betting. Start one with `monitor`, or with `Monitor.load`.
 
     It is frozen: `update` returns the next monitor, so a batch that raises loses nothing.
     """
 
-    _state: State
+    _intake: Intake
     _nu: float
     # The arguments as given, until a first batch has said what the columns' roles are.
     _unresolved: Settings | None = None
@@ -34,12 +34,12 @@ class Monitor:
         table = as_table(batch)
         if not len(table.index):
             return self
-        state = self._state
+        intake = self._intake
         if self._unresolved is not None:
             settings = resolve_roles(table, self._unresolved)
-            if settings != state.settings:
-                state = _start(settings)
-        return Monitor(state.after(read_columns(table, state.settings), table), self._nu)
+            if settings != intake.settings:
+                intake = _start(settings)
+        return Monitor(intake.after(read_columns(table, intake.settings), table), self._nu)
 
     def result(self) -> SequentialResult:
         """The result so far.
@@ -47,17 +47,17 @@ class Monitor:
         Its verdict, stopping time, e-value and p-value are `sequential_test`'s on all the rows.
         Its path is thinned, and its interval a little wider, since the rows are not kept.
         """
-        return self._state.result(self._nu)
+        return SequentialResult._of(self._intake.concluded(), self._nu)._announced(stacklevel=2)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the monitor as versioned JSON. An interrupted save leaves the old file whole."""
-        method = self._state.settings.method
+        method = self._intake.settings.method
         if isinstance(method, Custom):
             raise TypeError(
                 f"A monitor with your own bettor ({name_of(method)}) cannot be saved: the file "
                 "holds data only, never code. Use a built-in method, or keep the rows."
             )
-        storage.save(path, {"state": self._state, "nu": self._nu, "unresolved": self._unresolved})
+        storage.save(path, self._intake, self._nu, self._unresolved)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Monitor":
@@ -65,8 +65,8 @@ class Monitor:
         return cls(*storage.load(path))
 
     def __repr__(self) -> str:
-        stream, method = self._state.streams[0], name_of(self._state.settings.method)
-        return f"<Monitor ({method}) after {stream.rows:,} rows; call .result() to read it>"
+        rows, method = self._intake.candidates[0].rows, name_of(self._intake.settings.method)
+        return f"<Monitor ({method}) after {rows:,} rows; call .result() to read it>"
 
 
 def monitor(
@@ -98,10 +98,10 @@ def monitor(
     return Monitor(_start(presumed), draw_nu(rng), settings)
 
 
-def _start(settings: Settings) -> State:
+def _start(settings: Settings) -> Intake:
     if settings.design == "two arms" and settings.count is not None and settings.order is None:
         raise ValueError(
             "A monitor of two arms with count needs order. Without it all the batches are one "
             "period, and looking inside a period has no guarantee. Name the column of days."
         )
-    return State.start(settings)
+    return Intake.start(settings)

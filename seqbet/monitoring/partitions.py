@@ -7,11 +7,11 @@ from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeVar
 
 from seqbet import checks
-from seqbet.monitoring.state import State
+from seqbet.comparison import Comparison
+from seqbet.monitoring.intake import Intake
 from seqbet.reading.columns import read_columns
 from seqbet.reading.roles import resolve_roles
 from seqbet.reading.table import Table, as_table
-from seqbet.results.result import SequentialResult
 from seqbet.settings import Settings
 
 Carried = TypeVar("Carried")
@@ -27,15 +27,15 @@ def as_frame(data: Any) -> Any:
     return data if data.ndim == 2 else data.to_frame("x" if data.name is None else data.name)
 
 
-def result_of_partitions(data: Any, settings: Settings, nu: float) -> SequentialResult:
+def compare_partitions(data: Any, settings: Settings) -> Comparison:
     frame = as_frame(data)
     # With no column named, the values decide whether two columns could be outcome and arm.
     sample = frame.partitions[0].compute() if settings.x is None else frame._meta
     settings = resolve_roles(as_table(sample), settings)
     read = functools.partial(read_columns, settings=settings)
-    state = fold_partitions(frame, settings.columns, read, State.after, State.start(settings))
+    state = fold_partitions(frame, settings.columns, read, Intake.after, Intake.start(settings))
     state.check_labels()
-    return state.result(nu)
+    return state.concluded()
 
 
 def fold_partitions(

@@ -6,13 +6,14 @@ import os
 import secrets
 import shutil
 from pathlib import Path
-from typing import Any
 
 from seqbet.monitoring.codec import decode, encode
-from seqbet.monitoring.state import State
+from seqbet.monitoring.intake import Intake
+from seqbet.monitoring.migration import from_format_1
 from seqbet.settings import Settings
 
-FORMAT, VERSION = "seqbet monitor", 1
+FORMAT, VERSION = "seqbet monitor", 2
+PARTS = "intake", "nu", "unresolved"
 LARGEST_FILE = 16 * 2**20
 
 
@@ -24,8 +25,8 @@ def _checksum(content: object) -> str:
     return hashlib.sha256(_compact(content, sort_keys=True)).hexdigest()
 
 
-def save(path: str | os.PathLike[str], parts: dict[str, Any]) -> None:
-    content = {name: encode(part) for name, part in parts.items()}
+def save(path: str | os.PathLike[str], *parts: Intake | float | Settings | None) -> None:
+    content = {name: encode(part) for name, part in zip(PARTS, parts, strict=True)}
     header = {"format": FORMAT, "version": VERSION, "sha256": _checksum(content)}
     text = _compact({**header, "monitor": content}) + b"\n"
     if len(text) > LARGEST_FILE:
@@ -49,7 +50,7 @@ def save(path: str | os.PathLike[str], parts: dict[str, Any]) -> None:
         draft.unlink(missing_ok=True)
 
 
-def load(path: str | os.PathLike[str]) -> tuple[State, float, Settings | None]:
+def load(path: str | os.PathLike[str]) -> tuple[Intake, float, Settings | None]:
     name = f"File {os.fspath(path)!r}"
     damaged = f"{name} is damaged. Restore it from a backup, or feed the rows to a new monitor."
     foreign = f"{name} is not a seqbet monitor. Load a file that Monitor.save wrote."
@@ -73,11 +74,12 @@ def load(path: str | os.PathLike[str]) -> tuple[State, float, Settings | None]:
         )
     try:
         content = document["monitor"]
-        if version != VERSION or document["sha256"] != _checksum(content):
+        if version not in (1, VERSION) or document["sha256"] != _checksum(content):
             raise ValueError("the version or the checksum is wrong")
-        state, nu, unresolved = (decode(content[part]) for part in ("state", "nu", "unresolved"))
-        if not (isinstance(state, State) and isinstance(nu, float)):
+        content = from_format_1(content) if version == 1 else content
+        intake, nu, unresolved = (decode(content[part]) for part in PARTS)
+        if not (isinstance(intake, Intake) and isinstance(nu, float)):
             raise ValueError("the parts are not a monitor's")
-    except (ValueError, TypeError, KeyError, RecursionError) as error:
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         raise ValueError(damaged) from error
-    return state, nu, unresolved
+    return intake, nu, unresolved

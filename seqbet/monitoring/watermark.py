@@ -12,7 +12,8 @@ import numpy as np
 
 from seqbet.designs.rows import Rows
 from seqbet.game import Floats
-from seqbet.reading.selection import Selection
+from seqbet.reading.order import Place
+from seqbet.reading.selection import UsableRows
 from seqbet.reading.table import Table, plain
 
 REMEMBERED_PIECES = 64
@@ -37,10 +38,13 @@ class Piece:
 
 @attrs.frozen
 class Watermark:
+    """`place` is the latest row's, if `order` has several columns."""
+
     kind: str
     key: float
     at: Any
     pieces: tuple[Piece, ...]
+    place: Place = ()
 
 
 def _content(rows: Rows) -> Floats:
@@ -66,16 +70,18 @@ def _source(table: Table) -> str:
 
 
 def advance(
-    mark: Watermark | None, selection: Selection, kind: str, name: object, table: Table | None
+    mark: Watermark | None, usable: UsableRows, kind: str, name: object, table: Table | None
 ) -> Watermark | None:
     """The watermark after these rows. Without the `table`, only lateness is checked."""
-    rows, keys = selection.rows, selection.rows.period
+    rows, keys = usable.rows, usable.rows.period
     if keys is None or not len(rows):
         return mark
     first, last = keys[0].item(), keys[-1].item()
     source = _source(table) if table is not None and first == last else ""
     if mark is not None:
-        _check_not_late(mark, first, selection.at[0], kind, name)
+        _check_not_late(mark, first, usable.at[0], kind, name)
+        if first == mark.key and mark.place:
+            _check_ties_not_late(mark, usable.place(0), name)
         if first == mark.key:
             _check_not_replayed(mark, rows[: np.count_nonzero(keys == first)], source, name)
 
@@ -85,7 +91,8 @@ def advance(
         piece = Piece(len(tail), _digest(_content(tail).tobytes()), _is_telling(tail), source)
         # The first piece is how a second query of the same day would begin, so it is never let go.
         pieces = (*pieces[:1], *pieces[1:][2 - REMEMBERED_PIECES :], piece)
-    return Watermark(kind, last, plain(selection.at[-1]), pieces)
+    place = usable.place(-1) if usable.tiebreak and rows.count is None else ()
+    return Watermark(kind, last, plain(usable.at[-1]), pieces, place)
 
 
 def _check_not_late(mark: Watermark, key: float, at: object, kind: str, name: object) -> None:
@@ -99,6 +106,22 @@ def _check_not_late(mark: Watermark, key: float, at: object, kind: str, name: ob
             f"These rows are late or replayed: column {name!r} starts at {at}, and rows up to "
             f"{mark.at} are already counted. Counting rows twice or out of order breaks the "
             "guarantee. Pass each row once, in order."
+        )
+
+
+def _check_ties_not_late(mark: Watermark, place: Place, name: object) -> None:
+    try:
+        late = place < mark.place
+    except TypeError:
+        raise ValueError(
+            "The later columns of order hold another type of value here than in earlier rows. "
+            "Give each the same type throughout."
+        ) from None
+    if late:
+        raise ValueError(
+            f"These rows are late or replayed: at {mark.at} in column {name!r}, the later columns "
+            "of order put them before rows that are already counted. Pass all the rows of one "
+            f"{name!r} together, or sorted by every column of order."
         )
 
 

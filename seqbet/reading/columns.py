@@ -16,9 +16,9 @@ from seqbet.designs.covariates import CATEGORY_CODES
 from seqbet.designs.rows import Rows
 from seqbet.game import Bools, Floats, Ints
 from seqbet.jit import kernel
-from seqbet.reading.labels import Census, key_of, read_labels
+from seqbet.reading.labels import LabelCounts, key_of, read_labels
 from seqbet.reading.numbers import Expect, read_numbers
-from seqbet.reading.order import read_order
+from seqbet.reading.order import break_ties, read_order, read_tiebreak
 from seqbet.reading.table import Column, Index, Table
 from seqbet.settings import Settings
 
@@ -59,11 +59,12 @@ class Columns:
     rows: Rows
     at: Index
     codes: Ints | None
-    census: Census
+    census: LabelCounts
     capped: Ints | None
     complete: bool
     order_kind: str
     remarks: tuple[str, ...]
+    tiebreak: tuple[Index, ...] = ()
 
     def with_outcomes(self, outcomes: list[Outcome]) -> "Columns":
         x, y = outcomes[0].scaled, outcomes[1].scaled if len(outcomes) > 1 else None
@@ -83,6 +84,7 @@ class Columns:
             at=self.at[index],
             codes=None if self.codes is None else self.codes[index],
             capped=None if self.capped is None else self.capped[index],
+            tiebreak=tuple(each[index] for each in self.tiebreak),
         )
 
 
@@ -108,16 +110,18 @@ class Reader:
         self.table = table
         self.rows: Ints | None = None
         self.codes: Ints | None = None
-        self.census = Census()
+        self.census = LabelCounts()
         self.remarks: tuple[str, ...] = ()
         self.gaps: list[tuple[Hashable, str, Bools]] = []
         if settings.group is not None:
             self._read_arms(settings, arms)
         self.at = table.index if self.rows is None else table.index[self.rows]
         self.period: NDArray[Any] | None = None
+        self.rank: NDArray[Any] | None = None
+        self.tiebreak: tuple[Index, ...] = ()
         self.order_kind = ""
         if settings.order is not None:
-            self._put_in_order(settings.order)
+            self._put_in_order(settings.order, settings.tiebreak)
         if settings.unit is not None:
             self._check_units(self.column(settings.unit))
         self.count = None if settings.count is None else self._counts(settings.count)
@@ -132,9 +136,18 @@ class Reader:
     def shared(self) -> Columns:
         """The columns that all outcomes share. The outcome itself is missing throughout."""
         x = np.broadcast_to(np.nan, len(self.at))
-        rows = Rows(x, None, None, self.allocation, self.covariates, self.count, self.period)
         return Columns(
-            rows, self.at, self.codes, self.census, None, False, self.order_kind, self.remarks
+            Rows(
+                x, None, None, self.allocation, self.covariates, self.count, self.period, self.rank
+            ),
+            self.at,
+            self.codes,
+            self.census,
+            None,
+            False,
+            self.order_kind,
+            self.remarks,
+            self.tiebreak,
         )
 
     def _read_arms(self, settings: Settings, arms: Collection[Hashable] | None) -> None:
@@ -149,14 +162,20 @@ class Reader:
                 self.rows = np.flatnonzero(wanted[self.codes])
                 self.codes = self.codes[self.rows]
 
-    def _put_in_order(self, name: Hashable) -> None:
+    def _put_in_order(self, name: Hashable, later_names: tuple[Hashable, ...]) -> None:
         order = read_order(self.column(name))
         self.at, self.period, self.order_kind = order.at, order.keys, order.kind
-        missing = order.missing
-        if (arrival := order.arrival()) is not None:
+        missing, tiebreak = (
+            order.missing,
+            [read_tiebreak(self.column(each)) for each in later_names],
+        )
+        arrival, rank = break_ties(order, tiebreak) if tiebreak else (order.arrival(), None)
+        if arrival is not None:
             self.rows = arrival if self.rows is None else self.rows[arrival]
             self.codes = None if self.codes is None else self.codes[arrival]
             self.at, self.period, missing = order.at[arrival], order.keys[arrival], missing[arrival]
+            self.tiebreak = tuple(each[arrival] for each in tiebreak)
+        self.rank = self.period if rank is None else rank
         self._note_gaps(name, "its place in the order", missing)
 
     def _note_gaps(self, name: Hashable, what: str, missing: Bools) -> None:

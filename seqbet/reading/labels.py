@@ -36,7 +36,7 @@ def sort_key(label: Hashable) -> tuple[int, float, str]:
 
 
 @attrs.frozen
-class Census:
+class LabelCounts:
     """The labels seen, with their row counts. If `declared`, they are in a categorical's order."""
 
     labels: tuple[Hashable, ...] = ()
@@ -44,14 +44,14 @@ class Census:
     declared: bool = False
     remarks: tuple[str, ...] = ()
 
-    def __add__(self, later: "Census") -> "Census":
+    def __add__(self, later: "LabelCounts") -> "LabelCounts":
         entries: dict[Hashable, tuple[Hashable, int]] = {}
         for label, count in zip(
             self.labels + later.labels, self.counts + later.counts, strict=True
         ):
             first_spelling, earlier = entries.get(key_of(label), (label, 0))
             entries[key_of(label)] = first_spelling, earlier + count
-        return Census(
+        return LabelCounts(
             tuple(label for label, _ in entries.values()),
             tuple(count for _, count in entries.values()),
             self.declared if self.labels else later.declared,
@@ -82,7 +82,7 @@ class Census:
         return shown + (f" and {len(seen) - 12:,} more" if len(seen) > 12 else "")
 
 
-def read_labels(column: Column) -> tuple[Ints, Census]:
+def read_labels(column: Column) -> tuple[Ints, LabelCounts]:
     """Each row's place in the census, or -1 if it has no label."""
     declared = isinstance(column.values.dtype, pd.CategoricalDtype)
     if declared:
@@ -109,7 +109,7 @@ def read_labels(column: Column) -> tuple[Ints, Census]:
     )
     labels = (_tidy(spellings[max(members, key=counts.__getitem__)]) for members in groups.values())
     totals = (sum(counts[i] for i in members) for members in groups.values())
-    return codes, Census(tuple(labels), tuple(totals), declared, remarks)
+    return codes, LabelCounts(tuple(labels), tuple(totals), declared, remarks)
 
 
 def _counts(codes: Ints, size: int) -> list[int]:
@@ -134,7 +134,7 @@ def default_control(labels: list[Hashable]) -> Hashable | None:
     return candidates[0] if len(candidates) == 1 else None
 
 
-def require_label(census: Census, role: str, label: Hashable, group: Hashable) -> None:
+def require_label(census: LabelCounts, role: str, label: Hashable, group: Hashable) -> None:
     if census.code(label) is None:
         raise ValueError(
             f"{role}={label!r} is not a label in column {group!r}."
@@ -142,13 +142,13 @@ def require_label(census: Census, role: str, label: Hashable, group: Hashable) -
         )
 
 
-def spelling_in(census: Census, label: Hashable) -> Hashable:
+def spelling_in(census: LabelCounts, label: Hashable) -> Hashable:
     code = census.code(label)
     return label if code is None else census.labels[code]
 
 
 def choose_arms(
-    census: Census, group: Hashable, control: Hashable, treatment: Hashable, *, complete: bool
+    census: LabelCounts, group: Hashable, control: Hashable, treatment: Hashable, *, complete: bool
 ) -> tuple[Hashable, Hashable] | None:
     """The control's label and the treatment's, or None while too few have been seen to say.
 

@@ -2,7 +2,8 @@
 
 import datetime
 import re
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -12,9 +13,12 @@ from numpy.typing import NDArray
 from seqbet.game import Bools, Ints
 from seqbet.reading.dates import read_dates
 from seqbet.reading.numbers import MISSING_WORDS, read_numbers
-from seqbet.reading.table import Column, Index
+from seqbet.reading.table import Column, Index, plain
 
 PART_OF_A_DATE = re.compile(r"[0-3]\d\.[0-3]\d|[01]?\d\.(19|20)\d\d")
+
+Place: TypeAlias = tuple[Any, ...]
+"""A row's key in the first column of `order`, and then something for each later column."""
 
 
 @attrs.frozen(eq=False)
@@ -32,6 +36,43 @@ class Order:
             return np.lexsort((self.keys, self.missing))
         in_order = bool((self.keys[1:] >= self.keys[:-1]).all())
         return None if in_order else np.argsort(self.keys, kind="stable")
+
+
+def read_tiebreak(column: Column) -> Index:
+    """A later column of `order`. Only its values count, since categories vary between rebuilds."""
+    values = column.values
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(object).infer_objects()
+    return pd.Index(values, copy=True)
+
+
+def break_ties(order: Order, tiebreak: Sequence[Index]) -> tuple[Ints, Ints]:
+    """The stable sort by all the columns, with missing values last, and each sorted row's rank."""
+    keys: list[NDArray[Any]] = [order.missing, order.keys]
+    for values in tiebreak:
+        try:
+            codes, distinct = pd.factorize(values, sort=True)
+        except (TypeError, NotImplementedError):
+            raise TypeError(
+                f"Column {values.name!r} cannot break ties in order, as its values cannot be "
+                "sorted. Convert it to numbers or to text."
+            ) from None
+        keys.append(np.where(codes < 0, len(distinct), codes))
+    arrival = np.lexsort(keys[::-1])
+    untied = np.zeros(len(arrival), dtype=bool)
+    for key in keys:
+        ordered = key[arrival]
+        untied[1:] |= ordered[1:] != ordered[:-1]
+    return arrival, np.cumsum(untied)
+
+
+def place_of(key: float, tiebreak: Sequence[Any]) -> Place:
+    """As `break_ties` sorts them: numbers and times, then text, then what is missing."""
+
+    def sortable(value: Any) -> tuple[int, Any]:
+        return (2, 0) if pd.isna(value) else (int(isinstance(value, str)), plain(value))
+
+    return key, *map(sortable, tiebreak)
 
 
 def read_order(column: Column) -> Order:

@@ -14,7 +14,7 @@ from seqbet.settings import Settings
 
 def resolve_roles(table: Table, settings: Settings) -> Settings:
     """The settings with `x`, `y` and `group` filled in, and checked against each other."""
-    x = settings.x
+    settings, x = resolve_order(table, settings), settings.x
     if x is None and settings.y is not None:
         raise ValueError(f"y={settings.y!r} was given without x. Name both columns of the pair.")
     if x is None:
@@ -27,6 +27,13 @@ def resolve_roles(table: Table, settings: Settings) -> Settings:
     if table.find(settings.x) is None:
         raise ValueError(table.explain_missing(settings.x))
     settings.check_together()
+    return settings
+
+
+def resolve_order(table: Table, settings: Settings) -> Settings:
+    """A tuple given as `order` lists columns, unless it is one column's name."""
+    if isinstance(settings.order, tuple) and table.find(settings.order) is None:
+        return settings.ordered_by(settings.order)
     return settings
 
 

@@ -1,4 +1,4 @@
-"""Keep the usable rows of the compared arms, and tally them and what was left out."""
+"""Keep the usable rows of the compared arms, and count them and what was left out."""
 
 from collections.abc import Hashable
 
@@ -9,61 +9,61 @@ from seqbet.designs.rows import Rows
 from seqbet.game import Bools, Floats, total
 from seqbet.jit import vector_kernel
 from seqbet.reading.columns import Columns
+from seqbet.reading.order import Place, place_of
 from seqbet.reading.table import Index
 from seqbet.settings import Settings
 
 
 @attrs.frozen
-class ArmTally:
+class ArmCounts:
     """Units used, the sum of their scaled outcomes, and units whose outcome was missing."""
 
     n: int = 0
     total: float = 0.0
     dropped: int = 0
 
-    def __add__(self, other: "ArmTally") -> "ArmTally":
-        return ArmTally(self.n + other.n, self.total + other.total, self.dropped + other.dropped)
+    def __add__(self, other: "ArmCounts") -> "ArmCounts":
+        return ArmCounts(self.n + other.n, self.total + other.total, self.dropped + other.dropped)
 
 
 @attrs.frozen
-class Tally:
-    """`arms` is (control, treatment), or (x, y), or (x, nothing).
+class RowCounts:
+    """`arms` is (control, treatment), or (x, y), or (x, nothing)."""
 
-    `surplus` is how many more units were treated than `allocation` expects, and
-    `surplus_variance` its variance. `only_ones` says that no outcome is anything but 1.
-    """
-
-    arms: tuple[ArmTally, ArmTally] = (ArmTally(), ArmTally())
+    arms: tuple[ArmCounts, ArmCounts] = (ArmCounts(), ArmCounts())
     n: int = 0
     dropped: int = 0
     unlabelled: int = 0
     other_arms: int = 0
     capped: int = 0
-    only_ones: bool = True
-    surplus: float = 0.0
-    surplus_variance: float = 0.0
     remarks: tuple[str, ...] = ()
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(
+    def __add__(self, other: "RowCounts") -> "RowCounts":
+        return RowCounts(
             (self.arms[0] + other.arms[0], self.arms[1] + other.arms[1]),
             self.n + other.n,
             self.dropped + other.dropped,
             self.unlabelled + other.unlabelled,
             self.other_arms + other.other_arms,
             self.capped + other.capped,
-            self.only_ones and other.only_ones,
-            self.surplus + other.surplus,
-            self.surplus_variance + other.surplus_variance,
             tuple(dict.fromkeys(self.remarks + other.remarks))[:10],
         )
 
 
 @attrs.frozen(eq=False)
-class Selection:
+class UsableRows:
+    """`assigned` has the compared arms' rows before those with no outcome were left out."""
+
     rows: Rows
     at: Index
-    tally: Tally
+    counts: RowCounts
+    assigned: Rows
+    tiebreak: tuple[Index, ...] = ()
+
+    def place(self, row: int) -> Place:
+        """Where a row stands in `order`, in a form that compares across batches."""
+        assert self.rows.period is not None
+        return place_of(self.rows.period[row].item(), [each[row] for each in self.tiebreak])
 
 
 @vector_kernel
@@ -81,7 +81,7 @@ def _units(rows: Rows, where: Bools | None = None) -> int:
     return int((rows.count if where is None else rows.count[where]).sum())
 
 
-def select(columns: Columns, settings: Settings, arms: tuple[Hashable, Hashable]) -> Selection:
+def select(columns: Columns, settings: Settings, arms: tuple[Hashable, Hashable]) -> UsableRows:
     """`arms` are the control's and the treatment's labels. They matter only for two arms."""
     rows, at, capped, unlabelled = columns.rows, columns.at, columns.capped, 0
     kept = np.ones(len(rows), dtype=bool)
@@ -89,11 +89,12 @@ def select(columns: Columns, settings: Settings, arms: tuple[Hashable, Hashable]
         control, treated = (columns.codes == _code(columns, label) for label in arms)
         rows, kept = attrs.evolve(rows, treated=treated), control | treated
         unlabelled = _units(rows, columns.codes < 0)
-    surplus = _surplus(rows, kept, settings.allocation, at)
+    _check_possible(rows, kept, settings.allocation, at)
+    everything, in_arms, tiebreak = rows, kept.copy(), columns.tiebreak
 
     dropped, all_dropped = [0, 0], 0
     if not columns.complete:
-        gaps = [np.isnan(values) & kept for values in (rows.x, rows.y) if values is not None]
+        gaps = [np.isnan(values) & kept for values in rows.outcomes]
         missing = gaps[0] | gaps[-1]
         if rows.treated is not None:
             gaps = [missing & ~rows.treated, missing & rows.treated]
@@ -105,22 +106,20 @@ def select(columns: Columns, settings: Settings, arms: tuple[Hashable, Hashable]
     if not kept.all():
         positions = np.flatnonzero(kept)
         rows, at = rows[positions], at[positions]
+        tiebreak = tuple(each[positions] for each in tiebreak)
+    assigned = everything[np.flatnonzero(in_arms)] if all_dropped else rows
 
-    tallies = [ArmTally(*arm, lost) for arm, lost in zip(_arm_totals(rows), dropped, strict=False)]
-    low, high = settings.bounds
-    one = (1 - low) / (high - low)
-    tally = Tally(
-        (tallies[0], tallies[1] if len(tallies) > 1 else ArmTally()),
+    by_arm = [ArmCounts(*arm, lost) for arm, lost in zip(_arm_totals(rows), dropped, strict=False)]
+    counts = RowCounts(
+        (by_arm[0], by_arm[1] if len(by_arm) > 1 else ArmCounts()),
         _units(rows),
         all_dropped,
         unlabelled,
         _rows_of_other_arms(columns, arms),
         all_capped,
-        bool((rows.x[:100] == one).all() and (rows.x == one).all()),
-        *surplus,
         columns.remarks,
     )
-    return Selection(rows, at, tally)
+    return UsableRows(rows, at, counts, assigned, tiebreak)
 
 
 def _code(columns: Columns, label: Hashable) -> int:
@@ -134,7 +133,7 @@ def _rows_of_other_arms(columns: Columns, arms: tuple[Hashable, Hashable]) -> in
 
 
 def _arm_totals(rows: Rows) -> list[tuple[int, float]]:
-    outcomes = [values for values in (rows.x, rows.y) if values is not None]
+    outcomes = rows.outcomes
     if rows.count is not None:
         outcomes = [values * rows.count for values in outcomes]
     if rows.treated is None:
@@ -144,26 +143,13 @@ def _arm_totals(rows: Rows) -> list[tuple[int, float]]:
     return [(_units(rows) - treated, sums[0]), (treated, sums[1])]
 
 
-def _surplus(
-    rows: Rows, assigned: Bools, allocation: float | str | None, at: Index
-) -> tuple[float, float]:
-    if allocation is None or rows.treated is None:
-        return 0.0, 0.0
-    if not isinstance(allocation, str):
-        units = _units(rows, assigned)
-        return _units(rows, rows.treated) - allocation * units, allocation * (
-            1 - allocation
-        ) * units
-    assert rows.allocation is not None
-    known = assigned & ~np.isnan(rows.allocation)
-    chance = np.where(known, rows.allocation, 0.0)
-    surplus: Floats = (rows.treated & known) - chance
-    if (impossible := np.abs(surplus) == 1).any():
+def _check_possible(rows: Rows, in_arms: Bools, name: object, at: Index) -> None:
+    if rows.allocation is None or rows.treated is None:
+        return
+    if (impossible := in_arms & (np.abs(rows.treated - rows.allocation) == 1)).any():
         i = int(impossible.argmax())
         raise ValueError(
-            f"Column {allocation!r} gives the row at {at[i]} a chance of treatment of "
-            f"{chance[i]:g}, yet it is in the other arm. Check the column, and which label is "
-            "the treatment."
+            f"Column {name!r} gives the row at {at[i]} a chance of treatment of "
+            f"{rows.allocation[i]:g}, yet it is in the other arm. Check the column, and which "
+            "label is the treatment."
         )
-    weights = np.ones(len(rows)) if rows.count is None else rows.count
-    return float((weights * surplus).sum()), float((weights * chance * (1 - chance)).sum())

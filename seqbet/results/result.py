@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
@@ -9,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from seqbet import checks
+from seqbet.comparison import Comparison
+from seqbet.diagnostics.check import GuaranteeWarning
 from seqbet.game import Direction
 from seqbet.methods import name_of
 from seqbet.methods.contract import wealth_from_log
-from seqbet.reading.table import plain
 from seqbet.results.layout import as_html, as_text
-from seqbet.results.notes import notes_for
-from seqbet.results.report import Report
+from seqbet.results.notes import lesser_notes
+from seqbet.results.plots import plot
 from seqbet.results.tidy import GLOSSARY, tidy_frame
 from seqbet.results.wording import printout_of
 
@@ -60,55 +62,64 @@ class SequentialResult:
     mu: float
     alpha: float
     bounds: tuple[float, float]
-    _report: Report = attrs.field(eq=False)
+    _comparison: Comparison = attrs.field(eq=False)
 
     @classmethod
-    def _of(cls, report: Report, stopped_at: object, nu: float) -> "SequentialResult":
-        settings, progress, stop = report.settings, report.progress, report.progress.stop
+    def _of(cls, comparison: Comparison, nu: float) -> "SequentialResult":
+        settings, betting, stop = comparison.settings, comparison.betting, comparison.betting.stop
         return cls(
             rejected=stop is not None,
             direction=None if stop is None else stop.direction,
             stopping_time=None if stop is None else stop.n,
-            stopped_at=plain(stopped_at),
-            e_value=wealth_from_log(progress.log_wealth),
-            log_e_value=progress.log_wealth,
-            p_value=math.exp(-progress.log_peak),
-            final_rejected=stop is not None or progress.wins_draw(nu, settings.alpha),
+            stopped_at=comparison.stopped_at,
+            e_value=wealth_from_log(betting.log_wealth),
+            log_e_value=betting.log_wealth,
+            p_value=math.exp(-betting.log_peak),
+            final_rejected=stop is not None or betting.wins_draw(nu, settings.alpha),
             nu=nu,
-            estimate=report.estimate,
-            n=report.tally.n,
+            estimate=comparison.estimate,
+            n=comparison.counts.n,
             method=name_of(settings.method),
             alternative=settings.alternative if settings.margin is None else "equivalence",
             mu=settings.null,
             alpha=settings.alpha,
             bounds=settings.bounds,
-            report=report,
+            comparison=comparison,
         )
+
+    def _announced(self, stacklevel: int) -> "SequentialResult":
+        """Warn of each doubt. `stacklevel` counts from the function that calls this one."""
+        for text in self._comparison.doubts:
+            warnings.warn(text, GuaranteeWarning, stacklevel=stacklevel + 1)
+        return self
 
     @property
     def conf_low(self) -> float:
         """The lower end of the anytime-valid interval; NaN if the interval is empty."""
-        return self._report.interval[0]
+        return self._comparison.interval[0]
 
     @property
     def conf_high(self) -> float:
         """The upper end of the anytime-valid interval; NaN if the interval is empty."""
-        return self._report.interval[1]
+        return self._comparison.interval[1]
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Warnings in plain sentences, each with what to do. An ordinary table gets none."""
-        return notes_for(self._report)
+        """Plain sentences, each with what to do. An ordinary table gets none.
+
+        Those that put the guarantee in doubt come first, and were issued as `GuaranteeWarning`.
+        """
+        return self._comparison.doubts + lesser_notes(self._comparison)
 
     @property
     def arms(self) -> pd.DataFrame:
         """A row per arm or column: `label`, `n`, `mean`, and `dropped` for missing values."""
-        labels, arms = zip(*self._report.labelled_arms(), strict=True)
+        labels, arms = zip(*self._comparison.labelled_arms(), strict=True)
         return pd.DataFrame(
             {
                 "label": pd.Series(labels, dtype=object),
                 "n": [arm.n for arm in arms],
-                "mean": [self._report.mean(arm) for arm in arms],
+                "mean": [self._comparison.mean(arm) for arm in arms],
                 "dropped": [arm.dropped for arm in arms],
             }
         )
@@ -123,7 +134,7 @@ class SequentialResult:
 
     @functools.cached_property
     def _path(self) -> pd.DataFrame:
-        path, at = self._report.history.path()
+        path, at = self._comparison.history.path()
         with np.errstate(over="ignore", under="ignore"):
             wealth, p_value = np.exp(path.log_wealth), np.exp(-path.log_peak)
         columns = {
@@ -142,12 +153,12 @@ class SequentialResult:
 
         With chance 1 - alpha, all of them hold the true effect at once.
         """
-        n, at, scaled = self._report.history.intervals(checks.whole_number("points", points))
+        n, at, scaled = self._comparison.history.intervals(checks.whole_number("points", points))
         values = np.clip(
-            self._report.settings.in_data_units(scaled), *self._report.settings.effect_range
+            self._comparison.settings.in_data_units(scaled), *self._comparison.settings.effect_range
         )
         if len(values):
-            values[-1, 1:] = self._report.interval_given(scaled[-1])
+            values[-1, 1:] = self._comparison.interval_given(scaled[-1])
         columns = dict(zip(("estimate", "conf_low", "conf_high"), values.T, strict=True))
         return pd.DataFrame({"n": n, "at": _as_column(at), **columns})
 
@@ -156,12 +167,12 @@ class SequentialResult:
         return tidy_frame([self._record()])
 
     def _record(self) -> dict[str, object]:
-        settings = self._report.settings
+        settings = self._comparison.settings
         others = {
             "design": settings.design,
             "outcome": f"{settings.x}" + ("" if settings.y is None else f" - {settings.y}"),
-            "control": self._report.arms[0],
-            "treatment": self._report.arms[1],
+            "control": self._comparison.arms[0],
+            "treatment": self._comparison.arms[1],
             "margin": settings.margin,
             "bound_low": self.bounds[0],
             "bound_high": self.bounds[1],
@@ -173,15 +184,13 @@ class SequentialResult:
         self, kind: Literal["wealth", "interval"] = "wealth", ax: "Axes | None" = None
     ) -> "Axes":
         """Draw the wealth, or the estimate with its interval, over time. Needs matplotlib."""
-        from seqbet.tools.plots import plot
-
-        return plot(self, self._report, kind, ax)
+        return plot(self, self._comparison, kind, ax)
 
     def __repr__(self) -> str:
-        return as_text(printout_of(self, self._report))
+        return as_text(printout_of(self, self._comparison))
 
     def _repr_html_(self) -> str:
-        return as_html(printout_of(self, self._report))
+        return as_html(printout_of(self, self._comparison))
 
 
 def _as_column(at: "pd.Index[Any]") -> "pd.Series[Any]":

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import attrs
 import pandas as pd
 
-from seqbet.results.report import Report
+from seqbet.comparison import Comparison
 
 if TYPE_CHECKING:
     from seqbet.results.result import SequentialResult
@@ -25,95 +25,100 @@ class Printout:
     small_print: list[Line]
 
 
-def printout_of(result: "SequentialResult", report: Report) -> Printout:
-    settings = report.settings
+def printout_of(result: "SequentialResult", comparison: Comparison) -> Printout:
+    settings = comparison.settings
     design = {"one sample": "one-sample", "paired": "paired", "two arms": "two-arm"}
     kind = "test" if settings.margin is None else "equivalence test"
-    null, alternative = _hypotheses(report)
+    null, alternative = _hypotheses(comparison)
     return Printout(
         f"Sequential {design[settings.design]} {kind} by betting ({result.method})",
-        [("data", _data(report)), ("null", null), ("alternative", alternative)],
-        [("verdict", _verdict(result, report)), ("evidence", _evidence(result))],
-        _arm_table(report),
-        [("estimate", _estimate(result, report)), ("interval", _interval(result, report))],
+        [("data", _data(comparison)), ("null", null), ("alternative", alternative)],
         [
-            ("looking", _looking(report)),
+            *(("warning", text) for text in comparison.doubts),
+            ("verdict", _verdict(result, comparison)),
+            ("evidence", _evidence(result)),
+        ],
+        _arm_table(comparison),
+        [("estimate", _estimate(result, comparison)), ("interval", _interval(result, comparison))],
+        [
+            ("looking", _looking(comparison)),
             ("final draw", _final_draw(result)),
-            *(("note", note) for note in result.notes),
+            *(("note", note) for note in result.notes[len(comparison.doubts) :]),
         ],
     )
 
 
-def _number(value: float, report: Report, sign: str = "") -> str:
+def _number(value: float, comparison: Comparison, sign: str = "") -> str:
     """Enough digits to tell values apart that are a ten-thousandth of the range apart."""
     if math.isnan(value):
         return "none"
-    low, high = report.settings.bounds
+    low, high = comparison.settings.bounds
     digits = 4 + max(0, math.floor(math.log10(max(abs(value) / (high - low), 1e-300))) + 1)
     if 1e4 <= abs(value) < 1e15 and digits <= math.log10(abs(value)) + 1:
         return f"{value:{sign},.0f}"
     return f"{value:{sign}.{min(digits, 15)}g}"
 
 
-def unit_name(report: Report) -> str:
-    settings = report.settings
+def unit_name(comparison: Comparison) -> str:
+    settings = comparison.settings
     return "pair" if settings.design == "paired" else "row" if settings.count is None else "unit"
 
 
-def counted(n: int, report: Report) -> str:
-    return f"{n:,} {unit_name(report)}{'' if n == 1 else 's'}"
+def counted(n: int, comparison: Comparison) -> str:
+    return f"{n:,} {unit_name(comparison)}{'' if n == 1 else 's'}"
 
 
-def _outcome(report: Report, name: object) -> str:
-    return f"capped {name}" if report.tally.capped else str(name)
+def _outcome(comparison: Comparison, name: object) -> str:
+    return f"capped {name}" if comparison.counts.capped else str(name)
 
 
-def _compared(report: Report) -> tuple[str, str]:
+def _compared(comparison: Comparison) -> tuple[str, str]:
     """The names of the two things in the difference, in its order."""
-    settings = report.settings
+    settings = comparison.settings
     if settings.design == "paired":
-        return _outcome(report, settings.x), _outcome(report, settings.y)
+        return _outcome(comparison, settings.x), _outcome(comparison, settings.y)
     control, treatment = (
         role if label is None else label if isinstance(label, str) else f"{settings.group}={label}"
-        for role, label in zip(("control", "treatment"), report.arms, strict=True)
+        for role, label in zip(("control", "treatment"), comparison.arms, strict=True)
     )
     return treatment, control
 
 
-def effect_name(report: Report) -> str:
-    if report.settings.design == "one sample":
-        return f"mean of {_outcome(report, report.settings.x)}"
-    return " minus ".join(_compared(report))
+def effect_name(comparison: Comparison) -> str:
+    if comparison.settings.design == "one sample":
+        return f"mean of {_outcome(comparison, comparison.settings.x)}"
+    return " minus ".join(_compared(comparison))
 
 
-def _claim(report: Report, relation: str) -> str:
+def _claim(comparison: Comparison, relation: str) -> str:
     """A relation between the effect and mu: one of = != > < >= <=."""
-    settings = report.settings
+    settings = comparison.settings
     if settings.design == "one sample" or settings.null != 0:
         words = {"=": "", "!=": "not ", ">": "above ", "<": "below "}
         words |= {">=": "at least ", "<=": "at most "}
-        return f"{_subject(report)} is {words[relation]}{settings.null:.12g}"
-    first, second = _compared(report)
+        return f"{_subject(comparison)} is {words[relation]}{settings.null:.12g}"
+    first, second = _compared(comparison)
     words = {"=": "the same as", "!=": "not the same as", ">": "higher than", "<": "lower than"}
     words |= {">=": "no lower than", "<=": "no higher than"}
     if settings.design == "paired":
         return f"the mean of {first} is {words[relation]} that of {second}"
-    return f"the mean of {_outcome(report, settings.x)} in {first} is {words[relation]} in {second}"
+    outcome = _outcome(comparison, settings.x)
+    return f"the mean of {outcome} in {first} is {words[relation]} in {second}"
 
 
-def _subject(report: Report) -> str:
-    settings = report.settings
+def _subject(comparison: Comparison) -> str:
+    settings = comparison.settings
     if settings.design == "two arms":
-        outcome = _outcome(report, settings.x)
-        return f"the difference in the mean of {outcome}, {effect_name(report)},"
-    return f"the {'mean of ' if settings.design == 'paired' else ''}{effect_name(report)}"
+        outcome = _outcome(comparison, settings.x)
+        return f"the difference in the mean of {outcome}, {effect_name(comparison)},"
+    return f"the {'mean of ' if settings.design == 'paired' else ''}{effect_name(comparison)}"
 
 
-def _hypotheses(report: Report) -> tuple[str, str]:
-    settings = report.settings
+def _hypotheses(comparison: Comparison) -> tuple[str, str]:
+    settings = comparison.settings
     if settings.margin is not None:
         margin, mu = f"{settings.margin:.12g}", f"{settings.null:.12g}"
-        subject = _subject(report)
+        subject = _subject(comparison)
         return (
             f"{subject} is {margin} or more away from {mu}",
             f"{subject} is within {margin} of {mu}",
@@ -121,26 +126,28 @@ def _hypotheses(report: Report) -> tuple[str, str]:
     null, other = {"two-sided": ("=", "!="), "greater": ("<=", ">"), "less": (">=", "<")}[
         settings.alternative
     ]
-    return _claim(report, null), _claim(report, other)
+    return _claim(comparison, null), _claim(comparison, other)
 
 
-def _data(report: Report) -> str:
-    settings, tally = report.settings, report.tally
+def _data(comparison: Comparison) -> str:
+    settings, counts = comparison.settings, comparison.counts
     columns = {
         "one sample": f"{settings.x}",
         "paired": f"{settings.x} and {settings.y}",
         "two arms": f"{settings.x} by {settings.group}",
     }
     low, high = settings.bounds
-    parts = [f"{columns[settings.design]}, {counted(tally.n, report)} in [{low:.12g}, {high:.12g}]"]
-    if tally.dropped:
-        parts.append(f"{tally.dropped:,} more left out as missing")
-    if tally.unlabelled:
-        parts.append(f"{tally.unlabelled:,} more left out as they have no arm")
-    if tally.other_arms:
-        parts.append(f"rows of other arms set aside: {tally.other_arms:,}")
-    if report.unplayed and not report.listed:
-        parts.append(f"the last {report.unplayed:,} will count once their block is complete")
+    parts = [
+        f"{columns[settings.design]}, {counted(counts.n, comparison)} in [{low:.12g}, {high:.12g}]"
+    ]
+    if counts.dropped:
+        parts.append(f"{counts.dropped:,} more left out as missing")
+    if counts.unlabelled:
+        parts.append(f"{counts.unlabelled:,} more left out as they have no arm")
+    if counts.other_arms:
+        parts.append(f"rows of other arms set aside: {counts.other_arms:,}")
+    if comparison.unplayed and not comparison.listed:
+        parts.append(f"the last {comparison.unplayed:,} will count once their block is complete")
     return "; ".join(parts)
 
 
@@ -150,20 +157,20 @@ def _moment(at: object) -> str:
     return str(at)
 
 
-def _verdict(result: "SequentialResult", report: Report) -> str:
-    settings, level = report.settings, f"at alpha = {result.alpha:g}"
+def _verdict(result: "SequentialResult", comparison: Comparison) -> str:
+    settings, level = comparison.settings, f"at alpha = {result.alpha:g}"
     if result.stopping_time is None:
-        if report.progress.weight == 0:
+        if comparison.betting.weight == 0:
             return f"Not rejected {level}. There is no evidence yet."
         if settings.margin is not None:
             return f"Equivalence not shown {level}, so far. That does not show a difference."
         return f"Not rejected {level}, so far. That does not show that the null is true."
-    when = f"after {counted(result.stopping_time, report)}"
+    when = f"after {counted(result.stopping_time, comparison)}"
     if settings.order is not None:
         when += f" ({settings.order} {_moment(result.stopped_at)})"
     if settings.margin is not None:
-        return f"Equivalence shown {level}, {when}: {_hypotheses(report)[1]}."
-    claim = _claim(report, ">" if result.direction == "greater" else "<")
+        return f"Equivalence shown {level}, {when}: {_hypotheses(comparison)[1]}."
+    claim = _claim(comparison, ">" if result.direction == "greater" else "<")
     return f"Rejected {level}, {when}: {claim}."
 
 
@@ -188,58 +195,70 @@ def _evidence(result: "SequentialResult") -> str:
     )
 
 
-def _arm_table(report: Report) -> list[list[str]]:
-    two_arms, missing = report.settings.design == "two arms", report.tally.dropped > 0
+def _arm_table(comparison: Comparison) -> list[list[str]]:
+    two_arms, missing = comparison.settings.design == "two arms", comparison.counts.dropped > 0
     table = [["", "n", "mean", "missing"]]
-    for (label, arm), role in zip(report.labelled_arms(), ("control", "treatment"), strict=False):
+    for (label, arm), role in zip(
+        comparison.labelled_arms(), ("control", "treatment"), strict=False
+    ):
         name = role if label is None else str(label)
         name += f" ({role})" if two_arms and name != role else ""
-        table.append([name, f"{arm.n:,}", _number(report.mean(arm), report), f"{arm.dropped:,}"])
+        table.append(
+            [name, f"{arm.n:,}", _number(comparison.mean(arm), comparison), f"{arm.dropped:,}"]
+        )
     return [row if missing else row[:3] for row in table]
 
 
-def _estimate(result: "SequentialResult", report: Report) -> str:
-    design = report.settings.design
+def _estimate(result: "SequentialResult", comparison: Comparison) -> str:
+    design = comparison.settings.design
     if math.isnan(result.estimate):
         return "none yet"
     sign = "" if design == "one sample" else "+"
-    text = f"{effect_name(report)} = {_number(result.estimate, report, sign)}"
+    text = f"{effect_name(comparison)} = {_number(result.estimate, comparison, sign)}"
     if design != "two arms":
         return text
-    control, treatment = (report.mean(arm) for arm in report.tally.arms)
+    control, treatment = (comparison.mean(arm) for arm in comparison.counts.arms)
     if control > 0:
         text += f", a relative lift of {result.estimate / control:+.1%}"
-    plain = _number(treatment - control, report, "+")
-    if plain == _number(result.estimate, report, "+"):
+    plain = _number(treatment - control, comparison, "+")
+    if plain == _number(result.estimate, comparison, "+"):
         return text
-    how = "adjusted for drift" + (" and covariates" if report.settings.covariates else "")
-    return f"{text} ({'paired rows only' if report.listed else how}; the means differ by {plain})"
+    how = "adjusted for drift" + (" and covariates" if comparison.settings.covariates else "")
+    return (
+        f"{text} ({'paired rows only' if comparison.listed else how}; the means differ by {plain})"
+    )
 
 
-def _interval(result: "SequentialResult", report: Report) -> str:
+def validity(comparison: Comparison) -> str:
+    return "in doubt" if comparison.doubts else "valid at every look"
+
+
+def _interval(result: "SequentialResult", comparison: Comparison) -> str:
     if math.isnan(result.conf_low):
         return "empty"
-    low, high = (_number(end, report) for end in (result.conf_low, result.conf_high))
-    remarks = [f"{100 * (1 - result.alpha):.10g}%", "valid at every look"]
-    if report.settings.alternative != "two-sided":
+    low, high = (_number(end, comparison) for end in (result.conf_low, result.conf_high))
+    remarks = [f"{100 * (1 - result.alpha):.10g}%", validity(comparison)]
+    if comparison.settings.alternative != "two-sided":
         remarks.append("one-sided")
     if result.method != "mixture":
         remarks.append("from the default mixture's bets")
-    if report.history.thinned:
+    if comparison.history.thinned:
         remarks.append("from running sums")
     return f"{low} to {high} ({', '.join(remarks)})"
 
 
-def _looking(report: Report) -> str:
-    settings = report.settings
+def _looking(comparison: Comparison) -> str:
+    settings = comparison.settings
+    if comparison.doubts:
+        return "The guarantee is in doubt. Deal with the warning before you rely on any look."
     if settings.count is None or settings.design != "two arms":
-        return "The verdict, p-value and interval stay valid however often you look."
+        return "Look as often as you like, as long as earlier rows keep their values and order."
     if settings.order is None:
         return (
             "These totals are one period, which allows one look and assumes that the split never "
             "changed. To lift both limits, keep a row per day and arm, and pass order=."
         )
-    return "The verdict, p-value and interval stay valid if you look only when a period is over."
+    return "Look whenever a period is over, as long as earlier periods keep their values."
 
 
 def _final_draw(result: "SequentialResult") -> str:

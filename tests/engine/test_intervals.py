@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import seqbet as sb
-from seqbet.methods.grid import grid_for
+from seqbet.methods.mixture.grid import grid_for
 from tests.helpers import ALTERNATIVES, assert_rate_at_most, ever_misses
 from tests.scenarios import aggregate, experiment
 

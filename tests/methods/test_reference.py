@@ -7,7 +7,7 @@ from scipy import optimize, special, stats
 
 import seqbet as sb
 from seqbet.methods.barrier import barrier_minimiser
-from seqbet.methods.grid import grid_for
+from seqbet.methods.mixture.grid import grid_for
 from tests.helpers import ALTERNATIVES, FALSE_ALARM
 from tests.scenarios import DATA, SCENARIOS
 

@@ -8,6 +8,7 @@ import sys
 import uuid
 from decimal import Decimal
 
+import attrs
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,9 +16,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import seqbet as sb
-from seqbet.methods import grid
+from seqbet.methods.mixture import grid
 from seqbet.monitoring import storage
-from seqbet.monitoring.codec import RECORDS, decode, encode
+from seqbet.monitoring.codec import decode, encode
+from seqbet.monitoring.schema import RECORDS
 from tests.helpers import Follower, assert_same, methods
 from tests.monitoring.cases import DESIGNS, table
 from tests.scenarios import DATA
@@ -131,10 +133,10 @@ def test_a_failed_save_leaves_nothing_behind(file):
         (lambda text: text[: len(text) // 2], "is damaged"),
         (lambda text: b"", "is damaged"),
         (lambda text: text.replace(b'"alpha":0.05', b'"alpha":0.5'), "is damaged"),
-        (lambda text: text.replace(b'"version":1', b'"version":"1"'), "is damaged"),
+        (lambda text: text.replace(b'"version":2', b'"version":"2"'), "is damaged"),
         (
-            lambda text: text.replace(b'"version":1', b'"version":2'),
-            "has format version 2, from a newer",
+            lambda text: text.replace(b'"version":2', b'"version":3'),
+            "has format version 3, from a newer",
         ),
         (lambda text: b'{"format": "other"}', "is not a seqbet monitor"),
         (lambda text: b"\x80\x04binary", "is not a seqbet monitor"),
@@ -168,6 +170,14 @@ def test_version_1_files_open_and_play_on(name):
     assert found == pytest.approx(tuple(EXPECTED.loc[name]), rel=1e-7)
 
 
-def test_version_1_files_hold_every_record():
-    text = "".join((VERSION_1 / name).read_text() for name in EXPECTED.index)
-    assert [name for name in RECORDS if f'"type":"{name}"' not in text] == []
+@pytest.mark.parametrize("name", EXPECTED.index)
+def test_a_version_1_file_saved_again_loses_nothing(name, file):
+    watch = sb.Monitor.load(VERSION_1 / name)
+    later = pd.read_csv(VERSION_1 / "later_rows.csv", parse_dates=["day"])
+    assert str(reloaded(watch, file).update(later).result()) == str(watch.update(later).result())
+    assert json.loads(file.read_text())["version"] == 2
+
+
+@pytest.mark.parametrize("record", RECORDS, ids=lambda record: record.name)
+def test_the_schema_saves_every_attribute(record):
+    assert sorted(record.attributes.values()) == sorted(attrs.fields_dict(record.cls))

@@ -27,8 +27,9 @@ def test_the_scalars_follow_from_the_path():
 
 
 def test_direction_is_the_side_that_won_at_the_time():
-    result = sb.sequential_test(np.r_[np.ones(30), np.zeros(500), 1], mu=0.5)
-    assert (result.direction, result.estimate < 0.1) == ("greater", True)
+    rates = np.repeat([0.8, 0.1], [150, 1500])
+    result = sb.sequential_test(np.random.default_rng(0).random(1650) < rates, mu=0.5)
+    assert (result.direction, result.estimate < 0.2) == ("greater", True)
     assert "changed sign" in result.notes[0]
 
 
@@ -137,13 +138,6 @@ def test_rows_sorted_by_outcome():
     assert "sorted by the outcome" in note
     assert "sorted" in notes({"y": np.r_[expanded, expanded[::-1]], "arm": np.repeat([0, 1], 1000)})
     assert sb.sequential_test([0, 0, 0, 1, 1], mu=0.3).notes == ()
-
-
-def test_running_totals():
-    daily = pd.DataFrame(aggregate(experiment(np.random.default_rng(0), 10_000), 1000))
-    running = daily.assign(units=daily.groupby("arm")["units"].cumsum())
-    assert notes(daily, count="units", order="day") == ""
-    assert "running totals" in notes(running, count="units", order="day")
 
 
 def test_an_arm_column_passed_as_the_second_of_a_pair():

@@ -10,8 +10,8 @@ from seqbet import checks
 from seqbet.game import Floats
 from seqbet.methods import Method, name_of
 from seqbet.settings import AlternativeName, Seed, Settings
-from seqbet.tools.threads import generators, map_on_threads
-from seqbet.tools.world import HORIZON, World
+from seqbet.simulation.assumed_truth import HORIZON, AssumedTruth
+from seqbet.threads import generators, map_on_threads
 
 # After this many runs, a method that is plainly short of the power is refused.
 PILOTS = (20, 200)
@@ -83,18 +83,18 @@ def plan(
     effects = [
         checks.finite_number("effect", size) for size in checks.one_or_more("effect", effect)
     ]
-    worlds = [World.of(settings, baseline, size, sd) for size in effects]
-    for size, world in zip(effects, worlds, strict=True):
-        _check_affordable(size, world.rough_rows(power), max_rows)
+    truths = [AssumedTruth.of(settings, baseline, size, sd) for size in effects]
+    for size, truth in zip(effects, truths, strict=True):
+        _check_affordable(size, truth.rough_rows(power), max_rows)
 
     generator_for, bar = generators(rng), "planning" if progress else None
     table = []
-    for size, world in zip(effects, worlds, strict=True):
-        times = _stopping_times(world, power, runs, generator_for, threads, bar)
+    for size, truth in zip(effects, truths, strict=True):
+        times = _stopping_times(truth, power, runs, generator_for, threads, bar)
         median, enough = np.quantile(times, [0.5, power], method="inverted_cdf")
         _check_affordable(size, enough, max_rows)
         median = int(median) if math.isfinite(median) else math.inf
-        table.append((size, median, times.mean(), int(enough), world.fixed_rows(power)))
+        table.append((size, median, times.mean(), int(enough), truth.fixed_rows(power)))
     return pd.DataFrame(table, columns=["effect", "n_median", "n_mean", "n_power", "n_fixed"])
 
 
@@ -107,7 +107,7 @@ def _check_affordable(effect: float, rows: float, max_rows: int) -> None:
 
 
 def _stopping_times(
-    world: World,
+    truth: AssumedTruth,
     power: float,
     runs: int,
     generator_for: Callable[[int], np.random.Generator],
@@ -116,17 +116,17 @@ def _stopping_times(
 ) -> Floats:
     from scipy.special import bdtr
 
-    rough = world.rough_rows(power)
+    rough = truth.rough_rows(power)
     times: list[float] = []
     for stage in (*(pilot for pilot in PILOTS if pilot < runs), runs):
         numbers = range(len(times), stage)
         times += map_on_threads(
-            lambda run: world.run(generator_for(run), rough), numbers, threads, bar
+            lambda run: truth.run(generator_for(run), rough), numbers, threads, bar
         )
         rejected = int(np.isfinite(times).sum())
         if bdtr(rejected, stage, power) < 1e-6 or (stage == runs and rejected < power * runs):
             raise ValueError(
-                f"method={name_of(world.settings.method)!r} would not reach power={power:g} here: "
+                f"method={name_of(truth.settings.method)!r} would not reach power={power:g} here: "
                 f"{rejected} of {stage} runs rejected, and the rest lost their wealth or passed "
                 f"{HORIZON * rough:,.0f} rows. Use the default method."
             )

@@ -1,20 +1,21 @@
-"""Everything that a monitor knows. Dask passes the same record from partition to partition."""
+"""What a monitor keeps between batches. Dask passes it from partition to partition."""
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.analysis import Arms
+from seqbet.analysis import begin, design_for
+from seqbet.comparison import Arms, Comparison
 from seqbet.designs.rows import Rows
+from seqbet.diagnostics import checks_for
 from seqbet.methods import CO96, OJ23, name_of
+from seqbet.methods.mixture.grid import default_grid
 from seqbet.monitoring import watermark
-from seqbet.monitoring.stream import Stream
+from seqbet.monitoring.thinned_history import ThinnedHistory
 from seqbet.reading.columns import Columns
-from seqbet.reading.labels import Census, choose_arms, key_of
-from seqbet.reading.selection import Tally, select
+from seqbet.reading.labels import LabelCounts, choose_arms, key_of
+from seqbet.reading.selection import RowCounts, select
 from seqbet.reading.table import Table
-from seqbet.results.report import Report
-from seqbet.results.result import SequentialResult
 from seqbet.settings import Settings
 
 # A named arm may be absent from the first few rows. After this many of other arms it is a typo.
@@ -36,22 +37,28 @@ def check_streamable(settings: Settings) -> None:
 
 
 @attrs.frozen(eq=False)
-class State:
-    """While only one label has been seen, `streams` has it both as control and as treatment."""
+class Intake:
+    """While only one label has been seen, `candidates` has it both as control and as treatment."""
 
-    settings: Settings
-    streams: tuple[Stream, ...]
-    census: Census = Census()
+    candidates: tuple[Comparison, ...]
+    census: LabelCounts = LabelCounts()
     mark: watermark.Watermark | None = None
 
     @classmethod
-    def start(cls, settings: Settings) -> "State":
+    def start(cls, settings: Settings) -> "Intake":
         check_streamable(settings)
-        return cls(settings, (Stream.start(settings),))
+        game, betting = settings.game(), begin(settings, design_for(settings))
+        history = ThinnedHistory(game, default_grid(game), settings.alpha)
+        arms = settings.control, settings.treatment
+        return cls((Comparison(settings, arms, betting, history, checks_for(settings)),))
+
+    @property
+    def settings(self) -> Settings:
+        return self.candidates[0].settings
 
     def after(
         self, columns: Columns, table: Table | None = None, *, labels_settled: bool = False
-    ) -> "State":
+    ) -> "Intake":
         """The state after a batch. With its `table`, the batch is checked for being a replay.
 
         `labels_settled` says that the caller has already checked the arms' labels.
@@ -61,14 +68,14 @@ class State:
         selections = {arms: select(columns, settings, arms) for arms in self._choices(census)}
         first = next(iter(selections.values()))
         mark = watermark.advance(self.mark, first, columns.order_kind, settings.order, table)
-        streams = [self._stream(arms).after(rows, settings) for arms, rows in selections.items()]
-        return State(settings, tuple(streams), census, mark)
+        later = [self._candidate(arms).after(rows, last=False) for arms, rows in selections.items()]
+        return Intake(tuple(later), census, mark)
 
-    def _arms(self, census: Census, *, complete: bool) -> Arms | None:
+    def _arms(self, census: LabelCounts, *, complete: bool) -> Arms | None:
         named = self.settings.group, self.settings.control, self.settings.treatment
         return choose_arms(census, *named, complete=complete)
 
-    def _choices(self, census: Census) -> list[Arms]:
+    def _choices(self, census: LabelCounts) -> list[Arms]:
         control, treatment = self.settings.control, self.settings.treatment
         named = {key_of(label) for label in (control, treatment) if label is not None}
         counts = zip(census.labels, census.counts, strict=True)
@@ -79,33 +86,32 @@ class State:
             return [(control, treatment)]
         return [(census.seen()[0], None), (None, census.seen()[0])]
 
-    def _stream(self, arms: Arms) -> Stream:
-        for stream in self.streams:
-            pairs = zip(stream.arms, arms, strict=True)
+    def _candidate(self, arms: Arms) -> Comparison:
+        for candidate in self.candidates:
+            pairs = zip(candidate.arms, arms, strict=True)
             if all(old is None or key_of(old) == key_of(new) for old, new in pairs):
-                return attrs.evolve(stream, arms=arms)
+                return attrs.evolve(candidate, arms=arms)
         raise ValueError(
             f"Column {self.settings.group!r} now gives the arms {arms}, where earlier rows gave "
-            f"{self.streams[0].arms}. Name them with control= and treatment=."
+            f"{self.candidates[0].arms}. Name them with control= and treatment=."
         )
 
     def check_labels(self) -> None:
         """Raise as `sequential_test` would, if these were all the rows."""
         self._arms(self.census, complete=True)
 
-    def result(self, nu: float) -> SequentialResult:
-        """The result as if the table ended here, so an open period counts as complete."""
-        stream, settings = self.streams[0], self.settings
+    def concluded(self) -> Comparison:
+        """The comparison as if the table ended here, so an open period counts as complete."""
+        comparison, settings = self.candidates[0], self.settings
         if settings.count is not None:
             none, no_arms = np.empty(0), np.empty(0, dtype=bool)
             y = none if settings.design == "paired" else None
             rows = Rows(none, y, no_arms if settings.design == "two arms" else None, count=none)
-            stream = stream.played(rows, pd.RangeIndex(0), last=True)
-        tally = stream.tally
-        if None not in stream.arms:
+            comparison = comparison.played(rows, pd.RangeIndex(0), last=True)
+        if None not in comparison.arms:
             try:
                 self.check_labels()
-            except ValueError as doubt:
-                tally += Tally(remarks=(f"{doubt} Check the spelling, or wait for its rows.",))
-        report = Report(settings, stream.arms, tally, stream.progress, stream.trail)
-        return SequentialResult._of(report, stream.stopped_at, nu)
+            except ValueError as absent:
+                remark = RowCounts(remarks=(f"{absent} Check the spelling, or wait for its rows.",))
+                comparison = attrs.evolve(comparison, counts=comparison.counts + remark)
+        return comparison

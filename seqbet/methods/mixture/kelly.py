@@ -14,7 +14,7 @@ import numpy as np
 from seqbet.game import DOWN, UP, Floats, Game, Periods, Rounds
 from seqbet.jit import formula, kernel
 from seqbet.methods.contract import Logs, Trace, play
-from seqbet.methods.lanes import log_mean_exp
+from seqbet.methods.mixture.lanes import log_mean_exp
 
 KELLY_SHARE = 0.8
 

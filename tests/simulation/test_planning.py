@@ -6,7 +6,7 @@ from statsmodels.stats.power import NormalIndPower, TTestIndPower, TTestPower
 from statsmodels.stats.proportion import proportion_effectsize
 
 import seqbet as sb
-from seqbet.tools.world import World
+from seqbet.simulation.assumed_truth import AssumedTruth
 from tests.helpers import FALSE_ALARM
 from tests.scenarios import experiment
 
@@ -79,8 +79,8 @@ def test_several_effects_and_a_seed():
 
 
 def test_a_method_that_would_never_get_there_is_refused_after_a_few_runs(monkeypatch):
-    played, run = [], World.run
-    monkeypatch.setattr(World, "run", lambda *arguments: played.append(1) or run(*arguments))
+    played, run = [], AssumedTruth.run
+    monkeypatch.setattr(AssumedTruth, "run", lambda *arguments: played.append(1) or run(*arguments))
     with pytest.raises(ValueError, match="'ftrl' would not reach power"):
         sb.plan(baseline=0.3, effect=0.05, method="ftrl", rng=0)
     assert len(played) == 20
@@ -102,6 +102,6 @@ def test_a_method_that_would_never_get_there_is_refused_after_a_few_runs(monkeyp
     ],
 )
 def test_impossible_plans_are_refused_without_simulating(options, message, monkeypatch):
-    monkeypatch.delattr(World, "run")
+    monkeypatch.delattr(AssumedTruth, "run")
     with pytest.raises(ValueError, match=message):
         sb.plan(**{"baseline": 0.3, "effect": 0.05, **options})

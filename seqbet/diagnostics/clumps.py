@@ -11,8 +11,11 @@ import math
 import attrs
 import numpy as np
 
+from seqbet.diagnostics.check import Check
 from seqbet.game import Bools, Floats
 from seqbet.jit import kernel
+from seqbet.reading.selection import UsableRows
+from seqbet.settings import Settings
 
 CLUMP_LEVEL = 1e-9
 # A listed arm has at least this many rows. Fewer may be the first after a launch.
@@ -47,7 +50,7 @@ def _scan(
 
 
 @attrs.frozen
-class Runs:
+class Clumps(Check):
     """The runs of equal labels so far. `arm` is the current run's, or -1 before any.
 
     A run is likely if a known allocation favoured its arm. Two likely runs in a row mean that the
@@ -64,7 +67,7 @@ class Runs:
     score: float = 0.0
     peak: float = 0.0
 
-    def after(self, treated: Bools, chances: Floats | None = None) -> "Runs":
+    def after(self, treated: Bools, chances: Floats | None = None) -> "Clumps":
         likely = treated[:0] if chances is None else np.where(treated, chances > 0.5, chances < 0.5)
         counts = (
             self.arm,
@@ -74,7 +77,36 @@ class Runs:
             self.run_likely,
             self.previous_likely,
         )
-        return Runs(self.n + len(treated), *_scan(treated, likely, counts, self.score, self.peak))
+        return Clumps(self.n + len(treated), *_scan(treated, likely, counts, self.score, self.peak))
+
+    def after_rows(self, batch: UsableRows, settings: Settings) -> "Clumps":
+        assert batch.rows.treated is not None
+        clumps = self.after(batch.rows.treated, batch.rows.allocation)
+        clumps.check(settings)
+        if clumps.listed:
+            raise ValueError(
+                f"Column {settings.group!r} lists one arm and then the other. Pairing such "
+                "arms needs the whole history, which is not kept here. Pass the rows in "
+                "arrival order, or call sequential_test on the whole table in memory."
+            )
+        return clumps
+
+    def check(self, settings: Settings) -> None:
+        """Refuse labels that can be neither played as they come nor paired up."""
+        if self.listed and settings.allocation is not None:
+            raise ValueError(
+                f"Column {settings.group!r} lists one arm and then the other, but allocation needs "
+                "the rows in arrival order. Pass order= with the time of arrival, or leave "
+                "allocation out to pair the arms as two separate samples."
+            )
+        if self.clumped:
+            raise ValueError(
+                f"The labels in column {settings.group!r} come in clumps ({self.runs:,} runs in "
+                f"{self.n:,} rows), so the rows are not in arrival order; perhaps they were sorted "
+                "by day and then by arm. Pass a finer order=, such as a timestamp, or the day and "
+                "then an id; or aggregate to a row per day and arm, and pass count= with order=. "
+                "If whole periods got one arm, as in a switchback, test a row per period instead."
+            )
 
     @property
     def clumped(self) -> bool:

@@ -9,16 +9,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from seqbet import checks
+from seqbet.comparison import Comparison
 from seqbet.designs.two_arms import TwoArms
 from seqbet.game import Floats, Ints
+from seqbet.history import FullHistory
 from seqbet.reading.table import Index
-from seqbet.results.history import FullHistory
-from seqbet.results.report import Report
-from seqbet.results.result import SequentialResult
-from seqbet.results.wording import counted, effect_name, unit_name
+from seqbet.results.wording import counted, effect_name, unit_name, validity
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from seqbet.results.result import SequentialResult
 
 # Okabe and Ito's colours, which stay distinct under colour blindness. Line styles differ too.
 BLUE, VERMILION, BLACK = "#0072B2", "#D55E00", "#000000"
@@ -27,7 +28,9 @@ BUCKETS = 1500
 LOG_LIMIT = 100 * math.log(10)
 
 
-def plot(result: SequentialResult, report: Report, kind: str, ax: "Axes | None") -> "Axes":
+def plot(
+    result: "SequentialResult", comparison: Comparison, kind: str, ax: "Axes | None"
+) -> "Axes":
     checks.one_of("kind", kind, ("wealth", "interval"))
     try:
         import matplotlib.pyplot as plt
@@ -38,9 +41,9 @@ def plot(result: SequentialResult, report: Report, kind: str, ax: "Axes | None")
         ) from error
     if ax is None:
         ax = plt.subplots(figsize=(7, 3.8), layout="constrained")[1]
-    on_dates = (_wealth if kind == "wealth" else _interval)(ax, result, report)
-    _label_time(ax, report, on_dates)
-    if report.progress.n == 0:
+    on_dates = (_wealth if kind == "wealth" else _interval)(ax, result, comparison)
+    _label_time(ax, comparison, on_dates)
+    if comparison.betting.n == 0:
         ax.set(xlim=(0, max(result.n, 1)), title="No evidence yet")
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False)
@@ -52,21 +55,21 @@ def _literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def _label_time(ax: "Axes", report: Report, on_dates: bool) -> None:
+def _label_time(ax: "Axes", comparison: Comparison, on_dates: bool) -> None:
     from matplotlib import dates, ticker
 
     if on_dates:
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
-        ax.set_xlabel(_literal(report.settings.order))
+        ax.set_xlabel(_literal(comparison.settings.order))
     else:
         ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
-        ax.set_xlabel(f"{unit_name(report)}s")
+        ax.set_xlabel(f"{unit_name(comparison)}s")
 
 
-def _dates(at: Index, report: Report) -> NDArray[np.datetime64] | None:
+def _dates(at: Index, comparison: Comparison) -> NDArray[np.datetime64] | None:
     """Local dates for the time axis, if `order` holds more than one."""
-    if report.settings.order is None or not isinstance(at, pd.DatetimeIndex) or not len(at):
+    if comparison.settings.order is None or not isinstance(at, pd.DatetimeIndex) or not len(at):
         return None
     return None if at[0] == at[-1] else at.tz_localize(None).to_numpy(dtype="datetime64[us]")
 
@@ -92,14 +95,14 @@ def _spread_ties(dates: NDArray[np.datetime64], n: Ints) -> NDArray[np.datetime6
     return spread
 
 
-def _wealth(ax: "Axes", result: SequentialResult, report: Report) -> bool:
-    history = report.history
+def _wealth(ax: "Axes", result: "SequentialResult", comparison: Comparison) -> bool:
+    history = comparison.history
     path, at = history.path()
-    if isinstance(history, FullHistory) and isinstance(report.progress.design, TwoArms):
+    if isinstance(history, FullHistory) and isinstance(comparison.betting.design, TwoArms):
         # A block's rounds share one n. Drawn at their own rows, they make a line and not a spike.
         path, at = attrs.evolve(path, n=np.arange(1, len(path.n) + 1)), history.at
     label = "wealth"
-    if report.settings.margin is not None:
+    if comparison.settings.margin is not None:
         # The two sides may cross at different times, so it is their peaks that decide.
         path, label = (
             attrs.evolve(path, log_wealth=path.log_peak),
@@ -107,7 +110,7 @@ def _wealth(ax: "Axes", result: SequentialResult, report: Report) -> bool:
         )
     stop = [int(path.rejected(result.alpha).argmax())] if result.rejected else []
     shown = np.union1d(_outline(path.log_wealth), stop).astype(np.int64)
-    dates, n = _dates(at[shown], report), path.n[shown]
+    dates, n = _dates(at[shown], comparison), path.n[shown]
     x: NDArray[Any] = n if dates is None else _spread_ties(dates, n)
     log_wealth = path.log_wealth[shown]
     wealth = np.exp(log_wealth.clip(-1.2 * LOG_LIMIT, 1.2 * LOG_LIMIT))
@@ -118,7 +121,7 @@ def _wealth(ax: "Axes", result: SequentialResult, report: Report) -> bool:
     ax.axhline(threshold, color=VERMILION, linestyle="--", label=f"threshold, {threshold:.4g}")
     if result.stopping_time is not None:
         i = np.searchsorted(shown, stop)
-        label = f"stop, after {counted(result.stopping_time, report)}"
+        label = f"stop, after {counted(result.stopping_time, comparison)}"
         ax.plot(x[i], wealth[i], "D", color=BLACK, markersize=6, label=label)
     if len(x) and np.abs(log_wealth).max() > LOG_LIMIT:
         low, high = ax.get_ylim()
@@ -127,16 +130,16 @@ def _wealth(ax: "Axes", result: SequentialResult, report: Report) -> bool:
     return dates is not None
 
 
-def _interval(ax: "Axes", result: SequentialResult, report: Report) -> bool:
+def _interval(ax: "Axes", result: "SequentialResult", comparison: Comparison) -> bool:
     table = result.intervals(200)
-    dates = _dates(pd.Index(table["at"]), report)
+    dates = _dates(pd.Index(table["at"]), comparison)
     x: NDArray[Any] = table["n"].to_numpy()
     if dates is not None:
         day_ends = np.append(dates[1:] != dates[:-1], True)
         table, x = table[day_ends], dates[day_ends]
     estimate, low, high = table[["estimate", "conf_low", "conf_high"]].to_numpy().T
 
-    level = f"{100 * (1 - result.alpha):.10g}% interval, valid at every look"
+    level = f"{100 * (1 - result.alpha):.10g}% interval, {validity(comparison)}"
     if len(x) == 1:
         ax.vlines(x, low, high, color=BLUE, alpha=0.25, linewidth=12, label=level)
     else:
@@ -144,7 +147,7 @@ def _interval(ax: "Axes", result: SequentialResult, report: Report) -> bool:
     ax.plot(
         x, estimate, color=BLUE, marker="o" if len(x) < 40 else "", markersize=3, label="estimate"
     )
-    margin = report.settings.margin
+    margin = comparison.settings.margin
     nulls = [result.mu] if margin is None else [result.mu - margin, result.mu + margin]
     for null, label in zip(nulls, ("null" if margin is None else "margin", None), strict=False):
         ax.axhline(null, color=VERMILION, linestyle="--", label=label)
@@ -155,5 +158,5 @@ def _interval(ax: "Axes", result: SequentialResult, report: Report) -> bool:
     seen = np.concatenate([nulls, *(values[settled] for values in (estimate, *ends))])
     if (span := np.nanmax(seen) - np.nanmin(seen)) > 0:
         ax.set_ylim(np.nanmin(seen) - 0.15 * span, np.nanmax(seen) + 0.15 * span)
-    ax.set_ylabel(_literal(effect_name(report)))
+    ax.set_ylabel(_literal(effect_name(comparison)))
     return dates is not None

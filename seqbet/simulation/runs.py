@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from seqbet import checks
-from seqbet.analysis import Prepared, begin, prepare
+from seqbet.analysis import arrange, begin, read_whole
+from seqbet.designs.rows import Design, Rows
 from seqbet.engine.fold import first_crossing, steps
 from seqbet.methods import Method, MethodRecord, as_record, name_of
 from seqbet.settings import AlternativeName, DesignOptions, Name, Seed, Settings, draw_nu
-from seqbet.tools.threads import generators, map_on_threads
+from seqbet.threads import generators, map_on_threads
 
 
 def simulate(
@@ -67,8 +68,10 @@ def simulate(
     def run(number: int) -> list[tuple[int, bool]]:
         generator = generator_for(number)
         nu = draw_nu(generator)
-        prepared = prepare(sample(generator, n), settings)
-        return [row for method in named.values() for row in _play(prepared, method, alphas, nu)]
+        columns, resolved, arms = read_whole(sample(generator, n), settings)
+        usable, design = arrange(columns, resolved, arms)
+        each = [attrs.evolve(resolved, method=method) for method in named.values()]
+        return [row for one in each for row in _play(usable.rows, design, one, alphas, nu)]
 
     rows = map_on_threads(run, range(runs), threads, "simulating" if progress else None)
     times, final = np.array(rows, dtype=np.int64).reshape(-1, 2).T
@@ -92,13 +95,12 @@ def _named(methods: object) -> dict[str, MethodRecord]:
 
 
 def _play(
-    prepared: Prepared, method: MethodRecord, alphas: list[float], nu: float
+    rows: Rows, design: Design, settings: Settings, alphas: list[float], nu: float
 ) -> list[tuple[int, bool]]:
     """For each alpha, the stopping time (0 for none) and the final decision."""
-    settings = attrs.evolve(prepared.settings, method=method)
     settings.check_together()
     times: dict[float, int] = {}
-    for step in steps(begin(settings, prepared.design), prepared.selection.rows, last=True):
+    for step in steps(begin(settings, design), rows, last=True):
         log_peak = step.after.log_peak
         for alpha in alphas:
             if alpha not in times and log_peak >= -math.log(alpha):

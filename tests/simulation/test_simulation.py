@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from seqbet.tools import threads
+from seqbet import threads
 from tests.scenarios import experiment
 
 OPTIONS = {"n": 600, "runs": 20, "x": "y ~ arm"}

@@ -12,7 +12,7 @@ from seqbet import checks
 from seqbet.game import Ints
 from seqbet.reading.columns import Columns, Outcome, Reader
 from seqbet.reading.labels import (
-    Census,
+    LabelCounts,
     default_control,
     key_of,
     read_labels,
@@ -27,7 +27,7 @@ PER_METRIC = ("bounds", "mu", "alternative", "method")
 
 
 @attrs.frozen
-class Cell:
+class Member:
     """One test of the family. Its settings name the metric and the two arms."""
 
     settings: Settings
@@ -40,7 +40,7 @@ class Cell:
 
 @attrs.frozen(eq=False)
 class Share:
-    """A cell's rows. Its metric's values are copied only when they are needed.
+    """A member's rows. Its metric's values are copied only when they are needed.
 
     `common` has what all metrics of the comparison share, and `positions` point into `outcome`.
     """
@@ -57,7 +57,7 @@ class Share:
 class Segments:
     """One `by` column's labels, and whether some rows have none."""
 
-    census: Census
+    census: LabelCounts
     has_missing: bool
 
     def __add__(self, later: "Segments") -> "Segments":
@@ -85,7 +85,7 @@ def settings_by_metric(metrics: Sequence[Hashable], options: Mapping[str, Any]) 
 
 
 def choose_comparisons(
-    census: Census, settings: Settings, treatment: object
+    census: LabelCounts, settings: Settings, treatment: object
 ) -> tuple[Hashable, list[Hashable]]:
     """The control, and every treatment that is compared with it."""
     control, labels = settings.control, census.in_order()
@@ -126,7 +126,7 @@ class Family:
                 "that group and by hold a few labels each, and not ids or measurements."
             )
 
-    def cells(self) -> list[Cell]:
+    def members(self) -> list[Member]:
         """By segment, then by treatment, then by metric: the order of `share_out`."""
         members = [
             attrs.evolve(settings, treatment=treatment, allocation=allocation)
@@ -134,15 +134,15 @@ class Family:
             for settings in self.metrics
         ]
         segments = itertools.product(*self.by.values())
-        return [Cell(settings, segment) for segment in segments for settings in members]
+        return [Member(settings, segment) for segment in segments for settings in members]
 
     def share_out(self, table: Table) -> Iterator[Share]:
-        """Read each column once, and yield each cell's share."""
+        """Read each column once, and yield each member's share."""
         shared = self.metrics[0]
         arms = None if shared.group is None else [shared.control, *self.allocations]
         reader = Reader(table, shared, arms)
         order, ends = self._by_segment(reader)
-        # With each segment's rows side by side, a cell's copy stays in the processor's cache.
+        # With each segment's rows side by side, a member's copy stays in the processor's cache.
         places = np.empty_like(order)
         places[order] = np.arange(len(order))
         outcomes = [reader.outcome(each.x, each).moved_to(places) for each in self.metrics]

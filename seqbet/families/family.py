@@ -1,6 +1,7 @@
 """Test many metrics, arms and segments at once."""
 
 import functools
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypeVar, Unpack, get_args
 
@@ -9,29 +10,33 @@ import numpy as np
 import pandas as pd
 
 from seqbet import checks
-from seqbet.analysis import conclude, prepare_columns
-from seqbet.methods import Method
-from seqbet.monitoring.partitions import as_frame, fold_partitions, is_dask
-from seqbet.monitoring.state import State
-from seqbet.reading.labels import Census, key_of
-from seqbet.reading.table import Table, as_table
-from seqbet.results.tidy import GLOSSARY, tidy_frame
-from seqbet.settings import AlternativeName, Name, Seed, Settings, TableOptions, draw_nu, generator
-from seqbet.tools.cells import (
-    Cell,
+from seqbet.analysis import compare_whole
+from seqbet.comparison import Comparison
+from seqbet.diagnostics.check import GuaranteeWarning
+from seqbet.families.members import (
     Family,
+    Member,
     Segments,
     Share,
     choose_comparisons,
     settings_by_metric,
     survey,
 )
-from seqbet.tools.threads import map_on_threads
+from seqbet.methods import Method
+from seqbet.monitoring.intake import Intake
+from seqbet.monitoring.partitions import as_frame, fold_partitions, is_dask
+from seqbet.reading.labels import LabelCounts, key_of
+from seqbet.reading.roles import resolve_order
+from seqbet.reading.table import Table, as_table
+from seqbet.results.result import SequentialResult
+from seqbet.results.tidy import GLOSSARY, tidy_frame
+from seqbet.settings import AlternativeName, Name, Seed, Settings, TableOptions, draw_nu, generator
+from seqbet.threads import map_on_threads
 
 T = TypeVar("T")
 ByName: TypeAlias = T | Mapping[Any, T]
 Correction: TypeAlias = Literal["holm", "ebh"]
-Record: TypeAlias = dict[str, object]
+Record: TypeAlias = dict[str, Any]
 
 
 def sequential_family(
@@ -91,8 +96,11 @@ def sequential_family(
     given = {"mu": mu, "alternative": alternative, "bounds": bounds, "method": method}
     column = allocation if isinstance(allocation, str) else None
     shared = {"group": group, "alpha": alpha, "allocation": column}
-    members = settings_by_metric(_distinct("metrics", metrics), {**options, **given, **shared})
-    for settings in members:
+    by_metric = settings_by_metric(_distinct("metrics", metrics), {**options, **given, **shared})
+    source = as_frame(data) if is_dask(data) else as_table(data)
+    header = source if isinstance(source, Table) else as_table(source._meta)
+    by_metric = [resolve_order(header, settings) for settings in by_metric]
+    for settings in by_metric:
         if group is None and settings.mu is None:
             raise ValueError(
                 f"Metric {settings.x!r} needs mu, to be tested as one sample. To compare arms, "
@@ -102,16 +110,16 @@ def sequential_family(
             raise ValueError(f"by={by!r} holds a metric or the arm. Segments must be fixed first.")
         settings.check_together()
 
-    source = as_frame(data) if is_dask(data) else as_table(data)
-    family = _family(source, members, treatment, allocation, segment_names)
-    cells, draws = family.cells(), generator(rng)
-    nus = [draw_nu(draws) for _ in cells]
+    family = _family(source, by_metric, treatment, allocation, segment_names)
+    members, draws = family.members(), generator(rng)
+    nus = [draw_nu(draws) for _ in members]
     if isinstance(source, Table):
-        jobs = list(zip(cells, family.share_out(source), nus, strict=True))
+        jobs = list(zip(members, family.share_out(source), nus, strict=True))
         records = map_on_threads(lambda job: _test(*job), jobs, None, None)
     else:
-        records = _test_partitions(source, family, cells, nus)
-    return _table(family, cells, records, correction)
+        records = _test_partitions(source, family, members, nus)
+    _warn_of_doubts(members, records)
+    return _table(family, members, records, correction)
 
 
 def _distinct(name: str, value: object) -> list[Hashable]:
@@ -122,12 +130,12 @@ def _distinct(name: str, value: object) -> list[Hashable]:
 
 
 def _family(
-    source: Any, members: list[Settings], treatment: object, allocation: object, by: list[Hashable]
+    source: Any, metrics: list[Settings], treatment: object, allocation: object, by: list[Hashable]
 ) -> Family:
     """Find the labels of the arms and segments. A Dask table takes a pass over those columns."""
-    group = members[0].group
+    group = metrics[0].group
     names = by if group is None else [*by, group]
-    found = [Segments(Census(), False)] * len(names)
+    found = [Segments(LabelCounts(), False)] * len(names)
     if isinstance(source, Table):
         found = survey(source, names)
     elif names:
@@ -137,10 +145,10 @@ def _family(
     if group is None:
         if treatment is not None or allocation is not None:
             raise ValueError("treatment and allocation apply only to arms. Name them with group=.")
-        return Family(members, {None: None}, segments)
-    control, treatments = choose_comparisons(found[-1].census, members[0], treatment)
+        return Family(metrics, {None: None}, segments)
+    control, treatments = choose_comparisons(found[-1].census, metrics[0], treatment)
     allocations = {label: _allocation_of(label, allocation) for label in treatments}
-    return Family([attrs.evolve(each, control=control) for each in members], allocations, segments)
+    return Family([attrs.evolve(each, control=control) for each in metrics], allocations, segments)
 
 
 def _add_surveys(earlier: list[Segments], later: list[Segments]) -> list[Segments]:
@@ -158,41 +166,62 @@ def _allocation_of(treatment: Hashable, allocation: object) -> float | str | Non
     return checks.probability("allocation (the chance of treatment)", allocation)
 
 
-def _test(cell: Cell, share: Share, nu: float) -> Record:
+def _record(comparison: Comparison, nu: float) -> Record:
+    return {**SequentialResult._of(comparison, nu)._record(), "doubts": comparison.doubts}
+
+
+def _warn_of_doubts(members: list[Member], records: list[Record]) -> None:
+    doubted = [(m, r["doubts"]) for m, r in zip(members, records, strict=True) if r["doubts"]]
+    if doubted:
+        member, doubts = doubted[0]
+        warnings.warn(
+            f"The guarantee is in doubt for {len(doubted):,} of {len(members):,} tests; see the "
+            f"column 'notes'. In {member.describe()}: {' '.join(doubts)}",
+            GuaranteeWarning,
+            stacklevel=3,
+        )
+
+
+def _test(member: Member, share: Share, nu: float) -> Record:
     columns = share.columns()
-    arms = cell.settings.control, cell.settings.treatment
-    with checks.within(cell.describe()):
-        return conclude(prepare_columns(columns, cell.settings, arms), nu)._record()
+    arms = member.settings.control, member.settings.treatment
+    with checks.within(member.describe()):
+        return _record(compare_whole(columns, member.settings, arms), nu)
 
 
 def _test_partitions(
-    frame: Any, family: Family, cells: list[Cell], nus: list[float]
+    frame: Any, family: Family, members: list[Member], nus: list[float]
 ) -> list[Record]:
     def read(table: Table) -> list[Share]:
         return list(family.share_out(table))
 
-    def advance(states: list[State], shares: list[Share]) -> list[State]:
+    def advance(states: list[Intake], shares: list[Share]) -> list[Intake]:
         later = []
-        for cell, state, share in zip(cells, states, shares, strict=True):
-            with checks.within(cell.describe()):
+        for member, state, share in zip(members, states, shares, strict=True):
+            with checks.within(member.describe()):
                 later.append(state.after(share.columns(), labels_settled=True))
         return later
 
     names = [*family.by, *(name for settings in family.metrics for name in settings.columns)]
-    states = fold_partitions(frame, names, read, advance, [State.start(c.settings) for c in cells])
-    return [state.result(nu)._record() for state, nu in zip(states, nus, strict=True)]
+    states = fold_partitions(
+        frame, names, read, advance, [Intake.start(each.settings) for each in members]
+    )
+    return [_record(state.concluded(), nu) for state, nu in zip(states, nus, strict=True)]
 
 
 def _table(
-    family: Family, cells: list[Cell], records: list[Record], correction: Correction
+    family: Family, members: list[Member], records: list[Record], correction: Correction
 ) -> pd.DataFrame:
     from statsmodels.stats.multitest import multipletests
 
     tidy = tidy_frame(records)
     names = {
-        "metric": pd.Series([cell.settings.x for cell in cells]),
+        "metric": pd.Series([member.settings.x for member in members]),
         "treatment": tidy.pop("treatment"),
-        **{name: pd.Series([c.segment[i] for c in cells]) for i, name in enumerate(family.by)},
+        **{
+            name: pd.Series([each.segment[i] for each in members])
+            for i, name in enumerate(family.by)
+        },
     }
     table = pd.concat([pd.DataFrame(names), tidy], axis=1)
     if correction == "holm":
@@ -200,8 +229,8 @@ def _table(
     else:
         # e-BH is Benjamini and Hochberg's procedure on 1 / e, of the current wealth, not the peak.
         p_values, procedure = np.exp(-table["log_e_value"].clip(lower=0).to_numpy()), "fdr_bh"
-    adjusted = multipletests(p_values, method=procedure)[1] if cells else p_values
+    adjusted = multipletests(p_values, method=procedure)[1] if members else p_values
     table = table.assign(p_adjusted=adjusted, discovery=adjusted <= family.metrics[0].alpha)
     shape = -1, len(family.allocations), len(family.metrics)
-    by_metric = np.arange(len(cells)).reshape(shape).transpose().ravel()
+    by_metric = np.arange(len(members)).reshape(shape).transpose().ravel()
     return table.iloc[by_metric].reset_index(drop=True)

@@ -1,34 +1,21 @@
 """What a monitor remembers of the past: a thinned path, and running sums for intervals."""
 
-import math
 from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.engine.fold import Step
+from seqbet.engine.fold import Step, growth_marks
 from seqbet.engine.path import Path
 from seqbet.engine.sums import Sums
 from seqbet.game import Floats, Game, Ints, Periods
-from seqbet.methods.grid import Grid
-from seqbet.reading.table import Index, plain
-from seqbet.results.history import spread_out
+from seqbet.history import Stamps, spread_out
+from seqbet.methods.mixture.grid import Grid
+from seqbet.reading.table import Index
 
-# A round is kept each time the rows have grown by this factor, so a trail grows with log n.
+# A round is kept each time the rows have grown by this factor, so the history grows with log n.
 PATH_GROWTH, CHECKPOINT_GROWTH = 1.03, 1.3
-
-
-@attrs.frozen(eq=False)
-class Stamps:
-    """The `at` of a batch's rows. A period closed by this batch may end just before it."""
-
-    first_row: int
-    at: Index
-    before: Any
-
-    def of(self, row: int) -> Any:
-        return self.before if row < self.first_row else plain(self.at[row - self.first_row])
 
 
 @attrs.frozen
@@ -38,17 +25,8 @@ class Checkpoint:
     sums: Sums
 
 
-def _marks(n: Ints, last_kept: int, growth: float) -> list[int]:
-    """Rounds at which n has grown enough; of those that share an n, the last."""
-    marks = []
-    while (due := max(math.ceil(last_kept * growth), last_kept + 1)) <= n[-1]:
-        last_kept = int(n[np.searchsorted(n, due)])
-        marks.append(int(np.searchsorted(n, last_kept, side="right")) - 1)
-    return marks
-
-
 @attrs.frozen(eq=False)
-class Trail:
+class ThinnedHistory:
     """Serves as a result's history. `marked` is the n of the last round kept on schedule.
 
     The kept rounds are those on schedule, the one at which the test rejected, and the latest, which
@@ -70,19 +48,23 @@ class Trail:
     def thinned(self) -> bool:
         return True
 
-    def after(self, step: Step, stamps: Stamps) -> "Trail":
+    @property
+    def needs_bets(self) -> bool:
+        return False
+
+    def after(self, step: Step, stamps: Stamps) -> "ThinnedHistory":
         """Take in a step with at least one round."""
         rounds = step.rounds
-        marks = _marks(rounds.n, self.marked, PATH_GROWTH)
-        trail = self._with_sums(step, stamps)
+        marks = growth_marks(rounds.n, self.marked, PATH_GROWTH)
+        history = self._with_sums(step, stamps)
         if marks:
-            trail = attrs.evolve(trail, marked=int(rounds.n[marks[-1]]))
+            history = attrs.evolve(history, marked=int(rounds.n[marks[-1]]))
         if step.after.stop is not None and step.before.stop is None:
             step = step.with_bets()
             marks.append(int(Path.of(step).rejected(self.alpha).argmax()))
-        return trail._keeping(step, sorted(set(marks)), stamps) if marks else trail
+        return history._keeping(step, sorted(set(marks)), stamps) if marks else history
 
-    def ending_with(self, step: Step, stamps: Stamps) -> "Trail":
+    def ending_with(self, step: Step, stamps: Stamps) -> "ThinnedHistory":
         """Make sure that the path ends with this step's last round."""
         if self.at and (self.kept.n[-1], self.kept.log_wealth[-1]) == (
             step.after.n,
@@ -91,24 +73,23 @@ class Trail:
             return self
         return attrs.evolve(self._keeping(step, [-1], stamps), provisional=True)
 
-    def _keeping(self, step: Step, rounds: list[int], stamps: Stamps) -> "Trail":
+    def _keeping(self, step: Step, rounds: list[int], stamps: Stamps) -> "ThinnedHistory":
         new = Path.of(step.with_bets())[np.array(rounds)]
         old = slice(-1 if self.provisional else None)
         at = (*self.at[old], *map(stamps.of, new.row.tolist()))
         return attrs.evolve(self, kept=Path.join([self.kept[old], new]), at=at, provisional=False)
 
-    def _with_sums(self, step: Step, stamps: Stamps) -> "Trail":
+    def _with_sums(self, step: Step, stamps: Stamps) -> "ThinnedHistory":
         rounds, sums, checkpoints, done = step.rounds, self.sums, self.checkpoints, 0
-        for mark in _marks(rounds.n, checkpoints[-1].n if checkpoints else 0, CHECKPOINT_GROWTH):
+        for mark in growth_marks(
+            rounds.n, checkpoints[-1].n if checkpoints else 0, CHECKPOINT_GROWTH
+        ):
             sums, done = sums.after(rounds, slice(done, mark + 1), self.game), mark + 1
             at = stamps.of(int(rounds.last_row(mark)))
             checkpoints += (Checkpoint(int(rounds.n[mark]), at, sums),)
         sums = sums.after(rounds, slice(done, None), self.game)
         opening = self.opening or (rounds.opening if isinstance(rounds, Periods) else None)
         return attrs.evolve(self, sums=sums, checkpoints=checkpoints, opening=opening)
-
-    def outcomes(self) -> list[Floats]:
-        return []
 
     def path(self) -> tuple[Path, Index]:
         return self.kept[np.arange(len(self.at))], _as_index(self.at)

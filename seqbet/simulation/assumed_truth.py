@@ -18,7 +18,7 @@ HORIZON, BROKE = 10, -30.0
 
 
 @attrs.frozen
-class World:
+class AssumedTruth:
     """The true means and variance, on the scale where outcomes lie in [0, 1].
 
     `reference` is the control's mean, or the null for one sample. `variance` is None for a rate.
@@ -30,7 +30,9 @@ class World:
     variance: float | None
 
     @classmethod
-    def of(cls, settings: Settings, baseline: float, effect: float, sd: float | None) -> "World":
+    def of(
+        cls, settings: Settings, baseline: float, effect: float, sd: float | None
+    ) -> "AssumedTruth":
         (low, high), baseline = settings.bounds, checks.finite_number("baseline", baseline)
         if sd is None and settings.bounds != (0, 1):
             raise ValueError(
@@ -88,13 +90,13 @@ class World:
 
     def run(self, rng: np.random.Generator, rough: float) -> float:
         """One experiment's stopping time; inf if it was given up."""
-        progress = begin(self.settings, design_for(self.settings))
+        betting = begin(self.settings, design_for(self.settings))
         size = min(int(rough) + 100, CHUNK)
         for _ in range(math.ceil(HORIZON * max(rough / size, 1))):
-            progress = fold(progress, self._draw(rng, size), last=False)
-            if progress.stop is not None:
-                return progress.stop.n
-            if progress.log_wealth < BROKE:
+            betting = fold(betting, self._draw(rng, size), last=False)
+            if betting.stop is not None:
+                return betting.stop.n
+            if betting.log_wealth < BROKE:
                 break
         return math.inf
 

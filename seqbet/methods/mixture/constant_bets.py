@@ -12,9 +12,9 @@ import numpy as np
 from seqbet import checks
 from seqbet.game import DOWN, LEAST_LOSS, UP, Floats, Game, Periods, Rounds, Stakes
 from seqbet.methods.contract import Logs, StepState, Trace, check_step, play, start
-from seqbet.methods.grid import Grid, default_grid, grid_for
-from seqbet.methods.kelly import aim
-from seqbet.methods.lanes import LaneSums, opening_growth, period_growth, play_lanes
+from seqbet.methods.mixture.grid import Grid, default_grid, grid_for
+from seqbet.methods.mixture.kelly import aim
+from seqbet.methods.mixture.lanes import LaneSums, opening_growth, period_growth, play_lanes
 
 UNUSED_EXPONENT = -(2**50)
 

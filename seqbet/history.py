@@ -1,18 +1,31 @@
 """Where a result finds its path and its intervals, when it is asked for them."""
 
-from typing import Protocol
+from typing import Any, Protocol, Self
 
 import attrs
 import numpy as np
 
 from seqbet.designs.rows import Rows
-from seqbet.engine.fold import Progress, steps
+from seqbet.engine.fold import Betting, Step, steps
 from seqbet.engine.intervals import exact_intervals
 from seqbet.engine.path import Path
 from seqbet.game import Floats, Ints
-from seqbet.methods.grid import default_grid
-from seqbet.reading.table import Index
+from seqbet.methods.bettor import Custom
+from seqbet.methods.mixture.grid import default_grid
+from seqbet.reading.table import Index, plain
 from seqbet.settings import Settings
+
+
+@attrs.frozen(eq=False)
+class Stamps:
+    """The `at` of a batch's rows. A period closed by this batch may end just before it."""
+
+    first_row: int
+    at: Index
+    before: Any
+
+    def of(self, row: int) -> Any:
+        return self.before if row < self.first_row else plain(self.at[row - self.first_row])
 
 
 class History(Protocol):
@@ -21,8 +34,17 @@ class History(Protocol):
         """Whether the rows are gone, so that the path has gaps and intervals are a little wide."""
         ...
 
-    def outcomes(self) -> list[Floats]:
-        """Each outcome column in the order played, if it is kept and has a row for each unit."""
+    @property
+    def needs_bets(self) -> bool:
+        """Whether every step must be played with its bets."""
+        ...
+
+    def after(self, step: Step, stamps: Stamps) -> Self:
+        """Take in a step with at least one round."""
+        ...
+
+    def ending_with(self, step: Step, stamps: Stamps) -> Self:
+        """Take note that this step, already taken in, is its batch's last."""
         ...
 
     def path(self) -> tuple[Path, Index]:
@@ -45,21 +67,28 @@ class FullHistory:
     """Keeps the rows, and plays them again. That is cheaper than storing a path nobody reads."""
 
     settings: Settings
-    beginning: Progress
+    beginning: Betting
     rows: Rows
     at: Index
-    recorded_path: Path | None = None
+    recorded: tuple[Path, ...] = ()
     thinned: bool = False
 
-    def outcomes(self) -> list[Floats]:
-        rows = self.rows
-        return [each for each in (rows.x, rows.y) if each is not None and rows.count is None]
+    @property
+    def needs_bets(self) -> bool:
+        # A user's bettor may be random, so its path cannot be found later by playing again.
+        return isinstance(self.settings.method, Custom)
+
+    def after(self, step: Step, stamps: Stamps) -> "FullHistory":
+        if not self.needs_bets:
+            return self
+        return attrs.evolve(self, recorded=(*self.recorded, Path.of(step)))
+
+    def ending_with(self, step: Step, stamps: Stamps) -> "FullHistory":
+        return self
 
     def path(self) -> tuple[Path, Index]:
-        path = self.recorded_path
-        if path is None:
-            played = steps(self.beginning, self.rows, last=True, with_bets=True)
-            path = Path.join([Path.of(step) for step in played])
+        played = steps(self.beginning, self.rows, last=True, with_bets=True)
+        path = Path.join(self.recorded or [Path.of(step) for step in played])
         return path, self.at[path.row]
 
     def intervals(self, points: int) -> tuple[Ints, Index, Floats]:

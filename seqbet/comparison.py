@@ -1,0 +1,134 @@
+"""A test of one hypothesis, after some rows. Whole tables, monitors and Dask all fold this."""
+
+import functools
+import math
+from collections.abc import Hashable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from seqbet.designs.rows import Rows
+from seqbet.designs.single import RowByRow
+from seqbet.diagnostics.check import Check, Note
+from seqbet.engine.fold import Betting, steps
+from seqbet.game import Floats
+from seqbet.history import History, Stamps
+from seqbet.methods import Mixture
+from seqbet.reading.selection import ArmCounts, RowCounts, UsableRows
+from seqbet.reading.table import Index
+from seqbet.settings import Settings
+
+Arms = tuple[Hashable, Hashable]
+"""The control's label and the treatment's."""
+
+
+@attrs.frozen(eq=False)
+class Comparison:
+    """`rows` counts the usable rows so far, and `last_at` is the last one's `at`."""
+
+    settings: Settings
+    arms: Arms
+    betting: Betting
+    history: History
+    checks: tuple[Check, ...]
+    counts: RowCounts = RowCounts()
+    rows: int = 0
+    last_at: Any = None
+    stopped_at: Any = None
+
+    def after(self, batch: UsableRows, *, last: bool) -> "Comparison":
+        """Check and play a batch. `last` says that the table ends with it."""
+        checks = tuple(check.after_rows(batch, self.settings) for check in self.checks)
+        checked = attrs.evolve(self, checks=checks, counts=self.counts + batch.counts)
+        return checked.played(batch.rows, batch.at, last=last)
+
+    def played(self, rows: Rows, at: Index, *, last: bool) -> "Comparison":
+        stamps = Stamps(self.rows, at, self.last_at)
+        betting, history, checks, latest = self.betting, self.history, self.checks, None
+        for step in steps(betting, rows, last=last, with_bets=history.needs_bets):
+            betting = step.after
+            if step.traces:
+                history, latest = history.after(step, stamps), step
+                checks = tuple(check.after_play(step) for check in checks)
+        stopped_at = self.stopped_at
+        if betting.stop is not None and self.betting.stop is None:
+            stopped_at = stamps.of(betting.stop.row)
+        return attrs.evolve(
+            self,
+            betting=betting,
+            history=history if latest is None else history.ending_with(latest, stamps),
+            checks=checks,
+            rows=self.rows + len(rows),
+            last_at=stamps.of(self.rows + len(rows) - 1),
+            stopped_at=stopped_at,
+        )
+
+    @functools.cached_property
+    def findings(self) -> tuple[Note, ...]:
+        """What the checks have to say."""
+        return tuple(note for check in self.checks for note in check.notes(self))
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        return tuple(note.text for note in self.findings if note.doubt)
+
+    @property
+    def listed(self) -> bool:
+        """Whether two arms were listed one after the other, and so paired up."""
+        return self.settings.design == "two arms" and isinstance(self.betting.design, RowByRow)
+
+    @property
+    def unplayed(self) -> int:
+        """Rows in an unfinished block or, if `listed`, rows with no partner."""
+        return self.counts.n - self.betting.n
+
+    @property
+    def shares_bets_with_interval(self) -> bool:
+        return self.settings.method == Mixture() and self.settings.margin is None
+
+    @property
+    def above_threshold(self) -> bool:
+        return self.betting.log_wealth >= -math.log(self.settings.alpha)
+
+    def labelled_arms(self) -> list[tuple[Hashable, ArmCounts]]:
+        settings = self.settings
+        labels = self.arms if settings.design == "two arms" else (settings.x, settings.y)
+        arms = list(zip(labels, self.counts.arms, strict=True))
+        return arms[:1] if settings.design == "one sample" else arms
+
+    def mean(self, arm: ArmCounts) -> float:
+        low, high = self.settings.bounds
+        return low + (high - low) * arm.total / arm.n if arm.n else math.nan
+
+    @property
+    def estimate(self) -> float:
+        settings, betting = self.settings, self.betting
+        first, second = (self.mean(arm) for arm in self.counts.arms)
+        if settings.design == "one sample":
+            return first
+        if betting.weight == 0:  # nothing played yet
+            return second - first
+        return float(settings.in_data_units(np.clip(betting.payoff / betting.weight, -1, 1)))
+
+    @functools.cached_property
+    def interval(self) -> tuple[float, float]:
+        values = self.history.intervals(1)[2]
+        return self.interval_given(values[0]) if len(values) else self.settings.effect_range
+
+    def interval_given(self, last: Floats) -> tuple[float, float]:
+        """The interval after the last round, from the history's row for it."""
+        settings = self.settings
+        low, high = settings.in_data_units(last[1:]).tolist()
+        if not self.shares_bets_with_interval:
+            return low, high
+        # The wealth against mu is known exactly. So the interval can agree with it exactly, even
+        # where the root-finder's last digits or a monitor's bound would not.
+        mu = settings.null
+        if not self.above_threshold:
+            return (mu, mu) if math.isnan(low) else (min(low, mu), max(high, mu))
+        if not low <= mu <= high:
+            return low, high
+        if self.betting.bankrolls[0].lead > 0:
+            return math.nextafter(mu, math.inf), max(high, math.nextafter(mu, math.inf))
+        return min(low, math.nextafter(mu, -math.inf)), math.nextafter(mu, -math.inf)

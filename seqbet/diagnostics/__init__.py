@@ -1,0 +1,25 @@
+"""Checks on the data, a file for each. `check.py` says what they have in common."""
+
+from seqbet.diagnostics.check import Check
+from seqbet.diagnostics.clumps import Clumps
+from seqbet.diagnostics.missing import MissingByArm, OnlyOnes
+from seqbet.diagnostics.sorted_outcomes import SortedOutcomes
+from seqbet.diagnostics.split import Split
+from seqbet.diagnostics.steady_effect import SteadyEffect
+from seqbet.diagnostics.ties import Ties
+from seqbet.settings import Settings
+
+
+def checks_for(settings: Settings) -> tuple[Check, ...]:
+    """The checks that apply, before any row, in the order of their notes."""
+    two_arms, aggregated = settings.design == "two arms", settings.count is not None
+    applies: list[tuple[Check, bool]] = [
+        (Clumps(), two_arms and not aggregated),
+        (Split(), settings.allocation is not None),
+        (MissingByArm(), two_arms),
+        (OnlyOnes(), True),
+        (SortedOutcomes(), not aggregated),
+        (Ties(), settings.order is not None and not aggregated),
+        (SteadyEffect(), settings.margin is not None),
+    ]
+    return tuple(check for check, wanted in applies if wanted)

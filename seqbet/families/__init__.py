@@ -1,0 +1,1 @@
+"""Families: many metrics, arms and segments, tested together."""

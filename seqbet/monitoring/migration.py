@@ -1,0 +1,102 @@
+"""Rewrite the JSON values of a format 1 file as format 2."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from seqbet.designs.two_arms import TwoArms
+from seqbet.diagnostics import checks_for
+from seqbet.diagnostics.check import Check
+from seqbet.diagnostics.clumps import Clumps
+from seqbet.diagnostics.imbalance import Imbalance
+from seqbet.diagnostics.missing import MissingByArm, OnlyOnes
+from seqbet.diagnostics.split import Split
+from seqbet.diagnostics.ties import Ties
+from seqbet.monitoring.codec import decode, encode
+
+# Format 1 named each record after its class.
+_RECORDS = {
+    "State": "intake",
+    "Census": "labels",
+    "Watermark": "watermark",
+    "Piece": "latest rows",
+    "Stream": "comparison",
+    "Settings": "settings",
+    "Tally": "row counts",
+    "ArmTally": "arm counts",
+    "Runs": "clumps",
+    "Progress": "betting",
+    "Ledger": "bankroll",
+    "Stop": "stop",
+    "Game": "game",
+    "Trail": "history",
+    "Path": "path",
+    "Checkpoint": "checkpoint",
+    "Sums": "sums",
+    "SideSums": "side sums",
+    "Periods": "periods",
+    "RowByRow": "row by row",
+    "TwoArms": "two arms",
+    "Blocks": "blocks",
+    "Regression": "regression",
+    "Aggregated": "aggregated",
+    "Mixture": "mixture",
+    "Grid": "grid",
+    "RoundLanes": "round lanes",
+    "PeriodLanes": "period lanes",
+    "Aimed": "aimed",
+    "FTRL": "ftrl",
+    "FTRLState": "ftrl state",
+    "OFTRL": "oftrl",
+    "OFTRLState": "oftrl state",
+    "ONS": "ons",
+    "ONSState": "ons state",
+}
+_FIELDS = {
+    "streams": "candidates",
+    "census": "labels",
+    "mark": "watermark",
+    "progress": "betting",
+    "ledgers": "bankrolls",
+    "trail": "history",
+    "tally": "counts",
+}
+
+
+def from_format_1(content: dict[str, Any]) -> dict[str, Any]:
+    content = _renamed(content)
+    intake = content.pop("state")
+    settings = intake.pop("settings")
+    for comparison in intake["candidates"]:
+        comparison["settings"] = settings
+        comparison["checks"] = encode(tuple(_checks(comparison)))
+    return {**content, "intake": intake}
+
+
+def _renamed(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_renamed(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    fields = {_FIELDS.get(name, name): _renamed(item) for name, item in value.items()}
+    return {**fields, "type": _RECORDS[value["type"]]} if value.get("type") in _RECORDS else fields
+
+
+def _checks(comparison: dict[str, Any]) -> Iterator[Check]:
+    """Move what format 1 knew into the checks. The others begin with the next batch."""
+    counts = comparison["counts"]
+    only_ones, *split = (counts.pop(name) for name in ("only_ones", "surplus", "surplus_variance"))
+    betting = decode(comparison["betting"])
+    waiting = len(betting.design.y) if isinstance(betting.design, TwoArms) else 0
+    # A monitor plays each row once, so its past crossings do not rest on a rebuilt table.
+    crossed = tuple(i for i, each in enumerate(betting.bankrolls) if each.stop is not None)
+    known: dict[type, Check] = {
+        Clumps: decode(comparison.pop("runs")),
+        Split: Split(imbalance=Imbalance().after(*np.array(split)[:, None])),
+        MissingByArm: MissingByArm.of_totals(decode(counts)),
+        OnlyOnes: OnlyOnes(only_ones),
+        Ties: Ties(untied=np.ones(waiting, dtype=bool), confirmed=crossed),
+    }
+    for check in checks_for(decode(comparison["settings"])):
+        yield known.get(type(check), check)

@@ -1,0 +1,145 @@
+"""The saved format's names, and the classes that they stand for today.
+
+Users' files hold the quoted names below, so those never change. A class may be renamed freely.
+To rename an attribute, write "saved_name=attribute". To add one, put it in `absent`, with the
+value that keeps an older file's numbers. Anything more needs a new version and a migration.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from seqbet.comparison import Comparison
+from seqbet.designs.covariates import Regression
+from seqbet.designs.periods import Aggregated
+from seqbet.designs.single import RowByRow
+from seqbet.designs.two_arms import Blocks, TwoArms
+from seqbet.diagnostics.clumps import Clumps
+from seqbet.diagnostics.imbalance import Imbalance
+from seqbet.diagnostics.missing import MissingByArm, OnlyOnes
+from seqbet.diagnostics.pieces import Pieces
+from seqbet.diagnostics.sorted_outcomes import SortedOutcomes
+from seqbet.diagnostics.split import Split
+from seqbet.diagnostics.steady_effect import SteadyEffect
+from seqbet.diagnostics.ties import Ties
+from seqbet.engine.fold import Bankroll, Betting, Stop
+from seqbet.engine.path import Path
+from seqbet.engine.sums import SideSums, Sums
+from seqbet.game import Game, Periods
+from seqbet.methods.ftrl import FTRL, FTRLState
+from seqbet.methods.mixture.constant_bets import Mixture, PeriodLanes, RoundLanes
+from seqbet.methods.mixture.grid import Grid
+from seqbet.methods.mixture.kelly import Aimed
+from seqbet.methods.oftrl import OFTRL, OFTRLState
+from seqbet.methods.ons import ONS, ONSState
+from seqbet.monitoring.intake import Intake
+from seqbet.monitoring.thinned_history import Checkpoint, ThinnedHistory
+from seqbet.monitoring.watermark import Piece, Watermark
+from seqbet.reading.labels import LabelCounts
+from seqbet.reading.selection import ArmCounts, RowCounts
+from seqbet.settings import Settings
+
+
+@attrs.frozen
+class Saved:
+    """How one class is saved. `absent` has the values of fields that a file may lack."""
+
+    name: str
+    cls: type[Any]
+    fields: str = ""
+    absent: Mapping[str, object] = attrs.field(factory=dict)
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """The attribute behind each saved field."""
+        entries = (entry.split("=") for entry in (*self.fields.split(), *self.absent))
+        return {entry[0]: entry[-1] for entry in entries}
+
+
+_STEP = "one_sided log_wealth t theta"
+
+_INTAKE = (
+    Saved("intake", Intake, "candidates labels=census watermark=mark"),
+    Saved("labels", LabelCounts, "labels counts declared remarks"),
+    Saved("watermark", Watermark, "kind key at pieces", {"place": ()}),
+    Saved("latest rows", Piece, "size digest telling source"),
+    Saved(
+        "comparison",
+        Comparison,
+        "settings arms betting history checks counts rows last_at stopped_at",
+    ),
+    Saved(
+        "settings",
+        Settings,
+        "x y group control treatment allocation covariates mu alternative bounds clip method "
+        "alpha order unit count nan_policy margin",
+        {"tiebreak": ()},
+    ),
+    Saved("row counts", RowCounts, "arms n dropped unlabelled other_arms capped remarks"),
+    Saved("arm counts", ArmCounts, "n total dropped"),
+)
+_ENGINE = (
+    Saved("betting", Betting, "design bankrolls alpha n payoff weight"),
+    Saved("bankroll", Bankroll, "game state log_wealth log_peak lead stop"),
+    Saved("stop", Stop, "n row direction"),
+    Saved("game", Game, "null alternative difference aggregated width"),
+    Saved(
+        "history",
+        ThinnedHistory,
+        "game grid alpha kept at marked provisional sums checkpoints opening",
+    ),
+    Saved("path", Path, "n row bet log_wealth log_peak"),
+    Saved("checkpoint", Checkpoint, "n at sums"),
+    Saved("sums", Sums, "up down payoff weight"),
+    Saved("side sums", SideSums, "totals least_q largest_q"),
+    Saved("periods", Periods, "payoff weight below above units forecast n row opening"),
+)
+_DESIGNS = (
+    Saved("row by row", RowByRow, "rows_per_round n"),
+    Saved(
+        "two arms",
+        TwoArms,
+        "allocation regression blocks memory level played first_arm both_arms_played y guess "
+        "treated",
+    ),
+    Saved("blocks", Blocks, "shortest growth"),
+    Saved(
+        "regression",
+        Regression,
+        "counts means products slopes categories n next_fit refit_growth shrinkage",
+    ),
+    Saved(
+        "aggregated",
+        Aggregated,
+        "kinds memory opening_guesses level rows n past_units open_units open_period "
+        "open_allocation",
+    ),
+)
+_METHODS = (
+    Saved("mixture", Mixture, "effect"),
+    Saved("grid", Grid, "fractions weights"),
+    Saved("round lanes", RoundLanes, "grid mantissas exponents t"),
+    Saved("period lanes", PeriodLanes, "grid log_wealths"),
+    Saved("aimed", Aimed, "lanes effect share current_share log_wealth moments"),
+    Saved("ftrl", FTRL, "eta"),
+    Saved("ftrl state", FTRLState, f"{_STEP} eta gradient_sum"),
+    Saved("oftrl", OFTRL, "eta hint"),
+    Saved("oftrl state", OFTRLState, f"{_STEP} eta hint gradient_sum last_gradient"),
+    Saved("ons", ONS),
+    Saved("ons state", ONSState, f"{_STEP} curvature"),
+)
+_CHECKS = (
+    Saved("clumps", Clumps, "n arm runs length previous run_likely previous_likely score peak"),
+    Saved("pieces", Pieces, "rows key open_sums"),
+    Saved("imbalance", Imbalance, "surplus variance looks stretches alarm"),
+    Saved("split", Split, "pieces imbalance"),
+    Saved("missing by arm", MissingByArm, "pieces imbalance"),
+    Saved("only ones", OnlyOnes, "so_far"),
+    Saved("sorted outcomes", SortedOutcomes, "rows scans"),
+    Saved("ties", Ties, "last_place untied confirmed"),
+    Saved("steady effect", SteadyEffect, "earlier marked latest"),
+)
+RECORDS = (*_INTAKE, *_ENGINE, *_DESIGNS, *_METHODS, *_CHECKS)
+BY_NAME = {record.name: record for record in RECORDS}
+BY_CLASS = {record.cls: record for record in RECORDS}

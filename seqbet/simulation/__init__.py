@@ -1,0 +1,1 @@
+"""Simulated experiments, to compare methods and to plan a size."""

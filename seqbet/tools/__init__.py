@@ -1,1 +1,0 @@
-"""Tools built on the engine: simulation, planning, families and plots."""
