@@ -2,6 +2,7 @@
 
 from seqbet.diagnostics.check import Check
 from seqbet.diagnostics.clumps import Clumps
+from seqbet.diagnostics.control import Control
 from seqbet.diagnostics.missing import MissingByArm, OnlyOnes
 from seqbet.diagnostics.sorted_outcomes import SortedOutcomes
 from seqbet.diagnostics.split import Split
@@ -15,6 +16,7 @@ def checks_for(settings: Settings) -> tuple[Check, ...]:
     two_arms, aggregated = settings.design == "two arms", settings.count is not None
     applies: list[tuple[Check, bool]] = [
         (Clumps(), two_arms and not aggregated),
+        (Control(), two_arms and settings.control is None and settings.treatment is None),
         (Split(), settings.allocation is not None),
         (MissingByArm(), two_arms),
         (OnlyOnes(), True),

@@ -22,6 +22,7 @@ from seqbet.families.members import (
     settings_by_metric,
     survey,
 )
+from seqbet.families.screening import refuse_ids, refuse_totals
 from seqbet.methods import Method
 from seqbet.monitoring.intake import Intake
 from seqbet.monitoring.partitions import as_frame, fold_partitions, is_dask
@@ -135,6 +136,10 @@ def _family(
     """Find the labels of the arms and segments. A Dask table takes a pass over those columns."""
     group = metrics[0].group
     names = by if group is None else [*by, group]
+    for name in by:
+        refuse_ids(source, name, needs_rows=False)
+    if group is not None and (treatment is None or metrics[0].control is None):
+        refuse_ids(source, group, needs_rows=metrics[0].count is None)
     found = [Segments(LabelCounts(), False)] * len(names)
     if isinstance(source, Table):
         found = survey(source, names)
@@ -146,24 +151,28 @@ def _family(
         if treatment is not None or allocation is not None:
             raise ValueError("treatment and allocation apply only to arms. Name them with group=.")
         return Family(metrics, {None: None}, segments)
-    control, treatments = choose_comparisons(found[-1].census, metrics[0], treatment)
-    allocations = {label: _allocation_of(label, allocation) for label in treatments}
-    return Family([attrs.evolve(each, control=control) for each in metrics], allocations, segments)
+    control, treatments, remarks = choose_comparisons(found[-1].census, metrics[0], treatment)
+    refuse_totals(source, metrics[0], [control, *treatments])
+    metrics = [attrs.evolve(each, control=control) for each in metrics]
+    return Family(metrics, _allocations(treatments, allocation), segments, remarks)
 
 
 def _add_surveys(earlier: list[Segments], later: list[Segments]) -> list[Segments]:
     return [first + second for first, second in zip(earlier, later, strict=True)]
 
 
-def _allocation_of(treatment: Hashable, allocation: object) -> float | str | None:
+def _allocations(
+    treatments: list[Hashable], allocation: object
+) -> dict[Hashable, float | str | None]:
     if allocation is None or isinstance(allocation, str):
-        return allocation
-    if isinstance(allocation, Mapping):
-        by_key = {key_of(label): chance for label, chance in allocation.items()}
+        return dict.fromkeys(treatments, allocation)
+    given = allocation if isinstance(allocation, Mapping) else dict.fromkeys(treatments, allocation)
+    by_key = {key_of(label): chance for label, chance in given.items()}
+    for treatment in treatments:
         if key_of(treatment) not in by_key:
             raise ValueError(f"allocation has no entry for the treatment {treatment!r}. Add one.")
-        allocation = by_key[key_of(treatment)]
-    return checks.probability("allocation (the chance of treatment)", allocation)
+    name = "allocation (the chance of treatment)"
+    return {label: checks.probability(name, by_key[key_of(label)]) for label in treatments}
 
 
 def _record(comparison: Comparison, nu: float) -> Record:

@@ -9,11 +9,12 @@ import attrs
 import numpy as np
 
 from seqbet import checks
+from seqbet.diagnostics.control import on_family_control
 from seqbet.game import Ints
 from seqbet.reading.columns import Columns, Outcome, Reader
+from seqbet.reading.controls import family_control
 from seqbet.reading.labels import (
     LabelCounts,
-    default_control,
     key_of,
     read_labels,
     require_label,
@@ -86,18 +87,22 @@ def settings_by_metric(metrics: Sequence[Hashable], options: Mapping[str, Any]) 
 
 def choose_comparisons(
     census: LabelCounts, settings: Settings, treatment: object
-) -> tuple[Hashable, list[Hashable]]:
-    """The control, and every treatment that is compared with it."""
+) -> tuple[Hashable, list[Hashable], tuple[str, ...]]:
+    """The control, every treatment that is compared with it, and any note on that choice."""
     control, labels = settings.control, census.in_order()
     named = [] if treatment is None else checks.one_or_more("treatment", treatment)
-    others = [each for each in labels if key_of(each) not in map(key_of, [control, *named])]
+    named_keys = {key_of(label) for label in (control, *named)}
+    others = [each for each in labels if key_of(each) not in named_keys]
     if others:
         for role, label in [("control", control), *(("treatment", each) for each in named)]:
             if label is not None:
                 require_label(census, role, label, settings.group)
+    remarks: tuple[str, ...] = ()
     if control is None and others:
-        reads_as_control = default_control(others)
-        control = others.pop(0 if reads_as_control is None else others.index(reads_as_control))
+        control = family_control(census, others)
+        if control is not None:
+            remarks = tuple(on_family_control(census, control, others))
+            others.remove(control)
     treatments = [spelling_in(census, label) for label in named] or others
     if not treatments or control is None:
         raise ValueError(
@@ -107,7 +112,7 @@ def choose_comparisons(
         )
     if len({key_of(label) for label in (control, *treatments)}) <= len(treatments):
         raise ValueError(f"control={control!r} and treatment={treatments!r} repeat a label.")
-    return spelling_in(census, control), treatments
+    return spelling_in(census, control), treatments, remarks
 
 
 @attrs.frozen
@@ -117,6 +122,7 @@ class Family:
     metrics: list[Settings]
     allocations: dict[Hashable, float | str | None]
     by: dict[Hashable, list[Hashable]]
+    remarks: tuple[str, ...] = ()
 
     def __attrs_post_init__(self) -> None:
         size = len(self.metrics) * len(self.allocations) * math.prod(map(len, self.by.values()))
@@ -147,14 +153,37 @@ class Family:
         places[order] = np.arange(len(order))
         outcomes = [reader.outcome(each.x, each).moved_to(places) for each in self.metrics]
         columns = reader.shared()[order]
+        columns = attrs.evolve(columns, remarks=(*self.remarks, *columns.remarks))
         for start, end in itertools.pairwise([0, *ends]):
-            for treatment in self.allocations:
-                positions = np.arange(start, end)
-                if columns.codes is not None:
-                    wanted = columns.census.keeping([shared.control, treatment])
-                    positions = positions[wanted[columns.codes[start:end]]]
-                common = columns[positions]
+            for positions, common in self._by_treatment(columns, start, end):
                 yield from (Share(common, outcome, positions) for outcome in outcomes)
+
+    def _by_treatment(
+        self, columns: Columns, start: int, end: int
+    ) -> Iterator[tuple[Ints, Columns]]:
+        """Each comparison's rows in a segment, in a time that other treatments do not add to."""
+        if columns.codes is None:
+            positions = np.arange(start, end)
+            yield positions, columns[positions]
+            return
+        census, control = columns.census, self.metrics[0].control
+        size = len(census.labels) + 1
+        by_code, ends = _grouped(columns.codes[start:end] + 1, size)
+        unlabelled, *labelled = np.split(by_code + start, ends[:-1])
+
+        def rows_of(label: Hashable) -> Ints:
+            code = census.code(label)
+            return unlabelled[:0] if code is None else labelled[code]
+
+        for treatment in self.allocations:
+            arms = control, treatment
+            # A stable sort merges runs that are already in order.
+            positions = np.sort(np.concatenate([unlabelled, *map(rows_of, arms)]), kind="stable")
+            common = columns[positions]
+            assert common.codes is not None
+            codes = (common.codes == census.code(treatment)).astype(np.int64) - (common.codes < 0)
+            pair = LabelCounts(arms, tuple(map(census.rows, arms)))
+            yield positions, attrs.evolve(common, codes=codes, census=pair)
 
     def _by_segment(self, reader: Reader) -> tuple[Ints, Ints]:
         """The rows' positions, stably sorted by segment, and where each segment ends."""
@@ -164,8 +193,11 @@ class Family:
             place = {key_of(label): i for i, label in enumerate(labels)}
             places = np.array([place.get(key_of(label), 0) for label in (*census.labels, None)])
             segment = segment * len(labels) + places[codes]
-        size = math.prod(map(len, self.by.values()))
-        ends = np.cumsum(np.bincount(segment, minlength=size))
-        # The narrowest type gets numpy's radix sort.
-        order = np.argsort(segment.astype(np.min_scalar_type(size)), kind="stable")
-        return order, ends
+        return _grouped(segment, math.prod(map(len, self.by.values())))
+
+
+def _grouped(codes: Ints, size: int) -> tuple[Ints, Ints]:
+    """Positions, stably sorted by their code from 0 to size - 1, and where each code ends."""
+    # The narrowest type gets numpy's radix sort.
+    order = np.argsort(codes.astype(np.min_scalar_type(size)), kind="stable")
+    return order, np.cumsum(np.bincount(codes, minlength=size))

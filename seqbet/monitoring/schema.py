@@ -16,6 +16,7 @@ from seqbet.designs.periods import Aggregated
 from seqbet.designs.single import RowByRow
 from seqbet.designs.two_arms import Blocks, TwoArms
 from seqbet.diagnostics.clumps import Clumps
+from seqbet.diagnostics.control import Control
 from seqbet.diagnostics.imbalance import Imbalance
 from seqbet.diagnostics.missing import MissingByArm, OnlyOnes
 from seqbet.diagnostics.pieces import Pieces
@@ -131,6 +132,7 @@ _METHODS = (
 )
 _CHECKS = (
     Saved("clumps", Clumps, "n arm runs length previous run_likely previous_likely score peak"),
+    Saved("control", Control),
     Saved("pieces", Pieces, "rows key open_sums"),
     Saved("imbalance", Imbalance, "surplus variance looks stretches alarm"),
     Saved("split", Split, "pieces imbalance"),

@@ -1,9 +1,10 @@
 """Arm labels: which there are, and which two are compared."""
 
+import contextlib
 import functools
 import re
 import unicodedata
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from numbers import Real
 
 import attrs
@@ -12,9 +13,13 @@ import pandas as pd
 
 from seqbet import checks
 from seqbet.game import Bools, Ints
-from seqbet.reading.table import Column, plain
+from seqbet.reading.table import Column, Series, plain
 
 CONTROL_WORDS = {"control", "ctrl", "holdout", "placebo", "baseline", "old", "before"}
+# A column is crowded if a sample of about this many rows has more than this many labels.
+SAMPLE, CROWD = 256, 100
+# Fewer rows than this are quickly read, whatever they hold.
+FEW_ROWS = 5000
 
 
 def key_of(label: Hashable) -> Hashable:
@@ -35,6 +40,10 @@ def sort_key(label: Hashable) -> tuple[int, float, str]:
     return (0, float(key), "") if isinstance(key, Real) else (1, 0.0, str(key))
 
 
+def _is_sorted(labels: Sequence[Hashable]) -> bool:
+    return list(labels) == sorted(labels, key=sort_key)
+
+
 @attrs.frozen
 class LabelCounts:
     """The labels seen, with their row counts. If `declared`, they are in a categorical's order."""
@@ -51,16 +60,30 @@ class LabelCounts:
         ):
             first_spelling, earlier = entries.get(key_of(label), (label, 0))
             entries[key_of(label)] = first_spelling, earlier + count
+        keys, declared = list(entries), self.declared if self.labels else later.declared
+        if self.declared and 0 < len(self.labels) < len(keys):
+            # Categories made batch by batch list only what had arrived, which is no one's choice.
+            if later.declared and [k for k in later._codes if k in self._codes] == [*self._codes]:
+                keys = list(later._codes)
+            elif _is_sorted(self.labels) and _is_sorted(later.in_order()):
+                declared = False
         return LabelCounts(
-            tuple(label for label, _ in entries.values()),
-            tuple(count for _, count in entries.values()),
-            self.declared if self.labels else later.declared,
+            tuple(entries[key][0] for key in keys),
+            tuple(entries[key][1] for key in keys),
+            declared,
             self.remarks or later.remarks,
         )
 
+    @functools.cached_property
+    def _codes(self) -> dict[Hashable, int]:
+        return {key_of(label): code for code, label in enumerate(self.labels)}
+
     def code(self, label: Hashable) -> int | None:
-        keys = [key_of(each) for each in self.labels]
-        return keys.index(key_of(label)) if key_of(label) in keys else None
+        return self._codes.get(key_of(label))
+
+    def rows(self, label: Hashable) -> int:
+        code = self.code(label)
+        return 0 if code is None else self.counts[code]
 
     def keeping(self, labels: Iterable[Hashable]) -> Bools:
         """By code, whether a row has one of these labels. Code -1, for no label, is kept too."""
@@ -80,6 +103,25 @@ class LabelCounts:
             f"{label!r} ({counts[label]:,} row{'s' * (counts[label] != 1)})" for label in seen[:12]
         )
         return shown + (f" and {len(seen) - 12:,} more" if len(seen) > 12 else "")
+
+
+def is_crowded(values: Series) -> bool:
+    """Whether a column has very many labels, from a sample that costs next to nothing."""
+    with contextlib.suppress(TypeError, NotImplementedError):  # reading explains nested values
+        distinct = values.iloc[:: max(len(values) // SAMPLE, 1)].unique()
+        return len(distinct) > CROWD and len(set(map(key_of, distinct))) > CROWD
+    return False
+
+
+def read_arms(column: Column, *, named: bool) -> tuple[Ints, LabelCounts]:
+    """`read_labels` for a column that must have two labels, unless the arms are `named`."""
+    if not named and len(column.values) > FEW_ROWS and is_crowded(column.values):
+        raise ValueError(
+            f"Column {column.name!r} has {column.values.nunique():,} labels, so it may hold ids. "
+            "Choose two with control= and treatment=, compare them all with sequential_family, or "
+            "name the column that holds the arms."
+        )
+    return read_labels(column)
 
 
 def read_labels(column: Column) -> tuple[Ints, LabelCounts]:
@@ -124,13 +166,19 @@ def _tidy(label: Hashable) -> Hashable:
     return label.strip() if isinstance(label, str) else label
 
 
-def default_control(labels: list[Hashable]) -> Hashable | None:
-    """The one label that reads as a control, by itself or as a word in a longer name."""
+def words_of(label: Hashable) -> list[str]:
+    return re.findall(r"[^\W_\d]+", str(key_of(label)))
+
+
+def named_as_controls(labels: list[Hashable]) -> list[Hashable]:
+    """The labels that read as a control by themselves or, if none does, by a word in them."""
     whole = [label for label in labels if key_of(label) in CONTROL_WORDS or key_of(label) == 0]
-    inside = [
-        label for label in labels if CONTROL_WORDS & set(re.split(r"[\W_\d]+", str(key_of(label))))
-    ]
-    candidates = whole or inside
+    return whole or [label for label in labels if CONTROL_WORDS.intersection(words_of(label))]
+
+
+def default_control(labels: list[Hashable]) -> Hashable | None:
+    """The one label that reads as a control."""
+    candidates = named_as_controls(labels)
     return candidates[0] if len(candidates) == 1 else None
 
 
