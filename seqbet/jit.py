@@ -3,6 +3,7 @@
 numba is imported, and a loop compiled or read from the cache, when that loop first runs.
 """
 
+import contextlib
 import functools
 import hashlib
 import threading
@@ -57,6 +58,8 @@ def _compile(function: Callable[..., Any], options: dict[str, object]) -> Any:
     import numba
     from numba.extending import register_jitable
 
+    from seqbet.jit_cache import CheckedCache
+
     for scalar in _formulas - _registered:
         register_jitable(error_model="numpy")(scalar)
         _registered.add(scalar)
@@ -65,10 +68,10 @@ def _compile(function: Callable[..., Any], options: dict[str, object]) -> Any:
     function.__qualname__ += "_" + fingerprint(function)
     # Threads rather than parallel=True, which can kill a forked child.
     options = {"nogil": True, "error_model": "numpy", **options}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no cache folder is writable
-        return numba.njit(**options)(function)
+    compiled: Any = numba.njit(**options)(function)
+    with contextlib.suppress(RuntimeError):  # no cache folder is writable
+        compiled._cache = CheckedCache(function)  # what cache=True does, with our class
+    return compiled
 
 
 def fingerprint(function: Callable[..., Any]) -> str:

@@ -34,6 +34,30 @@ def test_a_cached_loop_sees_a_change_in_another_file(tmp_path):
     assert list(tmp_path.rglob("*.nbi"))
 
 
+def flip_machine_code(content):
+    at = len(content) // 4
+    return content[:at] + bytes(byte ^ 255 for byte in content[at : at + 64]) + content[at + 64 :]
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("damage", [lambda _: b"", lambda old: old[:-20], flip_machine_code])
+def test_a_damaged_cache_file_is_compiled_again(suffix, damage, tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    def cache_hits():
+        def double(x):
+            return 2 * x
+
+        compiled = jit._compile(double, {})
+        assert compiled(4) == 8
+        return sum(compiled.stats.cache_hits.values())
+
+    assert cache_hits() == 0
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(damage(file.read_bytes()))
+    assert [cache_hits(), cache_hits()] == [0, 1]
+
+
 def simulate_a_little():
     runs = sb.simulate(lambda rng, n: rng.random(n), n=200, runs=8, mu=0.1, rng=0)
     sys.exit(0 if runs["rejected"].all() else 1)
