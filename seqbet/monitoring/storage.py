@@ -1,5 +1,6 @@
 """The monitor's file: versioned JSON with a checksum, replaced atomically."""
 
+import contextlib
 import hashlib
 import json
 import os
@@ -41,6 +42,7 @@ def save(path: str | os.PathLike[str], *parts: Intake | float | Settings | None)
     try:
         with draft.open("xb") as file:
             if target.exists():
+                _copy_owner(target, file.fileno())  # first, since it can clear bits of the mode
                 shutil.copymode(target, draft)
             file.write(text)
             file.flush()
@@ -48,6 +50,15 @@ def save(path: str | os.PathLike[str], *parts: Intake | float | Settings | None)
         os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _copy_owner(target: Path, draft: int) -> None:
+    """One at a time, since a user who may not give a file away may still set its group."""
+    if hasattr(os, "fchown"):
+        old = target.stat()
+        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+            with contextlib.suppress(OSError):
+                os.fchown(draft, owner, group)
 
 
 def load(path: str | os.PathLike[str]) -> tuple[Intake, float, Settings | None]:
