@@ -1,8 +1,9 @@
 """Run independent jobs on every core. The compiled loops release the interpreter's lock."""
 
 import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 import numpy as np
@@ -14,6 +15,8 @@ Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
 SECONDS_BEFORE_BAR = 2.0
+# Enough that one slow job does not leave the other threads idle.
+QUEUED_PER_THREAD = 128
 
 
 def map_on_threads(
@@ -23,12 +26,21 @@ def map_on_threads(
     from tqdm import tqdm
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(cores if threads is None else checks.whole_number("threads", threads))
+    size = (cores or 1) if threads is None else checks.whole_number("threads", threads)
+    pool = ThreadPoolExecutor(size)
+
+    def outcomes() -> Iterator[Outcome]:
+        queued: deque[Future[Outcome]] = deque()
+        for job in jobs:
+            if len(queued) == QUEUED_PER_THREAD * size:
+                yield queued.popleft().result()
+            queued.append(pool.submit(work, job))
+        yield from (future.result() for future in queued)
+
     try:
-        outcomes = pool.map(work, jobs)
         return list(
             tqdm(
-                outcomes,
+                outcomes(),
                 desc=bar,
                 total=len(jobs),
                 disable=bar is None,

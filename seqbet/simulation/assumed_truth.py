@@ -1,6 +1,5 @@
 """The truth that a plan assumes: how to draw from it, and how many rows it roughly needs."""
 
-import bisect
 import math
 from statistics import NormalDist
 
@@ -111,29 +110,3 @@ class AssumedTruth:
         return Rows(
             rng.beta(mean * concentration, (1 - mean) * concentration, size), treated=treated
         )
-
-    def fixed_rows(self, power: float) -> int:
-        from statsmodels.stats.power import NormalIndPower, TTestIndPower, TTestPower
-        from statsmodels.stats.proportion import proportion_effectsize
-
-        one_sample = self.settings.design == "one sample"
-        ratio = 0.0 if one_sample else self.share / (1 - self.share)
-        if self.variance is None:
-            size, test = proportion_effectsize(self.mean, self.reference), NormalIndPower()
-        else:
-            size = (self.mean - self.reference) / math.sqrt(self.variance)
-            test = TTestPower() if one_sample else TTestIndPower()
-        options: dict[str, object] = {} if isinstance(test, TTestPower) else {"ratio": ratio}
-        options["alternative"] = (
-            "two-sided" if self.settings.alternative == "two-sided" else "larger"
-        )
-
-        # A search over whole numbers, because solve_power fails on very large effects.
-        def is_enough(n: int) -> bool:
-            return not test.power(abs(size), n, self.settings.alpha, **options) < power
-
-        most = 2
-        while not is_enough(most):
-            most *= 2
-        first_arm = bisect.bisect_left(range(most), True, lo=2, key=is_enough)
-        return first_arm + math.ceil(first_arm * ratio - 1e-9)

@@ -11,6 +11,8 @@ from seqbet.game import Floats
 from seqbet.methods import Method, name_of
 from seqbet.settings import AlternativeName, Seed, Settings
 from seqbet.simulation.assumed_truth import HORIZON, AssumedTruth
+from seqbet.simulation.fixed_size import fixed_rows
+from seqbet.simulation.runs import checked_runs
 from seqbet.threads import generators, map_on_threads
 
 # After this many runs, a method that is plainly short of the power is refused.
@@ -48,15 +50,15 @@ def plan(
         allocation: The known chance of treatment. If left out, the split is even and the test is
             not told so, as in `sequential_test`.
         alternative, bounds, method, alpha: As in `sequential_test`.
-        runs: Simulated experiments for each effect. With 3,000, the true power at `n_power` is
-            off by about 0.7 points.
+        runs: Simulated experiments for each effect, at most 1,000,000. With 3,000, the true
+            power at `n_power` is off by about 0.7 points.
         max_rows: Plans that would need more rows are refused, as they are slow to simulate.
         rng, threads, progress: As in `simulate`.
 
     Returns:
         A row per effect: `effect`; `n_median` and `n_mean`, the rows to rejection (the mean is
-        inf if some runs never reject); `n_power`; and `n_fixed`, statsmodels' size for a test
-        that is read once. All count the rows of both arms together.
+        inf if some runs never reject); `n_power`; and `n_fixed`, the size for a z-test or
+        t-test that is read once. All count the rows of both arms together.
 
     Example:
         >>> import seqbet as sb
@@ -73,7 +75,7 @@ def plan(
         "outcome", None, {**options, "group": group, "method": method, "alpha": alpha}
     )
     settings.check_together()
-    power, runs = checks.probability("power", power), checks.whole_number("runs", runs, least=20)
+    power, runs = checks.probability("power", power), checked_runs(runs, least=20)
     if not settings.alpha < power <= 1 - 5 / runs:
         raise ValueError(
             f"power={power:g} must be above alpha, and at most {1 - 5 / runs:.4g} to be measured "
@@ -94,7 +96,7 @@ def plan(
         median, enough = np.quantile(times, [0.5, power], method="inverted_cdf")
         _check_affordable(size, enough, max_rows)
         median = int(median) if math.isfinite(median) else math.inf
-        table.append((size, median, times.mean(), int(enough), truth.fixed_rows(power)))
+        table.append((size, median, times.mean(), int(enough), fixed_rows(truth, power)))
     return pd.DataFrame(table, columns=["effect", "n_median", "n_mean", "n_power", "n_fixed"])
 
 

@@ -16,6 +16,18 @@ from seqbet.methods import Method, MethodRecord, as_record, name_of
 from seqbet.settings import AlternativeName, DesignOptions, Name, Seed, Settings, draw_nu
 from seqbet.threads import generators, map_on_threads
 
+MOST_RUNS = 1_000_000
+
+
+def checked_runs(runs: object, *, least: int = 1) -> int:
+    number = checks.whole_number("runs", runs, least=least)
+    if number > MOST_RUNS:
+        raise ValueError(
+            f"runs={number:,} is past the limit of {MOST_RUNS:,}, which already measures a rate "
+            "to within 0.1 points. Ask for fewer, or join several calls with different rng."
+        )
+    return number
+
 
 def simulate(
     sample: Callable[[np.random.Generator, int], object],
@@ -38,7 +50,7 @@ def simulate(
         sample: `sample(rng, n)` returns one table, which every method sees. It is called from
             several threads, and must draw only from the `rng` that it is given.
         n: Passed to `sample`: the most rows that a run can use.
-        runs: How many tables to draw.
+        runs: How many tables to draw, at most 1,000,000.
         methods: The methods to compare; or a dict of them, to choose their names.
         alpha: One level or several. Several cost one pass.
         rng: A seed or Generator. The outcome does not depend on the number of threads.
@@ -58,7 +70,7 @@ def simulate(
     """
     if not callable(sample):
         raise TypeError(f"sample must be a function of (rng, n), not {type(sample).__name__}.")
-    n, runs = checks.whole_number("n", n), checks.whole_number("runs", runs)
+    n, runs = checks.whole_number("n", n), checked_runs(runs)
     alphas = [checks.probability("alpha", level) for level in checks.one_or_more("alpha", alpha)]
     named = _named(methods)
     allowed = [*DesignOptions.__annotations__, "alternative"]

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
+from seqbet.reading.labels import read_arms
+from seqbet.reading.table import as_table
 from tests.helpers import assert_same
 
 THREE = pd.DataFrame({"arm": list("ABCABCAB"), "y": [0, 1, 9, 1, 1, None, 0, 1], "id": range(8)})
@@ -62,6 +64,13 @@ def test_other_arms_are_set_aside_unchecked():
 def test_unclear_arms(rows, options, message):
     with pytest.raises(ValueError, match=message):
         sb.sequential_test(THREE[THREE["arm"].isin(list(rows))], "y ~ arm", clip=True, **options)
+
+
+def test_ids_are_refused_as_arms_unless_two_are_named():
+    column = as_table({"id": [f"u{i}" for i in range(6000)]}).column("id")
+    with pytest.raises(ValueError, match="'id' has 6,000 labels, so it may hold ids"):
+        read_arms(column, named=False)
+    assert len(read_arms(column, named=True)[1].labels) == 6000
 
 
 def test_missing_outcomes_are_counted_by_arm_or_column():

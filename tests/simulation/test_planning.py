@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 from scipy import stats
 from statsmodels.stats.power import NormalIndPower, TTestIndPower, TTestPower
@@ -70,6 +71,27 @@ def test_fixed_sizes_are_statsmodels():
     assert n_fixed(baseline=0.2, effect=0.6, sd=0.001) == 4
 
 
+@pytest.mark.parametrize(
+    ("baseline", "effect", "share"),
+    [(0.02, 0.02, 0.9), (0.04, -0.02, 0.1), (0.98, -0.03, 0.8), (0.1, -0.07, None)],
+)
+def test_the_fixed_size_gives_a_z_test_its_power(baseline, effect, share):
+    design = {"mu": baseline} if share is None else {"allocation": share}
+    n = sb.plan(baseline=baseline, effect=effect, runs=30, rng=0, **design)["n_fixed"].item()
+    rng, runs, treated = np.random.default_rng(0), 100_000, round((share or 1) * n)
+    rate = rng.binomial(treated, baseline + effect, runs) / treated
+    if share is None:
+        other, variance = baseline, baseline * (1 - baseline) / n
+    else:
+        other = rng.binomial(n - treated, baseline, runs) / (n - treated)
+        pooled = other + (rate - other) * treated / n
+        variance = pooled * (1 - pooled) * (1 / treated + 1 / (n - treated))
+    power = np.mean((rate - other) ** 2 > stats.chi2.isf(0.05, 1) * variance)
+    error = stats.norm.isf(FALSE_ALARM) * (0.8 * 0.2 / runs) ** 0.5
+    assert power > 0.8 - error
+    assert share is None or power < 0.81 + error
+
+
 def test_several_effects_and_a_seed():
     options = {"baseline": 0.3, "effect": [0.1, 0.2], "runs": 100, "rng": 3}
     table = sb.plan(threads=1, **options)
@@ -95,6 +117,7 @@ def test_a_method_that_would_never_get_there_is_refused_after_a_few_runs(monkeyp
         ({"alternative": "less"}, "wrong side"),
         ({"sd": 0.5}, "sd=0.5 is impossible"),
         ({"bounds": (0, 100)}, "give its sd"),
+        ({"runs": 10**12}, "past the limit of 1,000,000"),
         ({"power": 0.01}, "above alpha"),
         ({"power": 0.9999}, "to be measured"),
         ({"mu": 0.3, "allocation": 0.5}, "no allocation"),
