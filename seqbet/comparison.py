@@ -99,7 +99,11 @@ class Comparison:
 
     def mean(self, arm: ArmCounts) -> float:
         low, high = self.settings.bounds
-        return low + (high - low) * arm.total / arm.n if arm.n else math.nan
+        if not arm.n:
+            return math.nan
+        mean = low + (high - low) * arm.total / arm.n
+        # Scaling and summing leave a mean of zero a little off, which would make a vast lift.
+        return 0.0 if abs(mean) < abs(low) * (8 + arm.n / 4) * math.ulp(1.0) else mean
 
     @property
     def estimate(self) -> float:

@@ -55,6 +55,7 @@ gain = np.select([page == "short", page == "express"], [0.025, 0.03])
 visits = pd.DataFrame(
     {
         "day": day,
+        "visitor": np.arange(len(day)),
         "page": page,
         "converted": rng.random(len(day)) < 0.095 + 0.02 * (day.day_of_week >= 5) + gain,
         "errored": rng.random(len(day)) < np.where(page == "express", 0.04, 0.02),
@@ -76,6 +77,7 @@ def look(rows):
         rows,
         ["converted", "errored"],
         group="page",
+        order=["day", "visitor"],
         allocation=0.5,
         mu={"errored": 0.01},
         alternative={"converted": "greater", "errored": "less"},
@@ -132,6 +134,6 @@ sb.equivalence_test(
     treatment="short",
     allocation=0.5,
     margin=0.01,
-    order="day",
+    order=["day", "visitor"],
     rng=0,
 )

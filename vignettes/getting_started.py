@@ -10,15 +10,16 @@ import pandas as pd
 
 import seqbet as sb
 
-visits = sb.example_data()
+visits = sb.example_data().reset_index(names="visitor")
 visits.head(3)
 
 # %% [markdown]
 # Name the outcome and the arm, as in R. Outcomes are taken to lie between 0 and 1; for any other
-# range pass `bounds=`.
+# range pass `bounds=`. The `order` gives every row a fixed place, so that tomorrow's table begins
+# with today's, however it was built.
 
 # %%
-result = sb.sequential_test(visits, "converted ~ variant", order="day")
+result = sb.sequential_test(visits, "converted ~ variant", order=["day", "visitor"])
 result
 
 # %% [markdown]
@@ -67,7 +68,9 @@ result.plot("interval")
 
 # %%
 looks = {
-    f"{day:%d %B}": sb.sequential_test(visits[visits["day"] <= day], "converted ~ variant").tidy()
+    f"{day:%d %B}": sb.sequential_test(
+        visits[visits["day"] <= day], "converted ~ variant", order=["day", "visitor"]
+    ).tidy()
     for day in visits["day"].unique()[3::4]
 }
 columns = ["n", "estimate", "conf_low", "conf_high", "p_value", "rejected"]

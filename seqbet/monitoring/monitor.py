@@ -84,8 +84,8 @@ def monitor(
 
     Example:
         >>> import seqbet as sb
-        >>> watch = sb.monitor("converted ~ variant", order="day")
-        >>> for _, rows in sb.example_data().groupby("day"):
+        >>> watch = sb.monitor("converted ~ variant", order=["day", "visitor"])
+        >>> for _, rows in sb.example_data().reset_index(names="visitor").groupby("day"):
         ...     watch = watch.update(rows)
         >>> watch.result().rejected
         True

@@ -1,0 +1,29 @@
+import warnings
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+
+import seqbet as sb
+
+
+def warned(call, *arguments, **options):
+    """The texts of the GuaranteeWarnings that a call issues."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        call(*arguments, **options)
+    return [str(each.message) for each in caught if each.category is sb.GuaranteeWarning]
+
+
+def doubts_everywhere(table, x, folder, **options):
+    """The warnings in memory, having checked that a saved monitor and Dask give the same."""
+    table = pd.DataFrame(table)
+    in_memory = warned(sb.sequential_test, table, x, **options)
+    watch = sb.monitor(x, **options)
+    cuts = [0, 1, *np.linspace(30, len(table), 6).astype(int)]
+    for start, end in zip(cuts, cuts[1:], strict=False):
+        watch.update(table[start:end]).save(folder / "watch.json")
+        watch = sb.Monitor.load(folder / "watch.json")
+    assert warned(watch.result) == in_memory
+    assert warned(sb.sequential_test, dd.from_pandas(table, 3), x, **options) == in_memory
+    return "\n".join(in_memory)
