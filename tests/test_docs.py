@@ -49,7 +49,7 @@ def test_links():
     for page in [*PAGES, *RENDERED.glob("*.md")]:
         prose = re.sub(r"```.*?```", "", read(page), flags=re.S)
         for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
-            target = page.parent / path
+            target = page.parent / path if path else page
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append((page.name, path, anchor))
     assert broken == []

@@ -1,3 +1,4 @@
+import itertools
 import warnings
 
 import dask.dataframe as dd
@@ -21,7 +22,7 @@ def doubts_everywhere(table, x, folder, **options):
     in_memory = warned(sb.sequential_test, table, x, **options)
     watch = sb.monitor(x, **options)
     cuts = [0, 1, *np.linspace(30, len(table), 6).astype(int)]
-    for start, end in zip(cuts, cuts[1:], strict=False):
+    for start, end in itertools.pairwise(cuts):
         watch.update(table[start:end]).save(folder / "watch.json")
         watch = sb.Monitor.load(folder / "watch.json")
     assert warned(watch.result) == in_memory

@@ -1,4 +1,4 @@
-"""The checks on tables with a row per unit: each fires, everywhere alike, and rarely for nothing."""
+"""The checks on a row per unit: each fires, everywhere alike, and rarely for nothing."""
 
 import dask.dataframe as dd
 import numpy as np
