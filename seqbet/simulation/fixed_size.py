@@ -11,6 +11,7 @@ from seqbet.simulation.assumed_truth import AssumedTruth
 
 # Counts are whole, so power is jagged in the size. A shortfall this small is left alone.
 POWER_SLACK = 0.005
+SIZES_TRIED = 200
 
 
 def fixed_rows(truth: AssumedTruth, power: float) -> int:
@@ -22,7 +23,10 @@ def fixed_rows(truth: AssumedTruth, power: float) -> int:
     is_even = truth.settings.design == "two arms" and truth.share == 0.5
     if truth.variance is not None or is_even or z_test_power(truth, rows) >= power - POWER_SLACK:
         return rows
-    return _enough(lambda n: z_test_power(truth, n) >= power, rows)
+    enough = _enough(lambda n: z_test_power(truth, n) >= power, rows)
+    # Bisection can land on a later tooth, which matters only at small sizes.
+    nearby = range(rows, min(enough, rows + SIZES_TRIED))
+    return next((n for n in nearby if z_test_power(truth, n) >= power), enough)
 
 
 def z_test_power(truth: AssumedTruth, rows: int) -> float:

@@ -89,7 +89,7 @@ def test_the_fixed_size_gives_a_z_test_its_power(baseline, effect, share):
     power = np.mean((rate - other) ** 2 > stats.chi2.isf(0.05, 1) * variance)
     error = stats.norm.isf(FALSE_ALARM) * (0.8 * 0.2 / runs) ** 0.5
     assert power > 0.8 - error
-    assert share is None or power < 0.81 + error
+    assert power < (0.83 if share is None else 0.81) + error  # one sample's steps are coarse
 
 
 def test_several_effects_and_a_seed():
