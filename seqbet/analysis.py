@@ -17,7 +17,7 @@ from seqbet.methods import Mixture
 from seqbet.methods.contract import start
 from seqbet.reading.columns import Columns, read_columns
 from seqbet.reading.labels import choose_arms
-from seqbet.reading.roles import resolve_roles
+from seqbet.reading.roles import in_memory, resolve_roles
 from seqbet.reading.selection import UsableRows, select
 from seqbet.reading.table import as_table
 from seqbet.settings import Settings
@@ -50,7 +50,7 @@ def begin(settings: Settings, design: Design) -> Betting:
 
 def read_whole(data: object, settings: Settings) -> tuple[Columns, Settings, Arms]:
     """A table's columns, the settings with their roles filled in, and the arms to compare."""
-    table = as_table(data)
+    table = in_memory(as_table(data), settings)
     settings = resolve_roles(table, settings)
     columns = read_columns(table, settings)
     arms = None

@@ -11,7 +11,7 @@ from seqbet.methods.bettor import Custom
 from seqbet.monitoring import storage
 from seqbet.monitoring.intake import Intake
 from seqbet.reading.columns import read_columns
-from seqbet.reading.roles import presumed_roles, resolve_roles
+from seqbet.reading.roles import in_memory, presumed_roles, resolve_roles
 from seqbet.reading.table import as_table
 from seqbet.results.result import SequentialResult
 from seqbet.settings import Name, Options, Seed, Settings, draw_nu
@@ -30,8 +30,8 @@ class Monitor:
     _unresolved: Settings | None = None
 
     def update(self, batch: object) -> "Monitor":
-        """The monitor after a batch of new rows, given as any table in memory."""
-        table = as_table(batch)
+        """The monitor after a batch of new rows, given as any table but a Dask one."""
+        table = in_memory(as_table(batch), self._unresolved or self._intake.settings)
         if not len(table.index):
             return self
         intake = self._intake

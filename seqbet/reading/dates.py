@@ -13,14 +13,24 @@ THREE_NUMBERS = re.compile(r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})(?:[ T,]+(\d.*
 MONTH_NAME = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.I)
 # A year must be written out, or pandas would supply one.
 YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)|^\d{1,2}[- ][a-z]+[- ]\d\d(?![\d:])", re.I)
-ZONE = re.compile(r":\d\d(\.\d+)?\s*(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)$")
+_AFTER_TIME = r":\d\d(\.\d+)?\s*(?:[AaPp][Mm]\s*)?"
+ZONE = re.compile(_AFTER_TIME + r"(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)(?: \d{4})?$")
+ZONE_NAME = re.compile(_AFTER_TIME + r"(?!UTC|GMT)([A-Z]{2,4}T)\b")
+# As JavaScript prints it: GMT-0400 (Eastern Daylight Time).
+NAMED_OFFSET = re.compile(r"\s*(?:GMT|UTC) ?([+-])(\d\d?)(?::?(\d\d))?(?: \(.*\))?(?=( \d{4})?$)")
 
 Complaint = Callable[[int, str], ValueError]
 """Makes the error for the i-th text."""
 
 
 def read_dates(texts: list[str], error: Complaint) -> Index:
+    texts = [NAMED_OFFSET.sub(_bare_offset, text) for text in texts]
     return _to_dates(_unambiguous(texts, error), error)
+
+
+def _bare_offset(found: re.Match[str]) -> str:
+    """pandas would read GMT-0400 as POSIX does, four hours ahead."""
+    return f" {found[1]}{found[2]:0>2}:{found[3] or '00'}"
 
 
 def _unambiguous(texts: list[str], error: Complaint) -> list[str]:
@@ -50,12 +60,31 @@ def _unambiguous(texts: list[str], error: Complaint) -> list[str]:
                 f", which is ambiguous: it could be {' or '.join(dates)}, and no row settles the "
                 f"order of day and month. {mend}",
             )
+    if (swapped := _swapped({day: date for day, date in complete[0].items() if date})) is not None:
+        raise error(
+            days[swapped],
+            ", among dates written another way. A spreadsheet seems to have converted those with "
+            "a day up to 12, and swapped their day and month. Export the column again as text, "
+            "and convert it with pandas.to_datetime(..., format=...).",
+        )
     return [
         f"{complete[0][numeric[i].groups()[:3]]} {numeric[i][4] or ''}".strip()
         if i in numeric
         else text
         for i, text in enumerate(texts)
     ]
+
+
+def _swapped(dates: dict[tuple[str, ...], datetime.date]) -> tuple[str, ...] | None:
+    """One of the year-first dates, if all lie closer to the others with day and month swapped."""
+    converted = {day: date for day, date in dates.items() if len(day[0]) == 4}
+    left = [date for day, date in dates.items() if day not in converted]
+    if not left or any(date.day > 12 for date in converted.values()):
+        return None
+    mended = left + [date.replace(month=date.day, day=date.month) for date in converted.values()]
+    if max(mended) - min(mended) >= max(dates.values()) - min(dates.values()):
+        return None
+    return next(day for day, date in converted.items() if date.day != date.month)
 
 
 def _as_date(fields: tuple[str, ...], layout: str) -> datetime.date | None:
@@ -69,6 +98,13 @@ def _as_date(fields: tuple[str, ...], layout: str) -> datetime.date | None:
 
 
 def _to_dates(texts: list[str], error: Complaint) -> Index:
+    names = {found[2]: i for i, text in enumerate(texts) if (found := ZONE_NAME.search(text))}
+    if len(names) > 1:
+        raise error(
+            min(names.values()),
+            ", whose zone's name means different things in different places. Write offsets, "
+            "such as -05:00.",
+        )
     zones = [ZONE.search(text) for text in texts]
     if any(zones) and not all(zones):
         raise error(zones.index(None), ", with no time zone, while other rows have one. Add it.")

@@ -26,6 +26,7 @@ CURRENCY = re.compile("[$€£¥]")
 THOUSANDS_GAP = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 _NUMBER = r"[+-]?(?=[{0}]?\d)([1-9]\d{{0,2}}([{1}]\d{{3}})+|\d*)([{0}]\d*)?(e[+-]?\d+)?"
 WITH_POINT, WITH_COMMA = re.compile(_NUMBER.format(".", ",")), re.compile(_NUMBER.format(",", "."))
+MOST_HEADER_LINES = 3
 NUMERIC_OBJECTS = ("floating", "integer", "mixed-integer-float", "boolean", "decimal", "empty")
 
 
@@ -72,13 +73,18 @@ class _Text:
         self.digits: dict[int, str] = {}
         self.percents: set[int] = set()
         self.currencies: dict[str, int] = {}
+        self.unread: list[int] = []
         for code, value in enumerate(distinct):
+            if len(self.unread) > MOST_HEADER_LINES:
+                break
             if isinstance(value, Real | Decimal):
                 self.numbers[code] = float(value)
             elif isinstance(value, str):
                 self._take(code, value.translate(PLAIN_SIGNS).strip().casefold())
             else:
                 raise self._error(code, ", which is not a number. Convert the column to numbers.")
+        if self.unread:
+            raise self._not_a_number(self.unread[0], str(distinct[self.unread[0]]))
 
     def _take(self, code: int, text: str) -> None:
         if text in WORDS:
@@ -89,13 +95,21 @@ class _Text:
         for sign in CURRENCY.findall(text):
             self.currencies.setdefault(sign, code)
         text = THOUSANDS_GAP.sub("", CURRENCY.sub("", text.removesuffix("%")).strip())
-        if not (WITH_POINT.fullmatch(text) or WITH_COMMA.fullmatch(text)):
-            repeated = text == str(self.column.name).casefold()
-            mend = "Remove the repeated header" if repeated else "Correct it, or leave it empty"
-            if code == 0 and not repeated:
-                mend += "; if the column names the arms, write 'outcome ~ arm'"
-            raise self._error(code, f", which is not a number, true/false or yes/no. {mend}.")
-        self.digits[code] = text
+        if WITH_POINT.fullmatch(text) or WITH_COMMA.fullmatch(text):
+            self.digits[code] = text
+        else:
+            self.unread.append(code)
+
+    def _not_a_number(self, code: int, text: str) -> ValueError:
+        problem, rows = ", which is not a number, true/false or yes/no.", self.codes == code
+        if text.strip().casefold() == str(self.column.name).casefold():
+            return self._error(code, f"{problem} Remove the repeated header.")
+        few = len(self.unread) <= min(MOST_HEADER_LINES, len(self.numbers) - 1)
+        stray = few and np.count_nonzero(rows) == 1
+        if stray and (hint := self.column.stray_row_hint(rows.argmax())):
+            return self._error(code, f"{problem}{hint} Otherwise correct it, or leave it empty.")
+        arms = "; if the column names the arms, write 'outcome ~ arm'" if code == 0 else ""
+        return self._error(code, f"{problem} Correct it, or leave it empty{arms}.")
 
     def _error(self, code: int, problem: str) -> ValueError:
         return self.column.error(np.argmax(self.codes == code), problem)

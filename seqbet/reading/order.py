@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from seqbet.game import Bools, Ints
 from seqbet.reading.dates import read_dates
 from seqbet.reading.numbers import MISSING_WORDS, read_numbers
-from seqbet.reading.table import Column, Index, plain
+from seqbet.reading.table import Column, Index, Series, plain
 
 PART_OF_A_DATE = re.compile(r"[0-3]\d\.[0-3]\d|[01]?\d\.(19|20)\d\d")
 
@@ -42,8 +42,13 @@ def read_tiebreak(column: Column) -> Index:
     """A later column of `order`. Only its values count, since categories vary between rebuilds."""
     values = column.values
     if isinstance(values.dtype, pd.CategoricalDtype):
-        values = values.astype(object).infer_objects()
-    return pd.Index(values, copy=True)
+        values = values.astype(object)
+    return _as_index(values.infer_objects() if values.dtype == object else values)
+
+
+def _as_index(values: Series) -> Index:
+    """pandas has no index of float16."""
+    return pd.Index(values.astype(np.float32) if values.dtype == np.float16 else values, copy=True)
 
 
 def break_ties(order: Order, tiebreak: Sequence[Index]) -> tuple[Ints, Ints]:
@@ -76,20 +81,43 @@ def place_of(key: float, tiebreak: Sequence[Any]) -> Place:
 
 
 def read_order(column: Column) -> Order:
+    try:
+        return _read_order(column)
+    except (pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta):
+        raise ValueError(
+            f"Column {column.name!r} has a time that cannot be one of arrival: dates must lie in "
+            "the years 1678 to 2261. If it stands for 'unknown', as 9999-12-31 often does, "
+            "correct it or drop the row."
+        ) from None
+
+
+def _read_order(column: Column) -> Order:
     values, dtype = column.values, column.values.dtype
     if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
         codes = values.cat.codes.to_numpy(dtype=np.int64)
         at = pd.Index(values, copy=True)
         return Order(at, codes, codes < 0, f"the categories {list(dtype.categories)}")
     if dtype.kind in "biufmM" or isinstance(dtype, pd.PeriodDtype):
-        return _from_index(pd.Index(values, copy=True))
+        return _from_index(_as_index(values))
     codes, distinct = column.distinct()
+    times = [value for value in distinct if isinstance(value, datetime.datetime)]
+    zones = {str(time.tzinfo): time.tzinfo for time in times if time.tzinfo is not None}
+    if zones and pd.api.types.is_object_dtype(dtype):
+        # Python holds the two passes through a repeated hour equal, but their offsets differ.
+        codes, distinct = attrs.evolve(column, values=values.map(_with_offset)).distinct()
     text = [value.strip() if isinstance(value, str) else value for value in distinct]
     blank = [isinstance(value, str) and value.casefold() in MISSING_WORDS for value in text]
     present = [value for value, is_blank in zip(text, blank, strict=True) if not is_blank]
     codes = np.append(np.where(blank, -1, np.cumsum(np.logical_not(blank)) - 1), -1)[codes]
     parsed = _parse(present, column, codes.astype(np.int64))
+    if len(zones) == 1 and isinstance(parsed, pd.DatetimeIndex):
+        parsed = parsed.tz_convert(zones.popitem()[1])
     return _from_index(pd.Index(pd.Series(parsed).reindex(codes)))
+
+
+def _with_offset(value: Any) -> Any:
+    is_time = isinstance(value, datetime.datetime) and not pd.isna(value)
+    return value.isoformat() if is_time else value
 
 
 def _from_index(at: Index) -> Order:
@@ -129,4 +157,11 @@ def _parse(values: list[Any], column: Column, codes: Ints) -> Index:
             read_numbers(attrs.evolve(column, values=pd.Series(values, dtype=object)))[0]
         )
     except ValueError:
-        return read_dates([str(value) for value in values], error)
+        texts = [str(value) for value in values]
+    words = [i for i, text in enumerate(texts) if not re.search(r"\d", text)]
+    if 0 < len(words) < len(texts):
+        hint = (
+            column.stray_row_hint(np.argmax(codes == words[0])) or " Correct it, or drop the row."
+        )
+        raise error(words[0], f", which is neither a number nor a full date.{hint}")
+    return read_dates(texts, error)

@@ -7,6 +7,7 @@ import numpy as np
 
 from seqbet import checks
 from seqbet.game import Floats
+from seqbet.reading.layout import misread_hint
 from seqbet.reading.numbers import read_numbers
 from seqbet.reading.table import Table
 from seqbet.settings import Settings
@@ -28,6 +29,23 @@ def resolve_roles(table: Table, settings: Settings) -> Settings:
         raise ValueError(table.explain_missing(settings.x))
     settings.check_together()
     return settings
+
+
+def in_memory(table: Table, settings: Settings) -> Table:
+    """The table itself or, if it is lazy, the columns of it that the test reads."""
+    if table.query is None:
+        return table
+    settings = resolve_order(table, settings)
+    if settings.x is None and settings.group is None and len(_free(table, settings)) == 2:
+        # Only the values can say whether these two are a pair.
+        return table.narrowed([*table.names, *settings.columns], ordered=is_ordered(settings))
+    settings = resolve_roles(table, settings)
+    return table.narrowed(settings.columns, ordered=is_ordered(settings))
+
+
+def is_ordered(settings: Settings) -> bool:
+    """Whether the rows may be stored in any order. Without `order`, counts are one period."""
+    return settings.order is not None or settings.count is not None
 
 
 def resolve_order(table: Table, settings: Settings) -> Settings:
@@ -73,10 +91,14 @@ def _split_formula(formula: str, table: Table) -> tuple[str, str]:
     raise ValueError(table.explain_missing(name) + hint)
 
 
-def _from_shape(table: Table, settings: Settings) -> Settings:
+def _free(table: Table, settings: Settings) -> list[Hashable]:
     taken = [table.find(name) for name in settings.columns]
-    free = [name for name in table.names if name not in taken]
-    if hint := table.misread_hint():
+    return [name for name in table.names if name not in taken]
+
+
+def _from_shape(table: Table, settings: Settings) -> Settings:
+    free = _free(table, settings)
+    if hint := misread_hint(table.names):
         raise ValueError("The table has no column to test." + hint)
     if len(free) == 1:
         return attrs.evolve(settings, x=free[0])

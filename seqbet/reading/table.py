@@ -1,8 +1,8 @@
 """One view of every kind of table, and errors that point at a cell."""
 
-import importlib.util
 import unicodedata
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import attrs
@@ -11,6 +11,8 @@ import pandas as pd
 
 from seqbet import checks
 from seqbet.game import Ints
+from seqbet.reading import convert, layout
+from seqbet.reading.lazy import as_query
 from seqbet.reading.short_text import code_short_text
 
 Series: TypeAlias = "pd.Series[Any]"
@@ -19,11 +21,31 @@ Index: TypeAlias = "pd.Index[Any]"
 
 @attrs.frozen(eq=False)
 class Table:
-    """Named columns of equal length, fetched only when they are needed."""
+    """Named columns of equal length, fetched only when they are needed.
+
+    A lazy table has a `query`, and no rows until it is `narrowed`.
+    """
 
     names: Sequence[Hashable]
     index: Index
     fetch: Callable[[Hashable], Series]
+    query: Callable[[list[Hashable]], object] | None = None
+
+    def narrowed(self, names: Iterable[Hashable], *, ordered: bool) -> "Table":
+        """A table in memory with these columns. One query fetches them all, so they line up.
+
+        `ordered` says that the test does not rest on the order in which the rows are stored.
+        """
+        if self.query is None:
+            return self
+        wanted = list(dict.fromkeys(map(self._require, names)))
+        if not ordered:
+            raise ValueError(
+                "A DuckDB relation or a Polars lazy frame promises no row order, and the test "
+                "needs the order of arrival. Pass order= with the time of arrival and an id to "
+                "break ties, such as order=['time', 'user']."
+            )
+        return as_table(self.query(wanted))
 
     def find(self, name: Hashable) -> Hashable | None:
         """The table's own spelling of a name, which may differ in ways that do not show."""
@@ -34,41 +56,36 @@ class Table:
             return alike[0]
         return name if name in self.index.names else None
 
-    def column(self, name: Hashable, rows: Ints | None = None) -> "Column":
+    def _require(self, name: Hashable) -> Hashable:
         found = self.find(name)
         if found is None:
             raise ValueError(self.explain_missing(name))
         if list(self.names).count(found) > 1:
             raise ValueError(f"The table has several columns called {name!r}. Rename all but one.")
+        return found
+
+    def column(self, name: Hashable, rows: Ints | None = None) -> "Column":
+        found = self._require(name)
         if found in self.names:
             values = self.fetch(found)
         else:
             values = pd.Series(self.index.get_level_values(self.index.names.index(found)))
+        values = convert.from_arrow_backed(values)
         return Column(name, values if rows is None else values.iloc[rows], self.index, rows)
 
     def explain_missing(self, name: Hashable) -> str:
         names = checks.listing(self.names) or "none"
         has = f"{checks.suggestion(name, self.names)} It has {names}."
-        return f"The table has no column {name!r}.{self.misread_hint() or has}"
+        hint = layout.misread_hint(self.names) or layout.two_row_hint(self.names)
+        if not hint and _visible(name) in self._first_row():
+            hint = has + layout.SECOND_HEADER
+        return f"The table has no column {name!r}.{hint or has}"
 
-    def misread_hint(self) -> str:
-        """What the header suggests went wrong when the file was read, if anything."""
-        first = str(self.names[0]) if self.names else ""
-        if first.casefold().startswith("sep="):
-            return f" Its header is the line {first!r}. Read the file again with skiprows=1."
-        for separator in ";\t|":
-            if len(self.names) == 1 and separator in first:
-                return (
-                    f" Its only column is {first!r}, so the file was split on the wrong character. "
-                    f"Read it again with pandas.read_csv(..., sep={separator!r})."
-                )
-        unnamed = sum(str(name).startswith("Unnamed: ") for name in self.names)
-        if unnamed and unnamed >= len(self.names) - 1 > 0 and not first.startswith("Unnamed: 0"):
-            return (
-                f" Its header reads {checks.listing(self.names, 3)}, so a title line may stand "
-                "above the real one. Read the file again with skiprows."
-            )
-        return ""
+    def _first_row(self) -> list[Hashable]:
+        """The text in it."""
+        names = [name for name, times in Counter(self.names).items() if times == 1]
+        cells = [self.fetch(name).iloc[0] for name in names] if len(self.index) else []
+        return [_visible(cell) for cell in cells if isinstance(cell, str)]
 
 
 @attrs.frozen(eq=False)
@@ -85,6 +102,10 @@ class Column:
         value = plain(self.values.iloc[int(i)])
         shown = "a missing value" if pd.isna(value) is True else repr(value)
         return ValueError(f"Column {self.name!r} has {shown} in {self.row(i)}{problem}")
+
+    def stray_row_hint(self, i: int | np.integer[Any]) -> str:
+        position = int(i if self.rows is None else self.rows[i])
+        return layout.stray_row_hint(self.values.iloc[int(i)], position)
 
     def row(self, i: int | np.integer[Any]) -> str:
         position = int(i if self.rows is None else self.rows[i])
@@ -127,7 +148,13 @@ def as_table(data: object) -> Table:
         data, np.ndarray | list | tuple | range | pd.Index | pd.api.extensions.ExtensionArray
     ):
         return _from_sequence(data)
+    if (lazy := as_query(data)) is not None:
+        return Table(lazy.names, pd.RangeIndex(0), _not_fetched, lazy.run)
     return _from_other_library(data)
+
+
+def _not_fetched(name: Hashable) -> Series:
+    raise RuntimeError(f"Column {name!r} was read from a lazy table before it was narrowed.")
 
 
 def _from_sequence(data: Any) -> Table:
@@ -196,21 +223,12 @@ def _from_other_library(data: Any) -> Table:
 
     def fetch(name: Hashable) -> Series:
         values = frame.get_column(str(name))
-        is_polars = values.implementation is nw.Implementation.POLARS
-        if is_polars and values.dtype == nw.Categorical:
-            values = values.cast(nw.String)  # unlike an Enum's, their order means nothing
-        if is_polars and importlib.util.find_spec("pyarrow") is None:
-            return _polars_without_arrow(values.to_native())
+        if values.implementation is nw.Implementation.POLARS:
+            return convert.from_polars(values.to_native())
+        if values.implementation is nw.Implementation.PYARROW:
+            declared = name in convert.pandas_categoricals(frame.to_native().schema)
+            return convert.from_arrow(values.to_native(), declared)
         series: Series = values.to_pandas()
         return series
 
     return Table(frame.columns, pd.RangeIndex(len(frame)), fetch)
-
-
-def _polars_without_arrow(values: Any) -> Series:
-    series: Series = pd.Series(values.to_numpy())
-    if (categories := getattr(values.dtype, "categories", None)) is not None:
-        return series.astype(pd.CategoricalDtype(list(categories), ordered=True))
-    if zone := getattr(values.dtype, "time_zone", None):
-        return pd.Series(pd.DatetimeIndex(series, tz="UTC").tz_convert(zone))
-    return series

@@ -143,7 +143,6 @@ def test_unclear_tables_are_refused(data, call, message):
     [
         ("file.csv", "read_csv"),
         (None, "not NoneType"),
-        (pl.LazyFrame({"x": [1]}), "collect"),
         ({"x": 0.5}, "sequence of values"),
         ({"x": [[1], [0]]}, "nested"),
         (TABLE["day"], "datetime64"),
