@@ -27,7 +27,7 @@ from seqbet.methods import Method
 from seqbet.monitoring.intake import Intake
 from seqbet.monitoring.partitions import as_frame, fold_partitions, is_dask
 from seqbet.reading.labels import LabelCounts, key_of
-from seqbet.reading.roles import resolve_order
+from seqbet.reading.roles import is_ordered, resolve_order
 from seqbet.reading.table import Table, as_table
 from seqbet.results.result import SequentialResult
 from seqbet.results.tidy import GLOSSARY, tidy_frame
@@ -111,6 +111,9 @@ def sequential_family(
             raise ValueError(f"by={by!r} holds a metric or the arm. Segments must be fixed first.")
         settings.check_together()
 
+    if isinstance(source, Table):
+        names = [*segment_names, *(name for settings in by_metric for name in settings.columns)]
+        source = source.narrowed(names, ordered=is_ordered(by_metric[0]))
     family = _family(source, by_metric, treatment, allocation, segment_names)
     members, draws = family.members(), generator(rng)
     nus = [draw_nu(draws) for _ in members]

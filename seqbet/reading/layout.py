@@ -47,4 +47,5 @@ def stray_row_hint(value: object, position: int) -> str:
     """For text that cannot be read, in a column whose other values can."""
     if TOTAL.fullmatch(str(value).strip(" :*")):
         return " It looks like a row of totals, which would count every unit twice. Drop that row."
-    return SECOND_HEADER if position == 0 else ""
+    is_a_name = not re.search(r"^#|\d", str(value))  # unlike #DIV/0! or 'about 12'
+    return SECOND_HEADER if position == 0 and is_a_name else ""

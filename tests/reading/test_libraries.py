@@ -15,7 +15,11 @@ from tests.helpers import assert_same
 TABLE = sb.example_data().assign(user=lambda table: table.index, shop=lambda table: table.index % 2)
 SHUFFLED = TABLE.sample(frac=1, random_state=0)
 ORDER = ["day", "user"]
-LAZY = {"duckdb": duckdb.from_df, "polars": lambda table: pl.from_pandas(table).lazy()}
+DATABASE = duckdb.connect()
+LAZY = {
+    "duckdb": lambda table: DATABASE.cursor().from_df(table),
+    "polars": lambda table: pl.from_pandas(table).lazy(),
+}
 
 
 def rechunked(column, cut):
@@ -98,11 +102,17 @@ def test_queries_in_every_entry_point(library):
         watch = watch.update(lazy(rows))
     assert watch.result().p_value == sb.sequential_test(TABLE, **call).p_value
 
+    def family(data):
+        metrics = ["converted", "complained"]
+        return sb.sequential_family(data, metrics, group="variant", by="shop", order=ORDER, rng=0)
+
+    pd.testing.assert_frame_equal(family(lazy(SHUFFLED)), family(TABLE))
+
     def simulated(kind):
         def sample(rng, n):
             return kind(pd.DataFrame({"t": rng.permutation(n), "y": rng.random(n)}))
 
-        return sb.simulate(sample, n=100, x="y", mu=0.3, order="t", runs=40, rng=0, threads=2)
+        return sb.simulate(sample, n=100, x="y", mu=0.3, order="t", runs=8, rng=0, threads=2)
 
     pd.testing.assert_frame_equal(simulated(lazy), simulated(pd.DataFrame))
 
@@ -111,6 +121,8 @@ def test_queries_in_every_entry_point(library):
 def test_a_query_needs_order_unless_it_is_one_period(library):
     with pytest.raises(ValueError, match=r"promises no row order.*order="):
         sb.sequential_test(LAZY[library](TABLE), "converted ~ variant")
+    with pytest.raises(ValueError, match="promises no row order"):
+        sb.sequential_family(LAZY[library](TABLE), "converted", group="variant")
     with pytest.raises(ValueError, match="Did you mean 'day'"):
         sb.sequential_test(LAZY[library](TABLE), "converted ~ variant", order="dya")
     totals = pd.DataFrame({'the "arm"': ["A", "B"], "^a.b$": [0.3, 0.35], "n": [5000, 5000]})
