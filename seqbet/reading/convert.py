@@ -59,11 +59,11 @@ def _without_views(values: Any) -> Any:
 
 def _entries(column: Any) -> Any:
     """The entries of all the chunks' dictionaries, each once, without null or NaN."""
-    import pyarrow
+    import pyarrow.compute
 
     dictionaries = [chunk.dictionary for chunk in column.chunks]
     entries = _without_views(pyarrow.chunked_array(dictionaries, column.type.value_type)).unique()
-    return entries.filter(~np.asarray(entries.is_null(nan_is_null=True)))
+    return entries.filter(pyarrow.compute.invert(entries.is_null(nan_is_null=True)))
 
 
 def _categorical(column: Any) -> "pd.Categorical[Any]":

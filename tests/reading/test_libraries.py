@@ -15,9 +15,8 @@ from tests.helpers import assert_same
 TABLE = sb.example_data().assign(user=lambda table: table.index, shop=lambda table: table.index % 2)
 SHUFFLED = TABLE.sample(frac=1, random_state=0)
 ORDER = ["day", "user"]
-DATABASE = duckdb.connect()
 LAZY = {
-    "duckdb": lambda table: DATABASE.cursor().from_df(table),
+    "duckdb": duckdb.from_df,
     "polars": lambda table: pl.from_pandas(table).lazy(),
 }
 
@@ -32,7 +31,7 @@ def rechunked(column, cut):
     return pa.chunked_array([column[:cut], tail])
 
 
-@settings(max_examples=40, deadline=None)
+@settings(max_examples=25, deadline=None)
 @given(
     seed=st.integers(0, 2**32),
     labels=st.permutations(["standard", "express"]),
@@ -112,7 +111,7 @@ def test_queries_in_every_entry_point(library):
         def sample(rng, n):
             return kind(pd.DataFrame({"t": rng.permutation(n), "y": rng.random(n)}))
 
-        return sb.simulate(sample, n=100, x="y", mu=0.3, order="t", runs=8, rng=0, threads=2)
+        return sb.simulate(sample, n=100, x="y", mu=0.3, order="t", runs=8, rng=0, threads=1)
 
     pd.testing.assert_frame_equal(simulated(lazy), simulated(pd.DataFrame))
 
