@@ -4,16 +4,21 @@ from seqbet.diagnostics.check import Check
 from seqbet.diagnostics.clumps import Clumps
 from seqbet.diagnostics.control import Control
 from seqbet.diagnostics.missing import MissingByArm, OnlyOnes
+from seqbet.diagnostics.mixed_period import MixedPeriod
+from seqbet.diagnostics.rounding import Rounding
+from seqbet.diagnostics.running_totals import RunningTotals
 from seqbet.diagnostics.sorted_outcomes import SortedOutcomes
 from seqbet.diagnostics.split import Split
 from seqbet.diagnostics.steady_effect import SteadyEffect
 from seqbet.diagnostics.ties import Ties
+from seqbet.diagnostics.total_rows import TotalRows
 from seqbet.settings import Settings
 
 
 def checks_for(settings: Settings) -> tuple[Check, ...]:
     """The checks that apply, before any row, in the order of their notes."""
     two_arms, aggregated = settings.design == "two arms", settings.count is not None
+    split_by_period = two_arms and aggregated and settings.order is not None
     applies: list[tuple[Check, bool]] = [
         (Clumps(), two_arms and not aggregated),
         (Control(), two_arms and settings.control is None and settings.treatment is None),
@@ -22,6 +27,10 @@ def checks_for(settings: Settings) -> tuple[Check, ...]:
         (OnlyOnes(), True),
         (SortedOutcomes(), not aggregated),
         (Ties(), settings.order is not None and not aggregated),
+        (RunningTotals(), aggregated),
+        (Rounding(), aggregated),
+        (TotalRows(), aggregated),
+        (MixedPeriod(), split_by_period and settings.allocation is None),
         (SteadyEffect(), settings.margin is not None),
     ]
     return tuple(check for check, wanted in applies if wanted)

@@ -19,11 +19,15 @@ from seqbet.diagnostics.clumps import Clumps
 from seqbet.diagnostics.control import Control
 from seqbet.diagnostics.imbalance import Imbalance
 from seqbet.diagnostics.missing import MissingByArm, OnlyOnes
+from seqbet.diagnostics.mixed_period import MixedPeriod
 from seqbet.diagnostics.pieces import Pieces
+from seqbet.diagnostics.rounding import Rounding
+from seqbet.diagnostics.running_totals import RunningTotals
 from seqbet.diagnostics.sorted_outcomes import SortedOutcomes
 from seqbet.diagnostics.split import Split
 from seqbet.diagnostics.steady_effect import SteadyEffect
 from seqbet.diagnostics.ties import Ties
+from seqbet.diagnostics.total_rows import TotalRows
 from seqbet.engine.fold import Bankroll, Betting, Stop
 from seqbet.engine.path import Path
 from seqbet.engine.sums import SideSums, Sums
@@ -137,6 +141,10 @@ _CHECKS = (
     Saved("imbalance", Imbalance, "surplus variance looks stretches alarm"),
     Saved("split", Split, "pieces imbalance"),
     Saved("missing by arm", MissingByArm, "pieces imbalance"),
+    Saved("running totals", RunningTotals, "pieces arms"),
+    Saved("rounding", Rounding, "sums seen decimals whole alarm"),
+    Saved("total rows", TotalRows, "groups scores key decimals alarm"),
+    Saved("mixed period", MixedPeriod, "pieces state odd_periods alarm"),
     Saved("only ones", OnlyOnes, "so_far"),
     Saved("sorted outcomes", SortedOutcomes, "rows scans"),
     Saved("ties", Ties, "last_place untied confirmed"),
