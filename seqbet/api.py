@@ -51,7 +51,7 @@ def sequential_test(
 
     Args:
         data: A DataFrame (pandas, Polars, Arrow or Dask), a Series, an array, a list, or a dict
-            of columns.
+            of columns. Or, with `order`, a DuckDB relation or a Polars lazy frame.
         x: The outcome column, or a formula "outcome ~ group". If left out, a single column is
             one sample, and two columns are pairs.
         y: A second column, for a paired test of x - y.

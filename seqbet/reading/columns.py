@@ -14,7 +14,7 @@ from seqbet.designs.rows import Rows
 from seqbet.game import Bools, Floats, Ints
 from seqbet.reading.counts import checked_counts
 from seqbet.reading.covariates import read_covariate
-from seqbet.reading.labels import LabelCounts, read_labels
+from seqbet.reading.labels import LabelCounts, read_arms
 from seqbet.reading.numbers import Expect, read_numbers
 from seqbet.reading.order import break_ties, read_order, read_tiebreak
 from seqbet.reading.outcomes import RAISE_MEND, Gap, read_outcome
@@ -124,7 +124,7 @@ class Reader:
 
     def _read_arms(self, settings: Settings, arms: Collection[Hashable] | None) -> None:
         column = self.column(settings.group)
-        self.codes, self.census = read_labels(column)
+        self.codes, self.census = read_arms(column, named=arms is not None)
         self.remarks += self.census.remarks
         if settings.nan_policy == "raise" and sum(self.census.counts) < len(self.codes):
             raise column.error(np.argmax(self.codes < 0), RAISE_MEND)

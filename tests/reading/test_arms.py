@@ -108,3 +108,13 @@ def test_clip_caps_and_says_so():
     assert "mean of the capped outcome" in result.notes[0]
     with pytest.raises(ValueError, match="infinite"):
         sb.sequential_test([np.inf], mu=0.5, clip=True)
+
+
+def test_an_id_column_is_refused_as_arms():
+    table = {"user": np.arange(6000), "y": np.arange(6000) % 2}
+    for call in (
+        lambda: sb.sequential_test(table, "y ~ user"),
+        lambda: sb.monitor("y ~ user").update(table),
+    ):
+        with pytest.raises(ValueError, match="may hold ids"):
+            call()
