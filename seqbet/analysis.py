@@ -1,9 +1,13 @@
 """Wire the layers together: settings choose a design and a method, and columns become a result."""
 
+import math
+
 import attrs
 import numpy as np
 
 from seqbet.comparison import Arms, Comparison
+from seqbet.designs.clocks import Clock, DateClock, RowClock, ShareClock
+from seqbet.designs.countdown import Countdown
 from seqbet.designs.covariates import Regression
 from seqbet.designs.periods import Aggregated
 from seqbet.designs.rows import Design, Rows
@@ -12,9 +16,12 @@ from seqbet.designs.two_arms import TwoArms
 from seqbet.diagnostics import checks_for
 from seqbet.diagnostics.clumps import Clumps
 from seqbet.engine.fold import Bankroll, Betting
+from seqbet.engine.hedge_bounds import Hedge
+from seqbet.game import Game
 from seqbet.history import FullHistory
-from seqbet.methods import Mixture
+from seqbet.methods import MethodRecord, Mixture
 from seqbet.methods.contract import start
+from seqbet.methods.mixture.horizon import Hedged, hedge
 from seqbet.reading.columns import Columns, read_columns
 from seqbet.reading.labels import choose_arms
 from seqbet.reading.roles import in_memory, resolve_roles
@@ -44,8 +51,47 @@ def begin(settings: Settings, design: Design) -> Betting:
     for game in games:
         if margin is not None and isinstance(method, Mixture) and method.effect is not None:
             method = Mixture(abs(method.effect) * game.backed_side)
-        bankrolls.append(Bankroll(game, start(method, game)))
-    return Betting(design, tuple(bankrolls), settings.alpha)
+        bankrolls.append(Bankroll(game, _start(method, game, settings)))
+    return Betting(design, tuple(bankrolls), settings.alpha, countdown=_countdown(settings, design))
+
+
+def _start(method: MethodRecord, game: Game, settings: Settings) -> object:
+    state = start(method, game)
+    # Holm's correction and e-BH both ask a family's strongest test for alpha over its size.
+    return (
+        state if settings.horizon is None else hedge(state, game, settings.alpha / settings.tests)
+    )
+
+
+def hedges_for(settings: Settings) -> tuple[Hedge, Hedge] | None:
+    """The bettors whose wealth against other nulls gives the interval, if there is a horizon."""
+    game = settings.game()
+    state = _start(Mixture(), game, settings)
+    return Hedge.both(state, game, settings.alpha) if isinstance(state, Hedged) else None
+
+
+def _countdown(settings: Settings, design: Design) -> Countdown | None:
+    horizon, game = settings.horizon, settings.game()
+    if horizon is None:
+        return None
+    listed = isinstance(design, RowByRow) and design.rows_per_round == 2
+    clock: Clock
+    if not isinstance(horizon, int):
+        if listed:
+            raise ValueError(
+                f"Column {settings.group!r} lists one arm and then the other, so its pairs have no "
+                "time of arrival. Give the horizon as a number of rows."
+            )
+        clock = DateClock()
+    elif listed:
+        clock = RowClock(math.ceil(horizon * (settings.table_share or 1) / 2))
+    elif settings.table_share is None:
+        clock = RowClock(horizon)
+    else:
+        clock = ShareClock(horizon, settings.table_share)
+    # Half the most that the null allows for a pair; all of it for one sample, as for a rate.
+    first_guess = (game.null - game.lowest) * (1.0 - game.null) / (2 if game.difference else 1)
+    return Countdown(clock, max(first_guess, 1e-9), game.aggregated)
 
 
 def read_whole(data: object, settings: Settings) -> tuple[Columns, Settings, Arms]:
@@ -90,6 +136,6 @@ def compare_whole(columns: Columns, settings: Settings, arms: Arms) -> Compariso
     """A whole table is one batch, whose rows are kept."""
     usable, design = arrange(columns, settings, arms)
     betting = begin(settings, design)
-    history = FullHistory(settings, betting, usable.rows, usable.at)
+    history = FullHistory(settings, betting, usable.rows, usable.at, hedges_for(settings))
     checks = tuple(check for check in checks_for(settings) if not isinstance(check, Clumps))
     return Comparison(settings, arms, betting, history, checks).after(usable, last=True)

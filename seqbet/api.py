@@ -10,6 +10,7 @@ from seqbet.results.result import SequentialResult
 from seqbet.settings import (
     AlternativeName,
     DesignOptions,
+    Horizon,
     Name,
     NanPolicy,
     Seed,
@@ -38,6 +39,7 @@ def sequential_test(
     unit: Name | None = None,
     count: Name | None = None,
     nan_policy: NanPolicy = "omit",
+    horizon: Horizon | None = None,
     rng: Seed = None,
 ) -> SequentialResult:
     """Test a mean, or a difference of means, in a way that stays valid however often you look.
@@ -76,6 +78,9 @@ def sequential_test(
         count: For aggregated tables, the column that says how many units a row stands for. The
             outcome is then their mean, and rows with equal `order` are one period.
         nan_policy: "omit" leaves out rows with missing values and counts them; "raise" raises.
+        horizon: The planned end: a number of rows, counted as `n` is; or, with `order`, a date
+            or time. It brings the power close to a fixed-sample test's. Choose it before you
+            look, and never move it. The test may go on past it. Default method only.
         rng: A seed or Generator for the randomized final decision, and for nothing else.
 
     Warns:
@@ -105,6 +110,7 @@ def sequential_test(
         "unit": unit,
         "count": count,
         "nan_policy": nan_policy,
+        "horizon": horizon,
     }
     return _run(data, Settings.of(x, y, options), rng)
 

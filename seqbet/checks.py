@@ -1,6 +1,7 @@
 """Checks of single arguments, with errors that give the name, the value and the constraint."""
 
 import contextlib
+import datetime
 import difflib
 import math
 from collections.abc import Collection, Iterable, Iterator
@@ -39,6 +40,27 @@ def whole_number(name: str, value: object, *, least: int = 1) -> int:
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, not {value}.")
     return int(value)
+
+
+def rows_or_date(name: str, value: object) -> int | datetime.date:
+    """A `date` stands for a whole day, and a `datetime` for a moment."""
+    expected = f"{name} must be a number of rows above 0, or a date such as '2027-01-31'"
+    if isinstance(value, np.datetime64):
+        by_day = np.datetime_data(value.dtype)[0] == "D"
+        value = (value if by_day else value.astype("datetime64[us]")).item()
+    if isinstance(value, str):
+        for kind in (datetime.date, datetime.datetime):
+            with contextlib.suppress(ValueError):
+                if "-" in value:  # "20270131" could as well be a number
+                    return kind.fromisoformat(value.strip())
+        raise ValueError(f"{expected}, not {value!r}.")
+    if isinstance(value, datetime.date) and value == value:  # NaT equals nothing
+        return value
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, Real | Decimal):
+        raise TypeError(f"{expected}, not {value!r}.")
+    if not 0 < float(value) <= 2**53:
+        raise ValueError(f"{expected}, not {value}.")
+    return math.ceil(float(value))
 
 
 def flag(name: str, value: object) -> bool:

@@ -15,6 +15,7 @@ from seqbet.engine.fold import Betting, steps
 from seqbet.game import Floats
 from seqbet.history import History, Stamps
 from seqbet.methods import Mixture
+from seqbet.reading.deadline import check_not_before
 from seqbet.reading.selection import ArmCounts, RowCounts, UsableRows
 from seqbet.reading.table import Index
 from seqbet.settings import Settings
@@ -25,7 +26,7 @@ Arms = tuple[Hashable, Hashable]
 
 @attrs.frozen(eq=False)
 class Comparison:
-    """`rows` counts the usable rows so far, and `last_at` is the last one's `at`."""
+    """`rows` counts the usable rows so far, and `first_at` and `last_at` are their ends' `at`."""
 
     settings: Settings
     arms: Arms
@@ -36,9 +37,12 @@ class Comparison:
     rows: int = 0
     last_at: Any = None
     stopped_at: Any = None
+    first_at: Any = None
 
     def after(self, batch: UsableRows, *, last: bool) -> "Comparison":
         """Check and play a batch. `last` says that the table ends with it."""
+        if not self.rows and self.settings.table_share is None:
+            check_not_before(self.settings, batch.at[:1])
         checks = tuple(check.after_rows(batch, self.settings) for check in self.checks)
         checked = attrs.evolve(self, checks=checks, counts=self.counts + batch.counts)
         return checked.played(batch.rows, batch.at, last=last)
@@ -62,6 +66,7 @@ class Comparison:
             rows=self.rows + len(rows),
             last_at=stamps.of(self.rows + len(rows) - 1),
             stopped_at=stopped_at,
+            first_at=stamps.of(0) if len(rows) and not self.rows else self.first_at,
         )
 
     @functools.cached_property
@@ -89,7 +94,10 @@ class Comparison:
 
     @property
     def above_threshold(self) -> bool:
-        return self.betting.log_wealth >= -math.log(self.settings.alpha)
+        """Whether the interval must leave mu out. With a horizon, it remembers the peak."""
+        betting = self.betting
+        log_wealth = betting.log_wealth if self.settings.horizon is None else betting.log_peak
+        return log_wealth >= -math.log(self.settings.alpha)
 
     def labelled_arms(self) -> list[tuple[Hashable, ArmCounts]]:
         settings = self.settings
@@ -133,6 +141,8 @@ class Comparison:
             return (mu, mu) if math.isnan(low) else (min(low, mu), max(high, mu))
         if not low <= mu <= high:
             return low, high
-        if self.betting.bankrolls[0].lead > 0:
+        (bankroll,) = self.betting.bankrolls
+        remembered = bankroll.stop if settings.horizon is not None else None
+        if remembered.direction == "greater" if remembered else bankroll.lead > 0:
             return math.nextafter(mu, math.inf), max(high, math.nextafter(mu, math.inf))
         return min(low, math.nextafter(mu, -math.inf)), math.nextafter(mu, -math.inf)

@@ -8,7 +8,8 @@ has mean zero given the past, and lies between -(below + weight * m) and above -
 Those two ends are known before the round, so they fix the largest legal bet on each side.
 """
 
-from typing import Literal, TypeAlias
+import functools
+from typing import Any, Literal, Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -63,6 +64,27 @@ def _fill_gains(
         out[i] = gain(payoff[i], weight[i], room[i], side, m)
 
 
+@vector_kernel
+def _fill_pace(left: Floats, variance: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = 1.0 / np.sqrt(left[i] * variance[i]) if left[i] * variance[i] > 0.0 else 0.0
+
+
+@attrs.frozen(eq=False)
+class ToCome:
+    """Known before each round: the units `left` until the horizon, and the `variance` of one."""
+
+    left: Floats
+    variance: Floats
+
+    @functools.cached_property
+    def pace(self) -> Floats:
+        """1 over the standard deviation still to come; 0 past the horizon."""
+        out = np.empty(len(self.left))
+        _fill_pace(self.left, self.variance, out)
+        return out
+
+
 @attrs.frozen(eq=False)
 class Stakes:
     """What is at stake in each round; see the module's docstring."""
@@ -71,6 +93,19 @@ class Stakes:
     weight: Floats
     below: Floats
     above: Floats
+    to_come: ToCome | None = attrs.field(default=None, kw_only=True)
+
+    def part(self, start: int, end: int) -> Self:
+        """The rounds from `start` up to `end`."""
+        fields = attrs.asdict(self, recurse=False)
+        cut = {
+            name: each[start:end] for name, each in fields.items() if isinstance(each, np.ndarray)
+        }
+        to_come = self.to_come and ToCome(
+            self.to_come.left[start:end], self.to_come.variance[start:end]
+        )
+        opening: dict[str, Any] = {"opening": None} if start and "opening" in fields else {}
+        return attrs.evolve(self, **cut, **opening, to_come=to_come)
 
     def room(self, side: float) -> Floats:
         return self.below if side == UP else self.above
@@ -122,6 +157,14 @@ class Periods(Stakes):
     def last_row(self, index: Ints | int | slice) -> Ints:
         return self.row[index]
 
+    @property
+    def sizes(self) -> Floats:
+        """Each period's units."""
+        sizes: Floats = np.rint(self.units.sum(axis=1))
+        if self.opening is not None:
+            sizes[0] = self.opening.sizes[0]
+        return sizes
+
     def totals(self) -> tuple[Floats, Floats]:
         payoff = (self.units * self.payoff).sum(axis=1)
         weight = (self.units * self.weight).sum(axis=1)
@@ -147,6 +190,10 @@ class Game:
     @property
     def lowest(self) -> float:
         return -1.0 if self.difference else 0.0
+
+    @property
+    def highest(self) -> float:
+        return 1.0
 
     @property
     def one_sided(self) -> bool:

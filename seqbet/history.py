@@ -7,11 +7,13 @@ import numpy as np
 
 from seqbet.designs.rows import Rows
 from seqbet.engine.fold import Betting, Step, steps
+from seqbet.engine.hedge_bounds import Hedge, within_hedges
 from seqbet.engine.intervals import exact_intervals
 from seqbet.engine.path import Path
 from seqbet.game import Floats, Ints
 from seqbet.methods.bettor import Custom
 from seqbet.methods.mixture.grid import default_grid
+from seqbet.methods.mixture.horizon import CONSTANT_SHARE
 from seqbet.reading.table import Index, plain
 from seqbet.settings import Settings
 
@@ -70,6 +72,7 @@ class FullHistory:
     beginning: Betting
     rows: Rows
     at: Index
+    hedges: tuple[Hedge, Hedge] | None
     recorded: tuple[Path, ...] = ()
     thinned: bool = False
 
@@ -93,12 +96,15 @@ class FullHistory:
 
     def intervals(self, points: int) -> tuple[Ints, Index, Floats]:
         settings = self.settings
-        rounds = self.beginning.design.deal(self.rows, True)[1]
+        rounds = self.beginning.deal(self.rows, True)[1]
         if not len(rounds.n):
             return rounds.n, self.at[:0], np.empty((0, 3))
         # A block's rounds share one n, and the interval at that n is the one after them all.
         n = np.unique(rounds.n[spread_out(len(rounds.n), points)])
         ends = np.searchsorted(rounds.n, n, side="right").astype(np.int64)
         game = settings.game()
-        values = exact_intervals(rounds, ends, default_grid(game), game, settings.alpha)
+        alpha = settings.alpha * (1.0 if self.hedges is None else CONSTANT_SHARE)
+        values = exact_intervals(rounds, ends, default_grid(game), game, alpha)
+        if self.hedges is not None:
+            values = within_hedges(values, self.hedges, rounds, ends)
         return n, self.at[rounds.last_row(ends - 1)], values

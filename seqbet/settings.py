@@ -1,5 +1,6 @@
 """A test's arguments, checked once and carried as one frozen record."""
 
+import datetime
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, Literal, TypeAlias, TypedDict, get_args
@@ -16,6 +17,8 @@ Name: TypeAlias = str | int
 """A column's name."""
 AlternativeName: TypeAlias = Literal["two-sided", "two.sided", "greater", "less"]
 NanPolicy: TypeAlias = Literal["omit", "raise"]
+Horizon: TypeAlias = float | str | datetime.date | np.datetime64
+"""A number of rows, or a date or time."""
 Seed: TypeAlias = int | np.integer[Any] | np.random.SeedSequence | np.random.Generator | None
 
 MOST_ORDER_COLUMNS = 16
@@ -31,6 +34,7 @@ class TableOptions(TypedDict, total=False):
     unit: Name | None
     count: Name | None
     nan_policy: NanPolicy
+    horizon: Horizon | None
 
 
 class DesignOptions(TableOptions, total=False):
@@ -77,6 +81,7 @@ class Settings:
     """Build it with `Settings.of`. `margin` is set only for an equivalence test.
 
     Of the columns given as `order`, the first is `order` here and the rest are `tiebreak`.
+    In a family, `tests` is its size, and `table_share` a first guess of this test's share of rows.
     """
 
     x: Hashable = None
@@ -98,6 +103,9 @@ class Settings:
     count: Hashable = None
     nan_policy: NanPolicy = "omit"
     margin: float | None = None
+    horizon: int | datetime.date | None = None
+    tests: int = 1
+    table_share: float | None = None
 
     @classmethod
     def of(
@@ -139,6 +147,11 @@ class Settings:
         return [name for name in (*names, *self.tiebreak, *self.covariates) if name is not None]
 
     @property
+    def looks_at_period_ends(self) -> bool:
+        """Whether a period's bet uses its counts, so that it must be over before it is tested."""
+        return self.count is not None and (self.design == "two arms" or self.horizon is not None)
+
+    @property
     def null(self) -> float:
         """`mu`, with its default."""
         return 0.0 if self.mu is None else self.mu
@@ -172,6 +185,7 @@ class Settings:
         """Check the arguments against each other, once the columns' roles are known."""
         self._check_design()
         self._check_null()
+        self._check_horizon()
         if self.count is None:
             return
         if not isinstance(self.method, Mixture):
@@ -184,6 +198,18 @@ class Settings:
             raise ValueError(
                 f"{'covariates' if self.covariates else 'unit'} cannot be used with count, since "
                 "an aggregated row stands for many units. Leave it out, or pass a row per unit."
+            )
+
+    def _check_horizon(self) -> None:
+        if self.horizon is not None and self.method != Mixture():
+            raise ValueError(
+                f"horizon works only with the default method, not method={name_of(self.method)!r}: "
+                "it is the bettor that aims at the horizon. Leave one of them out."
+            )
+        if isinstance(self.horizon, datetime.date) and self.order is None:
+            raise ValueError(
+                f"horizon={str(self.horizon)!r} is a date, so it needs order=, the column that "
+                "says when each row came. Or give the horizon as a number of rows."
             )
 
     def _check_design(self) -> None:
@@ -256,6 +282,7 @@ _CHECKS: dict[str, Any] = {
     "alpha": checks.probability,
     "nan_policy": _nan_policy,
     "margin": checks.positive_number,
+    "horizon": lambda name, value: None if value is None else checks.rows_or_date(name, value),
 }
 
 

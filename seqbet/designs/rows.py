@@ -16,6 +16,9 @@ class Rows:
 
     A covariate is an array of floats, or of integer codes if it is a category. Rows with equal
     `period` belong together, and rows with equal `rank` are tied in every column of `order`.
+
+    With a horizon, `until` is how far off it is on its clock, and `longest_block` is the most
+    rows that a block may have if it starts here, or 0 for no limit.
     """
 
     x: Floats
@@ -26,6 +29,8 @@ class Rows:
     count: Floats | None = None
     period: NDArray[Any] | None = None
     rank: NDArray[Any] | None = None
+    until: Floats | None = None
+    longest_block: Floats | None = None
 
     @property
     def outcomes(self) -> list[Floats]:
@@ -48,6 +53,8 @@ class Rows:
             cut(self.count),
             period,
             period if self.rank is self.period else cut(self.rank),
+            cut(self.until),
+            cut(self.longest_block),
         )
 
 

@@ -4,8 +4,9 @@ With a = 1 for treatment, p its chance, and c any guess of the outcome y made wi
 arm or outcome, (a - p)(y - c) has mean p(1 - p) times the effect. That holds whatever the
 baseline does, because it rests only on the arm being drawn at random.
 
-When p is not given, rows are cut into blocks on a fixed schedule. Given a block's count of
-treated rows, and a steady chance within it, p is exactly (treated rows left) / (rows left).
+When p is not given, rows are cut into blocks on a fixed schedule, shortened near a horizon.
+Given a block's count of treated rows, and a steady chance within it, p is exactly
+(treated rows left) / (rows left).
 """
 
 import math
@@ -43,10 +44,15 @@ def _fill_guesses(
 
 
 @brief_kernel
-def _fill_ends(shortest: int, growth: float, played: int, available: int, out: Ints) -> int:
+def _fill_ends(
+    shortest: int, growth: float, played: int, available: int, longest: Floats, out: Ints
+) -> int:
     end = 0
     for block in range(len(out)):
-        end += max(shortest, int(growth * math.sqrt(played + end)))
+        size = max(shortest, int(growth * math.sqrt(played + end)))
+        if end < len(longest) and longest[end] > 0.0:
+            size = min(size, math.ceil(longest[end]))
+        end += size
         if end > available:
             return block
         out[block] = end
@@ -83,17 +89,18 @@ class Blocks:
     shortest: int = 8
     growth: float = 4.0
 
-    def ends(self, played: int, available: int) -> Ints:
+    def ends(self, played: int, available: int, longest: Floats) -> Ints:
         """Where each complete block ends, counted from the first row not yet played."""
-        ends = np.empty(available // self.shortest, dtype=np.int64)
-        return ends[: _fill_ends(self.shortest, self.growth, played, available, ends)]
+        ends = np.empty(available if len(longest) else available // self.shortest, dtype=np.int64)
+        return ends[: _fill_ends(self.shortest, self.growth, played, available, longest, ends)]
 
 
 @attrs.frozen(eq=False)
 class TwoArms:
     """`allocation` is the chance of treatment if it is known and constant.
 
-    The rows of an unfinished block wait in `y`, `guess` and `treated`.
+    The rows of an unfinished block wait in `y`, `guess` and `treated`; and in `longest`, if
+    there is a horizon.
     """
 
     allocation: float | None = None
@@ -107,6 +114,7 @@ class TwoArms:
     y: Floats = attrs.field(factory=lambda: np.empty(0))
     guess: Floats = attrs.field(factory=lambda: np.empty(0))
     treated: Bools = attrs.field(factory=lambda: np.empty(0, dtype=bool))
+    longest: Floats = attrs.field(factory=lambda: np.empty(0))
 
     def deal(self, rows: Rows, last: bool) -> tuple["TwoArms", Rounds]:
         assert rows.treated is not None
@@ -116,7 +124,10 @@ class TwoArms:
             y, guess = np.concatenate([self.y, y]), np.concatenate([self.guess, guess])
             treated = np.concatenate([self.treated, treated])
 
-        chance, n = self._chances(rows, treated)
+        longest = self.longest
+        if rows.longest_block is not None:
+            longest = np.concatenate([longest, rows.longest_block])
+        chance, n = self._chances(rows, treated, longest)
         size = len(n)
         stakes = np.empty((4, size))
         _fill_stakes(treated, y, chance, guess, stakes)
@@ -128,6 +139,7 @@ class TwoArms:
             y=y[size:].copy(),
             guess=guess[size:].copy(),
             treated=treated[size:].copy(),
+            longest=longest[size:].copy(),
         )
         return design, Rounds(stakes[0], stakes[1], stakes[2], stakes[3], n)
 
@@ -140,12 +152,12 @@ class TwoArms:
         level = _fill_guesses(rows.x, adjustment, self.level, seen, self.memory, guess)
         return attrs.evolve(self, regression=regression, level=level), guess
 
-    def _chances(self, rows: Rows, treated: Bools) -> tuple[Floats, Ints]:
+    def _chances(self, rows: Rows, treated: Bools, longest: Floats) -> tuple[Floats, Ints]:
         """The chance of treatment, and the rows needed, for each row that can be played."""
         known = rows.allocation if self.allocation is None else np.full(len(rows), self.allocation)
         if known is not None:
             return known, np.arange(self.played + 1, self.played + len(rows) + 1, dtype=np.int64)
-        ends = self.blocks.ends(self.played, len(treated))
+        ends = self.blocks.ends(self.played, len(treated), longest)
         size = ends[-1] if len(ends) else 0
         chance, n = np.empty(size), np.empty(size, dtype=np.int64)
         _fill_blocks(treated, self.played, ends, chance, n)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
+from seqbet.designs.countdown import Countdown
 from seqbet.designs.rows import Design, Rows
 from seqbet.game import Direction, Game, Ints, Periods, Rounds, total
 from seqbet.methods.contract import Trace, play
@@ -67,6 +68,15 @@ class Betting:
     n: int = 0
     payoff: float = 0.0
     weight: float = 0.0
+    countdown: Countdown | None = None
+
+    def deal(self, rows: Rows, last: bool) -> tuple["Betting", Rounds | Periods]:
+        """The rounds that these rows complete, not yet played."""
+        if self.countdown is None:
+            design, rounds = self.design.deal(rows, last)
+            return attrs.evolve(self, design=design), rounds
+        countdown, design, rounds = self.countdown.deal(self.design, rows, last)
+        return attrs.evolve(self, design=design, countdown=countdown), rounds
 
     @property
     def log_wealth(self) -> float:
@@ -111,20 +121,20 @@ def steps(betting: Betting, rows: Rows, *, last: bool, with_bets: bool = False) 
     """Play the rows, and yield at least one step. `last` says that the table ends here."""
     for begin in range(0, max(len(rows), 1), CHUNK):
         end = begin + CHUNK
-        design, rounds = betting.design.deal(rows[begin:end], last and end >= len(rows))
-        after = attrs.evolve(betting, design=design)
+        after, rounds = betting.deal(rows[begin:end], last and end >= len(rows))
         traces: tuple[Trace, ...] = ()
         if len(rounds.n):
             played = [each.after(rounds, betting.alpha, with_bets) for each in betting.bankrolls]
             traces = tuple(trace for _, trace in played)
             payoff, weight = rounds.totals()
             after = Betting(
-                design,
+                after.design,
                 tuple(bankroll for bankroll, _ in played),
                 betting.alpha,
                 int(rounds.n[-1]),
                 betting.payoff + total(payoff),
                 betting.weight + total(weight),
+                after.countdown,
             )
         yield Step(betting, rounds, traces, after)
         betting = after

@@ -23,14 +23,16 @@ from seqbet.families.members import (
     survey,
 )
 from seqbet.families.screening import refuse_ids, refuse_totals
+from seqbet.families.table_clock import TableClock
 from seqbet.methods import Method
 from seqbet.monitoring.intake import Intake
 from seqbet.monitoring.partitions import as_frame, fold_partitions, is_dask
+from seqbet.reading.columns import Reader
 from seqbet.reading.labels import LabelCounts, key_of
 from seqbet.reading.roles import is_ordered, resolve_order
 from seqbet.reading.table import Table, as_table
 from seqbet.results.result import SequentialResult
-from seqbet.results.tidy import GLOSSARY, tidy_frame
+from seqbet.results.tidy import AFTER_NOTES, GLOSSARY, tidy_frame
 from seqbet.settings import AlternativeName, Name, Seed, Settings, TableOptions, draw_nu, generator
 from seqbet.threads import map_on_threads
 
@@ -81,7 +83,7 @@ def sequential_family(
 
     Returns:
         A row per metric, treatment and segment: `metric`, `treatment`, the `by` columns, the
-        columns of `tidy()`, `p_adjusted` and `discovery`. Only the last two are corrected.
+        columns of `tidy()`, `p_adjusted` and `discovery`. Only those two are corrected.
 
     Example:
         >>> import seqbet as sb
@@ -92,7 +94,7 @@ def sequential_family(
     checks.one_of("correction", correction, get_args(Correction))
     segment_names = [] if by is None else _distinct("by", by)
     for name in segment_names:
-        if name in (*GLOSSARY, "metric", "p_adjusted", "discovery"):
+        if name in (*GLOSSARY, "metric", "p_adjusted", "discovery") and name not in AFTER_NOTES:
             raise ValueError(f"The result has its own column {name!r}. Rename the one in by.")
     given = {"mu": mu, "alternative": alternative, "bounds": bounds, "method": method}
     column = allocation if isinstance(allocation, str) else None
@@ -118,7 +120,9 @@ def sequential_family(
     members, draws = family.members(), generator(rng)
     nus = [draw_nu(draws) for _ in members]
     if isinstance(source, Table):
-        jobs = list(zip(members, family.share_out(source), nus, strict=True))
+        reader = family.reader(source)
+        until = TableClock().after(reader, by_metric[0])[1]
+        jobs = list(zip(members, family.share_out(reader, until), nus, strict=True))
         records = map_on_threads(lambda job: _test(*job), jobs, None, None)
     else:
         records = _test_partitions(source, family, members, nus)
@@ -204,20 +208,29 @@ def _test(member: Member, share: Share, nu: float) -> Record:
 def _test_partitions(
     frame: Any, family: Family, members: list[Member], nus: list[float]
 ) -> list[Record]:
-    def read(table: Table) -> list[Share]:
-        return list(family.share_out(table))
+    shared = family.metrics[0]
+    # A horizon in rows is counted across partitions, so those are shared out in their turn.
+    in_turn = isinstance(shared.horizon, int)
 
-    def advance(states: list[Intake], shares: list[Share]) -> list[Intake]:
+    def read(table: Table) -> tuple[Reader, list[Share]]:
+        reader = family.reader(table)
+        return reader, [] if in_turn else list(family.share_out(reader, None))
+
+    def advance(
+        carried: tuple[TableClock, list[Intake]], partition: tuple[Reader, list[Share]]
+    ) -> tuple[TableClock, list[Intake]]:
+        (clock, states), (reader, shares) = carried, partition
+        clock, until = clock.after(reader, shared)
+        shares = list(family.share_out(reader, until)) if in_turn else shares
         later = []
         for member, state, share in zip(members, states, shares, strict=True):
             with checks.within(member.describe()):
                 later.append(state.after(share.columns(), labels_settled=True))
-        return later
+        return clock, later
 
     names = [*family.by, *(name for settings in family.metrics for name in settings.columns)]
-    states = fold_partitions(
-        frame, names, read, advance, [Intake.start(each.settings) for each in members]
-    )
+    start = TableClock(), [Intake.start(each.settings) for each in members]
+    states = fold_partitions(frame, names, read, advance, start)[1]
     return [_record(state.concluded(), nu) for state, nu in zip(states, nus, strict=True)]
 
 
@@ -227,6 +240,8 @@ def _table(
     from statsmodels.stats.multitest import multipletests
 
     tidy = tidy_frame(records)
+    # A segment's column keeps its name, and the result's own gives way.
+    tidy = tidy.rename(columns={name: f"{name}_" for name in AFTER_NOTES if name in family.by})
     names = {
         "metric": pd.Series([member.settings.x for member in members]),
         "treatment": tidy.pop("treatment"),
@@ -242,7 +257,9 @@ def _table(
         # e-BH is Benjamini and Hochberg's procedure on 1 / e, of the current wealth, not the peak.
         p_values, procedure = np.exp(-table["log_e_value"].clip(lower=0).to_numpy()), "fdr_bh"
     adjusted = multipletests(p_values, method=procedure)[1] if members else p_values
-    table = table.assign(p_adjusted=adjusted, discovery=adjusted <= family.metrics[0].alpha)
+    table = table.assign(
+        p_adjusted=adjusted, discovery=adjusted <= family.metrics[0].alpha, **later
+    )
     shape = -1, len(family.allocations), len(family.metrics)
     by_metric = np.arange(len(members)).reshape(shape).transpose().ravel()
     return table.iloc[by_metric].reset_index(drop=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from seqbet import checks
 from seqbet.diagnostics.control import on_family_control
-from seqbet.game import Ints
+from seqbet.game import Floats, Ints
 from seqbet.reading.columns import Columns, Outcome, Reader
 from seqbet.reading.controls import family_control
 from seqbet.reading.labels import (
@@ -134,25 +134,34 @@ class Family:
 
     def members(self) -> list[Member]:
         """By segment, then by treatment, then by metric: the order of `share_out`."""
+        segments = list(itertools.product(*self.by.values()))
+        arms = 2 if self.metrics[0].group is None else 1 + len(self.allocations)
+        place: dict[str, Any] = {
+            "tests": len(self.metrics) * len(self.allocations) * len(segments),
+            "table_share": 2 / arms / max(len(segments), 1),
+        }
         members = [
-            attrs.evolve(settings, treatment=treatment, allocation=allocation)
+            attrs.evolve(settings, treatment=treatment, allocation=allocation, **place)
             for treatment, allocation in self.allocations.items()
             for settings in self.metrics
         ]
-        segments = itertools.product(*self.by.values())
         return [Member(settings, segment) for segment in segments for settings in members]
 
-    def share_out(self, table: Table) -> Iterator[Share]:
-        """Read each column once, and yield each member's share."""
+    def reader(self, table: Table) -> Reader:
         shared = self.metrics[0]
-        arms = None if shared.group is None else [shared.control, *self.allocations]
-        reader = Reader(table, shared, arms)
+        # A horizon in rows counts those of every arm, compared or not.
+        every_arm = shared.group is None or isinstance(shared.horizon, int)
+        return Reader(table, shared, None if every_arm else [shared.control, *self.allocations])
+
+    def share_out(self, reader: Reader, until: Floats | None) -> Iterator[Share]:
+        """Read each column once, and yield each member's share. `until` is for its clock."""
         order, ends = self._by_segment(reader)
         # With each segment's rows side by side, a member's copy stays in the processor's cache.
         places = np.empty_like(order)
         places[order] = np.arange(len(order))
         outcomes = [reader.outcome(each.x, each).moved_to(places) for each in self.metrics]
-        columns = reader.shared()[order]
+        columns = reader.shared()
+        columns = attrs.evolve(columns, rows=attrs.evolve(columns.rows, until=until))[order]
         columns = attrs.evolve(columns, remarks=(*self.remarks, *columns.remarks))
         for start, end in itertools.pairwise([0, *ends]):
             for positions, common in self._by_treatment(columns, start, end):

@@ -4,12 +4,14 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.analysis import begin, design_for
+from seqbet.analysis import begin, design_for, hedges_for
 from seqbet.comparison import Arms, Comparison
 from seqbet.designs.rows import Rows
 from seqbet.diagnostics import checks_for
+from seqbet.engine.hedge_bounds import Ladder
 from seqbet.methods import CO96, OJ23, name_of
 from seqbet.methods.mixture.grid import default_grid
+from seqbet.methods.mixture.horizon import CONSTANT_SHARE
 from seqbet.monitoring import watermark
 from seqbet.monitoring.thinned_history import ThinnedHistory
 from seqbet.reading.columns import Columns
@@ -49,6 +51,9 @@ class Intake:
         check_streamable(settings)
         game, betting = settings.game(), begin(settings, design_for(settings))
         history = ThinnedHistory(game, default_grid(game), settings.alpha)
+        if (hedges := hedges_for(settings)) is not None:
+            ladders = tuple(Ladder(hedge, hedge.lowest) for hedge in hedges)
+            history = attrs.evolve(history, ladders=ladders, share=CONSTANT_SHARE)
         arms = settings.control, settings.treatment
         return cls((Comparison(settings, arms, betting, history, checks_for(settings)),))
 

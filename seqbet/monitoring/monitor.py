@@ -99,9 +99,10 @@ def monitor(
 
 
 def _start(settings: Settings) -> Intake:
-    if settings.design == "two arms" and settings.count is not None and settings.order is None:
+    if settings.looks_at_period_ends and settings.order is None:
         raise ValueError(
-            "A monitor of two arms with count needs order. Without it all the batches are one "
-            "period, and looking inside a period has no guarantee. Name the column of days."
+            "With two arms or a horizon, a monitor with count needs order. Without it all the "
+            "batches are one period, and looking inside a period has no guarantee. Name the column "
+            "of days."
         )
     return Intake.start(settings)

@@ -9,8 +9,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 
 from seqbet.comparison import Comparison
+from seqbet.designs.clocks import DateClock, RowClock
+from seqbet.designs.countdown import Countdown
 from seqbet.designs.covariates import Regression
 from seqbet.designs.periods import Aggregated
 from seqbet.designs.single import RowByRow
@@ -29,12 +32,14 @@ from seqbet.diagnostics.steady_effect import SteadyEffect
 from seqbet.diagnostics.ties import Ties
 from seqbet.diagnostics.total_rows import TotalRows
 from seqbet.engine.fold import Bankroll, Betting, Stop
+from seqbet.engine.hedge_bounds import Hedge, Ladder
 from seqbet.engine.path import Path
 from seqbet.engine.sums import SideSums, Sums
 from seqbet.game import Game, Periods
 from seqbet.methods.ftrl import FTRL, FTRLState
 from seqbet.methods.mixture.constant_bets import Mixture, PeriodLanes, RoundLanes
 from seqbet.methods.mixture.grid import Grid
+from seqbet.methods.mixture.horizon import Hedged
 from seqbet.methods.mixture.kelly import Aimed
 from seqbet.methods.oftrl import OFTRL, OFTRLState
 from seqbet.methods.ons import ONS, ONSState
@@ -73,19 +78,20 @@ _INTAKE = (
         "comparison",
         Comparison,
         "settings arms betting history checks counts rows last_at stopped_at",
+        {"first_at": None},
     ),
     Saved(
         "settings",
         Settings,
         "x y group control treatment allocation covariates mu alternative bounds clip method "
         "alpha order unit count nan_policy margin",
-        {"tiebreak": ()},
+        {"tiebreak": (), "horizon": None, "tests": 1, "table_share": None},
     ),
     Saved("row counts", RowCounts, "arms n dropped unlabelled other_arms capped remarks"),
     Saved("arm counts", ArmCounts, "n total dropped"),
 )
 _ENGINE = (
-    Saved("betting", Betting, "design bankrolls alpha n payoff weight"),
+    Saved("betting", Betting, "design bankrolls alpha n payoff weight", {"countdown": None}),
     Saved("bankroll", Bankroll, "game state log_wealth log_peak lead stop"),
     Saved("stop", Stop, "n row direction"),
     Saved("game", Game, "null alternative difference aggregated width"),
@@ -93,12 +99,18 @@ _ENGINE = (
         "history",
         ThinnedHistory,
         "game grid alpha kept at marked provisional sums checkpoints opening",
+        {"ladders": (), "share": 1.0},
     ),
     Saved("path", Path, "n row bet log_wealth log_peak"),
-    Saved("checkpoint", Checkpoint, "n at sums"),
+    Saved("checkpoint", Checkpoint, "n at sums", {"bounds": ()}),
     Saved("sums", Sums, "up down payoff weight"),
     Saved("side sums", SideSums, "totals least_q largest_q"),
-    Saved("periods", Periods, "payoff weight below above units forecast n row opening"),
+    Saved(
+        "periods",
+        Periods,
+        "payoff weight below above units forecast n row opening",
+        {"to_come": None},
+    ),
 )
 _DESIGNS = (
     Saved("row by row", RowByRow, "rows_per_round n"),
@@ -107,6 +119,7 @@ _DESIGNS = (
         TwoArms,
         "allocation regression blocks memory level played first_arm both_arms_played y guess "
         "treated",
+        {"longest": np.empty(0)},
     ),
     Saved("blocks", Blocks, "shortest growth"),
     Saved(
@@ -134,6 +147,14 @@ _METHODS = (
     Saved("ons", ONS),
     Saved("ons state", ONSState, f"{_STEP} curvature"),
 )
+_HORIZON = (
+    Saved("countdown", Countdown, "clock first_guess aggregated t sums waiting rows left variance"),
+    Saved("row clock", RowClock, "left"),
+    Saved("date clock", DateClock, "first latest tick n earlier"),
+    Saved("hedged", Hedged, "lanes target p share log_wealth"),
+    Saved("hedge", Hedge, "side p enough null lowest highest"),
+    Saved("ladder", Ladder, "hedge bound nulls p unit"),
+)
 _CHECKS = (
     Saved("clumps", Clumps, "n arm runs length previous run_likely previous_likely score peak"),
     Saved("control", Control),
@@ -150,6 +171,6 @@ _CHECKS = (
     Saved("ties", Ties, "last_place untied confirmed"),
     Saved("steady effect", SteadyEffect, "earlier marked latest"),
 )
-RECORDS = (*_INTAKE, *_ENGINE, *_DESIGNS, *_METHODS, *_CHECKS)
+RECORDS = (*_INTAKE, *_ENGINE, *_DESIGNS, *_METHODS, *_HORIZON, *_CHECKS)
 BY_NAME = {record.name: record for record in RECORDS}
 BY_CLASS = {record.cls: record for record in RECORDS}

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from seqbet.engine.fold import Step, growth_marks
+from seqbet.engine.hedge_bounds import Ladder, error_and_progress, narrowed
 from seqbet.engine.path import Path
 from seqbet.engine.sums import Sums
-from seqbet.game import Floats, Game, Ints, Periods
+from seqbet.game import Floats, Game, Ints, Periods, Rounds
 from seqbet.history import Stamps, spread_out
 from seqbet.methods.mixture.grid import Grid
 from seqbet.reading.table import Index
@@ -20,9 +21,12 @@ PATH_GROWTH, CHECKPOINT_GROWTH = 1.03, 1.3
 
 @attrs.frozen
 class Checkpoint:
+    """With a horizon, `bounds` are those of the ladders."""
+
     n: int
     at: Any
     sums: Sums
+    bounds: tuple[float, ...] = ()
 
 
 @attrs.frozen(eq=False)
@@ -30,7 +34,8 @@ class ThinnedHistory:
     """Serves as a result's history. `marked` is the n of the last round kept on schedule.
 
     The kept rounds are those on schedule, the one at which the test rejected, and the latest, which
-    is replaced by the next if it is `provisional`.
+    is replaced by the next if it is `provisional`. With a horizon, the grid has only `share` of the
+    wealth, and `ladders` play the hedges for the interval.
     """
 
     game: Game
@@ -43,6 +48,8 @@ class ThinnedHistory:
     sums: Sums = Sums()
     checkpoints: tuple[Checkpoint, ...] = ()
     opening: Periods | None = None
+    ladders: tuple[Ladder, ...] = ()
+    share: float = 1.0
 
     @property
     def thinned(self) -> bool:
@@ -81,15 +88,20 @@ class ThinnedHistory:
 
     def _with_sums(self, step: Step, stamps: Stamps) -> "ThinnedHistory":
         rounds, sums, checkpoints, done = step.rounds, self.sums, self.checkpoints, 0
-        for mark in growth_marks(
-            rounds.n, checkpoints[-1].n if checkpoints else 0, CHECKPOINT_GROWTH
-        ):
-            sums, done = sums.after(rounds, slice(done, mark + 1), self.game), mark + 1
-            at = stamps.of(int(rounds.last_row(mark)))
-            checkpoints += (Checkpoint(int(rounds.n[mark]), at, sums),)
+        ladders, marked = self.ladders, checkpoints[-1].n if checkpoints else 0
+        for mark in growth_marks(rounds.n, marked, CHECKPOINT_GROWTH):
+            sums = sums.after(rounds, slice(done, mark + 1), self.game)
+            ladders = _climbed(ladders, rounds, done, mark + 1, sums)
+            at, bounds = stamps.of(int(rounds.last_row(mark))), _bounds(ladders)
+            checkpoints += (Checkpoint(int(rounds.n[mark]), at, sums, bounds),)
+            done = mark + 1
         sums = sums.after(rounds, slice(done, None), self.game)
+        ladders = tuple(each.after(rounds.part(done, len(rounds.n))) for each in ladders)
         opening = self.opening or (rounds.opening if isinstance(rounds, Periods) else None)
-        return attrs.evolve(self, sums=sums, checkpoints=checkpoints, opening=opening)
+        opening = opening and attrs.evolve(opening, to_come=None)
+        return attrs.evolve(
+            self, sums=sums, checkpoints=checkpoints, opening=opening, ladders=ladders
+        )
 
     def path(self) -> tuple[Path, Index]:
         return self.kept[np.arange(len(self.at))], _as_index(self.at)
@@ -97,11 +109,37 @@ class ThinnedHistory:
     def intervals(self, points: int) -> tuple[Ints, Index, Floats]:
         times = list(self.checkpoints)
         if times and times[-1].n < self.kept.n[-1]:
-            times.append(Checkpoint(int(self.kept.n[-1]), self.at[-1], self.sums))
+            latest = self.at[-1], self.sums, _bounds(self.ladders)
+            times.append(Checkpoint(int(self.kept.n[-1]), *latest))
         times = [times[i] for i in spread_out(len(times), points)]
-        values = [t.sums.interval(self.opening, self.grid, self.game, self.alpha) for t in times]
+        game = self.opening, self.grid, self.game, self.alpha * self.share
+        values = np.reshape([time.sums.interval(*game) for time in times], (-1, 3))
+        if self.ladders and times:
+            low, high = np.transpose([time.bounds for time in times])
+            values = narrowed(values, low, -high)
         n = np.array([time.n for time in times], dtype=np.int64)
-        return n, _as_index(tuple(time.at for time in times)), np.reshape(values, (-1, 3))
+        return n, _as_index(tuple(time.at for time in times)), values
+
+
+def _bounds(ladders: tuple[Ladder, ...]) -> tuple[float, ...]:
+    return tuple(ladder.bound for ladder in ladders)
+
+
+def _climbed(
+    ladders: tuple[Ladder, ...], rounds: Rounds | Periods, start: int, end: int, sums: Sums
+) -> tuple[Ladder, ...]:
+    """Play rounds that end at a checkpoint, and lay the ladders out afresh from its `sums`."""
+    if rounds.to_come is None:
+        return ladders
+    part = rounds.part(start, end)
+    if sums.weight == 0:  # nothing has been staked
+        return tuple(each.after(part) for each in ladders)
+    index, weight = np.array([end - 1]), np.array([sums.weight])
+    error, done = (float(each[0]) for each in error_and_progress(rounds, index, weight))
+    layout = sums.payoff / sums.weight, error, done
+    played = [(each if each.unit else each.laid_out(*layout)).after(part) for each in ladders]
+    over = rounds.to_come.left[end - 1] == 0
+    return tuple(each.retired() if over else each.laid_out(*layout) for each in played)
 
 
 def _as_index(values: tuple[Any, ...]) -> Index:

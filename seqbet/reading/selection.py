@@ -1,5 +1,6 @@
 """Keep the usable rows of the compared arms, and count them and what was left out."""
 
+import datetime
 from collections.abc import Hashable
 
 import attrs
@@ -9,6 +10,7 @@ from seqbet.designs.rows import Rows
 from seqbet.game import Bools, Floats, total
 from seqbet.jit import vector_kernel
 from seqbet.reading.columns import Columns
+from seqbet.reading.deadline import seconds_until
 from seqbet.reading.order import Place, place_of
 from seqbet.reading.table import Index
 from seqbet.settings import Settings
@@ -107,6 +109,8 @@ def select(columns: Columns, settings: Settings, arms: tuple[Hashable, Hashable]
         positions = np.flatnonzero(kept)
         rows, at = rows[positions], at[positions]
         tiebreak = tuple(each[positions] for each in tiebreak)
+    if isinstance(settings.horizon, datetime.date):
+        rows = attrs.evolve(rows, until=seconds_until(settings, at))
     assigned = everything[np.flatnonzero(in_arms)] if all_dropped else rows
 
     by_arm = [ArmCounts(*arm, lost) for arm, lost in zip(_arm_totals(rows), dropped, strict=False)]

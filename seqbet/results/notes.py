@@ -72,6 +72,8 @@ def _on_disagreement(comparison: Comparison, low: float, high: float) -> Iterato
                 "wealth, while the test is one-sided at each margin and remembers its peak. "
                 "Collect more rows if you need the interval inside too."
             )
+    elif settings.horizon is not None:
+        return  # its interval remembers the peak, as the verdict does
     elif high < mu if stop.direction == "greater" else low > mu:
         yield (
             "The effect has changed sign since the test rejected. Do not act on the direction "

@@ -1,5 +1,6 @@
 """The result of a test."""
 
+import datetime
 import functools
 import math
 import warnings
@@ -43,7 +44,7 @@ class SequentialResult:
         nu: The uniform draw behind `final_rejected`.
         estimate: The mean or the difference, in the data's units.
         n: Usable rows (units, with `count`).
-        method, alternative, mu, alpha, bounds: The settings.
+        method, alternative, mu, alpha, bounds, horizon: The settings.
     """
 
     rejected: bool
@@ -62,6 +63,7 @@ class SequentialResult:
     mu: float
     alpha: float
     bounds: tuple[float, float]
+    horizon: int | datetime.date | None
     _comparison: Comparison = attrs.field(eq=False)
 
     @classmethod
@@ -84,6 +86,7 @@ class SequentialResult:
             mu=settings.null,
             alpha=settings.alpha,
             bounds=settings.bounds,
+            horizon=settings.horizon,
             comparison=comparison,
         )
 
@@ -158,7 +161,7 @@ class SequentialResult:
             self._comparison.settings.in_data_units(scaled), *self._comparison.settings.effect_range
         )
         if len(values):
-            values[-1, 1:] = self._comparison.interval_given(scaled[-1])
+            values[-1, 1:] = self._comparison.interval
         columns = dict(zip(("estimate", "conf_low", "conf_high"), values.T, strict=True))
         return pd.DataFrame({"n": n, "at": _as_column(at), **columns})
 

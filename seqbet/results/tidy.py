@@ -30,7 +30,10 @@ GLOSSARY: dict[str, tuple[str, str]] = {
     "bound_low": ("float64", "The lower of `bounds`."),
     "bound_high": ("float64", "The upper of `bounds`."),
     "notes": ("string", "The notes, one to a line."),
+    "horizon": ("object", "The planned end: a number of rows, a date or a time."),
 }
+# A family's own columns were released after `notes`, and keep their places before these.
+AFTER_NOTES = list(GLOSSARY)[list(GLOSSARY).index("notes") + 1 :]
 
 
 def tidy_frame(records: Sequence[Mapping[str, object]]) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import attrs
 import pandas as pd
 
 from seqbet.comparison import Comparison
+from seqbet.results.progress import on_horizon
 
 if TYPE_CHECKING:
     from seqbet.results.result import SequentialResult
@@ -37,6 +38,7 @@ def printout_of(result: "SequentialResult", comparison: Comparison) -> Printout:
             *(("warning", text) for text in comparison.doubts),
             ("verdict", _verdict(result, comparison)),
             ("evidence", _evidence(result)),
+            *_horizon(comparison),
         ],
         _arm_table(comparison),
         [("estimate", _estimate(result, comparison)), ("interval", _interval(result, comparison))],
@@ -52,6 +54,8 @@ def _number(value: float, comparison: Comparison, sign: str = "") -> str:
     """Enough digits to tell values apart that are a ten-thousandth of the range apart."""
     if math.isnan(value):
         return "none"
+    if abs(value) == math.ulp(0.0):  # an interval that leaves out 0 and no more
+        return f"just {'above' if value > 0 else 'below'} 0"
     low, high = comparison.settings.bounds
     digits = 4 + max(0, math.floor(math.log10(max(abs(value) / (high - low), 1e-300))) + 1)
     if 1e4 <= abs(value) < 1e15 and digits <= math.log10(abs(value)) + 1:
@@ -195,6 +199,12 @@ def _evidence(result: "SequentialResult") -> str:
     )
 
 
+def _horizon(comparison: Comparison) -> list[Line]:
+    if comparison.settings.horizon is None:
+        return []
+    return [("horizon", on_horizon(comparison, f"{unit_name(comparison)}s"))]
+
+
 def _arm_table(comparison: Comparison) -> list[list[str]]:
     two_arms, missing = comparison.settings.design == "two arms", comparison.counts.dropped > 0
     table = [["", "n", "mean", "missing"]]
@@ -251,7 +261,7 @@ def _looking(comparison: Comparison) -> str:
     settings = comparison.settings
     if comparison.doubts:
         return "The guarantee is in doubt. Deal with the warning before you rely on any look."
-    if settings.count is None or settings.design != "two arms":
+    if not settings.looks_at_period_ends:
         return "Look as often as you like, as long as earlier rows keep their values and order."
     if settings.order is None:
         return (

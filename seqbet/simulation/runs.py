@@ -13,6 +13,7 @@ from seqbet.analysis import arrange, begin, read_whole
 from seqbet.designs.rows import Design, Rows
 from seqbet.engine.fold import first_crossing, steps
 from seqbet.methods import Method, MethodRecord, as_record, name_of
+from seqbet.reading.deadline import check_not_before
 from seqbet.settings import AlternativeName, DesignOptions, Name, Seed, Settings, draw_nu
 from seqbet.threads import generators, map_on_threads
 
@@ -52,7 +53,7 @@ def simulate(
         n: Passed to `sample`: the most rows that a run can use.
         runs: How many tables to draw, at most 1,000,000.
         methods: The methods to compare; or a dict of them, to choose their names.
-        alpha: One level or several. Several cost one pass.
+        alpha: One level or several. Several cost one pass, or with a horizon one each.
         rng: A seed or Generator. The outcome does not depend on the number of threads.
         threads: By default, one for each core.
         progress: Whether a run of more than two seconds shows a progress bar.
@@ -82,6 +83,7 @@ def simulate(
         nu = draw_nu(generator)
         columns, resolved, arms = read_whole(sample(generator, n), settings)
         usable, design = arrange(columns, resolved, arms)
+        check_not_before(resolved, usable.at[:1])
         each = [attrs.evolve(resolved, method=method) for method in named.values()]
         return [row for one in each for row in _play(usable.rows, design, one, alphas, nu)]
 
@@ -111,6 +113,8 @@ def _play(
 ) -> list[tuple[int, bool]]:
     """For each alpha, the stopping time (0 for none) and the final decision."""
     settings.check_together()
+    if settings.horizon is not None and alphas != [settings.alpha]:  # its bettor aims at one alpha
+        return [_play(rows, design, attrs.evolve(settings, alpha=a), [a], nu)[0] for a in alphas]
     times: dict[float, int] = {}
     for step in steps(begin(settings, design), rows, last=True):
         log_peak = step.after.log_peak

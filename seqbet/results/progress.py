@@ -1,0 +1,69 @@
+"""How far a test is on the way to its horizon, in words."""
+
+import datetime
+import math
+from statistics import NormalDist
+
+from seqbet.comparison import Comparison
+from seqbet.designs.clocks import DateClock
+from seqbet.game import DOWN, UP
+from seqbet.methods.mixture.horizon import Hedged
+
+# A verdict is called unlikely below this chance, once this much of the way has been covered.
+UNLIKELY, FAR_ENOUGH = 0.1, 0.2
+
+
+def rough_chance(comparison: Comparison) -> float:
+    """Of a verdict by the horizon, over the effects that the rows so far leave plausible.
+
+    A hedge's p is the chance, under the null, that it ends on its target. An effect shifts that
+    on the normal scale, and the estimate's own error widens the scale.
+    """
+    betting, normal = comparison.betting, NormalDist()
+    countdown = betting.countdown
+    assert countdown is not None
+    assert countdown.left
+    played = betting.n / (2 if comparison.listed else 1)
+    signal = betting.weight / played * math.sqrt(countdown.left / countdown.variance)
+    widening = math.sqrt(1 + countdown.left / played)
+    chances = [1.0]
+    for bankroll in (each for each in betting.bankrolls if each.stop is None):
+        assert isinstance(bankroll.state, Hedged)
+        shift = (betting.payoff / betting.weight - bankroll.game.null) * signal
+        sides = zip((UP, DOWN), bankroll.state.p, strict=True)
+        scores = [normal.inv_cdf(min(p, 1 - 1e-9)) + side * shift for side, p in sides if p > 0]
+        chances.append(sum(normal.cdf(score / widening) for score in scores))
+    return min(chances)
+
+
+def share_done(comparison: Comparison) -> float:
+    """1 or more once the horizon is reached."""
+    horizon, countdown = comparison.settings.horizon, comparison.betting.countdown
+    assert countdown is not None
+    if isinstance(horizon, int):
+        return (comparison.betting.n if comparison.listed else comparison.counts.n) / horizon
+    clock = countdown.clock
+    assert isinstance(clock, DateClock)
+    if not clock.n:
+        return 0.0
+    ticks_done = (clock.first - clock.latest) / clock.tick + 1
+    return ticks_done / (ticks_done + math.floor(clock.latest / clock.tick))
+
+
+def on_horizon(comparison: Comparison, units: str) -> str:
+    horizon, betting, done = comparison.settings.horizon, comparison.betting, share_done(comparison)
+    end = f"{horizon}" if isinstance(horizon, datetime.date) else f"{horizon:,} {units}"
+    if done < 1:
+        text = f"{end}; {min(done, 0.99):.0%} of the way there."
+        open_question = betting.stop is None and betting.weight > 0 and done >= FAR_ENOUGH
+        left = betting.countdown and betting.countdown.left
+        if open_question and left and rough_chance(comparison) < UNLIKELY:
+            text += " A verdict by then has become unlikely; see result.outlook()."
+        return text
+    text = f"{end}, which {'has been reached' if done == 1 else 'has passed'}."
+    if betting.stop is not None:
+        return text
+    return (
+        f"{text} With no verdict by its planned end, the test can stop here. It may go on, but a "
+        "verdict now takes far more rows. Do not move the horizon: that voids the guarantee."
+    )
