@@ -106,8 +106,8 @@ def test_downstream_code_sees_real_types(tmp_path):
 
 
 LAYERS = (
-    "checks jit game designs methods engine settings threads reading diagnostics history "
-    "comparison results analysis monitoring families simulation api"
+    "checks jit_cache jit game designs methods engine settings threads reading diagnostics "
+    "history comparison results analysis monitoring families simulation api"
 )
 
 
@@ -129,7 +129,7 @@ def test_imports_follow_the_architecture():
         banned = [f"seqbet.{later}" for later in order[order.index(layer) + 1 :]]
         banned += [unknown_to[layer]] if layer in unknown_to else []
         banned += ["pandas"] if order.index(layer) < order.index("reading") else []
-        banned += [] if layer == "jit" else ["numba"]
+        banned += [] if layer.startswith("jit") else ["numba"]
         against_the_flow += [
             (path.name, name) for name in imports(path) if name.startswith(tuple(banned))
         ]

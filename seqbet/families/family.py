@@ -83,7 +83,7 @@ def sequential_family(
 
     Returns:
         A row per metric, treatment and segment: `metric`, `treatment`, the `by` columns, the
-        columns of `tidy()`, `p_adjusted` and `discovery`. Only those two are corrected.
+        columns of `tidy()`, `p_adjusted` and `discovery`. Only the last two are corrected.
 
     Example:
         >>> import seqbet as sb
@@ -257,9 +257,7 @@ def _table(
         # e-BH is Benjamini and Hochberg's procedure on 1 / e, of the current wealth, not the peak.
         p_values, procedure = np.exp(-table["log_e_value"].clip(lower=0).to_numpy()), "fdr_bh"
     adjusted = multipletests(p_values, method=procedure)[1] if members else p_values
-    table = table.assign(
-        p_adjusted=adjusted, discovery=adjusted <= family.metrics[0].alpha, **later
-    )
+    table = table.assign(p_adjusted=adjusted, discovery=adjusted <= family.metrics[0].alpha)
     shape = -1, len(family.allocations), len(family.metrics)
     by_metric = np.arange(len(members)).reshape(shape).transpose().ravel()
     return table.iloc[by_metric].reset_index(drop=True)

@@ -32,7 +32,7 @@ GLOSSARY: dict[str, tuple[str, str]] = {
     "notes": ("string", "The notes, one to a line."),
     "horizon": ("object", "The planned end: a number of rows, a date or a time."),
 }
-# A family's own columns were released after `notes`, and keep their places before these.
+# Names that a family's `by` could take before they were columns here, and so still can.
 AFTER_NOTES = list(GLOSSARY)[list(GLOSSARY).index("notes") + 1 :]
 
 
