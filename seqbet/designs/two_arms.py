@@ -4,7 +4,7 @@ With a = 1 for treatment, p its chance, and c any guess of the outcome y made wi
 arm or outcome, (a - p)(y - c) has mean p(1 - p) times the effect. That holds whatever the
 baseline does, because it rests only on the arm being drawn at random.
 
-When p is not given, rows are cut into blocks on a fixed schedule, shortened near a horizon.
+When p is not given, rows are cut into blocks on a fixed schedule, fitted to any horizon.
 Given a block's count of treated rows, and a steady chance within it, p is exactly
 (treated rows left) / (rows left).
 """
@@ -22,6 +22,9 @@ from seqbet.jit import brief_kernel, formula, kernel
 # The guess follows the mean of about this many recent rows. That tracks a drifting baseline, and
 # adds under 0.1% to the variance when there is no drift.
 GUESS_MEMORY = 1000.0
+# Each block wastes a few rows. So before a horizon, blocks grow as if this many times the rows had
+# been played, but never past the size that they would have at the horizon.
+HEAD_START = 9.0
 
 
 @formula
@@ -49,10 +52,9 @@ def _fill_ends(
 ) -> int:
     end = 0
     for block in range(len(out)):
-        size = max(shortest, int(growth * math.sqrt(played + end)))
-        if end < len(longest) and longest[end] > 0.0:
-            size = min(size, math.ceil(longest[end]))
-        end += size
+        rows, room = played + end, longest[end] if end < len(longest) else 0.0
+        size = max(shortest, int(growth * math.sqrt(min(HEAD_START * rows, rows + room))))
+        end += min(size, math.ceil(room)) if room > 0.0 else size
         if end > available:
             return block
         out[block] = end
