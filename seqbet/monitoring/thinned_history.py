@@ -88,8 +88,8 @@ class ThinnedHistory:
 
     def _with_sums(self, step: Step, stamps: Stamps) -> "ThinnedHistory":
         rounds, sums, checkpoints, done = step.rounds, self.sums, self.checkpoints, 0
-        ladders, marked = self.ladders, checkpoints[-1].n if checkpoints else 0
-        for mark in growth_marks(rounds.n, marked, CHECKPOINT_GROWTH):
+        ladders = self.ladders
+        for mark in self._checkpoint_marks(rounds):
             sums = sums.after(rounds, slice(done, mark + 1), self.game)
             ladders = _climbed(ladders, rounds, done, mark + 1, sums)
             at, bounds = stamps.of(int(rounds.last_row(mark))), _bounds(ladders)
@@ -102,6 +102,17 @@ class ThinnedHistory:
         return attrs.evolve(
             self, sums=sums, checkpoints=checkpoints, opening=opening, ladders=ladders
         )
+
+    def _checkpoint_marks(self, rounds: Rounds | Periods) -> list[int]:
+        if self.checkpoints or not self.ladders:
+            marked = self.checkpoints[-1].n if self.checkpoints else 0
+            return growth_marks(rounds.n, marked, CHECKPOINT_GROWTH)
+        # Ladders are first laid out at a checkpoint, so one must come with the first stake.
+        staked = np.flatnonzero(rounds.totals()[1])
+        if not len(staked):
+            return []
+        first = int(staked[0])
+        return [first + mark for mark in growth_marks(rounds.n[first:], 0, CHECKPOINT_GROWTH)]
 
     def path(self) -> tuple[Path, Index]:
         return self.kept[np.arange(len(self.at))], _as_index(self.at)
@@ -132,8 +143,6 @@ def _climbed(
     if rounds.to_come is None:
         return ladders
     part = rounds.part(start, end)
-    if sums.weight == 0:  # nothing has been staked
-        return tuple(each.after(part) for each in ladders)
     index, weight = np.array([end - 1]), np.array([sums.weight])
     error, done = (float(each[0]) for each in error_and_progress(rounds, index, weight))
     layout = sums.payoff / sums.weight, error, done

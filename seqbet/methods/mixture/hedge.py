@@ -27,7 +27,7 @@ BROKE = 1e-30
 
 @formula
 def bell(p: float) -> float:
-    """phi(Phi^-1(p)) within 4% from p = 0.001 to 0.999: concave, with slopes up to STEEPEST."""
+    """phi(Phi^-1(p)) within 5% from p = 0.001 to 0.999: concave, with slopes up to STEEPEST."""
     q = p * (1.0 - p)
     tails = min(STEEPEST * q, 2.7 * q + 0.00087)
     middle = min(2.15 * q + 0.0057, min(1.66 * q + 0.025, 1.3 * q + 0.0715))

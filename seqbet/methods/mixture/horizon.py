@@ -43,7 +43,7 @@ def hedge(lanes: object, game: Game, level: float) -> Hedged:
     up, down = {"two-sided": (0.5, 0.5), "greater": (1.0, 0.0), "less": (0.0, 1.0)}[
         game.alternative
     ]
-    stake = (1.0 - CONSTANT_SHARE) / target
+    stake = (1.0 - CONSTANT_SHARE - 2.0**-50) / target  # rounding must not lift the start above 1
     return Hedged(lanes, target, (up * stake, down * stake))
 
 
