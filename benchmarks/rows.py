@@ -1,6 +1,7 @@
 """Rows to rejection at alpha 0.05, by simulation, beside an oracle, statsmodels and ville."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,11 @@ from benchmarks.timing import against, header, row
 from tests.scenarios import SCENARIOS, Scenario, aggregate, experiment, with_covariate
 
 RUNS, VILLE_RUNS = 2000, 200
+# Where a z-test has 80% power for 35% against 30%: with two arms, and with one sample.
+Z_ROWS, Z_VALUES = 2754, 676
+ARMS = {"x": "y ~ arm"}
+KNOWN_SPLIT = ARMS | {"allocation": 0.5}
+TOTALS = ARMS | {"count": "units", "order": "day"}
 
 
 def mean_rows(sample, n, runs=RUNS, **options):
@@ -119,7 +125,84 @@ def monitor_width() -> None:
         row(design, f"{max(ratios):.2f}", against(max(ratios), 1.25))
 
 
+def visitors(rng, n, effect=0.05):
+    return experiment(rng, n, effect=effect)
+
+
+def daily_totals(rng, n):
+    return aggregate(visitors(rng, n), math.ceil(n / 14))
+
+
+def fortnight(rng, n, resolution):
+    """Visitors from Monday 4 January 2027 to the 17th, with fewer at night and at weekends."""
+    hours = np.arange(14 * 24)
+    traffic = (1 + 0.7 * np.sin((hours - 9) * np.pi / 12)) * np.where(hours // 24 % 7 >= 5, 0.6, 1)
+    seconds = 3600 * np.sort(rng.choice(hours, n, p=traffic / traffic.sum()) + rng.random(n))
+    at = np.datetime64("2027-01-04") + seconds.astype("m8[s]")
+    return visitors(rng, n) | {"at": at.astype(f"M8[{resolution}]").astype("M8[s]")}
+
+
+def horizon_power(runs: int = 5 * RUNS) -> None:
+    columns = "Default's power", "Power", "Target", "Mean rows over the horizon", "Target"
+    header("A horizon at the size where a z-test has 80% power", "Design", *columns)
+
+    def measure(design, sample, options, least=None, most=None, n=Z_ROWS, horizon=None):
+        simulate = partial(sb.simulate, sample, n=n, runs=runs, rng=0, progress=False, **options)
+        default, aimed = simulate(), simulate(horizon=horizon or n)
+        power, rows = aimed["rejected"].mean(), aimed["stopping_time"].fillna(n).mean() / n
+        enough = "" if least is None else f"≥ {least:.0%}{'' if power >= least else ' **missed**'}"
+        few = "" if most is None else against(rows, most)
+        row(design, f"{default['rejected'].mean():.1%}", f"{power:.1%}", enough, f"{rows:.3f}", few)
+
+    def pairs(rng, n):
+        return {"x": rng.random(n) < 0.35, "y": rng.random(n) < 0.3}
+
+    measure("Two arms, `allocation=0.5`", visitors, KNOWN_SPLIT, 0.76, 0.78)
+    measure("The same, twice the effect", partial(visitors, effect=0.1), KNOWN_SPLIT, most=0.4)
+    measure("Two arms, allocation unknown", visitors, ARMS, 0.75)
+    measure("Pairs", pairs, {"x": "x", "y": "y"}, 0.75, n=Z_ROWS // 2)
+    measure("One sample", lambda rng, n: rng.random(n) < 0.35, {"mu": 0.3}, 0.75, n=Z_VALUES)
+    for times, resolution, least in (("timestamps", "s", 0.75), ("bare dates", "D", 0.69)):
+        sample = partial(fortnight, resolution=resolution)
+        for split, options in (("`allocation=0.5`", KNOWN_SPLIT), ("allocation unknown", ARMS)):
+            design = f"A date, on {times}, {split}"
+            measure(design, sample, options | {"order": "at"}, least, horizon="2027-01-17")
+    measure("14 daily totals", daily_totals, TOTALS, 0.65)
+
+
+def horizon_width(runs: int = 200) -> None:
+    columns = "Default", "Horizon", "Target", "Horizon, in a monitor", "Target"
+    header("Mean width of the interval at the horizon, over the z-test's", "Design", *columns)
+    rng = np.random.default_rng(0)
+    for design, n, effect, options in (
+        ("Two arms, `allocation=0.5`", Z_ROWS, 0.05, KNOWN_SPLIT),
+        ("The same, no effect", Z_ROWS, 0.0, KNOWN_SPLIT),
+        ("The same, three times the effect", Z_ROWS, 0.15, KNOWN_SPLIT),
+        ("The same, 50,000 rows", 50_000, 0.03, KNOWN_SPLIT),
+        ("Two arms, allocation unknown", Z_ROWS, 0.05, ARMS),
+        ("14 daily totals", Z_ROWS, 0.05, TOTALS),
+    ):
+        ratios = []
+        for _ in range(runs):
+            table = visitors(rng, n, effect)
+            arms = table["y"][table["arm"]], table["y"][~table["arm"]]
+            z_width = 2 * 1.96 * math.sqrt(sum(arm.var() / len(arm) for arm in arms))
+            if options is TOTALS:
+                table = aggregate(table, math.ceil(n / 14))
+            results = (
+                sb.sequential_test(table, **options),
+                sb.sequential_test(table, horizon=n, **options),
+                sb.monitor(horizon=n, **options).update(table).result(),
+            )
+            ratios.append([(each.conf_high - each.conf_low) / z_width for each in results])
+        default, whole, watched = np.mean(ratios, axis=0)
+        cells = f"{whole:.2f}", against(whole, 1.12), f"{watched:.2f}", against(watched, 1.25)
+        row(design, f"{default:.2f}", *cells)
+
+
 def main() -> None:
     ten_scenarios()
     two_arms()
     monitor_width()
+    horizon_power()
+    horizon_width()

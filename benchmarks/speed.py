@@ -59,6 +59,11 @@ def beside_peers() -> None:
         compare(f"A million pairs, `{method}`", "`ttest_ind`", ours, ttest, limit)
     with_interval = lambda: sb.sequential_test(table).conf_low  # noqa: E731
     compare("A million pairs, with the interval", "`ttest_ind`", with_interval, ttest, None)
+    default = partial(sb.sequential_test, table)
+    aimed = partial(default, horizon=MILLION)
+    compare("A million pairs, with `horizon`", "the default", aimed, default, 4)
+    printed = lambda: str(aimed()), lambda: str(default())
+    compare("The same, printed", "the default, printed", *printed, 5, 3)
 
     arms = two_arms(MILLION)
     ours = partial(sb.sequential_test, arms, "converted ~ variant")

@@ -1,181 +1,211 @@
 # %% [markdown]
 # # Against statsmodels
 #
-# *When does a sequential test beat a fixed-sample one, and when does it not?*
+# *What does it cost to look whenever you like?*
 #
-# Every comparison runs both kinds of test on the same simulated visitors. The control converts
-# at 30%. The two-arm tests compare the arms; the one-sample tests compare the treatment with 30%.
+# The control converts at 30%, and we plan for 35%. statsmodels sizes a z-test for 80% power, and
+# those visitors arrive over 14 days. seqbet is given that size as its [horizon](../horizon.md).
+# Every comparison runs all the tests on the same simulated visitors.
 
 # %% tags=["parameters"]
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from scipy.stats import norm
 from statsmodels.datasets import anes96
-from statsmodels.stats.power import NormalIndPower, TTestIndPower
+from statsmodels.stats.power import NormalIndPower
 from statsmodels.stats.proportion import binom_test, proportion_effectsize, proportions_ztest
 from statsmodels.stats.weightstats import ttest_ind
 
 import seqbet as sb
 
-RUNS = 1000
+RUNS = 2000
 
 # %%
 rng = np.random.default_rng(0)
+size = proportion_effectsize(0.35, 0.3)
+N = 2 * int(np.ceil(NormalIndPower().solve_power(size, alpha=0.05, power=0.8)))
+day_ends = np.linspace(0, N, 15)[1:].round().astype(int)
 
 
 def visitors(n, effect):
     treated = rng.random(n) < 0.5
-    return treated, (rng.random(n) < 0.3 + effect * treated).astype(float)
+    return {"treated": treated, "y": (rng.random(n) < 0.3 + effect * treated).astype(float)}
 
 
-def fixed_p_value(test, treated, y):
-    a, b = y[~treated], y[treated]
-    if test == "ttest_ind":
-        return ttest_ind(b, a)[1]
-    if test == "proportions_ztest":
-        return proportions_ztest([b.sum(), a.sum()], [len(b), len(a)])[1]
-    return binom_test(int(b.sum()), len(b), prop=0.3)
+def betting(table, horizon=None):
+    """The row at which seqbet rejects, with a look after every row; inf if it never does."""
+    result = sb.sequential_test(table, "y ~ treated", allocation=0.5, horizon=horizon, rng=rng)
+    return result.stopping_time or np.inf
 
 
-def two_arms(treated, y, **options):
-    table = {"treated": treated, "y": y}
-    return sb.sequential_test(table, "y ~ treated", allocation=0.5, rng=rng, **options)
-
-
-def one_sample(treated, y):
-    return sb.sequential_test(y[treated], mu=0.3, rng=rng)
-
+print(f"{N:,} visitors")
 
 # %% [markdown]
-# ## Checking every day
+# ## The rivals
 #
-# There is no effect. Each day brings 200 visitors, and we stop at the first p-value below 0.05.
+# A fixed-sample test is read once, at the end. A group-sequential test is read on a schedule, here
+# daily, against boundaries that share alpha out among the looks. With O'Brien-Fleming spending,
+# each side has spent `2 * norm.sf(norm.isf(alpha / 4) / sqrt(t))` by a share t of the rows. To find
+# the boundaries, we carry a Brownian motion's law from look to look, and cut off that much tail.
+
 
 # %%
-FIXED = ["ttest_ind", "proportions_ztest", "binom_test"]
-day_ends = 200 * np.arange(1, 31)
-alarms = {name: [] for name in [*FIXED, "seqbet, two arms", "seqbet, one sample"]}
-for _ in range(RUNS):
-    treated, y = visitors(day_ends[-1], effect=0)
-    for test in FIXED:
-        p_values = [fixed_p_value(test, treated[:n], y[:n]) for n in day_ends]
-        alarms[test].append(np.minimum.accumulate(p_values) < 0.05)
-    alarms["seqbet, two arms"].append(day_ends >= (two_arms(treated, y).stopping_time or np.inf))
-    seen = treated.cumsum()[day_ends - 1]
-    alarms["seqbet, one sample"].append(seen >= (one_sample(treated, y).stopping_time or np.inf))
-false_positives = pd.DataFrame({name: np.mean(runs, axis=0) for name, runs in alarms.items()})
+def obrien_fleming(looks, alpha=0.05):
+    t = np.arange(1, looks + 1) / looks
+    spent = 2 * norm.sf(norm.isf(alpha / 4) / np.sqrt(t))
+    grid, step = np.linspace(-4, 4, 8001, retstep=True)
+    move = norm.pdf(grid, scale=looks**-0.5) * step
+    mass, boundaries = (grid == grid[4000]).astype(float), []
+    for share, allowed in zip(t, np.diff(spent, prepend=0), strict=True):
+        mass = np.convolve(mass, move, "same")
+        edge = -grid[np.argmax(mass.cumsum() > allowed)]
+        mass[abs(grid) > edge + step / 2] = 0
+        boundaries.append(edge / np.sqrt(share))
+    return np.array(boundaries)
 
-# %% tags=["hide"] alt="False positives by day: rising for fixed tests, under 5% for seqbet"
-ax = plt.subplots(figsize=(7, 3.8))[1]
-false_positives.set_axis(day_ends // 200).plot(ax=ax, style=["-", "--", "-.", "o-", "s-"], ms=3)
-ax.axhline(0.05, color="black", linestyle=":", label="alpha")
-ax.yaxis.set_major_formatter("{x:.0%}")
-ax.set(xlabel="days of looking", ylabel="chance of a false positive so far", ylim=(0, None))
-ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
-# %% tags=["prose"]
-month = false_positives.iloc[-1]
-print(f"""After 30 days and over {RUNS:,} runs, `ttest_ind` had found an effect that was not there
-in {month["ttest_ind"]:.0%}, `proportions_ztest` in {month["proportions_ztest"]:.0%} and
-`binom_test` in {month["binom_test"]:.0%}. They are sound tests, made to be read once. seqbet's
-figures are {month["seqbet, two arms"]:.1%} and {month["seqbet, one sample"]:.1%}, and would stay
-under 5% however long we went on.""")
+def daily_z(table):
+    treated, y = table["treated"], table["y"]
+    arms = np.array([treated, ~treated])
+    successes, counts = (arms * y).cumsum(axis=1), arms.cumsum(axis=1)
+    return np.abs([proportions_ztest(successes[:, i], counts[:, i])[0] for i in day_ends - 1])
+
+
+def first(crossed):
+    return day_ends[np.argmax(crossed)] if np.any(crossed) else np.inf
+
+
+def race(table, z):
+    return {
+        "z-test, once": N if z[-1] > norm.isf(0.025) else np.inf,
+        "O'Brien-Fleming": first(z > BOUNDARIES),
+        "seqbet, horizon": betting(table, horizon=N),
+        "seqbet, default": betting(table),
+    }
+
+
+BOUNDARIES = obrien_fleming(14)
+print(BOUNDARIES.round(2))
 
 # %% [markdown]
-# ## Reading the fixed test once, as intended
+# ## With no effect
 #
-# We plan for 35% against 30% with 80% power, and let statsmodels size each fixed test. The
-# sequential test stops when it rejects, and gives up at four times the fixed size.
+# We add two common habits: reading the z-test or the t-test daily, and stopping at the first
+# p-value below 0.05.
+
 
 # %%
-size = proportion_effectsize(0.35, 0.3)
-spread = np.sqrt((0.35 * 0.65 + 0.3 * 0.7) / 2)
-goal = {"alpha": 0.05, "power": 0.8}
-planned = {
-    "ttest_ind": 2 * int(np.ceil(TTestIndPower().solve_power(0.05 / spread, **goal))),
-    "proportions_ztest": 2 * int(np.ceil(NormalIndPower().solve_power(size, **goal))),
-    "binom_test": int(np.ceil(NormalIndPower().solve_power(size, ratio=0, **goal))),
+def with_habits(table):
+    treated, y, z = table["treated"], table["y"], daily_z(table)
+    t_test = np.array([ttest_ind(y[:n][treated[:n]], y[:n][~treated[:n]])[1] for n in day_ends])
+    daily = {"z-test, daily": first(z > norm.isf(0.025)), "t-test, daily": first(t_test < 0.05)}
+    return race(table, z) | daily | {"t-test, once": N if t_test[-1] < 0.05 else np.inf}
+
+
+alarms = pd.DataFrame(with_habits(visitors(N, effect=0)) for _ in range(RUNS))
+
+# %% tags=["hide"] alt="False positives by day: far over 5% only for fixed tests read daily"
+LINES = {
+    "z-test, once": {"color": "black", "linestyle": "", "marker": "D"},
+    "O'Brien-Fleming": {"color": "C1", "linestyle": "--"},
+    "seqbet, horizon": {"color": "C0", "linewidth": 2.2},
+    "seqbet, default": {"color": "C2", "linestyle": "-."},
 }
 
 
-def race(test, effect):
-    n = planned[test]
-    treated, y = visitors(4 * n, effect)
-    if test == "binom_test":
-        treated, y = np.ones(4 * n, dtype=bool), (rng.random(4 * n) < 0.3 + effect).astype(float)
-    stop = (one_sample if test == "binom_test" else two_arms)(treated, y).stopping_time or np.inf
-    return {
-        "fixed rows": n,
-        "fixed power": fixed_p_value(test, treated[:n], y[:n]) < 0.05,
-        "seqbet power by then": stop <= n,
-        "seqbet power by 4 times": stop <= 4 * n,
-        "seqbet mean rows": min(stop, 4 * n),
-    }
+def draw(ax, stops, lines):
+    for name, style in lines.items():
+        rows = np.array([N]) if "once" in name else np.arange(N + 1)
+        so_far = np.searchsorted(np.sort(stops[name]), rows, side="right") / len(stops)
+        ax.plot(14 * rows / N, so_far, label=name, **style)
+    ax.yaxis.set_major_formatter("{x:.0%}")
+    ax.set(xlabel="day", xticks=range(0, 15, 2), ylim=(0, None))
 
 
-EFFECTS = {"half": 0.025, "as planned": 0.05, "twice": 0.1}
-races = pd.DataFrame(
-    {"test": test, "effect": name, **race(test, effect)}
-    for test in FIXED
-    for name, effect in EFFECTS.items()
-    for _ in range(RUNS)
-)
-summary = races.groupby(["test", "effect"], sort=False).mean()
-summary.round(2).round({"seqbet mean rows": 0})
+ax = plt.subplots(figsize=(7, 3.8))[1]
+habits = {"z-test, daily": {"color": "C3"}, "t-test, daily": {"color": "C5", "linestyle": "--"}}
+draw(ax, alarms, habits | LINES)
+ax.axhline(0.05, color="gray", linestyle=":", label="alpha")
+ax.set(ylabel="chance of a false positive so far")
+ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 # %% tags=["prose"]
-half, same, twice = (summary.loc["proportions_ztest", name] for name in EFFECTS)
-print(f"""Take the z-test. **If the plan is right, the fixed test wins.** At its
-{same["fixed rows"]:,.0f} rows it has {same["fixed power"]:.0%} power, where seqbet has
-{same["seqbet power by then"]:.0%}. seqbet gets there in the end, with
-{same["seqbet mean rows"] / same["fixed rows"]:.1f} times the rows on average. That is the price of
-unlimited looks.
-
-**If the effect is twice the plan, seqbet wins.** It stops after {twice["seqbet mean rows"]:,.0f}
-rows on average, {twice["seqbet mean rows"] / twice["fixed rows"]:.0%} of the fixed size.
-
-**If the effect is half the plan, neither is quick.** The fixed test ends with
-{half["fixed power"]:.0%} power and may not go on. seqbet may, and has
-{half["seqbet power by 4 times"]:.0%} by four times the rows.""")
+rate = (alarms <= N).mean()
+print(f"""Over {RUNS:,} runs, the z-test read daily found an effect that was not there in
+{rate["z-test, daily"]:.0%}, and the t-test in {rate["t-test, daily"]:.0%}. Read once, as intended,
+they have {rate["z-test, once"]:.1%} and {rate["t-test, once"]:.1%}. O'Brien-Fleming has
+{rate["O'Brien-Fleming"]:.1%}. seqbet has {rate["seqbet, horizon"]:.1%} with the horizon and
+{rate["seqbet, default"]:.1%} without, and its bound of 5% holds however long we go on. The
+simulation's error is about {(0.05 * 0.95 / RUNS) ** 0.5:.1%}.""")
 
 # %% [markdown]
-# ## What the randomized decision adds
+# ## With an effect
 #
-# Suppose that the budget is the z-test's size, and no more. At the end, `final_rejected` draws a
-# uniform `nu` and also rejects if the wealth is at least `nu / alpha`. `Mixture(effect=)` tells
-# the bettor the planned effect, which the fixed test was told too.
-
+# Each test stops when it rejects, and at the planned size otherwise. `rows` is its mean, as a share
+# of that size.
 
 # %%
-def at_budget(effect):
-    treated, y = visitors(planned["proportions_ztest"], effect)
-    default, aimed = two_arms(treated, y), two_arms(treated, y, method=sb.Mixture(effect=0.05))
-    return {
-        "z-test": fixed_p_value("proportions_ztest", treated, y) < 0.05,
-        "default": default.rejected,
-        "default, with the draw": default.final_rejected,
-        "told the effect": aimed.rejected,
-        "told, with the draw": aimed.final_rejected,
-    }
+EFFECTS = {"half the plan": 0.025, "as planned": 0.05, "twice the plan": 0.1}
+stops = {
+    name: pd.DataFrame(race(t, daily_z(t)) for t in (visitors(N, effect) for _ in range(RUNS)))
+    for name, effect in EFFECTS.items()
+}
+power = pd.DataFrame({name: (runs <= N).mean() for name, runs in stops.items()})
+rows = pd.DataFrame({name: runs.clip(upper=N).mean() / N for name, runs in stops.items()})
+pd.concat({"power": power.T, "rows": rows.T}, names=["measure", "effect"]).round(2)
 
-
-budget = pd.DataFrame(
-    {"effect": name, **at_budget(effect)}
-    for name, effect in {"none": 0, **EFFECTS}.items()
-    for _ in range(RUNS)
-)
-budget = budget.groupby("effect", sort=False).mean()
-budget.round(3)
+# %% tags=["hide"] alt="Chance of a verdict by day: the horizon ends close to the z-test"
+figure, axes = plt.subplots(1, 3, figsize=(9, 3.4), sharey=True)
+for ax, (name, runs) in zip(axes, stops.items(), strict=True):
+    draw(ax, runs, LINES)
+    ax.set(title=f"effect: {name}", ylim=(0, 1.04))
+axes[0].set(ylabel="chance of a verdict so far")
+axes[0].legend(loc="upper left")
 
 # %% tags=["prose"]
-row, null = budget.loc["as planned"], budget.loc["none"]
-print(f"""At the planned effect the draw lifts the default from {row["default"]:.0%} to
-{row["default, with the draw"]:.0%}, and the informed bettor from {row["told the effect"]:.0%} to
-{row["told, with the draw"]:.0%}. With no effect they then reject in
-{null["default, with the draw"]:.1%} and {null["told, with the draw"]:.1%} of runs; the bound is 5%,
-and the simulation's error about {(0.05 * 0.95 / RUNS) ** 0.5:.1%}. The draw uses up the part of
-alpha that stopping early left unspent, so it can be made only once. The informed bettor is in
-effect one-sided, since it stakes most of its wealth on the planned direction.""")
+ONCE, SPENDING, HORIZON, DEFAULT = LINES
+planned, twice = power["as planned"], rows["twice the plan"]
+print(f"""**At the planned effect, the z-test has the most power,** {planned[ONCE]:.0%}.
+O'Brien-Fleming has {planned[SPENDING]:.0%}, and the horizon {planned[HORIZON]:.0%}. That gap is the
+price of a look after every row, with no appeal to large samples. The default, which does not know
+when the experiment ends, has only {planned[DEFAULT]:.0%}.
+
+**At twice that effect, seqbet stops first.** The horizon takes {twice[HORIZON]:.0%} of the planned
+rows, and O'Brien-Fleming {twice[SPENDING]:.0%}, mostly because it must wait for the day's end. The
+default is quicker still, at {twice[DEFAULT]:.0%}, since it saves nothing for the end.
+
+**At half of it, no test is likely to find it.** The z-test has
+{power["half the plan"][ONCE]:.0%} power, and the horizon {power["half the plan"][HORIZON]:.0%}.""")
+
+# %% [markdown]
+# ## When the horizon was guessed wrong
+#
+# The effect is as planned and the experiment ends at the same size, but the horizon named another.
+# The table has the power by the real end, and by twice as many rows for those who go on.
+
+# %%
+GUESSES = {"half": 0.5, "a fifth short": 0.8, "right": 1, "a quarter long": 1.25, "twice": 2}
+guessed = pd.DataFrame(
+    {name: betting(table, round(share * N)) for name, share in GUESSES.items()}
+    | {"none": betting(table)}
+    for table in (visitors(2 * N, effect=0.05) for _ in range(RUNS // 2))
+)
+wrong = pd.DataFrame({"by the end": (guessed <= N).mean(), "by twice": (guessed <= 2 * N).mean()})
+wrong.rename_axis("horizon").round(2)
+
+# %% tags=["prose"]
+end, later = wrong["by the end"], wrong["by twice"]
+print(f"""These are {len(guessed):,} fresh runs. **Too long,** and the bettor is still holding back
+when the rows run out: a horizon of twice the real size has {end["twice"]:.0%} power, where the
+right one has {end["right"]:.0%} and none has {end["none"]:.0%}. A z-test would lose nothing, since
+it needs no size in advance, so long as the data did not choose the end.
+
+**Too short,** and it has staked most of its wealth before the later rows arrive: half the real
+size has {end["half"]:.0%}. Going on is then slow. By twice the planned rows it has
+{later["half"]:.0%}, and the default {later["none"]:.0%}. Even the right horizon has only
+{later["right"]:.0%} by then. So pass a horizon if the end is real, and leave it out if you will
+run until there is an answer. A wrong one costs power, and never the guarantee.""")
 
 # %% [markdown]
 # ## Real data
@@ -187,13 +217,15 @@ effect one-sided, since it stakes most of its wealth on the planned direction.""
 
 # %%
 dole = anes96.load_pandas().data["vote"].rename("vote for Dole")
-survey = sb.sequential_test(dole.sample(frac=1, random_state=0), mu=0.5, rng=0)
+survey = sb.sequential_test(dole.sample(frac=1, random_state=0), mu=0.5, horizon=len(dole), rng=0)
 survey
 
 # %% tags=["prose"]
-shuffles = (sb.sequential_test(rng.permutation(dole), mu=0.5) for _ in range(RUNS))
-stops = [shuffle.stopping_time or np.inf for shuffle in shuffles]
-print(f"""`binom_test` on all {len(dole)} answers gives
-p = {binom_test(int(dole.sum()), len(dole), 0.5):.1g}, against seqbet's {survey.p_value:.1g}: read
-once, the fixed test makes more of the same rows. But over {RUNS:,} shuffles seqbet had its answer
-after a median of {np.median(stops):.0f} interviews, and nobody had to guess the effect first.""")
+shuffles = [rng.permutation(dole) for _ in range(RUNS // 4)]
+tests = (sb.sequential_test(shuffle, mu=0.5, horizon=len(dole)) for shuffle in shuffles)
+needed = np.median([test.stopping_time or np.inf for test in tests])
+print(f"""Over {len(shuffles):,} shuffles, seqbet had its answer after a median of {needed:.0f} of
+the {len(dole)} interviews. But `binom_test` on all of them gives
+p = {binom_test(int(dole.sum()), len(dole), 0.5):.1g}, against seqbet's {survey.p_value:.1g}. The
+horizon's bettor aims at alpha, so its p-value says little about how far below alpha the evidence
+goes.""")
