@@ -1,4 +1,4 @@
-"""`python -m benchmarks [speed] [partitions] [rows]` prints the tables of docs/performance.md."""
+"""`python -m benchmarks [part ...]` prints the tables of docs/performance.md."""
 
 import argparse
 import importlib
@@ -6,7 +6,7 @@ import os
 import platform
 from importlib.metadata import version
 
-PARTS = ("speed", "partitions", "rows")
+PARTS = ("speed", "partitions", "logs", "rows")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

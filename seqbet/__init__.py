@@ -29,6 +29,7 @@ __all__ = [
     "monitor",
     "oftrl_step",
     "ons_step",
+    "per_unit",
     "plan",
     "sequential_family",
     "sequential_test",
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from seqbet.diagnostics.check import GuaranteeWarning
     from seqbet.example import example_data
     from seqbet.families.family import sequential_family
+    from seqbet.logs.windows import per_unit
     from seqbet.monitoring.monitor import Monitor, monitor
     from seqbet.results.result import SequentialResult
     from seqbet.simulation.planning import plan
@@ -60,6 +62,7 @@ else:
         "equivalence_test": "api",
         "example_data": "example",
         "monitor": "monitoring.monitor",
+        "per_unit": "logs.windows",
         "plan": "simulation.planning",
         "sequential_family": "families.family",
         "sequential_test": "api",

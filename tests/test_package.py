@@ -106,7 +106,7 @@ def test_downstream_code_sees_real_types(tmp_path):
 
 
 LAYERS = (
-    "checks jit_cache jit game designs methods engine settings threads reading diagnostics "
+    "checks jit_cache jit game designs methods engine settings threads reading logs diagnostics "
     "history comparison results analysis monitoring families simulation api"
 )
 
