@@ -6,10 +6,11 @@ import attrs
 import numpy as np
 
 from seqbet.designs.rows import Rows
-from seqbet.engine.fold import Betting, Step, steps
+from seqbet.engine.fold import CHUNK, Betting, Step, steps
 from seqbet.engine.hedge_bounds import Hedge, within_hedges
 from seqbet.engine.intervals import exact_intervals
 from seqbet.engine.path import Path
+from seqbet.engine.sums import Sums
 from seqbet.game import Floats, Ints
 from seqbet.methods.bettor import Custom
 from seqbet.methods.mixture.grid import default_grid
@@ -39,6 +40,11 @@ class History(Protocol):
     @property
     def needs_bets(self) -> bool:
         """Whether every step must be played with its bets."""
+        ...
+
+    @property
+    def sums(self) -> Sums:
+        """The running sums of the rounds so far."""
         ...
 
     def after(self, step: Step, stamps: Stamps) -> Self:
@@ -80,6 +86,15 @@ class FullHistory:
     def needs_bets(self) -> bool:
         # A user's bettor may be random, so its path cannot be found later by playing again.
         return isinstance(self.settings.method, Custom)
+
+    @property
+    def sums(self) -> Sums:
+        betting, sums, game = self.beginning, Sums(), self.settings.game()
+        for begin in range(0, len(self.rows), CHUNK):
+            end = begin + CHUNK
+            betting, rounds = betting.deal(self.rows[begin:end], end >= len(self.rows))
+            sums = sums.after(rounds, slice(None), game)
+        return sums
 
     def after(self, step: Step, stamps: Stamps) -> "FullHistory":
         if not self.needs_bets:

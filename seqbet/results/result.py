@@ -4,6 +4,7 @@ import datetime
 import functools
 import math
 import warnings
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
@@ -18,9 +19,11 @@ from seqbet.methods import name_of
 from seqbet.methods.contract import wealth_from_log
 from seqbet.results.layout import as_html, as_text
 from seqbet.results.notes import lesser_notes
+from seqbet.results.outlook import outlook
 from seqbet.results.plots import plot
 from seqbet.results.tidy import GLOSSARY, tidy_frame
 from seqbet.results.wording import printout_of
+from seqbet.settings import Seed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -164,6 +167,23 @@ class SequentialResult:
             values[-1, 1:] = self._comparison.interval
         columns = dict(zip(("estimate", "conf_low", "conf_high"), values.T, strict=True))
         return pd.DataFrame({"n": n, "at": _as_column(at), **columns})
+
+    def outlook(
+        self, effect: float | Iterable[float] | None = None, *, rng: Seed = None
+    ) -> pd.DataFrame:
+        """How much longer? Simulates the test onward, with rows like those so far.
+
+        Args:
+            effect: One true value of what `estimate` estimates, or several. By default
+                `conf_low`, `estimate` and `conf_high`.
+            rng: A seed or Generator for the simulation.
+
+        Returns:
+            A row per effect: `effect`; `rows_left`, the median until a verdict (inf if none is
+            in reach, 0 if there is one); `expected_at`, when that will be if `order` holds
+            times; and `chance`, of a verdict by the horizon if there is one.
+        """
+        return outlook(self._comparison, effect, rng)
 
     def tidy(self) -> pd.DataFrame:
         """One row, with the same columns and dtypes for every design and method."""

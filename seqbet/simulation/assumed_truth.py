@@ -92,14 +92,14 @@ class AssumedTruth:
         betting = begin(self.settings, design_for(self.settings))
         size = min(int(rough) + 100, CHUNK)
         for _ in range(math.ceil(HORIZON * max(rough / size, 1))):
-            betting = fold(betting, self._draw(rng, size), last=False)
+            betting = fold(betting, self.draw(rng, size), last=False)
             if betting.stop is not None:
                 return betting.stop.n
             if betting.log_wealth < BROKE:
                 break
         return math.inf
 
-    def _draw(self, rng: np.random.Generator, size: int) -> Rows:
+    def draw(self, rng: np.random.Generator, size: int) -> Rows:
         treated, mean = None, np.full(1, self.mean)
         if self.settings.design == "two arms":
             treated = rng.random(size) < self.share

@@ -8,15 +8,17 @@ import pandas as pd
 
 from seqbet import checks
 from seqbet.game import Floats
-from seqbet.methods import Method, name_of
+from seqbet.methods import Method, Mixture, name_of
 from seqbet.settings import AlternativeName, Seed, Settings
 from seqbet.simulation.assumed_truth import HORIZON, AssumedTruth
 from seqbet.simulation.fixed_size import fixed_rows
+from seqbet.simulation.horizon_size import horizon_rows
 from seqbet.simulation.runs import checked_runs
 from seqbet.threads import generators, map_on_threads
 
 # After this many runs, a method that is plainly short of the power is refused.
 PILOTS = (20, 200)
+COLUMNS = ["effect", "n_median", "n_mean", "n_power", "n_fixed", "n_horizon"]
 
 
 def plan(
@@ -57,8 +59,9 @@ def plan(
 
     Returns:
         A row per effect: `effect`; `n_median` and `n_mean`, the rows to rejection (the mean is
-        inf if some runs never reject); `n_power`; and `n_fixed`, the size for a z-test or
-        t-test that is read once. All count the rows of both arms together.
+        inf if some runs never reject); `n_power`; `n_fixed`, the size for a z-test or t-test
+        that is read once; and `n_horizon`, the `horizon` that gives the power (missing for a
+        method other than the mixture). All count the rows of both arms together.
 
     Example:
         >>> import seqbet as sb
@@ -96,8 +99,11 @@ def plan(
         median, enough = np.quantile(times, [0.5, power], method="inverted_cdf")
         _check_affordable(size, enough, max_rows)
         median = int(median) if math.isfinite(median) else math.inf
-        table.append((size, median, times.mean(), int(enough), fixed_rows(truth, power)))
-    return pd.DataFrame(table, columns=["effect", "n_median", "n_mean", "n_power", "n_fixed"])
+        fixed, horizon = fixed_rows(truth, power), math.nan
+        if isinstance(settings.method, Mixture):
+            horizon = horizon_rows(truth, power, times, fixed, generator_for, threads, bar)
+        table.append((size, median, times.mean(), int(enough), fixed, horizon))
+    return pd.DataFrame(table, columns=COLUMNS)
 
 
 def _check_affordable(effect: float, rows: float, max_rows: int) -> None:

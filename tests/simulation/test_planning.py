@@ -95,7 +95,7 @@ def test_the_fixed_size_gives_a_z_test_its_power(baseline, effect, share):
 def test_several_effects_and_a_seed():
     options = {"baseline": 0.3, "effect": [0.1, 0.2], "runs": 100, "rng": 3}
     table = sb.plan(threads=1, **options)
-    assert list(table) == ["effect", "n_median", "n_mean", "n_power", "n_fixed"]
+    assert list(table) == ["effect", "n_median", "n_mean", "n_power", "n_fixed", "n_horizon"]
     assert table.equals(sb.plan(threads=4, **options))
     assert table["n_power"][0] > 2 * table["n_power"][1]
 
@@ -128,3 +128,39 @@ def test_impossible_plans_are_refused_without_simulating(options, message, monke
     monkeypatch.delattr(AssumedTruth, "run")
     with pytest.raises(ValueError, match=message):
         sb.plan(**{"baseline": 0.3, "effect": 0.05, **options})
+
+
+HORIZON_CASES = {
+    "unknown split": CASES["rate"],
+    "80:20, one side": CASES["80:20, one side"],
+    "bounded mean": CASES["bounded mean"],
+    "rare": (
+        {"baseline": 0.01, "effect": 0.02},
+        {"mu": 0.01},
+        lambda rng, n: {"y": rng.random(n) < 0.03},
+    ),
+    "few rows": (
+        {"baseline": 0.3, "effect": 0.5},
+        {},
+        lambda rng, n: experiment(rng, n, effect=0.5),
+    ),
+}
+
+
+@pytest.mark.parametrize("case", HORIZON_CASES)
+def test_a_fresh_simulation_has_the_power_at_the_planned_horizon(case):
+    world, shared, sample = HORIZON_CASES[case]
+    runs, power = 1000, world.get("power", 0.8)
+    (row,) = sb.plan(runs=runs, rng=0, **world, **shared).itertuples()
+    x, n = "y" if "mu" in shared else "y ~ arm", row.n_horizon
+    fresh = sb.simulate(sample, x=x, n=n, horizon=n, runs=runs, rng=1, **shared)
+    error = stats.norm.isf(FALSE_ALARM / 2) * (2 * power * (1 - power) / runs) ** 0.5
+    assert fresh["rejected"].mean() == pytest.approx(power, abs=error)
+    assert row.n_fixed < n < row.n_power
+
+
+def test_only_the_mixture_has_a_horizon():
+    options = {"baseline": 0.3, "effect": 0.2, "runs": 200, "rng": 0}
+    assert sb.plan(method="ons", **options)["n_horizon"].isna().all()
+    aimed, default = (sb.plan(method=sb.Mixture(each), **options) for each in (0.2, None))
+    assert aimed["n_horizon"][0] == pytest.approx(default["n_horizon"][0], rel=0.2)
