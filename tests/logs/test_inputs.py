@@ -44,7 +44,7 @@ LIBRARIES = {
     "arrow-backed": lambda log: log.convert_dtypes(dtype_backend="pyarrow"),
     "categorical": lambda log: log.astype(pd.CategoricalDtype(ordered=True)),
     "objects": lambda log: log.astype(object),
-    "dict": lambda log: log.to_dict("list"),
+    "dict": lambda log: {name: log[name].tolist() for name in log},
     "polars": pl.from_pandas,
     "lazy": lambda log: pl.from_pandas(log).lazy(),
     "arrow": pa.Table.from_pandas,
