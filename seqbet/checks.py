@@ -44,7 +44,7 @@ def whole_number(name: str, value: object, *, least: int = 1) -> int:
 
 def rows_or_date(name: str, value: object) -> int | datetime.date:
     """A `date` stands for a whole day, and a `datetime` for a moment."""
-    expected = f"{name} must be a number of rows above 0, or a date such as '2027-01-31'"
+    expected = f"{name} must be a number of rows, 1 or more, or a date such as '2027-01-31'"
     if isinstance(value, np.datetime64) and not np.isnat(value):
         by_day = np.datetime_data(value.dtype)[0] == "D"
         value = (value if by_day else value.astype("datetime64[us]")).item()
@@ -58,7 +58,7 @@ def rows_or_date(name: str, value: object) -> int | datetime.date:
         return value
     if isinstance(value, bool | np.timedelta64) or not isinstance(value, Real | Decimal):
         raise TypeError(f"{expected}, not {value!r}.")
-    if not 0 < (int(value) if isinstance(value, Integral) else float(value)) <= 2**53:
+    if not 1 <= (int(value) if isinstance(value, Integral) else float(value)) <= 2**53:
         raise ValueError(f"{expected}, not {value}.")
     return math.ceil(float(value))
 

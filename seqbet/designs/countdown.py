@@ -13,8 +13,10 @@ from seqbet.jit import kernel
 
 # The variance starts from this many rounds at the largest payoff. So a rare extreme is allowed
 # for before it has been seen, which keeps the first stakes from being reckless.
-PRIOR_ROUNDS = 2.0
-# From then on the variance is renewed only every so many rounds, as it hardly moves.
+PRIOR_ROUNDS = 1.0
+# Near the horizon, the limits on a stake cut it short. Understating the variance makes up for that.
+UNDERSTATED = 0.9
+# Once settled, the variance is renewed only every so many rounds, as it hardly moves.
 SETTLED, RENEWAL = 1024, 32
 
 
@@ -30,6 +32,7 @@ def _fill_variances(
             squares = max(pp - effect * (2.0 * pw - effect * ww), 0.0)
             largest = max(below[i], above[i])
             variance = (squares + PRIOR_ROUNDS * largest * largest) / (t + i + PRIOR_ROUNDS)
+            variance *= UNDERSTATED
         out[i] = variance
         p, w = p + payoff[i], w + weight[i]
         pp, pw, ww = pp + payoff[i] ** 2, pw + payoff[i] * weight[i], ww + weight[i] ** 2

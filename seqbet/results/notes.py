@@ -68,8 +68,8 @@ def _on_disagreement(comparison: Comparison, low: float, high: float) -> Iterato
     if margin is not None:
         if low < mu - margin or high > mu + margin:
             yield (
-                "The interval reaches past the margin. It is two-sided and uses only the latest "
-                "wealth, while the test is one-sided at each margin and remembers its peak. "
+                "The interval reaches past the margin. It is two-sided, and so stricter than the "
+                "test, which is one-sided at each margin. "
                 "Collect more rows if you need the interval inside too."
             )
     elif settings.horizon is not None:

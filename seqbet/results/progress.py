@@ -11,6 +11,11 @@ from seqbet.methods.mixture.horizon import Hedged
 
 # A verdict is called unlikely below this chance, once this much of the way has been covered.
 UNLIKELY, FAR_ENOUGH = 0.1, 0.2
+NEARLY_THERE = 0.99
+AT_THE_END = (
+    "the test can stop here with no verdict. It may go on, but a verdict then takes far more rows. "
+    "Do not move the horizon: that voids the guarantee."
+)
 
 
 def rough_chance(comparison: Comparison) -> float:
@@ -53,6 +58,12 @@ def share_done(comparison: Comparison) -> float:
 def on_horizon(comparison: Comparison, units: str) -> str:
     horizon, betting, done = comparison.settings.horizon, comparison.betting, share_done(comparison)
     end = f"{horizon}" if isinstance(horizon, datetime.date) else f"{horizon:,} {units}"
+    if isinstance(horizon, datetime.date) and NEARLY_THERE <= done <= 1:
+        # Only a later row could show that no more are coming in time.
+        text = f"{end}, which the rows have reached."
+        if betting.stop is not None:
+            return text
+        return f"{text} Once all of them up to then are in, {AT_THE_END}"
     if done < 1:
         text = f"{end}; {min(done, 0.99):.0%} of the way there."
         open_question = betting.stop is None and betting.weight > 0 and done >= FAR_ENOUGH
@@ -61,9 +72,4 @@ def on_horizon(comparison: Comparison, units: str) -> str:
             text += " A verdict by then has become unlikely; see result.outlook()."
         return text
     text = f"{end}, which {'has been reached' if done == 1 else 'has passed'}."
-    if betting.stop is not None:
-        return text
-    return (
-        f"{text} With no verdict by its planned end, the test can stop here. It may go on, but a "
-        "verdict now takes far more rows. Do not move the horizon: that voids the guarantee."
-    )
+    return text if betting.stop is not None else f"{text} That is the planned end, so {AT_THE_END}"

@@ -91,12 +91,12 @@ def printed(rows, horizon):
         (100, 1000, "1,000 rows; 10% of the way there."),
         (900, 1000, "1,000 rows; 90% of the way there. A verdict by then has become unlikely"),
         (999, 1000, "1,000 rows; 99% of the way there."),
-        (1000, 1000, "1,000 rows, which has been reached. With no verdict"),
-        (1001, 1000, "1,000 rows, which has passed. With no verdict"),
+        (1000, 1000, "1,000 rows, which has been reached. That is the planned end"),
+        (1001, 1000, "1,000 rows, which has passed. That is the planned end"),
         (100, "2026-01-10", "2026-01-10; 10% of the way there."),
         (900, "2026-01-10", "90% of the way there. A verdict by then has become unlikely"),
-        (1000, "2026-01-10", "2026-01-10, which has been reached. With no verdict"),
-        (1001, "2026-01-10", "2026-01-10, which has passed. With no verdict"),
+        (1000, "2026-01-10", "2026-01-10, which the rows have reached. Once all"),
+        (1001, "2026-01-10", "2026-01-10, which has passed. That is the planned end"),
     ],
 )
 def test_the_printout_says_how_far_along_the_test_is(size, horizon, line):

@@ -139,7 +139,7 @@ def plain_path(rounds, horizon, side, m, p):
         paid, weighed = rounds.payoff[:t], rounds.weight[:t]
         residuals = paid - weighed * (paid.sum() / weighed.sum() if weighed.any() else 0)
         largest = max(rounds.below[t], rounds.above[t])
-        to_come = (horizon - t) * (residuals @ residuals + 2 * largest**2) / (t + 2)
+        to_come = (horizon - t) * 0.9 * (residuals @ residuals + largest**2) / (t + 1)
         ends = rounds.below[t] + weight * m, rounds.above[t] - weight * m
         loss, win = (max(end, 2**-30) for end in (ends if side == UP else ends[::-1]))
         if to_come > 0:

@@ -16,9 +16,9 @@ from seqbet.methods.mixture.hedge import play_periods, play_rounds
 from seqbet.methods.mixture.lanes import LaneSums
 
 # A multiple of 2^-40, like the grid's weights, so that the parts add up to exactly 1.
-CONSTANT_SHARE = 0.1015625
+CONSTANT_SHARE = 0.0703125
 # The threshold as a share of the hedge's target. Less stops sooner, and has less power.
-THRESHOLD_OVER_TARGET = 0.7
+THRESHOLD_OVER_TARGET = 0.73
 
 
 @attrs.frozen
