@@ -5,14 +5,17 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.comparison import Arms, Comparison
+from seqbet.comparison import Arms, Comparison, is_listed
 from seqbet.designs.clocks import Clock, DateClock, RowClock, ShareClock
 from seqbet.designs.countdown import Countdown
 from seqbet.designs.covariates import Regression
+from seqbet.designs.learnt_range import REACH, REACH_WITH_A_HORIZON, LearntRange, SymmetricRange
 from seqbet.designs.periods import Aggregated
+from seqbet.designs.ratios import Ratio
 from seqbet.designs.rows import Design, Rows
 from seqbet.designs.single import RowByRow
 from seqbet.designs.two_arms import TwoArms
+from seqbet.designs.unbounded import UnboundedArms, UnboundedRows
 from seqbet.diagnostics import checks_for
 from seqbet.diagnostics.clumps import Clumps
 from seqbet.engine.fold import Bankroll, Betting
@@ -30,14 +33,39 @@ from seqbet.reading.table import as_table
 from seqbet.settings import Settings
 
 
-def design_for(settings: Settings) -> Design:
+def design_for(settings: Settings, *, listed: bool = False) -> Design:
+    """If `listed`, each pair was made from a row of each of two arms."""
     if settings.count is not None:
-        return Aggregated(settings.design)
-    if settings.design != "two arms":
-        return RowByRow()
+        return Aggregated(settings.design, relative=settings.relative)
+    if listed or settings.design != "two arms":
+        step = 2 if listed else 1
+        return _unbounded_rows(settings, step) if settings.learnt else RowByRow(step)
     allocation = settings.allocation if isinstance(settings.allocation, float) else None
     size = len(settings.covariates)
-    return TwoArms(allocation, Regression.of(size) if size else None)
+    regression = Regression.of(size) if size else None
+    if not settings.learnt:
+        return TwoArms(allocation, regression, relative=settings.relative)
+    low, high = settings.bounds
+    learnt, ratio = LearntRange(reach=_reach(settings)), Ratio() if settings.is_ratio else None
+    if ratio is None:
+        learnt = attrs.evolve(
+            learnt, floor=max(low, 0.0) if settings.relative else low, ceiling=high
+        )
+    return UnboundedArms(TwoArms(allocation), learnt, ratio, regression, settings.relative)
+
+
+def _reach(settings: Settings) -> float:
+    return REACH if settings.horizon is None else REACH_WITH_A_HORIZON
+
+
+def _unbounded_rows(settings: Settings, rows_per_round: int) -> UnboundedRows:
+    if settings.design != "one sample":
+        return UnboundedRows(
+            SymmetricRange(_reach(settings)), settings.null, rows_per_round=rows_per_round
+        )
+    if settings.is_ratio:
+        return UnboundedRows(LearntRange(), ratio=Ratio(settings.null))
+    return UnboundedRows(LearntRange(*settings.bounds, anchored=True))
 
 
 def begin(settings: Settings, design: Design) -> Betting:
@@ -56,7 +84,10 @@ def begin(settings: Settings, design: Design) -> Betting:
 
 
 def _start(method: MethodRecord, game: Game, settings: Settings) -> object:
-    state = start(method, game)
+    if settings.relative and isinstance(method, Mixture) and method.effect is not None:
+        aimed = float(settings.in_data_units(game.null)) + method.effect
+        method = Mixture(settings.on_game_scale(aimed) - game.null)
+    state = start(method, game.played)
     # Holm's correction and e-BH both ask a family's strongest test for alpha over its size.
     return (
         state if settings.horizon is None else hedge(state, game, settings.alpha / settings.tests)
@@ -74,7 +105,7 @@ def _countdown(settings: Settings, design: Design) -> Countdown | None:
     horizon, game = settings.horizon, settings.game()
     if horizon is None:
         return None
-    listed = isinstance(design, RowByRow) and design.rows_per_round == 2
+    listed = is_listed(design)
     clock: Clock
     if not isinstance(horizon, int):
         if listed:
@@ -90,7 +121,11 @@ def _countdown(settings: Settings, design: Design) -> Countdown | None:
     else:
         clock = ShareClock(horizon, settings.table_share)
     # Half the most that the null allows for a pair; all of it for one sample, as for a rate.
-    first_guess = (game.null - game.lowest) * (1.0 - game.null) / (2 if game.difference else 1)
+    first_guess = (
+        0.0
+        if game.learnt
+        else (game.null - game.lowest) * (1.0 - game.null) / (2 if game.difference else 1)
+    )
     return Countdown(clock, max(first_guess, 1e-9), game.aggregated)
 
 
@@ -113,15 +148,16 @@ def arrange(columns: Columns, settings: Settings, arms: Arms) -> tuple[UsableRow
         clumps = Clumps().after(usable.rows.treated, usable.rows.allocation)
         clumps.check(settings)
         if clumps.listed:
-            return _paired_up(usable, settings), RowByRow(2)
+            return _paired_up(usable, settings), design_for(settings, listed=True)
     return usable, design_for(settings)
 
 
 def _paired_up(usable: UsableRows, settings: Settings) -> UsableRows:
     """Pair the k-th row of each arm, for a table that lists one arm and then the other."""
-    if settings.covariates:
+    if settings.covariates or settings.relative or settings.is_ratio:
+        what = "covariates" if settings.covariates else "lifts and ratios"
         raise ValueError(
-            f"Column {settings.group!r} lists one arm and then the other, but covariates need the "
+            f"Column {settings.group!r} lists one arm and then the other, but {what} need the "
             "rows in arrival order. Pass order= with the time of arrival, or leave them out."
         )
     x, is_treated = usable.rows.x, usable.rows.treated

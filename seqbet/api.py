@@ -9,6 +9,7 @@ from seqbet.monitoring.partitions import compare_partitions, is_dask
 from seqbet.results.result import SequentialResult
 from seqbet.settings import (
     AlternativeName,
+    Bounds,
     DesignOptions,
     Horizon,
     Name,
@@ -31,7 +32,8 @@ def sequential_test(
     covariates: Name | Sequence[Name] | None = None,
     mu: float | None = None,
     alternative: AlternativeName = "two-sided",
-    bounds: tuple[float, float] = (0, 1),
+    bounds: Bounds = (0, 1),
+    relative: bool = False,
     clip: bool = False,
     method: Method = "mixture",
     alpha: float = 0.05,
@@ -54,8 +56,8 @@ def sequential_test(
     Args:
         data: A DataFrame (pandas, Polars, Arrow or Dask), a Series, an array, a list, or a dict
             of columns. Or, with `order`, a DuckDB relation or a Polars lazy frame.
-        x: The outcome column, or a formula "outcome ~ group". If left out, a single column is
-            one sample, and two columns are pairs.
+        x: The outcome column, or a formula "outcome ~ group". The outcome may be a ratio of
+            sums, "clicks / views". If left out, a single column is one sample, and two are pairs.
         y: A second column, for a paired test of x - y.
         group: The column of arm labels, for a test of treatment minus control.
         control: The control's label. By default, a label that reads as one (such as control,
@@ -67,7 +69,10 @@ def sequential_test(
         mu: The null value of the mean (required for one sample) or of the difference (default 0),
             in the data's units.
         alternative: "two-sided", "greater" or "less".
-        bounds: The outcome's range. It must be known in advance, not taken from the data.
+        bounds: The outcome's range. It must be known in advance, not taken from the data. With
+            None, or an infinite end, it is learnt from earlier rows; see `result.guarantee`.
+        relative: Make `estimate`, the interval, `mu` and `Mixture(effect=)` lifts over the
+            control, so that 0.02 is 2%. For two arms, and outcomes that are never negative.
         clip: Cap values outside `bounds` instead of raising. The capped mean is then tested.
         method: "mixture", "ftrl", "oftrl", "ons", "co96" or "oj23"; or `Mixture(effect=)`,
             `FTRL(eta=)`, `OFTRL(eta=, hint=)`; or your own `Bettor`.
@@ -103,6 +108,7 @@ def sequential_test(
         "mu": mu,
         "alternative": alternative,
         "bounds": bounds,
+        "relative": relative,
         "clip": clip,
         "method": method,
         "alpha": alpha,
@@ -134,7 +140,8 @@ def equivalence_test(
 
     Args:
         data, x, y: As in `sequential_test`.
-        margin: The smallest distance from `mu` that would matter, in the data's units.
+        margin: The smallest distance from `mu` that would matter, in the data's units; or, with
+            `relative`, as a lift.
         method: As in `sequential_test`. `Mixture(effect=margin)` takes the fewest rows when the
             truth is near `mu`: each side then aims at an effect that far inside its margin.
         alpha, rng, **options: As in `sequential_test`, but for `alternative`.

@@ -77,13 +77,22 @@ def one_or_more(name: str, value: Any) -> list[Any]:
     return values
 
 
-def number_range(name: str, value: object) -> tuple[float, float]:
+def number_range(name: str, value: object, *, infinite: bool = False) -> tuple[float, float]:
+    """`infinite` allows either end to be."""
     ends = list(value) if isinstance(value, tuple | list | np.ndarray) else []
     if len(ends) != 2:
         raise TypeError(f"{name} must be a pair (lowest, highest), not {value!r}.")
-    low, high = (finite_number(f"Each end of {name}", end) for end in ends)
-    if not 0 < high - low < math.inf:
-        raise ValueError(f"{name} must be a finite range with the lower end first, not {value!r}.")
+    low, high = (
+        float(end)
+        if infinite and end in (-math.inf, math.inf)
+        else finite_number(f"Each end of {name}", end)
+        for end in ends
+    )
+    overflows = math.isfinite(low) and math.isfinite(high) and math.isinf(high - low)
+    if not low < high or overflows:
+        raise ValueError(
+            f"{name} must have the lower end first, and finite ends a finite range; not {value!r}."
+        )
     return low, high
 
 

@@ -6,10 +6,10 @@ from collections.abc import Hashable
 from typing import Any
 
 import attrs
-import numpy as np
 
-from seqbet.designs.rows import Rows
+from seqbet.designs.rows import Design, Rows
 from seqbet.designs.single import RowByRow
+from seqbet.designs.unbounded import UnboundedArms, UnboundedRows
 from seqbet.diagnostics.check import Check, Note
 from seqbet.engine.fold import Betting, steps
 from seqbet.game import Floats
@@ -22,6 +22,10 @@ from seqbet.settings import Settings
 
 Arms = tuple[Hashable, Hashable]
 """The control's label and the treatment's."""
+
+
+def is_listed(design: Design) -> bool:
+    return isinstance(design, RowByRow | UnboundedRows) and design.rows_per_round == 2
 
 
 @attrs.frozen(eq=False)
@@ -81,7 +85,12 @@ class Comparison:
     @property
     def listed(self) -> bool:
         """Whether two arms were listed one after the other, and so paired up."""
-        return self.settings.design == "two arms" and isinstance(self.betting.design, RowByRow)
+        return is_listed(self.betting.design)
+
+    @property
+    def capped_to_learnt_range(self) -> int:
+        design = self.betting.design
+        return design.capping.values if isinstance(design, UnboundedArms | UnboundedRows) else 0
 
     @property
     def unplayed(self) -> int:
@@ -101,12 +110,14 @@ class Comparison:
 
     def labelled_arms(self) -> list[tuple[Hashable, ArmCounts]]:
         settings = self.settings
-        labels = self.arms if settings.design == "two arms" else (settings.x, settings.y)
+        labels = self.arms if settings.design == "two arms" else (settings.outcome, settings.y)
         arms = list(zip(labels, self.counts.arms, strict=True))
         return arms[:1] if settings.design == "one sample" else arms
 
     def mean(self, arm: ArmCounts) -> float:
-        low, high = self.settings.bounds
+        low, high = self.settings.span
+        if self.settings.is_ratio:
+            return arm.total / arm.denominator if arm.denominator else math.nan
         if not arm.n:
             return math.nan
         mean = low + (high - low) * arm.total / arm.n
@@ -117,11 +128,13 @@ class Comparison:
     def estimate(self) -> float:
         settings, betting = self.settings, self.betting
         first, second = (self.mean(arm) for arm in self.counts.arms)
-        if settings.design == "one sample":
+        if settings.design == "one sample" and not (settings.learnt and betting.weight):
             return first
-        if betting.weight == 0:  # nothing played yet
-            return second - first
-        return float(settings.in_data_units(np.clip(betting.payoff / betting.weight, -1, 1)))
+        if not math.isnan(betting.effect):
+            return float(settings.in_data_units(betting.effect))
+        if settings.relative:  # nothing played yet
+            return second / first - 1 if first > 0 else math.nan
+        return first - second if settings.design == "paired" else second - first
 
     @functools.cached_property
     def interval(self) -> tuple[float, float]:

@@ -6,9 +6,15 @@ Outcomes are scaled to [0, 1]. If the true effect is m, a round's
 
 has mean zero given the past, and lies between -(below + weight * m) and above - weight * m.
 Those two ends are known before the round, so they fix the largest legal bet on each side.
+
+Two kinds of game go beyond that. With a learnt range, outcomes keep their own scale. For a lift or
+a ratio, what multiplies m depends on the outcome, and z lies between -below and above for every
+m. Both are played `against` their null, which turns them into the game above with m = 0.
 """
 
 import functools
+import math
+from collections.abc import Callable
 from typing import Any, Literal, Self, TypeAlias
 
 import attrs
@@ -30,6 +36,7 @@ UP, DOWN = 1.0, -1.0
 # With the null on a bound, nothing can be lost on one side, and the largest bet is infinite.
 # Pretending that this much can be lost only shrinks the bet, and keeps the wealth a number.
 LEAST_LOSS = 2.0**-30
+LEAST_ROOM = 2.0**-7
 
 
 _CONSTANTS = {0.0: np.zeros(2**16), 1.0: np.ones(2**16)}
@@ -70,6 +77,15 @@ def _fill_pace(left: Floats, variance: Floats, out: Floats) -> None:
         out[i] = 1.0 / np.sqrt(left[i] * variance[i]) if left[i] * variance[i] > 0.0 else 0.0
 
 
+@kernel
+def _with_least_room(below: Floats, above: Floats, scale: Floats) -> tuple[Floats, Floats]:
+    lower, upper = np.empty(len(scale)), np.empty(len(scale))
+    for i in range(len(scale)):
+        least = max(max(below[i], above[i], 1.0) * LEAST_LOSS, LEAST_ROOM * scale[i])
+        lower[i], upper[i] = max(below[i], least), max(above[i], least)
+    return lower, upper
+
+
 @attrs.frozen(eq=False)
 class ToCome:
     """Known before each round: the units `left` until the horizon, and the `variance` of one."""
@@ -87,13 +103,40 @@ class ToCome:
 
 @attrs.frozen(eq=False)
 class Stakes:
-    """What is at stake in each round; see the module's docstring."""
+    """What is at stake in each round; see the module's docstring.
+
+    With a learnt range, `scale` is the outcome's spread before the round. For a lift or a ratio,
+    `slopes` multiply an m above 0 and an m below it, and `weight` is only their forecast.
+    """
 
     payoff: Floats
     weight: Floats
     below: Floats
     above: Floats
     to_come: ToCome | None = attrs.field(default=None, kw_only=True)
+    scale: Floats | None = attrs.field(default=None, kw_only=True)
+    slopes: tuple[Floats, Floats] | None = attrs.field(default=None, kw_only=True)
+
+    def slope(self, m: float) -> Floats:
+        """What multiplies m in z."""
+        return self.weight if self.slopes is None else self.slopes[int(m <= 0)]
+
+    def against(self, m: float) -> Self:
+        """The stakes whose null is 0 when these have the null m."""
+        payoff, below, above = self.payoff, self.below, self.above
+        if m and self.slopes is None:
+            shift = m * self.weight
+            payoff, below, above = payoff - shift, below + shift, above - shift
+        if self.scale is not None:
+            # A null beyond the learnt range would leave nothing to lose, and no limit to a bet.
+            below, above = _with_least_room(below, above, self.scale)
+        if m and self.slopes is not None:
+            payoff = (payoff - m * self.slope(m)).clip(-below, above)
+        return attrs.evolve(self, payoff=payoff, below=below, above=above, slopes=None)
+
+    def reach(self, side: float) -> Floats | None:
+        """With a learnt range, the room to lose on `side`, in units of `scale`."""
+        return None if self.scale is None else self.room(side) / np.maximum(self.scale, LEAST_LOSS)
 
     def part(self, start: int, end: int) -> Self:
         """The rounds from `start` up to `end`."""
@@ -104,8 +147,9 @@ class Stakes:
         to_come = self.to_come and ToCome(
             self.to_come.left[start:end], self.to_come.variance[start:end]
         )
+        slopes = self.slopes and (self.slopes[0][start:end], self.slopes[1][start:end])
         opening: dict[str, Any] = {"opening": None} if start and "opening" in fields else {}
-        return attrs.evolve(self, **cut, **opening, to_come=to_come)
+        return attrs.evolve(self, **cut, **opening, to_come=to_come, slopes=slopes)
 
     def room(self, side: float) -> Floats:
         return self.below if side == UP else self.above
@@ -138,6 +182,14 @@ class Rounds(Stakes):
         """Each round's part in the estimate's numerator and denominator."""
         return self.payoff, self.weight
 
+    def total_slopes(self) -> tuple[Floats, Floats]:
+        """The estimate's denominator, as in `totals`, for an effect above 0 and one below it."""
+        return self.slope(1.0), self.slope(-1.0)
+
+    def squares(self, m: float) -> Floats:
+        """Each round's z, squared."""
+        return (self.payoff - m * self.slope(m)) ** 2
+
 
 @attrs.frozen(eq=False)
 class Periods(Stakes):
@@ -166,11 +218,28 @@ class Periods(Stakes):
         return sizes
 
     def totals(self) -> tuple[Floats, Floats]:
-        payoff = (self.units * self.payoff).sum(axis=1)
-        weight = (self.units * self.weight).sum(axis=1)
+        return self._summed(lambda kinds: kinds.payoff), self._summed(lambda kinds: kinds.weight)
+
+    def total_slopes(self) -> tuple[Floats, Floats]:
+        return self._summed(lambda kinds: kinds.slope(1)), self._summed(
+            lambda kinds: kinds.slope(-1)
+        )
+
+    def squares(self, m: float) -> Floats:
+        return self._summed(lambda kinds: (kinds.payoff - m * kinds.slope(m)) ** 2, np.min)
+
+    def _summed(
+        self, value: Callable[["Periods"], Floats], over_versions: Callable[[Floats], Any] = np.mean
+    ) -> Floats:
+        sums: Floats = (self.units * value(self)).sum(axis=1)
         if self.opening is not None:
-            payoff[0], weight[0] = (part.mean() for part in self.opening.totals())
-        return payoff, weight
+            sums[0] = over_versions(self.opening._summed(value))
+        return sums
+
+    def against(self, m: float) -> "Periods":
+        return attrs.evolve(
+            Stakes.against(self, m), opening=self.opening and self.opening.against(m)
+        )
 
 
 @attrs.frozen
@@ -179,6 +248,9 @@ class Game:
 
     The effect is a mean in [0, 1] or, if `difference`, a difference of means in [-1, 1].
     `width` is one scaled unit in the data's units.
+
+    If the range is `learnt`, nothing is scaled, and the effect lies within `limits`. If `relative`,
+    it is the share by which the larger arm must shrink to match the other, in [-1, 1].
     """
 
     null: float
@@ -186,14 +258,39 @@ class Game:
     difference: bool
     aggregated: bool = False
     width: float = 1.0
+    learnt: bool = False
+    relative: bool = False
+    limits: tuple[float, float] | None = None
 
     @property
     def lowest(self) -> float:
-        return -1.0 if self.difference else 0.0
+        return self.limits[0] if self.limits else -1.0 if self.difference else 0.0
 
     @property
     def highest(self) -> float:
-        return 1.0
+        return self.limits[1] if self.limits else 1.0
+
+    @property
+    def recentred(self) -> bool:
+        """Whether rounds must be turned `against` the null before they are played."""
+        return self.learnt or self.relative
+
+    @property
+    def played(self) -> "Game":
+        """The game as a method sees it."""
+        if not self.recentred:
+            return self
+        limits = self.lowest - self.null, self.highest - self.null
+        return attrs.evolve(self, null=0.0, limits=limits)
+
+    @property
+    def backed_sides(self) -> tuple[float, ...]:
+        return (self.backed_side,) if self.one_sided else (UP, DOWN)
+
+    def estimate(self, payoff: float, slopes: tuple[float, float]) -> float:
+        """The m at which the rounds' z add up to 0."""
+        slope = slopes[int(payoff <= 0)]
+        return min(max(payoff / slope, self.lowest), self.highest) if slope > 0 else math.nan
 
     @property
     def one_sided(self) -> bool:

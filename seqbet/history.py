@@ -9,7 +9,9 @@ from seqbet.designs.rows import Rows
 from seqbet.engine.fold import CHUNK, Betting, Step, steps
 from seqbet.engine.hedge_bounds import Hedge, within_hedges
 from seqbet.engine.intervals import exact_intervals
+from seqbet.engine.lane_sums import LaneMoments
 from seqbet.engine.path import Path
+from seqbet.engine.side_bounds import side_intervals
 from seqbet.engine.sums import Sums
 from seqbet.game import Floats, Ints
 from seqbet.methods.bettor import Custom
@@ -43,7 +45,7 @@ class History(Protocol):
         ...
 
     @property
-    def sums(self) -> Sums:
+    def sums(self) -> Sums | LaneMoments:
         """The running sums of the rounds so far."""
         ...
 
@@ -119,7 +121,8 @@ class FullHistory:
         ends = np.searchsorted(rounds.n, n, side="right").astype(np.int64)
         game = settings.game()
         alpha = settings.alpha * (1.0 if self.hedges is None else CONSTANT_SHARE)
-        values = exact_intervals(rounds, ends, default_grid(game), game, alpha)
+        invert = side_intervals if game.recentred else exact_intervals
+        values = invert(rounds, ends, default_grid(game), game, alpha)
         if self.hedges is not None:
             values = within_hedges(values, self.hedges, rounds, ends)
         return n, self.at[rounds.last_row(ends - 1)], values

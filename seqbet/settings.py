@@ -1,6 +1,7 @@
 """A test's arguments, checked once and carried as one frozen record."""
 
 import datetime
+import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, Literal, TypeAlias, TypedDict, get_args
@@ -19,6 +20,8 @@ AlternativeName: TypeAlias = Literal["two-sided", "two.sided", "greater", "less"
 NanPolicy: TypeAlias = Literal["omit", "raise"]
 Horizon: TypeAlias = float | str | datetime.date | np.datetime64
 """A number of rows, or a date or time."""
+Bounds: TypeAlias = tuple[float, float] | None
+Guarantee: TypeAlias = Literal["exact", "exact if nothing changes", "large sample"]
 Seed: TypeAlias = int | np.integer[Any] | np.random.SeedSequence | np.random.Generator | None
 
 MOST_ORDER_COLUMNS = 16
@@ -44,7 +47,8 @@ class DesignOptions(TableOptions, total=False):
     treatment: Hashable | None
     allocation: float | str | None
     mu: float | None
-    bounds: tuple[float, float]
+    bounds: Bounds
+    relative: bool
 
 
 class Options(DesignOptions, total=False):
@@ -68,6 +72,12 @@ def _allocation(value: Any) -> float | str | None:
     if not isinstance(value, Real):
         raise TypeError(f"allocation must be a number or a column's name, not {value!r}.")
     return checks.probability("allocation (the chance of treatment)", value)
+
+
+def _bounds(value: Any) -> tuple[float, float]:
+    if value is None:
+        return -math.inf, math.inf
+    return checks.number_range("bounds", value, infinite=True)
 
 
 def _alternative(value: Any) -> Alternative:
@@ -104,6 +114,8 @@ class Settings:
     nan_policy: NanPolicy = "omit"
     margin: float | None = None
     horizon: int | datetime.date | None = None
+    denominator: Hashable = None
+    relative: bool = False
     tests: int = 1
     table_share: float | None = None
 
@@ -143,8 +155,12 @@ class Settings:
     def columns(self) -> list[Hashable]:
         """Every column that the test reads."""
         allocation = self.allocation if isinstance(self.allocation, str) else None
-        names = self.x, self.y, self.group, self.order, self.unit, self.count, allocation
-        return [name for name in (*names, *self.tiebreak, *self.covariates) if name is not None]
+        names = self.x, self.denominator, self.y, self.group, self.order, self.unit, self.count
+        return [
+            name
+            for name in (*names, allocation, *self.tiebreak, *self.covariates)
+            if name is not None
+        ]
 
     @property
     def looks_at_period_ends(self) -> bool:
@@ -157,33 +173,85 @@ class Settings:
         return 0.0 if self.mu is None else self.mu
 
     @property
+    def is_ratio(self) -> bool:
+        return self.denominator is not None
+
+    @property
+    def outcome(self) -> Hashable:
+        """The outcome's name, with its denominator if it has one."""
+        return self.x if self.denominator is None else f"{self.x} / {self.denominator}"
+
+    @property
+    def learnt(self) -> bool:
+        """Whether the range that is bet on is learnt from earlier rows."""
+        return self.is_ratio or math.isinf(self.bounds[1] - self.bounds[0])
+
+    @property
+    def guarantee(self) -> Guarantee:
+        if not self.learnt:
+            return "exact"
+        if self.design != "one sample":
+            tests_no_change = self.null == 0 and self.margin is None
+            return "exact if nothing changes" if tests_no_change else "large sample"
+        # Capping the far side only moves the mean away from the alternative.
+        near = {"greater": self.bounds[0], "less": self.bounds[1]}.get(self.alternative, math.inf)
+        return "exact" if math.isfinite(near) and not self.is_ratio else "large sample"
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The outcomes that are scaled to 0 and to 1. A lift shrinks outcomes towards 0."""
+        if self.learnt:
+            return 0.0, 1.0
+        return (0.0, self.bounds[1]) if self.relative else self.bounds
+
+    @property
     def effect_range(self) -> tuple[float, float]:
         low, high = self.bounds
+        if self.relative:
+            return -1.0, math.inf
         return self.bounds if self.design == "one sample" else (low - high, high - low)
 
     def game(self, offset: float = 0.0, alternative: Alternative | None = None) -> Game:
         """The game against `mu`, or against a null `offset` from it."""
-        low, high = self.bounds
-        null, alternative = self.null + offset, alternative or self.alternative
-        difference = self.design != "one sample"
-        scaled = (null if difference else null - low) / (high - low)
-        scaled = min(max(scaled, -1.0 if difference else 0.0), 1.0)
-        return Game(scaled, alternative, difference, self.count is not None, high - low)
+        low, high = self.span
+        limits = self.effect_range if self.learnt and not self.relative else None
+        game = Game(
+            0.0,
+            alternative or self.alternative,
+            self.design != "one sample",
+            self.count is not None,
+            1.0 if self.relative else high - low,
+            self.learnt,
+            self.relative,
+            limits,
+        )
+        null = self.on_game_scale(self.null + offset)
+        return attrs.evolve(game, null=min(max(null, game.lowest), game.highest))
 
     def scaled(self, outcome: float) -> float:
-        low, high = self.bounds
+        low, high = self.span
         return (outcome - low) / (high - low)
+
+    def on_game_scale(self, effect: float) -> float:
+        if self.relative:
+            return effect / (1.0 + max(effect, 0.0))
+        low, high = self.span
+        return self.scaled(effect) if self.design == "one sample" else effect / (high - low)
 
     def in_data_units(self, effect: Any) -> Any:
         """Undo the scaling of an effect, or of an array of them, keeping the range's ends exact."""
-        low, high = self.bounds
-        if self.design == "one sample":
+        if self.relative:
+            with np.errstate(divide="ignore"):
+                return effect / (1.0 - np.maximum(effect, 0.0))
+        low, high = self.span
+        if self.design == "one sample" and not self.learnt:
             return low * (1.0 - effect) + high * effect
         return effect * (high - low)
 
     def check_together(self) -> None:
         """Check the arguments against each other, once the columns' roles are known."""
         self._check_design()
+        self._check_outcome()
         self._check_null()
         self._check_horizon()
         if self.count is None:
@@ -198,6 +266,32 @@ class Settings:
             raise ValueError(
                 f"{'covariates' if self.covariates else 'unit'} cannot be used with count, since "
                 "an aggregated row stands for many units. Leave it out, or pass a row per unit."
+            )
+
+    def _check_outcome(self) -> None:
+        if self.is_ratio and self.y is not None:
+            raise ValueError(
+                f"The ratio {self.outcome!r} cannot be paired with y={self.y!r}. Test it as one "
+                "sample, or between arms."
+            )
+        if self.denominator is not None and self.denominator in (self.x, self.group, self.order):
+            raise ValueError(
+                f"Column {self.denominator!r} is the denominator, and cannot have a second role."
+            )
+        if self.relative and self.design != "two arms":
+            raise ValueError(
+                "relative=True needs two arms, as the lift is over the control. Name the arm "
+                "column, with 'outcome ~ group' or group=."
+            )
+        if self.relative and (-math.inf < self.bounds[0] < 0 or self.bounds[1] <= 0):
+            raise ValueError(
+                f"relative=True needs outcomes that are never negative, but bounds={self.bounds} "
+                "allows them. Test the difference instead."
+            )
+        if self.count is not None and self.learnt:
+            raise ValueError(
+                "With count, a ratio or a range that is not known cannot be tested: a row does not "
+                "show its units' values. Pass finite bounds, or a row per unit."
             )
 
     def _check_horizon(self) -> None:
@@ -225,7 +319,7 @@ class Settings:
                     "'outcome ~ group' or group=."
                 )
         for column in self.covariates:
-            if column in (self.x, self.group):
+            if column in (self.x, self.denominator, self.group):
                 raise ValueError(
                     f"{column!r} cannot be a covariate: it is the outcome or the arm. Covariates "
                     "must be known before a unit is assigned, or the guarantee is void."
@@ -233,7 +327,9 @@ class Settings:
         if self.x in (self.group, self.count, self.order, self.allocation):
             raise ValueError(f"Column {self.x!r} is the outcome, and cannot have a second role.")
         for column in self.tiebreak:
-            if column in (self.x, self.y) or (column == self.group and self.count is None):
+            if column in (self.x, self.y, self.denominator) or (
+                column == self.group and self.count is None
+            ):
                 raise ValueError(
                     f"{column!r} cannot break ties in order: rows sorted by the outcome or the arm "
                     "have no guarantee. Use a column that is unrelated to both, such as an id."
@@ -250,6 +346,11 @@ class Settings:
         slack = 1e-12 * margin  # mu - margin may round to just past a bound that it lies on
         if not (low - slack <= self.null - margin and self.null + margin <= high + slack):
             what = f"mu={self.null:g}" + (f" give or take margin={margin:g}" if margin else "")
+            if self.relative:
+                raise ValueError(
+                    f"{what} goes below -1. With relative=True these are lifts over the control, "
+                    "so 0.02 is 2%."
+                )
             raise ValueError(
                 f"{what} lies outside [{low:g}, {high:g}], which is all that "
                 f"bounds={self.bounds} allows. Give it in the data's units, and set bounds to "
@@ -276,7 +377,8 @@ _CHECKS: dict[str, Any] = {
     "covariates": lambda _, value: _covariates(value),
     "mu": lambda name, value: None if value is None else checks.finite_number(name, value),
     "alternative": lambda _, value: _alternative(value),
-    "bounds": checks.number_range,
+    "bounds": lambda name, value: _bounds(value),
+    "relative": checks.flag,
     "clip": checks.flag,
     "method": lambda _, value: as_record(value),
     "alpha": checks.probability,

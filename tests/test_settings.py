@@ -19,7 +19,7 @@ TABLE = sb.example_data()
         ({"mu": 1.5}, ValueError, r"mu=1.5 lies outside \[-1, 1\]"),
         ({"mu": math.nan}, ValueError, "mu must be a finite"),
         ({"bounds": (1, 0)}, ValueError, "lower end first"),
-        ({"bounds": (0, math.inf)}, ValueError, "finite"),
+        ({"bounds": (0, math.nan)}, ValueError, "finite"),
         ({"bounds": (-1e308, 1e308)}, ValueError, "finite range"),
         ({"bounds": 5}, TypeError, "a pair"),
         ({"clip": "no"}, TypeError, "True or False"),

@@ -90,7 +90,10 @@ class Countdown:
         design, rounds = design.deal(attrs.evolve(rows, longest_block=longest), last)
         size, sums = len(rounds.n), np.array(self.sums)
         variance = np.empty(size)
-        stakes = rounds.payoff, rounds.weight, rounds.below, rounds.above
+        below, above = rounds.below, rounds.above
+        if rounds.scale is not None:  # a learnt range reaches well past the values that set it
+            below = above = (below + above) / 4
+        stakes = rounds.payoff, rounds.slope(1.0), below, above
         _fill_variances(*stakes, self.t, sums, variance)
         queue = np.concatenate([self.waiting, left]) if len(self.waiting) else left
         countdown = attrs.evolve(

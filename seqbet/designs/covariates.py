@@ -53,7 +53,7 @@ def _predict_then_learn(
                 counts[j] += 1.0
                 means[j] += step / counts[j]
                 centred[j] = step * math.sqrt(1.0 - 1.0 / counts[j])  # Welford's update
-        out[i] = min(max(prediction, -1.0), 1.0) if math.isfinite(prediction) else 0.0
+        out[i] = prediction if math.isfinite(prediction) else 0.0
         for j in range(size):
             for k in range(j + 1):
                 products[j, k] += centred[j] * centred[k]
@@ -95,9 +95,9 @@ class Regression:
         return cls(*moments, slopes=np.zeros(size), categories=(None,) * size)
 
     def adjust(
-        self, covariates: tuple[Floats | Ints, ...], y: Floats
+        self, covariates: tuple[Floats | Ints, ...], y: Floats, most: float = 1.0
     ) -> tuple["Regression", Floats]:
-        """How far above the usual level each row's outcome is expected to lie."""
+        """How far above the usual level each row's outcome is expected to lie, up to `most`."""
         if not len(y):
             return self, np.empty(0)
         values, categories = self._numeric(covariates, y)
@@ -113,7 +113,7 @@ class Regression:
                 next_fit = math.ceil(next_fit * self.refit_growth)
             done = end
         fitted = counts, means, products, slopes, categories, self.n + len(y), next_fit
-        return Regression(*fitted, self.refit_growth, self.shrinkage), out
+        return Regression(*fitted, self.refit_growth, self.shrinkage), out.clip(-most, most)
 
     def _numeric(
         self, covariates: tuple[Floats | Ints, ...], y: Floats

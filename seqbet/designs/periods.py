@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqbet.designs.rows import DesignName, Rows
-from seqbet.designs.two_arms import GUESS_MEMORY, unit_stakes
+from seqbet.designs.two_arms import GUESS_MEMORY, lift_slopes, unit_stakes
 from seqbet.game import Floats, Ints, Periods
 from seqbet.jit import kernel
 
@@ -63,10 +63,17 @@ def _fill_two_arms(units: Floats, guess: Floats, out: Floats) -> None:
             out[4, i, kind] = (treated if a else control) * (c if y else 1.0 - c)
 
 
-def _two_arm_periods(units: Floats, guess: Floats, n: Ints, row: Ints) -> Periods:
+def _two_arm_periods(units: Floats, guess: Floats, n: Ints, row: Ints, relative: bool) -> Periods:
     out = np.empty((5, *units.shape))
     _fill_two_arms(units, guess, out)
-    return Periods(out[0], out[1], out[2], out[3], units, out[4], n, row)
+    periods = Periods(out[0], out[1], out[2], out[3], units, out[4], n, row)
+    if not relative:
+        return periods
+    p = (units[:, 2:].sum(axis=1) / units.sum(axis=1))[:, None]
+    slopes = lift_slopes(
+        np.arange(4) >= 2, np.where(periods.weight > 0, [0.0, 1.0, 0.0, 1.0], 0.0), p
+    )
+    return attrs.evolve(periods, weight=periods.weight * guess[:, None], slopes=slopes)
 
 
 @attrs.frozen(eq=False)
@@ -87,6 +94,7 @@ class Aggregated:
     open_units: Floats | None = None
     open_period: float = 0
     open_allocation: float | None = None
+    relative: bool = False
 
     def deal(self, rows: Rows, last: bool) -> tuple["Aggregated", Periods]:
         allocation = self._last_allocation(rows)
@@ -157,13 +165,13 @@ class Aggregated:
         sizes = np.diff(n, prepend=self.n)
         rates = np.minimum(sizes / np.minimum(n, self.memory), 1.0)
         level = _fill_guesses((units[:, 1] + units[:, 3]) / sizes, rates, self.level, guess)
-        periods = _two_arm_periods(units, guess, n, row)
+        periods = _two_arm_periods(units, guess, n, row, self.relative)
         if self.n or not len(units):
             return level, periods
         # Evenly spaced in arcsine, where a guess that is off costs the same at every rate.
         size = self.opening_guesses
         guesses = np.sin((np.arange(size) + 0.5) * np.pi / (2 * size)) ** 2
         first = np.zeros(size, dtype=np.int64)
-        opening = _two_arm_periods(units[first], guesses, n[first], row[first])
+        opening = _two_arm_periods(units[first], guesses, n[first], row[first], self.relative)
         later = np.vstack([np.zeros(4), units[1:]])
         return level, attrs.evolve(periods, units=later, opening=opening)

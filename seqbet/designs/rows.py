@@ -12,7 +12,7 @@ DesignName: TypeAlias = Literal["one sample", "paired", "two arms"]
 
 @attrs.frozen(eq=False)
 class Rows:
-    """Outcomes are scaled to [0, 1], and nothing but a covariate is missing.
+    """Outcomes are scaled to [0, 1] if their range is known. Nothing but a covariate is missing.
 
     A covariate is an array of floats, or of integer codes if it is a category. Rows with equal
     `period` belong together, and rows with equal `rank` are tied in every column of `order`.
@@ -31,6 +31,7 @@ class Rows:
     rank: NDArray[Any] | None = None
     until: Floats | None = None
     longest_block: Floats | None = None
+    denominator: Floats | None = None
 
     @property
     def outcomes(self) -> list[Floats]:
@@ -55,6 +56,7 @@ class Rows:
             period if self.rank is self.period else cut(self.rank),
             cut(self.until),
             cut(self.longest_block),
+            cut(self.denominator),
         )
 
 

@@ -35,6 +35,16 @@ def unit_stakes(a: float, y: float, p: float, c: float) -> tuple[float, float, f
     return (a - p) * (y - c), p * (1.0 - p), below, above
 
 
+def lift_slopes(treated: Bools, y: Floats, p: Floats) -> tuple[Floats, Floats]:
+    """What multiplies m, above 0 and below it, when the effect is a lift L.
+
+    Shrinking the treated outcomes by the share m = L / (1 + L), or the control's by -m = -L, gives
+    both arms the same mean, under any drift. The shrunken outcomes stay in [0, 1], so the usual
+    payoff on them has mean zero and the usual range.
+    """
+    return np.where(treated, (1.0 - p) * y, 0.0), np.where(treated, 0.0, p * y)
+
+
 @kernel
 def _fill_guesses(
     y: Floats, adjustment: Floats, level: float, n: int, memory: float, out: Floats
@@ -98,6 +108,16 @@ class Blocks:
 
 
 @attrs.frozen(eq=False)
+class Assigned:
+    """Each row's arm, its chance, and the rows needed to play it. `idle` rows stake nothing."""
+
+    treated: Bools
+    chance: Floats
+    n: Ints
+    idle: int
+
+
+@attrs.frozen(eq=False)
 class TwoArms:
     """`allocation` is the chance of treatment if it is known and constant.
 
@@ -117,33 +137,43 @@ class TwoArms:
     guess: Floats = attrs.field(factory=lambda: np.empty(0))
     treated: Bools = attrs.field(factory=lambda: np.empty(0, dtype=bool))
     longest: Floats = attrs.field(factory=lambda: np.empty(0))
+    relative: bool = False
 
     def deal(self, rows: Rows, last: bool) -> tuple["TwoArms", Rounds]:
-        assert rows.treated is not None
         design, guess = self._guess(rows)
-        y, treated = rows.x, rows.treated
+        y = rows.x
         if len(self.y):
             y, guess = np.concatenate([self.y, y]), np.concatenate([self.guess, guess])
-            treated = np.concatenate([self.treated, treated])
+        design, assigned = design.assign(rows)
+        size = len(assigned.n)
+        stakes = np.empty((4, size))
+        _fill_stakes(assigned.treated, y, assigned.chance, guess, stakes)
+        stakes[:2, : assigned.idle] = 0.0
+        rounds = Rounds(stakes[0], stakes[1], stakes[2], stakes[3], assigned.n)
+        if self.relative:
+            staked = np.where(rounds.weight > 0, y[:size], 0.0)
+            slopes = lift_slopes(assigned.treated, staked, assigned.chance)
+            rounds = attrs.evolve(rounds, weight=rounds.weight * guess[:size], slopes=slopes)
+        return attrs.evolve(design, y=y[size:].copy(), guess=guess[size:].copy()), rounds
 
-        longest = self.longest
+    def assign(self, rows: Rows) -> tuple["TwoArms", Assigned]:
+        """The rows that can be played now, beginning with those that have waited."""
+        assert rows.treated is not None
+        treated, longest = rows.treated, self.longest
+        if len(self.treated):
+            treated = np.concatenate([self.treated, treated])
         if rows.longest_block is not None:
             longest = np.concatenate([longest, rows.longest_block])
         chance, n = self._chances(rows, treated, longest)
         size = len(n)
-        stakes = np.empty((4, size))
-        _fill_stakes(treated, y, chance, guess, stakes)
-        design, idle = design._warm_up(treated[:size])
-        stakes[:2, :idle] = 0.0
+        design, idle = self._warm_up(treated[:size])
         design = attrs.evolve(
             design,
             played=self.played + size,
-            y=y[size:].copy(),
-            guess=guess[size:].copy(),
             treated=treated[size:].copy(),
             longest=longest[size:].copy(),
         )
-        return design, Rounds(stakes[0], stakes[1], stakes[2], stakes[3], n)
+        return design, Assigned(treated[:size], chance, n, idle)
 
     def _guess(self, rows: Rows) -> tuple["TwoArms", Floats]:
         regression, adjustment = self.regression, constant(0.0, len(rows))

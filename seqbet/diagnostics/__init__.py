@@ -1,8 +1,10 @@
 """Checks on the data, a file for each. `check.py` says what they have in common."""
 
+from seqbet.diagnostics.capping import CappedExcess
 from seqbet.diagnostics.check import Check
 from seqbet.diagnostics.clumps import Clumps
 from seqbet.diagnostics.control import Control
+from seqbet.diagnostics.daily_totals import DailyTotals
 from seqbet.diagnostics.missing import MissingByArm, OnlyOnes
 from seqbet.diagnostics.mixed_period import MixedPeriod
 from seqbet.diagnostics.rounding import Rounding
@@ -12,6 +14,7 @@ from seqbet.diagnostics.split import Split
 from seqbet.diagnostics.steady_effect import SteadyEffect
 from seqbet.diagnostics.ties import Ties
 from seqbet.diagnostics.total_rows import TotalRows
+from seqbet.diagnostics.wide_bounds import WideBounds
 from seqbet.settings import Settings
 
 
@@ -32,5 +35,8 @@ def checks_for(settings: Settings) -> tuple[Check, ...]:
         (TotalRows(), aggregated),
         (MixedPeriod(), split_by_period and settings.allocation is None),
         (SteadyEffect(), settings.margin is not None),
+        (CappedExcess(), settings.learnt),
+        (WideBounds(), not settings.learnt and not aggregated),
+        (DailyTotals(), settings.is_ratio),
     ]
     return tuple(check for check, wanted in applies if wanted)

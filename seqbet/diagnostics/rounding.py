@@ -89,14 +89,14 @@ class Rounding(Check):
     def after_rows(self, batch: UsableRows, settings: Settings) -> "Rounding":
         if self.decimals == UNROUNDED or self.alarm < UNROUNDED:
             return self
-        (low, high), sums = settings.bounds, self.sums.copy()
+        (low, high), sums = settings.span, self.sums.copy()
         sides, counts, means = by_side(batch.rows)
         state = self.seen, self.decimals, self.whole, self.alarm
         found = _scan(sides, counts, means, low, high - low, sums, *state)
         return Rounding(sums, self.seen + len(means), *found)
 
     def notes(self, facts: Facts) -> Iterator[Note]:
-        (low, high), decimals = facts.settings.bounds, min(self.alarm, self.decimals)
+        (low, high), decimals = facts.settings.span, min(self.alarm, self.decimals)
         if decimals == UNROUNDED or self.whole:
             return
         if self.alarm < UNROUNDED or _matters(self.sums, decimals, high - low):

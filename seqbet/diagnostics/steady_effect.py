@@ -20,13 +20,7 @@ Sums = tuple[float, ...]
 
 def _columns(rounds: Rounds | Periods, m: float) -> Floats:
     """Each round's payoff, its weight, and the square of its z against m."""
-    payoff, weight = rounds.totals()
-    squares = (rounds.payoff - m * rounds.weight) ** 2
-    if isinstance(rounds, Periods):
-        squares = (rounds.units * squares).sum(axis=1)
-        if rounds.opening is not None:
-            squares[0] = _columns(rounds.opening, m)[2].min()
-    return np.array([payoff, weight, squares])
+    return np.array([rounds.totals()[0], rounds.total_slopes()[int(m <= 0)], rounds.squares(m)])
 
 
 @attrs.frozen

@@ -113,7 +113,7 @@ class TotalRows(Check):
         if settings.order is not None and rows.period is not None:
             opens[0, 0] = key is not None and rows.period[0].item() != key
             opens[1:, 0], key = rows.period[1:] != rows.period[:-1], rows.period[-1].item()
-        (low, high), groups, scores = settings.bounds, self.groups.copy(), self.scores.copy()
+        (low, high), groups, scores = settings.span, self.groups.copy(), self.scores.copy()
         found = _scan(*by_side(rows), opens.ravel(), low, high - low, groups, scores, self.decimals)
         return TotalRows(groups, scores, key, *found)
 

@@ -38,7 +38,9 @@ class Bankroll:
     def after(
         self, rounds: Rounds | Periods, alpha: float, with_bets: bool
     ) -> tuple["Bankroll", Trace]:
-        state, trace = play(self.state, rounds, self.game, with_bets)
+        game = self.game
+        rounds = rounds.against(game.null) if game.recentred else rounds
+        state, trace = play(self.state, rounds, game.played, with_bets)
         log_peak = max(self.log_peak, trace.wealth.highest_log())
         stop = self.stop
         if stop is None and log_peak >= -math.log(alpha):
@@ -59,7 +61,8 @@ class Betting:
     """All that the engine carries from one batch to the next.
 
     A test has one bankroll. An equivalence test has two, and is only as strong as the weaker.
-    `n` counts the rows played, and `payoff` over `weight` is the estimate.
+    `n` counts the rows played, and `payoff` over `weight`, or over one of the `slopes`, is the
+    estimate.
     """
 
     design: Design
@@ -69,6 +72,22 @@ class Betting:
     payoff: float = 0.0
     weight: float = 0.0
     countdown: Countdown | None = None
+    slopes: tuple[float, float] | None = None
+
+    @property
+    def effect(self) -> float:
+        """The estimate, on the game's scale. It is NaN while nothing has been staked."""
+        return self.bankrolls[0].game.estimate(self.payoff, self.slopes or (self.weight,) * 2)
+
+    def with_totals(self, rounds: Rounds | Periods) -> "Betting":
+        (payoff, weight), slopes = rounds.totals(), self.slopes
+        if rounds.slopes is not None:
+            (up, down), earlier = rounds.total_slopes(), slopes or (0.0, 0.0)
+            slopes = earlier[0] + total(up), earlier[1] + total(down)
+        payoffs, weights = self.payoff + total(payoff), self.weight + total(weight)
+        return attrs.evolve(
+            self, n=int(rounds.n[-1]), payoff=payoffs, weight=weights, slopes=slopes
+        )
 
     def deal(self, rows: Rows, last: bool) -> tuple["Betting", Rounds | Periods]:
         """The rounds that these rows complete, not yet played."""
@@ -126,16 +145,8 @@ def steps(betting: Betting, rows: Rows, *, last: bool, with_bets: bool = False) 
         if len(rounds.n):
             played = [each.after(rounds, betting.alpha, with_bets) for each in betting.bankrolls]
             traces = tuple(trace for _, trace in played)
-            payoff, weight = rounds.totals()
-            after = Betting(
-                after.design,
-                tuple(bankroll for bankroll, _ in played),
-                betting.alpha,
-                int(rounds.n[-1]),
-                betting.payoff + total(payoff),
-                betting.weight + total(weight),
-                after.countdown,
-            )
+            bankrolls = tuple(bankroll for bankroll, _ in played)
+            after = attrs.evolve(after, bankrolls=bankrolls).with_totals(rounds)
         yield Step(betting, rounds, traces, after)
         betting = after
 

@@ -13,13 +13,14 @@ import math
 import attrs
 import numpy as np
 
+from seqbet.engine.side_bounds import running
 from seqbet.game import DOWN, UP, Floats, Game, Ints, Periods, Rounds
 from seqbet.methods.mixture.hedge import play_nulls
 from seqbet.methods.mixture.horizon import Hedged
 
 # In standard errors: how finely a bound is found when the rows are kept, and about where it lies.
 RESOLUTION, USUAL_DISTANCE = 1 / 64, 2.0
-NULLS_A_PASS = 16
+NULLS_A_PASS, TOO_FAR = 16, 1e9
 
 
 @attrs.frozen
@@ -67,7 +68,7 @@ class Hedge:
         safe = np.floor((self.highest - self.null) / steps) + 1
         guess = (self.side * estimates - self.null) / steps - USUAL_DISTANCE / RESOLUTION
         reach = np.full(len(ends), 2.0 / RESOLUTION)
-        while self.p > 0 and len(unsure := np.flatnonzero(safe - out > 1)):
+        while self.p > 0 and len(unsure := np.flatnonzero(safe > out + 1)):
             low, high = (
                 np.clip(guess + way * reach, out, safe)[unsure, None] for way in (-1.0, 1.0)
             )
@@ -83,6 +84,8 @@ class Hedge:
             out[unsure] = np.maximum(out[unsure], highest_out)
             safe[unsure] = np.minimum(safe[unsure], lowest_safe)
             reach *= 16
+            if reach[0] > TOO_FAR:  # with no known range, there is no end to stop at
+                safe = np.where(np.isfinite(out) & np.isfinite(safe), safe, out)
         return np.asarray(np.maximum(self.null + out * steps, self.lowest))
 
 
@@ -101,9 +104,8 @@ def within_hedges(
     intervals: Floats, hedges: tuple[Hedge, Hedge], rounds: Rounds | Periods, ends: Ints
 ) -> Floats:
     """Rows of (estimate, low, high) after each of `ends`, less what the hedges had ruled out."""
-    starts = np.append(0, ends[:-1])
-    weight = np.add.reduceat(rounds.totals()[1][: ends[-1]], starts).cumsum()
-    played = weight > 0
+    weight = running(rounds.totals()[1], ends)
+    played = (weight > 0) & ~np.isnan(intervals[:, 0])
     if not played.any():
         return intervals
     ends, estimates = ends[played], intervals[played, 0]

@@ -29,11 +29,20 @@ from seqbet.monitoring.intake import Intake
 from seqbet.monitoring.partitions import as_frame, fold_partitions, is_dask
 from seqbet.reading.columns import Reader
 from seqbet.reading.labels import LabelCounts, key_of
-from seqbet.reading.roles import is_ordered, resolve_order
+from seqbet.reading.roles import is_ordered, resolve_order, resolve_ratio
 from seqbet.reading.table import Table, as_table
 from seqbet.results.result import SequentialResult
 from seqbet.results.tidy import AFTER_NOTES, GLOSSARY, tidy_frame
-from seqbet.settings import AlternativeName, Name, Seed, Settings, TableOptions, draw_nu, generator
+from seqbet.settings import (
+    AlternativeName,
+    Bounds,
+    Name,
+    Seed,
+    Settings,
+    TableOptions,
+    draw_nu,
+    generator,
+)
 from seqbet.threads import map_on_threads
 
 T = TypeVar("T")
@@ -53,7 +62,8 @@ def sequential_family(
     allocation: ByName[float] | str | None = None,
     mu: ByName[float] | None = None,
     alternative: ByName[AlternativeName] = "two-sided",
-    bounds: ByName[tuple[float, float]] = (0, 1),
+    bounds: ByName[Bounds] = (0, 1),
+    relative: ByName[bool] = False,
     method: ByName[Method] = "mixture",
     alpha: float = 0.05,
     rng: Seed = None,
@@ -69,7 +79,7 @@ def sequential_family(
 
     Args:
         data: Any table that `sequential_test` takes.
-        metrics: The outcome columns.
+        metrics: The outcome columns, or ratios such as "clicks / views".
         group: The arm column. Without it, each metric is one sample, tested against `mu`.
         by: Columns that define segments, known before assignment. Every combination of their
             labels is a segment, even an empty one, and missing labels form one of their own.
@@ -77,7 +87,7 @@ def sequential_family(
         treatment: The treatments to compare. By default, every label but the control.
         allocation: The chance of a treatment among its rows and the control's, so 0.5 for equal
             arms however many there are. A number, a column, or a dict of numbers by treatment.
-        mu, alternative, bounds, method: As in `sequential_test`, or a dict of them by metric.
+        mu, alternative, bounds, relative, method: As in `sequential_test`, or dicts by metric.
         alpha: The level for the whole family.
         rng, **options: As in `sequential_test`.
 
@@ -96,13 +106,20 @@ def sequential_family(
     for name in segment_names:
         if name in (*GLOSSARY, "metric", "p_adjusted", "discovery") and name not in AFTER_NOTES:
             raise ValueError(f"The result has its own column {name!r}. Rename the one in by.")
-    given = {"mu": mu, "alternative": alternative, "bounds": bounds, "method": method}
+    given = {
+        "mu": mu,
+        "alternative": alternative,
+        "bounds": bounds,
+        "relative": relative,
+        "method": method,
+    }
     column = allocation if isinstance(allocation, str) else None
     shared = {"group": group, "alpha": alpha, "allocation": column}
-    by_metric = settings_by_metric(_distinct("metrics", metrics), {**options, **given, **shared})
+    metric_names = _distinct("metrics", metrics)
+    by_metric = settings_by_metric(metric_names, {**options, **given, **shared})
     source = as_frame(data) if is_dask(data) else as_table(data)
     header = source if isinstance(source, Table) else as_table(source._meta)
-    by_metric = [resolve_order(header, settings) for settings in by_metric]
+    by_metric = [resolve_ratio(header, resolve_order(header, settings)) for settings in by_metric]
     for settings in by_metric:
         if group is None and settings.mu is None:
             raise ValueError(
@@ -127,7 +144,7 @@ def sequential_family(
     else:
         records = _test_partitions(source, family, members, nus)
     _warn_of_doubts(members, records)
-    return _table(family, members, records, correction)
+    return _table(family, metric_names, members, records, correction)
 
 
 def _distinct(name: str, value: object) -> list[Hashable]:
@@ -235,7 +252,11 @@ def _test_partitions(
 
 
 def _table(
-    family: Family, members: list[Member], records: list[Record], correction: Correction
+    family: Family,
+    names_given: list[Hashable],
+    members: list[Member],
+    records: list[Record],
+    correction: Correction,
 ) -> pd.DataFrame:
     from statsmodels.stats.multitest import multipletests
 
@@ -243,7 +264,7 @@ def _table(
     # A segment's column keeps its name, and the result's own gives way.
     tidy = tidy.rename(columns={name: f"{name}_" for name in AFTER_NOTES if name in family.by})
     names = {
-        "metric": pd.Series([member.settings.x for member in members]),
+        "metric": pd.Series([names_given[i % len(names_given)] for i in range(len(members))]),
         "treatment": tidy.pop("treatment"),
         **{
             name: pd.Series([each.segment[i] for each in members])

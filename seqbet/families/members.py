@@ -24,7 +24,7 @@ from seqbet.reading.table import Table
 from seqbet.settings import Settings
 
 MOST_TESTS = 100_000
-PER_METRIC = ("bounds", "mu", "alternative", "method")
+PER_METRIC = ("bounds", "relative", "mu", "alternative", "method")
 
 
 @attrs.frozen
@@ -35,7 +35,7 @@ class Member:
     segment: tuple[Hashable, ...]
 
     def describe(self) -> str:
-        names = self.settings.x, self.settings.treatment, *self.segment
+        names = self.settings.outcome, self.settings.treatment, *self.segment
         return f"the test of {checks.listing(name for name in names if name is not None)}"
 
 

@@ -107,7 +107,7 @@ def _sums(table: Table, settings: Settings) -> pd.DataFrame:
     bare = attrs.evolve(
         settings, order=None, tiebreak=(), unit=None, allocation=None, covariates=()
     )
-    reader, (low, high) = Reader(table, bare), settings.bounds
+    reader, (low, high) = Reader(table, bare), settings.span
     assert reader.codes is not None
     means = np.nan_to_num(low + (high - low) * reader.outcome(bare.x, bare).scaled)
     units, rounding = np.ones(len(means)), np.full(len(means), 1e-9 * (high - low))

@@ -15,11 +15,16 @@ from seqbet.comparison import Comparison
 from seqbet.designs.clocks import DateClock, RowClock
 from seqbet.designs.countdown import Countdown
 from seqbet.designs.covariates import Regression
+from seqbet.designs.learnt_range import LearntRange, SymmetricRange
 from seqbet.designs.periods import Aggregated
+from seqbet.designs.ratios import Ratio
 from seqbet.designs.single import RowByRow
 from seqbet.designs.two_arms import Blocks, TwoArms
+from seqbet.designs.unbounded import Capping, UnboundedArms, UnboundedRows
+from seqbet.diagnostics.capping import CappedExcess
 from seqbet.diagnostics.clumps import Clumps
 from seqbet.diagnostics.control import Control
+from seqbet.diagnostics.daily_totals import DailyTotals
 from seqbet.diagnostics.imbalance import Imbalance
 from seqbet.diagnostics.missing import MissingByArm, OnlyOnes
 from seqbet.diagnostics.mixed_period import MixedPeriod
@@ -31,8 +36,10 @@ from seqbet.diagnostics.split import Split
 from seqbet.diagnostics.steady_effect import SteadyEffect
 from seqbet.diagnostics.ties import Ties
 from seqbet.diagnostics.total_rows import TotalRows
+from seqbet.diagnostics.wide_bounds import WideBounds
 from seqbet.engine.fold import Bankroll, Betting, Stop
 from seqbet.engine.hedge_bounds import Hedge, Ladder
+from seqbet.engine.lane_sums import LaneMoments
 from seqbet.engine.path import Path
 from seqbet.engine.sums import SideSums, Sums
 from seqbet.game import Game, Periods
@@ -85,16 +92,33 @@ _INTAKE = (
         Settings,
         "x y group control treatment allocation covariates mu alternative bounds clip method "
         "alpha order unit count nan_policy margin",
-        {"tiebreak": (), "horizon": None, "tests": 1, "table_share": None},
+        {
+            "tiebreak": (),
+            "horizon": None,
+            "tests": 1,
+            "table_share": None,
+            "denominator": None,
+            "relative": False,
+        },
     ),
     Saved("row counts", RowCounts, "arms n dropped unlabelled other_arms capped remarks"),
-    Saved("arm counts", ArmCounts, "n total dropped"),
+    Saved("arm counts", ArmCounts, "n total dropped", {"denominator": 0.0}),
 )
 _ENGINE = (
-    Saved("betting", Betting, "design bankrolls alpha n payoff weight", {"countdown": None}),
+    Saved(
+        "betting",
+        Betting,
+        "design bankrolls alpha n payoff weight",
+        {"countdown": None, "slopes": None},
+    ),
     Saved("bankroll", Bankroll, "game state log_wealth log_peak lead stop"),
     Saved("stop", Stop, "n row direction"),
-    Saved("game", Game, "null alternative difference aggregated width"),
+    Saved(
+        "game",
+        Game,
+        "null alternative difference aggregated width",
+        {"learnt": False, "relative": False, "limits": None},
+    ),
     Saved(
         "history",
         ThinnedHistory,
@@ -109,7 +133,7 @@ _ENGINE = (
         "periods",
         Periods,
         "payoff weight below above units forecast n row opening",
-        {"to_come": None},
+        {"to_come": None, "scale": None, "slopes": None},
     ),
 )
 _DESIGNS = (
@@ -119,7 +143,7 @@ _DESIGNS = (
         TwoArms,
         "allocation regression blocks memory level played first_arm both_arms_played y guess "
         "treated",
-        {"longest": np.empty(0)},
+        {"longest": np.empty(0), "relative": False},
     ),
     Saved("blocks", Blocks, "shortest growth"),
     Saved(
@@ -132,6 +156,7 @@ _DESIGNS = (
         Aggregated,
         "kinds memory opening_guesses level rows n past_units open_units open_period "
         "open_allocation",
+        {"relative": False},
     ),
 )
 _METHODS = (
@@ -155,7 +180,23 @@ _HORIZON = (
     Saved("hedge", Hedge, "side p enough null lowest highest"),
     Saved("ladder", Ladder, "hedge bound nulls p unit"),
 )
+_UNBOUNDED = (
+    Saved("unbounded rows", UnboundedRows, "range centre ratio rows_per_round n capping"),
+    Saved("unbounded arms", UnboundedArms, "arms range ratio regression relative waiting capping"),
+    Saved(
+        "learnt range",
+        LearntRange,
+        "floor ceiling anchored reach memory opening_rows opening state",
+    ),
+    Saved("symmetric range", SymmetricRange, "reach opening_rows state"),
+    Saved("ratio", Ratio, "fixed numerators denominators"),
+    Saved("capping", Capping, "unit values excess squares"),
+    Saved("lane moments", LaneMoments, "fractions centre sums payoff weight slopes"),
+)
 _CHECKS = (
+    Saved("capped excess", CappedExcess),
+    Saved("wide bounds", WideBounds, "least most total squares"),
+    Saved("daily totals", DailyTotals, "small"),
     Saved("clumps", Clumps, "n arm runs length previous run_likely previous_likely score peak"),
     Saved("control", Control),
     Saved("pieces", Pieces, "rows key open_sums"),
@@ -171,6 +212,6 @@ _CHECKS = (
     Saved("ties", Ties, "last_place untied confirmed"),
     Saved("steady effect", SteadyEffect, "earlier marked latest"),
 )
-RECORDS = (*_INTAKE, *_ENGINE, *_DESIGNS, *_METHODS, *_HORIZON, *_CHECKS)
+RECORDS = (*_INTAKE, *_ENGINE, *_DESIGNS, *_METHODS, *_HORIZON, *_UNBOUNDED, *_CHECKS)
 BY_NAME = {record.name: record for record in RECORDS}
 BY_CLASS = {record.cls: record for record in RECORDS}

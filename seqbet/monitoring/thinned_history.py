@@ -8,6 +8,7 @@ import pandas as pd
 
 from seqbet.engine.fold import Step, growth_marks
 from seqbet.engine.hedge_bounds import Ladder, error_and_progress, narrowed
+from seqbet.engine.lane_sums import LaneMoments
 from seqbet.engine.path import Path
 from seqbet.engine.sums import Sums
 from seqbet.game import Floats, Game, Ints, Periods, Rounds
@@ -25,7 +26,7 @@ class Checkpoint:
 
     n: int
     at: Any
-    sums: Sums
+    sums: Sums | LaneMoments
     bounds: tuple[float, ...] = ()
 
 
@@ -45,7 +46,7 @@ class ThinnedHistory:
     at: tuple[Any, ...] = ()
     marked: int = 0
     provisional: bool = False
-    sums: Sums = Sums()
+    sums: Sums | LaneMoments = Sums()
     checkpoints: tuple[Checkpoint, ...] = ()
     opening: Periods | None = None
     ladders: tuple[Ladder, ...] = ()
@@ -137,7 +138,11 @@ def _bounds(ladders: tuple[Ladder, ...]) -> tuple[float, ...]:
 
 
 def _climbed(
-    ladders: tuple[Ladder, ...], rounds: Rounds | Periods, start: int, end: int, sums: Sums
+    ladders: tuple[Ladder, ...],
+    rounds: Rounds | Periods,
+    start: int,
+    end: int,
+    sums: Sums | LaneMoments,
 ) -> tuple[Ladder, ...]:
     """Play rounds that end at a checkpoint, and lay the ladders out afresh from its `sums`."""
     if rounds.to_come is None:

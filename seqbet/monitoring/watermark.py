@@ -48,7 +48,7 @@ class Watermark:
 
 
 def _content(rows: Rows) -> Floats:
-    columns = rows.x, rows.y, rows.treated, rows.count
+    columns = rows.x, rows.y, rows.treated, rows.count, rows.denominator
     return np.column_stack([column for column in columns if column is not None])
 
 

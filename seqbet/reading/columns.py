@@ -17,7 +17,7 @@ from seqbet.reading.covariates import read_covariate
 from seqbet.reading.labels import LabelCounts, read_arms
 from seqbet.reading.numbers import Expect, read_numbers
 from seqbet.reading.order import break_ties, read_order, read_tiebreak
-from seqbet.reading.outcomes import RAISE_MEND, Gap, read_outcome
+from seqbet.reading.outcomes import RAISE_MEND, Gap, read_outcome, read_ratio
 from seqbet.reading.outcomes import Outcome as Outcome
 from seqbet.reading.table import Column, Index, Table
 from seqbet.reading.units import check_units
@@ -47,7 +47,7 @@ class Columns:
         moved = [outcome.capped for outcome in outcomes if outcome.capped is not None]
         return attrs.evolve(
             self,
-            rows=attrs.evolve(self.rows, x=x, y=y),
+            rows=attrs.evolve(self.rows, x=x, y=y, denominator=outcomes[0].denominator),
             capped=np.array(moved, dtype=np.int64).sum(axis=0) if moved else None,
             complete=all(outcome.complete for outcome in outcomes),
             remarks=sum((outcome.remarks for outcome in outcomes), self.remarks),
@@ -120,6 +120,9 @@ class Reader:
         )
 
     def outcome(self, name: Hashable, settings: Settings) -> Outcome:
+        if settings.denominator is not None:
+            columns = self.column(name), self.column(settings.denominator)
+            return read_ratio(*columns, settings, self.shared().rows, self.gaps)
         return read_outcome(self.column(name), settings, self.shared().rows, self.codes, self.gaps)
 
     def _read_arms(self, settings: Settings, arms: Collection[Hashable] | None) -> None:

@@ -1,5 +1,7 @@
 """Outcome columns: checked against their bounds, and scaled to [0, 1]."""
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -11,29 +13,35 @@ from seqbet.game import Bools, Floats, Ints
 from seqbet.jit import kernel
 from seqbet.reading.counts import are_totals
 from seqbet.reading.numbers import Expect, read_numbers
+from seqbet.reading.ratios import read_denominator
 from seqbet.reading.table import Column
 from seqbet.settings import Settings
 
+LARGEST = 1e140
 RAISE_MEND = ", and nan_policy is 'raise'. Fill it in, or pass nan_policy='omit'."
 
 
 @attrs.frozen(eq=False)
 class Outcome:
-    """One outcome column, scaled to [0, 1], with the rows that `clip` moved to a bound."""
+    """One outcome column, scaled by its span, with the rows that `clip` moved to a bound."""
 
     scaled: Floats
     capped: Bools | None
     complete: bool
     remarks: tuple[str, ...]
+    denominator: Floats | None = None
 
     def __getitem__(self, index: Ints) -> "Outcome":
-        capped = None if self.capped is None else self.capped[index]
-        return Outcome(self.scaled.take(index), capped, self.complete, self.remarks)
+        return self._rearranged(lambda values: values.take(index))
 
     def moved_to(self, places: Ints) -> "Outcome":
         """Put row i at places[i]. Dealing into a few runs is far quicker than collecting them."""
-        capped = None if self.capped is None else _moved(self.capped, places)
-        return Outcome(_moved(self.scaled, places), capped, self.complete, self.remarks)
+        return self._rearranged(lambda values: _moved(values, places))
+
+    def _rearranged(self, move: Callable[[NDArray[Any]], NDArray[Any]]) -> "Outcome":
+        fields = attrs.asdict(self, recurse=False).items()
+        moved: dict[str, Any] = {k: move(v) for k, v in fields if isinstance(v, np.ndarray)}
+        return attrs.evolve(self, **moved)
 
 
 def _moved(values: NDArray[Any], places: Ints) -> NDArray[Any]:
@@ -62,24 +70,49 @@ def read_outcome(
 ) -> Outcome:
     """`rows`, `codes` and `gaps` are what the other columns say of the same rows."""
     low, high = settings.bounds
-    thousands = max(-low, high) >= 1000 or (settings.clip and high > 1)
-    values, remarks = read_numbers(column, Expect(high <= 1, thousands))
+    values, remarks = _numbers(column, settings)
     for gap in gaps:
         gap.check(values)
     scaled = np.empty(len(values))
-    if not _scale(_plain_layout(values), low, high, scaled):
+    usual = max(low, 0.0 if settings.relative else -LARGEST), min(high, LARGEST)
+    usual = usual if settings.learnt else (low, high)
+    if not _scale(_plain_layout(values), *usual, *settings.span, scaled):
         return Outcome(scaled, None, True, remarks)
-    _check_finite(column, values, settings, rows.count)
+    _check_values(column, values, settings, rows.count)
     capped = _to_cap(column, values, settings, rows, codes)
-    return Outcome(scaled.clip(0.0, 1.0, out=scaled), capped, False, remarks)
+    scaled.clip(settings.scaled(low), settings.scaled(high), out=scaled)
+    return Outcome(scaled, capped, False, remarks)
+
+
+def read_ratio(
+    top: Column, bottom: Column, settings: Settings, rows: Rows, gaps: list[Gap]
+) -> Outcome:
+    """`bounds` are those of a row's own ratio, where it has one."""
+    b, remarks = read_denominator(bottom)
+    anything = attrs.evolve(settings, bounds=(-math.inf, math.inf))
+    if settings.nan_policy == "raise" and np.isnan(b).any():
+        raise bottom.error(np.isnan(b).argmax(), RAISE_MEND)
+    numerator = read_outcome(top, anything, rows, None, gaps)
+    a, capped = np.where(np.isnan(b), np.nan, numerator.scaled), None
+    if settings.bounds != anything.bounds:
+        own = np.divide(a, b, out=np.full(len(a), np.nan), where=b > 0)
+        if (capped := _to_cap(top, own, settings, rows, None)) is not None:
+            a = np.where(capped, own.clip(*settings.bounds) * b, a)
+    return Outcome(a, capped, not np.isnan(a).any(), numerator.remarks + remarks, b)
+
+
+def _numbers(column: Column, settings: Settings) -> tuple[Floats, tuple[str, ...]]:
+    low, high = settings.bounds
+    thousands = max(-low, high) >= 1000 or (settings.clip and high > 1)
+    return read_numbers(column, Expect(high <= 1, thousands))
 
 
 @kernel
-def _scale(values: Floats, low: float, high: float, out: Floats) -> int:
-    """Scale to [0, 1], and count the values that are missing or outside, all in one pass."""
+def _scale(values: Floats, low: float, high: float, zero: float, one: float, out: Floats) -> int:
+    """Scale, and count the values that are missing or outside [low, high], all in one pass."""
     unusual = 0
     for i in range(len(values)):
-        out[i] = (values[i] - low) / (high - low)
+        out[i] = (values[i] - zero) / (one - zero)
         unusual += 1 - ((values[i] >= low) & (values[i] <= high))
     return unusual
 
@@ -91,7 +124,7 @@ def _plain_layout(values: Floats) -> Floats:
     return view
 
 
-def _check_finite(column: Column, values: Floats, settings: Settings, count: Floats | None) -> None:
+def _check_values(column: Column, values: Floats, settings: Settings, count: Floats | None) -> None:
     if settings.nan_policy == "raise":
         missing = np.isnan(values) & (True if count is None else count > 0)
         if missing.any():
@@ -99,6 +132,13 @@ def _check_finite(column: Column, values: Floats, settings: Settings, count: Flo
     if (infinite := np.isinf(values)).any():
         raise column.error(
             infinite.argmax(), ". An infinite outcome cannot be tested. Correct or drop the row."
+        )
+    if settings.learnt and (vast := np.abs(values) > LARGEST).any():
+        raise column.error(vast.argmax(), ", which is too large to be squared. Change its units.")
+    if settings.relative and settings.bounds[0] < 0 and (negative := values < 0).any():
+        raise column.error(
+            negative.argmax(),
+            ". relative=True needs outcomes that are never negative. Test the difference instead.",
         )
 
 
@@ -124,13 +164,15 @@ def _to_cap(
             "a value that all of a row's units share, cap it yourself."
         )
     elif settings.count is None:
+        mend += " If the range is not known, pass bounds=None."
         mend += " If rows hold totals of several units, divide by their number and pass count=."
     else:
         mend = (
             "With count the outcome must be a mean, so divide totals by the count; wider "
             f"bounds would give a wrong answer. If it is a mean already: {mend}"
         )
-    where = f", outside bounds=({low:g}, {high:g}) (rows outside: {int(outside.sum()):,})."
+    what = f", whose ratio to {settings.denominator!r} is" if settings.is_ratio else ","
+    where = f"{what} outside bounds=({low:g}, {high:g}) (rows outside: {int(outside.sum()):,})."
     raise column.error(outside.argmax(), f"{where} {mend}")
 
 

@@ -1,6 +1,6 @@
 """Work out which column plays which role, from a formula or from the table's shape."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 import attrs
 import numpy as np
@@ -23,8 +23,9 @@ def resolve_roles(table: Table, settings: Settings) -> Settings:
     elif isinstance(x, str) and "~" in x and table.find(x) is None:
         if settings.group is not None:
             raise ValueError(f"The formula {x!r} names the arm column, so leave group= out.")
-        outcome, group = _split_formula(x, table)
+        outcome, group = _split(x, "~", table, _is_outcome)
         settings = attrs.evolve(settings, x=outcome, group=group)
+    settings = resolve_ratio(table, settings)
     if table.find(settings.x) is None:
         raise ValueError(table.explain_missing(settings.x))
     settings.check_together()
@@ -55,6 +56,15 @@ def resolve_order(table: Table, settings: Settings) -> Settings:
     return settings
 
 
+def resolve_ratio(table: Table, settings: Settings) -> Settings:
+    """Split an outcome "a / b", unless a column really has that name."""
+    x = settings.x
+    if not isinstance(x, str) or "/" not in x or table.find(x) is not None:
+        return settings
+    top, bottom = _split(x, "/", table, _is_column)
+    return attrs.evolve(settings, x=top, denominator=bottom)
+
+
 def presumed_roles(settings: Settings) -> Settings:
     """The roles that the arguments suggest, before there is a table to say."""
     x, alone = settings.x, settings.y is None and settings.group is None
@@ -62,29 +72,49 @@ def presumed_roles(settings: Settings) -> Settings:
         paired = alone and settings.mu is None
         return attrs.evolve(settings, x="x", y="y" if paired else settings.y)
     if isinstance(x, str) and "~" in x and alone:
-        outcome, group = _formula_readings(x)[0]
+        outcome, group = _readings(x, "~")[0]
         return attrs.evolve(settings, x=outcome, group=group)
     return settings
 
 
-def _formula_readings(formula: str) -> list[tuple[str, str]]:
-    """Every way to read `outcome ~ group`, since a name may itself hold a tilde."""
+def _readings(text: str, mark: str) -> list[tuple[str, str]]:
+    """Every way to split the text at the mark, since a name may itself hold one."""
     return [
-        (formula[:i].strip().strip("`"), formula[i + 1 :].strip().strip("`"))
-        for i, character in enumerate(formula)
-        if character == "~"
+        (text[:i].strip().strip("`"), text[i + 1 :].strip().strip("`"))
+        for i, character in enumerate(text)
+        if character == mark
     ]
 
 
-def _split_formula(formula: str, table: Table) -> tuple[str, str]:
-    readings = _formula_readings(formula)
-    missing = [[name for name in pair if table.find(name) is None] for pair in readings]
+def _is_column(table: Table, name: str) -> bool:
+    return table.find(name) is not None
+
+
+def _is_outcome(table: Table, name: str) -> bool:
+    """A column, or what can only be meant as a ratio."""
+    return _is_column(table, name) or "/" in name
+
+
+def _split(
+    text: str, mark: str, table: Table, suits_left: Callable[[Table, str], bool]
+) -> tuple[str, str]:
+    readings = _readings(text, mark)
+    if sum(all(_is_column(table, name) for name in pair) for pair in readings):
+        suits_left = _is_column
+    missing = [
+        [
+            name
+            for name, suits in ((left, suits_left), (right, _is_column))
+            if not suits(table, name)
+        ]
+        for left, right in readings
+    ]
     if missing.count([]) == 1:
         return readings[missing.index([])]
     if [] in missing:
         raise ValueError(
-            f"The formula {formula!r} can be split in several ways. Name the outcome as x and "
-            "the arm column with group=."
+            f"The formula {text!r} can be split in several ways. Name the outcome as x and "
+            "the arm column with group=, or rename the columns."
         )
     name = min(missing, key=len)[0]
     hint = " A formula has one column a side; pass others as covariates=." if "+" in name else ""

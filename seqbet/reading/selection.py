@@ -1,6 +1,7 @@
 """Keep the usable rows of the compared arms, and count them and what was left out."""
 
 import datetime
+import operator
 from collections.abc import Hashable
 
 import attrs
@@ -18,14 +19,18 @@ from seqbet.settings import Settings
 
 @attrs.frozen
 class ArmCounts:
-    """Units used, the sum of their scaled outcomes, and units whose outcome was missing."""
+    """Units used, the sum of their scaled outcomes, and units whose outcome was missing.
+
+    For a ratio, `total` is the numerators' sum and `denominator` the denominators'.
+    """
 
     n: int = 0
     total: float = 0.0
     dropped: int = 0
+    denominator: float = 0.0
 
     def __add__(self, other: "ArmCounts") -> "ArmCounts":
-        return ArmCounts(self.n + other.n, self.total + other.total, self.dropped + other.dropped)
+        return ArmCounts(*map(operator.add, attrs.astuple(self), attrs.astuple(other)))
 
 
 @attrs.frozen
@@ -114,6 +119,11 @@ def select(columns: Columns, settings: Settings, arms: tuple[Hashable, Hashable]
     assigned = everything[np.flatnonzero(in_arms)] if all_dropped else rows
 
     by_arm = [ArmCounts(*arm, lost) for arm, lost in zip(_arm_totals(rows), dropped, strict=False)]
+    if rows.denominator is not None:
+        sums = _arm_totals(attrs.evolve(rows, x=rows.denominator))
+        by_arm = [
+            attrs.evolve(arm, denominator=b) for arm, (_, b) in zip(by_arm, sums, strict=True)
+        ]
     counts = RowCounts(
         (by_arm[0], by_arm[1] if len(by_arm) > 1 else ArmCounts()),
         _units(rows),

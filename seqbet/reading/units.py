@@ -29,5 +29,6 @@ def check_units(column: Column, codes: Ints | None) -> None:
     raise column.error(
         repeats.argmax(),
         f" and in {column.row(first)} (repeated ids: {int(repeats.sum()):,}). Several rows for "
-        "one unit inflate false positives. Aggregate to a row per unit first.",
+        "one unit inflate false positives. Aggregate to a row per unit first; seqbet.per_unit "
+        "does that for logs of exposures and events.",
     )

@@ -18,6 +18,7 @@ from seqbet.engine.forecast.blocks import end_of_block, idle_share, with_waiting
 from seqbet.engine.forecast.round_by_round import round_by_round
 from seqbet.engine.forecast.strides import Schedule, in_strides
 from seqbet.engine.forecast.typical_round import Population
+from seqbet.engine.sums import Sums
 from seqbet.settings import Seed
 from seqbet.threads import generators
 
@@ -76,6 +77,8 @@ class _Future:
     @classmethod
     def of(cls, comparison: Comparison) -> "_Future":
         betting, settings = comparison.betting, comparison.settings
+        if settings.learnt or settings.relative:
+            raise ValueError("There is no outlook for a lift, a ratio or a learnt range.")
         if betting.weight == 0:
             raise ValueError(
                 "There is no outlook yet, as no bet has been settled. Wait for more rows, of both "
@@ -97,7 +100,9 @@ class _Future:
             population = attrs.evolve(population, share=share, idle=idle)
         if not population.aggregated:
             regression = design.regression if isinstance(design, TwoArms) else None
-            population = population.fitted(comparison.history.sums, regression)
+            sums = comparison.history.sums
+            assert isinstance(sums, Sums)
+            population = population.fitted(sums, regression)
         return cls(comparison, betting, population, schedule, blocked)
 
     def given(self, effect: float, rng: np.random.Generator) -> tuple[float, float]:

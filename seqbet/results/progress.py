@@ -34,7 +34,7 @@ def rough_chance(comparison: Comparison) -> float:
     chances = [1.0]
     for bankroll in (each for each in betting.bankrolls if each.stop is None):
         assert isinstance(bankroll.state, Hedged)
-        shift = (betting.payoff / betting.weight - bankroll.game.null) * signal
+        shift = (betting.effect - bankroll.game.null) * signal
         sides = zip((UP, DOWN), bankroll.state.p, strict=True)
         scores = [normal.inv_cdf(min(p, 1 - 1e-9)) + side * shift for side, p in sides if p > 0]
         chances.append(sum(normal.cdf(score / widening) for score in scores))

@@ -23,7 +23,7 @@ from seqbet.results.outlook import outlook
 from seqbet.results.plots import plot
 from seqbet.results.tidy import GLOSSARY, tidy_frame
 from seqbet.results.wording import printout_of
-from seqbet.settings import Seed
+from seqbet.settings import Guarantee, Seed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,9 +45,11 @@ class SequentialResult:
             it keeps the level, but only if read once, after you have stopped for good. The
             choice to stop must not rest on the rows of an unfinished block.
         nu: The uniform draw behind `final_rejected`.
-        estimate: The mean or the difference, in the data's units.
+        estimate: The mean or the difference, in the data's units; or, if `relative`, the lift.
         n: Usable rows (units, with `count`).
-        method, alternative, mu, alpha, bounds, horizon: The settings.
+        guarantee: "exact"; "exact if nothing changes", which holds to alpha when the treatment
+            changes no outcome, and is otherwise approximate; or "large sample".
+        method, alternative, mu, alpha, bounds, horizon, relative: The settings.
     """
 
     rejected: bool
@@ -66,7 +68,9 @@ class SequentialResult:
     mu: float
     alpha: float
     bounds: tuple[float, float]
+    guarantee: Guarantee
     horizon: int | datetime.date | None
+    relative: bool
     _comparison: Comparison = attrs.field(eq=False)
 
     @classmethod
@@ -89,7 +93,9 @@ class SequentialResult:
             mu=settings.null,
             alpha=settings.alpha,
             bounds=settings.bounds,
+            guarantee=settings.guarantee,
             horizon=settings.horizon,
+            relative=settings.relative,
             comparison=comparison,
         )
 
@@ -193,7 +199,7 @@ class SequentialResult:
         settings = self._comparison.settings
         others = {
             "design": settings.design,
-            "outcome": f"{settings.x}" + ("" if settings.y is None else f" - {settings.y}"),
+            "outcome": f"{settings.outcome}" + ("" if settings.y is None else f" - {settings.y}"),
             "control": self._comparison.arms[0],
             "treatment": self._comparison.arms[1],
             "margin": settings.margin,

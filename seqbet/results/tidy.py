@@ -30,7 +30,9 @@ GLOSSARY: dict[str, tuple[str, str]] = {
     "bound_low": ("float64", "The lower of `bounds`."),
     "bound_high": ("float64", "The upper of `bounds`."),
     "notes": ("string", "The notes, one to a line."),
+    "guarantee": ("string", '"exact", "exact if nothing changes" or "large sample".'),
     "horizon": ("object", "The planned end: a number of rows, a date or a time."),
+    "relative": ("bool", "Whether `estimate`, the interval, `mu` and `margin` are lifts."),
 }
 # Names that a family's `by` could take before they were columns here, and so still can.
 AFTER_NOTES = list(GLOSSARY)[list(GLOSSARY).index("notes") + 1 :]

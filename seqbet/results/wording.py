@@ -7,6 +7,7 @@ import attrs
 import pandas as pd
 
 from seqbet.comparison import Comparison
+from seqbet.designs.unbounded import UnboundedArms, UnboundedRows
 from seqbet.results.progress import on_horizon
 
 if TYPE_CHECKING:
@@ -43,11 +44,31 @@ def printout_of(result: "SequentialResult", comparison: Comparison) -> Printout:
         _arm_table(comparison),
         [("estimate", _estimate(result, comparison)), ("interval", _interval(result, comparison))],
         [
+            *_guarantee(comparison),
             ("looking", _looking(comparison)),
             ("final draw", _final_draw(result)),
             *(("note", note) for note in result.notes[len(comparison.doubts) :]),
         ],
     )
+
+
+def _width(comparison: Comparison) -> float:
+    """The range's, or a stand-in for one that is learnt."""
+    (low, high), design = comparison.settings.bounds, comparison.betting.design
+    if isinstance(design, UnboundedArms | UnboundedRows):
+        return 100 * design.capping.unit or math.inf
+    return high - low
+
+
+def effect_text(value: float, comparison: Comparison, sign: str = "") -> str:
+    """An effect, in the data's units or as a percentage."""
+    if not comparison.settings.relative or not math.isfinite(value) or 0 < abs(value) < 1e-300:
+        return _number(value, comparison, sign)
+    return f"{100 * value:+,.{3 if abs(value) < 10 else 7}g}%"
+
+
+def _setting(value: float, comparison: Comparison) -> str:
+    return f"{100 * value:.10g}%" if comparison.settings.relative else f"{value:.12g}"
 
 
 def _number(value: float, comparison: Comparison, sign: str = "") -> str:
@@ -56,8 +77,9 @@ def _number(value: float, comparison: Comparison, sign: str = "") -> str:
         return "none"
     if abs(value) == math.ulp(0.0):  # an interval that leaves out 0 and no more
         return f"just {'above' if value > 0 else 'below'} 0"
-    low, high = comparison.settings.bounds
-    digits = 4 + max(0, math.floor(math.log10(max(abs(value) / (high - low), 1e-300))) + 1)
+    if math.isinf(value):
+        return f"{value:{sign}}"
+    digits = 4 + max(0, math.floor(math.log10(max(abs(value) / _width(comparison), 1e-300))) + 1)
     if 1e4 <= abs(value) < 1e15 and digits <= math.log10(abs(value)) + 1:
         return f"{value:{sign},.0f}"
     return f"{value:{sign}.{min(digits, 15)}g}"
@@ -76,6 +98,12 @@ def _outcome(comparison: Comparison, name: object) -> str:
     return f"capped {name}" if comparison.counts.capped else str(name)
 
 
+def _measure(comparison: Comparison) -> str:
+    """What is compared: "mean of x", or "ratio a / b"."""
+    settings = comparison.settings
+    return f"{'ratio' if settings.is_ratio else 'mean of'} {_outcome(comparison, settings.outcome)}"
+
+
 def _compared(comparison: Comparison) -> tuple[str, str]:
     """The names of the two things in the difference, in its order."""
     settings = comparison.settings
@@ -90,8 +118,13 @@ def _compared(comparison: Comparison) -> tuple[str, str]:
 
 def effect_name(comparison: Comparison) -> str:
     if comparison.settings.design == "one sample":
-        return f"mean of {_outcome(comparison, comparison.settings.x)}"
-    return " minus ".join(_compared(comparison))
+        return _measure(comparison)
+    first, second = _compared(comparison)
+    return (
+        f"lift of {first} over {second}"
+        if comparison.settings.relative
+        else f"{first} minus {second}"
+    )
 
 
 def _claim(comparison: Comparison, relation: str) -> str:
@@ -100,28 +133,28 @@ def _claim(comparison: Comparison, relation: str) -> str:
     if settings.design == "one sample" or settings.null != 0:
         words = {"=": "", "!=": "not ", ">": "above ", "<": "below "}
         words |= {">=": "at least ", "<=": "at most "}
-        return f"{_subject(comparison)} is {words[relation]}{settings.null:.12g}"
+        return f"{_subject(comparison)} is {words[relation]}{_setting(settings.null, comparison)}"
     first, second = _compared(comparison)
     words = {"=": "the same as", "!=": "not the same as", ">": "higher than", "<": "lower than"}
     words |= {">=": "no lower than", "<=": "no higher than"}
     if settings.design == "paired":
         return f"the mean of {first} is {words[relation]} that of {second}"
-    outcome = _outcome(comparison, settings.x)
-    return f"the mean of {outcome} in {first} is {words[relation]} in {second}"
+    return f"the {_measure(comparison)} in {first} is {words[relation]} in {second}"
 
 
 def _subject(comparison: Comparison) -> str:
     settings = comparison.settings
+    if settings.relative:
+        return f"the {effect_name(comparison)}, in the {_measure(comparison)},"
     if settings.design == "two arms":
-        outcome = _outcome(comparison, settings.x)
-        return f"the difference in the mean of {outcome}, {effect_name(comparison)},"
+        return f"the difference in the {_measure(comparison)}, {effect_name(comparison)},"
     return f"the {'mean of ' if settings.design == 'paired' else ''}{effect_name(comparison)}"
 
 
 def _hypotheses(comparison: Comparison) -> tuple[str, str]:
     settings = comparison.settings
     if settings.margin is not None:
-        margin, mu = f"{settings.margin:.12g}", f"{settings.null:.12g}"
+        margin, mu = _setting(settings.margin, comparison), _setting(settings.null, comparison)
         subject = _subject(comparison)
         return (
             f"{subject} is {margin} or more away from {mu}",
@@ -136,14 +169,17 @@ def _hypotheses(comparison: Comparison) -> tuple[str, str]:
 def _data(comparison: Comparison) -> str:
     settings, counts = comparison.settings, comparison.counts
     columns = {
-        "one sample": f"{settings.x}",
+        "one sample": f"{settings.outcome}",
         "paired": f"{settings.x} and {settings.y}",
-        "two arms": f"{settings.x} by {settings.group}",
+        "two arms": f"{settings.outcome} by {settings.group}",
     }
     low, high = settings.bounds
-    parts = [
-        f"{columns[settings.design]}, {counted(counts.n, comparison)} in [{low:.12g}, {high:.12g}]"
-    ]
+    within = (
+        "with no known range"
+        if (low, high) == (-math.inf, math.inf)
+        else f"in [{low:.12g}, {high:.12g}]"
+    )
+    parts = [f"{columns[settings.design]}, {counted(counts.n, comparison)} {within}"]
     if counts.dropped:
         parts.append(f"{counts.dropped:,} more left out as missing")
     if counts.unlabelled:
@@ -207,7 +243,7 @@ def _horizon(comparison: Comparison) -> list[Line]:
 
 def _arm_table(comparison: Comparison) -> list[list[str]]:
     two_arms, missing = comparison.settings.design == "two arms", comparison.counts.dropped > 0
-    table = [["", "n", "mean", "missing"]]
+    table = [["", "n", "ratio" if comparison.settings.is_ratio else "mean", "missing"]]
     for (label, arm), role in zip(
         comparison.labelled_arms(), ("control", "treatment"), strict=False
     ):
@@ -220,33 +256,38 @@ def _arm_table(comparison: Comparison) -> list[list[str]]:
 
 
 def _estimate(result: "SequentialResult", comparison: Comparison) -> str:
-    design = comparison.settings.design
+    settings = comparison.settings
     if math.isnan(result.estimate):
         return "none yet"
-    sign = "" if design == "one sample" else "+"
-    text = f"{effect_name(comparison)} = {_number(result.estimate, comparison, sign)}"
-    if design != "two arms":
-        return text
+    sign = "" if settings.design == "one sample" else "+"
+    shown = effect_text(result.estimate, comparison, sign)
+    text, capped = f"{effect_name(comparison)} = {shown}", comparison.capped_to_learnt_range > 0
+    if settings.design != "two arms":
+        return text + " (of capped values)" * capped
     control, treatment = (comparison.mean(arm) for arm in comparison.counts.arms)
-    if control > 0:
+    difference = treatment - control
+    if settings.relative:
+        difference = difference / control if control > 0 else math.nan
+    elif control > 0:
         text += f", a relative lift of {result.estimate / control:+.1%}"
-    plain = _number(treatment - control, comparison, "+")
-    if plain == _number(result.estimate, comparison, "+"):
+    plain = effect_text(difference, comparison, "+")
+    if plain == shown or math.isnan(difference):
         return text
-    how = "adjusted for drift" + (" and covariates" if comparison.settings.covariates else "")
-    return (
-        f"{text} ({'paired rows only' if comparison.listed else how}; the means differ by {plain})"
-    )
+    how = "adjusted for drift" + (" and covariates" if settings.covariates else "")
+    how = "capped, " * capped + ("paired rows only" if comparison.listed else how)
+    return f"{text} ({how}; the {'ratios' if settings.is_ratio else 'means'} differ by {plain})"
 
 
 def validity(comparison: Comparison) -> str:
-    return "in doubt" if comparison.doubts else "valid at every look"
+    if comparison.doubts:
+        return "in doubt"
+    return "valid at every look" if comparison.settings.guarantee == "exact" else "approximate"
 
 
 def _interval(result: "SequentialResult", comparison: Comparison) -> str:
     if math.isnan(result.conf_low):
         return "empty"
-    low, high = (_number(end, comparison) for end in (result.conf_low, result.conf_high))
+    low, high = (effect_text(end, comparison) for end in (result.conf_low, result.conf_high))
     remarks = [f"{100 * (1 - result.alpha):.10g}%", validity(comparison)]
     if comparison.settings.alternative != "two-sided":
         remarks.append("one-sided")
@@ -257,10 +298,31 @@ def _interval(result: "SequentialResult", comparison: Comparison) -> str:
     return f"{low} to {high} ({', '.join(remarks)})"
 
 
+def _guarantee(comparison: Comparison) -> list[Line]:
+    settings, capped = comparison.settings, comparison.capped_to_learnt_range
+    null = "the treatment changes nothing"
+    if settings.design == "paired":
+        null = "swapping the two columns changes nothing"
+    text = {
+        "exact": "Exact, at every sample size.",
+        "exact if nothing changes": (
+            f"Exact if {null}. If only the {'ratios' if settings.is_ratio else 'means'} are equal, "
+            "it is approximate, as is the interval."
+        ),
+        "large sample": "Approximate: it needs a large sample, and a larger one for a long tail.",
+    }[settings.guarantee]
+    if comparison.doubts:
+        text = "In doubt; see the warning."
+    if settings.learnt:
+        values = "1 value was" if capped == 1 else f"{capped:,} values were"
+        text += f" The first few rows only set the range, and {values} capped to it as it grew."
+    return [("guarantee", text)]
+
+
 def _looking(comparison: Comparison) -> str:
     settings = comparison.settings
     if comparison.doubts:
-        return "The guarantee is in doubt. Deal with the warning before you rely on any look."
+        return "Deal with the warning before you rely on any look."
     if not settings.looks_at_period_ends:
         return "Look as often as you like, as long as earlier rows keep their values and order."
     if settings.order is None:

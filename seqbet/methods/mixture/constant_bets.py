@@ -14,7 +14,13 @@ from seqbet.game import DOWN, LEAST_LOSS, UP, Floats, Game, Periods, Rounds, Sta
 from seqbet.methods.contract import Logs, StepState, Trace, check_step, play, start
 from seqbet.methods.mixture.grid import Grid, default_grid, grid_for
 from seqbet.methods.mixture.kelly import aim
-from seqbet.methods.mixture.lanes import LaneSums, opening_growth, period_growth, play_lanes
+from seqbet.methods.mixture.lanes import (
+    LaneSums,
+    opening_growth,
+    period_growth,
+    play_lanes,
+    staked_on_learnt_range,
+)
 
 UNUSED_EXPONENT = -(2**50)
 
@@ -67,9 +73,13 @@ class RoundLanes:
         state = tuple(lanes.ravel().tolist()), tuple(exponents.ravel().tolist())
         return RoundLanes(self.grid, *state, self.t + len(stakes.payoff)), sums
 
+    @property
+    def log_wealths(self) -> Floats:
+        return np.asarray(np.log(self.mantissas) + math.log(2.0) * np.array(self.exponents))
+
     def staked(self) -> Floats:
         """The fraction of the largest legal bet that each side stakes next."""
-        return _staked(np.log(self.mantissas) + math.log(2.0) * np.array(self.exponents), self.grid)
+        return _staked(self.log_wealths, self.grid)
 
 
 @attrs.frozen
@@ -161,7 +171,10 @@ def _play_rounds(
 ) -> tuple[RoundLanes, Trace]:
     after, sums = state.after(rounds, game.null)
     bet = None
-    if with_bets:
+    if with_bets and game.learnt:
+        staked = staked_on_learnt_range(rounds, state.grid.sides(), state.log_wealths)
+        bet = _net_bet(staked, rounds, game)
+    elif with_bets:
         stakes = state.after(rounds, game.null, state.grid.sides())[1]
         both, net, half = stakes.total[:-1], stakes.net[:-1], 0.5 / sums.total[:-1]
         staked = np.empty((2, len(rounds.n)))

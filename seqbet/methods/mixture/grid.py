@@ -17,12 +17,16 @@ SHARE_ON_LARGEST = 0.28
 TYPICAL_EFFECT, BELL_WIDTH, BELL_DEGREES = 0.16, 1.1, 12.0
 # A little is spread over all bets alike, so that tiny effects are found in the end.
 SHARE_SPREAD_EVENLY = 0.005
+SIDE_SHARES = {"two-sided": (0.5, 0.5), "greater": (1.0, 0.0), "less": (0.0, 1.0)}
+# With no known range, each bet suits an effect in standard deviations, between these two.
+EFFECT_RANGE, SCALED_BETS_A_SIDE = (1.0, 0.0005), 16
 
 
 @attrs.frozen
 class Grid:
     """Bets as fractions of the largest legal one: first those on "greater", then on "less".
 
+    With no known range they are instead bets for each standard deviation of the outcome.
     The weights sum to exactly 1. A side that the alternative does not back has zeros for both.
     """
 
@@ -39,6 +43,10 @@ class Grid:
 
 
 def default_grid(game: Game) -> Grid:
+    if game.learnt:
+        return grid_in_standard_deviations(game.alternative)
+    if game.relative:
+        return grid_for(1.0, 1.0, game.alternative)
     return grid_for(game.null - game.lowest, 1.0 - game.null, game.alternative)
 
 
@@ -46,14 +54,39 @@ def default_grid(game: Game) -> Grid:
 def grid_for(room_below: float, room_above: float, alternative: Alternative) -> Grid:
     """The grid for a null that lies this far from the two ends of its range."""
     odds = max(room_below, 1e-6 * room_above) / max(room_above, 1e-6 * room_below)
-    shares = {"two-sided": (0.5, 0.5), "greater": (1.0, 0.0), "less": (0.0, 1.0)}[alternative]
     fractions: list[float] = []
     weights: list[float] = []
-    for share, side_odds in zip(shares, (odds, 1.0 / odds), strict=True):
+    for share, side_odds in zip(SIDE_SHARES[alternative], (odds, 1.0 / odds), strict=True):
         side_fractions, side_weights = _one_side(math.sqrt(side_odds))
         fractions += (side_fractions * (share > 0)).tolist()
         weights += (side_weights * share).tolist()
     return Grid(tuple(fractions), tuple(weights))
+
+
+@functools.lru_cache(maxsize=16)
+def grid_in_standard_deviations(
+    alternative: Alternative, typical: float = 0.08, width: float = 1.1
+) -> Grid:
+    """The weights follow a bell of this `width` over the log of the effect, about `typical`."""
+    effects = np.geomspace(*EFFECT_RANGE, SCALED_BETS_A_SIDE)
+    bell = _bell(np.log(effects / typical) / width)
+    weights = _adding_up((1.0 - SHARE_SPREAD_EVENLY) * bell / bell.sum())
+    shares = np.array(SIDE_SHARES[alternative])[:, None]
+    sides = effects * (shares > 0), weights * shares
+    return Grid(*(tuple(each.ravel().tolist()) for each in sides))
+
+
+def _bell(z: Floats) -> Floats:
+    return (1.0 + z * z / BELL_DEGREES) ** (-(BELL_DEGREES + 1.0) / 2.0)
+
+
+def _adding_up(weights: Floats) -> Floats:
+    """Spread a little over all the bets, and give the largest whatever is left."""
+    weights = weights + SHARE_SPREAD_EVENLY / len(weights)
+    # Multiples of 2^-40 add up without rounding, so the wealth starts at exactly 1.
+    weights = np.ceil(weights * 2.0**40) / 2.0**40
+    weights[0] += 1.0 - weights.sum()
+    return weights
 
 
 def _one_side(fraction_per_effect: float) -> tuple[Floats, Floats]:
@@ -63,10 +96,5 @@ def _one_side(fraction_per_effect: float) -> tuple[Floats, Floats]:
     fractions = LARGEST * (SMALLEST * min(fraction_per_effect, 1.0)) ** depth
 
     z = np.log(fractions / (fraction_per_effect * TYPICAL_EFFECT)) / BELL_WIDTH
-    bell = (1.0 + z * z / BELL_DEGREES) ** (-(BELL_DEGREES + 1.0) / 2.0) * np.gradient(depth)
-    weights = (1.0 - SHARE_ON_LARGEST - SHARE_SPREAD_EVENLY) * bell / bell.sum()
-    weights += SHARE_SPREAD_EVENLY / BETS_A_SIDE
-    # Multiples of 2^-40 add up without rounding, so the wealth starts at exactly 1.
-    weights = np.ceil(weights * 2.0**40) / 2.0**40
-    weights[0] += 1.0 - weights.sum()
-    return fractions, weights
+    bell = _bell(z) * np.gradient(depth)
+    return fractions, _adding_up((1.0 - SHARE_ON_LARGEST - SHARE_SPREAD_EVENLY) * bell / bell.sum())

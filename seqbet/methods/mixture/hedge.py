@@ -87,6 +87,26 @@ def _play_many_nulls(
                 peak[k] = max(peak[k], p[k])
 
 
+@kernel
+def _play_many_sloped_nulls(
+    terms: tuple[Floats, Floats, Floats, Floats, Floats],
+    pace: Floats,
+    side: float,
+    nulls: Floats,
+    p: Floats,
+    peak: Floats,
+) -> None:
+    """For a lift or a ratio, whose range does not move with the null."""
+    payoff, up, down, room, reach = terms
+    for i in range(len(pace)):
+        loss, win = max(room[i], LEAST_LOSS), max(reach[i], LEAST_LOSS)
+        won, over, under, rate = payoff[i], up[i], down[i], pace[i]
+        for k in range(len(nulls)):
+            z = side * (won - over * max(nulls[k], 0.0) - under * min(nulls[k], 0.0))
+            p[k] += stake(p[k], rate, loss, win) * min(max(z, -loss), win)
+            peak[k] = max(peak[k], p[k])
+
+
 def play_rounds(rounds: Rounds, m: float, p: tuple[float, float]) -> Floats:
     """Rows for each side's p after every round, and for the net stake on it."""
     assert rounds.to_come is not None
@@ -145,9 +165,14 @@ def play_nulls(rounds: Stakes, side: float, nulls: Floats, p: Floats, peak: Floa
     assert rounds.to_come is not None
     if isinstance(rounds, Periods):
         for k, m in enumerate(nulls.tolist() if len(rounds.n) else ()):
-            path = play_periods(rounds, side, m, float(p[k]))[0]
+            path = play_periods(rounds.against(m), side, 0.0, float(p[k]))[0]
             p[k], peak[k] = min(path[-1], 1.0), max(peak[k], path.max())
         return
-    pace = rounds.to_come.pace
-    stakes = *rounds.seen_from(side), rounds.room(-side)
-    _play_many_nulls(stakes, pace[: np.count_nonzero(pace)], side, nulls, p, peak)
+    pace = rounds.to_come.pace[: np.count_nonzero(rounds.to_come.left)]
+    if rounds.slopes is None:
+        stakes = *rounds.seen_from(side), rounds.room(-side)
+        _play_many_nulls(stakes, pace, side, nulls, p, peak)
+    else:
+        played = rounds.against(0.0)
+        terms = rounds.payoff, *rounds.slopes, played.room(side), played.room(-side)
+        _play_many_sloped_nulls(terms, pace, side, nulls, p, peak)

@@ -12,6 +12,7 @@ import numpy as np
 from seqbet.game import DOWN, UP, Floats, Game, Ints, Periods, Rounds
 from seqbet.jit import kernel
 from seqbet.methods.contract import Logs, Trace, play
+from seqbet.methods.mixture.grid import SIDE_SHARES
 from seqbet.methods.mixture.hedge import play_periods, play_rounds
 from seqbet.methods.mixture.lanes import LaneSums
 
@@ -40,9 +41,7 @@ def hedge(lanes: object, game: Game, level: float) -> Hedged:
     threshold = 1.0 / level
     # With its bet frozen through a period, a bettor does best to aim at the threshold itself.
     target = threshold if game.aggregated else threshold / THRESHOLD_OVER_TARGET
-    up, down = {"two-sided": (0.5, 0.5), "greater": (1.0, 0.0), "less": (0.0, 1.0)}[
-        game.alternative
-    ]
+    up, down = SIDE_SHARES[game.alternative]
     stake = (1.0 - CONSTANT_SHARE - 2.0**-50) / target  # rounding must not lift the start above 1
     return Hedged(lanes, target, (up * stake, down * stake))
 

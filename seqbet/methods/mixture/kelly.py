@@ -43,7 +43,7 @@ def aim(lanes: object, effect: float, game: Game) -> Aimed:
             f"Mixture(effect={effect:g}) points away from alternative={game.alternative!r}. "
             "The effect is the expected estimate minus mu, with its sign."
         )
-    if not game.lowest - 1e-12 <= game.null + effect / game.width <= 1 + 1e-12:
+    if not game.lowest - 1e-12 <= game.null + effect / game.width <= game.highest + 1e-12:
         raise ValueError(
             f"Mixture(effect={effect:g}) is impossible: mu plus the effect is beyond what the "
             "bounds allow. The effect is the expected estimate minus mu, in the data's units."

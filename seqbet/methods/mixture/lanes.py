@@ -11,12 +11,22 @@ import attrs
 import numpy as np
 
 from seqbet.game import DOWN, UP, Floats, Ints, Periods, Rounds, Side, Stakes, gain
-from seqbet.jit import kernel, vector_kernel
+from seqbet.jit import formula, kernel, vector_kernel
 
 # A round multiplies a lane by between 2^-10 and 2^30, so this many rounds cannot leave the
 # range of a float.
 BLOCK = 32
 MANTISSA_BITS, EXPONENT_BIAS = 52, 1023
+
+
+# With a learnt range, a lane risks at most this share of its wealth.
+MOST_OF_A_LEARNT_RANGE = 0.9
+
+
+@formula
+def lane_fraction(theta: float, reach: float) -> float:
+    """With a learnt range, a lane bets theta for each standard deviation, if that is legal."""
+    return min(theta * reach, MOST_OF_A_LEARNT_RANGE)
 
 
 # The loops below index and never slice: numba counts references to slices, which triples the time.
@@ -25,6 +35,7 @@ MANTISSA_BITS, EXPONENT_BIAS = 52, 1023
 @vector_kernel
 def _play_blocks(
     gains: Floats,
+    reach: Floats | None,
     fractions: Floats,
     probe: Floats,
     lanes: Floats,
@@ -32,7 +43,7 @@ def _play_blocks(
     out: Floats,
     powers: Ints,
 ) -> None:
-    """`gains` is by side, block and round. Lanes are rescaled between blocks."""
+    """`gains` and `reach` are by side, block and round. Lanes are rescaled between blocks."""
     sides, size = lanes.shape
     scales, sums = np.empty((sides, size)), np.zeros((sides, BLOCK))
     lane_bits, scale_bits = lanes.view(np.int64), scales.view(np.int64)
@@ -57,16 +68,23 @@ def _play_blocks(
                 i = 4 * quad
                 a, b = gains[side, block, i], gains[side, block, i + 1]
                 c, d = gains[side, block, i + 2], gains[side, block, i + 3]
+                if reach is not None:
+                    to_a, to_b = reach[side, block, i], reach[side, block, i + 1]
+                    to_c, to_d = reach[side, block, i + 2], reach[side, block, i + 3]
                 after_a = after_b = after_c = after_d = 0.0
                 for k in range(size):
-                    fraction, scale = fractions[side, k], scales[side, k]
-                    wealth = lanes[side, k] * (1.0 + fraction * a)
+                    on_a = on_b = on_c = on_d = theta = fractions[side, k]
+                    if reach is not None:
+                        on_a, on_b = lane_fraction(theta, to_a), lane_fraction(theta, to_b)
+                        on_c, on_d = lane_fraction(theta, to_c), lane_fraction(theta, to_d)
+                    scale = scales[side, k]
+                    wealth = lanes[side, k] * (1.0 + on_a * a)
                     after_a += wealth * scale
-                    wealth *= 1.0 + fraction * b
+                    wealth *= 1.0 + on_b * b
                     after_b += wealth * scale
-                    wealth *= 1.0 + fraction * c
+                    wealth *= 1.0 + on_c * c
                     after_c += wealth * scale
-                    wealth *= 1.0 + fraction * d
+                    wealth *= 1.0 + on_d * d
                     after_d += wealth * scale
                     lanes[side, k] = wealth
                 sums[side, i], sums[side, i + 1] = after_a, after_b
@@ -148,20 +166,30 @@ def play_lanes(
     for side, side_fractions, side_gains in zip((UP, DOWN), fractions, gains, strict=True):
         if side_fractions[0] > 0:
             stakes.gains(side, m, out=side_gains.ravel()[rounds])
+    reach = None
+    if stakes.scale is not None:
+        reach = np.zeros(gains.shape)
+        reach.reshape(2, -1)[:, rounds] = stakes.reach(UP), stakes.reach(DOWN)
     blocks, powers = np.empty(gains.shape), np.empty(gains.shape[1], dtype=np.int64)
-    _play_blocks(gains, fractions, probe, lanes, exponents, blocks, powers)
+    _play_blocks(gains, reach, fractions, probe, lanes, exponents, blocks, powers)
     blocks[0, 0, : rounds.start] = blocks[0, -1, rounds.stop % BLOCK :] = 0.0
     return LaneSums(blocks, powers, rounds)
 
 
 @vector_kernel
 def _fill_round_growth(
-    stakes: Side, side: float, m: float, fractions: Floats, ends: Ints, out: Floats
+    stakes: Side,
+    reach: Floats | None,
+    side: float,
+    m: float,
+    fractions: Floats,
+    ends: Ints,
+    out: Floats,
 ) -> None:
     payoff, weight, room = stakes
     size = len(fractions)
     lanes, exponents, gains = np.ones(size), np.zeros(size, np.int64), np.empty(BLOCK)
-    lane_bits = lanes.view(np.int64)
+    lane_bits, reaches = lanes.view(np.int64), np.zeros(BLOCK)
     done = 0
     for point in range(len(ends)):
         while done < ends[point]:
@@ -169,12 +197,15 @@ def _fill_round_growth(
             for i in range(length):
                 row = np.uint64(done + i)  # unsigned, or a check for negative indexes stays in
                 gains[i] = gain(payoff[row], weight[row], room[row], side, m)
+                if reach is not None:
+                    reaches[i] = reach[row]
             for i in range(length, BLOCK):
                 gains[i] = 0.0
             for k in range(size):
                 wealth = lanes[k]
                 for i in range(BLOCK):
-                    wealth *= 1.0 + fractions[k] * gains[i]
+                    on = fractions[k] if reach is None else lane_fraction(fractions[k], reaches[i])
+                    wealth *= 1.0 + on * gains[i]
                 lanes[k] = wealth
             for k in range(size):
                 shift = (lane_bits[k] >> MANTISSA_BITS) - EXPONENT_BIAS
@@ -207,7 +238,9 @@ def round_growth(rounds: Rounds, fractions: Floats, m: float, ends: Ints) -> Flo
     out = np.zeros((2, len(ends), fractions.shape[1]))
     for side, side_fractions, side_out in zip((UP, DOWN), fractions, out, strict=True):
         if side_fractions[0] > 0:
-            _fill_round_growth(rounds.seen_from(side), side, m, side_fractions, ends, side_out)
+            _fill_round_growth(
+                rounds.seen_from(side), rounds.reach(side), side, m, side_fractions, ends, side_out
+            )
     return np.concatenate(out, axis=1)
 
 
@@ -235,3 +268,27 @@ def log_mean_exp(logs: Floats) -> Floats:
     top = logs.max(axis=-1, keepdims=True)
     mean: Floats = np.log(np.exp(logs - top).mean(axis=-1)) + top[..., 0]
     return mean
+
+
+@kernel
+def _fill_staked(gains: Floats, reach: Floats, thetas: Floats, shares: Floats, out: Floats) -> None:
+    for i in range(gains.shape[1]):
+        wealth = 0.0
+        for side in range(2):
+            for k in range(thetas.shape[1]):
+                risked = shares[side, k] * lane_fraction(thetas[side, k], reach[side, i])
+                out[side, i] += risked
+                shares[side, k] += risked * gains[side, i]
+                wealth += shares[side, k]
+        for side in range(2):
+            for k in range(thetas.shape[1]):
+                shares[side, k] = max(shares[side, k] / wealth, 1e-290)
+
+
+def staked_on_learnt_range(rounds: Rounds, thetas: Floats, log_wealths: Floats) -> Floats:
+    """The fraction of the largest legal bet that each side stakes in each round."""
+    gains = np.array([rounds.gains(side, 0.0) for side in (UP, DOWN)])
+    shares = np.exp(log_wealths - np.logaddexp.reduce(log_wealths)).reshape(thetas.shape)
+    out = np.zeros(gains.shape)
+    _fill_staked(gains, np.array([rounds.reach(UP), rounds.reach(DOWN)]), thetas, shares, out)
+    return out

@@ -1,0 +1,35 @@
+"""What a learnt range took off, beside the estimate. The design keeps the sums."""
+
+import math
+from collections.abc import Iterator
+
+import attrs
+
+from seqbet.designs.unbounded import UnboundedArms, UnboundedRows
+from seqbet.diagnostics.check import Check, Facts, Note
+
+# The excess matters from this many standard errors of the capped estimate.
+TELLING = 2.0
+
+
+@attrs.frozen
+class CappedExcess(Check):
+    def notes(self, facts: Facts) -> Iterator[Note]:
+        betting, design = facts.betting, facts.betting.design
+        assert isinstance(design, UnboundedArms | UnboundedRows)
+        capping = design.capping
+        excess = capping.excess * capping.per_unit
+        if not betting.weight or abs(excess) < TELLING * math.sqrt(capping.squares):
+            return
+        effect, nulls = betting.effect, [each.game.null for each in betting.bankrolls]
+        uncapped = effect + excess / betting.weight
+        if len(nulls) == 2:
+            undone = not nulls[0] < uncapped < nulls[1]
+        else:  # the values as they are would take away half of the effect, or more
+            undone = (uncapped - nulls[0]) * (effect - nulls[0]) < (effect - nulls[0]) ** 2 / 2
+        yield Note(
+            "A few extreme values were capped, and they are large beside the estimate. What is "
+            "tested is the capped mean, and the plain mean may tell another story. Look at the "
+            "largest values, and correct any that are errors.",
+            doubt=undone and betting.stop is not None,
+        )
