@@ -142,7 +142,7 @@ def fortnight(rng, n, resolution):
     return visitors(rng, n) | {"at": at.astype(f"M8[{resolution}]").astype("M8[s]")}
 
 
-def horizon_power(runs: int = 5 * RUNS) -> None:
+def horizon_power(runs: int = 1500) -> None:
     columns = "Default's power", "Power", "Target", "Mean rows over the horizon", "Target"
     header("A horizon at the size where a z-test has 80% power", "Design", *columns)
 
@@ -170,7 +170,7 @@ def horizon_power(runs: int = 5 * RUNS) -> None:
     measure("14 daily totals", daily_totals, TOTALS, 0.65)
 
 
-def horizon_width(runs: int = 200) -> None:
+def horizon_width(runs: int = 50) -> None:
     columns = "Default", "Horizon", "Target", "Horizon, in a monitor", "Target"
     header("Mean width of the interval at the horizon, over the z-test's", "Design", *columns)
     rng = np.random.default_rng(0)

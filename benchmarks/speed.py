@@ -69,6 +69,10 @@ def beside_peers() -> None:
     ours = partial(sb.sequential_test, arms, "converted ~ variant")
     theirs = partial(split_and_ttest, arms)
     compare("A million rows, text labels", "split, `ttest_ind`", ours, theirs, 1.5)
+    spend = arms.assign(spend=np.random.default_rng(1).lognormal(size=MILLION))
+    test = partial(sb.sequential_test, spend, "spend ~ variant")
+    learnt, bounded = partial(test, bounds=None), partial(test, bounds=(0, 1000))
+    compare("A million rows, `bounds=None`", "known bounds", learnt, bounded, 2.5)
 
     one_sample = partial(sb.sequential_test, x, mu=0.5)
     rival = "`ville.BettingTest`", lambda: ville.BettingTest(0.5).fit(x).p_values_
