@@ -48,6 +48,9 @@ estimate is not exactly the difference of the two means.
 **interval.** From {100 * result.conf_low:.1f} to {100 * result.conf_high:.1f} points. It is wider
 than a t-test's, because it has to hold the truth on every day at once.
 
+**guarantee.** Exact, since the outcome has known bounds. Without them it is
+[weaker](../outcomes.md#what-is-promised), and this line says how.
+
 **looking.** When you may look. With a row per visitor, that is always.
 
 **final draw.** If you run out of time with no verdict, one random draw may still reject. It is
