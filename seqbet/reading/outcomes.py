@@ -13,11 +13,10 @@ from seqbet.game import Bools, Floats, Ints
 from seqbet.jit import kernel
 from seqbet.reading.counts import are_totals
 from seqbet.reading.numbers import Expect, read_numbers
-from seqbet.reading.ratios import read_denominator
+from seqbet.reading.ratios import LARGEST, read_denominator
 from seqbet.reading.table import Column
 from seqbet.settings import Settings
 
-LARGEST = 1e140
 RAISE_MEND = ", and nan_policy is 'raise'. Fill it in, or pass nan_policy='omit'."
 
 

@@ -6,6 +6,8 @@ from seqbet.game import Floats
 from seqbet.reading.numbers import Expect, read_numbers
 from seqbet.reading.table import Column
 
+LARGEST = 1e140
+
 
 def read_denominator(column: Column) -> tuple[Floats, tuple[str, ...]]:
     values, remarks = read_numbers(column, Expect(percents=False, thousands=True))
@@ -14,4 +16,6 @@ def read_denominator(column: Column) -> tuple[Floats, tuple[str, ...]]:
             wrong.argmax(),
             ". A ratio's denominator must be finite, and 0 or more. Correct the row.",
         )
+    if (vast := values > LARGEST).any():
+        raise column.error(vast.argmax(), ", which is too large to be squared. Change its units.")
     return values.copy(), remarks
