@@ -281,7 +281,9 @@ def _estimate(result: "SequentialResult", comparison: Comparison) -> str:
 def validity(comparison: Comparison) -> str:
     if comparison.doubts:
         return "in doubt"
-    return "valid at every look" if comparison.settings.guarantee == "exact" else "approximate"
+    # With a learnt range, even an exact test's interval is drawn from an approximate wealth.
+    exact = comparison.settings.guarantee == "exact" and not comparison.settings.learnt
+    return "valid at every look" if exact else "approximate"
 
 
 def _interval(result: "SequentialResult", comparison: Comparison) -> str:
@@ -304,7 +306,7 @@ def _guarantee(comparison: Comparison) -> list[Line]:
     if settings.design == "paired":
         null = "swapping the two columns changes nothing"
     text = {
-        "exact": "Exact, at every sample size.",
+        "exact": "Exact, at every sample size." + " The interval is approximate." * settings.learnt,
         "exact if nothing changes": (
             f"Exact if {null}. If only the {'ratios' if settings.is_ratio else 'means'} are equal, "
             "it is approximate, as is the interval."
