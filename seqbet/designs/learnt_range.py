@@ -18,7 +18,8 @@ from seqbet.jit import formula, kernel
 
 REACH = 2.0
 # A hedge's stakes are large, so the range is what limits them, and a shorter one has more power.
-REACH_WITH_A_HORIZON = 1.7
+# At 1.7, lognormals of equal means with sigmas 1 and 1.5 were told apart in over 8% of runs.
+REACH_WITH_A_HORIZON = 1.9
 # A value this many times as far out as the second most extreme is wild.
 WILD = 8.0
 # These first rows only set the range.
