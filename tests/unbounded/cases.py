@@ -1,0 +1,64 @@
+"""A table with every kind of outcome, and the calls that read it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from seqbet.analysis import arrange, begin, read_whole
+from seqbet.settings import Settings
+
+ARMS = {"control": "A", "treatment": "B"}
+SPEND = {"x": "spend ~ arm", "bounds": None, **ARMS}
+RATIO = {"x": "clicks / views ~ arm", "bounds": None, **ARMS}
+CALLS = {
+    "arms": SPEND,
+    "adjusted": {**SPEND, "allocation": 0.5, "covariates": "before"},
+    "lift": {**SPEND, "relative": True},
+    "ratio": RATIO,
+    "ratio's lift": {**RATIO, "relative": True},
+    "rate's lift": {"x": "bought ~ arm", "relative": True, **ARMS},
+    "pairs": {"x": "spend", "y": "before", "bounds": None},
+    "one sample": {"x": "spend", "mu": 1.5, "bounds": None},
+    "greater": {"x": "spend", "mu": 1.5, "bounds": (0, np.inf), "alternative": "greater"},
+    "one ratio": {"x": "clicks / views", "mu": 0.2, "bounds": None},
+}
+
+
+def table(seed, n, lift=0.3):
+    rng = np.random.default_rng(seed)
+    treated, habit, views = rng.random(n) < 0.5, rng.lognormal(0, 0.5, n), rng.poisson(5, n)
+    factor = 1 + lift * treated
+    return pd.DataFrame(
+        {
+            "arm": np.where(treated, "B", "A"),
+            "spend": habit * rng.lognormal(0, 0.7, n) * factor,
+            "before": habit * rng.lognormal(0, 0.7, n),
+            "views": 1.0 * views,
+            "clicks": 1.0 * rng.binomial(views, 0.2 * factor),
+            "bought": 1.0 * (rng.random(n) < 0.3 * factor),
+        }
+    )
+
+
+def each_call(*quick):
+    """Every call with and without a horizon. Only the `quick` pairs are in the default suite."""
+    return pytest.mark.parametrize(
+        ("call", "horizon"),
+        [
+            pytest.param(call, horizon, marks=() if (call, horizon) in quick else pytest.mark.slow)
+            for call in CALLS
+            for horizon in (None, 300)
+        ],
+    )
+
+
+def assert_agrees_with_verdict(result):
+    """With no horizon, the interval follows today's wealth, which may have fallen back."""
+    ruled_out = result.rejected if result.horizon else result.e_value >= 1 / result.alpha
+    assert (result.conf_low <= result.mu <= result.conf_high) != ruled_out
+
+
+def dealt(rows, x, y=None, **options):
+    columns, resolved, arms = read_whole(rows, Settings.of(x, y, options))
+    usable, design = arrange(columns, resolved, arms)
+    return resolved.game(), begin(resolved, design).deal(usable.rows, True)[1]

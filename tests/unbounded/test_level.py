@@ -1,0 +1,157 @@
+"""False positives and power. `pytest -m slow -n0 -s tests/unbounded` prints the rates."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import seqbet as sb
+from tests.helpers import assert_level, assert_mean_at_most, assert_rate_at_most
+from tests.horizon.cases import slow_but
+
+RUNS = 300
+each_clock = pytest.mark.parametrize("timed", [False, True])
+
+
+def simulated(name, sample, n, timed, runs=RUNS, **options):
+    options = {"x": "y ~ arm", "bounds": None, "horizon": n if timed else None, **options}
+    found = sb.simulate(sample, n=n, runs=runs, rng=0, threads=1, progress=False, **options)
+    print(f"\nRATE {name}, horizon={timed}: {found['rejected'].mean():.3f}")
+    return found
+
+
+def pareto(rng, n):
+    return rng.pareto(1.2, n)
+
+
+def buyers(rng, n, share=0.05):
+    return (rng.random(n) < share) * rng.lognormal(0, 1, n)
+
+
+def drifting(rng, n):
+    return rng.lognormal(np.linspace(0, 3, n) + np.sin(np.arange(n) / 30), 1)
+
+
+def arms(law, share=0.5):
+    def sample(rng, n):
+        y = law(rng, n)
+        return {"arm": rng.random(n) < share, "y": y, "before": y * rng.lognormal(0, 1, n)}
+
+    return sample
+
+
+def pairs(rng, n):
+    return {"y": drifting(rng, n), "before": drifting(rng, n)}
+
+
+def views(more=0.0, lift=0.0):
+    def sample(rng, n):
+        arm = rng.random(n) < 0.5
+        b = rng.poisson(rng.gamma(2, 2.5, n) * (1 + more * arm))
+        return {
+            "arm": arm,
+            "b": 1.0 * b,
+            "a": 1.0 * rng.binomial(b, rng.beta(2, 18, n)) * (1 + lift * arm),
+        }
+
+    return sample
+
+
+def clusters(rng, n):
+    size = np.ceil(rng.lognormal(2, 1, n))
+    total = rng.normal(size * rng.normal(5 + np.log(size), 1), np.sqrt(size))
+    return {"arm": rng.random(n) < 0.5, "a": total, "b": size}
+
+
+def listed(rng, n):
+    return {"arm": np.arange(n) >= n // 2, "y": rng.lognormal(0, 1.5, n)}
+
+
+RATIO = {"x": "a / b ~ arm"}
+GREATER = {"x": "y", "bounds": (0, np.inf), "alternative": "greater"}
+NULLS = {
+    "Pareto": (arms(pareto), 1000, {}),
+    "rare at 90:10": (arms(lambda rng, n: buyers(rng, n, 0.02), 0.1), 3000, {}),
+    "known 90:10": (arms(buyers, 0.1), 2000, {"allocation": 0.1}),
+    "drift": (arms(drifting), 1000, {}),
+    "covariate": (arms(drifting, 0.3), 1000, {"covariates": "before"}),
+    "30 rows": (arms(pareto), 30, {"allocation": 0.5}),
+    "negative": (arms(lambda rng, n: rng.standard_t(2, n) - 50), 500, {}),
+    "opening zeros": (arms(lambda rng, n: pareto(rng, n) * (np.arange(n) > 700)), 1000, {}),
+    "pairs": (pairs, 500, {"x": "y", "y": "before"}),
+    "listed": (listed, 1000, {}),
+    "greater": (lambda rng, n: {"y": rng.pareto(1.5, n)}, 1000, {**GREATER, "mu": 2}),
+    "greater, left skew": (
+        lambda rng, n: {"y": (rng.random(n) < 0.98) * rng.uniform(9, 11, n)},
+        500,
+        {**GREATER, "mu": 9.8},
+    ),
+    "more views": (views(more=0.3), 2000, RATIO),
+    "clusters": (clusters, 200, RATIO),
+}
+
+
+@each_clock
+@pytest.mark.parametrize("name", slow_but(NULLS, "greater, left skew"))
+def test_the_level_holds_when_nothing_changes(name, timed):
+    sample, n, options = NULLS[name]
+    assert_level(simulated(name, sample, n, timed, **options))
+
+
+@pytest.mark.slow
+@each_clock
+@pytest.mark.parametrize("sigmas", [(0.5, 1), (1, 1.5)])
+def test_equal_means_with_different_shapes_seldom_reject(sigmas, timed):
+    def sample(rng, n):
+        arm = rng.random(n) < 0.5
+        sigma = np.where(arm, sigmas[1], sigmas[0])
+        return {"arm": arm, "y": rng.lognormal(-(sigma**2) / 2, sigma)}
+
+    assert_rate_at_most(simulated(sigmas, sample, 3000, timed, 600)["rejected"], 0.08)
+
+
+LAWS = {  # with the mean, the standard deviation and the rows
+    "normal": (lambda rng, n: rng.normal(10, 3, n), 10, 3, 1000),
+    "lognormal": (lambda rng, n: rng.lognormal(0, 1, n), 1.6487, 2.1612, 4000),
+    "buyers": (buyers, 0.08244, 0.6022, 20_000),
+    "counts": (lambda rng, n: 1.0 * rng.negative_binomial(1, 0.25, n), 3, 3.464, 3000),
+}
+
+
+def lifted(name):
+    """Arms between which a t-test has 80% power."""
+    law, mean, deviation, n = LAWS[name]
+    lift, z = 0.0, stats.norm.isf(0.025) + stats.norm.isf(0.2)
+    for _ in range(20):
+        lift = z * deviation * np.sqrt(2 / n * (1 + (1 + lift) ** 2)) / mean
+
+    def sample(rng, n):
+        arm = rng.random(n) < 0.5
+        return {"arm": arm, "y": law(rng, n) * (1 + lift * arm)}
+
+    return sample, n
+
+
+@pytest.mark.slow
+@each_clock
+@pytest.mark.parametrize("name", LAWS)
+def test_power_beside_a_t_test(name, timed):
+    runs = simulated(name, *lifted(name), timed, 500)
+    assert_rate_at_most(~runs["rejected"], 0.35 if timed else 0.55)
+
+
+@pytest.mark.slow
+@each_clock
+@pytest.mark.parametrize("column", ["y", "a", "b"])
+def test_one_wild_value_costs_little(column, timed):
+    sample, n = lifted("normal") if column == "y" else (views(lift=0.2), 2000)
+    options = {} if column == "y" else RATIO
+    clean = simulated(f"clean {column}", sample, n, timed, **options)["rejected"]
+    for row in 0, 20, n // 2:
+
+        def spoilt(rng, n, row=row):
+            rows = sample(rng, n)
+            rows[column][row] = 1e6
+            return rows
+
+        wild = simulated(f"wild {column}[{row}]", spoilt, n, timed, **options)["rejected"]
+        assert_mean_at_most(1.0 * clean - wild, 0.05)
