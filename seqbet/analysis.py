@@ -14,6 +14,7 @@ from seqbet.designs.periods import Aggregated
 from seqbet.designs.ratios import Ratio
 from seqbet.designs.rows import Design, Rows
 from seqbet.designs.single import RowByRow
+from seqbet.designs.summaries import Summaries
 from seqbet.designs.two_arms import TwoArms
 from seqbet.designs.unbounded import UnboundedArms, UnboundedRows
 from seqbet.diagnostics import checks_for
@@ -26,6 +27,7 @@ from seqbet.methods import MethodRecord, Mixture
 from seqbet.methods.contract import start
 from seqbet.methods.mixture.horizon import Hedged, hedge
 from seqbet.reading.columns import Columns, read_columns
+from seqbet.reading.cumulative import Differences
 from seqbet.reading.labels import choose_arms
 from seqbet.reading.roles import in_memory, resolve_roles
 from seqbet.reading.selection import UsableRows, select
@@ -35,6 +37,10 @@ from seqbet.settings import Settings
 
 def design_for(settings: Settings, *, listed: bool = False) -> Design:
     """If `listed`, each pair was made from a row of each of two arms."""
+    if settings.variance is not None:
+        arms, floor = 2 if settings.design == "two arms" else 1, settings.bounds[0]
+        lowest = floor if math.isfinite(floor) else 0.0
+        return Summaries(arms, not settings.learnt, settings.relative, lowest)
     if settings.count is not None:
         return Aggregated(settings.design, relative=settings.relative)
     if listed or settings.design != "two arms":
@@ -48,9 +54,7 @@ def design_for(settings: Settings, *, listed: bool = False) -> Design:
     low, high = settings.bounds
     learnt, ratio = LearntRange(reach=_reach(settings)), Ratio() if settings.is_ratio else None
     if ratio is None:
-        learnt = attrs.evolve(
-            learnt, floor=max(low, 0.0) if settings.relative else low, ceiling=high
-        )
+        learnt = attrs.evolve(learnt, floor=low, ceiling=high)
     return UnboundedArms(TwoArms(allocation), learnt, ratio, regression, settings.relative)
 
 
@@ -126,7 +130,9 @@ def _countdown(settings: Settings, design: Design) -> Countdown | None:
         if game.learnt
         else (game.null - game.lowest) * (1.0 - game.null) / (2 if game.difference else 1)
     )
-    return Countdown(clock, max(first_guess, 1e-9), game.aggregated)
+    # Taken about no effect, the variance is the same for a lift of 0 as for the plain test.
+    no_change = settings.design == "two arms" and not listed and settings.null == 0
+    return Countdown(clock, max(first_guess, 1e-9), game.aggregated, not no_change)
 
 
 def read_whole(data: object, settings: Settings) -> tuple[Columns, Settings, Arms]:
@@ -143,7 +149,7 @@ def read_whole(data: object, settings: Settings) -> tuple[Columns, Settings, Arm
 
 def arrange(columns: Columns, settings: Settings, arms: Arms) -> tuple[UsableRows, Design]:
     """A whole table's usable rows, and the design that suits the way they are laid out."""
-    usable = select(columns, settings, arms)
+    usable = select(Differences().of(columns, settings)[1], settings, arms)
     if usable.rows.treated is not None and settings.count is None:
         clumps = Clumps().after(usable.rows.treated, usable.rows.allocation)
         clumps.check(settings)

@@ -40,6 +40,8 @@ def sequential_test(
     order: Name | Sequence[Name] | None = None,
     unit: Name | None = None,
     count: Name | None = None,
+    variance: Name | None = None,
+    cumulative: bool = False,
     nan_policy: NanPolicy = "omit",
     horizon: Horizon | None = None,
     rng: Seed = None,
@@ -70,7 +72,8 @@ def sequential_test(
             in the data's units.
         alternative: "two-sided", "greater" or "less".
         bounds: The outcome's range. It must be known in advance, not taken from the data. With
-            None, or an infinite end, it is learnt from earlier rows; see `result.guarantee`.
+            None, or an infinite end, it is learnt from earlier rows; see `result.guarantee`. For
+            a ratio, it bounds each row's own.
         relative: Make `estimate`, the interval, `mu` and `Mixture(effect=)` lifts over the
             control, so that 0.02 is 2%. For two arms, and outcomes that are never negative.
         clip: Cap values outside `bounds` instead of raising. The capped mean is then tested.
@@ -81,7 +84,11 @@ def sequential_test(
             such as ["day", "user"]. By default, the order of the rows.
         unit: A column of ids, which are checked for repeats.
         count: For aggregated tables, the column that says how many units a row stands for. The
-            outcome is then their mean, and rows with equal `order` are one period.
+            outcome is then their mean, or their total over it, as in "orders / users". Rows with
+            equal `order` are one period.
+        variance: With `count`, the column of sample variances among each row's units, as SQL's
+            VAR_SAMP gives. It saves units on outcomes that are not rates, and allows no `bounds`.
+        cumulative: With `count`, say that the rows are running totals, to be differenced.
         nan_policy: "omit" leaves out rows with missing values and counts them; "raise" raises.
         horizon: The planned end: a number of rows, counted as `n` is; or, with `order`, a date
             or time. It brings the power close to a fixed-sample test's. Choose it before you
@@ -115,6 +122,8 @@ def sequential_test(
         "order": order,
         "unit": unit,
         "count": count,
+        "variance": variance,
+        "cumulative": cumulative,
         "nan_policy": nan_policy,
         "horizon": horizon,
     }

@@ -37,6 +37,8 @@ UP, DOWN = 1.0, -1.0
 # Pretending that this much can be lost only shrinks the bet, and keeps the wealth a number.
 LEAST_LOSS = 2.0**-30
 LEAST_ROOM = 2.0**-7
+# Periods that are taken as normal have room to lose this many standard deviations a unit.
+NORMAL_ROOM = 4.0
 
 
 _CONSTANTS = {0.0: np.zeros(2**16), 1.0: np.ones(2**16)}
@@ -140,16 +142,18 @@ class Stakes:
 
     def part(self, start: int, end: int) -> Self:
         """The rounds from `start` up to `end`."""
+
+        def cut(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return tuple(map(cut, value))
+            if isinstance(value, ToCome):
+                return ToCome(cut(value.left), cut(value.variance))
+            if isinstance(value, Stakes):  # an opening goes with the first round
+                return None if start else value
+            return value[start:end] if isinstance(value, np.ndarray) else value
+
         fields = attrs.asdict(self, recurse=False)
-        cut = {
-            name: each[start:end] for name, each in fields.items() if isinstance(each, np.ndarray)
-        }
-        to_come = self.to_come and ToCome(
-            self.to_come.left[start:end], self.to_come.variance[start:end]
-        )
-        slopes = self.slopes and (self.slopes[0][start:end], self.slopes[1][start:end])
-        opening: dict[str, Any] = {"opening": None} if start and "opening" in fields else {}
-        return attrs.evolve(self, **cut, **opening, to_come=to_come, slopes=slopes)
+        return attrs.evolve(self, **{name: cut(value) for name, value in fields.items()})
 
     def room(self, side: float) -> Floats:
         return self.below if side == UP else self.above
@@ -198,6 +202,9 @@ class Periods(Stakes):
     Arrays have a row per period and a column per kind of unit. `units` counts each kind, and
     `forecast` holds counts known beforehand, from which a bet may learn. `opening`, if present,
     stands in for the first period, with a row per version of it: their wealths are averaged.
+
+    If the kinds only stand for a mean and a variance, a bet on each side meets the counts that are
+    `worst` for it, unless the period's sum is taken as `normal`.
     """
 
     units: Floats
@@ -205,6 +212,11 @@ class Periods(Stakes):
     n: Ints
     row: Ints
     opening: "Periods | None" = None
+    worst: tuple[Floats, Floats] | None = None
+    normal: bool = False
+
+    def units_on(self, side: float) -> Floats:
+        return self.units if self.worst is None else self.worst[int(side == DOWN)]
 
     def last_row(self, index: Ints | int | slice) -> Ints:
         return self.row[index]

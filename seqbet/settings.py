@@ -37,6 +37,7 @@ class TableOptions(TypedDict, total=False):
     unit: Name | None
     count: Name | None
     nan_policy: NanPolicy
+    cumulative: bool
     horizon: Horizon | None
 
 
@@ -49,6 +50,7 @@ class DesignOptions(TableOptions, total=False):
     mu: float | None
     bounds: Bounds
     relative: bool
+    variance: Name | None
 
 
 class Options(DesignOptions, total=False):
@@ -116,6 +118,8 @@ class Settings:
     horizon: int | datetime.date | None = None
     denominator: Hashable = None
     relative: bool = False
+    variance: Hashable = None
+    cumulative: bool = False
     tests: int = 1
     table_share: float | None = None
 
@@ -158,7 +162,7 @@ class Settings:
         names = self.x, self.denominator, self.y, self.group, self.order, self.unit, self.count
         return [
             name
-            for name in (*names, allocation, *self.tiebreak, *self.covariates)
+            for name in (*names, self.variance, allocation, *self.tiebreak, *self.covariates)
             if name is not None
         ]
 
@@ -174,7 +178,12 @@ class Settings:
 
     @property
     def is_ratio(self) -> bool:
-        return self.denominator is not None
+        return self.denominator is not None and not self.is_total
+
+    @property
+    def is_total(self) -> bool:
+        """Whether the outcome column adds up the row's units."""
+        return self.denominator is not None and self.denominator == self.count
 
     @property
     def outcome(self) -> Hashable:
@@ -190,6 +199,8 @@ class Settings:
     def guarantee(self) -> Guarantee:
         if not self.learnt:
             return "exact"
+        if self.count is not None:
+            return "large sample"
         if self.design != "one sample":
             tests_no_change = self.null == 0 and self.margin is None
             return "exact if nothing changes" if tests_no_change else "large sample"
@@ -252,6 +263,7 @@ class Settings:
         """Check the arguments against each other, once the columns' roles are known."""
         self._check_design()
         self._check_outcome()
+        self._check_summaries()
         self._check_null()
         self._check_horizon()
         if self.count is None:
@@ -288,11 +300,51 @@ class Settings:
                 f"relative=True needs outcomes that are never negative, but bounds={self.bounds} "
                 "allows them. Test the difference instead."
             )
-        if self.count is not None and self.learnt:
+
+    def _check_summaries(self) -> None:
+        for name, given in (
+            ("variance", self.variance is not None),
+            ("cumulative", self.cumulative),
+        ):
+            if given and self.count is None:
+                raise ValueError(
+                    f"{name} describes rows that stand for many units, so it needs count=, the "
+                    "column that says how many."
+                )
+        if self.count is None:
+            return
+        if self.is_ratio:
             raise ValueError(
-                "With count, a ratio or a range that is not known cannot be tested: a row does not "
-                "show its units' values. Pass finite bounds, or a row per unit."
+                f"With count, the only denominator allowed is the count itself, {self.count!r}: "
+                f"a row does not show how {self.x!r} and {self.denominator!r} vary together. Pass "
+                "a row per unit."
             )
+        if self.learnt and self.variance is None:
+            raise ValueError(
+                "With count and no known range, a row's mean alone cannot be tested. Pass "
+                "variance=, the column of variances among each row's units; or finite bounds."
+            )
+        if self.variance is not None and self.y is not None:
+            raise ValueError(
+                "variance cannot be used with pairs. Summarise each pair's difference, and test "
+                "that as one sample with mu=0."
+            )
+        if self.variance is not None and self.variance in (
+            self.x,
+            self.count,
+            self.group,
+            self.order,
+        ):
+            raise ValueError(
+                f"Column {self.variance!r} is the variance, and cannot have a second role."
+            )
+        if self.clip and (self.cumulative or self.variance is not None):
+            raise ValueError(
+                "clip=True cannot be used with variance or cumulative: a summary cannot be capped. "
+                "Cap each unit's outcome before you add them up."
+            )
+        if self.cumulative and self.order is None:
+            raise ValueError("cumulative=True needs order=, the column that names each period.")
 
     def _check_horizon(self) -> None:
         if self.horizon is not None and self.method != Mixture():
@@ -379,6 +431,7 @@ _CHECKS: dict[str, Any] = {
     "alternative": lambda _, value: _alternative(value),
     "bounds": lambda name, value: _bounds(value),
     "relative": checks.flag,
+    "cumulative": checks.flag,
     "clip": checks.flag,
     "method": lambda _, value: as_record(value),
     "alpha": checks.probability,

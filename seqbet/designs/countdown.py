@@ -8,7 +8,7 @@ import numpy as np
 
 from seqbet.designs.clocks import Clock
 from seqbet.designs.rows import Design, Rows
-from seqbet.game import Floats, Periods, Rounds, ToCome
+from seqbet.game import Floats, Periods, Rounds, ToCome, constant
 from seqbet.jit import kernel
 
 # The variance starts from this many rounds at the largest payoff. So a rare extreme is allowed
@@ -61,6 +61,8 @@ def _told_opening(opening: Periods, left: float) -> Periods:
 class Countdown:
     """`first_guess` is the variance for a period with no forecast, and `t` counts rounds.
 
+    If it `centres`, the variance is taken about the estimate, and otherwise about an effect of 0.
+
     `waiting` has the units left at each row of an unfinished block, or the open period's `until`.
     `left` is how many units are expected after the latest row, or None before any, and
     `variance` is the latest round's.
@@ -69,6 +71,7 @@ class Countdown:
     clock: Clock
     first_guess: float
     aggregated: bool = False
+    centres: bool = True
     t: int = 0
     sums: tuple[float, ...] = (0.0,) * 6
     waiting: Floats = attrs.field(factory=lambda: np.empty(0))
@@ -93,7 +96,8 @@ class Countdown:
         below, above = rounds.below, rounds.above
         if rounds.scale is not None:  # a learnt range reaches well past the values that set it
             below = above = (below + above) / 4
-        stakes = rounds.payoff, rounds.slope(1.0), below, above
+        slope = rounds.slope(1.0) if self.centres else constant(0.0, size)
+        stakes = rounds.payoff, slope, below, above
         _fill_variances(*stakes, self.t, sums, variance)
         queue = np.concatenate([self.waiting, left]) if len(self.waiting) else left
         countdown = attrs.evolve(

@@ -23,7 +23,7 @@ from seqbet.jit import kernel
 PAYOFFS = {"one sample": ([0.0, 1.0], 0.0), "paired": ([-1.0, 0.0, 1.0], 1.0)}
 
 
-def _periods(rows: Rows) -> NDArray[Any]:
+def periods_of(rows: Rows) -> NDArray[Any]:
     return np.zeros(len(rows), dtype=np.int64) if rows.period is None else rows.period
 
 
@@ -44,7 +44,7 @@ def _units(rows: Rows) -> Floats:
 
 
 @kernel
-def _fill_guesses(means: Floats, rates: Floats, level: float, out: Floats) -> float:
+def fill_guesses(means: Floats, rates: Floats, level: float, out: Floats) -> float:
     for i in range(len(out)):
         out[i] = level
         level = min((1.0 - rates[i]) * level + rates[i] * means[i], 1.0)
@@ -76,6 +76,29 @@ def _two_arm_periods(units: Floats, guess: Floats, n: Ints, row: Ints, relative:
     return attrs.evolve(periods, weight=periods.weight * guess[:, None], slopes=slopes)
 
 
+def checked_allocation(
+    rows: Rows, open_period: float, open_allocation: float | None
+) -> float | None:
+    """The latest chance of treatment. One that changes within a period is refused."""
+    if rows.allocation is None or not len(rows):
+        return open_allocation
+    chances, period = rows.allocation, periods_of(rows)
+    if open_allocation is not None:
+        chances, period = (
+            np.append(open_allocation, chances),
+            np.append(open_period, period),
+        )
+    changes = (period[1:] == period[:-1]) & (chances[1:] != chances[:-1])
+    if changes.any():
+        before, after = chances[changes.argmax() :][:2]
+        raise ValueError(
+            f"allocation goes from {before:g} to {after:g} within one period. A period's rows "
+            "are pooled, so a baseline that moves with the split would look like an effect. "
+            "Pass an order= fine enough for each period to have one allocation."
+        )
+    return float(chances[-1])
+
+
 @attrs.frozen(eq=False)
 class Aggregated:
     """The newest period stays open, as `open_units`, until a later one begins or the table ends.
@@ -97,7 +120,7 @@ class Aggregated:
     relative: bool = False
 
     def deal(self, rows: Rows, last: bool) -> tuple["Aggregated", Periods]:
-        allocation = self._last_allocation(rows)
+        allocation = checked_allocation(rows, self.open_period, self.open_allocation)
         units, period, row = self._by_period(rows)
         closed = len(units) if last else max(len(units) - 1, 0)
         still_open = units[-1].copy() if closed < len(units) else None
@@ -124,29 +147,9 @@ class Aggregated:
             open_period=period[-1].item() if len(period) else 0,
         ), periods
 
-    def _last_allocation(self, rows: Rows) -> float | None:
-        """Refuse a period whose chance of treatment is known to change: pooling would bias it."""
-        if rows.allocation is None or not len(rows):
-            return self.open_allocation
-        chances, period = rows.allocation, _periods(rows)
-        if self.open_allocation is not None:
-            chances, period = (
-                np.append(self.open_allocation, chances),
-                np.append(self.open_period, period),
-            )
-        changes = (period[1:] == period[:-1]) & (chances[1:] != chances[:-1])
-        if changes.any():
-            before, after = chances[changes.argmax() :][:2]
-            raise ValueError(
-                f"allocation goes from {before:g} to {after:g} within one period. A period's rows "
-                "are pooled, so a baseline that moves with the split would look like an effect. "
-                "Pass an order= fine enough for each period to have one allocation."
-            )
-        return float(chances[-1])
-
     def _by_period(self, rows: Rows) -> tuple[Floats, NDArray[Any], Ints]:
         """Each period's units, key and last row, starting with the period that was left open."""
-        units, period = _units(rows), _periods(rows)
+        units, period = _units(rows), periods_of(rows)
         row = self.rows + np.arange(len(rows), dtype=np.int64)
         if self.open_units is not None:
             units = np.vstack([self.open_units, units])
@@ -164,7 +167,7 @@ class Aggregated:
         guess = np.empty(len(units))
         sizes = np.diff(n, prepend=self.n)
         rates = np.minimum(sizes / np.minimum(n, self.memory), 1.0)
-        level = _fill_guesses((units[:, 1] + units[:, 3]) / sizes, rates, self.level, guess)
+        level = fill_guesses((units[:, 1] + units[:, 3]) / sizes, rates, self.level, guess)
         periods = _two_arm_periods(units, guess, n, row, self.relative)
         if self.n or not len(units):
             return level, periods

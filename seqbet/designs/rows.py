@@ -32,10 +32,16 @@ class Rows:
     until: Floats | None = None
     longest_block: Floats | None = None
     denominator: Floats | None = None
+    variance: Floats | None = None
 
     @property
     def outcomes(self) -> list[Floats]:
         return [self.x] if self.y is None else [self.x, self.y]
+
+    @property
+    def spread(self) -> Floats:
+        """The variance among an aggregated row's units; if it is not given, the most it can be."""
+        return self.x * (1 - self.x) if self.variance is None else self.variance
 
     def __len__(self) -> int:
         return len(self.x)
@@ -57,6 +63,7 @@ class Rows:
             cut(self.until),
             cut(self.longest_block),
             cut(self.denominator),
+            cut(self.variance),
         )
 
 

@@ -9,6 +9,7 @@ from seqbet.diagnostics.missing import MissingByArm, OnlyOnes
 from seqbet.diagnostics.mixed_period import MixedPeriod
 from seqbet.diagnostics.rounding import Rounding
 from seqbet.diagnostics.running_totals import RunningTotals
+from seqbet.diagnostics.small_arms import SmallArms
 from seqbet.diagnostics.sorted_outcomes import SortedOutcomes
 from seqbet.diagnostics.split import Split
 from seqbet.diagnostics.steady_effect import SteadyEffect
@@ -30,12 +31,13 @@ def checks_for(settings: Settings) -> tuple[Check, ...]:
         (OnlyOnes(), True),
         (SortedOutcomes(), not aggregated),
         (Ties(), settings.order is not None and not aggregated),
-        (RunningTotals(), aggregated),
-        (Rounding(), aggregated),
+        (RunningTotals(), aggregated and not settings.cumulative),
+        (Rounding(), aggregated and not settings.cumulative and not settings.is_total),
         (TotalRows(), aggregated),
         (MixedPeriod(), split_by_period and settings.allocation is None),
         (SteadyEffect(), settings.margin is not None),
-        (CappedExcess(), settings.learnt),
+        (SmallArms(), settings.learnt and aggregated),
+        (CappedExcess(), settings.learnt and not aggregated),
         (WideBounds(), not settings.learnt and not aggregated),
         (DailyTotals(), settings.is_ratio),
     ]

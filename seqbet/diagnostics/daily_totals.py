@@ -31,5 +31,5 @@ class DailyTotals(Check):
             yield Note(
                 f"Each of these {n:,} rows counts as one unit, which suits users or clusters. If "
                 f"they are totals, such as days, and {settings.denominator!r} counts independent "
-                f"units, pass count={settings.denominator!r}: that has far more power."
+                f"units, pass count={settings.denominator!r} too: that has far more power."
             )

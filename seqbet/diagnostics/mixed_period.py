@@ -38,13 +38,13 @@ def _splits_differ(units: float, treated: float, other_units: float, other_treat
 
 @formula
 def _z(weight: float, effect: float) -> float:
-    return effect / math.sqrt(weight) if weight > 1e-6 else 0.0
+    return effect / math.sqrt(weight) if weight > 0 else 0.0
 
 
 @formula
 def _excess(weight: float, effect: float, other_weight: float, other_effect: float) -> float:
     """By how many standard errors an effect goes beyond another, in its own direction."""
-    if min(weight, other_weight) < 1e-6:
+    if min(weight, other_weight) <= 1e-9 * max(weight, other_weight):
         return 0.0
     gap = effect / weight - other_effect / other_weight
     return math.copysign(1.0, effect) * gap / math.sqrt(1 / weight + 1 / other_weight)
@@ -67,7 +67,8 @@ def _scan(sums: Floats, state: Floats, odd_periods: int) -> tuple[int, bool]:
     for i in range(sums.shape[1]):
         units, treated, outcomes, treated_outcomes = sums[0, i], sums[1, i], sums[2, i], sums[3, i]
         mean = (outcomes + 0.5) / (units + 1)
-        spread = mean * (1 - mean)
+        spread = mean * (1 - mean) if len(sums) == 4 else sums[4, i] / units
+        spread = spread if spread > 0 else math.inf
         weight = treated * (1 - treated / units) / spread
         effect = (treated_outcomes - outcomes * treated / units) / spread
         own = state[MIDDLE, UNITS], state[MIDDLE, TREATED]
@@ -79,7 +80,7 @@ def _scan(sums: Floats, state: Floats, odd_periods: int) -> tuple[int, bool]:
             around = state[BEFORE, WEIGHT] + weight, state[BEFORE, EFFECT] + effect
             strongest = abs(_z(*shown)) > abs(_z(state[SUSPECT, WEIGHT], state[SUSPECT, EFFECT]))
             # An effect that fades is strong in the neighbours too.
-            strongest &= around[0] < 1e-6 or _excess(*shown, *around) > STANDS_OUT
+            strongest &= around[0] == 0 or _excess(*shown, *around) > STANDS_OUT
             for column in range(EFFECT + 1):
                 state[ODD, column] += state[MIDDLE, column]
                 state[SUSPECT, column] = state[MIDDLE if strongest else SUSPECT, column]
@@ -108,7 +109,8 @@ class MixedPeriod(Check):
         assert rows.count is not None
         assert rows.treated is not None
         treated = rows.count * rows.treated
-        columns = rows.count, treated, rows.count * rows.x, treated * rows.x
+        columns = [rows.count, treated, rows.count * rows.x, treated * rows.x]
+        columns += [] if rows.variance is None else [rows.count * rows.variance]
         return self._after(*self.pieces.after(rows, columns))
 
     def _after(self, pieces: Pieces, closed: Floats) -> "MixedPeriod":
@@ -119,7 +121,9 @@ class MixedPeriod(Check):
         return MixedPeriod(pieces, state, *found)
 
     def notes(self, facts: Facts) -> Iterator[Note]:
-        check = self._after(self.pieces, self.pieces.still_open(4))
+        check = self._after(
+            self.pieces, self.pieces.still_open(4 + (facts.settings.variance is not None))
+        )
         if check.alarm:
             units, treated = check.state[SUSPECT, :WEIGHT]
             yield doubt(

@@ -23,6 +23,11 @@ def by_side(rows: Rows) -> tuple[Ints, Floats, Floats]:
     return sides, count, np.column_stack(rows.outcomes).ravel()
 
 
+def given_variances(rows: Rows) -> Floats:
+    """Empty if the table has none."""
+    return np.empty(0) if rows.variance is None else rows.variance
+
+
 @formula
 def decimals_of(mean: float, low: float, width: float, least: int) -> int:
     """The decimals that a scaled mean needs in the data's units, or `least` if that is more."""

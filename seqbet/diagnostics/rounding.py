@@ -12,10 +12,17 @@ import attrs
 import numpy as np
 
 from seqbet.diagnostics.check import Check, Facts, Note, doubt
-from seqbet.diagnostics.printed_means import POWERS_OF_TEN, UNROUNDED, by_side, decimals_of
+from seqbet.diagnostics.printed_means import (
+    POWERS_OF_TEN,
+    UNROUNDED,
+    by_side,
+    decimals_of,
+    given_variances,
+)
 from seqbet.game import Floats, Ints
 from seqbet.jit import formula, kernel
 from seqbet.reading.selection import UsableRows
+from seqbet.reading.summaries import totals_call
 from seqbet.settings import Settings
 
 MATERIAL = 0.3
@@ -41,6 +48,7 @@ def _scan(
     sides: Ints,
     counts: Floats,
     means: Floats,
+    variances: Floats,
     low: float,
     width: float,
     sums: Floats,
@@ -58,6 +66,8 @@ def _scan(
         whole = whole and abs(mean * n - np.rint(mean * n)) <= 1e-9 + 1e-14 * n
         # A mean that is printed on a bound may be off it.
         spread = max(mean * (1.0 - mean), min(0.25 / (scale * width), 0.25))
+        if len(variances):
+            spread = variances[i]
         sums[side, UNITS] += n
         sums[side, SQUARED_UNITS] += n * n
         sums[side, VARIANCE] += n * spread
@@ -92,7 +102,9 @@ class Rounding(Check):
         (low, high), sums = settings.span, self.sums.copy()
         sides, counts, means = by_side(batch.rows)
         state = self.seen, self.decimals, self.whole, self.alarm
-        found = _scan(sides, counts, means, low, high - low, sums, *state)
+        found = _scan(
+            sides, counts, means, given_variances(batch.rows), low, high - low, sums, *state
+        )
         return Rounding(sums, self.seen + len(means), *found)
 
     def notes(self, facts: Facts) -> Iterator[Note]:
@@ -103,5 +115,5 @@ class Rounding(Check):
             yield doubt(
                 f"The means look rounded to the nearest {10.0**-decimals:.{decimals}f}, which is "
                 "too coarse for counts this large: the rounding can fake or hide an effect. Pass "
-                "unrounded rates."
+                f"them unrounded, or pass totals, as in {totals_call(facts.settings, 'total')}."
             )

@@ -1,6 +1,6 @@
 """Periods that hold running totals, so that each unit is counted again and again.
 
-Counts that never fall may also be growing traffic. So the table is read both ways, as it stands
+Counts that never fall may also be growing traffic. So the table is read summed ways, as it stands
 and in differences, and the same model is fitted to each: noise that shrinks with the count, around
 a level that may drift. Running totals are too smooth for their counts, in their means and in their
 split. The Bayes factor between the readings decides, and needs to be less if the counts go
@@ -85,7 +85,7 @@ def _split_evidence(counts: Floats, new: Floats) -> Floats | float:
     return np.asarray(running[:, 0] + stretch - _over_scales(separate, known=False))
 
 
-def _evidence(counts: Floats, means: Floats) -> Floats:
+def _evidence(counts: Floats, means: Floats, variance: float | None) -> Floats:
     """The log Bayes factor for running totals, after each period but the first."""
     sums, new = counts * means, np.diff(counts, prepend=0)
     evidence = np.zeros(counts.shape[1] - 1)
@@ -95,12 +95,14 @@ def _evidence(counts: Floats, means: Floats) -> Floats:
         return evidence
     mean, typical = sums.sum() / counts.sum(), counts.mean(axis=1)
     spread, rates = max(mean * (1 - mean), 1e-12), _whole(sums)
+    if variance:
+        spread, rates = variance, True
     separate = _over_scales(_fit_means(means, counts, spread, typical), rates)
     differences = _fit_means(np.diff(sums, prepend=0) / new, new, spread, typical)
     stretch = np.cumsum(np.log(counts / new).sum(axis=0)[1:])  # the differences' Jacobian
     running = _over_scales(differences, rates) + stretch
     # Perhaps only the counts were added up. Then a rate is a whole number of the new units.
-    rates_of_new = _whole(new * means)
+    rates_of_new = variance is None and _whole(new * means)
     if rates_of_new and not _whole(sums):
         return evidence + 2 * DECISIVE
     if rates_of_new or not rates:
@@ -121,7 +123,7 @@ def _enough(units: Floats, arms: int) -> float:
     return float(np.interp(np.median(new) / units[0], [0.5, 0.75], [DECISIVE, by_shape]))
 
 
-def _look_cumulative(counts: Floats, means: Floats) -> bool:
+def _look_cumulative(counts: Floats, means: Floats, variance: float | None) -> bool:
     new = np.diff(counts, prepend=0)
     moved = np.abs(np.diff(means, prepend=0)) > 1e-12
     # A quiet period repeats the one before it, and is passed over.
@@ -131,14 +133,14 @@ def _look_cumulative(counts: Floats, means: Floats) -> bool:
     units = counts.sum(axis=0)
     if len(units) < FEWEST_PERIODS or units[-1] < FEWEST_UNITS:
         return False
-    evidence = _evidence(counts, means)[FEWEST_PERIODS - 2 :]
+    evidence = _evidence(counts, means, variance)[FEWEST_PERIODS - 2 :]
     at_the_end = not impossible.any() and evidence[-1] >= _enough(units, len(counts))
     return bool(at_the_end or evidence.max() >= DECISIVE)
 
 
 @attrs.frozen(eq=False)
 class RunningTotals(Check):
-    """`arms` has each arm's first periods: a row of counts, and a row of summed outcomes.
+    """`arms` has each arm's first periods: rows of counts, summed outcomes and summed spreads.
 
     With no `order`, each row is taken as a period. For pairs the outcome is the first of the two.
     """
@@ -151,16 +153,16 @@ class RunningTotals(Check):
         if self.arms and all(arm.shape[1] == MOST_PERIODS for arm in self.arms):
             return self
         assert rows.count is not None
-        both = np.array([rows.count, rows.count * rows.x])
+        summed = np.array([rows.count, rows.count * rows.x, rows.count * rows.spread])
         members = [rows.count > 0] if rows.treated is None else [~rows.treated, rows.treated]
         if settings.order is None:
-            return self._extended(self.pieces, [both[:, member] for member in members])
-        columns = [column * member for member in members for column in both]
+            return self._extended(self.pieces, [summed[:, member] for member in members])
+        columns = [column * member for member in members for column in summed]
         return self._with_periods(*self.pieces.after(rows, columns))
 
     def _with_periods(self, pieces: Pieces, sums: Floats) -> "RunningTotals":
-        in_every_arm = sums[:, (sums[::2] > 0).all(axis=0)]
-        return self._extended(pieces, np.split(in_every_arm, len(sums) // 2))
+        in_every_arm = sums[:, (sums[::3] > 0).all(axis=0)]
+        return self._extended(pieces, np.split(in_every_arm, len(sums) // 3))
 
     def _extended(self, pieces: Pieces, arms: list[Floats]) -> "RunningTotals":
         if self.arms:
@@ -170,14 +172,15 @@ class RunningTotals(Check):
     def notes(self, facts: Facts) -> Iterator[Note]:
         if not self.arms:
             return
-        arms = self._with_periods(self.pieces, self.pieces.still_open(2 * len(self.arms))).arms
+        arms = self._with_periods(self.pieces, self.pieces.still_open(3 * len(self.arms))).arms
         periods = min(arm.shape[1] for arm in arms)
         if periods < FEWEST_PERIODS:
             return
-        counts, sums = np.stack([arm[:, :periods] for arm in arms], axis=1)
-        if _look_cumulative(counts, sums / counts):
+        counts, sums, spreads = np.stack([arm[:, :periods] for arm in arms], axis=1)
+        variance = None if facts.settings.variance is None else spreads.sum() / counts.sum()
+        if _look_cumulative(counts, sums / counts, variance):
             yield doubt(
                 "The counts look like running totals. If they are, units are counted many times "
-                "and the guarantee is void. Take the differences, so that each period has only "
+                "and the guarantee is void. Pass cumulative=True, so that each period has only "
                 "its own units."
             )

@@ -17,6 +17,7 @@ from seqbet.diagnostics.printed_means import (
     SINGLE_PRECISION,
     by_side,
     decimals_of,
+    given_variances,
 )
 from seqbet.game import Bools, Floats, Ints
 from seqbet.jit import formula, kernel
@@ -35,15 +36,15 @@ EVIDENCE, LOOKS, LAST_TOTAL = range(3)
 
 
 @formula
-def _surprise(units: float, mean: float, others: float, step: float) -> float:
+def _surprise(units: float, mean: float, others: float, step: float, spread: float) -> float:
     """Minus the log chance that independent outcomes agree this well, or -1 if they disagree."""
     own = units * mean
-    gap, slack = abs(own - others), 2 * SINGLE_PRECISION * own + 1e-9
+    gap, slack = abs(own - others), 2 * SINGLE_PRECISION * abs(own) + 1e-9
     whole = abs(own - np.rint(own)) <= slack and abs(others - np.rint(others)) <= slack
     if gap > slack + units * step * (0.5 if whole else 1.0):
         return -1.0
     window = max(2 * gap, 1.0 if whole else min(units * step, 1.0), slack)
-    return math.log(max(math.sqrt(4 * math.pi * own * max(1.0 - mean, 0.0)) / window, 1.0))
+    return math.log(max(math.sqrt(4 * math.pi * units * spread) / window, 1.0))
 
 
 @kernel
@@ -52,6 +53,7 @@ def _scan(
     counts: Floats,
     means: Floats,
     opens: Bools,
+    variances: Floats,
     low: float,
     width: float,
     groups: Floats,
@@ -77,7 +79,8 @@ def _scan(
             if group[ROWS] < 3 or units < FEWEST_UNITS or 2 * units != group[UNITS]:
                 continue
             step = 1.0 / (POWERS_OF_TEN[decimals] * width)
-            surprise = _surprise(units, mean, group[OUTCOMES] - units * mean, step)
+            spread = variances[i] if len(variances) else max(mean * (1.0 - mean), 0.0)
+            surprise = _surprise(units, mean, group[OUTCOMES] - units * mean, step, spread)
             if surprise < 0:
                 score[EVIDENCE] = min(score[EVIDENCE], 0.0) - MISMATCH
                 continue
@@ -114,7 +117,16 @@ class TotalRows(Check):
             opens[0, 0] = key is not None and rows.period[0].item() != key
             opens[1:, 0], key = rows.period[1:] != rows.period[:-1], rows.period[-1].item()
         (low, high), groups, scores = settings.span, self.groups.copy(), self.scores.copy()
-        found = _scan(*by_side(rows), opens.ravel(), low, high - low, groups, scores, self.decimals)
+        found = _scan(
+            *by_side(rows),
+            opens.ravel(),
+            given_variances(rows),
+            low,
+            high - low,
+            groups,
+            scores,
+            self.decimals,
+        )
         return TotalRows(groups, scores, key, *found)
 
     def notes(self, facts: Facts) -> Iterator[Note]:

@@ -64,6 +64,7 @@ def sequential_family(
     alternative: ByName[AlternativeName] = "two-sided",
     bounds: ByName[Bounds] = (0, 1),
     relative: ByName[bool] = False,
+    variance: ByName[Name] | None = None,
     method: ByName[Method] = "mixture",
     alpha: float = 0.05,
     rng: Seed = None,
@@ -87,7 +88,8 @@ def sequential_family(
         treatment: The treatments to compare. By default, every label but the control.
         allocation: The chance of a treatment among its rows and the control's, so 0.5 for equal
             arms however many there are. A number, a column, or a dict of numbers by treatment.
-        mu, alternative, bounds, relative, method: As in `sequential_test`, or dicts by metric.
+        mu, alternative, bounds, relative, variance, method: As in `sequential_test`, or dicts of
+            them by metric.
         alpha: The level for the whole family.
         rng, **options: As in `sequential_test`.
 
@@ -111,6 +113,7 @@ def sequential_family(
         "alternative": alternative,
         "bounds": bounds,
         "relative": relative,
+        "variance": variance,
         "method": method,
     }
     column = allocation if isinstance(allocation, str) else None

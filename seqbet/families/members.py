@@ -24,7 +24,7 @@ from seqbet.reading.table import Table
 from seqbet.settings import Settings
 
 MOST_TESTS = 100_000
-PER_METRIC = ("bounds", "relative", "mu", "alternative", "method")
+PER_METRIC = ("bounds", "relative", "variance", "mu", "alternative", "method")
 
 
 @attrs.frozen

@@ -19,6 +19,7 @@ from seqbet.designs.learnt_range import LearntRange, SymmetricRange
 from seqbet.designs.periods import Aggregated
 from seqbet.designs.ratios import Ratio
 from seqbet.designs.single import RowByRow
+from seqbet.designs.summaries import Summaries
 from seqbet.designs.two_arms import Blocks, TwoArms
 from seqbet.designs.unbounded import Capping, UnboundedArms, UnboundedRows
 from seqbet.diagnostics.capping import CappedExcess
@@ -31,6 +32,7 @@ from seqbet.diagnostics.mixed_period import MixedPeriod
 from seqbet.diagnostics.pieces import Pieces
 from seqbet.diagnostics.rounding import Rounding
 from seqbet.diagnostics.running_totals import RunningTotals
+from seqbet.diagnostics.small_arms import SmallArms
 from seqbet.diagnostics.sorted_outcomes import SortedOutcomes
 from seqbet.diagnostics.split import Split
 from seqbet.diagnostics.steady_effect import SteadyEffect
@@ -53,6 +55,7 @@ from seqbet.methods.ons import ONS, ONSState
 from seqbet.monitoring.intake import Intake
 from seqbet.monitoring.thinned_history import Checkpoint, ThinnedHistory
 from seqbet.monitoring.watermark import Piece, Watermark
+from seqbet.reading.cumulative import Differences, Latest
 from seqbet.reading.labels import LabelCounts
 from seqbet.reading.selection import ArmCounts, RowCounts
 from seqbet.settings import Settings
@@ -77,7 +80,11 @@ class Saved:
 _STEP = "one_sided log_wealth t theta"
 
 _INTAKE = (
-    Saved("intake", Intake, "candidates labels=census watermark=mark"),
+    Saved(
+        "intake", Intake, "candidates labels=census watermark=mark", {"differences": Differences()}
+    ),
+    Saved("differences", Differences, "latest"),
+    Saved("running row", Latest, "arm period values rounded"),
     Saved("labels", LabelCounts, "labels counts declared remarks"),
     Saved("watermark", Watermark, "kind key at pieces", {"place": ()}),
     Saved("latest rows", Piece, "size digest telling source"),
@@ -98,6 +105,8 @@ _INTAKE = (
             "tests": 1,
             "table_share": None,
             "denominator": None,
+            "variance": None,
+            "cumulative": False,
             "relative": False,
         },
     ),
@@ -133,7 +142,13 @@ _ENGINE = (
         "periods",
         Periods,
         "payoff weight below above units forecast n row opening",
-        {"to_come": None, "scale": None, "slopes": None},
+        {
+            "to_come": None,
+            "scale": None,
+            "slopes": None,
+            "worst": None,
+            "normal": False,
+        },
     ),
 )
 _DESIGNS = (
@@ -159,6 +174,15 @@ _DESIGNS = (
         {"relative": False},
     ),
 )
+_SUMMARIES = (
+    Saved(
+        "summaries",
+        Summaries,
+        "arms bounded relative lowest memory level unit rows n large_from past open "
+        "open_period open_allocation",
+    ),
+    Saved("small arms", SmallArms),
+)
 _METHODS = (
     Saved("mixture", Mixture, "effect"),
     Saved("grid", Grid, "fractions weights"),
@@ -173,7 +197,11 @@ _METHODS = (
     Saved("ons state", ONSState, f"{_STEP} curvature"),
 )
 _HORIZON = (
-    Saved("countdown", Countdown, "clock first_guess aggregated t sums waiting rows left variance"),
+    Saved(
+        "countdown",
+        Countdown,
+        "clock first_guess aggregated centres t sums waiting rows left variance",
+    ),
     Saved("row clock", RowClock, "left"),
     Saved("date clock", DateClock, "first latest tick n earlier"),
     Saved("hedged", Hedged, "lanes target p share log_wealth"),
@@ -212,6 +240,6 @@ _CHECKS = (
     Saved("ties", Ties, "last_place untied confirmed"),
     Saved("steady effect", SteadyEffect, "earlier marked latest"),
 )
-RECORDS = (*_INTAKE, *_ENGINE, *_DESIGNS, *_METHODS, *_HORIZON, *_UNBOUNDED, *_CHECKS)
+RECORDS = (*_INTAKE, *_ENGINE, *_DESIGNS, *_METHODS, *_HORIZON, *_UNBOUNDED, *_SUMMARIES, *_CHECKS)
 BY_NAME = {record.name: record for record in RECORDS}
 BY_CLASS = {record.cls: record for record in RECORDS}

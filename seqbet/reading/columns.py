@@ -19,6 +19,7 @@ from seqbet.reading.numbers import Expect, read_numbers
 from seqbet.reading.order import break_ties, read_order, read_tiebreak
 from seqbet.reading.outcomes import RAISE_MEND, Gap, read_outcome, read_ratio
 from seqbet.reading.outcomes import Outcome as Outcome
+from seqbet.reading.summaries import read_variance
 from seqbet.reading.table import Column, Index, Table
 from seqbet.reading.units import check_units
 from seqbet.settings import Settings
@@ -47,7 +48,13 @@ class Columns:
         moved = [outcome.capped for outcome in outcomes if outcome.capped is not None]
         return attrs.evolve(
             self,
-            rows=attrs.evolve(self.rows, x=x, y=y, denominator=outcomes[0].denominator),
+            rows=attrs.evolve(
+                self.rows,
+                x=x,
+                y=y,
+                denominator=outcomes[0].denominator,
+                variance=outcomes[0].variance,
+            ),
             capped=np.array(moved, dtype=np.int64).sum(axis=0) if moved else None,
             complete=all(outcome.complete for outcome in outcomes),
             remarks=sum((outcome.remarks for outcome in outcomes), self.remarks),
@@ -120,10 +127,17 @@ class Reader:
         )
 
     def outcome(self, name: Hashable, settings: Settings) -> Outcome:
-        if settings.denominator is not None:
-            columns = self.column(name), self.column(settings.denominator)
-            return read_ratio(*columns, settings, self.shared().rows, self.gaps)
-        return read_outcome(self.column(name), settings, self.shared().rows, self.codes, self.gaps)
+        column, rows = self.column(name), self.shared().rows
+        if settings.is_ratio:
+            return read_ratio(column, self.column(settings.denominator), settings, rows, self.gaps)
+        outcome = read_outcome(column, settings, rows, self.codes, self.gaps)
+        if settings.variance is None:
+            return outcome
+        assert rows.count is not None
+        variance = read_variance(
+            self.column(settings.variance), outcome.scaled, rows.count, settings
+        )
+        return attrs.evolve(outcome, variance=variance)
 
     def _read_arms(self, settings: Settings, arms: Collection[Hashable] | None) -> None:
         column = self.column(settings.group)

@@ -14,6 +14,7 @@ from seqbet.jit import kernel
 from seqbet.reading.counts import are_totals
 from seqbet.reading.numbers import Expect, read_numbers
 from seqbet.reading.ratios import LARGEST, read_denominator
+from seqbet.reading.summaries import means_of_totals, totals_call
 from seqbet.reading.table import Column
 from seqbet.settings import Settings
 
@@ -29,6 +30,7 @@ class Outcome:
     complete: bool
     remarks: tuple[str, ...]
     denominator: Floats | None = None
+    variance: Floats | None = None
 
     def __getitem__(self, index: Ints) -> "Outcome":
         return self._rearranged(lambda values: values.take(index))
@@ -72,6 +74,9 @@ def read_outcome(
     values, remarks = _numbers(column, settings)
     for gap in gaps:
         gap.check(values)
+    if settings.is_total and column.name == settings.x:
+        assert rows.count is not None
+        values = means_of_totals(column, values, rows.count)
     scaled = np.empty(len(values))
     usual = max(low, 0.0 if settings.relative else -LARGEST), min(high, LARGEST)
     usual = usual if settings.learnt else (low, high)
@@ -102,6 +107,8 @@ def read_ratio(
 
 def _numbers(column: Column, settings: Settings) -> tuple[Floats, tuple[str, ...]]:
     low, high = settings.bounds
+    if settings.is_total:
+        return read_numbers(column, Expect(percents=False, thousands=True))
     thousands = max(-low, high) >= 1000 or (settings.clip and high > 1)
     return read_numbers(column, Expect(high <= 1, thousands))
 
@@ -155,22 +162,24 @@ def _to_cap(
         "data, never from this table; or pass clip=True to cap such values."
     )
     if settings.clip:
-        if not are_totals(values, outside, settings.bounds, rows, codes):
+        if settings.is_total or not are_totals(values, outside, settings.bounds, rows, codes):
             return outside
         mend = (
             "These look like totals, which clip=True would flatten. With count the outcome must "
-            f"be a mean, so divide it by column {settings.count!r}. If it is a mean already, or "
+            f"be a mean, so write {totals_call(settings)}. If it is a mean already, or "
             "a value that all of a row's units share, cap it yourself."
         )
     elif settings.count is None:
         mend += " If the range is not known, pass bounds=None."
-        mend += " If rows hold totals of several units, divide by their number and pass count=."
-    else:
+        mend += f" If rows hold totals of several units, write {totals_call(settings)}."
+    elif not settings.is_total:
         mend = (
-            "With count the outcome must be a mean, so divide totals by the count; wider "
-            f"bounds would give a wrong answer. If it is a mean already: {mend}"
+            f"With count the outcome must be a mean. For totals, write {totals_call(settings)}; "
+            f"wider bounds would give a wrong answer. If it is a mean already: {mend}"
         )
-    what = f", whose ratio to {settings.denominator!r} is" if settings.is_ratio else ","
+    what = (
+        f", whose ratio to {settings.denominator!r} is" if settings.denominator is not None else ","
+    )
     where = f"{what} outside bounds=({low:g}, {high:g}) (rows outside: {int(outside.sum()):,})."
     raise column.error(outside.argmax(), f"{where} {mend}")
 

@@ -7,6 +7,7 @@ import attrs
 import pandas as pd
 
 from seqbet.comparison import Comparison
+from seqbet.designs.summaries import Summaries
 from seqbet.designs.unbounded import UnboundedArms, UnboundedRows
 from seqbet.results.progress import on_horizon
 
@@ -57,6 +58,8 @@ def _width(comparison: Comparison) -> float:
     (low, high), design = comparison.settings.bounds, comparison.betting.design
     if isinstance(design, UnboundedArms | UnboundedRows):
         return 100 * design.capping.unit or math.inf
+    if isinstance(design, Summaries) and not design.bounded:
+        return 100 * design.unit or math.inf
     return high - low
 
 
@@ -275,7 +278,9 @@ def _estimate(result: "SequentialResult", comparison: Comparison) -> str:
         return text
     how = "adjusted for drift" + (" and covariates" if settings.covariates else "")
     how = "capped, " * capped + ("paired rows only" if comparison.listed else how)
-    return f"{text} ({how}; the {'ratios' if settings.is_ratio else 'means'} differ by {plain})"
+    what = "ratios" if settings.is_ratio else "means"
+    gap = "give" if settings.relative else "differ by"
+    return f"{text} ({how}; the {what} {gap} {plain})"
 
 
 def validity(comparison: Comparison) -> str:
@@ -315,7 +320,7 @@ def _guarantee(comparison: Comparison) -> list[Line]:
     }[settings.guarantee]
     if comparison.doubts:
         text = "In doubt; see the warning."
-    if settings.learnt:
+    if settings.learnt and settings.count is None:
         values = "1 value was" if capped == 1 else f"{capped:,} values were"
         text += f" The first few rows only set the range, and {values} capped to it as it grew."
     return [("guarantee", text)]

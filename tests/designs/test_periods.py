@@ -132,7 +132,7 @@ def test_a_row_of_no_units_may_have_no_mean():
         ({}, {"method": "ftrl"}, "no guarantee with count"),
         ({}, {"covariates": "day"}, "covariates cannot be used with count"),
         ({}, {"unit": "day"}, "unit cannot be used with count"),
-        ({"y": [30, 35]}, {}, "divide totals by the count"),
+        ({"y": [30, 35]}, {}, "write 'y / units ~ arm' with count='units'"),
         ({"units": [1.5, 2]}, {}, "whole number of units"),
         ({"units": [-1, 2]}, {}, "whole number of units"),
         ({"units": [np.inf, 2]}, {}, "whole number of units"),

@@ -132,12 +132,14 @@ def test_the_bell_is_close_to_the_normal_one():
     np.testing.assert_allclose([hedge.bell(each) for each in p], exact, rtol=0.05)
 
 
-def plain_path(rounds, horizon, side, m, p):
+def plain_path(rounds, horizon, side, m, p, centred):
     """One side's p after each round, with the variance worked out afresh every time."""
     path = []
     for t, (payoff, weight) in enumerate(zip(rounds.payoff, rounds.weight, strict=True)):
         paid, weighed = rounds.payoff[:t], rounds.weight[:t]
-        residuals = paid - weighed * (paid.sum() / weighed.sum() if weighed.any() else 0)
+        residuals = paid - weighed * (
+            paid.sum() / weighed.sum() if centred and weighed.any() else 0
+        )
         largest = max(rounds.below[t], rounds.above[t])
         to_come = (horizon - t) * 0.9 * (residuals @ residuals + largest**2) / (t + 1)
         ends = rounds.below[t] + weight * m, rounds.above[t] - weight * m
@@ -151,10 +153,11 @@ def plain_path(rounds, horizon, side, m, p):
 
 @pytest.mark.parametrize("design", BY_ROW)
 def test_the_kernels_match_a_plain_loop(design):
-    rounds, m = dealt(table(0, 200, effect=0.1), design, horizon=100)[1], 0.15
+    (settings, rounds), m = dealt(table(0, 200, effect=0.1), design, horizon=100), 0.15
+    centred = settings.design != "two arms" or settings.null != 0
     both = hedge.play_rounds(rounds, m, (0.02, 0.3))
     for side, start, path in zip((UP, DOWN), (0.02, 0.3), both, strict=False):
-        expected = plain_path(rounds, 100, side, m, start)
+        expected = plain_path(rounds, 100, side, m, start, centred)
         np.testing.assert_allclose(path, expected, rtol=1e-7, atol=1e-14)
         p, peak = np.array([start]), np.zeros(1)
         hedge.play_nulls(rounds, side, np.array([m]), p, peak)

@@ -76,11 +76,11 @@ def test_the_interval_covers_under_drift(kind, lift, timed):
 
 
 @each_kind
-def test_with_no_horizon_a_lift_of_zero_is_the_plain_test(kind):
-    rows = drifting(kind, 0, 2000, 0.3)
-    never_negative = {"bounds": (0, np.inf)} if kind == "spend" else {}  # as a lift assumes
-    plain = sb.sequential_test(rows, **KINDS[kind] | never_negative)
-    assert verdict(lift_test(kind, rows)) == verdict(plain)
+@each_clock
+def test_a_lift_of_zero_is_the_plain_test(kind, timed):
+    rows, horizon = drifting(kind, 0, 2000, 0.3), 2000 if timed else None
+    plain = sb.sequential_test(rows, **KINDS[kind], horizon=horizon)
+    assert verdict(lift_test(kind, rows, horizon=horizon)) == verdict(plain)
 
 
 @each_kind

@@ -6,7 +6,7 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.game import Alternative, Floats, Game
+from seqbet.game import NORMAL_ROOM, Alternative, Floats, Game
 
 BETS_A_SIDE = 32  # a multiple of 16, which the compiled loops handle quickest
 LARGEST, SMALLEST = 0.999, 1e-6
@@ -20,6 +20,9 @@ SHARE_SPREAD_EVENLY = 0.005
 SIDE_SHARES = {"two-sided": (0.5, 0.5), "greater": (1.0, 0.0), "less": (0.0, 1.0)}
 # With no known range, each bet suits an effect in standard deviations, between these two.
 EFFECT_RANGE, SCALED_BETS_A_SIDE = (1.0, 0.0005), 16
+TYPICAL_UNBOUNDED_EFFECT = 0.08
+# Tables too large to leave a warehouse have smaller effects, and of more varied sizes.
+WAREHOUSE_EFFECT_RANGE, WAREHOUSE_EFFECT, WAREHOUSE_WIDTH = (0.24, 0.0002), 0.015, 2.0
 
 
 @attrs.frozen
@@ -43,6 +46,8 @@ class Grid:
 
 
 def default_grid(game: Game) -> Grid:
+    if game.learnt and game.aggregated:
+        return grid_for_normal_periods(game.alternative)
     if game.learnt:
         return grid_in_standard_deviations(game.alternative)
     if game.relative:
@@ -63,16 +68,27 @@ def grid_for(room_below: float, room_above: float, alternative: Alternative) -> 
     return Grid(tuple(fractions), tuple(weights))
 
 
-@functools.lru_cache(maxsize=16)
-def grid_in_standard_deviations(
-    alternative: Alternative, typical: float = 0.08, width: float = 1.1
-) -> Grid:
-    """The weights follow a bell of this `width` over the log of the effect, about `typical`."""
+@functools.lru_cache(maxsize=3)
+def grid_in_standard_deviations(alternative: Alternative) -> Grid:
     effects = np.geomspace(*EFFECT_RANGE, SCALED_BETS_A_SIDE)
-    bell = _bell(np.log(effects / typical) / width)
+    return _under_a_bell(
+        effects, np.log(effects / TYPICAL_UNBOUNDED_EFFECT) / BELL_WIDTH, alternative
+    )
+
+
+@functools.lru_cache(maxsize=3)
+def grid_for_normal_periods(alternative: Alternative) -> Grid:
+    effects = np.geomspace(*WAREHOUSE_EFFECT_RANGE, SCALED_BETS_A_SIDE)
+    return _under_a_bell(
+        NORMAL_ROOM * effects, np.log(effects / WAREHOUSE_EFFECT) / WAREHOUSE_WIDTH, alternative
+    )
+
+
+def _under_a_bell(bets: Floats, z: Floats, alternative: Alternative) -> Grid:
+    bell = _bell(z)
     weights = _adding_up((1.0 - SHARE_SPREAD_EVENLY) * bell / bell.sum())
     shares = np.array(SIDE_SHARES[alternative])[:, None]
-    sides = effects * (shares > 0), weights * shares
+    sides = bets * (shares > 0), weights * shares
     return Grid(*(tuple(each.ravel().tolist()) for each in sides))
 
 

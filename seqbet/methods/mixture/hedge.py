@@ -11,6 +11,7 @@ That is what lets a few nulls stand for all in an interval. Related: Koning and 
 """
 
 import math
+from statistics import NormalDist
 
 import numpy as np
 
@@ -21,6 +22,10 @@ from seqbet.methods.mixture.lanes import log_mean_exp
 # Saved monitors go on with the constants of this file, so they must not change.
 MOST_AT_RISK = 0.999
 STEEPEST = 3.5
+# The threshold as a share of the hedge's target. Less stops sooner, and has less power.
+THRESHOLD_OVER_TARGET = 0.73
+# A period is the last if what is left after it is at most this share of it.
+NEGLIGIBLE = 0.1
 # A bettor with less stops, which keeps subnormal numbers, and their slowness, out of the loops.
 BROKE = 1e-30
 
@@ -140,21 +145,50 @@ def _play_periods(
         p = out[0, i] = p * math.exp(min(max(growth, -600.0), 600.0)) if growth > -600.0 else 0.0
 
 
+def _play_normal_periods(periods: Periods, side: float, m: float, p: float) -> Floats:
+    """If a period's sum is normal, p can move as the chance of the end point itself does.
+
+    So nothing is lost to a frozen bet. The last period aims at the threshold, and not past it.
+    """
+    assert periods.to_come is not None
+    normal, out = NormalDist(), np.zeros((2, len(periods.n)))
+    (payoff, weight), sizes, to_come = periods.totals(), periods.sizes, periods.to_come
+    last = to_come.left - sizes <= NEGLIGIBLE * sizes
+    rest = np.where(last, 0.0, to_come.left - sizes) * to_come.variance
+    live = np.where(to_come.left > 0, periods.squares(m), 0.0)
+    rounds = (side * (payoff - m * weight)).tolist(), live.tolist(), rest.tolist()
+    for i, (z, variance, later) in enumerate(zip(*rounds, strict=True)):
+        aim = 1.0 if later else THRESHOLD_OVER_TARGET * (1 + 1e-9)
+        if variance > 0 and BROKE < p < aim * (1 - 1e-12):
+            score, spread = normal.inv_cdf(p / aim), math.sqrt(variance + later)
+            out[1, i] = aim * normal.pdf(score) / spread
+            ahead = score * spread + z
+            p = normal.cdf(ahead / math.sqrt(later)) if later else aim * (ahead > 0)
+        out[0, i] = p
+    return out
+
+
 def play_periods(periods: Periods, side: float, m: float, p: float) -> Floats:
     """Rows for one side's p after every period, and for its stake on each unit."""
+    if periods.normal:
+        return _play_normal_periods(periods, side, m, p)
     first_stake = None
     if (opening := periods.opening) is not None and p > 0:
         assert opening.to_come is not None
         loss = opening.largest_loss(side, m)[:, 0]
         paces = opening.to_come.pace.tolist()
         fractions = np.array([period_fraction(p, *each) for each in zip(paces, loss, strict=True)])
-        logs = (opening.units * np.log1p(fractions[:, None] * opening.gains(side, m))).sum(axis=1)
+        logs = (opening.units_on(side) * np.log1p(fractions[:, None] * opening.gains(side, m))).sum(
+            axis=1
+        )
         first_stake = p * float((fractions / loss).mean())
         p *= math.exp(min(float(log_mean_exp(logs)), 600.0))
     assert periods.to_come is not None
     out = np.empty((2, len(periods.n)))
     loss = np.ascontiguousarray(periods.largest_loss(side, m)[:, 0])
-    _play_periods(periods.gains(side, m), periods.units, periods.to_come.pace, loss, p, out)
+    _play_periods(
+        periods.gains(side, m), periods.units_on(side), periods.to_come.pace, loss, p, out
+    )
     if first_stake is not None:
         out[1, 0] = first_stake
     return out

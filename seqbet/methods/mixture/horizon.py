@@ -13,13 +13,11 @@ from seqbet.game import DOWN, UP, Floats, Game, Ints, Periods, Rounds
 from seqbet.jit import kernel
 from seqbet.methods.contract import Logs, Trace, play
 from seqbet.methods.mixture.grid import SIDE_SHARES
-from seqbet.methods.mixture.hedge import play_periods, play_rounds
+from seqbet.methods.mixture.hedge import THRESHOLD_OVER_TARGET, play_periods, play_rounds
 from seqbet.methods.mixture.lanes import LaneSums
 
 # A multiple of 2^-40, like the grid's weights, so that the parts add up to exactly 1.
 CONSTANT_SHARE = 0.0703125
-# The threshold as a share of the hedge's target. Less stops sooner, and has less power.
-THRESHOLD_OVER_TARGET = 0.73
 
 
 @attrs.frozen
@@ -40,7 +38,8 @@ def hedge(lanes: object, game: Game, level: float) -> Hedged:
     """Aim at a wealth of 1 / level."""
     threshold = 1.0 / level
     # With its bet frozen through a period, a bettor does best to aim at the threshold itself.
-    target = threshold if game.aggregated else threshold / THRESHOLD_OVER_TARGET
+    frozen = game.aggregated and not game.learnt
+    target = threshold if frozen else threshold / THRESHOLD_OVER_TARGET
     up, down = SIDE_SHARES[game.alternative]
     stake = (1.0 - CONSTANT_SHARE - 2.0**-50) / target  # rounding must not lift the start above 1
     return Hedged(lanes, target, (up * stake, down * stake))

@@ -118,11 +118,14 @@ def _bet(state: Aimed, rounds: Rounds | Periods, game: Game) -> tuple[Floats, Fl
         return np.log1p(fractions * gains), fractions * bet_per_fraction, moments
 
     _fill_period_fractions(gains, expected, best, rounds.forecast, fractions)
-    growth = (rounds.units * np.log1p(fractions[:, None] * gains)).sum(axis=1)
+    growth = (rounds.units_on(side) * np.log1p(fractions[:, None] * gains)).sum(axis=1)
     bets = fractions * bet_per_fraction[:, 0]
     if rounds.opening is not None:
         version_growth, version_bets, _ = _bet(state, rounds.opening, game)
-        growth[0], bets[0] = log_mean_exp(version_growth), version_bets.mean()
+        growth[0], bets[0] = (
+            log_mean_exp(version_growth),
+            version_bets.mean(),
+        )
     return growth, bets, state.moments
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from seqbet.game import DOWN, UP, Floats, Ints, Periods, Rounds, Side, Stakes, gain
 from seqbet.jit import formula, kernel, vector_kernel
+from seqbet.methods.mixture.binned import fill_binned_growth
 
 # A round multiplies a lane by between 2^-10 and 2^30, so this many rounds cannot leave the
 # range of a float.
@@ -19,6 +20,8 @@ BLOCK = 32
 MANTISSA_BITS, EXPONENT_BIAS = 52, 1023
 
 
+# From this many periods between two ends, bins are quicker than logarithms.
+WORTH_BINNING = 200
 # With a learnt range, a lane risks at most this share of its wealth.
 MOST_OF_A_LEARNT_RANGE = 0.9
 
@@ -250,17 +253,21 @@ def period_growth(
     """As `round_growth`, added to `start`, and without the opening period."""
     start = np.zeros(fractions.shape) if start is None else start.reshape(fractions.shape)
     out = np.empty((2, len(ends), fractions.shape[1]))
+    fill = fill_binned_growth if ends[-1] > WORTH_BINNING * len(ends) else _fill_period_growth
     for row, side in enumerate((UP, DOWN)):
-        gains = periods.gains(side, m)
-        _fill_period_growth(gains, periods.units, fractions[row], ends, start[row], out[row])
+        out[row] = start[row]
+        if fractions[row, 0] > 0:
+            kinds = periods.gains(side, m), periods.units_on(side)
+            fill(*kinds, fractions[row], ends, start[row], out[row])
     return np.concatenate(out, axis=1)
 
 
 def opening_growth(opening: Periods, fractions: Floats, m: float) -> Floats:
     """Each lane's log growth in the opening period: the mean wealth over its versions."""
     gains = np.stack([opening.gains(UP, m), opening.gains(DOWN, m)])
+    units = np.stack([opening.units_on(UP), opening.units_on(DOWN)])
     logs = np.log1p(fractions[:, :, None, None] * gains[:, None])
-    return log_mean_exp((logs * opening.units).sum(axis=-1)).ravel()
+    return log_mean_exp((logs * units[:, None]).sum(axis=-1)).ravel()
 
 
 def log_mean_exp(logs: Floats) -> Floats:

@@ -1,0 +1,280 @@
+"""Periods that come with a variance: a count, a mean and a spread for each arm.
+
+With known bounds, each arm's units are taken to lie on the two values that have that mean and
+variance and are worst for the bet: one on the bound where it loses most. No real outcomes can
+leave less wealth, since the log of a bet's factor has a third derivative of one sign (Markov and
+Krein). So the guarantee of `periods.py` carries over exactly. Two arms' first period has no guess,
+so its units are paired at random, which needs none. By Jensen's inequality, the wealth averaged
+over all pairings is at least that of independent draws from the two arms.
+
+With no bounds, the units are taken to lie one standard deviation either side of their mean. A
+bet's log factor is then about theta * S - theta^2 * V / 2, which is fair if the period's sum S is
+normal with variance V. That needs a large sample.
+"""
+
+import math
+
+import attrs
+import numpy as np
+
+from seqbet.designs.periods import checked_allocation, fill_guesses, periods_of
+from seqbet.designs.rows import Rows
+from seqbet.designs.two_arms import GUESS_MEMORY, lift_slopes
+from seqbet.game import NORMAL_ROOM, Bools, Floats, Ints, Periods
+from seqbet.jit import kernel
+
+COUNT, MEAN, SQUARES = range(3)
+# The first period has no spread to go by, so a horizon's bettor tries these shares of the widest.
+OPENING_SPREADS = np.array([1.0, 0.25, 0.06])
+# A period's variance counts as at least this share of its arm's so far.
+LEAST_OF_USUAL = 0.8
+# An arm is large enough from this many units, and from this many over its squared variation.
+LEAST_UNITS, LEAST_EFFECTIVE = 50, 100.0
+
+
+@kernel
+def _pool(arm: Ints, rows: tuple[Floats, Floats, Floats], which: Ints, out: Floats) -> None:
+    """Merge each row into its period and arm, in row order so that cuts change nothing."""
+    count, mean, variance = rows
+    for i in range(len(arm)):
+        k, a = which[i], arm[i]
+        before, step = out[COUNT, k, a], mean[i] - out[MEAN, k, a]
+        n = out[COUNT, k, a] = before + count[i]
+        out[MEAN, k, a] += step * (count[i] / n)
+        out[SQUARES, k, a] += (count[i] - 1.0) * variance[i] + step * step * before * count[i] / n
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    out = np.zeros(np.broadcast(top, bottom).shape)
+    return np.asarray(np.divide(top, bottom, out=out, where=bottom > 0))
+
+
+def _by_kind(*values: Floats) -> Floats:
+    """From an array by period and arm for each kind, to a column for each arm and kind."""
+    stacked = np.stack(np.broadcast_arrays(*values), axis=-1)
+    return stacked.reshape(len(stacked), stacked.shape[1] * stacked.shape[2])
+
+
+def _extreme_laws(cells: Floats) -> list[tuple[Floats, Floats, Floats]]:
+    """For each end of the range: that end, the law's other value, and the other's chance."""
+    count, mean = cells[COUNT], cells[MEAN].clip(0.0, 1.0)
+    variance = np.minimum(_ratio(cells[SQUARES], count), mean * (1 - mean))
+    laws = []
+    for way, room in ((-1, mean), (1, 1 - mean)):
+        # One unit cannot lie farther out than would use up all the squares (Samuelson).
+        far = np.minimum(room, np.sqrt(variance * np.maximum(count - 1, 1.0)))
+        near = _ratio(variance, far)
+        laws.append((mean + way * far, mean - way * near, _ratio(far, far + near)))
+    return laws
+
+
+def _treated(kinds: int) -> Bools:
+    return np.arange(kinds) >= kinds // 2
+
+
+@attrs.frozen(eq=False)
+class Summaries:
+    """`past` has each arm's count, sum, and squares within periods, over the closed periods.
+
+    The newest period stays `open`. `lowest` is what no outcome is below, as far as is known.
+    `large_from` is the n at which every arm was first large enough for its spread.
+    """
+
+    arms: int
+    bounded: bool
+    relative: bool = False
+    lowest: float = 0.0
+    memory: float = GUESS_MEMORY
+    level: float = 0.5
+    unit: float = 0.0
+    rows: int = 0
+    n: int = 0
+    large_from: int | None = None
+    past: Floats | None = None
+    open: Floats | None = None
+    open_period: float = 0
+    open_allocation: float | None = None
+
+    def deal(self, rows: Rows, last: bool) -> tuple["Summaries", Periods]:
+        allocation = checked_allocation(rows, self.open_period, self.open_allocation)
+        cells, key, row = self._by_period(rows)
+        closed = len(row) if last else max(len(row) - 1, 0)
+        still_open = cells[:, -1].copy() if closed < len(row) else None
+        cells, row = cells[:, :closed], row[:closed]
+        n = self.n + np.cumsum(np.rint(cells[COUNT].sum(axis=1)).astype(np.int64))
+        start = np.zeros((3, self.arms)) if self.past is None else self.past
+        added = np.array([cells[COUNT], cells[COUNT] * cells[MEAN], cells[SQUARES]])
+        past = np.concatenate([start[:, None], added], axis=1).cumsum(axis=1)
+        deal = self._within_bounds if self.bounded else self._as_normal
+        design, periods = deal(cells, past, n, row)
+        return attrs.evolve(
+            design,
+            rows=self.rows + len(rows),
+            n=int(n[-1]) if closed else self.n,
+            past=past[:, -1].copy(),
+            open=still_open,
+            open_period=key,
+            open_allocation=allocation,
+        ), periods
+
+    def _by_period(self, rows: Rows) -> tuple[Floats, float, Ints]:
+        """Each period's cells and last row, from the one left open; and the newest one's key."""
+        period, row = periods_of(rows), self.rows + np.arange(len(rows), dtype=np.int64)
+        carried = int(self.open is not None)
+        if carried:
+            period, row = np.append(self.open_period, period), np.append(self.rows - 1, row)
+        ends = np.append(period[1:] != period[:-1], True)[: len(period)]
+        cells = np.zeros((3, int(ends.sum()), self.arms))
+        if self.open is not None:
+            cells[:, 0] = self.open
+        if len(rows):
+            assert rows.count is not None
+            assert rows.variance is not None
+            arm = np.zeros(len(rows)) if rows.treated is None else rows.treated
+            which = (np.cumsum(ends) - ends)[carried:]
+            _pool(arm.astype(np.int64), (rows.count, rows.x, rows.variance), which, cells)
+        return cells, period[-1].item() if len(period) else 0, row[ends]
+
+    def _stakes(self, y: Floats, count: Floats, guess: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each kind's payoff and weight, and the period's share of treated units."""
+        if self.arms == 1:
+            return y, np.ones(y.shape), np.ones((len(y), 1))
+        p = count[:, 1:] / count.sum(axis=1, keepdims=True)
+        return (_treated(y.shape[1]) - p) * (y - guess), p * (1 - p) * np.ones(y.shape), p
+
+    def _lifted(self, periods: Periods, y: Floats, p: Floats, guess: Floats) -> Periods:
+        live = _ratio(periods.weight, p * (1 - p))
+        slopes = lift_slopes(_treated(y.shape[1]), y * live, p)
+        return attrs.evolve(periods, weight=periods.weight * guess, slopes=slopes)
+
+    def _within_bounds(
+        self, cells: Floats, past: Floats, n: Ints, row: Ints
+    ) -> tuple["Summaries", Periods]:
+        sizes, guess = cells[COUNT].sum(axis=1), np.empty(len(n))
+        rates = np.minimum(sizes / np.minimum(n, self.memory), 1.0)
+        means = (cells[COUNT] * cells[MEAN]).sum(axis=1) / sizes
+        level = fill_guesses(means, rates, self.level, guess)
+        earlier = past[:, :-1].sum(axis=2)
+        periods = self._worst_cases(cells, guess, earlier, n, row)
+        if self.arms == 2 and len(n) and not self.n:
+            opening = self._paired_at_random(cells[:, :1], n[:1], row[:1])
+            assert periods.worst is not None
+            for units in (periods.units, *periods.worst):
+                units[0] = 0.0
+            periods = attrs.evolve(periods, opening=opening)
+        return attrs.evolve(self, level=level), periods
+
+    def _worst_cases(
+        self, cells: Floats, guess: Floats, earlier: Floats, n: Ints, row: Ints
+    ) -> Periods:
+        """An arm's kinds: two for a bet on high outcomes, two for low ones, and two to forecast."""
+        count, c = cells[COUNT], guess[:, None]
+        (floor, high, on_high), (ceiling, low, on_low) = _extreme_laws(cells)
+        on_high, on_low = count * on_high, count * on_low
+        seen, spread = earlier[COUNT, :, None], _ratio(earlier[SQUARES], earlier[COUNT])[:, None]
+        wide = np.where(spread > 0, np.sqrt(np.minimum(_ratio(spread, c * (1 - c)), 1.0)), 1.0)
+        none = np.zeros(count.shape)
+        y = _by_kind(floor, high, ceiling, low, c - wide * c, c + wide * (1 - c)).clip(0.0, 1.0)
+        rising = _by_kind(count - on_high, on_high, none, none, none, none).clip(0.0)
+        falling = _by_kind(none, none, count - on_low, on_low, none, none).clip(0.0)
+        if self.arms == 2:
+            seen = np.where(seen > 0, seen * count / count.sum(axis=1, keepdims=True), count)
+        forecast = _by_kind(none, none, none, none, seen * (1 - c), seen * c)
+
+        payoff, weight, p = self._stakes(y, count, c)
+        below, above = np.zeros(y.shape), np.ones(y.shape)
+        gains = np.full(y.shape[1], True)
+        if self.arms == 2:
+            below += np.maximum((1 - p) * c, p * (1 - c))
+            above *= np.maximum((1 - p) * (1 - c), p * c)
+            gains = _treated(y.shape[1])
+        worst = np.where(gains, rising, falling), np.where(gains, falling, rising)
+        units = (rising + falling) / 2
+        periods = Periods(payoff, weight, below, above, units, forecast, n, row, worst=worst)
+        return self._lifted(periods, y, p, c) if self.relative else periods
+
+    def _paired_at_random(self, cells: Floats, n: Ints, row: Ints) -> Periods:
+        """Four kinds of pair for each side's bet, two to forecast, and one for the other units."""
+        rising, falling = (
+            (np.array([end[0], other[0]]), np.array([1 - chance[0], chance[0]]))
+            for end, other, chance in _extreme_laws(cells)
+        )
+        units, pairs = float(cells[COUNT].sum()), float(cells[COUNT].min())
+        treated, control, worst = np.zeros(11), np.zeros(11), np.zeros((2, 11))
+        for side, (first, second) in enumerate([(rising, falling), (falling, rising)]):
+            kinds = slice(4 * side, 4 * side + 4)
+            treated[kinds], control[kinds] = first[0][:, 1].repeat(2), np.tile(second[0][:, 0], 2)
+            worst[side, kinds] = pairs * np.outer(first[1][:, 1], second[1][:, 0]).ravel()
+        worst[:, -1] = units - pairs
+        each = np.ones((len(OPENING_SPREADS), 1))
+        weight = each * np.append(np.full(10, 0.5 if pairs else 0.0), 0.0)
+        payoff, forecast = weight * (treated - control), np.zeros(weight.shape)
+        payoff[:, 8:10], forecast[:, 8:10] = np.outer(OPENING_SPREADS, [-0.25, 0.25]), units / 2
+        room, first_rows = np.full(weight.shape, 0.5), np.zeros(len(each), dtype=np.int64)
+        opening = Periods(
+            payoff,
+            weight,
+            room,
+            room,
+            each * worst.mean(axis=0),
+            forecast,
+            n[first_rows],
+            row[first_rows],
+            worst=(each * worst[0], each * worst[1]),
+        )
+        if not self.relative:
+            return opening
+        return attrs.evolve(opening, weight=weight / 2, slopes=(weight * treated, weight * control))
+
+    def _as_normal(
+        self, cells: Floats, past: Floats, n: Ints, row: Ints
+    ) -> tuple["Summaries", Periods]:
+        """An arm's kinds: one either side of its mean, and two to forecast."""
+        count, mean, so_far = cells[COUNT], cells[MEAN], past[:, 1:].sum(axis=2, keepdims=True)
+        sizes, usual = (
+            count.sum(axis=1, keepdims=True),
+            np.sqrt(_ratio(so_far[SQUARES], so_far[COUNT])),
+        )
+        variance = np.where(count > 1, _ratio(cells[SQUARES], count - 1), usual**2)
+        # Units that have missed their long tail show a low mean and a low variance together. So the
+        # variance may not fall far below the arm's own so far, nor below what the arms would share
+        # if nothing changed.
+        arms_own = _ratio(past[SQUARES, 1:], past[COUNT, 1:])
+        variance = np.maximum(variance, LEAST_OF_USUAL * arms_own)
+        shared, own = (
+            (each * variance).sum(axis=1, keepdims=True) / sizes for each in (count, count[:, ::-1])
+        )
+        sd = np.sqrt(variance + np.maximum(shared - own, 0.0))
+        c, none = (count * mean).sum(axis=1, keepdims=True) / sizes, np.zeros(count.shape)
+        y = _by_kind(mean - sd, mean + sd, c - usual, c + usual)
+        seen = so_far[COUNT] * count / sizes / 2
+        units, forecast = (
+            _by_kind(count / 2, count / 2, none, none),
+            _by_kind(none, none, seen, seen),
+        )
+
+        unit = self.unit or float(usual[usual > 0][:1].sum())
+        live = (usual > 0) / (unit or 1.0)
+        payoff, weight, p = self._stakes(y, count, c)
+        room = np.maximum(NORMAL_ROOM * usual, 2 * sd.max(axis=1, keepdims=True)) * live
+        room = np.where(room > 0, room, 1.0) * np.ones(y.shape)
+        periods = Periods(
+            payoff * live, weight * live, room, room, units, forecast, n, row, normal=True
+        )
+        periods = attrs.evolve(periods, slopes=(periods.weight, periods.weight))
+        design = attrs.evolve(self._sized_up(cells, past[:, 1:], n), unit=unit)
+        return design, self._lifted(periods, y, p, c) if self.relative else periods
+
+    def _sized_up(self, cells: Floats, so_far: Floats, n: Ints) -> "Summaries":
+        """An outcome with a floor is at least as skewed as its spread over its mean suggests."""
+        floored = np.logical_and.accumulate((cells[MEAN] >= self.lowest).all(axis=1))[:, None]
+        count = so_far[COUNT]
+        height = _ratio(so_far[MEAN], count) - (self.lowest if math.isfinite(self.lowest) else 0.0)
+        steady = (count * height) ** 2 >= LEAST_EFFECTIVE * so_far[SQUARES]
+        steady = (steady & (height > 0)) | ~floored | math.isinf(self.lowest)
+        large = np.flatnonzero((steady & (count >= LEAST_UNITS)).all(axis=1))
+        return attrs.evolve(
+            self,
+            lowest=self.lowest if floored.all() else -math.inf,
+            large_from=self.large_from or (int(n[large[0]]) if len(large) else None),
+        )
