@@ -10,15 +10,18 @@ import pandas as pd
 
 from seqbet import checks
 from seqbet.comparison import Comparison
-from seqbet.designs.periods import Aggregated
 from seqbet.designs.two_arms import TwoArms
 from seqbet.engine.fold import Betting
 from seqbet.engine.forecast.as_lanes import as_lanes
-from seqbet.engine.forecast.blocks import end_of_block, idle_share, with_waiting_rows
+from seqbet.engine.forecast.blocks import end_of_block, idle_share, two_arms, with_waiting_rows
+from seqbet.engine.forecast.bounded import Bounded
 from seqbet.engine.forecast.round_by_round import round_by_round
+from seqbet.engine.forecast.split import Split
 from seqbet.engine.forecast.strides import Schedule, in_strides
-from seqbet.engine.forecast.typical_round import Population
-from seqbet.engine.sums import Sums
+from seqbet.engine.forecast.typical_round import TypicalRound
+from seqbet.engine.forecast.unbounded import Unbounded
+from seqbet.reading.deadline import seconds_until
+from seqbet.results.population import population_of
 from seqbet.settings import Seed
 from seqbet.threads import generators
 
@@ -32,7 +35,7 @@ def outlook(
 ) -> pd.DataFrame:
     effects, generator_for = _effects(comparison, effect), generators(rng)
     if comparison.betting.stop is not None:
-        answers = [(0.0, 1.0)] * len(effects)
+        answers = [(0.0, float(_came_in_time(comparison)))] * len(effects)
     else:
         future = _Future.of(comparison)
         # One stream for all, so that a row does not depend on which others were asked for.
@@ -52,10 +55,18 @@ def _effects(comparison: Comparison, effect: float | Iterable[float] | None) -> 
     if effect is None:
         return [comparison.interval[0], comparison.estimate, comparison.interval[1]]
     effects = [
-        checks.finite_number("effect", each) for each in checks.one_or_more("effect", effect)
+        each
+        if isinstance(each, float) and math.isinf(each)
+        else checks.finite_number("effect", each)
+        for each in checks.one_or_more("effect", effect)
     ]
     low, high = comparison.settings.effect_range
     for each in effects:
+        if comparison.settings.relative and each < low:
+            raise ValueError(
+                f"effect={each:g} is below -1. With relative=True it is a lift over the control, "
+                "so 0.02 is 2%."
+            )
         if not low <= each <= high:
             raise ValueError(
                 f"effect={each:g} lies outside [{low:g}, {high:g}], which is all that "
@@ -64,45 +75,44 @@ def _effects(comparison: Comparison, effect: float | Iterable[float] | None) -> 
     return effects
 
 
+def _came_in_time(comparison: Comparison) -> bool:
+    """Whether the verdict came by the horizon, which is rounded to the nearest period's end."""
+    settings, stop = comparison.settings, comparison.betting.stop
+    assert stop is not None
+    if isinstance(settings.horizon, datetime.date):
+        return bool(seconds_until(settings, pd.DatetimeIndex([comparison.stopped_at]))[0] >= 0)
+    return settings.horizon is None or stop.n <= settings.horizon + _period(comparison) / 2
+
+
 @attrs.frozen
 class _Future:
     """`betting` has played every row. `blocked` is the design, if it deals in blocks."""
 
     comparison: Comparison
     betting: Betting
-    population: Population
+    population: Bounded | Unbounded
     schedule: Schedule
     blocked: TwoArms | None
 
     @classmethod
     def of(cls, comparison: Comparison) -> "_Future":
         betting, settings = comparison.betting, comparison.settings
-        if settings.learnt or settings.relative:
-            raise ValueError("There is no outlook for a lift, a ratio or a learnt range.")
         if betting.weight == 0:
             raise ValueError(
                 "There is no outlook yet, as no bet has been settled. Wait for more rows, of both "
                 "arms if there are two, or use plan()."
             )
         schedule, (first, second) = _schedule(comparison), comparison.counts.arms
-        name = "paired" if comparison.listed else settings.design
-        control = first if name == "two arms" else second
-        population = Population(name, settings.count is not None, control.total / max(control.n, 1))
-        design, blocked = betting.design, None
-        if name == "two arms":
+        split, blocked = None, None
+        if settings.design == "two arms" and not comparison.listed:
             known = settings.allocation
             share = known if isinstance(known, float) else second.n / (first.n + second.n)
-            idle = 1.0 / max(schedule.period, 2) if population.aggregated else 0.0
-            if isinstance(design, TwoArms) and known is None:
+            idle = 0.0 if settings.count is None else 1.0 / max(schedule.period, 2)
+            if known is None and (blocked := two_arms(betting.design)) is not None:
                 midway = schedule.played + (schedule.left / 2 or schedule.played)
-                idle, blocked = idle_share(design, midway), design
-                betting = with_waiting_rows(betting, design, share)
-            population = attrs.evolve(population, share=share, idle=idle)
-        if not population.aggregated:
-            regression = design.regression if isinstance(design, TwoArms) else None
-            sums = comparison.history.sums
-            assert isinstance(sums, Sums)
-            population = population.fitted(sums, regression)
+                idle, betting = idle_share(blocked, midway), with_waiting_rows(betting)
+            split = Split(share, idle, settings.relative)
+        population = population_of(comparison, split, schedule.period)
         return cls(comparison, betting, population, schedule, blocked)
 
     def given(self, effect: float, rng: np.random.Generator) -> tuple[float, float]:
@@ -112,19 +122,27 @@ class _Future:
         bankrolls = [each for each in self.betting.bankrolls if each.stop is None]
         if not bankrolls:
             return self._rows(0), float(self.schedule.left > 0)
-        settings, game = self.comparison.settings, bankrolls[0].game
-        scaled = effect / game.width if game.difference else settings.scaled(effect)
-        typical = self.population.round(min(max(scaled, game.lowest), game.highest))
-        games = [
-            (lanes, each.game)
-            for each in bankrolls
-            if (lanes := as_lanes(each.state, each.game, typical)) is not None
-        ]
+        typical, alpha, games = self._typical(effect), self.betting.alpha, []
+        for each in bankrolls:
+            game = each.game.played
+            seen = typical.against(each.game.null) if game.recentred else typical
+            if (lanes := as_lanes(each.state, game, seen)) is not None:
+                games.append((lanes, game, seen))
         if games:
-            rounds, chance = in_strides(games, typical, self.schedule, settings.alpha, rng)
+            rounds, chance = in_strides(games, typical, self.schedule, alpha, rng)
         else:
-            rounds, chance = round_by_round(bankrolls, typical, settings.alpha, rng), math.nan
+            rounds, chance = round_by_round(bankrolls, typical, alpha, rng), math.nan
         return self._rows(rounds), chance
+
+    def _typical(self, effect: float) -> TypicalRound:
+        settings, population = self.comparison.settings, self.population
+        if isinstance(population, Unbounded):
+            vast = population.vast(abs(settings.null) + (settings.margin or 0.0))
+            return population.round(min(max(effect, -vast), vast))
+        if settings.relative:
+            return population.round(effect)
+        game = settings.game()
+        return population.round(min(max(settings.on_game_scale(effect), game.lowest), game.highest))
 
     def _rows(self, rounds: float) -> float:
         if self.blocked is not None:
@@ -143,7 +161,7 @@ def _schedule(comparison: Comparison) -> Schedule:
 
 def _period(comparison: Comparison) -> int:
     """The units in an average period; 1 for a table of rows."""
-    if not isinstance(comparison.betting.design, Aggregated):
+    if comparison.settings.count is None:
         return 1
     n = comparison.history.path()[0].n[: PERIODS_KEPT if comparison.history.thinned else None]
     return max(round(int(n[-1]) / len(n)), 1)

@@ -78,6 +78,12 @@ def plan(
         "outcome", None, {**options, "group": group, "method": method, "alpha": alpha}
     )
     settings.check_together()
+    if settings.learnt:
+        raise ValueError(
+            f"A plan needs finite bounds, not bounds={bounds}: with no known range, the rows "
+            "needed depend on the outcome's tail, which a mean and sd do not show. Use simulate "
+            "with a function that draws rows like yours, such as a resample of earlier data."
+        )
     power, runs = checks.probability("power", power), checked_runs(runs, least=20)
     if not settings.alpha < power <= 1 - 5 / runs:
         raise ValueError(

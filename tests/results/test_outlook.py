@@ -163,6 +163,13 @@ def test_a_verdict_leaves_nothing_to_wait_for(table):
     assert (row.rows_left, row.expected_at, row.chance) == (0, result.stopped_at, 1)
 
 
+def test_a_verdict_after_the_horizon_did_not_come_by_it(table):
+    for horizon, in_time in [(5, 0), (500, 1), ("2027-01-01 00:05", 0), ("2027-01-01", 1)]:
+        result = sb.sequential_test(table, "y", mu=0.6, order="at", horizon=horizon)
+        (row,) = result.outlook(0.6).itertuples()
+        assert (row.rows_left, row.chance) == (0, in_time)
+
+
 def test_times_follow_the_rate_so_far(table):
     (row,) = sb.sequential_test(table, "y ~ arm", order="at").outlook(0.1, rng=0).itertuples()
     minutes = (row.expected_at - table["at"].iloc[-1]) / pd.Timedelta(minutes=1)

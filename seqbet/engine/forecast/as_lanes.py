@@ -14,6 +14,7 @@ from seqbet.methods.mixture.constant_bets import PeriodLanes, RoundLanes
 from seqbet.methods.mixture.grid import LARGEST, Grid
 from seqbet.methods.mixture.horizon import Hedged
 from seqbet.methods.mixture.kelly import Aimed, kelly_fraction
+from seqbet.methods.mixture.lanes import lane_fraction
 
 HINDSIGHT_BETS = np.geomspace(1e-5, LARGEST, 64)
 HISTORY_BINS = 4096
@@ -40,8 +41,12 @@ def as_lanes(state: object, game: Game, typical: TypicalRound) -> Lanes | None:
 
 def _on_grid(log_wealths: Floats, grid: Grid, game: Game, typical: TypicalRound) -> Lanes:
     per_z = np.array([[side / typical.loss(side, game.null)] for side in (UP, DOWN)])
+    fractions = grid.sides()
+    for row, side in enumerate((UP, DOWN)):
+        if (reach := typical.reach(side)) is not None:
+            fractions[row] = [lane_fraction(theta, reach[0]) for theta in fractions[row]]
     used = np.array(grid.weights) > 0
-    return Lanes(log_wealths[used], (grid.sides() * per_z).ravel()[used])
+    return Lanes(log_wealths[used], (fractions * per_z).ravel()[used])
 
 
 @as_lanes.register

@@ -5,9 +5,16 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.designs.two_arms import TwoArms, unit_stakes
-from seqbet.engine.fold import Betting
-from seqbet.game import Rounds, ToCome
+from seqbet.designs.rows import Design, Rows
+from seqbet.designs.two_arms import Blocks, TwoArms
+from seqbet.designs.unbounded import UnboundedArms
+from seqbet.engine.fold import Betting, fold
+
+
+def two_arms(design: Design) -> TwoArms | None:
+    """The part of a design that would deal rows in blocks, if it has one."""
+    arms = design.arms if isinstance(design, UnboundedArms) else design
+    return arms if isinstance(arms, TwoArms) else None
 
 
 def _size(design: TwoArms, played: float) -> int:
@@ -22,7 +29,7 @@ def idle_share(design: TwoArms, played: float) -> float:
 
 def end_of_block(design: TwoArms, rows: float, left: int) -> float:
     """The new rows that complete the block of the `rows`-th new one. A horizon ends a block."""
-    size, waiting = _size(design, design.played), len(design.y)
+    size, waiting = _size(design, design.played), len(design.treated)
     if len(design.longest) and design.longest[0] > 0:
         size = min(size, math.ceil(design.longest[0]))
     end = max(size - waiting, 1)
@@ -32,16 +39,16 @@ def end_of_block(design: TwoArms, rows: float, left: int) -> float:
     return max(end, rows)
 
 
-def with_waiting_rows(betting: Betting, design: TwoArms, share: float) -> Betting:
-    """Play an unfinished block as if its chance of treatment were known."""
-    if not (size := len(design.y)):
+def with_waiting_rows(betting: Betting) -> Betting:
+    """Play an unfinished block as if it ended here."""
+    design: Design
+    arms = two_arms(betting.design)
+    if arms is None or not len(arms.treated):
         return betting
-    rows = zip(design.treated.tolist(), design.y.tolist(), design.guess.tolist(), strict=True)
-    stakes = np.array([unit_stakes(float(a), y, share, c) for a, y, c in rows]).T.copy()
-    to_come = None
-    if (countdown := betting.countdown) is not None:
-        to_come = ToCome(countdown.waiting, np.full(size, countdown.variance))
-    n = np.full(size, design.played + size, dtype=np.int64)
-    rounds = Rounds(stakes[0], stakes[1], stakes[2], stakes[3], n, to_come=to_come)
-    played = (each.after(rounds, betting.alpha, False)[0] for each in betting.bankrolls)
-    return attrs.evolve(betting, bankrolls=tuple(played))
+    design = arms = attrs.evolve(arms, blocks=Blocks(len(arms.treated), 0.0), regression=None)
+    if isinstance(betting.design, UnboundedArms):
+        design = attrs.evolve(betting.design, arms=arms, regression=None)
+    none = np.empty(0)
+    no_rows = Rows(none, treated=none > 0, until=none, denominator=none)
+    played = fold(attrs.evolve(betting, design=design), no_rows, last=False)
+    return attrs.evolve(betting, bankrolls=played.bankrolls)

@@ -14,7 +14,7 @@ from seqbet.engine.forecast.as_lanes import Lanes
 from seqbet.engine.forecast.typical_round import TypicalRound
 from seqbet.game import DOWN, UP, Bools, Floats, Game
 from seqbet.jit import kernel
-from seqbet.methods.mixture.hedge import period_fraction, stake
+from seqbet.methods.mixture.hedge import BROKE, THRESHOLD_OVER_TARGET, period_fraction, stake
 
 RUNS = 3000
 # A stride is at most these shares of the rounds since now, and of those left to the horizon.
@@ -75,6 +75,18 @@ def _hedge_periods(
         p[run] *= math.exp(min(growth, 600.0))
 
 
+def _hedge_normal_periods(p: Floats, moved: Floats, squares: Floats, later: float) -> Floats:
+    """Move p in place as the chance of its end point does, and return the stakes."""
+    from scipy.special import ndtr, ndtri
+
+    aim = 1.0 if later else THRESHOLD_OVER_TARGET * (1 + 1e-9)
+    score, spread = ndtri((p / aim).clip(1e-300, 1 - 1e-12)), np.sqrt(squares + later + 1e-300)
+    ahead = score * spread + moved
+    moves = (p > BROKE) & (p < aim)
+    p[moves] = (ndtr(ahead / math.sqrt(later)) if later else aim * (ahead > 0))[moves]
+    return np.asarray(aim * np.exp(-(score**2) / 2) / math.sqrt(math.tau) / spread)
+
+
 class _Account:
     """One bankroll in every run that is still going. `tally` counts each kind of round so far."""
 
@@ -83,16 +95,25 @@ class _Account:
         self.variance = typical.variance(game.null)
         self.losses = {side: typical.loss(side, game.null) for side in (UP, DOWN)}
         self.growth = np.log1p(np.maximum(np.outer(lanes.bets, self.z), -1.0 + 1e-12))
+        self.normal, self.handicaps = typical.normal, [typical.handicap(s) for s in (UP, DOWN)]
+        handicaps = np.where(lanes.bets[:, None] > 0, *self.handicaps)
+        self.growth += (self.growth * handicaps).sum(axis=1, keepdims=True)
         self.p = np.outer(lanes.hedge.p if lanes.hedge else (0.0, 0.0), np.ones(RUNS))
         self.won = np.zeros(RUNS, dtype=bool)
 
-    def hedge(self, counts: Floats, pace: float) -> Floats:
+    def hedge(self, counts: Floats, schedule: Schedule, elapsed: int, size: int) -> Floats:
         """Play a stride, and return the net stake on it."""
-        stakes, play = np.empty(self.p.shape), _hedge_rounds
-        if self.game.aggregated:
-            play = _hedge_periods
-        for p, out, side in zip(self.p, stakes, (UP, DOWN), strict=True):
-            play(p, counts, side * self.z, pace, self.losses[side], self.losses[-side], out)
+        stakes, aggregated = np.empty(self.p.shape), self.game.aggregated
+        play = _hedge_periods if aggregated else _hedge_rounds
+        pace = schedule.pace(elapsed, size, self.variance, aggregated)
+        later = (schedule.left - elapsed - size) * self.variance
+        for row, side in enumerate((UP, DOWN)):
+            p, z = self.p[row], side * self.z
+            if self.normal:
+                stakes[row] = _hedge_normal_periods(p, counts @ z, counts @ z**2, later)
+            else:
+                met = counts + size * self.handicaps[row]
+                play(p, met, z, pace, self.losses[side], self.losses[-side], stakes[row])
         return np.asarray(stakes[0] - stakes[1])
 
     def read(
@@ -120,14 +141,17 @@ class _Account:
 
 
 def in_strides(
-    games: list[tuple[Lanes, Game]],
+    games: list[tuple[Lanes, Game, TypicalRound]],
     typical: TypicalRound,
     schedule: Schedule,
     alpha: float,
     rng: np.random.Generator,
 ) -> tuple[float, float]:
-    """The median rounds until every game is won, and the chance of that by the horizon."""
-    accounts = [_Account(lanes, game, typical) for lanes, game in games]
+    """The median rounds until every game is won, and the chance of that by the horizon.
+
+    Each game comes with the `typical` round as its method sees it.
+    """
+    accounts = [_Account(*each) for each in games]
     # A last row of ones adds each lane's present log wealth.
     tally = np.vstack([np.zeros((len(typical.chances), RUNS)), np.ones(RUNS)])
     elapsed, median, chance, done = 0, math.inf, 0.0, 0.0
@@ -140,8 +164,7 @@ def in_strides(
         for account in accounts:
             hedged: Floats | float = 0.0
             if elapsed < schedule.left:
-                pace = schedule.pace(elapsed, size, account.variance, account.game.aggregated)
-                hedged = account.hedge(counts, pace)
+                hedged = account.hedge(counts, schedule, elapsed, size)
             account.read(tally, elapsed + size, hedged, unseen, alpha)
         going = ~np.all([account.won for account in accounts], axis=0)
         tally = tally[:, going]
