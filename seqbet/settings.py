@@ -338,10 +338,10 @@ class Settings:
             raise ValueError(
                 f"Column {self.variance!r} is the variance, and cannot have a second role."
             )
-        if self.clip and (self.cumulative or self.variance is not None):
+        if self.clip and (self.is_total or self.cumulative or self.variance is not None):
             raise ValueError(
-                "clip=True cannot be used with variance or cumulative: a summary cannot be capped. "
-                "Cap each unit's outcome before you add them up."
+                "clip=True cannot be used with totals, variance or cumulative: a summary cannot be "
+                "capped. Cap each unit's outcome before you add them up."
             )
         if self.cumulative and self.order is None:
             raise ValueError("cumulative=True needs order=, the column that names each period.")

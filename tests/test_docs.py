@@ -2,13 +2,12 @@
 
 import doctest
 import re
-import sqlite3
 
 import matplotlib.pyplot as plt
 import pytest
 
-import seqbet as sb
 from seqbet.results.tidy import GLOSSARY
+from tests.summaries import warehouse
 from vignettes.render import ROOT, SCRIPTS, render
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -24,13 +23,11 @@ def read(page):
 )
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    connection = sqlite3.connect(":memory:")
-    sb.example_data().rename(columns={"day": "assigned_at"}).to_sql("assignments", connection)
-    query = re.search(r"```sql\n(.*?)```", read(ROOT / "docs" / "large_tables.md"), re.S)[1]
+    connection = warehouse.connect(*warehouse.logs())
     # doctest ends an output at a blank line, and printouts have some.
     blocks = re.findall(r"```pycon\n(.*?)```", read(page), re.S)
     text = "\n".join(re.sub(r"\n+", "\n", block) for block in blocks)
-    names = {"connection": connection, "query": query}
+    names = {"connection": connection, "query": warehouse.QUERY}
     examples = doctest.DocTestParser().get_doctest(text, names, page.name, str(page), 0)
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
     outcome = doctest.DocTestRunner(verbose=False, optionflags=flags).run(examples)

@@ -5,6 +5,7 @@ from seqbet.diagnostics.check import Check
 from seqbet.diagnostics.clumps import Clumps
 from seqbet.diagnostics.control import Control
 from seqbet.diagnostics.daily_totals import DailyTotals
+from seqbet.diagnostics.growing_outcomes import GrowingOutcomes
 from seqbet.diagnostics.missing import MissingByArm, OnlyOnes
 from seqbet.diagnostics.mixed_period import MixedPeriod
 from seqbet.diagnostics.rounding import Rounding
@@ -13,6 +14,7 @@ from seqbet.diagnostics.small_arms import SmallArms
 from seqbet.diagnostics.sorted_outcomes import SortedOutcomes
 from seqbet.diagnostics.split import Split
 from seqbet.diagnostics.steady_effect import SteadyEffect
+from seqbet.diagnostics.summed_means import SummedMeans
 from seqbet.diagnostics.ties import Ties
 from seqbet.diagnostics.total_rows import TotalRows
 from seqbet.diagnostics.wide_bounds import WideBounds
@@ -33,6 +35,8 @@ def checks_for(settings: Settings) -> tuple[Check, ...]:
         (Ties(), settings.order is not None and not aggregated),
         (RunningTotals(), aggregated and not settings.cumulative),
         (Rounding(), aggregated and not settings.cumulative and not settings.is_total),
+        (GrowingOutcomes(), settings.cumulative),
+        (SummedMeans(), settings.variance is not None and not settings.is_total),
         (TotalRows(), aggregated),
         (MixedPeriod(), split_by_period and settings.allocation is None),
         (SteadyEffect(), settings.margin is not None),

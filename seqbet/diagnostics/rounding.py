@@ -66,8 +66,10 @@ def _scan(
         whole = whole and abs(mean * n - np.rint(mean * n)) <= 1e-9 + 1e-14 * n
         # A mean that is printed on a bound may be off it.
         spread = max(mean * (1.0 - mean), min(0.25 / (scale * width), 0.25))
-        if len(variances):
+        if len(variances) and variances[i] > 0:  # one unit's row shows no noise, but has some
             spread = variances[i]
+            # Whole means always give whole totals, which says nothing if the units vary.
+            whole = whole and (decimals > 0 or seen + i + 1 < SETTLED_AFTER)
         sums[side, UNITS] += n
         sums[side, SQUARED_UNITS] += n * n
         sums[side, VARIANCE] += n * spread

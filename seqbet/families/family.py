@@ -141,7 +141,7 @@ def sequential_family(
     nus = [draw_nu(draws) for _ in members]
     if isinstance(source, Table):
         reader = family.reader(source)
-        until = TableClock().after(reader, by_metric[0])[1]
+        until = TableClock().after(reader, family)[1]
         jobs = list(zip(members, family.share_out(reader, until), nus, strict=True))
         records = map_on_threads(lambda job: _test(*job), jobs, None, None)
     else:
@@ -228,9 +228,8 @@ def _test(member: Member, share: Share, nu: float) -> Record:
 def _test_partitions(
     frame: Any, family: Family, members: list[Member], nus: list[float]
 ) -> list[Record]:
-    shared = family.metrics[0]
     # A horizon in rows is counted across partitions, so those are shared out in their turn.
-    in_turn = isinstance(shared.horizon, int)
+    in_turn = isinstance(family.metrics[0].horizon, int)
 
     def read(table: Table) -> tuple[Reader, list[Share]]:
         reader = family.reader(table)
@@ -240,7 +239,7 @@ def _test_partitions(
         carried: tuple[TableClock, list[Intake]], partition: tuple[Reader, list[Share]]
     ) -> tuple[TableClock, list[Intake]]:
         (clock, states), (reader, shares) = carried, partition
-        clock, until = clock.after(reader, shared)
+        clock, until = clock.after(reader, family)
         shares = list(family.share_out(reader, until)) if in_turn else shares
         later = []
         for member, state, share in zip(members, states, shares, strict=True):

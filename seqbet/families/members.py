@@ -81,6 +81,11 @@ def settings_by_metric(metrics: Sequence[Hashable], options: Mapping[str, Any]) 
         for metric in values:
             checks.one_of(f"metric in {name}:", str(metric), [str(each) for each in metrics])
     shared = {name: value for name, value in options.items() if name not in varying}
+    if shared.get("variance") is not None and len(metrics) > 1:
+        raise ValueError(
+            "Each metric has its own variance, so name them in a dict, as in "
+            f"variance={{{metrics[0]!r}: {shared['variance']!r}}}. A rate needs none."
+        )
     own = [{name: v[metric] for name, v in varying.items() if metric in v} for metric in metrics]
     return [Settings.of(m, None, shared | given) for m, given in zip(metrics, own, strict=True)]
 
@@ -155,7 +160,7 @@ class Family:
 
     def share_out(self, reader: Reader, until: Floats | None) -> Iterator[Share]:
         """Read each column once, and yield each member's share. `until` is for its clock."""
-        order, ends = self._by_segment(reader)
+        order, ends = _grouped(self.segment_of(reader), math.prod(map(len, self.by.values())))
         # With each segment's rows side by side, a member's copy stays in the processor's cache.
         places = np.empty_like(order)
         places[order] = np.arange(len(order))
@@ -194,15 +199,15 @@ class Family:
             pair = LabelCounts(arms, tuple(map(census.rows, arms)))
             yield positions, attrs.evolve(common, codes=codes, census=pair)
 
-    def _by_segment(self, reader: Reader) -> tuple[Ints, Ints]:
-        """The rows' positions, stably sorted by segment, and where each segment ends."""
+    def segment_of(self, reader: Reader) -> Ints:
+        """Each row's segment, by its place among the family's."""
         segment = np.zeros(len(reader.at), dtype=np.int64)
         for name, labels in self.by.items():
             codes, census = read_labels(reader.column(name))
             place = {key_of(label): i for i, label in enumerate(labels)}
             places = np.array([place.get(key_of(label), 0) for label in (*census.labels, None)])
             segment = segment * len(labels) + places[codes]
-        return _grouped(segment, math.prod(map(len, self.by.values())))
+        return segment
 
 
 def _grouped(codes: Ints, size: int) -> tuple[Ints, Ints]:

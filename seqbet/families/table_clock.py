@@ -1,25 +1,34 @@
 """A family's horizon counts the rows of the whole table, and not those of any one test."""
 
+from collections.abc import Hashable, Mapping
+
 import attrs
 import numpy as np
+import pandas as pd
 
+from seqbet.families.members import Family
 from seqbet.game import Floats
 from seqbet.reading.columns import Reader
+from seqbet.reading.cumulative import new_units
 from seqbet.reading.deadline import check_not_before
-from seqbet.settings import Settings
+from seqbet.reading.labels import key_of
 
 
 @attrs.frozen
 class TableClock:
-    """Of the `units` so far, `earlier` came before the latest period, whose key is `period`."""
+    """Of the `units` so far, `earlier` came before the latest period, whose key is `period`.
+
+    For running totals, `running` has the latest count by segment and arm.
+    """
 
     units: float = 0.0
     earlier: float = 0.0
     period: float | None = None
+    running: Mapping[tuple[int, Hashable], float] = attrs.field(factory=dict)
 
-    def after(self, reader: Reader, settings: Settings) -> tuple["TableClock", Floats | None]:
+    def after(self, reader: Reader, family: Family) -> tuple["TableClock", Floats | None]:
         """For a horizon in rows, how many were left when each row, or its period, began."""
-        size = len(reader.at)
+        size, settings = len(reader.at), family.metrics[0]
         if not isinstance(settings.horizon, int):
             if not self.units:
                 check_not_before(settings, reader.at[:1])
@@ -27,20 +36,26 @@ class TableClock:
         if reader.count is None or not size:
             until = settings.horizon - self.units - np.arange(size, dtype=np.float64)
             return attrs.evolve(self, units=self.units + size), until
+        count, running = reader.count, self.running
         if settings.cumulative:
-            return self._after_running_totals(reader, settings.horizon)
-        before = self.units + np.cumsum(reader.count) - reader.count
+            count, running = self._new_units(reader, family)
+        before = self.units + np.cumsum(count) - count
         keys = np.zeros(size) if reader.period is None else reader.period
         begins = np.append(keys[0] != self.period, keys[1:] != keys[:-1])
         earlier = np.maximum.accumulate(np.where(begins, before, self.earlier))
-        clock = TableClock(self.units + float(reader.count.sum()), earlier[-1], keys[-1].item())
+        clock = TableClock(self.units + float(count.sum()), earlier[-1], keys[-1].item(), running)
         return clock, settings.horizon - earlier
 
-    def _after_running_totals(self, reader: Reader, horizon: int) -> tuple["TableClock", Floats]:
-        """A period's rows add up to all the units so far, and `units` holds the latest's."""
-        assert reader.period is not None
-        keys, which = np.unique(reader.period, return_inverse=True)
-        totals, goes_on = np.bincount(which, reader.count), keys[0] == self.period
-        totals[0] += self.units if goes_on else 0.0
-        earlier = np.append(self.earlier if goes_on else self.units, totals[:-1])
-        return TableClock(float(totals[-1]), earlier[-1], keys[-1].item()), horizon - earlier[which]
+    def _new_units(
+        self, reader: Reader, family: Family
+    ) -> tuple[Floats, dict[tuple[int, Hashable], float]]:
+        """Cell by cell, since a period may have no row for a cell that gained no units."""
+        assert reader.count is not None
+        new, running = np.zeros(len(reader.count)), dict(self.running)
+        codes = np.full(len(new), -1) if reader.codes is None else reader.codes
+        arms = [*map(key_of, reader.census.labels), None]
+        segments = family.segment_of(reader)
+        for rows in pd.Series(new).groupby([segments, codes]).indices.values():
+            cell = int(segments[rows[0]]), arms[codes[rows[0]]]
+            new[rows], running[cell] = new_units(running.get(cell, 0.0), reader.count[rows])
+        return new, running

@@ -26,6 +26,7 @@ from seqbet.diagnostics.capping import CappedExcess
 from seqbet.diagnostics.clumps import Clumps
 from seqbet.diagnostics.control import Control
 from seqbet.diagnostics.daily_totals import DailyTotals
+from seqbet.diagnostics.growing_outcomes import GrowingOutcomes
 from seqbet.diagnostics.imbalance import Imbalance
 from seqbet.diagnostics.missing import MissingByArm, OnlyOnes
 from seqbet.diagnostics.mixed_period import MixedPeriod
@@ -36,6 +37,7 @@ from seqbet.diagnostics.small_arms import SmallArms
 from seqbet.diagnostics.sorted_outcomes import SortedOutcomes
 from seqbet.diagnostics.split import Split
 from seqbet.diagnostics.steady_effect import SteadyEffect
+from seqbet.diagnostics.summed_means import SummedMeans
 from seqbet.diagnostics.ties import Ties
 from seqbet.diagnostics.total_rows import TotalRows
 from seqbet.diagnostics.wide_bounds import WideBounds
@@ -84,7 +86,7 @@ _INTAKE = (
         "intake", Intake, "candidates labels=census watermark=mark", {"differences": Differences()}
     ),
     Saved("differences", Differences, "latest"),
-    Saved("running row", Latest, "arm period values rounded"),
+    Saved("running row", Latest, "arm period values rounded decimals"),
     Saved("labels", LabelCounts, "labels counts declared remarks"),
     Saved("watermark", Watermark, "kind key at pieces", {"place": ()}),
     Saved("latest rows", Piece, "size digest telling source"),
@@ -182,6 +184,8 @@ _SUMMARIES = (
         "open_period open_allocation",
     ),
     Saved("small arms", SmallArms),
+    Saved("growing outcomes", GrowingOutcomes, "arms"),
+    Saved("summed means", SummedMeans, "arms"),
 )
 _METHODS = (
     Saved("mixture", Mixture, "effect"),

@@ -12,7 +12,7 @@ import numpy as np
 from seqbet.game import Bools, Floats, Ints
 from seqbet.reading.columns import Columns
 from seqbet.reading.labels import key_of
-from seqbet.reading.summaries import rounding_slack
+from seqbet.reading.summaries import FEWEST_DECIMALS, decimals_shown, rounding_slack, totals_call
 from seqbet.settings import Settings
 
 # A row's count, its variance and then each of its means, all running.
@@ -23,12 +23,23 @@ MATERIAL, ROWS_TO_TELL = 0.3, 4
 
 @attrs.frozen
 class Latest:
-    """An arm's latest row. `rounded` counts its latest rows in a row that look too coarse."""
+    """An arm's latest row.
+
+    `rounded` counts its latest rows in a row that look too coarse, and `decimals` is the most
+    that its means, or totals, have shown.
+    """
 
     arm: Hashable
     period: float | None
     values: tuple[float, ...]
     rounded: int = 0
+    decimals: int = 0
+
+
+def new_units(earlier: float, counts: Floats) -> tuple[Floats, float]:
+    """What each running count adds to the largest before it, and the largest of all."""
+    largest = np.maximum.accumulate(np.append(earlier, counts))
+    return np.diff(largest), float(largest[-1])
 
 
 @attrs.frozen
@@ -45,10 +56,16 @@ class Differences:
         running = np.array([rows.count, variance, *rows.outcomes])
         own, latest = np.zeros(running.shape), {each.arm: each for each in self.latest}
         codes = np.full(size, -1) if columns.codes is None else columns.codes
-        for code in np.unique(codes).tolist():
+        # A row of no units fills a gap in the calendar. It says nothing, as a missing row does.
+        filled = rows.count > 0
+        for code in np.unique(codes[filled]).tolist():
             arm = None if code < 0 else key_of(columns.census.labels[code])
-            index = np.flatnonzero(codes == code)
+            index = np.flatnonzero(filled & (codes == code))
             start = latest.get(arm, Latest(arm, None, (0.0,) * len(running)))
+            if code < 0 and columns.codes is not None:  # rows with no arm are only counted
+                own[COUNT, index], most = new_units(start.values[COUNT], rows.count[index])
+                latest[arm] = attrs.evolve(start, values=(most,))
+                continue
             series = _Series(columns, settings, index, start, running[:, index])
             own[:, index], latest[arm] = series.differences(), series.latest()
         rows = attrs.evolve(
@@ -70,7 +87,7 @@ class _Series:
         self.columns, self.settings, self.index, self.start = columns, settings, index, start
         assert columns.rows.period is not None
         self.periods = columns.rows.period[index]
-        self.values = np.column_stack([start.values, np.where(running[COUNT] > 0, running, 0.0)])
+        self.values = np.column_stack([start.values, running])
         self.count, self.means = self.values[COUNT], self.values[MEANS]
         self._refuse(
             np.isnan(self.means[:, 1:]).any(axis=0), "a running mean is missing. Fill it in"
@@ -84,22 +101,32 @@ class _Series:
             "there is already a row for this period, or a later one. Running totals need one row "
             "for each period and arm. Add segments up first, or use sequential_family with by=",
         )
-        zero, one = settings.span
-        self.mean_slack = rounding_slack(zero + (one - zero) * self.means) / (one - zero)
-        self.variance_slack = (
-            rounding_slack(self.values[VARIANCE] * (one - zero) ** 2) / (one - zero) ** 2
-        )
+        self._read_digits()
         self.rounded = self._rounded()
+
+    def _read_digits(self) -> None:
+        """How far rounding may have moved each value. `exact` rows are too fine to be refused."""
+        settings, (zero, one) = self.settings, self.settings.span
+        raw, width = zero + (one - zero) * self.means, one - zero
+        totals = raw[0] * self.count
+        shown = decimals_shown(totals[None] if settings.is_total else raw).max(axis=0)
+        self.decimals = np.maximum.accumulate(np.append(self.start.decimals, shown[1:]))
+        # Whole means always give whole totals, which says nothing if the units vary.
+        telling = (self.decimals > 0) | (self.values[VARIANCE] == 0)
+        self.exact = settings.is_total | (telling & (np.abs(totals - np.rint(totals)) < 1e-6))
+        fewest = self.decimals.clip(max=FEWEST_DECIMALS)
+        if not settings.is_total:
+            fewest = np.where(self.exact, FEWEST_DECIMALS, fewest)
+        self.variance_slack = rounding_slack(self.values[VARIANCE] * width**2, fewest) / width**2
+        self.mean_slack = rounding_slack(raw, fewest) / width
+        if settings.is_total:  # whole totals with no variance are counts of events
+            slack = rounding_slack(totals, FEWEST_DECIMALS if settings.variance is None else fewest)
+            self.mean_slack[0] = slack / np.maximum(self.count, 1.0) / width
 
     def _refuse(self, wrong: Bools, problem: str) -> None:
         if wrong.any():
             row, codes = self.index[wrong.argmax()], self.columns.codes
-            labelled = codes is not None and codes[row] >= 0
-            arm = (
-                f" of arm {self.columns.census.labels[codes[row]]!r}"
-                if codes is not None and labelled
-                else ""
-            )
+            arm = "" if codes is None else f" of arm {self.columns.census.labels[codes[row]]!r}"
             at = str(self.columns.at[row]).removesuffix(" 00:00:00")
             raise ValueError(f"At {self.settings.order} {at}{arm}, {problem}.")
 
@@ -109,25 +136,24 @@ class _Series:
             f"the running totals cannot be differenced: {sign}. So earlier units, or their "
             "outcomes, were revised after they were counted. Such a table has no guarantee: an arm "
             "whose units only convert sooner looks better, and old units are bet on again. Build a "
-            "row per period of first exposure, from units whose window has closed",
+            "row per period of first exposure, from units whose window has closed. If the rows "
+            "are that already, leave out cumulative",
         )
 
     def _rounded(self) -> int:
         """Refuse means whose rounding is large beside their noise, unless it is by chance."""
-        zero, one = self.settings.span
         count, mean = self.count[1:], self.means[0, 1:]
-        raw, given = zero + (one - zero) * mean, self.settings.variance is not None
+        given = self.settings.variance is not None
         spread = self.values[VARIANCE, 1:] if given else mean * (1 - mean)
-        whole = np.abs(raw * count - np.rint(raw * count)) < 1e-6
         coarse = count * self.mean_slack[0, 1:] ** 2 / 3 > MATERIAL * spread
         streak = self.start.rounded
-        for i in np.flatnonzero(~whole).tolist() if coarse.any() or streak else ():
+        for i in np.flatnonzero(~self.exact[1:]).tolist() if coarse.any() or streak else ():
             streak = (streak + 1) * int(coarse[i])
             if streak >= ROWS_TO_TELL:
                 self._refuse(
                     np.arange(len(count)) == i,
                     "the running means are rounded too coarsely to be differenced. Pass them "
-                    f"unrounded, or pass totals, as in 'total / {self.settings.count}'",
+                    f"unrounded, or pass totals, as in {totals_call(self.settings, 'total')}",
                 )
         return streak
 
@@ -162,7 +188,8 @@ class _Series:
 
     def latest(self) -> Latest:
         values = tuple(self.values[:, -1].tolist())
-        return Latest(self.start.arm, self.periods[-1].item(), values, self.rounded)
+        period, decimals = self.periods[-1].item(), int(self.decimals[-1])
+        return Latest(self.start.arm, period, values, self.rounded, decimals)
 
 
 def _both(slack: Floats) -> Floats:

@@ -107,7 +107,7 @@ def read_ratio(
 
 def _numbers(column: Column, settings: Settings) -> tuple[Floats, tuple[str, ...]]:
     low, high = settings.bounds
-    if settings.is_total:
+    if settings.is_total and column.name == settings.x:
         return read_numbers(column, Expect(percents=False, thousands=True))
     thousands = max(-low, high) >= 1000 or (settings.clip and high > 1)
     return read_numbers(column, Expect(high <= 1, thousands))
@@ -157,29 +157,36 @@ def _to_cap(
     outside = (values < min(low, stored_low)) | (values > max(high, stored_high))
     if not outside.any():
         return None
+    divided = settings.denominator is not None and column.name != settings.y
     mend = (
         "Set bounds=(lowest, highest) from what you know of one unit's outcome or from earlier "
-        "data, never from this table; or pass clip=True to cap such values."
+        "data, never from this table"
     )
+    is_summary = settings.is_total or settings.cumulative or settings.variance is not None
+    mend += "." if is_summary else "; or pass clip=True to cap such values."
+    for_totals = f"write {totals_call(settings)}"
+    if settings.y is not None:
+        for_totals = "divide each column by the number of units, and name that with count="
     if settings.clip:
-        if settings.is_total or not are_totals(values, outside, settings.bounds, rows, codes):
+        if not are_totals(values, outside, settings.bounds, rows, codes):
             return outside
         mend = (
             "These look like totals, which clip=True would flatten. With count the outcome must "
-            f"be a mean, so write {totals_call(settings)}. If it is a mean already, or "
-            "a value that all of a row's units share, cap it yourself."
+            f"be a mean, so {for_totals}. If it is a mean already, or a value that all of a row's "
+            "units share, cap it yourself."
         )
     elif settings.count is None:
         mend += " If the range is not known, pass bounds=None."
-        mend += f" If rows hold totals of several units, write {totals_call(settings)}."
-    elif not settings.is_total:
-        mend = (
-            f"With count the outcome must be a mean. For totals, write {totals_call(settings)}; "
-            f"wider bounds would give a wrong answer. If it is a mean already: {mend}"
-        )
-    what = (
-        f", whose ratio to {settings.denominator!r} is" if settings.denominator is not None else ","
-    )
+        mend += "" if divided else f" If rows hold totals of several units, {for_totals}."
+    else:
+        if settings.y is None:
+            mend += " If the range is not known, pass bounds=None and variance=."
+        if not divided:
+            mend = (
+                f"With count the outcome must be a mean. For totals, {for_totals}; wider bounds "
+                f"would give a wrong answer. If it is a mean already: {mend}"
+            )
+    what = f", whose ratio to {settings.denominator!r} is" if divided else ","
     where = f"{what} outside bounds=({low:g}, {high:g}) (rows outside: {int(outside.sum()):,})."
     raise column.error(outside.argmax(), f"{where} {mend}")
 

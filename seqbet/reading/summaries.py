@@ -2,22 +2,29 @@
 
 import numpy as np
 
-from seqbet.game import Floats
+from seqbet.game import Floats, Ints
 from seqbet.reading.numbers import Expect, read_numbers
 from seqbet.reading.table import Column
 from seqbet.settings import Settings
 
 # A value with fewer decimals than this is more likely round than rounded.
 FEWEST_DECIMALS = 3
+UNROUNDED = 10
 
 
-def rounding_slack(values: Floats) -> Floats:
+def decimals_shown(values: Floats) -> Ints:
+    decimals = np.full(values.shape, UNROUNDED)
+    for fewer in reversed(range(UNROUNDED)):
+        decimals[np.abs(values - values.round(fewer)) <= 1e-14 * np.abs(values)] = fewer
+    return decimals
+
+
+def rounding_slack(values: Floats, fewest: Ints | int = FEWEST_DECIMALS) -> Floats:
     """How far each value may be from the truth, by the digits that it shows."""
-    slack = np.abs(values) * np.where(values.astype(np.float32) == values, 1e-7, 1e-12)
-    for decimals in range(9, FEWEST_DECIMALS - 1, -1):
-        shown = np.abs(values - values.round(decimals)) <= 1e-15 * np.abs(values)
-        slack = np.where(shown, np.maximum(slack, 0.5 * 10.0**-decimals), slack)
-    return slack
+    with np.errstate(over="ignore"):
+        slack = np.abs(values) * np.where(values.astype(np.float32) == values, 1e-7, 1e-12)
+    decimals = np.maximum(decimals_shown(values), fewest)
+    return np.where(decimals < UNROUNDED, np.maximum(slack, 0.5 * 10.0**-decimals), slack)
 
 
 def means_of_totals(column: Column, totals: Floats, count: Floats) -> Floats:
@@ -47,7 +54,7 @@ def read_variance(column: Column, scaled: Floats, count: Floats, settings: Setti
     spread = variance * (count - 1) / np.maximum(count, 1)
     if len(over := np.flatnonzero(needed & (spread > most))):
         width = high - low if np.isfinite(high - low) else 0.0
-        slack = rounding_slack(variance[over]) + width * rounding_slack(means[over])
+        slack = rounding_slack(variance[over], 2) + width * rounding_slack(means[over], 2)
         if len(over := over[spread[over] > most[over] * (1 + 1e-6) + slack]):
             i = over[0]
             raise column.error(

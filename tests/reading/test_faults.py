@@ -33,7 +33,7 @@ def in_order(times):
 )
 def test_totals_are_not_capped(totals, options):
     table = {"day": [1, 1, 2, 2], "arm": list("ABAB"), "n": [5000] * 4, "y": totals}
-    with pytest.raises(ValueError, match=r"look like totals.*divide it by column 'n'"):
+    with pytest.raises(ValueError, match=r"look like totals.*write 'y / n ~ arm' with count='n'"):
         sb.sequential_test(table, "y ~ arm", count="n", clip=True, **options)
     with pytest.raises(ValueError, match="look like totals"):
         sb.sequential_family(table, "y", group="arm", count="n", clip=True, **options)

@@ -1,0 +1,53 @@
+"""The docs' SQL, from raw logs to a verdict."""
+
+import pandas as pd
+import pytest
+
+import seqbet as sb
+from tests.summaries.tables import DAILY, assert_close
+from tests.summaries.warehouse import QUERY, connect, logs
+
+pytestmark = pytest.mark.filterwarnings("error")
+EXPOSURES, ORDERS = logs()
+CALLS = [
+    {"x": "buyers / users ~ arm", **DAILY},
+    {"x": "revenue / users ~ arm", "variance": "revenue_var", "bounds": None, **DAILY},
+]
+
+
+def queried_on(today):
+    """From the logs as they stand at noon."""
+    now = pd.Timestamp(today) + pd.Timedelta(hours=12)
+    with connect(*(log[log["ts"] < now] for log in (EXPOSURES, ORDERS))) as connection:
+        return connection.sql(QUERY, params={"today": today}).df()
+
+
+def test_the_sql_agrees_with_per_unit():
+    users = sb.per_unit(
+        EXPOSURES, ORDERS, unit="user_id", time="ts", window="7D", values="amount", now="2027-01-22"
+    )
+    # per_unit closes windows one by one, and the query by whole days.
+    users = users[users["ts"] < "2027-01-15"].assign(day=lambda rows: rows["ts"].dt.floor("D"))
+    expected = users.groupby(["day", "arm"], as_index=False).agg(
+        users=("user_id", "size"),
+        buyers=("converted", "sum"),
+        revenue=("amount", "sum"),
+        revenue_var=("amount", "var"),
+    )
+    daily = queried_on("2027-01-22").sort_values(["day", "arm"], ignore_index=True)
+    pd.testing.assert_frame_equal(daily, expected, check_dtype=False, rtol=1e-9)
+    for call, outcome in zip(CALLS, ["converted", "amount"], strict=True):
+        result = sb.sequential_test(daily, **call)
+        assert_close(result, sb.sequential_test(expected, **call))
+        by_row = sb.sequential_test(users, f"{outcome} ~ arm", bounds=call.get("bounds", (0, 1)))
+        assert (result.rejected, result.n) == (by_row.rejected, by_row.n) == (True, len(users))
+        assert by_row.conf_low < result.estimate < by_row.conf_high
+
+
+def test_each_mornings_table_begins_with_the_last():
+    earlier, later = queried_on("2027-01-12"), queried_on("2027-01-22")
+    for call in CALLS:
+        paths = [sb.sequential_test(table, **call).path for table in (later, earlier)]
+        assert [len(path) for path in paths] == [14, 4]
+        # The warehouse adds up in any order, which moves a variance's last bits.
+        pd.testing.assert_frame_equal(paths[0][:4], paths[1], rtol=1e-9)
