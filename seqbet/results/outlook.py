@@ -112,7 +112,7 @@ class _Future:
                 midway = schedule.played + (schedule.left / 2 or schedule.played)
                 idle, betting = idle_share(blocked, midway), with_waiting_rows(betting)
             split = Split(share, idle, settings.relative)
-        population = population_of(comparison, split, schedule.period)
+        population = population_of(comparison, split, schedule)
         return cls(comparison, betting, population, schedule, blocked)
 
     def given(self, effect: float, rng: np.random.Generator) -> tuple[float, float]:

@@ -11,6 +11,7 @@ from seqbet.designs.two_arms import TwoArms
 from seqbet.designs.unbounded import UnboundedArms, UnboundedRows
 from seqbet.engine.forecast.bounded import Bounded
 from seqbet.engine.forecast.split import Split
+from seqbet.engine.forecast.strides import Schedule
 from seqbet.engine.forecast.unbounded import Unbounded
 from seqbet.engine.lane_sums import LaneMoments
 from seqbet.engine.sums import Sums
@@ -18,7 +19,9 @@ from seqbet.history import FullHistory
 from seqbet.methods.mixture.grid import default_grid
 
 
-def population_of(comparison: Comparison, split: Split | None, period: int) -> Bounded | Unbounded:
+def population_of(
+    comparison: Comparison, split: Split | None, schedule: Schedule
+) -> Bounded | Unbounded:
     """`split` is None unless there are two arms, in order of arrival."""
     settings, design = comparison.settings, comparison.betting.design
     if settings.relative and not sum(comparison.betting.slopes or ()) > 0:
@@ -29,12 +32,14 @@ def population_of(comparison: Comparison, split: Split | None, period: int) -> B
     regression = design.regression if isinstance(design, TwoArms | UnboundedArms) else None
     residual = math.inf if regression is None else _residual_variance(regression)
     if not settings.learnt:
-        return _bounded(comparison, split, period, residual)
+        return _bounded(comparison, split, schedule.period, residual)
     if isinstance(design, Summaries):
         population = Unbounded.of_summaries(design)
     else:
         assert isinstance(design, UnboundedArms | UnboundedRows)
         population = Unbounded.of_rows(design, _plain_means(comparison, split), residual)
+        played = schedule.played
+        population = population.widened(played, played + (schedule.left or played))
     return population if split is None else population.between(split, comparison.estimate)
 
 

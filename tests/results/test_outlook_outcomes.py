@@ -154,7 +154,7 @@ CASES = {
     "pairs": Case(pairs, 0.06, 0.06, FREE),
     "days": Case(spend, 0.1, 0.1, FREE | DAILY),
     "days' lift": Case(spend, 0.1, 0.1, FREE | LIFT | DAILY),
-    "bounded days": Case(spend, 0.12, 0.12, DAILY | {"bounds": (0, 300)}, most=40_000),
+    "bounded days": Case(spend, 0.12, 0.12, DAILY | {"bounds": (0, 100)}, most=24_000),
     "bounded days' lift": Case(scores, 0.05, 0.05, DAILY | LIFT | {"bounds": (0, 10)}),
     "one sample's days": Case(single, 0.03, 1.03, DAILY | {"bounds": (0, 30), "mu": 1}),
     "equivalent days": Case(spend, 0.0, 0.0, FREE | DAILY | {"margin": 0.11}),

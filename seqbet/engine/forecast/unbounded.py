@@ -9,7 +9,7 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.designs.learnt_range import LearntRange, SymmetricRange
+from seqbet.designs.learnt_range import REACH, LearntRange, SymmetricRange
 from seqbet.designs.summaries import COUNT, MEAN, SQUARES, Summaries
 from seqbet.designs.unbounded import UnboundedArms, UnboundedRows
 from seqbet.engine.forecast.split import Split, TwoValues
@@ -79,6 +79,20 @@ class Unbounded:
             up,
             residual / usual**2,
         )
+
+    def widened(self, played: int, later: int) -> "Unbounded":
+        """With the range after `later` rows, as it is near a horizon that it limits bets most.
+
+        An extreme goes on growing as the power of the rows that took it from one standard
+        deviation to where it is, which is at most their square root.
+        """
+
+        def grown(distance: float) -> float:
+            extreme = max(distance / (REACH * math.sqrt(self.variance)), 1.0)
+            power = min(math.log(extreme) / math.log(max(played, 2)), 0.5)
+            return distance * math.pow(later / played, power)
+
+        return attrs.evolve(self, down=grown(self.down), up=grown(self.up))
 
     def between(self, split: Split, estimate: float) -> "Unbounded":
         """For two arms, whose effect so far is `estimate`."""
