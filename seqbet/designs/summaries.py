@@ -29,7 +29,9 @@ OPENING_SPREADS = np.array([1.0, 0.25, 0.06])
 # A period's variance counts as at least this share of its arm's so far.
 LEAST_OF_USUAL = 0.8
 # An arm is large enough from this many units, and from this many over its squared variation.
-LEAST_UNITS, LEAST_EFFECTIVE = 50, 100.0
+LEAST_UNITS, LEAST_EFFECTIVE = 50, 1000.0
+# Much of the skew cancels between two arms whose variances are within this factor.
+ALIKE, LEAST_EFFECTIVE_IF_ALIKE = 2.0, 100.0
 
 
 @kernel
@@ -270,7 +272,10 @@ class Summaries:
         floored = np.logical_and.accumulate((cells[MEAN] >= self.lowest).all(axis=1))[:, None]
         count = so_far[COUNT]
         height = _ratio(so_far[MEAN], count) - (self.lowest if math.isfinite(self.lowest) else 0.0)
-        steady = (count * height) ** 2 >= LEAST_EFFECTIVE * so_far[SQUARES]
+        variance = _ratio(so_far[SQUARES], count)
+        alike = (self.arms == 2) & (variance.max(axis=1) <= ALIKE * variance.min(axis=1))
+        least = np.where(alike, LEAST_EFFECTIVE_IF_ALIKE, LEAST_EFFECTIVE)[:, None]
+        steady = count * height**2 >= least * variance
         steady = (steady & (height > 0)) | ~floored | math.isinf(self.lowest)
         large = np.flatnonzero((steady & (count >= LEAST_UNITS)).all(axis=1))
         return attrs.evolve(

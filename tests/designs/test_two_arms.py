@@ -101,7 +101,7 @@ def test_rounds_match_a_plain_reference():
         for i in range(max(start, first_bet), end):
             p, c = a[i:end].mean(), y[:i].mean()
             room = max((1 - p) * c, p * (1 - c)), max((1 - p) * (1 - c), p * c)
-            dealt = [column[i] for column in attrs.astuple(rounds)]
+            dealt = [column[i] for column in attrs.astuple(rounds) if column is not None]
             assert dealt == pytest.approx([(a[i] - p) * (y[i] - c), p * (1 - p), *room, end])
         start = end
     assert len(rounds.n) == start

@@ -75,6 +75,7 @@ def test_a_horizon_narrows_the_last_interval(call, horizon):
 
 
 @each_call
+@pytest.mark.filterwarnings("ignore:The sample is too small")
 def test_later_days_change_no_earlier_round(call):
     table = table_for(call, LOG)
     whole = sb.sequential_test(table, **call).path

@@ -11,12 +11,12 @@ That is what lets a few nulls stand for all in an interval. Related: Koning and 
 """
 
 import math
-from statistics import NormalDist
 
 import numpy as np
 
-from seqbet.game import LEAST_LOSS, Floats, Periods, Rounds, Stakes
+from seqbet.game import LEAST_LOSS, Floats, Periods, Rounds, Side, gain
 from seqbet.jit import formula, kernel
+from seqbet.methods.mixture import normal_hedge
 from seqbet.methods.mixture.lanes import log_mean_exp
 
 # Saved monitors go on with the constants of this file, so they must not change.
@@ -24,8 +24,6 @@ MOST_AT_RISK = 0.999
 STEEPEST = 3.5
 # The threshold as a share of the hedge's target. Less stops sooner, and has less power.
 THRESHOLD_OVER_TARGET = 0.73
-# A period is the last if what is left after it is at most this share of it.
-NEGLIGIBLE = 0.1
 # A bettor with less stops, which keeps subnormal numbers, and their slowness, out of the loops.
 BROKE = 1e-30
 
@@ -135,43 +133,24 @@ def period_fraction(p: float, pace: float, loss: float) -> float:
 
 @kernel
 def _play_periods(
-    gains: Floats, units: Floats, pace: Floats, loss: Floats, p: float, out: Floats
+    stakes: Side, units: Floats, pace: Floats, side: float, m: float, p: float, out: Floats
 ) -> None:
+    payoff, weight, room = stakes
     for i in range(len(pace)):
-        fraction, growth = period_fraction(p, pace[i], loss[i]), 0.0
-        for kind in range(units.shape[1] if fraction > 0.0 else 0):
-            growth += units[i, kind] * math.log1p(fraction * gains[i, kind])
-        out[1, i] = p * fraction / loss[i]
+        loss = max(room[i, 0] + side * m * weight[i, 0], LEAST_LOSS)
+        fraction, growth = period_fraction(p, pace[i], loss), 0.0
+        for k in range(units.shape[1] if fraction > 0.0 else 0):
+            if units[i, k] > 0.0:
+                won = gain(payoff[i, k], weight[i, k], room[i, k], side, m)
+                growth += units[i, k] * math.log1p(fraction * won)
+        out[1, i] = p * fraction / loss
         p = out[0, i] = p * math.exp(min(max(growth, -600.0), 600.0)) if growth > -600.0 else 0.0
-
-
-def _play_normal_periods(periods: Periods, side: float, m: float, p: float) -> Floats:
-    """If a period's sum is normal, p can move as the chance of the end point itself does.
-
-    So nothing is lost to a frozen bet. The last period aims at the threshold, and not past it.
-    """
-    assert periods.to_come is not None
-    normal, out = NormalDist(), np.zeros((2, len(periods.n)))
-    (payoff, weight), sizes, to_come = periods.totals(), periods.sizes, periods.to_come
-    last = to_come.left - sizes <= NEGLIGIBLE * sizes
-    rest = np.where(last, 0.0, to_come.left - sizes) * to_come.variance
-    live = np.where(to_come.left > 0, periods.squares(m), 0.0)
-    rounds = (side * (payoff - m * weight)).tolist(), live.tolist(), rest.tolist()
-    for i, (z, variance, later) in enumerate(zip(*rounds, strict=True)):
-        aim = 1.0 if later else THRESHOLD_OVER_TARGET * (1 + 1e-9)
-        if variance > 0 and BROKE < p < aim * (1 - 1e-12):
-            score, spread = normal.inv_cdf(p / aim), math.sqrt(variance + later)
-            out[1, i] = aim * normal.pdf(score) / spread
-            ahead = score * spread + z
-            p = normal.cdf(ahead / math.sqrt(later)) if later else aim * (ahead > 0)
-        out[0, i] = p
-    return out
 
 
 def play_periods(periods: Periods, side: float, m: float, p: float) -> Floats:
     """Rows for one side's p after every period, and for its stake on each unit."""
     if periods.normal:
-        return _play_normal_periods(periods, side, m, p)
+        return normal_hedge.play(periods, side, m, p, THRESHOLD_OVER_TARGET)
     first_stake = None
     if (opening := periods.opening) is not None and p > 0:
         assert opening.to_come is not None
@@ -185,23 +164,27 @@ def play_periods(periods: Periods, side: float, m: float, p: float) -> Floats:
         p *= math.exp(min(float(log_mean_exp(logs)), 600.0))
     assert periods.to_come is not None
     out = np.empty((2, len(periods.n)))
-    loss = np.ascontiguousarray(periods.largest_loss(side, m)[:, 0])
     _play_periods(
-        periods.gains(side, m), periods.units_on(side), periods.to_come.pace, loss, p, out
+        periods.seen_from(side), periods.units_on(side), periods.to_come.pace, side, m, p, out
     )
     if first_stake is not None:
         out[1, 0] = first_stake
     return out
 
 
-def play_nulls(rounds: Stakes, side: float, nulls: Floats, p: Floats, peak: Floats) -> None:
+def play_nulls(
+    rounds: Rounds | Periods, side: float, nulls: Floats, p: Floats, peak: Floats
+) -> None:
     """Play one side against each null, updating its `p` and `peak` in place."""
-    assert rounds.to_come is not None
     if isinstance(rounds, Periods):
+        if rounds.normal:
+            rounds = normal_hedge.play_up_to_the_last(rounds, side, nulls, p, peak)
         for k, m in enumerate(nulls.tolist() if len(rounds.n) else ()):
-            path = play_periods(rounds.against(m), side, 0.0, float(p[k]))[0]
+            periods, null = (rounds, m) if rounds.slopes is None else (rounds.against(m), 0.0)
+            path = play_periods(periods, side, null, float(p[k]))[0]
             p[k], peak[k] = min(path[-1], 1.0), max(peak[k], path.max())
         return
+    assert rounds.to_come is not None
     pace = rounds.to_come.pace[: np.count_nonzero(rounds.to_come.left)]
     if rounds.slopes is None:
         stakes = *rounds.seen_from(side), rounds.room(-side)
