@@ -134,6 +134,11 @@ class Settings:
         given = {**options, "x": x, "y": y}
         order = given.pop("order", None)
         checked = {name: _CHECKS.get(name, _one_name)(name, given[name]) for name in given}
+        if checked.get("clip") and checked.get("bounds") == (-math.inf, math.inf):
+            raise ValueError(
+                "clip=True caps values at the bounds, but there are none. Leave it out, as a "
+                "learnt range does its own capping; or pass bounds=(lowest, highest)."
+            )
         # A tuple may be one column's name, which only the table can say.
         return cls(**checked).ordered_by([order] if isinstance(order, Hashable) else order)
 

@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 import seqbet as sb
@@ -60,3 +61,16 @@ def test_other_spellings():
 def test_a_misspelt_option_of_a_call_on_top():
     with pytest.raises(TypeError, match="Did you mean 'bounds'"):
         sb.monitor("x", mu=0.5, bound=(0, 2))
+
+
+def test_clip_needs_a_bound_to_cap_at():
+    table = {"spend": [3.0, -1.0, 40.0, 2.0], "rate": [0.0, 2.0, 1.0, 0.0]}
+    for bounds in (None, (-np.inf, np.inf)):
+        with pytest.raises(ValueError, match="there are none"):
+            sb.sequential_test(table, "spend", mu=1, bounds=bounds, clip=True)
+        with pytest.raises(ValueError, match="there are none"):
+            sb.sequential_family(table, "spend", mu=1, bounds=bounds, clip=True)
+    floored = sb.sequential_test(table, "spend", mu=1, bounds=(0, np.inf), clip=True)
+    assert floored.estimate == 11.25
+    family = sb.sequential_family(table, list(table), mu=0.5, bounds={"spend": None}, clip=True)
+    assert family["estimate"].tolist() == [11, 0.5]

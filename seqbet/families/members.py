@@ -87,7 +87,12 @@ def settings_by_metric(metrics: Sequence[Hashable], options: Mapping[str, Any]) 
             f"variance={{{metrics[0]!r}: {shared['variance']!r}}}. A rate needs none."
         )
     own = [{name: v[metric] for name, v in varying.items() if metric in v} for metric in metrics]
-    return [Settings.of(m, None, shared | given) for m, given in zip(metrics, own, strict=True)]
+    # One clip serves the metrics that have bounds of their own, and passes over the others.
+    late: dict[str, Any] = (
+        {"clip": checks.flag("clip", shared.pop("clip", False))} if "bounds" in varying else {}
+    )
+    each = (Settings.of(m, None, shared | given) for m, given in zip(metrics, own, strict=True))
+    return [attrs.evolve(settings, **late) for settings in each]
 
 
 def choose_comparisons(

@@ -187,7 +187,7 @@ class SequentialResult:
         Returns:
             A row per effect: `effect`; `rows_left`, the median until a verdict (inf if none is
             in reach, 0 if there is one); `expected_at`, when that will be if `order` holds
-            times; and `chance`, of a verdict by the horizon if there is one.
+            times; and `chance`, of a verdict by the horizon if there is one (0 if it came later).
         """
         return outlook(self._comparison, effect, rng)
 

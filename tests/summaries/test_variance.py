@@ -1,6 +1,7 @@
 """A table with a count, a mean and a variance, as an analyst would pass it."""
 
 import math
+import warnings
 
 import duckdb
 import numpy as np
@@ -75,8 +76,8 @@ def test_a_horizon_narrows_the_last_interval(call, horizon):
 
 
 @each_call
-@pytest.mark.filterwarnings("ignore:The sample is too small")
 def test_later_days_change_no_earlier_round(call):
+    warnings.filterwarnings("ignore", "The sample .*too small")  # as a day or two alone are
     table = table_for(call, LOG)
     whole = sb.sequential_test(table, **call).path
     for day in table["day"].unique()[[0, 1, 5]]:
