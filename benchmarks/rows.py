@@ -52,11 +52,19 @@ def fixed_rows(scenario: Scenario) -> float:
 
 
 def ten_scenarios() -> None:
-    names = ["Default", "`Mixture(effect=)`", "`ftrl`", "`ons`", "ville", "Fixed size"]
+    names = [
+        "Default",
+        "`Mixture(effect=)`",
+        "`ftrl`",
+        "`ons`",
+        "`newton_barrier`",
+        "ville",
+        "Fixed size",
+    ]
     header("Rounds to rejection, as multiples of the oracle's", "Scenario", "Oracle", *names)
     ratios = []
     for name, scenario in SCENARIOS.items():
-        methods = ["mixture", sb.Mixture(effect=scenario.effect), "ftrl", "ons"]
+        methods = ["mixture", sb.Mixture(effect=scenario.effect), "ftrl", "ons", "newton_barrier"]
         ours = mean_rows(scenario.sample, scenario.max_rounds, methods=methods, **scenario.options)
         ratios.append(
             np.array([*ours, ville_rows(scenario), fixed_rows(scenario)]) / scenario.oracle
@@ -68,8 +76,26 @@ def ten_scenarios() -> None:
         )
     mean, worst = np.exp(np.log(ratios).mean(axis=0)), np.max(ratios, axis=0)
     row("**Geometric mean**", "", *(f"**{r:.2f}**" for r in mean))
-    row("Target for the mean", "", against(mean[0], 1.5), against(mean[1], 1.25), *[""] * 4)
-    row("Target for the worst", "", against(worst[0], 1.85), *[""] * 5)
+    row(
+        "Target for the mean",
+        "",
+        against(mean[0], 1.5),
+        against(mean[1], 1.25),
+        "",
+        "",
+        against(mean[4], 1.8),
+        "",
+        "",
+    )
+    row("Target for the worst", "", against(worst[0], 1.85), *[""] * 6)
+    behind = max(each[4] / min(each[2:4]) for each in ratios)
+    row(
+        "Worst, over the better of `ftrl` and `ons`",
+        *[""] * 5,
+        f"{behind:.2f}, {against(behind, 1.1)}",
+        "",
+        "",
+    )
 
 
 def daily_against_row_level(day: int, **options) -> float:

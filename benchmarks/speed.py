@@ -57,6 +57,10 @@ def beside_peers() -> None:
     for method, limit in {"mixture": 2, "ftrl": 4, "oftrl": 4, "ons": 4}.items():
         ours = partial(sb.sequential_test, table, method=method)
         compare(f"A million pairs, `{method}`", "`ttest_ind`", ours, ttest, limit)
+    newton, ftrl = (
+        partial(sb.sequential_test, table, method=m) for m in ("newton_barrier", "ftrl")
+    )
+    compare("A million pairs, `newton_barrier`", "`ftrl`", newton, ftrl, 3)
     with_interval = lambda: sb.sequential_test(table).conf_low  # noqa: E731
     compare("A million pairs, with the interval", "`ttest_ind`", with_interval, ttest, None)
     default = partial(sb.sequential_test, table)

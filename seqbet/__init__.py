@@ -19,6 +19,8 @@ __all__ = [
     "Mixture",
     "MixtureState",
     "Monitor",
+    "NewtonBarrier",
+    "NewtonBarrierState",
     "OFTRLState",
     "ONSState",
     "SequentialResult",
@@ -27,6 +29,7 @@ __all__ = [
     "ftrl_barrier_step",
     "mixture_step",
     "monitor",
+    "newton_barrier_step",
     "oftrl_step",
     "ons_step",
     "per_unit",
@@ -40,6 +43,7 @@ from seqbet.methods import Method
 from seqbet.methods.bettor import Bettor
 from seqbet.methods.ftrl import FTRL, FTRLState, ftrl_barrier_step
 from seqbet.methods.mixture import Mixture, MixtureState, mixture_step
+from seqbet.methods.newton_barrier import NewtonBarrier, NewtonBarrierState, newton_barrier_step
 from seqbet.methods.oftrl import OFTRL, OFTRLState, oftrl_step
 from seqbet.methods.ons import ONSState, ons_step
 

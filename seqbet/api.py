@@ -77,8 +77,9 @@ def sequential_test(
         relative: Make `estimate`, the interval, `mu` and `Mixture(effect=)` lifts over the
             control, so that 0.02 is 2%. For two arms, and outcomes that are never negative.
         clip: Cap values outside `bounds` instead of raising. The capped mean is then tested.
-        method: "mixture", "ftrl", "oftrl", "ons", "co96" or "oj23"; or `Mixture(effect=)`,
-            `FTRL(eta=)`, `OFTRL(eta=, hint=)`; or your own `Bettor`.
+        method: "mixture", "ftrl", "oftrl", "ons", "co96", "oj23" or "newton_barrier"; or
+            `Mixture(effect=)`, `FTRL(eta=)`, `OFTRL(eta=, hint=)`, `NewtonBarrier(eta=)`; or your
+            own `Bettor`.
         alpha: The chance of ever rejecting a true null.
         order: The column that gives arrival order, or a list in which later columns break ties,
             such as ["day", "user"]. By default, the order of the rows.

@@ -27,6 +27,7 @@ def methods(alternative="two-sided", effect=0.01):
     """Every method, by name."""
     return {
         **{name: name for name in ("mixture", "ftrl", "oftrl", "ons", "co96", "oj23")},
+        "newton_barrier": "newton_barrier",
         "lagged": sb.OFTRL(hint="lagged"),
         "aimed": sb.Mixture(effect=-effect if alternative == "less" else effect),
         "own": Follower(one_sided=alternative != "two-sided"),

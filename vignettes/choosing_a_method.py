@@ -41,12 +41,12 @@ def rounds_needed(sample, methods, **options):
     return runs["stopping_time"].fillna(LIMIT).groupby(runs["method"], sort=False).mean()
 
 
-METHODS = ["mixture", "ftrl", "oftrl", "ons", "co96", "oj23"]
+METHODS = ["mixture", "ftrl", "oftrl", "ons", "co96", "oj23", "newton_barrier"]
 needed = pd.DataFrame({name: rounds_needed(sample, METHODS) for name, sample in CASES.items()}).T
 needed.rename_axis("case").round(1)
 
 # %% [markdown]
-# ## Where the barrier methods win
+# ## Where the paper's barrier methods win
 #
 # ONS may stake at most half of what is legal. The barrier methods may stake nearly all of it,
 # which pays when outcomes vary little within their bounds. They also do well on one sample with a
@@ -73,7 +73,7 @@ The default needs {ordinary["mixture"]:,.0f}.""")
 # the edge of the range the barrier damps the steps. In the middle nothing does, so when the best
 # bet is small, the bet swings around it for ever, and the swings cost more than the effect pays.
 
-# %% tags=["hide"] alt="Bets and wealth of FTRL and the mixture, on a large and a small effect"
+# %% tags=["hide"] alt="Bets and wealth of three methods, on a large and a small effect"
 wins, losses = 0.35 * 0.7, 0.3 * 0.65
 SHOWN = {
     "scores that overlap": (300, 1),
@@ -82,7 +82,11 @@ SHOWN = {
 axes = plt.subplots(2, 2, figsize=(9, 5.4), sharex="col")[1]
 for (top, bottom), (name, (n, best)) in zip(axes.T, SHOWN.items(), strict=True):
     table = CASES[name](np.random.default_rng(0), n)
-    for method, color, width in (("ftrl", "C1", 0.7), ("mixture", "C0", 1.8)):
+    for method, color, width in (
+        ("ftrl", "C1", 0.7),
+        ("mixture", "C0", 2.6),
+        ("newton_barrier", "C2", 1),
+    ):
         path = sb.sequential_test(table, method=method).path
         top.plot(path["n"], path["bet"], color=color, lw=width, label=method)
         bottom.semilogy(path["n"], path["wealth"], color=color, lw=width)
@@ -117,6 +121,17 @@ ax.yaxis.set_major_formatter("{x:g}")
 ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 # %% [markdown]
+# ## A barrier method whose bets settle
+#
+# `newton_barrier` is not in the paper. It keeps the barrier, and also the curvature of past losses,
+# so its steps shrink as the rounds add up. In the first figure its bet comes to rest.
+
+# %% tags=["prose"]
+print(f"""On the overlapping scores it needs {overlap["newton_barrier"]:.0f} rounds, close to FTRL's
+{overlap["ftrl"]:.0f}. On 35% against 30% it needs {ordinary["newton_barrier"]:,.0f}, where ONS
+needs {ordinary["ons"]:,.0f} and the default {ordinary["mixture"]:,.0f}.""")
+
+# %% [markdown]
 # The mixture has no rate to choose. It splits its wealth over many constant bets, and the ones
 # that suit the data come to own it, so its bet settles wherever the best one is.
 #
@@ -141,6 +156,7 @@ with less than a fifth of the default's wealth.""")
 # %% [markdown]
 # ## So which?
 #
-# Use the default, with `effect=` if you planned for one. Use the barrier methods to study them,
-# or when you know that the best bet is large. Choose before you see the data: trying one method
-# and then another can double the error rate.
+# Use the default, with `effect=` if you planned for one. If you want a single bet with a small
+# state, use `newton_barrier`. Use the paper's barrier methods to study them, or when you know that
+# the best bet is large. Choose before you see the data: trying one method and then another can
+# double the error rate.

@@ -46,6 +46,22 @@ print(f"compiled: stop at {result.stopping_time}, log wealth {result.log_e_value
 # `ons_step` and `mixture_step` work the same way. For the one-sided null "the mean is at most
 # `mu`", start from `FTRLState(one_sided=True)` and play `g = mu - x`.
 #
+# ## A bet that settles
+#
+# On a small effect FTRL's bet never stops swinging. `newton_barrier_step`, which is not in the
+# paper, also keeps the `curvature` of past losses, and its steps shrink as that grows.
+
+# %%
+coins = np.random.default_rng(1).random((2, 5000)) < [[0.35], [0.3]]
+small: list[float] = (1.0 * coins[0] - coins[1]).tolist()
+
+swinging = list(accumulate(small, sb.ftrl_barrier_step, initial=sb.FTRLState()))
+settling = list(accumulate(small, sb.newton_barrier_step, initial=sb.NewtonBarrierState()))
+for name, run in ("ftrl", swinging), ("newton_barrier", settling):
+    bets = [state.theta for state in run[-100:]]
+    print(f"{name}: last bets {min(bets):.2f} to {max(bets):.2f}, wealth {run[-1].wealth:.3g}")
+
+# %% [markdown]
 # ## Giving OFTRL a hint
 #
 # OFTRL adds a guess of the next gradient to the sum of past ones. Its own guess is the latest

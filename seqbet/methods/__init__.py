@@ -9,6 +9,7 @@ from seqbet.methods.bettor import Bettor, Custom
 from seqbet.methods.ftrl import FTRL
 from seqbet.methods.hindsight import CO96, OJ23
 from seqbet.methods.mixture import Mixture
+from seqbet.methods.newton_barrier import NewtonBarrier
 from seqbet.methods.oftrl import OFTRL
 from seqbet.methods.ons import ONS
 
@@ -24,10 +25,12 @@ __all__ = [
     "name_of",
 ]
 
-MethodName: TypeAlias = Literal["mixture", "ftrl", "ftrl_barrier", "oftrl", "ons", "co96", "oj23"]
-Method: TypeAlias = MethodName | Mixture | FTRL | OFTRL | Bettor
+MethodName: TypeAlias = Literal[
+    "mixture", "ftrl", "ftrl_barrier", "oftrl", "ons", "co96", "oj23", "newton_barrier"
+]
+Method: TypeAlias = MethodName | Mixture | FTRL | OFTRL | NewtonBarrier | Bettor
 """Anything that `method=` accepts."""
-MethodRecord: TypeAlias = Mixture | FTRL | OFTRL | ONS | CO96 | OJ23 | Custom
+MethodRecord: TypeAlias = Mixture | FTRL | OFTRL | ONS | CO96 | OJ23 | NewtonBarrier | Custom
 
 BY_NAME: dict[str, MethodRecord] = {
     "mixture": Mixture(),
@@ -37,6 +40,7 @@ BY_NAME: dict[str, MethodRecord] = {
     "ons": ONS(),
     "co96": CO96(),
     "oj23": OJ23(),
+    "newton_barrier": NewtonBarrier(),
 }
 
 
@@ -60,7 +64,7 @@ def name_of(method: MethodRecord) -> str:
     """The method's name in printouts and tables, with any settings that are not the default."""
     if isinstance(method, Custom):
         return type(method.bettor).__name__
-    name = type(method).__name__.lower()
+    name = next(name for name, default in BY_NAME.items() if type(default) is type(method))
     defaults = attrs.asdict(BY_NAME[name])
     changed = [f"{k}={v!r}" for k, v in attrs.asdict(method).items() if v != defaults[k]]
     return f"{name}({', '.join(changed)})" if changed else name

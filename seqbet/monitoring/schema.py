@@ -52,6 +52,7 @@ from seqbet.methods.mixture.constant_bets import Mixture, PeriodLanes, RoundLane
 from seqbet.methods.mixture.grid import Grid
 from seqbet.methods.mixture.horizon import Hedged
 from seqbet.methods.mixture.kelly import Aimed
+from seqbet.methods.newton_barrier import NewtonBarrier, NewtonBarrierState
 from seqbet.methods.oftrl import OFTRL, OFTRLState
 from seqbet.methods.ons import ONS, ONSState
 from seqbet.monitoring.intake import Intake
@@ -197,6 +198,8 @@ _METHODS = (
     Saved("ftrl state", FTRLState, f"{_STEP} eta gradient_sum"),
     Saved("oftrl", OFTRL, "eta hint"),
     Saved("oftrl state", OFTRLState, f"{_STEP} eta hint gradient_sum last_gradient"),
+    Saved("newton barrier", NewtonBarrier, "eta"),
+    Saved("newton barrier state", NewtonBarrierState, f"{_STEP} eta slope curvature"),
     Saved("ons", ONS),
     Saved("ons state", ONSState, f"{_STEP} curvature"),
 )

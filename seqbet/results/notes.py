@@ -52,9 +52,10 @@ def _on_evidence(comparison: Comparison) -> Iterator[str]:
         )
     if isinstance(settings.method, FTRL | OFTRL) and betting.log_wealth < NEARLY_BROKE:
         yield (
-            "This method has lost nearly all its wealth, as barrier methods do when the effect is "
-            "small or absent, and more rows are unlikely to help. Use the default method for the "
-            "next experiment. Do not try it on this one: that can double the error rate."
+            "This method has lost nearly all its wealth, as the paper's barrier methods do when "
+            "the effect is small or absent, and more rows are unlikely to help. Use the default "
+            "method, or 'newton_barrier', for the next experiment. Do not try another on this "
+            "one: that can double the error rate."
         )
     elif betting.stop is not None:
         yield from _on_disagreement(comparison, low, high)

@@ -19,6 +19,12 @@ STEPS = {
         sb.OFTRL(hint="lagged"),
     ),
     "ons": (sb.ons_step, sb.ONSState, "ons"),
+    "newton": (sb.newton_barrier_step, sb.NewtonBarrierState, "newton_barrier"),
+    "bold newton": (
+        sb.newton_barrier_step,
+        functools.partial(sb.NewtonBarrierState, eta=9),
+        sb.NewtonBarrier(9),
+    ),
     "mixture": (sb.mixture_step, sb.MixtureState, "mixture"),
 }
 every_step = pytest.mark.parametrize(("step", "state", "method"), STEPS.values(), ids=STEPS)
@@ -84,6 +90,7 @@ def test_the_wrong_state_is_refused():
     ("make", "message"),
     [
         (lambda: sb.FTRL(eta=0), "eta must be above 0"),
+        (lambda: sb.NewtonBarrier(eta=-1), "eta must be above 0"),
         (lambda: sb.OFTRLState(eta=math.nan), "eta must be a finite"),
         (lambda: sb.OFTRL(hint="laged"), "Did you mean 'lagged'"),
         (lambda: sb.FTRLState(theta=1.0), "theta must lie in"),

@@ -39,7 +39,7 @@ def reloaded(watch, file):
 def test_saving_between_batches_changes_nothing(design, file):
     rows = table(0, 500)
     for name in ["mixture", "aimed"] + (
-        [] if "count" in DESIGNS[design] else ["ftrl", "lagged", "ons"]
+        [] if "count" in DESIGNS[design] else ["ftrl", "lagged", "ons", "newton_barrier"]
     ):
         kept = saved = sb.monitor(**DESIGNS[design], method=methods()[name])
         for batch in (rows[:1], rows[1:333], rows[333:]):
