@@ -1,12 +1,8 @@
 """Speed and memory on tables in memory, as ratios to statsmodels and ville."""
 
-import compileall
-import subprocess
-import sys
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,6 +11,7 @@ from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.weightstats import ttest_ind
 
 import seqbet as sb
+from benchmarks.release import python_of_release, python_of_today
 from benchmarks.timing import against, best_times, duration, header, row
 
 MILLION = 1_000_000
@@ -45,10 +42,6 @@ def compare(
     row(task, duration(mine), rival, duration(other), f"{mine / other:.2g}", target)
 
 
-def python(code: str) -> Call:
-    return partial(subprocess.run, [sys.executable, "-c", code], check=True, capture_output=True)
-
-
 def beside_peers() -> None:
     header("Time beside other tools", "Task", "seqbet", "Rival", "Its time", "Ratio", "Target")
     table = pairs(MILLION)
@@ -61,9 +54,8 @@ def beside_peers() -> None:
         partial(sb.sequential_test, table, method=m) for m in ("newton_barrier", "ftrl")
     )
     compare("A million pairs, `newton_barrier`", "`ftrl`", newton, ftrl, 3)
-    with_interval = lambda: sb.sequential_test(table).conf_low  # noqa: E731
-    compare("A million pairs, with the interval", "`ttest_ind`", with_interval, ttest, None)
     default = partial(sb.sequential_test, table)
+    compare("A million pairs, printed", "`ttest_ind`", lambda: str(default()), ttest, 4)
     aimed = partial(default, horizon=MILLION)
     compare("A million pairs, with `horizon`", "the default", aimed, default, 4)
     printed = lambda: str(aimed()), lambda: str(default())
@@ -81,7 +73,7 @@ def beside_peers() -> None:
     one_sample = partial(sb.sequential_test, x, mu=0.5)
     rival = "`ville.BettingTest`", lambda: ville.BettingTest(0.5).fit(x).p_values_
     compare("A million values", rival[0], one_sample, rival[1], 1 / 4)
-    compare("A million values, with `path`", rival[0], lambda: one_sample().path, rival[1], None)
+    compare("A million values, with `path`", rival[0], lambda: one_sample().path, rival[1], 1)
     compare(
         "`intervals()` on 10,000 values",
         "`ville.BettingCS`",
@@ -89,19 +81,21 @@ def beside_peers() -> None:
         lambda: ville.BettingCS().fit(x[:10_000]),
         1 / 10,
     )
-    compileall.compile_dir(Path(sb.__file__).parent, quiet=1)  # as an installer does
     first_test = "import seqbet; result = seqbet.sequential_test([0.2, 0.9, 0.7], mu=0.5)"
-    rival = "import `weightstats`", python("import statsmodels.stats.weightstats")
-    compare("Import and a first test", rival[0], python(first_test), rival[1], 1, 3)
+    rival = "import `weightstats`", python_of_today("import statsmodels.stats.weightstats")
+    compare("Import and a first test", rival[0], python_of_today(first_test), rival[1], 1, 3)
     compare(
-        "The same, printed", rival[0], python(first_test + "; print(result)"), rival[1], None, 3
+        "The same, printed",
+        rival[0],
+        python_of_today(first_test + "; print(result)"),
+        rival[1],
+        None,
+        3,
     )
+    demo = "import seqbet as s; print(s.sequential_test(s.example_data(), 'converted ~ variant'))"
+    cold = (run(demo, empty_cache=True) for run in (python_of_today, python_of_release))
+    compare("A first printed result, with nothing compiled", "release 0.1.0", *cold, 0.5, 1)
     family()
-    simulate = partial(sb.simulate, lambda rng, n: rng.random(n), mu=0.5, progress=False)
-    for n, runs in ((3000, 1000), (200_000, 200)):
-        run = partial(simulate, n=n, runs=runs)
-        task = f"`simulate`, {runs:,} runs of {n:,} rows"
-        compare(task, "the same on one thread", run, partial(run, threads=1), None, 1)
 
 
 def family() -> None:
@@ -166,8 +160,6 @@ def waiting_times() -> None:
         plt.close("all")
 
     header("Calls with no rival", "Task", "Time")
-    plan = partial(sb.plan, baseline=0.05, effect=0.005, rng=0, progress=False)
-    row("`plan`, 5% against 5.5%", duration(*best_times(plan, repeats=1, turns=1)))
     result = sb.sequential_test(pairs(10 * MILLION))
     for kind in ("wealth", "interval"):
         row(

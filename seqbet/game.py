@@ -21,7 +21,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from seqbet.jit import formula, kernel, vector_kernel
+from seqbet.jit import formula, kernel, python_first, vector_kernel
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -65,6 +65,7 @@ def gain(payoff: float, weight: float, room: float, side: float, m: float) -> fl
     return max(side * (payoff - weight * m) / max(room + side * weight * m, LEAST_LOSS), -1.0)
 
 
+@python_first
 @kernel
 def _fill_gains(
     payoff: Floats, weight: Floats, room: Floats, side: float, m: float, out: Floats
@@ -317,17 +318,17 @@ class Game:
 
     def divisor(self, stakes: Stakes) -> Floats:
         """What brings z into [-1, 1]. It does not depend on how the round turns out."""
-        return np.maximum(stakes.below, stakes.above) + stakes.weight * self._shift
+        return np.maximum(stakes.below, stakes.above) + stakes.weight * self.shift
 
     def g(self, rounds: Rounds) -> Floats:
         """The paper's g: a bet theta multiplies the wealth by 1 - theta * g."""
         g = np.empty(len(rounds.n))
         stakes = rounds.payoff, rounds.weight, rounds.below, rounds.above
-        _fill_g(*stakes, self.null, self._shift, -self.backed_side, g)
+        _fill_g(*stakes, self.null, self.shift, -self.backed_side, g)
         return g
 
     @property
-    def _shift(self) -> float:
+    def shift(self) -> float:
         # For one sample, x - m is within [-1, 1] as it is.
         return abs(self.null) if self.difference else 0.0
 

@@ -1,19 +1,22 @@
 """Where a result finds its path and its intervals, when it is asked for them."""
 
+from collections.abc import Iterator
 from typing import Any, Protocol, Self
 
 import attrs
 import numpy as np
 
 from seqbet.designs.rows import Rows
+from seqbet.designs.single import RowByRow
 from seqbet.engine.fold import CHUNK, Betting, Step, steps
 from seqbet.engine.hedge_bounds import Hedge, within_hedges
 from seqbet.engine.intervals import exact_intervals
 from seqbet.engine.lane_sums import LaneMoments
 from seqbet.engine.path import Path
+from seqbet.engine.series import LONG, interval_by_series
 from seqbet.engine.side_bounds import side_intervals
 from seqbet.engine.sums import Sums
-from seqbet.game import Floats, Ints
+from seqbet.game import Floats, Ints, Periods, Rounds
 from seqbet.methods.bettor import Custom
 from seqbet.methods.mixture.grid import default_grid
 from seqbet.methods.mixture.horizon import CONSTANT_SHARE
@@ -83,18 +86,24 @@ class FullHistory:
     hedges: tuple[Hedge, Hedge] | None
     recorded: tuple[Path, ...] = ()
     thinned: bool = False
+    played: Betting | None = None
 
     @property
     def needs_bets(self) -> bool:
         # A user's bettor may be random, so its path cannot be found later by playing again.
         return isinstance(self.settings.method, Custom)
 
-    @property
-    def sums(self) -> Sums:
-        betting, sums, game = self.beginning, Sums(), self.settings.game()
+    def _chunks(self) -> Iterator[Rounds | Periods]:
+        betting = self.beginning
         for begin in range(0, len(self.rows), CHUNK):
             end = begin + CHUNK
             betting, rounds = betting.deal(self.rows[begin:end], end >= len(self.rows))
+            yield rounds
+
+    @property
+    def sums(self) -> Sums:
+        sums, game = Sums(), self.settings.game()
+        for rounds in self._chunks():
             sums = sums.after(rounds, slice(None), game)
         return sums
 
@@ -104,25 +113,41 @@ class FullHistory:
         return attrs.evolve(self, recorded=(*self.recorded, Path.of(step)))
 
     def ending_with(self, step: Step, stamps: Stamps) -> "FullHistory":
-        return self
+        return attrs.evolve(self, played=step.after)
 
     def path(self) -> tuple[Path, Index]:
         played = steps(self.beginning, self.rows, last=True, with_bets=True)
-        path = Path.join(self.recorded or [Path.of(step) for step in played])
-        return path, self.at[path.row]
+        path = Path.streamed(self.recorded or map(Path.of, played), len(self.rows))
+        design = self.beginning.design
+        row_by_row = isinstance(design, RowByRow) and design.rows_per_round == 1
+        return path, self.at if row_by_row else self.at[path.row]
+
+    def _last_by_series(self, alpha: float) -> Floats | None:
+        """The last (estimate, low, high), if the table is long enough for a single pass."""
+        game, played = self.settings.game(), self.played
+        if played is None or played.n < LONG or game.aggregated or game.recentred:
+            return None
+        ends = interval_by_series(self._chunks(), played.effect, default_grid(game), game, alpha)
+        return None if ends is None else np.array([[played.effect, *ends]])
 
     def intervals(self, points: int) -> tuple[Ints, Index, Floats]:
-        settings = self.settings
+        game = self.settings.game()
+        alpha = self.settings.alpha * (1.0 if self.hedges is None else CONSTANT_SHARE)
+        last = self._last_by_series(alpha)
+        if last is not None and points == 1 and self.hedges is None:
+            assert self.played is not None
+            n = np.array([self.played.n], dtype=np.int64)
+            return n, self.at[n - 1], last
         rounds = self.beginning.deal(self.rows, True)[1]
         if not len(rounds.n):
             return rounds.n, self.at[:0], np.empty((0, 3))
         # A block's rounds share one n, and the interval at that n is the one after them all.
         n = np.unique(rounds.n[spread_out(len(rounds.n), points)])
         ends = np.searchsorted(rounds.n, n, side="right").astype(np.int64)
-        game = settings.game()
-        alpha = settings.alpha * (1.0 if self.hedges is None else CONSTANT_SHARE)
         invert = side_intervals if game.recentred else exact_intervals
-        values = invert(rounds, ends, default_grid(game), game, alpha)
+        values = np.empty((0, 3)) if last is None else last
+        if len(earlier := ends[: len(ends) - len(values)]):
+            values = np.vstack([invert(rounds, earlier, default_grid(game), game, alpha), values])
         if self.hedges is not None:
             values = within_hedges(values, self.hedges, rounds, ends)
         return n, self.at[rounds.last_row(ends - 1)], values

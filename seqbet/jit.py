@@ -9,10 +9,15 @@ import hashlib
 import threading
 from collections.abc import Callable
 from types import FunctionType
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
+
+import numpy as np
 
 P = ParamSpec("P")
 R = TypeVar("R")
+
+# Python gets through this many rows of a simple loop in much less time than compiling it takes.
+ROWS_IN_PYTHON = 16_000
 
 _lock = threading.Lock()
 _formulas: set[Callable[..., Any]] = set()
@@ -38,6 +43,33 @@ def vector_kernel(function: Callable[P, R]) -> Callable[P, R]:
 def brief_kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile a loop so short that handing the interpreter to another thread would cost more."""
     return _on_first_call(function, nogil=False)
+
+
+def python_first(compiled: Callable[P, R]) -> Callable[P, R]:
+    """Run a kernel as plain Python for a process's first few rows, so a first answer comes soon.
+
+    That gives the same bits, as long as the loop keeps the order written, never divides Python
+    numbers by zero, and does no arithmetic in a narrow type.
+    """
+    plain, rows = cast(Any, compiled).__wrapped__, 0
+
+    @functools.wraps(compiled)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        nonlocal rows
+        if rows <= ROWS_IN_PYTHON:
+            rows += max(len(each) for each in args if isinstance(each, np.ndarray))
+        if rows > ROWS_IN_PYTHON:
+            return compiled(*args, **kwargs)
+        with np.errstate(all="ignore"):
+            return cast(R, _as_python(plain(*args, **kwargs)))
+
+    return call
+
+
+def _as_python(value: object) -> object:
+    if isinstance(value, tuple):
+        return tuple(map(_as_python, value))
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def _on_first_call(function: Callable[P, R], **options: object) -> Callable[P, R]:
@@ -67,7 +99,7 @@ def _compile(function: Callable[..., Any], options: dict[str, object]) -> Any:
     # With this suffix, a changed formula or constant in another file is a cache miss.
     function.__qualname__ += "_" + fingerprint(function)
     # Threads rather than parallel=True, which can kill a forked child.
-    options = {"nogil": True, "error_model": "numpy", **options}
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     compiled: Any = numba.njit(**options)(function)
     with contextlib.suppress(RuntimeError):  # no cache folder is writable
         compiled._cache = CheckedCache(function)  # what cache=True does, with our class

@@ -1,9 +1,11 @@
+import math
 import multiprocessing
 import os
 import subprocess
 import sys
 
 import numba
+import numpy as np
 import pytest
 
 import seqbet as sb
@@ -72,3 +74,26 @@ def test_a_forked_child_can_run_the_loops():
     child.start()
     child.join(60)
     assert child.exitcode == 0
+
+
+@pytest.mark.parametrize("dtype", [bool, np.int8, np.float32, float])
+@pytest.mark.parametrize(
+    "options",
+    [{"x": "y ~ arm"}, {"x": "y ~ arm", "horizon": 150, "bounds": (-0.3, 7)}, {"x": "y", "mu": 0}],
+)
+def test_loops_give_the_same_bits_in_python(options, dtype, monkeypatch):
+    rng = np.random.default_rng(0)
+    table = {"arm": rng.random(300) < 0.4, "y": rng.normal(0.7, 1, 300).clip(0, 1).astype(dtype)}
+    answers = []
+    for rows in math.inf, -1:
+        monkeypatch.setattr(jit, "ROWS_IN_PYTHON", rows)
+        result = sb.sequential_test(table, **options, rng=0)
+        state = repr(sb.monitor(**options).update(table).result()._comparison.checks)
+        answers.append((state, result.tidy().to_csv(), result.path.to_csv()))
+    assert answers[0] == answers[1]
+
+
+def test_a_first_small_result_compiles_only_the_vector_loops(tmp_path):
+    env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-m", "seqbet"], env=env, check=True, capture_output=True)
+    assert 1 <= len(list(tmp_path.rglob("*.nbi"))) <= 4

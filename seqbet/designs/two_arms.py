@@ -17,7 +17,7 @@ import numpy as np
 from seqbet.designs.covariates import Regression
 from seqbet.designs.rows import Rows
 from seqbet.game import Bools, Floats, Ints, Rounds, constant
-from seqbet.jit import brief_kernel, formula, kernel
+from seqbet.jit import brief_kernel, formula, kernel, python_first
 
 # The guess follows the mean of about this many recent rows. That tracks a drifting baseline, and
 # adds under 0.1% to the variance when there is no drift.
@@ -45,6 +45,7 @@ def lift_slopes(treated: Bools, y: Floats, p: Floats) -> tuple[Floats, Floats]:
     return np.where(treated, (1.0 - p) * y, 0.0), np.where(treated, 0.0, p * y)
 
 
+@python_first
 @kernel
 def _fill_guesses(
     y: Floats, adjustment: Floats, level: float, n: int, memory: float, out: Floats
@@ -56,6 +57,7 @@ def _fill_guesses(
     return level
 
 
+@python_first
 @brief_kernel
 def _fill_ends(
     shortest: int, growth: float, played: int, available: int, longest: Floats, out: Ints
@@ -71,6 +73,7 @@ def _fill_ends(
     return len(out)
 
 
+@python_first
 @kernel
 def _fill_blocks(treated: Bools, n: int, ends: Ints, chance: Floats, needed: Ints) -> None:
     start = 0
@@ -86,6 +89,7 @@ def _fill_blocks(treated: Bools, n: int, ends: Ints, chance: Floats, needed: Int
         start = end
 
 
+@python_first
 @kernel
 def _fill_stakes(treated: Bools, y: Floats, chance: Floats, guess: Floats, out: Floats) -> None:
     payoff, weight, below, above = out[0], out[1], out[2], out[3]

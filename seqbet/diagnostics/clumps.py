@@ -13,7 +13,7 @@ import numpy as np
 
 from seqbet.diagnostics.check import Check
 from seqbet.game import Bools, Floats
-from seqbet.jit import kernel
+from seqbet.jit import kernel, python_first
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
 
@@ -27,6 +27,7 @@ ROW_SCORE, SWITCH_COST = math.log(2.0) / 2, math.log(1.5) / 2
 Counts = tuple[int, int, int, int, int, int]
 
 
+@python_first
 @kernel
 def _scan(
     treated: Bools, likely: Bools, counts: Counts, score: float, peak: float

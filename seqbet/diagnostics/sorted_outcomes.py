@@ -12,7 +12,7 @@ import numpy as np
 
 from seqbet.diagnostics.check import Check, Facts, Note, doubt
 from seqbet.game import Floats
-from seqbet.jit import kernel
+from seqbet.jit import kernel, python_first
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
 
@@ -29,6 +29,7 @@ LAST, LENGTH, EQUAL, LONGEST_EQUAL, ORDERS, CAP, STRETCHES, SCORE, PEAK = range(
 FRESH = (0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 0.0)
 
 
+@python_first
 @kernel
 def _scan(values: Floats, way: float, state: Floats) -> None:
     last, length, equal, longest, orders = state[0], state[1], state[2], state[3], state[4]

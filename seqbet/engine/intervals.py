@@ -16,7 +16,7 @@ from collections.abc import Callable
 import numpy as np
 
 from seqbet.game import Floats, Game, Ints, Periods, Rounds
-from seqbet.jit import brief_kernel
+from seqbet.jit import brief_kernel, python_first
 from seqbet.methods.mixture.grid import Grid
 from seqbet.methods.mixture.lanes import opening_growth, period_growth, round_growth
 
@@ -39,6 +39,7 @@ def _position_of(effect: float, game: Game) -> float:
     return min(max(math.log(odds) / SPACING, -EDGE), EDGE)
 
 
+@python_first
 @brief_kernel
 def _log_total(growth: Floats, log_weights: Floats) -> float:
     top = -math.inf
@@ -50,6 +51,7 @@ def _log_total(growth: Floats, log_weights: Floats) -> float:
     return top + math.log(total)
 
 
+@python_first
 @brief_kernel
 def _interpolate(nodes: Floats, offset: float, out: Floats) -> None:
     """Lagrange's polynomial through rows that stand at 0, 1, 2, ..."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from seqbet.designs.rows import Rows
 from seqbet.game import Bools, Floats, Ints
-from seqbet.jit import kernel
+from seqbet.jit import kernel, python_first
 from seqbet.reading.counts import are_totals
 from seqbet.reading.numbers import Expect, read_numbers
 from seqbet.reading.ratios import LARGEST, read_denominator
@@ -113,6 +113,7 @@ def _numbers(column: Column, settings: Settings) -> tuple[Floats, tuple[str, ...
     return read_numbers(column, Expect(high <= 1, thousands))
 
 
+@python_first
 @kernel
 def _scale(values: Floats, low: float, high: float, zero: float, one: float, out: Floats) -> int:
     """Scale, and count the values that are missing or outside [low, high], all in one pass."""

@@ -148,7 +148,7 @@ class SequentialResult:
     def _path(self) -> pd.DataFrame:
         path, at = self._comparison.history.path()
         with np.errstate(over="ignore", under="ignore"):
-            wealth, p_value = np.exp(path.log_wealth), np.exp(-path.log_peak)
+            wealth, p_value = np.exp(path.log_wealth), path.p_values()
         columns = {
             "n": path.n,
             "at": _as_column(at),

@@ -11,6 +11,7 @@ import numpy as np
 
 from seqbet import checks
 from seqbet.game import DOWN, LEAST_LOSS, UP, Floats, Game, Periods, Rounds, Stakes
+from seqbet.jit import kernel
 from seqbet.methods.contract import Logs, StepState, Trace, check_step, play, start
 from seqbet.methods.mixture.grid import Grid, default_grid, grid_for
 from seqbet.methods.mixture.kelly import aim
@@ -102,6 +103,26 @@ def _net_bet(staked: Floats, rounds: Rounds | Periods, game: Game) -> Floats:
     return np.where(rounds.weight > 0, (up - down) * game.divisor(rounds), 0.0)
 
 
+@kernel
+def _fill_net_bets(
+    stakes: tuple[Floats, Floats, Floats],
+    sums: tuple[Floats, Floats, Floats],
+    first: tuple[float, float],
+    m: float,
+    shift: float,
+    out: Floats,
+) -> None:
+    """`_net_bet` in one pass. `sums` has the wealth after each round, and its two stakes."""
+    (weight, below, above), (wealth, both, net), (up, down) = stakes, sums, first
+    for i in range(len(out)):
+        fall = max(below[i] + m * weight[i], LEAST_LOSS)
+        rise = max(above[i] - m * weight[i], LEAST_LOSS)
+        bet = (up / fall - down / rise) * (max(below[i], above[i]) + weight[i] * shift)
+        out[i] = bet if weight[i] > 0.0 else 0.0
+        half = 0.5 / wealth[i]
+        up, down = (both[i] + net[i]) * half, (both[i] - net[i]) * half
+
+
 def _g_bounds(bounds: tuple[float, float]) -> tuple[float, float]:
     low, high = checks.number_range("g_bounds", bounds)
     if not -1 <= low <= 0 <= high <= 1:
@@ -176,11 +197,16 @@ def _play_rounds(
         bet = _net_bet(staked, rounds, game)
     elif with_bets:
         stakes = state.after(rounds, game.null, state.grid.sides())[1]
-        both, net, half = stakes.total[:-1], stakes.net[:-1], 0.5 / sums.total[:-1]
-        staked = np.empty((2, len(rounds.n)))
-        staked[:, 0] = state.staked()
-        staked[0, 1:], staked[1, 1:] = (both + net) * half, (both - net) * half
-        bet = _net_bet(staked, rounds, game)
+        bet = np.empty(len(rounds.n))
+        up, down = state.staked()
+        _fill_net_bets(
+            (rounds.weight, rounds.below, rounds.above),
+            (sums.total, stakes.total, stakes.net),
+            (up, down),
+            game.null,
+            game.shift,
+            bet,
+        )
     return after, Trace(sums, lead=sums.net, bet=bet)
 
 

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from seqbet.game import DOWN, UP, Floats, Ints, Periods, Rounds, Side, Stakes, gain
-from seqbet.jit import formula, kernel, vector_kernel
+from seqbet.jit import formula, kernel, python_first, vector_kernel
 from seqbet.methods.mixture.binned import fill_binned_growth
 
 # A round multiplies a lane by between 2^-10 and 2^30, so this many rounds cannot leave the
@@ -33,6 +33,7 @@ def lane_fraction(theta: float, reach: float) -> float:
 
 
 # The loops below index and never slice: numba counts references to slices, which triples the time.
+# They are handed their `scratch` arrays, since making them would double the time to compile.
 
 
 @vector_kernel
@@ -45,11 +46,11 @@ def _play_blocks(
     exponents: Ints,
     out: Floats,
     powers: Ints,
+    scratch: tuple[Floats, Floats, Ints, Ints],
 ) -> None:
     """`gains` and `reach` are by side, block and round. Lanes are rescaled between blocks."""
     sides, size = lanes.shape
-    scales, sums = np.empty((sides, size)), np.zeros((sides, BLOCK))
-    lane_bits, scale_bits = lanes.view(np.int64), scales.view(np.int64)
+    scales, sums, scale_bits, lane_bits = scratch
     for block in range(gains.shape[1]):
         highest = -(2**62)
         for side in range(sides):
@@ -98,6 +99,7 @@ def _play_blocks(
         powers[block] = highest
 
 
+@python_first
 @kernel
 def _fill_block_peaks(total_bits: Ints, out: Ints) -> None:
     # Positive floats compare as their bits do, and a maximum of integers vectorises.
@@ -174,7 +176,9 @@ def play_lanes(
         reach = np.zeros(gains.shape)
         reach.reshape(2, -1)[:, rounds] = stakes.reach(UP), stakes.reach(DOWN)
     blocks, powers = np.empty(gains.shape), np.empty(gains.shape[1], dtype=np.int64)
-    _play_blocks(gains, reach, fractions, probe, lanes, exponents, blocks, powers)
+    scales = np.empty(lanes.shape)
+    scratch = scales, np.zeros((2, BLOCK)), scales.view(np.int64), lanes.view(np.int64)
+    _play_blocks(gains, reach, fractions, probe, lanes, exponents, blocks, powers, scratch)
     blocks[0, 0, : rounds.start] = blocks[0, -1, rounds.stop % BLOCK :] = 0.0
     return LaneSums(blocks, powers, rounds)
 
@@ -188,12 +192,10 @@ def _fill_round_growth(
     fractions: Floats,
     ends: Ints,
     out: Floats,
+    scratch: tuple[Floats, Ints, Ints, Floats, Floats],
 ) -> None:
-    payoff, weight, room = stakes
-    size = len(fractions)
-    lanes, exponents, gains = np.ones(size), np.zeros(size, np.int64), np.empty(BLOCK)
-    lane_bits, reaches = lanes.view(np.int64), np.zeros(BLOCK)
-    done = 0
+    (payoff, weight, room), (lanes, lane_bits, exponents, gains, reaches) = stakes, scratch
+    size, done = len(fractions), 0
     for point in range(len(ends)):
         while done < ends[point]:
             length = min(BLOCK, ends[point] - done)
@@ -241,9 +243,10 @@ def round_growth(rounds: Rounds, fractions: Floats, m: float, ends: Ints) -> Flo
     out = np.zeros((2, len(ends), fractions.shape[1]))
     for side, side_fractions, side_out in zip((UP, DOWN), fractions, out, strict=True):
         if side_fractions[0] > 0:
-            _fill_round_growth(
-                rounds.seen_from(side), rounds.reach(side), side, m, side_fractions, ends, side_out
-            )
+            lanes, (gains, reaches) = np.ones(len(side_fractions)), np.zeros((2, BLOCK))
+            scratch = lanes, lanes.view(np.int64), np.zeros(len(lanes), np.int64), gains, reaches
+            stakes, reach = rounds.seen_from(side), rounds.reach(side)
+            _fill_round_growth(stakes, reach, side, m, side_fractions, ends, side_out, scratch)
     return np.concatenate(out, axis=1)
 
 
