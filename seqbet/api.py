@@ -94,7 +94,8 @@ def sequential_test(
         horizon: The planned end: a number of rows, counted as `n` is; or, with `order`, a date
             or time. It brings the power close to a fixed-sample test's. Choose it before you
             look, and never move it. The test may go on past it. Default method only.
-        rng: A seed or Generator for the randomized final decision, and for nothing else.
+        rng: A seed or Generator for the randomized final decision, and for nothing else. The
+            printout shows that decision only if `rng` is given.
 
     Warns:
         GuaranteeWarning: If the data put the guarantee in doubt.
@@ -176,4 +177,4 @@ def _run(data: object, settings: Settings, rng: Seed) -> SequentialResult:
         comparison = compare_partitions(data, settings)
     else:
         comparison = compare_whole(*read_whole(data, settings))
-    return SequentialResult._of(comparison, nu)._announced(stacklevel=3)
+    return SequentialResult._of(comparison, nu, seeded=rng is not None)._announced(stacklevel=3)

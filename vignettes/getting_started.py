@@ -26,20 +26,10 @@ result
 # ## What each line means
 
 # %% tags=["prose"]
-print(f"""**data.** All {result.n:,} rows were usable. We did not say how visitors were split, so
-seqbet reads the split from the rows, a block at a time, and the rows of the last block wait until
-it is full. With `allocation=0.5` none would wait.
-
-**null** and **alternative.** The two claims, in the table's own names. `A` became the control
-because it sorts first; `control=` chooses otherwise.
-
-**verdict.** Think of a gambler who starts with 1 and bets against the null on every row. If the
-null is true the game is fair, and the chance of ever reaching 1/alpha = {1 / result.alpha:.0f} is
-at most {result.alpha:.0%}. Here that happened after {result.stopping_time:,} rows, on
-{result.stopped_at:%d %B}. We could have stopped that day.
-
-**evidence.** The gambler played on, and now holds {result.e_value:,.0f}: the e-value. The p-value,
-{result.p_value:.2g}, is 1 over the most the gambler ever held.
+print(f"""**verdict.** Think of a gambler who starts with 1 and bets on every row against the
+null, that the arms are the same. If the null is true the game is fair, and the chance of ever
+reaching 1/alpha = {1 / result.alpha:.0f} is at most {result.alpha:.0%}. Here that happened after
+{result.stopping_time:,} rows, on {result.stopped_at:%d %B}. We could have stopped that day.
 
 **estimate.** B's rate is about {100 * result.estimate:.1f} points above A's. Rows are compared
 with rows from the same time, so that a moving baseline cannot pass for an effect. That is why the
@@ -48,13 +38,24 @@ estimate is not exactly the difference of the two means.
 **interval.** From {100 * result.conf_low:.1f} to {100 * result.conf_high:.1f} points. It is wider
 than a t-test's, because it has to hold the truth on every day at once.
 
+**evidence.** The gambler played on, and now holds {result.e_value:,.0f}: the e-value. The p-value,
+{result.p_value:.2g}, is 1 over the most the gambler ever held.
+
+**test** and **data.** The design and the betting method. All {result.n:,} rows were usable. We did
+not say how visitors were split, so seqbet reads the split from the rows, a block at a time, and the
+rows of the last block wait until it is full. With `allocation=0.5` none would wait.
+
+**null** and **alternative.** The two claims, in the table's own names. `A` became the control
+because it sorts first; `control=` chooses otherwise.
+
 **guarantee.** Exact, since the outcome has known bounds. Without them it is
 [weaker](../outcomes.md#what-is-promised), and this line says how.
 
 **looking.** When you may look. With a row per visitor, that is always.
 
-**final draw.** If you run out of time with no verdict, one random draw may still reject. It is
-valid only once, so never use it to decide whether to stop.""")
+**final draw.** If you run out of time with no verdict, one random draw may still reject. This line
+then gives its chance, and `result.final_rejected` makes it. It is valid only once, so never use it
+to decide whether to stop.""")
 
 # %% [markdown]
 # ## Watching it happen

@@ -28,6 +28,7 @@ class Monitor:
     _nu: float
     # The arguments as given, until a first batch has said what the columns' roles are.
     _unresolved: Settings | None = None
+    _seeded: bool = False
 
     def update(self, batch: object) -> "Monitor":
         """The monitor after a batch of new rows, given as any table but a Dask one."""
@@ -39,7 +40,8 @@ class Monitor:
             settings = resolve_roles(table, self._unresolved)
             if settings != intake.settings:
                 intake = _start(settings)
-        return Monitor(intake.after(read_columns(table, intake.settings), table), self._nu)
+        intake = intake.after(read_columns(table, intake.settings), table)
+        return Monitor(intake, self._nu, seeded=self._seeded)
 
     def result(self) -> SequentialResult:
         """The result so far.
@@ -47,7 +49,8 @@ class Monitor:
         Its verdict, stopping time, e-value and p-value are `sequential_test`'s on all the rows.
         Its path is thinned, and its interval a little wider, since the rows are not kept.
         """
-        return SequentialResult._of(self._intake.concluded(), self._nu)._announced(stacklevel=2)
+        result = SequentialResult._of(self._intake.concluded(), self._nu, seeded=self._seeded)
+        return result._announced(stacklevel=2)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the monitor as versioned JSON. An interrupted save leaves the old file whole."""
@@ -57,7 +60,7 @@ class Monitor:
                 f"A monitor with your own bettor ({name_of(method)}) cannot be saved: the file "
                 "holds data only, never code. Use a built-in method, or keep the rows."
             )
-        storage.save(path, self._intake, self._nu, self._unresolved)
+        storage.save(path, self._intake, self._nu, self._unresolved, self._seeded)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Monitor":
@@ -66,7 +69,8 @@ class Monitor:
 
     def __repr__(self) -> str:
         rows, method = self._intake.candidates[0].rows, name_of(self._intake.settings.method)
-        return f"<Monitor ({method}) after {rows:,} rows; call .result() to read it>"
+        size = f"{rows:,} row{'' if rows == 1 else 's'}"
+        return f"<Monitor ({method}) after {size}; call .result() to read it>"
 
 
 def monitor(
@@ -81,6 +85,7 @@ def monitor(
         x, y, **options: As in `sequential_test`. What needs the whole history is refused: the
             methods "co96" and "oj23", `unit`, and tables that list one arm after the other.
         rng: A seed or Generator for the randomized final decision. It is drawn once, now.
+            Printouts show it only if `rng` is given; a draw seen before you stop is void.
 
     Example:
         >>> import seqbet as sb
@@ -95,7 +100,7 @@ def monitor(
     settings = Settings.of(x, y, options)
     presumed = presumed_roles(settings)
     presumed.check_together()
-    return Monitor(_start(presumed), draw_nu(rng), settings)
+    return Monitor(_start(presumed), draw_nu(rng), settings, seeded=rng is not None)
 
 
 def _start(settings: Settings) -> Intake:

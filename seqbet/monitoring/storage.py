@@ -14,7 +14,7 @@ from seqbet.monitoring.migration import from_format_1
 from seqbet.settings import Settings
 
 FORMAT, VERSION = "seqbet monitor", 2
-PARTS = "intake", "nu", "unresolved"
+PARTS = "intake", "nu", "unresolved", "seeded"
 LARGEST_FILE = 16 * 2**20
 
 
@@ -61,7 +61,7 @@ def _copy_owner(target: Path, draft: int) -> None:
                 os.fchown(draft, owner, group)
 
 
-def load(path: str | os.PathLike[str]) -> tuple[Intake, float, Settings | None]:
+def load(path: str | os.PathLike[str]) -> tuple[Intake, float, Settings | None, bool]:
     name = f"File {os.fspath(path)!r}"
     damaged = f"{name} is damaged. Restore it from a backup, or feed the rows to a new monitor."
     foreign = f"{name} is not a seqbet monitor. Load a file that Monitor.save wrote."
@@ -88,9 +88,10 @@ def load(path: str | os.PathLike[str]) -> tuple[Intake, float, Settings | None]:
         if version not in (1, VERSION) or document["sha256"] != _checksum(content):
             raise ValueError("the version or the checksum is wrong")
         content = from_format_1(content) if version == 1 else content
-        intake, nu, unresolved = (decode(content[part]) for part in PARTS)
-        if not (isinstance(intake, Intake) and isinstance(nu, float)):
+        content = {"seeded": False, **content}  # older files do not say
+        intake, nu, unresolved, seeded = (decode(content[part]) for part in PARTS)
+        if not (isinstance(intake, Intake) and isinstance(nu, float) and isinstance(seeded, bool)):
             raise ValueError("the parts are not a monitor's")
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         raise ValueError(damaged) from error
-    return intake, nu, unresolved
+    return intake, nu, unresolved, seeded

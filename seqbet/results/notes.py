@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from seqbet.comparison import Comparison
 from seqbet.methods import FTRL, OFTRL
 from seqbet.reading.labels import default_control
+from seqbet.results.digits import setting_text
 
 ARM_NAMES = {"arm", "group", "variant", "treated", "treatment"}
 NEARLY_BROKE = math.log(0.01)
@@ -22,11 +23,12 @@ def _on_reading(comparison: Comparison) -> Iterator[str]:
     settings, counts = comparison.settings, comparison.counts
     low, high = settings.bounds
     if comparison.listed:
-        unpaired = f"{comparison.unplayed:,} rows have no partner and were not used"
+        unpaired = {0: "every row has a partner", 1: "1 row has no partner and was not used"}.get(
+            comparison.unplayed, f"{comparison.unplayed:,} rows have no partner and were not used"
+        )
         yield (
             "The table lists one arm and then the other, so the arms were paired in order, as two "
-            "separate samples. That assumes no drift over time, and "
-            f"{unpaired if comparison.unplayed else 'every row has a partner'}. Pass order= "
+            f"separate samples; {unpaired}. That assumes no drift over time. Pass order= "
             "with the time of arrival to allow drift and use every row."
         )
     if str(settings.y).casefold() in ARM_NAMES and default_control([settings.x]) is None:
@@ -66,6 +68,7 @@ def _on_disagreement(comparison: Comparison, low: float, high: float) -> Iterato
     settings, stop = comparison.settings, comparison.betting.stop
     assert stop is not None
     mu, margin = settings.null, settings.margin
+    null = setting_text(mu, comparison)
     if margin is not None:
         if low < mu - margin or high > mu + margin:
             yield (
@@ -82,12 +85,12 @@ def _on_disagreement(comparison: Comparison, low: float, high: float) -> Iterato
         )
     elif low <= mu <= high and not comparison.above_threshold:
         yield (
-            f"The evidence has faded since the test rejected, and the interval includes {mu:g} "
+            f"The evidence has faded since the test rejected, and the interval includes {null} "
             "again. The verdict remembers the peak, so the effect may be small or wearing off, or "
             "earlier rows may have changed. Look at result.plot('interval') before you act."
         )
     elif low <= mu <= high:
         yield (
-            f"The interval includes {mu:g} although the test rejected, because it comes from the "
+            f"The interval includes {null} although the test rejected, because it comes from the "
             "default mixture's bets and not from this method's. Go by the verdict."
         )

@@ -8,6 +8,7 @@ from seqbet.comparison import Comparison
 from seqbet.designs.clocks import DateClock
 from seqbet.game import DOWN, UP
 from seqbet.methods.mixture.horizon import Hedged
+from seqbet.results.claims import counted
 
 # A verdict is called unlikely below this chance, once this much of the way has been covered.
 UNLIKELY, FAR_ENOUGH = 0.1, 0.2
@@ -55,9 +56,14 @@ def share_done(comparison: Comparison) -> float:
     return ticks_done / (ticks_done + math.floor(clock.latest / clock.tick))
 
 
-def on_horizon(comparison: Comparison, units: str) -> str:
+def horizon_text(comparison: Comparison) -> str:
+    horizon = comparison.settings.horizon
+    return counted(horizon, comparison) if isinstance(horizon, int) else f"{horizon}"
+
+
+def on_horizon(comparison: Comparison) -> str:
     horizon, betting, done = comparison.settings.horizon, comparison.betting, share_done(comparison)
-    end = f"{horizon}" if isinstance(horizon, datetime.date) else f"{horizon:,} {units}"
+    end = horizon_text(comparison)
     if isinstance(horizon, datetime.date) and NEARLY_THERE <= done <= 1:
         # Only a later row could show that no more are coming in time.
         text = f"{end}, which the rows have reached."

@@ -20,9 +20,9 @@ from seqbet.methods.contract import wealth_from_log
 from seqbet.results.layout import as_html, as_text
 from seqbet.results.notes import lesser_notes
 from seqbet.results.outlook import outlook
-from seqbet.results.plots import plot
+from seqbet.results.plots.figure import plot
+from seqbet.results.printout import Printout, printout_of
 from seqbet.results.tidy import GLOSSARY, tidy_frame
-from seqbet.results.wording import printout_of
 from seqbet.settings import Guarantee, Seed
 
 if TYPE_CHECKING:
@@ -44,7 +44,8 @@ class SequentialResult:
         final_rejected: `rejected`, or `e_value >= nu / alpha`. By the randomized Ville inequality
             it keeps the level, but only if read once, after you have stopped for good. The
             choice to stop must not rest on the rows of an unfinished block.
-        nu: The uniform draw behind `final_rejected`.
+        nu: The uniform draw behind `final_rejected`. The printout shows these two only if `rng`
+            was given.
         estimate: The mean or the difference, in the data's units; or, if `relative`, the lift.
         n: Usable rows (units, with `count`).
         guarantee: "exact"; "exact if nothing changes", which holds to alpha when the treatment
@@ -72,9 +73,11 @@ class SequentialResult:
     horizon: int | datetime.date | None
     relative: bool
     _comparison: Comparison = attrs.field(eq=False)
+    # Whether `rng` was given. Only then does the printout show the draw.
+    _seeded: bool = attrs.field(default=False, eq=False)
 
     @classmethod
-    def _of(cls, comparison: Comparison, nu: float) -> "SequentialResult":
+    def _of(cls, comparison: Comparison, nu: float, *, seeded: bool = False) -> "SequentialResult":
         settings, betting, stop = comparison.settings, comparison.betting, comparison.betting.stop
         return cls(
             rejected=stop is not None,
@@ -97,6 +100,7 @@ class SequentialResult:
             horizon=settings.horizon,
             relative=settings.relative,
             comparison=comparison,
+            seeded=seeded,
         )
 
     def _announced(self, stacklevel: int) -> "SequentialResult":
@@ -212,14 +216,22 @@ class SequentialResult:
     def plot(
         self, kind: Literal["wealth", "interval"] = "wealth", ax: "Axes | None" = None
     ) -> "Axes":
-        """Draw the wealth, or the estimate with its interval, over time. Needs matplotlib."""
+        """Draw the wealth, or the estimate with its interval, over time. Needs matplotlib.
+
+        Args:
+            kind: "wealth" or "interval".
+            ax: The Axes to draw on. Its title, axis labels and limits are kept, if it has any.
+        """
         return plot(self, self._comparison, kind, ax)
 
+    def _printout(self) -> Printout:
+        return printout_of(self, self._comparison, seeded=self._seeded)
+
     def __repr__(self) -> str:
-        return as_text(printout_of(self, self._comparison))
+        return as_text(self._printout())
 
     def _repr_html_(self) -> str:
-        return as_html(printout_of(self, self._comparison))
+        return as_html(self._printout())
 
 
 def _as_column(at: "pd.Index[Any]") -> "pd.Series[Any]":
