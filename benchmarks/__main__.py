@@ -6,7 +6,7 @@ import os
 import platform
 from importlib.metadata import version
 
-PARTS = ("speed", "partitions", "logs", "rows", "outcomes", "summaries")
+PARTS = ("speed", "simulation", "partitions", "logs", "rows", "outcomes", "summaries")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -7,6 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from seqbet.game import Floats
 from seqbet.simulation.assumed_truth import AssumedTruth
 
 # Counts are whole, so power is jagged in the size. A shortfall this small is left alone.
@@ -19,8 +20,10 @@ def fixed_rows(truth: AssumedTruth, power: float) -> int:
 
     statsmodels works on the arcsine scale, which matches the pooled z-test only for even arms.
     """
+    if truth.variance is None and truth.margin:
+        return _rows_against_a_margin(truth, power)
     rows = _statsmodels_rows(truth, power)
-    is_even = truth.settings.design == "two arms" and truth.share == 0.5
+    is_even = truth.has_arms and truth.share == 0.5
     if truth.variance is not None or is_even or z_test_power(truth, rows) >= power - POWER_SLACK:
         return rows
     enough = _enough(lambda n: z_test_power(truth, n) >= power, rows)
@@ -54,17 +57,48 @@ def z_test_power(truth: AssumedTruth, rows: int) -> float:
     return float(chances @ binom.sf(np.floor(treated * (rates + lead)), treated, mean))
 
 
+def _rows_against_a_margin(truth: AssumedTruth, power: float) -> int:
+    """The size for the score test of two rates, by Farrington and Manning's formula.
+
+    Its variance is that of the likeliest rates that differ by the margin. With a margin of 0,
+    it would be the pooled z-test.
+    """
+    from scipy.optimize import minimize_scalar
+    from scipy.special import xlogy
+
+    settings, margin, share = truth.settings, truth.margin, truth.share
+    shares, rates = np.array([1 - share, share]), np.array([truth.reference, truth.mean])
+
+    def under_null(control: float) -> Floats:
+        return np.clip([control, control + margin], 0.0, 1.0)
+
+    def misfit(control: float) -> float:
+        null = under_null(control)
+        return -float(shares @ (xlogy(rates, null) + xlogy(1 - rates, 1 - null)))
+
+    def spread(rates: Floats) -> float:
+        return math.sqrt((rates * (1 - rates) / shares).sum())
+
+    room = max(-margin, 0.0), min(1 - margin, 1.0)
+    likeliest = minimize_scalar(misfit, bounds=room, method="bounded", options={"xatol": 1e-12}).x
+    probit = NormalDist().inv_cdf
+    critical = -probit(settings.alpha / (2 if settings.alternative == "two-sided" else 1))
+    distance = critical * spread(under_null(likeliest)) + probit(power) * spread(rates)
+    rows = (max(distance, 0.0) / truth.shift) ** 2
+    return sum(max(math.ceil(rows * each), 1) for each in shares)
+
+
 def _statsmodels_rows(truth: AssumedTruth, power: float) -> int:
     from statsmodels.stats.power import NormalIndPower, TTestIndPower, TTestPower
     from statsmodels.stats.proportion import proportion_effectsize
 
     settings = truth.settings
-    one_sample = settings.design == "one sample"
+    one_sample = not truth.has_arms
     ratio = 0.0 if one_sample else truth.share / (1 - truth.share)
     if truth.variance is None:
         size, test = proportion_effectsize(truth.mean, truth.reference), NormalIndPower()
     else:
-        size = (truth.mean - truth.reference) / math.sqrt(truth.variance)
+        size = truth.shift / math.sqrt(truth.variance)
         test = TTestPower() if one_sample else TTestIndPower()
     options: dict[str, object] = {} if isinstance(test, TTestPower) else {"ratio": ratio}
     options["alternative"] = "two-sided" if settings.alternative == "two-sided" else "larger"

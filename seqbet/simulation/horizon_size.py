@@ -2,6 +2,9 @@
 
 A run's verdict nearly always agrees with a z-statistic of its rows, whose law is cheap to draw.
 With that as a control variate, a few hundred runs are as precise as a few thousand.
+
+Once there are many rows, the power depends only on rows * shift^2. So a large plan is worked out
+on the same outcomes against a farther null, and scaled up as the fixed size is.
 """
 
 import math
@@ -12,16 +15,23 @@ import attrs
 import numpy as np
 
 from seqbet.analysis import begin, design_for
-from seqbet.engine.fold import CHUNK, fold
+from seqbet.engine.fold import fold
 from seqbet.game import Floats
 from seqbet.methods import Mixture
 from seqbet.simulation.assumed_truth import AssumedTruth
-from seqbet.threads import map_on_threads
+from seqbet.simulation.fixed_size import fixed_rows
+from seqbet.simulation.stopping_times import PIECE
+from seqbet.threads import map_the_quicker_way
 
-FEWEST_RUNS, MOST_RUNS, ROWS_A_TRY = 300, 1500, 25_000_000
+FEWEST_RUNS, MOST_RUNS, ROWS_A_TRY = 600, 1500, 5_000_000
 CHEAP_DRAWS, MOST_TRIES = 40_000, 10
 # A size whose power is this close on the normal scale is corrected without another try.
 NEAR = 0.15
+# Rows are many when their sum's variance is this many times the largest loss squared: for a rate,
+# about this many events. A skewed sum, as from one sample or uneven arms, takes more to be normal.
+MANY, MANY_IF_SKEWED = 400, 2500
+# With fewer, an unknown split's blocks waste a larger share of the rows than in a large plan.
+FEWEST_ROWS = 16_000
 # Streams from here on are not those of a plan's other columns.
 FIRST_STREAM = 2**32
 
@@ -38,6 +48,32 @@ def horizon_rows(
     bar: str | None,
 ) -> int:
     """Start from `times`, the stopping times with no horizon, and the `fixed` size."""
+    if (many := _many_rows(truth)) < fixed / 2:
+        small = truth.with_shift(truth.shift * math.sqrt(fixed / many))
+        scale = fixed / fixed_rows(small, power)
+        arguments = times / scale, round(fixed / scale), generator_for, threads, bar
+        return math.ceil(scale * _search(small, power, *arguments))
+    return _search(truth, power, times, fixed, generator_for, threads, bar)
+
+
+def _many_rows(truth: AssumedTruth) -> float:
+    variance, loss = truth.stakes()
+    is_even = truth.has_arms and truth.share == 0.5
+    # The largest win counts too: a stake is cut short so as not to overshoot the target.
+    largest = max(loss, truth.with_shift(-truth.shift).stakes()[1])
+    events = MANY if is_even else MANY_IF_SKEWED
+    return max(events * largest**2 / variance, FEWEST_ROWS) if variance else math.inf
+
+
+def _search(
+    truth: AssumedTruth,
+    power: float,
+    times: Floats,
+    fixed: int,
+    generator_for: Callable[[int], np.random.Generator],
+    threads: int | None,
+    bar: str | None,
+) -> int:
     sides = 2 if truth.settings.alternative == "two-sided" else 1
     early, late = np.quantile(times, [power / 2, power], method="inverted_cdf").tolist()
     # How fast probit(power) rises with log(rows): as a z-test's, or faster where bounds bind.
@@ -75,18 +111,18 @@ def _power(
 
     def run(number: int) -> tuple[float, ...]:
         rng, betting, sums = generator_for(first + number), beginning, np.zeros(3)
-        for done in range(0, rows, CHUNK):
-            size = min(CHUNK, rows - done)
+        for done in range(0, rows, PIECE):
             if betting.stop is not None:  # only the totals are still needed
-                sums += _cheap_sums(truth, size, rng, 1)[:, 0]
-                continue
-            batch = truth.draw(rng, size)
+                sums += _cheap_sums(truth, rows - done, rng, 1)[:, 0]
+                break
+            size = min(PIECE, rows - done)
+            (batch,) = truth.draw(rng, size, size)
             betting = fold(betting, batch, last=False)
             treated = np.ones(size, dtype=bool) if batch.treated is None else batch.treated
             sums += np.count_nonzero(treated), (batch.x * treated).sum(), batch.x.sum()
         return betting.stop is not None, *sums
 
-    outcomes = np.array(map_on_threads(run, range(runs), threads, bar)).T
+    outcomes = np.array(map_the_quicker_way(run, range(runs), threads, bar)).T
     cheap = _z(truth, rows, _cheap_sums(truth, rows, generator_for(first + runs), CHEAP_DRAWS))
     cut = np.quantile(cheap, 1.0 - aim)
     won, passed = outcomes[0], _z(truth, rows, outcomes[1:]) > cut
@@ -106,7 +142,7 @@ def _cheap_sums(truth: AssumedTruth, rows: int, rng: np.random.Generator, size: 
         concentration = np.maximum(n, 1) * mean * (1 - mean) / truth.variance - 1
         return n * rng.beta(mean * concentration, (1 - mean) * concentration)
 
-    share = truth.share if truth.settings.design == "two arms" else 1.0
+    share = truth.share if truth.has_arms else 1.0
     treated = np.asarray(rng.binomial(rows, share, size), dtype=np.float64)
     in_treatment = total(treated, truth.mean)
     in_control = total(rows - treated, truth.reference) if share < 1 else 0.0
@@ -117,8 +153,9 @@ def _z(truth: AssumedTruth, rows: int, sums: Floats) -> Floats:
     """The z-statistic toward the true effect, but for a constant factor and shift."""
     treated, in_treatment, in_all = sums
     z = in_treatment
-    if truth.settings.design == "two arms":
+    if truth.has_arms:
         mean = in_all / rows
         variance = treated * (rows - treated) * (truth.variance or mean * (1 - mean))
-        z = (in_treatment - treated * mean) / np.sqrt(np.maximum(variance, 1e-300))
-    return np.asarray(math.copysign(1.0, truth.mean - truth.reference) * z)
+        expected = treated * (mean + truth.margin * (1 - treated / rows))
+        z = (in_treatment - expected) / np.sqrt(np.maximum(variance, 1e-300))
+    return np.asarray(math.copysign(1.0, truth.shift) * z)

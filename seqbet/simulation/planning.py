@@ -1,24 +1,26 @@
 """How many rows an experiment will take, from simulating the real test."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 
 from seqbet import checks
-from seqbet.game import Floats
-from seqbet.methods import Method, Mixture, name_of
+from seqbet.designs.rows import DesignName
+from seqbet.methods import Method, Mixture
 from seqbet.settings import AlternativeName, Seed, Settings
-from seqbet.simulation.assumed_truth import HORIZON, AssumedTruth
+from seqbet.simulation.assumed_truth import AssumedTruth
 from seqbet.simulation.fixed_size import fixed_rows
 from seqbet.simulation.horizon_size import horizon_rows
 from seqbet.simulation.runs import checked_runs
-from seqbet.threads import generators, map_on_threads
+from seqbet.simulation.stopping_times import stopping_times
+from seqbet.threads import generators
 
-# After this many runs, a method that is plainly short of the power is refused.
-PILOTS = (20, 200)
-COLUMNS = ["effect", "n_median", "n_mean", "n_power", "n_fixed", "n_horizon"]
+COLUMNS = ["effect", "n_median", "n_mean", "n_power", "n_fixed", "design", "n_horizon"]
 
 
 def plan(
@@ -27,6 +29,7 @@ def plan(
     effect: float | Iterable[float],
     sd: float | None = None,
     power: float = 0.8,
+    design: DesignName | None = None,
     mu: float | None = None,
     allocation: float | None = None,
     alternative: AlternativeName = "two-sided",
@@ -46,9 +49,12 @@ def plan(
         effect: How far the treatment's lies above it, in the data's units: 0.005 for 5% against
             5.5%. One value or several.
         sd: The outcome's standard deviation, if it is not a rate. Outcomes are then drawn from
-            a beta distribution on `bounds`.
+            a beta distribution on `bounds`. For pairs, it is that of their differences.
         power: The chance of having rejected by `n_power`.
-        mu: If given, the plan is for one sample with mean `baseline + effect`, against `mu`.
+        design: "two arms", "paired" or "one sample". By default two arms, or one sample if `mu`
+            is given.
+        mu: The null. For two arms or pairs it is a difference, such as a non-inferiority margin
+            of -0.02 with `alternative="greater"`. One sample has the mean `baseline + effect`.
         allocation: The known chance of treatment. If left out, the split is even and the test is
             not told so, as in `sequential_test`.
         alternative, bounds, method, alpha: As in `sequential_test`.
@@ -60,8 +66,8 @@ def plan(
     Returns:
         A row per effect: `effect`; `n_median` and `n_mean`, the rows to rejection (the mean is
         inf if some runs never reject); `n_power`; `n_fixed`, the size for a z-test or t-test
-        that is read once; and `n_horizon`, the `horizon` that gives the power (missing for a
-        method other than the mixture). All count the rows of both arms together.
+        that is read once; `design`; and `n_horizon`, the `horizon` that gives the power (missing
+        for a method other than the mixture). Sizes count both arms together, or pairs.
 
     Example:
         >>> import seqbet as sb
@@ -70,12 +76,11 @@ def plan(
     """
     if isinstance(allocation, str):
         raise TypeError(f"A plan needs allocation as a number, not {allocation!r}.")
-    if mu is not None and allocation is not None:
-        raise ValueError("With mu the plan is for one sample, which has no allocation. Drop one.")
+    design = _checked_design(design, mu, allocation)
     options = {"mu": mu, "allocation": allocation, "alternative": alternative, "bounds": bounds}
-    group = "arm" if mu is None else None
+    group, y = "arm" if design == "two arms" else None, "other" if design == "paired" else None
     settings = Settings.of(
-        "outcome", None, {**options, "group": group, "method": method, "alpha": alpha}
+        "outcome", y, {**options, "group": group, "method": method, "alpha": alpha}
     )
     settings.check_together()
     if settings.learnt:
@@ -101,15 +106,36 @@ def plan(
     generator_for, bar = generators(rng), "planning" if progress else None
     table = []
     for size, truth in zip(effects, truths, strict=True):
-        times = _stopping_times(truth, power, runs, generator_for, threads, bar)
+        times = stopping_times(truth, power, runs, generator_for, threads, bar)
         median, enough = np.quantile(times, [0.5, power], method="inverted_cdf")
         _check_affordable(size, enough, max_rows)
         median = int(median) if math.isfinite(median) else math.inf
         fixed, horizon = fixed_rows(truth, power), math.nan
         if isinstance(settings.method, Mixture):
             horizon = horizon_rows(truth, power, times, fixed, generator_for, threads, bar)
-        table.append((size, median, times.mean(), int(enough), fixed, horizon))
+        table.append((size, median, times.mean(), int(enough), fixed, design, horizon))
     return pd.DataFrame(table, columns=COLUMNS)
+
+
+def _checked_design(
+    design: DesignName | None, mu: float | None, allocation: float | None
+) -> DesignName:
+    if design is None:
+        if mu is not None and allocation is not None:
+            raise ValueError(
+                "With mu the plan is for one sample, which has no allocation. If mu is a margin "
+                "between two arms, add design='two arms'."
+            )
+        return "two arms" if mu is None else "one sample"
+    checks.one_of("design", design, get_args(DesignName))
+    if design != "two arms" and allocation is not None:
+        raise ValueError(f"design={design!r} has no allocation, as it has no arms. Drop one.")
+    if design == "one sample" and mu is None:
+        raise ValueError(
+            "design='one sample' needs mu, the mean under the null. To find a change from the "
+            "baseline, give that as mu too."
+        )
+    return design
 
 
 def _check_affordable(effect: float, rows: float, max_rows: int) -> None:
@@ -118,30 +144,3 @@ def _check_affordable(effect: float, rows: float, max_rows: int) -> None:
             f"effect={effect:g} would need about {rows:.2g} rows, past the limit of "
             f"max_rows={max_rows:,}. Plan for a larger effect, or raise max_rows and wait."
         )
-
-
-def _stopping_times(
-    truth: AssumedTruth,
-    power: float,
-    runs: int,
-    generator_for: Callable[[int], np.random.Generator],
-    threads: int | None,
-    bar: str | None,
-) -> Floats:
-    from scipy.special import bdtr
-
-    rough = truth.rough_rows(power)
-    times: list[float] = []
-    for stage in (*(pilot for pilot in PILOTS if pilot < runs), runs):
-        numbers = range(len(times), stage)
-        times += map_on_threads(
-            lambda run: truth.run(generator_for(run), rough), numbers, threads, bar
-        )
-        rejected = int(np.isfinite(times).sum())
-        if bdtr(rejected, stage, power) < 1e-6 or (stage == runs and rejected < power * runs):
-            raise ValueError(
-                f"method={name_of(truth.settings.method)!r} would not reach power={power:g} here: "
-                f"{rejected} of {stage} runs rejected, and the rest lost their wealth or passed "
-                f"{HORIZON * rough:,.0f} rows. Use the default method."
-            )
-    return np.array(times)

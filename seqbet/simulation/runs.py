@@ -1,21 +1,30 @@
 """Run methods on many simulated tables."""
 
+from __future__ import annotations
+
+import functools
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Unpack
+from typing import TypeAlias, Unpack
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from seqbet import checks
-from seqbet.analysis import arrange, begin, read_whole
-from seqbet.designs.rows import Design, Rows
-from seqbet.engine.fold import first_crossing, steps
+from seqbet.analysis import arrange, begin, design_for, read_whole
+from seqbet.comparison import is_listed
+from seqbet.designs.rows import Rows
+from seqbet.engine.fold import Betting, first_crossing, steps
 from seqbet.methods import Method, MethodRecord, as_record, name_of
 from seqbet.reading.deadline import check_not_before
 from seqbet.settings import AlternativeName, DesignOptions, Name, Seed, Settings, draw_nu
-from seqbet.threads import generators, map_on_threads
+from seqbet.threads import generators, map_the_quicker_way
+
+Sampler: TypeAlias = Callable[[np.random.Generator, int], object]
+"""A function of (rng, n) that returns a table."""
+Methods: TypeAlias = Method | Iterable[Method] | Mapping[str, Method]
+"""One method, several, or several by name."""
 
 MOST_RUNS = 1_000_000
 
@@ -31,11 +40,11 @@ def checked_runs(runs: object, *, least: int = 1) -> int:
 
 
 def simulate(
-    sample: Callable[[np.random.Generator, int], object],
+    sample: Sampler,
     *,
     n: int,
     runs: int = 1000,
-    methods: Method | Iterable[Method] | Mapping[str, Method] = ("mixture",),
+    methods: Methods = ("mixture",),
     alpha: float | Iterable[float] = 0.05,
     rng: Seed = None,
     x: Name | None = None,
@@ -48,14 +57,14 @@ def simulate(
     """Test many simulated tables, to measure power, false positives and stopping times.
 
     Args:
-        sample: `sample(rng, n)` returns one table, which every method sees. It is called from
-            several threads, and must draw only from the `rng` that it is given.
+        sample: `sample(rng, n)` returns one table, which every method sees. It may be called
+            from several threads, and must draw only from the `rng` that it is given.
         n: Passed to `sample`: the most rows that a run can use.
         runs: How many tables to draw, at most 1,000,000.
         methods: The methods to compare; or a dict of them, to choose their names.
         alpha: One level or several. Several cost one pass, or with a horizon one each.
         rng: A seed or Generator. The outcome does not depend on the number of threads.
-        threads: By default, one for each core.
+        threads: By default one for each core, or just one if a brief trial finds that quicker.
         progress: Whether a run of more than two seconds shows a progress bar.
         x, y, alternative, **options: As in `sequential_test`.
 
@@ -78,16 +87,31 @@ def simulate(
     settings = Settings.of(x, y, {**options, "alternative": alternative}, [*allowed, "methods"])
     generator_for = generators(rng)
 
+    # Nearly always, every table has the same roles and layout.
+    @functools.lru_cache(maxsize=8)
+    def beginnings(resolved: Settings, listed: bool) -> list[tuple[Betting, list[float]]]:
+        """The state in which each pass over a table begins, and the levels that it serves."""
+        passes = []
+        for method in named.values():
+            one = attrs.evolve(resolved, method=method)
+            one.check_together()
+            design = design_for(one, listed=listed)
+            if one.horizon is None:
+                passes.append((begin(one, design), alphas))
+            else:  # its bettor aims at one alpha
+                passes += [(begin(attrs.evolve(one, alpha=a), design), [a]) for a in alphas]
+        return passes
+
     def run(number: int) -> list[tuple[int, bool]]:
         generator = generator_for(number)
         nu = draw_nu(generator)
         columns, resolved, arms = read_whole(sample(generator, n), settings)
         usable, design = arrange(columns, resolved, arms)
         check_not_before(resolved, usable.at[:1])
-        each = [attrs.evolve(resolved, method=method) for method in named.values()]
-        return [row for one in each for row in _play(usable.rows, design, one, alphas, nu)]
+        passes = beginnings(resolved, is_listed(design))
+        return [row for start, levels in passes for row in _play(usable.rows, start, levels, nu)]
 
-    rows = map_on_threads(run, range(runs), threads, "simulating" if progress else None)
+    rows = map_the_quicker_way(run, range(runs), threads, "simulating" if progress else None)
     times, final = np.array(rows, dtype=np.int64).reshape(-1, 2).T
     labels = [range(runs), list(named), alphas]
     table = pd.MultiIndex.from_product(labels, names=["run", "method", "alpha"]).to_frame(False)
@@ -108,15 +132,10 @@ def _named(methods: object) -> dict[str, MethodRecord]:
     return named
 
 
-def _play(
-    rows: Rows, design: Design, settings: Settings, alphas: list[float], nu: float
-) -> list[tuple[int, bool]]:
+def _play(rows: Rows, beginning: Betting, alphas: list[float], nu: float) -> list[tuple[int, bool]]:
     """For each alpha, the stopping time (0 for none) and the final decision."""
-    settings.check_together()
-    if settings.horizon is not None and alphas != [settings.alpha]:  # its bettor aims at one alpha
-        return [_play(rows, design, attrs.evolve(settings, alpha=a), [a], nu)[0] for a in alphas]
     times: dict[float, int] = {}
-    for step in steps(begin(settings, design), rows, last=True):
+    for step in steps(beginning, rows, last=True):
         log_peak = step.after.log_peak
         for alpha in alphas:
             if alpha not in times and log_peak >= -math.log(alpha):

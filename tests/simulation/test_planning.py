@@ -7,7 +7,7 @@ from statsmodels.stats.power import NormalIndPower, TTestIndPower, TTestPower
 from statsmodels.stats.proportion import proportion_effectsize
 
 import seqbet as sb
-from seqbet.simulation.assumed_truth import AssumedTruth
+from seqbet.simulation.stopping_times import Experiments
 from tests.helpers import FALSE_ALARM
 from tests.scenarios import experiment
 
@@ -95,14 +95,17 @@ def test_the_fixed_size_gives_a_z_test_its_power(baseline, effect, share):
 def test_several_effects_and_a_seed():
     options = {"baseline": 0.3, "effect": [0.1, 0.2], "runs": 100, "rng": 3}
     table = sb.plan(threads=1, **options)
-    assert list(table) == ["effect", "n_median", "n_mean", "n_power", "n_fixed", "n_horizon"]
+    assert list(table)[:5] == ["effect", "n_median", "n_mean", "n_power", "n_fixed"]
+    assert list(table)[5:] == ["design", "n_horizon"]
     assert table.equals(sb.plan(threads=4, **options))
     assert table["n_power"][0] > 2 * table["n_power"][1]
 
 
 def test_a_method_that_would_never_get_there_is_refused_after_a_few_runs(monkeypatch):
-    played, run = [], AssumedTruth.run
-    monkeypatch.setattr(AssumedTruth, "run", lambda *arguments: played.append(1) or run(*arguments))
+    played, run = [], Experiments.stopping_time
+    monkeypatch.setattr(
+        Experiments, "stopping_time", lambda *arguments: played.append(1) or run(*arguments)
+    )
     with pytest.raises(ValueError, match="'ftrl' would not reach power"):
         sb.plan(baseline=0.3, effect=0.05, method="ftrl", rng=0)
     assert len(played) == 20
@@ -122,12 +125,25 @@ def test_a_method_that_would_never_get_there_is_refused_after_a_few_runs(monkeyp
         ({"runs": 10**12}, "past the limit of 1,000,000"),
         ({"power": 0.01}, "above alpha"),
         ({"power": 0.9999}, "to be measured"),
-        ({"mu": 0.3, "allocation": 0.5}, "no allocation"),
+        ({"mu": 0.3, "allocation": 0.5}, "no allocation.*design='two arms'"),
+        ({"design": "pairs"}, "design.*'paired'"),
+        ({"design": "one sample"}, "needs mu"),
+        ({"design": "one sample", "mu": 0.3, "allocation": 0.5}, "has no allocation"),
+        ({"design": "paired", "sd": 0.2, "allocation": 0.5}, "has no allocation"),
+        ({"design": "paired"}, "needs sd, the standard deviation of their differences"),
+        ({"design": "paired", "sd": 0.81}, "differences must be below 0.8046"),
+        ({"design": "paired", "sd": 0.2, "baseline": 0.98}, "outside bounds"),
+        ({"design": "paired", "sd": 0.2, "mu": 0.05}, "against mu=0.05 the null is true"),
+        ({"design": "two arms", "mu": -2}, r"lies outside \[-1, 1\]"),
+        (
+            {"design": "two arms", "mu": 0.1, "alternative": "greater"},
+            "mu=0.1 is on the wrong side",
+        ),
         ({"effect": [0.1, 1e-5]}, "past the limit of max_rows=10,000,000"),
     ],
 )
 def test_impossible_plans_are_refused_without_simulating(options, message, monkeypatch):
-    monkeypatch.delattr(AssumedTruth, "run")
+    monkeypatch.delattr(Experiments, "stopping_time")
     with pytest.raises(ValueError, match=message):
         sb.plan(**{"baseline": 0.3, "effect": 0.05, **options})
 

@@ -1,3 +1,6 @@
+import inspect
+import typing
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,3 +78,22 @@ def test_only_a_long_run_shows_a_bar(capsys, monkeypatch):
 def test_bad_arguments(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         sb.simulate(sample, **{**OPTIONS, **options})
+
+
+def test_tables_of_different_layouts_each_get_their_own_design():
+    tables = []
+
+    def either(rng, n):
+        table = pd.DataFrame(sample(rng, n))
+        tables.append(table.sort_values("arm", kind="stable") if len(tables) % 2 else table)
+        return tables[-1]
+
+    for row in sb.simulate(either, rng=0, threads=1, **OPTIONS).itertuples():
+        result = sb.sequential_test(tables[row.run], "y ~ arm")
+        assert result.stopping_time == (row.stopping_time if row.rejected else None)
+
+
+@pytest.mark.parametrize("call", [sb.simulate, sb.plan])
+def test_help_shows_a_short_signature_whose_types_resolve(call):
+    assert len(str(inspect.signature(call))) < 600
+    assert typing.get_type_hints(call)["return"] is pd.DataFrame
