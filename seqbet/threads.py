@@ -22,7 +22,8 @@ SECONDS_BEFORE_BAR = 2.0
 QUEUED_PER_THREAD = 128
 # One thread and many are each timed for about this long, and many must win by this factor.
 TRIAL_SECONDS, WORTH_THREADS = 0.02, 1.1
-# A trial is held only if it is at most this share of the work that is left, or the jobs are long.
+# A trial is held only if it is at most this share of the work that is left, or if the jobs are
+# so long that going without threads could cost seconds.
 TRIAL_SHARE = 1 / 16
 
 
@@ -81,12 +82,8 @@ def _outcomes_by_trial(
         first = yield from play(1, 1)
         count = max(round(TRIAL_SECONDS / max(first, 1e-6)), 1)
         alone = yield from play(count, 1)
-        # A job as long as a trial loses next to nothing by queueing, so long jobs need no trial.
-        if min(first, alone) >= TRIAL_SECONDS:
-            yield from play(left, size)
-            return
         count, helps = max(round(TRIAL_SECONDS / max(alone, 1e-6)), 2 * size), False
-        if count <= TRIAL_SHARE * left:
+        if count <= TRIAL_SHARE * left or min(first, alone) >= TRIAL_SECONDS:
             helps = alone > WORTH_THREADS * (yield from play(count, size))
         # Trials are noisy and a machine's load changes, so they are repeated, ever more rarely.
         yield from play(stretch * count, size if helps else 1)

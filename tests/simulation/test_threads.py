@@ -34,6 +34,10 @@ def test_jobs_that_threads_help_get_them(monkeypatch, jobs, seconds):
     assert played(monkeypatch, jobs, lambda _: seconds, lambda _: seconds / 4) < jobs * seconds / 2
 
 
+def test_long_jobs_that_threads_slow_are_taken_off_them(monkeypatch):
+    assert played(monkeypatch, 1000, lambda _: 0.1, lambda _: 0.2) < 103
+
+
 def test_a_misleading_trial_is_put_right(monkeypatch):
     spent = played(monkeypatch, 5000, lambda _: 0.001, lambda job: 0.002 if job < 100 else 0.00025)
     assert spent < 2.5
