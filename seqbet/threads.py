@@ -87,7 +87,7 @@ def _outcomes_by_trial(
             helps = alone > WORTH_THREADS * (yield from play(count, size))
         # Trials are noisy and a machine's load changes, so they are repeated, ever more rarely.
         yield from play(stretch * count, size if helps else 1)
-        stretch *= 2
+        stretch *= 4
 
 
 def _outcomes(
