@@ -23,6 +23,7 @@ __all__ = [
     "NewtonBarrierState",
     "OFTRLState",
     "ONSState",
+    "Scorecard",
     "SequentialResult",
     "equivalence_test",
     "example_data",
@@ -34,6 +35,7 @@ __all__ = [
     "ons_step",
     "per_unit",
     "plan",
+    "scorecard",
     "sequential_family",
     "sequential_test",
     "simulate",
@@ -52,6 +54,7 @@ if TYPE_CHECKING:
     from seqbet.diagnostics.check import GuaranteeWarning
     from seqbet.example import example_data
     from seqbet.families.family import sequential_family
+    from seqbet.families.scorecard.card import Scorecard, scorecard
     from seqbet.logs.windows import per_unit
     from seqbet.monitoring.monitor import Monitor, monitor
     from seqbet.results.result import SequentialResult
@@ -62,12 +65,14 @@ else:
     _HOMES = {
         "GuaranteeWarning": "diagnostics.check",
         "Monitor": "monitoring.monitor",
+        "Scorecard": "families.scorecard.card",
         "SequentialResult": "results.result",
         "equivalence_test": "api",
         "example_data": "example",
         "monitor": "monitoring.monitor",
         "per_unit": "logs.windows",
         "plan": "simulation.planning",
+        "scorecard": "families.scorecard.card",
         "sequential_family": "families.family",
         "sequential_test": "api",
         "simulate": "simulation.runs",

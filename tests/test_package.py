@@ -72,6 +72,7 @@ assert_type(result.path, pd.DataFrame)
 assert_type(sb.mixture_step(sb.MixtureState(one_sided=True), 0.1).theta, float)
 assert_type(sb.monitor("y ~ arm", order="day").update([]).result(), sb.SequentialResult)
 sb.sequential_family({}, ["a", "b"], group="arm", bounds={"a": (0, 5)}, order="day")
+assert_type(sb.scorecard(sb.sequential_family({}, ["a", "b"], y="base")), sb.Scorecard)
 sb.simulate(lambda rng, n: rng.random(n), n=5, methods=["ftrl", sb.Mixture(0.1)], mu=0.5)
 
 sb.sequential_test([0.1], method="ftlr")  # arg-type

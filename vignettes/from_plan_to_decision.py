@@ -90,8 +90,11 @@ for today in visits["day"].unique():
     passed = family.groupby("treatment")["discovery"].all()
     if passed.any():
         break
-columns = ["metric", "treatment", "estimate", "conf_low", "conf_high", "p_adjusted", "discovery"]
-family[columns].round(4)
+card = sb.scorecard(family)
+card
+
+# %% alt="Each page's effect on conversion and on errors, with its interval"
+card.plot()
 
 # %% tags=["hide"] alt="The four adjusted p-values, day by day"
 history = pd.concat(looks, names=["day"]).reset_index("day")
@@ -112,8 +115,7 @@ gains, errors = estimates["converted"], estimates["errored"]
 decision = f"ships the {passed.idxmax()} page" if passed.any() else "ships nothing"
 print(f"""On day {len(looks)} the rule {decision}. The chance that any discovery on any of those
 days was false is at most 5%. The express page adds about {100 * errors["express"]:.1f} points of
-errors, so it does not clear its guardrail, however well it converts. The intervals in the table
-are each at 95%, and are not corrected.
+errors, so it does not clear its guardrail, however well it converts.
 
 The short page's gain is estimated at {100 * gains["short"]:.1f} points, where the truth is 2.5.
 Experiments stop soonest when luck is on their side, so an estimate at an early stop tends to be

@@ -1,6 +1,10 @@
 """Test many metrics, arms and segments at once."""
 
+from __future__ import annotations
+
 import functools
+import json
+import math
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypeVar, Unpack, get_args
@@ -13,6 +17,7 @@ from seqbet import checks
 from seqbet.analysis import compare_whole
 from seqbet.comparison import Comparison
 from seqbet.diagnostics.check import GuaranteeWarning
+from seqbet.families.columns import GIVE_WAY, LAST_COLUMNS, own_name
 from seqbet.families.members import (
     Family,
     Member,
@@ -32,7 +37,7 @@ from seqbet.reading.labels import LabelCounts, key_of
 from seqbet.reading.roles import is_ordered, resolve_order, resolve_ratio
 from seqbet.reading.table import Table, as_table
 from seqbet.results.result import SequentialResult
-from seqbet.results.tidy import AFTER_NOTES, GLOSSARY, tidy_frame
+from seqbet.results.tidy import GLOSSARY, tidy_frame
 from seqbet.settings import (
     AlternativeName,
     Bounds,
@@ -56,6 +61,7 @@ def sequential_family(
     metrics: Name | Sequence[Name],
     *,
     group: Name | None = None,
+    y: Name | None = None,
     by: Name | Sequence[Name] | None = None,
     correction: Correction = "holm",
     treatment: Hashable | Sequence[Hashable] | None = None,
@@ -81,7 +87,11 @@ def sequential_family(
     Args:
         data: Any table that `sequential_test` takes.
         metrics: The outcome columns, or ratios such as "clicks / views".
-        group: The arm column. Without it, each metric is one sample, tested against `mu`.
+        group: The arm column.
+        y: Instead of `group`, a column that each metric is paired with, such as a baseline
+            model's score on the same prompt. The effect is the metric minus `y`, and a row that
+            lacks either is left out of that test only. With neither `group` nor `y`, each metric
+            is one sample, tested against `mu`.
         by: Columns that define segments, known before assignment. Every combination of their
             labels is a segment, even an empty one, and missing labels form one of their own.
         correction: "holm" or "ebh". An e-BH discovery can be withdrawn as rows come in.
@@ -95,7 +105,9 @@ def sequential_family(
 
     Returns:
         A row per metric, treatment and segment: `metric`, `treatment`, the `by` columns, the
-        columns of `tidy()`, `p_adjusted` and `discovery`. Only the last two are corrected.
+        columns of `tidy()`, `p_adjusted` and `discovery`. Only those two are corrected. Then come
+        `control_mean`, `treatment_mean`, `paired_with`, `doubts`, `correction`, `tests` and
+        `segmented_by`. Pass the table to `scorecard` to read it.
 
     Example:
         >>> import seqbet as sb
@@ -106,7 +118,7 @@ def sequential_family(
     checks.one_of("correction", correction, get_args(Correction))
     segment_names = [] if by is None else _distinct("by", by)
     for name in segment_names:
-        if name in (*GLOSSARY, "metric", "p_adjusted", "discovery") and name not in AFTER_NOTES:
+        if name in (*GLOSSARY, "metric", "p_adjusted", "discovery") and name not in GIVE_WAY:
             raise ValueError(f"The result has its own column {name!r}. Rename the one in by.")
     given = {
         "mu": mu,
@@ -119,19 +131,21 @@ def sequential_family(
     column = allocation if isinstance(allocation, str) else None
     shared = {"group": group, "alpha": alpha, "allocation": column}
     metric_names = _distinct("metrics", metrics)
-    by_metric = settings_by_metric(metric_names, {**options, **given, **shared})
+    by_metric = settings_by_metric(metric_names, y, {**options, **given, **shared})
     source = as_frame(data) if is_dask(data) else as_table(data)
     header = source if isinstance(source, Table) else as_table(source._meta)
     by_metric = [resolve_ratio(header, resolve_order(header, settings)) for settings in by_metric]
     for settings in by_metric:
-        if group is None and settings.mu is None:
+        if settings.design == "one sample" and settings.mu is None:
             raise ValueError(
                 f"Metric {settings.x!r} needs mu, to be tested as one sample. To compare arms, "
-                "name their column with group=; a family takes no formula."
+                "name their column with group=, or for pairs name y=; a family takes no formula."
             )
         if settings.x in segment_names or (group is not None and group in segment_names):
             raise ValueError(f"by={by!r} holds a metric or the arm. Segments must be fixed first.")
         settings.check_together()
+        if y is not None:
+            _check_pair(header, settings, segment_names)
 
     if isinstance(source, Table):
         names = [*segment_names, *(name for settings in by_metric for name in settings.columns)]
@@ -155,6 +169,23 @@ def _distinct(name: str, value: object) -> list[Hashable]:
     if len(set(names)) < len(names):
         raise ValueError(f"{name} names a column twice: {checks.listing(names)}.")
     return names
+
+
+def _check_pair(header: Table, settings: Settings, by: list[Hashable]) -> None:
+    y = header.find(settings.y)
+    if y is None:
+        raise ValueError(header.explain_missing(settings.y))
+    if y == header.find(settings.x):
+        raise ValueError(
+            f"y={settings.y!r} is also a metric, and cannot be paired with itself. Leave it out of "
+            "metrics."
+        )
+    others = [*by, settings.order, settings.count, settings.unit]
+    if y in [header.find(name) for name in others if name is not None]:
+        raise ValueError(
+            f"y={settings.y!r} is an outcome, so it cannot also be by, order, count or unit: rows "
+            "picked or sorted by an outcome have no guarantee. Use a column that was known first."
+        )
 
 
 def _family(
@@ -203,7 +234,20 @@ def _allocations(
 
 
 def _record(comparison: Comparison, nu: float) -> Record:
-    return {**SequentialResult._of(comparison, nu)._record(), "doubts": comparison.doubts}
+    settings = comparison.settings
+    first, second = (comparison.mean(arm) for arm in comparison.counts.arms)
+    control, treatment = {
+        "two arms": (first, second),
+        "paired": (second, first),
+        "one sample": (math.nan, first),
+    }[settings.design]
+    return {
+        **SequentialResult._of(comparison, nu)._record(),
+        "control_mean": control,
+        "treatment_mean": treatment,
+        "paired_with": None if settings.y is None else str(settings.y),
+        "doubts": "\n".join(comparison.doubts),
+    }
 
 
 def _warn_of_doubts(members: list[Member], records: list[Record]) -> None:
@@ -212,7 +256,7 @@ def _warn_of_doubts(members: list[Member], records: list[Record]) -> None:
         member, doubts = doubted[0]
         warnings.warn(
             f"The guarantee is in doubt for {len(doubted):,} of {len(members):,} tests; see the "
-            f"column 'notes'. In {member.describe()}: {' '.join(doubts)}",
+            f"column 'notes'. In {member.describe()}: " + doubts.replace("\n", " "),
             GuaranteeWarning,
             stacklevel=3,
         )
@@ -263,8 +307,7 @@ def _table(
     from statsmodels.stats.multitest import multipletests
 
     tidy = tidy_frame(records)
-    # A segment's column keeps its name, and the result's own gives way.
-    tidy = tidy.rename(columns={name: f"{name}_" for name in AFTER_NOTES if name in family.by})
+    tidy = tidy.rename(columns=lambda name: own_name(name, family.by))
     names = {
         "metric": pd.Series([names_given[i % len(names_given)] for i in range(len(members))]),
         "treatment": tidy.pop("treatment"),
@@ -281,6 +324,15 @@ def _table(
         p_values, procedure = np.exp(-table["log_e_value"].clip(lower=0).to_numpy()), "fdr_bh"
     adjusted = multipletests(p_values, method=procedure)[1] if members else p_values
     table = table.assign(p_adjusted=adjusted, discovery=adjusted <= family.metrics[0].alpha)
+    # In every row, so that any part of the table, in any file, says which family it is from.
+    whole = {
+        "correction": correction,
+        "tests": len(members),
+        "segmented_by": json.dumps([str(name) for name in family.by], ensure_ascii=False),
+    }
+    for name, dtype in LAST_COLUMNS.items():
+        values = [whole[name] if name in whole else record[name] for record in records]
+        table[own_name(name, family.by)] = pd.Series(values, dtype=dtype)
     shape = -1, len(family.allocations), len(family.metrics)
     by_metric = np.arange(len(members)).reshape(shape).transpose().ravel()
     return table.iloc[by_metric].reset_index(drop=True)

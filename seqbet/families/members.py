@@ -43,15 +43,16 @@ class Member:
 class Share:
     """A member's rows. Its metric's values are copied only when they are needed.
 
-    `common` has what all metrics of the comparison share, and `positions` point into `outcome`.
+    `common` has what all metrics of the comparison share. `positions` point into the `outcomes`:
+    the metric and, for pairs, `y`.
     """
 
     common: Columns
-    outcome: Outcome
+    outcomes: tuple[Outcome, ...]
     positions: Ints
 
     def columns(self) -> Columns:
-        return self.common.with_outcomes([self.outcome[self.positions]])
+        return self.common.with_outcomes([each[self.positions] for each in self.outcomes])
 
 
 @attrs.frozen
@@ -74,14 +75,16 @@ def survey(table: Table, names: Sequence[Hashable]) -> list[Segments]:
     return [Segments(census, sum(census.counts) < len(codes)) for codes, census in found]
 
 
-def settings_by_metric(metrics: Sequence[Hashable], options: Mapping[str, Any]) -> list[Settings]:
+def settings_by_metric(
+    metrics: Sequence[Hashable], y: object, options: Mapping[str, Any]
+) -> list[Settings]:
     """Options given as dicts are looked up by metric; a metric left out gets the default."""
     varying = {name: options[name] for name in PER_METRIC if isinstance(options[name], Mapping)}
     for name, values in varying.items():
         for metric in values:
             checks.one_of(f"metric in {name}:", str(metric), [str(each) for each in metrics])
     shared = {name: value for name, value in options.items() if name not in varying}
-    if shared.get("variance") is not None and len(metrics) > 1:
+    if shared.get("variance") is not None and len(metrics) > 1 and y is None:
         raise ValueError(
             "Each metric has its own variance, so name them in a dict, as in "
             f"variance={{{metrics[0]!r}: {shared['variance']!r}}}. A rate needs none."
@@ -91,7 +94,7 @@ def settings_by_metric(metrics: Sequence[Hashable], options: Mapping[str, Any]) 
     late: dict[str, Any] = (
         {"clip": checks.flag("clip", shared.pop("clip", False))} if "bounds" in varying else {}
     )
-    each = (Settings.of(m, None, shared | given) for m, given in zip(metrics, own, strict=True))
+    each = (Settings.of(m, y, shared | given) for m, given in zip(metrics, own, strict=True))
     return [attrs.evolve(settings, **late) for settings in each]
 
 
@@ -127,7 +130,7 @@ def choose_comparisons(
 
 @attrs.frozen
 class Family:
-    """`metrics` has each metric's settings. `allocations` is by treatment, None for one sample."""
+    """`metrics` has each metric's settings. `allocations` is by treatment, None without arms."""
 
     metrics: list[Settings]
     allocations: dict[Hashable, float | str | None]
@@ -169,13 +172,22 @@ class Family:
         # With each segment's rows side by side, a member's copy stays in the processor's cache.
         places = np.empty_like(order)
         places[order] = np.arange(len(order))
-        outcomes = [reader.outcome(each.x, each).moved_to(places) for each in self.metrics]
+        outcomes = list(self._outcomes(reader, places))
         columns = reader.shared()
         columns = attrs.evolve(columns, rows=attrs.evolve(columns.rows, until=until))[order]
         columns = attrs.evolve(columns, remarks=(*self.remarks, *columns.remarks))
         for start, end in itertools.pairwise([0, *ends]):
             for positions, common in self._by_treatment(columns, start, end):
-                yield from (Share(common, outcome, positions) for outcome in outcomes)
+                yield from (Share(common, each, positions) for each in outcomes)
+
+    def _outcomes(self, reader: Reader, places: Ints) -> Iterator[tuple[Outcome, ...]]:
+        """Each metric, with its `y`. That is checked and scaled by the metric's own bounds."""
+        y_by_bounds: dict[tuple[float, float], Outcome] = {}
+        for each in self.metrics:
+            x = reader.outcome(each.x, each).moved_to(places)
+            if each.y is not None and each.bounds not in y_by_bounds:
+                y_by_bounds[each.bounds] = reader.outcome(each.y, each).moved_to(places)
+            yield (x,) if each.y is None else (x, y_by_bounds[each.bounds])
 
     def _by_treatment(
         self, columns: Columns, start: int, end: int

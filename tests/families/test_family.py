@@ -1,21 +1,13 @@
-import gc
-
 import numpy as np
 import pandas as pd
 import pytest
 from statsmodels.stats.multitest import multipletests
 
 import seqbet as sb
+from seqbet.families.columns import LAST_COLUMNS
 from seqbet.results.tidy import GLOSSARY
 from tests.helpers import assert_mean_at_most, assert_rate_at_most
 from tests.monitoring.cases import table
-
-
-@pytest.fixture(autouse=True)
-def no_collections(monkeypatch):
-    """statsmodels' Holm collects garbage on every call, which takes long in a test process."""
-    monkeypatch.setattr(gc, "collect", lambda: 0)
-
 
 ROWS = table(0, 6000, effect=0.1)
 METRICS = ["y", "before"]
@@ -32,7 +24,8 @@ METRICS = ["y", "before"]
 def test_each_row_is_a_single_call(options):
     family = sb.sequential_family(ROWS, METRICS, group="three", by="city", **options)
     tidy = [name for name in GLOSSARY if name != "treatment"]
-    assert list(family) == ["metric", "treatment", "city", *tidy, "p_adjusted", "discovery"]
+    corrected = ["p_adjusted", "discovery"]
+    assert list(family) == ["metric", "treatment", "city", *tidy, *corrected, *LAST_COLUMNS]
     assert family["metric"].tolist() == ["y"] * 6 + ["before"] * 6
     same = [name for name in GLOSSARY if name not in ("nu", "final_rejected")]
     for i, row in family.iterrows():
@@ -40,8 +33,10 @@ def test_each_row_is_a_single_call(options):
             ROWS[ROWS["city"] == row["city"]],
             {"control": "old", "treatment": row["treatment"]},
         )
-        single = sb.sequential_test(rows, row["metric"], group="three", **arms, **options).tidy()
-        pd.testing.assert_frame_equal(family.loc[[i], same].reset_index(drop=True), single[same])
+        single = sb.sequential_test(rows, row["metric"], group="three", **arms, **options)
+        found = family.loc[[i], same].reset_index(drop=True)
+        pd.testing.assert_frame_equal(found, single.tidy()[same])
+        assert [row["control_mean"], row["treatment_mean"]] == single.arms["mean"].tolist()
     found, adjusted, *_ = multipletests(family["p_value"], method="holm")
     assert (family["discovery"].tolist(), family["p_adjusted"].tolist()) == (
         list(found),
@@ -69,13 +64,23 @@ def correlated(rng, n, effect):
     return pd.DataFrame({"arm": arm, **metrics})
 
 
-@pytest.mark.parametrize("effect", [0, 0.15])
-@pytest.mark.parametrize("correction", ["holm", "ebh"])
+@pytest.mark.parametrize(
+    ("correction", "effect"),
+    [
+        ("holm", 0),
+        *(
+            pytest.param(*case, marks=pytest.mark.slow)
+            for case in [("holm", 0.15), ("ebh", 0), ("ebh", 0.15)]
+        ),
+    ],
+)
 def test_error_rates_when_stopping_at_the_first_discovery(correction, effect):
     rng, alpha, any_false, false_share = np.random.default_rng(0), 0.3, [], []
+    # Holm's discoveries stand for good, so if all are false the last look shows any look's.
+    looks = (1200,) if correction == "holm" and not effect else (150, 500, 1200)
     for _ in range(70):
         rows = correlated(rng, 1200, effect)
-        for n in (150, 500, 1200):
+        for n in looks:
             family = sb.sequential_family(
                 rows[:n], list("abc"), group="arm", correction=correction, alpha=alpha
             )

@@ -1,0 +1,1 @@
+"""A family's table, made readable: table -> lines -> sheet -> text, HTML or a plot."""
