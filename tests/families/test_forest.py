@@ -66,6 +66,8 @@ def test_different_scales_each_fill_the_plot_and_agree_with_their_ticks():
     ax = plot(table)
     assert np.diff(bars(ax)).min() > 0.2 * np.diff(ax.get_xlim())
     ticks = {text.get_text(): text.get_position()[0] for text in ax.texts}
+    nulls = [text.get_text() for text in ax.texts if text.get_position()[0] == 0]
+    assert nulls == ["0", "+2 pp", "0", "0", "0"]
     latency = table.query("metric == 'latency'")
     assert 100 * bars(ax)[latency.index] / ticks["+100"] == pytest.approx(
         latency[["conf_low", "conf_high"]].to_numpy()

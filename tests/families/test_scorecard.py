@@ -87,6 +87,7 @@ def test_long_labels_are_whole():
         ({"conf_low": 1e-6}, "+0.0001 to +14.3"),
         ({"conf_low": 5e-324}, "0 to +14.3"),
         ({"relative": True, "conf_high": math.inf}, "+3.8% to +inf"),
+        ({"alternative": "greater", "conf_high": 1.0}, "at least +3.8"),
         ({"control_mean": 2.5e-5}, "0.00250%"),
         ({"p_adjusted": 0.05004, "discovery": False}, "0.05004"),
         ({"p_adjusted": 0.04999}, "0.050"),

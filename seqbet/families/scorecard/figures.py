@@ -41,7 +41,10 @@ def interval(line: Line) -> str:
         return "empty"
     unit = "%" if effect_unit(line) == "%" else ""
     ends = line.conf_low, line.conf_high
-    return " to ".join(_effect(line, end) + unit * math.isfinite(end) for end in ends)
+    low, high = (_effect(line, end) + unit * math.isfinite(end) for end in ends)
+    if line.alternative != "two-sided" and sum(line.open_ends) == 1:
+        return f"at most {high}" if line.open_ends[0] else f"at least {low}"
+    return f"{low} to {high}"
 
 
 def exactly(line: Line, value: float) -> str:

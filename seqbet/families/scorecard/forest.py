@@ -120,16 +120,20 @@ def _font_to_fit(ax: "Axes", slots: Slots) -> float:
 
 
 def _ticks(panel: Panel) -> list[tuple[float, str]]:
+    """Round steps from the null, so that it always has its label."""
     from matplotlib.ticker import MaxNLocator
 
     line, reach = panel.line, max(panel.below, panel.above)
     # The locator takes a range of tiny numbers for an empty one.
     unit = 10.0 ** math.floor(math.log10(reach))
-    low, high = (line.mu - panel.below) / unit, (line.mu + panel.above) / unit
+    low, high = -panel.below / unit, panel.above / unit
     values = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high)
-    inside = [unit * round(float(value), 6) for value in values if low <= value <= high]
+    steps = [round(float(value), 6) for value in values if low <= value <= high]
+    # Rounded, or 0.3 less three steps of 0.1 would not be 0.
+    inside = [round(line.mu / unit + step, 9) * unit if step else line.mu for step in steps]
     ticks = [(value, figures.exactly(line, value)) for value in inside]
-    return ticks[::2] if sum(len(text) + 2 for _, text in ticks) > 60 else ticks
+    crowded = sum(len(text) + 2 for _, text in ticks) > 60
+    return ticks[steps.index(0) % 2 :: 2] if crowded else ticks
 
 
 Place = Callable[[float, Panel], float]
