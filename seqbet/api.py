@@ -1,5 +1,7 @@
 """The calls that test one hypothesis on one table."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from typing import Unpack
 

@@ -1,7 +1,9 @@
 """The package as others meet it: installed, imported, type-checked, and read."""
 
 import ast
+import inspect
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -32,7 +34,8 @@ def test_a_wheel_built_from_a_git_url_works_outside_the_checkout(tmp_path):
     for command in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "test"]):
         subprocess.run([*git, *command], cwd=source, check=True, capture_output=True)
     offline = "--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir"
-    python("-m", "pip", "wheel", *offline, "-w", tmp_path, f"git+{source.as_uri()}")
+    url = source.as_uri().replace("file://", "git+file://localhost")
+    python("-m", "pip", "wheel", *offline, "-w", tmp_path, f"seqbet[plot] @ {url}")
     python("-m", "pip", "install", *offline, "--target", site, *tmp_path.glob("*.whl"))
 
     assert {path.relative_to(site) for path in site.rglob("*.py")} == {
@@ -50,6 +53,16 @@ def test_slow_libraries_load_on_first_use():
         "str(sb.sequential_test([0.1], mu=0.5)); print(sorted(slow & set(sys.modules)))"
     )
     assert python("-c", script, cwd=ROOT).splitlines() == ["[]", "['numba', 'pandas']"]
+
+
+@pytest.mark.parametrize("name", sb.__all__)
+def test_help_shows_a_readable_signature(name):
+    public = getattr(sb, name)
+    members = vars(public).items() if inspect.isclass(public) else [("", public)]
+    calls = [each for key, each in members if inspect.isfunction(each) and not key.startswith("_")]
+    for signature in (str(inspect.signature(call)) for call in calls):
+        assert not re.search(r"Union\[|<class|seqbet\.\w+\.|numpy\.random", signature)
+        assert len(signature) < 900
 
 
 def test_public_names():
@@ -107,8 +120,8 @@ def test_downstream_code_sees_real_types(tmp_path):
 
 
 LAYERS = (
-    "checks jit_cache jit game designs methods engine settings threads reading logs diagnostics "
-    "history comparison results analysis monitoring families simulation api"
+    "checks jit_cache jit game designs methods engine settings combinations threads reading "
+    "logs diagnostics history comparison results analysis monitoring families simulation api"
 )
 
 

@@ -15,6 +15,7 @@ import pandas as pd
 
 from seqbet import checks
 from seqbet.analysis import compare_whole
+from seqbet.combinations import check_together
 from seqbet.comparison import Comparison
 from seqbet.diagnostics.check import GuaranteeWarning
 from seqbet.families.columns import GIVE_WAY, LAST_COLUMNS, own_name
@@ -143,7 +144,7 @@ def sequential_family(
             )
         if settings.x in segment_names or (group is not None and group in segment_names):
             raise ValueError(f"by={by!r} holds a metric or the arm. Segments must be fixed first.")
-        settings.check_together()
+        check_together(settings)
         if y is not None:
             _check_pair(header, settings, segment_names)
 

@@ -1,5 +1,7 @@
 """`per_unit`: a row for each unit whose window has closed."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 
@@ -25,11 +27,11 @@ def per_unit(
     *,
     unit: Name,
     time: Name,
-    window: "Duration",
+    window: Duration,
     values: Name | Sequence[Name] = (),
     group: Name | None = None,
-    before: "Duration | None" = None,
-    now: "Moment | None" = None,
+    before: Duration | None = None,
+    now: Moment | None = None,
 ) -> pd.DataFrame:
     """Turn a log of exposures and a log of events into a table with a row per unit.
 

@@ -1,11 +1,14 @@
 """Follow a live experiment batch by batch."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Hashable
 from typing import Unpack
 
 import attrs
 
+from seqbet.combinations import check_together
 from seqbet.methods import name_of
 from seqbet.methods.bettor import Custom
 from seqbet.monitoring import storage
@@ -30,7 +33,7 @@ class Monitor:
     _unresolved: Settings | None = None
     _seeded: bool = False
 
-    def update(self, batch: object) -> "Monitor":
+    def update(self, batch: object) -> Monitor:
         """The monitor after a batch of new rows, given as any table but a Dask one."""
         table = in_memory(as_table(batch), self._unresolved or self._intake.settings)
         if not len(table.index):
@@ -63,7 +66,7 @@ class Monitor:
         storage.save(path, self._intake, self._nu, self._unresolved, self._seeded)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Monitor":
+    def load(cls, path: str | os.PathLike[str]) -> Monitor:
         """Read a saved monitor. A damaged, foreign, oversized or newer file raises ValueError."""
         return cls(*storage.load(path))
 
@@ -99,7 +102,7 @@ def monitor(
         raise TypeError("monitor takes names, not data. Pass the rows to its .update(batch).")
     settings = Settings.of(x, y, options)
     presumed = presumed_roles(settings)
-    presumed.check_together()
+    check_together(presumed)
     return Monitor(_start(presumed), draw_nu(rng), settings, seeded=rng is not None)
 
 

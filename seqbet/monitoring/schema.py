@@ -36,7 +36,6 @@ from seqbet.diagnostics.running_totals import RunningTotals
 from seqbet.diagnostics.small_arms import SmallArms
 from seqbet.diagnostics.sorted_outcomes import SortedOutcomes
 from seqbet.diagnostics.split import Split
-from seqbet.diagnostics.steady_effect import SteadyEffect
 from seqbet.diagnostics.summed_means import SummedMeans
 from seqbet.diagnostics.ties import Ties
 from seqbet.diagnostics.total_rows import TotalRows
@@ -245,7 +244,6 @@ _CHECKS = (
     Saved("only ones", OnlyOnes, "so_far"),
     Saved("sorted outcomes", SortedOutcomes, "rows scans"),
     Saved("ties", Ties, "last_place untied confirmed"),
-    Saved("steady effect", SteadyEffect, "earlier marked latest"),
 )
 RECORDS = (*_INTAKE, *_ENGINE, *_DESIGNS, *_METHODS, *_HORIZON, *_UNBOUNDED, *_SUMMARIES, *_CHECKS)
 BY_NAME = {record.name: record for record in RECORDS}

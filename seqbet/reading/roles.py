@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from seqbet import checks
+from seqbet.combinations import check_together
 from seqbet.game import Floats
 from seqbet.reading.layout import misread_hint
 from seqbet.reading.numbers import read_numbers
@@ -28,7 +29,7 @@ def resolve_roles(table: Table, settings: Settings) -> Settings:
     settings = resolve_ratio(table, settings)
     if table.find(settings.x) is None:
         raise ValueError(table.explain_missing(settings.x))
-    settings.check_together()
+    check_together(settings)
     return settings
 
 

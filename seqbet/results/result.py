@@ -1,5 +1,7 @@
 """The result of a test."""
 
+from __future__ import annotations
+
 import datetime
 import functools
 import math
@@ -77,7 +79,7 @@ class SequentialResult:
     _seeded: bool = attrs.field(default=False, eq=False)
 
     @classmethod
-    def _of(cls, comparison: Comparison, nu: float, *, seeded: bool = False) -> "SequentialResult":
+    def _of(cls, comparison: Comparison, nu: float, *, seeded: bool = False) -> SequentialResult:
         settings, betting, stop = comparison.settings, comparison.betting, comparison.betting.stop
         return cls(
             rejected=stop is not None,
@@ -103,7 +105,7 @@ class SequentialResult:
             seeded=seeded,
         )
 
-    def _announced(self, stacklevel: int) -> "SequentialResult":
+    def _announced(self, stacklevel: int) -> SequentialResult:
         """Warn of each doubt. `stacklevel` counts from the function that calls this one."""
         for text in self._comparison.doubts:
             warnings.warn(text, GuaranteeWarning, stacklevel=stacklevel + 1)
@@ -213,9 +215,7 @@ class SequentialResult:
         }
         return {name: others[name] if name in others else getattr(self, name) for name in GLOSSARY}
 
-    def plot(
-        self, kind: Literal["wealth", "interval"] = "wealth", ax: "Axes | None" = None
-    ) -> "Axes":
+    def plot(self, kind: Literal["wealth", "interval"] = "wealth", ax: Axes | None = None) -> Axes:
         """Draw the wealth, or the estimate with its interval, over time. Needs matplotlib.
 
         Args:
@@ -234,5 +234,5 @@ class SequentialResult:
         return as_html(self._printout())
 
 
-def _as_column(at: "pd.Index[Any]") -> "pd.Series[Any]":
+def _as_column(at: pd.Index[Any]) -> pd.Series[Any]:
     return at.to_flat_index().to_series(index=pd.RangeIndex(len(at)))

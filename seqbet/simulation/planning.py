@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from seqbet import checks
+from seqbet.combinations import check_together
 from seqbet.designs.rows import DesignName
 from seqbet.methods import Method, Mixture
 from seqbet.settings import AlternativeName, Seed, Settings
@@ -82,7 +83,7 @@ def plan(
     settings = Settings.of(
         "outcome", y, {**options, "group": group, "method": method, "alpha": alpha}
     )
-    settings.check_together()
+    check_together(settings)
     if settings.learnt:
         raise ValueError(
             f"A plan needs finite bounds, not bounds={bounds}: with no known range, the rows "

@@ -13,6 +13,7 @@ import pandas as pd
 
 from seqbet import checks
 from seqbet.analysis import arrange, begin, design_for, read_whole
+from seqbet.combinations import check_together
 from seqbet.comparison import is_listed
 from seqbet.designs.rows import Rows
 from seqbet.engine.fold import Betting, first_crossing, steps
@@ -94,7 +95,7 @@ def simulate(
         passes = []
         for method in named.values():
             one = attrs.evolve(resolved, method=method)
-            one.check_together()
+            check_together(one)
             design = design_for(one, listed=listed)
             if one.horizon is None:
                 passes.append((begin(one, design), alphas))

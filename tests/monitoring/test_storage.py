@@ -8,7 +8,6 @@ import sys
 import uuid
 from decimal import Decimal
 
-import attrs
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,10 +18,8 @@ import seqbet as sb
 from seqbet.methods.mixture import grid
 from seqbet.monitoring import storage
 from seqbet.monitoring.codec import decode, encode
-from seqbet.monitoring.schema import RECORDS
 from tests.helpers import Follower, assert_same, methods
 from tests.monitoring.cases import DESIGNS, table
-from tests.scenarios import DATA
 
 
 @pytest.fixture
@@ -149,35 +146,3 @@ def test_a_bad_file_is_named(spoil, message, file):
     file.write_bytes(spoil(file.read_bytes()))
     with pytest.raises(ValueError, match=f"watch.json' {message}"):
         sb.Monitor.load(file)
-
-
-# These files stand for what users have saved, so they are never written again.
-VERSION_1 = DATA / "monitor_v1"
-EXPECTED = pd.read_csv(VERSION_1 / "expected.csv", index_col="file")
-
-
-@pytest.mark.parametrize("name", EXPECTED.index)
-def test_version_1_files_open_and_play_on(name):
-    watch = sb.Monitor.load(VERSION_1 / name)
-    later = watch.update(pd.read_csv(VERSION_1 / "later_rows.csv", parse_dates=["day"])).result()
-    found = (
-        watch.result().log_e_value,
-        later.log_e_value,
-        later.stopping_time,
-        later.conf_low,
-        later.nu,
-    )
-    assert found == pytest.approx(tuple(EXPECTED.loc[name]), rel=1e-7)
-
-
-@pytest.mark.parametrize("name", EXPECTED.index)
-def test_a_version_1_file_saved_again_loses_nothing(name, file):
-    watch = sb.Monitor.load(VERSION_1 / name)
-    later = pd.read_csv(VERSION_1 / "later_rows.csv", parse_dates=["day"])
-    assert str(reloaded(watch, file).update(later).result()) == str(watch.update(later).result())
-    assert json.loads(file.read_text())["version"] == 2
-
-
-@pytest.mark.parametrize("record", RECORDS, ids=lambda record: record.name)
-def test_the_schema_saves_every_attribute(record):
-    assert sorted(record.attributes.values()) == sorted(attrs.fields_dict(record.cls))

@@ -4,6 +4,8 @@ Each constant bet's wealth is a nonnegative supermartingale under the null, and 
 weighted sum. The sum is never far behind the best bet of the grid, however small that is.
 """
 
+from __future__ import annotations
+
 import math
 
 import attrs
@@ -55,7 +57,7 @@ class RoundLanes:
     t: int = 0
 
     @classmethod
-    def of(cls, grid: Grid) -> "RoundLanes":
+    def of(cls, grid: Grid) -> RoundLanes:
         return cls(
             grid,
             tuple(weight or 1.0 for weight in grid.weights),
@@ -64,7 +66,7 @@ class RoundLanes:
 
     def after(
         self, stakes: Stakes, m: float, probe: Floats | None = None
-    ) -> tuple["RoundLanes", LaneSums]:
+    ) -> tuple[RoundLanes, LaneSums]:
         """Play these rounds against the null m. Also return the sums of wealth * probe."""
         fractions = self.grid.sides()
         lanes = np.reshape(self.mantissas, fractions.shape)

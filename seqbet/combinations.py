@@ -1,0 +1,169 @@
+"""Which arguments go together, and what to say when they do not."""
+
+import datetime
+import math
+
+from seqbet.methods import Mixture, name_of
+from seqbet.settings import Settings
+
+
+def check_together(settings: Settings) -> None:
+    """Check the arguments against each other, once the columns' roles are known."""
+    _check_design(settings)
+    _check_outcome(settings)
+    _check_summaries(settings)
+    _check_null(settings)
+    _check_horizon(settings)
+    if settings.count is None:
+        return
+    if not isinstance(settings.method, Mixture):
+        raise ValueError(
+            f"method={name_of(settings.method)!r} has no guarantee with count: it changes its "
+            "bet after every unit, and a period does not say in what order its units came. "
+            "Use the default method, or pass a row per unit."
+        )
+    if settings.covariates or settings.unit is not None:
+        raise ValueError(
+            f"{'covariates' if settings.covariates else 'unit'} cannot be used with count, since "
+            "an aggregated row stands for many units. Leave it out, or pass a row per unit."
+        )
+
+
+def _check_outcome(settings: Settings) -> None:
+    if settings.is_ratio and settings.y is not None:
+        raise ValueError(
+            f"The ratio {settings.outcome!r} cannot be paired with y={settings.y!r}. Test it "
+            "as one sample, or between arms."
+        )
+    if settings.denominator is not None and settings.denominator in (
+        settings.x,
+        settings.group,
+        settings.order,
+    ):
+        raise ValueError(
+            f"Column {settings.denominator!r} is the denominator, and cannot have a second role."
+        )
+    if settings.relative and settings.design != "two arms":
+        raise ValueError(
+            "relative=True needs two arms, as the lift is over the control. Name the arm "
+            "column, with 'outcome ~ group' or group=."
+        )
+    if settings.relative and (-math.inf < settings.bounds[0] < 0 or settings.bounds[1] <= 0):
+        raise ValueError(
+            f"relative=True needs outcomes that are never negative, but bounds={settings.bounds} "
+            "allows them. Test the difference instead."
+        )
+
+
+def _check_summaries(settings: Settings) -> None:
+    for name, given in (
+        ("variance", settings.variance is not None),
+        ("cumulative", settings.cumulative),
+    ):
+        if given and settings.count is None:
+            raise ValueError(
+                f"{name} describes rows that stand for many units, so it needs count=, the "
+                "column that says how many."
+            )
+    if settings.count is None:
+        return
+    if settings.is_ratio:
+        raise ValueError(
+            f"With count, the only denominator allowed is the count itself, {settings.count!r}: "
+            f"a row does not show how {settings.x!r} and {settings.denominator!r} vary "
+            "together. Pass a row per unit."
+        )
+    if settings.learnt and settings.variance is None:
+        raise ValueError(
+            "With count and no known range, a row's mean alone cannot be tested. Pass "
+            "variance=, the column of variances among each row's units; or finite bounds."
+        )
+    if settings.variance is not None and settings.y is not None:
+        raise ValueError(
+            "variance cannot be used with pairs. Summarise each pair's difference, and test "
+            "that as one sample with mu=0."
+        )
+    if settings.variance is not None and settings.variance in (
+        settings.x,
+        settings.count,
+        settings.group,
+        settings.order,
+    ):
+        raise ValueError(
+            f"Column {settings.variance!r} is the variance, and cannot have a second role."
+        )
+    if settings.clip and (
+        settings.is_total or settings.cumulative or settings.variance is not None
+    ):
+        raise ValueError(
+            "clip=True cannot be used with totals, variance or cumulative: a summary cannot be "
+            "capped. Cap each unit's outcome before you add them up."
+        )
+    if settings.cumulative and settings.order is None:
+        raise ValueError("cumulative=True needs order=, the column that names each period.")
+
+
+def _check_horizon(settings: Settings) -> None:
+    if settings.horizon is not None and settings.method != Mixture():
+        raise ValueError(
+            f"horizon works only with the default method, not method={name_of(settings.method)!r}: "
+            "it is the bettor that aims at the horizon. Leave one of them out."
+        )
+    if isinstance(settings.horizon, datetime.date) and settings.order is None:
+        raise ValueError(
+            f"horizon={str(settings.horizon)!r} is a date, so it needs order=, the column that "
+            "says when each row came. Or give the horizon as a number of rows."
+        )
+
+
+def _check_design(settings: Settings) -> None:
+    if settings.group is not None and settings.y is not None:
+        raise ValueError(
+            f"Give y={settings.y!r} for paired columns or group={settings.group!r} for two arms, "
+            "not both."
+        )
+    for name in ("control", "treatment", "allocation", "covariates"):
+        if settings.group is None and getattr(settings, name) not in (None, ()):
+            raise ValueError(
+                f"{name} applies only to two arms. Name the arm column too, with "
+                "'outcome ~ group' or group=."
+            )
+    for column in settings.covariates:
+        if column in (settings.x, settings.denominator, settings.group):
+            raise ValueError(
+                f"{column!r} cannot be a covariate: it is the outcome or the arm. Covariates "
+                "must be known before a unit is assigned, or the guarantee is void."
+            )
+    if settings.x in (settings.group, settings.count, settings.order, settings.allocation):
+        raise ValueError(f"Column {settings.x!r} is the outcome, and cannot have a second role.")
+    for column in settings.tiebreak:
+        if column in (settings.x, settings.y, settings.denominator) or (
+            column == settings.group and settings.count is None
+        ):
+            raise ValueError(
+                f"{column!r} cannot break ties in order: rows sorted by the outcome or the arm "
+                "have no guarantee. Use a column that is unrelated to both, such as an id."
+            )
+
+
+def _check_null(settings: Settings) -> None:
+    if settings.mu is None and settings.design == "one sample":
+        raise ValueError(
+            f"A test of one sample needs mu, the mean of {settings.x!r} under the null, such as "
+            "mu=0.5. To compare, name a second column, or the arms with 'outcome ~ group'."
+        )
+    low, high = settings.effect_range
+    margin = settings.margin or 0.0
+    slack = 1e-12 * margin  # mu - margin may round to just past a bound that it lies on
+    if not (low - slack <= settings.null - margin and settings.null + margin <= high + slack):
+        what = f"mu={settings.null:g}" + (f" give or take margin={margin:g}" if margin else "")
+        if settings.relative:
+            raise ValueError(
+                f"{what} goes below -1. With relative=True these are lifts over the control, "
+                "so 0.02 is 2%."
+            )
+        raise ValueError(
+            f"{what} lies outside [{low:g}, {high:g}], which is all that "
+            f"bounds={settings.bounds} allows. Give it in the data's units, and set bounds to "
+            "the outcome's range."
+        )

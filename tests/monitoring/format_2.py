@@ -1,0 +1,90 @@
+"""The calls behind `tests/data/monitor_v2`. Run this module to add the files of a new call."""
+
+import json
+
+import numpy as np
+import pandas as pd
+
+import seqbet as sb
+from tests.scenarios import DATA
+
+FOLDER = DATA / "monitor_v2"
+ARMS = {"x": "bought ~ arm", "order": ["at", "user"]}
+SPEND = {**ARMS, "x": "spend ~ arm", "bounds": None}
+DAILY = {"x": "spend ~ arm", "count": "users", "order": "at", "bounds": (0, 50)}
+SUMMARY = {**DAILY, "variance": "spend_var"}
+CALLS = {
+    "covariates": {**ARMS, "covariates": "before", "method": sb.Mixture(0.2)},
+    "row_horizon": {**ARMS, "allocation": 0.5, "horizon": 500},
+    "date_horizon": {**SPEND, "relative": True, "horizon": "2027-01-12"},
+    "ratio": {**SPEND, "x": "bought / visits ~ arm"},
+    "unbounded_pairs": {"x": "spend", "y": "before", "bounds": None},
+    "ftrl": {"x": "bought", "mu": 0.3, "method": "ftrl"},
+    "oftrl": {"x": "bought", "mu": 0.3, "method": "oftrl"},
+    "ons": {"x": "bought", "mu": 0.3, "method": "ons"},
+    "newton_barrier": {"x": "bought", "mu": 0.3, "method": "newton_barrier"},
+    "totals": {**DAILY, "x": "buyers / users ~ arm", "bounds": (0, 1), "horizon": 600},
+    "variance": SUMMARY,
+    "large_sample": {**SUMMARY, "bounds": None, "horizon": 600},
+    "cumulative": {**SUMMARY, "cumulative": True},
+}
+
+
+def _simulate(n=600):
+    rng = np.random.default_rng(0)
+    treated, before = rng.random(n) < 0.5, rng.gamma(2, 1, n)
+    bought = rng.random(n) < 0.25 + 0.3 * treated
+    return pd.DataFrame(
+        {
+            "at": pd.Timestamp("2027-01-01") + pd.to_timedelta(np.arange(n) // 50, "D"),
+            "user": np.arange(n),
+            "arm": np.where(treated, "B", "A"),
+            "before": before.round(2),
+            "bought": 1 * bought,
+            "visits": rng.integers(1, 5, n),
+            "spend": (bought * (before + rng.gamma(4, 2, n))).round(2),
+        }
+    )
+
+
+def batches(name):
+    """The rows before the file was saved, and those after it."""
+    rows, options = pd.read_csv(FOLDER / "rows.csv", parse_dates=["at"]), CALLS[name]
+    if options.get("cumulative"):
+        rows = pd.concat(rows[rows["at"] <= day].assign(at=day) for day in rows["at"].unique())
+    if "count" in options:
+        sums = {"users": ("user", "size"), "buyers": ("bought", "sum")}
+        spend = {"spend": ("spend", "mean"), "spend_var": ("spend", "var")}
+        rows = rows.groupby(["at", "arm"], as_index=False).agg(**sums, **spend)
+    early = rows["at"] <= "2027-01-05"
+    return rows[early], rows[~early]
+
+
+def numbers(watch, later):
+    names = (
+        "log_e_value",
+        "p_value",
+        "stopping_time",
+        "n",
+        "estimate",
+        "conf_low",
+        "conf_high",
+        "nu",
+    )
+    results = watch.result(), watch.update(later).result()
+    return [getattr(result, name) for result in results for name in names]
+
+
+if __name__ == "__main__":
+    if not FOLDER.exists():
+        FOLDER.mkdir()
+        _simulate().to_csv(FOLDER / "rows.csv", index=False)
+    record = FOLDER / "expected.json"
+    expected = json.loads(record.read_text()) if record.exists() else {}
+    for name in [name for name in CALLS if name not in expected]:
+        early, later = batches(name)
+        watch = sb.monitor(**CALLS[name], rng=0).update(early)
+        watch.save(FOLDER / f"{name}.json")
+        expected[name] = numbers(watch, later)
+    lines = (f"{json.dumps(name)}: {json.dumps(each)}" for name, each in expected.items())
+    record.write_text("{\n" + ",\n".join(lines) + "\n}\n")
