@@ -82,6 +82,8 @@ def number_range(name: str, value: object, *, infinite: bool = False) -> tuple[f
     ends = list(value) if isinstance(value, tuple | list | np.ndarray) else []
     if len(ends) != 2:
         raise TypeError(f"{name} must be a pair (lowest, highest), not {value!r}.")
+    if infinite and any(end is None for end in ends):
+        raise TypeError(f"For an end of {name} that is not known, write math.inf or -math.inf.")
     low, high = (
         float(end)
         if infinite and end in (-math.inf, math.inf)

@@ -130,6 +130,8 @@ class Comparison:
         first, second = (self.mean(arm) for arm in self.counts.arms)
         if settings.design == "one sample" and not (settings.learnt and betting.weight):
             return first
+        if settings.relative and first == 0 and second > 0 and betting.weight:
+            return math.inf
         if not math.isnan(betting.effect):
             return float(settings.in_data_units(betting.effect))
         if settings.relative:  # nothing played yet
@@ -152,10 +154,14 @@ class Comparison:
         mu = settings.null
         if not self.above_threshold:
             return (mu, mu) if math.isnan(low) else (min(low, mu), max(high, mu))
+        return self.without_mu(low, high)
+
+    def without_mu(self, low: float, high: float) -> tuple[float, float]:
+        """The part of an interval on the winning side of mu, once the wealth has ruled mu out."""
+        mu, (bankroll,) = self.settings.null, self.betting.bankrolls
         if not low <= mu <= high:
             return low, high
-        (bankroll,) = self.betting.bankrolls
-        remembered = bankroll.stop if settings.horizon is not None else None
+        remembered = bankroll.stop if self.settings.horizon is not None else None
         if remembered.direction == "greater" if remembered else bankroll.lead > 0:
             return math.nextafter(mu, math.inf), max(high, math.nextafter(mu, math.inf))
         return min(low, math.nextafter(mu, -math.inf)), math.nextafter(mu, -math.inf)

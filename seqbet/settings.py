@@ -18,7 +18,7 @@ Name: TypeAlias = str | int
 """A column's name."""
 AlternativeName: TypeAlias = Literal["two-sided", "two.sided", "greater", "less"]
 NanPolicy: TypeAlias = Literal["omit", "raise"]
-Horizon: TypeAlias = float | str | datetime.date | np.datetime64
+Horizon: TypeAlias = float | np.integer[Any] | str | datetime.date | np.datetime64
 """A number of rows, or a date or time."""
 Bounds: TypeAlias = tuple[float, float] | None
 Guarantee: TypeAlias = Literal["exact", "exact if nothing changes", "large sample"]

@@ -72,8 +72,9 @@ def test_public_names():
 
 
 DOWNSTREAM = """
-from typing import assert_type
+from typing import Literal, assert_type
 
+import numpy as np
 import pandas as pd
 
 import seqbet as sb
@@ -86,11 +87,20 @@ assert_type(sb.mixture_step(sb.MixtureState(one_sided=True), 0.1).theta, float)
 assert_type(sb.monitor("y ~ arm", order="day").update([]).result(), sb.SequentialResult)
 sb.sequential_family({}, ["a", "b"], group="arm", bounds={"a": (0, 5)}, order="day")
 assert_type(sb.scorecard(sb.sequential_family({}, ["a", "b"], y="base")), sb.Scorecard)
+card = sb.scorecard(sb.sequential_family({}, pd.DataFrame().columns, y="base", bounds=None))
+assert_type(card, sb.Scorecard)
+assert_type(sb.newton_barrier_step(sb.NewtonBarrierState(eta=2), 0.1).curvature, float)
+assert_type(sb.per_unit({}, {}, unit="u", time="at", window="7D", values=["a"]), pd.DataFrame)
+assert_type(result.outlook([0.1], rng=0), pd.DataFrame)
+assert_type(result.guarantee, Literal["exact", "exact if nothing changes", "large sample"])
+sb.sequential_test({}, "a ~ b", horizon=np.int64(9), method=sb.NewtonBarrier(), variance="v")
+sb.plan(baseline=0.3, effect=0, mu=-0.1, design="two arms")
 sb.simulate(lambda rng, n: rng.random(n), n=5, methods=["ftrl", sb.Mixture(0.1)], mu=0.5)
 
 sb.sequential_test([0.1], method="ftlr")  # arg-type
 sb.sequential_test([0.1], method=sb.FTRLState())  # arg-type
 sb.monitor(method="ftlr")  # arg-type
+sb.plan(baseline=0.3, effect=0.1, design="pairs")  # arg-type
 sb.equivalence_test([0.1], margin=0.1, bound=(0, 1))  # call-arg
 sb.ftrl_barrier_step(sb.OFTRLState(), 0.1)  # arg-type
 sb.FTRLState().theta = 0.5  # misc
@@ -121,7 +131,7 @@ def test_downstream_code_sees_real_types(tmp_path):
 
 LAYERS = (
     "checks jit_cache jit game designs methods engine settings combinations threads reading "
-    "logs diagnostics history comparison results analysis monitoring families simulation api"
+    "diagnostics logs history comparison results analysis monitoring families simulation api"
 )
 
 

@@ -74,3 +74,10 @@ def test_clip_needs_a_bound_to_cap_at():
     assert floored.estimate == 11.25
     family = sb.sequential_family(table, list(table), mu=0.5, bounds={"spend": None}, clip=True)
     assert family["estimate"].tolist() == [11, 0.5]
+
+
+def test_errors_name_what_was_probably_meant():
+    with pytest.raises(TypeError, match=r"write math\.inf"):
+        sb.sequential_test([1.0], mu=1, bounds=(0, None))
+    with pytest.raises(ValueError, match="add design='two arms'"):
+        sb.plan(baseline=0.3, effect=0, mu=-0.05, alternative="greater")

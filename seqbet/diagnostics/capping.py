@@ -10,6 +10,8 @@ from seqbet.diagnostics.check import Check, Facts, Note
 
 # The excess matters from this many standard errors of the capped estimate.
 TELLING = 2.0
+# By this many rows an arm, a test that has placed no bet needs explaining.
+ROWS_TO_EXPLAIN = 50
 
 
 @attrs.frozen
@@ -19,7 +21,14 @@ class CappedExcess(Check):
         assert isinstance(design, UnboundedArms | UnboundedRows)
         capping = design.capping
         excess = capping.excess * capping.per_unit
-        if not betting.weight or abs(excess) < TELLING * math.sqrt(capping.squares):
+        arms = facts.counts.arms[: 1 if facts.settings.design == "one sample" else 2]
+        if not betting.weight and min(arm.n for arm in arms) >= ROWS_TO_EXPLAIN:
+            yield Note(
+                "The outcome has hardly varied so far, so a learnt range has no scale to bet on. "
+                "Wait for more rows, or pass finite bounds."
+            )
+        small = abs(excess) < TELLING * math.sqrt(capping.squares)
+        if not betting.weight or not capping.values or small:
             return
         effect, nulls = betting.effect, [each.game.null for each in betting.bankrolls]
         uncapped = effect + excess / betting.weight

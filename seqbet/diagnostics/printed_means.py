@@ -33,6 +33,6 @@ def decimals_of(mean: float, low: float, width: float, least: int) -> int:
     """The decimals that a scaled mean needs in the data's units, or `least` if that is more."""
     for decimals in range(least, UNROUNDED):
         digits = (low + width * mean) * POWERS_OF_TEN[decimals]
-        if abs(digits - np.rint(digits)) <= SINGLE_PRECISION * abs(digits) + 1e-9:
+        if abs(digits - np.rint(digits)) <= SINGLE_PRECISION * abs(digits) + 1e-9 * (low != 0.0):
             return decimals
     return UNROUNDED

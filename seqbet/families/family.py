@@ -6,7 +6,7 @@ import functools
 import json
 import math
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypeVar, Unpack, get_args
 
 import attrs
@@ -59,7 +59,7 @@ Record: TypeAlias = dict[str, Any]
 
 def sequential_family(
     data: object,
-    metrics: Name | Sequence[Name],
+    metrics: Name | Iterable[Name],
     *,
     group: Name | None = None,
     y: Name | None = None,

@@ -42,6 +42,7 @@ class Timeline:
     now: float
     window: float
     before: float | None
+    dated: bool
 
     @property
     def _whole(self) -> bool:
@@ -89,6 +90,7 @@ def read_timeline(
         max(latest, default=0),
         _read_length("window", window, kind, name),
         None if before is None else _read_length("before", before, kind, name),
+        dated=kind == "dates",
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 
@@ -17,6 +18,7 @@ from seqbet.logs.exposures import (
 )
 from seqbet.logs.ids import match_units
 from seqbet.logs.log import Log
+from seqbet.logs.sanity import lost_events, stray_times
 from seqbet.logs.timeline import Duration, Moment, read_timeline
 from seqbet.settings import Name
 
@@ -63,6 +65,10 @@ def per_unit(
         happened. `before` adds `events_before`, `converted_before` and so on. Of a unit's
         exposures at the same time, the first is the one that sorts first, column by column.
 
+    Warns:
+        GuaranteeWarning: If `now` is left out, and a few stray times far ahead close windows.
+        UserWarning: If no event has an exposed unit's id, or bare dates put events before exposure.
+
     Example:
         >>> import seqbet as sb
         >>> seen = {"user": [1, 2, 3], "day": [0, 1, 6], "arm": ["old", "new", "new"]}
@@ -92,6 +98,9 @@ def per_unit(
 
     activity = Events(units, done_at, [done.column(name) for name in summed])
     closed, exposed = units.exposures[rows], seen_at[rows]
+    strays = stray_times(timeline, exposed) if now is None else ()
+    for warning in (*strays, *lost_events(timeline, units, done_at, closed, exposed)):
+        warnings.warn(warning, stacklevel=2)
     totals = activity.totals(closed, exposed, timeline.window_end(exposed))
     if before is not None:
         totals += activity.totals(closed, timeline.before_start(exposed), exposed)

@@ -47,6 +47,8 @@ def estimate(result: "SequentialResult", comparison: Comparison) -> str:
     settings = comparison.settings
     if math.isnan(result.estimate):
         return "none yet"
+    if math.isinf(result.estimate):
+        return f"{effect_name(comparison)} is infinite, as the control has only zeros so far"
     shown = effect_text(result.estimate, comparison)
     text, capped = f"{effect_name(comparison)} = {shown}", comparison.capped_to_learnt_range > 0
     if settings.design != "two arms":
@@ -81,9 +83,13 @@ def validity(comparison: Comparison) -> str:
 
 def _ends(low: float, high: float, comparison: Comparison) -> str:
     first, last = effect_text(low, comparison), effect_text(high, comparison)
+    if math.isinf(low) and math.isinf(high):
+        return "no limits yet"
     if math.isinf(low):
-        return "no limits yet" if math.isinf(high) else f"{last} or less"
-    return f"{first} or more" if math.isinf(high) else f"{first} to {last}"
+        return last.removeprefix("just ") if last.startswith("just ") else f"{last} or less"
+    if math.isinf(high):
+        return first.removeprefix("just ") if first.startswith("just ") else f"{first} or more"
+    return f"{first} to {last}"
 
 
 def interval(result: "SequentialResult", comparison: Comparison) -> str:

@@ -81,13 +81,13 @@ def _on_disagreement(comparison: Comparison, low: float, high: float) -> Iterato
     elif high < mu if stop.direction == "greater" else low > mu:
         yield (
             "The effect has changed sign since the test rejected. Do not act on the direction "
-            "before you have looked at result.plot('interval')."
+            "before you have looked at the test's plot('interval')."
         )
     elif low <= mu <= high and not comparison.above_threshold:
         yield (
             f"The evidence has faded since the test rejected, and the interval includes {null} "
-            "again. The verdict remembers the peak, so the effect may be small or wearing off, or "
-            "earlier rows may have changed. Look at result.plot('interval') before you act."
+            "again. A rejection remembers the peak, so the effect may be small or wearing off, or "
+            "earlier rows may have changed. Look at the test's plot('interval') before you act."
         )
     elif low <= mu <= high:
         yield (

@@ -100,7 +100,7 @@ class _Future:
         if betting.weight == 0:
             raise ValueError(
                 "There is no outlook yet, as no bet has been settled. Wait for more rows, of both "
-                "arms if there are two, or use plan()."
+                "arms if there are two, and with no bounds for outcomes that vary. Or use plan()."
             )
         schedule, (first, second) = _schedule(comparison), comparison.counts.arms
         split, blocked = None, None

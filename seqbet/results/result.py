@@ -171,12 +171,15 @@ class SequentialResult:
 
         With chance 1 - alpha, all of them hold the true effect at once.
         """
-        n, at, scaled = self._comparison.history.intervals(checks.whole_number("points", points))
-        values = np.clip(
-            self._comparison.settings.in_data_units(scaled), *self._comparison.settings.effect_range
-        )
+        comparison, settings = self._comparison, self._comparison.settings
+        n, at, scaled = comparison.history.intervals(checks.whole_number("points", points))
+        values = np.clip(settings.in_data_units(scaled), *settings.effect_range)
+        if self.horizon is not None and self.stopping_time and comparison.shares_bets_with_interval:
+            # The hedge and the constant bets can reach the threshold together before either does.
+            for row in np.flatnonzero(n >= self.stopping_time):
+                values[row, 1:] = comparison.without_mu(*values[row, 1:])
         if len(values):
-            values[-1, 1:] = self._comparison.interval
+            values[-1, 1:] = comparison.interval
         columns = dict(zip(("estimate", "conf_low", "conf_high"), values.T, strict=True))
         return pd.DataFrame({"n": n, "at": _as_column(at), **columns})
 

@@ -77,12 +77,17 @@ def plan(
     """
     if isinstance(allocation, str):
         raise TypeError(f"A plan needs allocation as a number, not {allocation!r}.")
-    design = _checked_design(design, mu, allocation)
+    guessed, design = design is None, _checked_design(design, mu, allocation)
     options = {"mu": mu, "allocation": allocation, "alternative": alternative, "bounds": bounds}
     group, y = "arm" if design == "two arms" else None, "other" if design == "paired" else None
     settings = Settings.of(
         "outcome", y, {**options, "group": group, "method": method, "alpha": alpha}
     )
+    if guessed and mu is not None and not settings.bounds[0] <= mu <= settings.bounds[1]:
+        raise ValueError(
+            f"With mu the plan is for one sample, but mu={mu:g} lies outside bounds={bounds}. If "
+            "it is a margin, add design='two arms' or design='paired'."
+        )
     check_together(settings)
     if settings.learnt:
         raise ValueError(

@@ -13,7 +13,7 @@ import seqbet as sb
 from tests.helpers import ALTERNATIVES, assert_same, assert_starts
 from tests.horizon.cases import slow_but
 from tests.monitoring.cases import DESIGNS, table
-from tests.scenarios import experiment
+from tests.scenarios import aggregate, experiment
 
 SEEDS, SIDES = st.integers(0, 2**32), st.sampled_from(ALTERNATIVES)
 HORIZONS = {
@@ -139,3 +139,13 @@ def test_no_rows(design, horizon):
         assert (result.e_value, result.p_value, result.n, len(result.path)) == (1, 1, 0, 0)
         assert_agrees_with_verdict(result)
         assert "0% of the way" in " ".join(str(result).split())
+
+
+def test_every_interval_agrees_with_the_verdict_at_its_time():
+    rng, verdicts = np.random.default_rng(0), 0
+    for _ in range(15):
+        days = aggregate(experiment(rng, 2800, effect=0.06), 200)
+        result = sb.sequential_test(days, "y ~ arm", count="units", order="day", horizon=2800)
+        assert (result.intervals()["conf_low"] > 0).tolist() == result.path["rejected"].tolist()
+        verdicts += result.rejected
+    assert verdicts > 5

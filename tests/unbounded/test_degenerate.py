@@ -127,3 +127,20 @@ def test_arms_show_the_ratio_of_sums():
     sums = ROWS.groupby("arm").sum()
     arms = sb.sequential_test(ROWS, **RATIO).arms
     assert list(arms["mean"]) == pytest.approx(list(sums["clicks"] / sums["views"]))
+
+
+def test_constant_outcomes_are_explained():
+    assert "hardly varied" in sb.sequential_test(np.zeros(200), mu=1, bounds=None).notes[0]
+    floored = sb.sequential_test([5.0] * 200, mu=1, bounds=(0, np.inf), alternative="greater")
+    assert (floored.rejected, floored.notes) == (True, ())
+    steady = sb.sequential_test({"x": [3, 8, 5, 1] * 50, "y": [2, 7, 4, 0] * 50}, bounds=None)
+    assert "interval:    above 0 (" in str(steady)
+
+
+def test_the_lift_over_a_control_of_zeros_is_infinite():
+    arm = np.random.default_rng(0).random(400) < 0.5
+    result = sb.sequential_test({"arm": arm, "y": arm}, "y ~ arm", relative=True)
+    assert result.estimate == result.conf_high == np.inf
+    assert 0 < result.conf_low < np.inf
+    assert "is infinite, as the control" in str(result)
+    assert result.plot("interval").has_data()
