@@ -1,4 +1,4 @@
-"""What many tests share: the methods, Monte Carlo tolerances, and comparisons of results."""
+"""What many tests share: methods, slow cases, Monte Carlo tolerances, comparisons of results."""
 
 import attrs
 import numpy as np
@@ -36,6 +36,20 @@ def methods(alternative="two-sided", effect=0.01):
 
 METHODS = list(methods())
 STREAMING = [name for name in METHODS if name not in ("co96", "oj23")]
+
+
+def slow_but(cases, *quick):
+    """Parameters, of which all but the `quick` ones are left to `pytest -m slow`."""
+    cases = list(cases)
+    assert all(case in cases for case in quick), "a quick case is not among the cases"
+    return [
+        pytest.param(
+            *(case if isinstance(case, tuple) else [case]),
+            marks=() if case in quick else pytest.mark.slow,
+        )
+        for case in cases
+    ]
+
 
 # The chance that a correct procedure fails one Monte Carlo check.
 FALSE_ALARM = 1e-4

@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 from seqbet.results.tidy import GLOSSARY
+from tests.helpers import slow_but
 from tests.summaries import warehouse
 from vignettes.render import ROOT, SCRIPTS, render
 
@@ -62,7 +63,7 @@ def test_ci_runs_the_readmes_test_command():
     assert command in read(ROOT / ".ci" / "run").splitlines()
 
 
-@pytest.mark.parametrize("name", SCRIPTS)
+@pytest.mark.parametrize("name", slow_but(SCRIPTS, *SCRIPTS.keys() - {"reproducing_the_paper"}))
 def test_a_vignette_runs_and_its_committed_page_shows_the_same_code(name, tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
     small = read(render(SCRIPTS[name], tmp_path, {"RUNS": 30 if "plan" in name else 4}))

@@ -1,8 +1,10 @@
+from itertools import product
+
 import numpy as np
 import pytest
 
 import seqbet as sb
-from tests.helpers import METHODS, assert_rate_at_most, methods
+from tests.helpers import METHODS, assert_rate_at_most, methods, slow_but
 from tests.monitoring.cases import DESIGNS, table
 from tests.scenarios import aggregate, experiment, with_covariate
 
@@ -29,9 +31,16 @@ WORLDS = {
 }
 
 
-@pytest.mark.parametrize("method", ["mixture", sb.Mixture(effect=0.2)])
-@pytest.mark.parametrize("world", WORLDS)
-def test_the_level_holds_on_either_margin_and_there_is_power_between(world, method):
+@pytest.mark.parametrize(
+    ("world", "effect"),
+    slow_but(
+        product(WORLDS, [None, 0.2]),
+        ("one sample", 0.2),
+        *((world, None) for world in WORLDS if world != "one sample"),
+    ),
+)
+def test_the_level_holds_on_either_margin_and_there_is_power_between(world, effect):
+    method = sb.Mixture(effect=effect) if effect else "mixture"
     (sample, options), rng = WORLDS[world], np.random.default_rng(0)
     options = {**options, "margin": 0.2, "alpha": 0.2, "method": method, "rng": rng}
     for shift in (-0.2, 0.2):

@@ -113,7 +113,8 @@ sb.sequential_tests  # attr-defined
 def test_downstream_code_sees_real_types(tmp_path):
     (tmp_path / "downstream.py").write_text(DOWNSTREAM)
     shutil.copy(ROOT / "vignettes" / "the_steps.py", tmp_path)
-    command = "-m", "mypy", "--strict", "--follow-imports=silent", "downstream.py", "the_steps.py"
+    options = "--strict", "--follow-imports=silent", f"--cache-dir={os.devnull}"
+    command = "-m", "mypy", *options, "downstream.py", "the_steps.py"
     environment = {**os.environ, "MYPYPATH": str(ROOT)}
     output = subprocess.run(
         [sys.executable, *command], cwd=tmp_path, env=environment, capture_output=True, text=True

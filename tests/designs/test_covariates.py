@@ -1,10 +1,18 @@
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import seqbet as sb
 from seqbet.designs.covariates import Regression
-from tests.helpers import assert_level, assert_mean_at_most, assert_rate_at_most, ever_misses
+from tests.helpers import (
+    assert_level,
+    assert_mean_at_most,
+    assert_rate_at_most,
+    ever_misses,
+    slow_but,
+)
 from tests.scenarios import with_covariate
 
 NOISE = [f"noise_{i}" for i in range(8)]
@@ -15,9 +23,12 @@ def sample(rng, n, effect=0.0):
     return table | {name: rng.standard_cauchy(n) for name in NOISE}
 
 
-@pytest.mark.parametrize("allocation", [0.5, None])
-@pytest.mark.parametrize("covariates", [["before"], NOISE], ids=["useful", "useless"])
-def test_false_positives_and_coverage(covariates, allocation):
+@pytest.mark.parametrize(
+    ("kind", "allocation"),
+    slow_but(product(["useful", "useless"], [0.5, None]), ("useful", 0.5), ("useless", None)),
+)
+def test_false_positives_and_coverage(kind, allocation):
+    covariates = ["before"] if kind == "useful" else NOISE
     options = {"x": "y ~ arm", "covariates": covariates, "allocation": allocation}
     assert_level(
         sb.simulate(sample, n=500, runs=300, alpha=[0.05, 0.3], rng=0, threads=1, **options)
@@ -27,6 +38,7 @@ def test_false_positives_and_coverage(covariates, allocation):
     assert_rate_at_most([ever_misses(result, 0.1, 4) for result in results], 0.2)
 
 
+@pytest.mark.slow
 def test_a_correlation_of_seven_tenths_saves_a_third_of_the_rows():
     def times(covariates):
         options = {"x": "y ~ arm", "covariates": covariates, "rng": 0}

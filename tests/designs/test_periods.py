@@ -1,4 +1,5 @@
 import itertools
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from tests.helpers import (
     assert_rate_at_most,
     assert_starts,
     ever_misses,
+    slow_but,
     verdict,
 )
 from tests.scenarios import aggregate, experiment
@@ -37,8 +39,10 @@ def daily(rng, size, share, baseline, effect):
     return {"day": np.r_[DAY, DAY], "arm": np.repeat([0, 1], len(DAY)), "y": y, "units": units}
 
 
-@pytest.mark.parametrize("size", [30, 5000])
-@pytest.mark.parametrize("null", NULLS)
+@pytest.mark.parametrize(
+    ("null", "size"),
+    slow_but(product(NULLS, [30, 5000]), ("ramp-up under drift", 5000), ("mu of 0.1", 30)),
+)
 def test_false_positives_and_coverage(null, size):
     mu = NULLS[null][2]
 
@@ -73,6 +77,7 @@ def test_two_rows_of_totals():
     assert "allows one look" in str(result)
 
 
+@pytest.mark.slow
 def test_daily_totals_need_few_more_units_than_rows_do():
     rng, day, excess = np.random.default_rng(0), 500, []
     for _ in range(300):

@@ -1,4 +1,5 @@
 import itertools
+from itertools import product
 
 import attrs
 import numpy as np
@@ -19,6 +20,7 @@ from tests.helpers import (
     assert_starts,
     ever_misses,
     methods,
+    slow_but,
 )
 from tests.scenarios import experiment, with_covariate
 
@@ -46,8 +48,16 @@ def sampler(**world):
     return sample
 
 
-@pytest.mark.parametrize("allocation", ["p", None])
-@pytest.mark.parametrize("null", NULLS)
+@pytest.mark.parametrize(
+    ("null", "allocation"),
+    slow_but(
+        product(NULLS, ["p", None]),
+        ("ramp-up under drift", "p"),
+        ("step", None),
+        ("1% at 90:10", None),
+        ("mu of 0.2", "p"),
+    ),
+)
 def test_false_positives_and_coverage(null, allocation):
     sample, mu = sampler(**NULLS[null]), NULLS[null].get("effect", 0)
     options = {"x": "y ~ arm", "allocation": allocation}
@@ -59,7 +69,7 @@ def test_false_positives_and_coverage(null, allocation):
     assert_rate_at_most([ever_misses(result, mu, 4) for result in results], 0.2)
 
 
-@pytest.mark.parametrize("alternative", ALTERNATIVES)
+@pytest.mark.parametrize("alternative", slow_but(ALTERNATIVES, "two-sided"))
 def test_every_method_keeps_its_level_on_two_arms(alternative):
     sample = sampler(share=0.2, baseline=np.linspace(0.1, 0.7, 400), effect=0.1)
     options = {"x": "y ~ arm", "mu": 0.1, "alternative": alternative, "alpha": [0.05, 0.3]}
@@ -107,7 +117,7 @@ def test_rounds_match_a_plain_reference():
     assert len(rounds.n) == start
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", slow_but(METHODS, "mixture", "aimed", "lagged", "oj23", "own"))
 @given(st.integers(0, 2**32), st.integers(0, 150), st.sampled_from([0.4, None]), st.booleans())
 def test_a_prefix_gives_the_start_of_the_path(name, seed, cut, allocation, adjust):
     rng = np.random.default_rng(seed)
@@ -122,6 +132,7 @@ def test_a_prefix_gives_the_start_of_the_path(name, seed, cut, allocation, adjus
 @pytest.mark.parametrize(
     ("share", "allocation", "limit"), [(0.5, 0.5, 3700), (0.5, None, 4000), (0.1, None, 10_600)]
 )
+@pytest.mark.slow
 def test_rows_to_rejection(share, allocation, limit):
     sample = sampler(share=share, effect=0.05)
     runs = sb.simulate(sample, n=60_000, runs=500, x="y ~ arm", allocation=allocation, rng=0)

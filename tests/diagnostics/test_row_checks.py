@@ -7,7 +7,7 @@ import pytest
 
 import seqbet as sb
 from tests.diagnostics.helpers import doubts_everywhere, warned
-from tests.helpers import assert_rate_at_most
+from tests.helpers import assert_rate_at_most, slow_but
 from tests.scenarios import aggregate, experiment
 
 
@@ -86,19 +86,18 @@ def sound(rng, n=4000):
     return table | {"z": baseline + 0.1 * rng.random(n), "at": np.arange(n)}
 
 
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"x": "y", "mu": 0.3, "order": ["day", "user"]},
-        {"x": "y", "y": "z", "order": "at"},
-        {"x": "y ~ arm", "order": "at"},
-        {"x": "z ~ arm", "allocation": "p", "order": ["day", "user"]},
-        {"x": "y ~ arm", "allocation": "p", "margin": 0.08},
-    ],
-    ids=["one sample", "paired", "blocks", "declared ramp-up", "equivalence"],
-)
-def test_warnings_are_rare_on_sound_tables(options):
-    rng = np.random.default_rng(0)
+SOUND_CALLS = {
+    "one sample": {"x": "y", "mu": 0.3, "order": ["day", "user"]},
+    "paired": {"x": "y", "y": "z", "order": "at"},
+    "blocks": {"x": "y ~ arm", "order": "at"},
+    "declared ramp-up": {"x": "z ~ arm", "allocation": "p", "order": ["day", "user"]},
+    "equivalence": {"x": "y ~ arm", "allocation": "p", "margin": 0.08},
+}
+
+
+@pytest.mark.parametrize("name", slow_but(SOUND_CALLS, "paired", "declared ramp-up"))
+def test_warnings_are_rare_on_sound_tables(name):
+    options, rng = SOUND_CALLS[name], np.random.default_rng(0)
     call = sb.equivalence_test if "margin" in options else sb.sequential_test
     assert_rate_at_most([bool(warned(call, sound(rng), **options)) for _ in range(300)], 0.005)
 

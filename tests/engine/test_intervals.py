@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,7 +8,7 @@ from scipy import special
 
 import seqbet as sb
 from seqbet.methods.mixture.grid import grid_for
-from tests.helpers import ALTERNATIVES, assert_rate_at_most, ever_misses
+from tests.helpers import ALTERNATIVES, assert_rate_at_most, ever_misses, slow_but
 from tests.scenarios import aggregate, experiment
 
 SAMPLES = {
@@ -19,8 +21,15 @@ SAMPLES = {
 }
 
 
-@pytest.mark.parametrize("alternative", ALTERNATIVES)
-@pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.parametrize(
+    ("name", "alternative"),
+    slow_but(
+        product(SAMPLES, ALTERNATIVES),
+        ("rare", "less"),
+        ("near the top", "greater"),
+        ("pairs", "two-sided"),
+    ),
+)
 def test_intervals_cover_at_all_times_at_once(name, alternative):
     (sample, truth), rng = SAMPLES[name], np.random.default_rng(0)
     options = {"mu": 0.3, "alpha": 0.2, "alternative": alternative}

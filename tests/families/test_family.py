@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +8,7 @@ from statsmodels.stats.multitest import multipletests
 import seqbet as sb
 from seqbet.families.columns import LAST_COLUMNS
 from seqbet.results.tidy import GLOSSARY
-from tests.helpers import assert_mean_at_most, assert_rate_at_most
+from tests.helpers import assert_mean_at_most, assert_rate_at_most, slow_but
 from tests.monitoring.cases import table
 
 ROWS = table(0, 6000, effect=0.1)
@@ -65,14 +67,7 @@ def correlated(rng, n, effect):
 
 
 @pytest.mark.parametrize(
-    ("correction", "effect"),
-    [
-        ("holm", 0),
-        *(
-            pytest.param(*case, marks=pytest.mark.slow)
-            for case in [("holm", 0.15), ("ebh", 0), ("ebh", 0.15)]
-        ),
-    ],
+    ("correction", "effect"), slow_but(product(["holm", "ebh"], [0, 0.15]), ("holm", 0), ("ebh", 0))
 )
 def test_error_rates_when_stopping_at_the_first_discovery(correction, effect):
     rng, alpha, any_false, false_share = np.random.default_rng(0), 0.3, [], []

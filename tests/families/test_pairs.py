@@ -140,6 +140,7 @@ def equal_models(rng, n, models):
     return pd.DataFrame(rng.random((n, 1 + models)) < ease[:, None])
 
 
+@pytest.mark.slow
 def test_holm_holds_the_error_rate_that_uncorrected_tests_exceed():
     rng, alpha = np.random.default_rng(0), 0.25
     # Holm's discoveries stand for good, so the last look shows whether any look had one.

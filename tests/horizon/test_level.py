@@ -9,8 +9,7 @@ import pytest
 
 import seqbet as sb
 from tests.diagnostics.test_ties import mornings
-from tests.helpers import assert_level, assert_rate_at_most, ever_misses
-from tests.horizon.cases import slow_but
+from tests.helpers import assert_level, assert_rate_at_most, ever_misses, slow_but
 from tests.scenarios import aggregate, experiment, with_covariate
 
 

@@ -10,8 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import seqbet as sb
-from tests.helpers import ALTERNATIVES, assert_same, assert_starts
-from tests.horizon.cases import slow_but
+from tests.helpers import ALTERNATIVES, assert_same, assert_starts, slow_but
 from tests.monitoring.cases import DESIGNS, table
 from tests.scenarios import aggregate, experiment
 

@@ -17,8 +17,7 @@ from seqbet.engine.fold import fold
 from seqbet.game import DOWN, UP
 from seqbet.methods.mixture import hedge
 from seqbet.settings import Settings
-from tests.helpers import ALTERNATIVES
-from tests.horizon.cases import slow_but
+from tests.helpers import ALTERNATIVES, slow_but
 from tests.monitoring.cases import DESIGNS, table
 
 BY_ROW = [name for name, options in DESIGNS.items() if "count" not in options]

@@ -9,7 +9,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import seqbet as sb
-from tests.helpers import ALTERNATIVES, METHODS, STREAMING, assert_level, assert_starts, methods
+from tests.helpers import (
+    ALTERNATIVES,
+    METHODS,
+    STREAMING,
+    assert_level,
+    assert_starts,
+    methods,
+    slow_but,
+)
 
 unit = st.one_of(st.sampled_from([0.0, 1.0, 0.5]), st.floats(0, 1))
 streams = st.lists(st.tuples(unit, unit), min_size=1, max_size=80).map(np.array)
@@ -26,8 +34,15 @@ NULLS = {
 }
 
 
-@every_alternative
-@pytest.mark.parametrize("null", NULLS)
+@pytest.mark.parametrize(
+    ("null", "alternative"),
+    slow_but(
+        itertools.product(NULLS, ALTERNATIVES),
+        ("rare", "less"),
+        ("skewed", "greater"),
+        ("shifted pairs", "two-sided"),
+    ),
+)
 def test_false_positives_stay_within_alpha(null, alternative):
     sample, mu = NULLS[null]
     options = {"mu": mu, "alternative": alternative, "methods": methods(alternative)}
@@ -36,8 +51,15 @@ def test_false_positives_stay_within_alpha(null, alternative):
 
 
 @every_method
-@every_alternative
-@pytest.mark.parametrize("mu", [0.01, 0.4, 0.95])
+@pytest.mark.parametrize(
+    ("mu", "alternative"),
+    slow_but(
+        itertools.product([0.01, 0.4, 0.95], ALTERNATIVES),
+        (0.01, "greater"),
+        (0.4, "two-sided"),
+        (0.95, "less"),
+    ),
+)
 def test_expected_wealth_is_at_most_one_on_every_binary_stream(name, alternative, mu):
     streams = np.array(list(itertools.product([0.0, 1.0], repeat=6)))
     chances = np.where(streams == 1, mu, 1 - mu).prod(axis=1)
@@ -89,7 +111,7 @@ def test_bets_are_legal_and_explain_the_wealth(name, pairs, alternative, mu):
     np.testing.assert_allclose(np.log1p(bets * (x - mu)).cumsum(), path["log_wealth"], atol=1e-7)
 
 
-@every_method
+@pytest.mark.parametrize("name", slow_but(METHODS, "mixture", "aimed", "ftrl", "oj23", "own"))
 @given(
     st.lists(st.tuples(st.integers(0, 16), st.integers(0, 16)), min_size=1, max_size=40),
     st.integers(-1000, 1000),
@@ -115,7 +137,7 @@ def test_a_change_of_units_changes_nothing(name, sixteenths, low, width, paired)
         assert getattr(rescaled, member) == pytest.approx(expected, abs=1e-9)
 
 
-@every_method
+@pytest.mark.parametrize("name", slow_but(METHODS, "mixture", "oj23", "own"))
 @given(streams)
 def test_inputs_are_neither_changed_nor_held(name, pairs):
     table = pd.DataFrame({"x": 3 * pairs[:, 0], "y": pairs[:, 1], "t": -np.arange(len(pairs))})

@@ -9,6 +9,7 @@ from tests.helpers import FALSE_ALARM
 from tests.scenarios import SCENARIOS
 
 
+@pytest.mark.slow
 def test_rounds_are_a_small_multiple_of_the_oracles():
     means, errors = [], []
     for scenario in SCENARIOS.values():
@@ -25,6 +26,7 @@ def test_rounds_are_a_small_multiple_of_the_oracles():
     assert (means[:, 0] - errors[:, 0] <= np.log(1.85)).all()
 
 
+@pytest.mark.slow
 def test_a_tiny_effect_is_found_in_the_end():
     # The best bet is 0.0008, and an oracle would expect a log wealth of 12 from these rounds.
     block = np.r_[np.tile([0.0, 1.0], 624), 1.0]

@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 import seqbet as sb
 from seqbet.methods.barrier import barrier_minimiser
 from seqbet.methods.mixture.grid import grid_for
-from tests.helpers import ALTERNATIVES, FALSE_ALARM
+from tests.helpers import ALTERNATIVES, FALSE_ALARM, slow_but
 from tests.scenarios import DATA, SCENARIOS
 
 LOG_WEALTH = pd.read_csv(DATA / "log_wealth.csv")
@@ -30,7 +30,7 @@ def test_log_wealth_matches_the_reference(scenario, column):
     np.testing.assert_allclose(path["log_wealth"], rows[column], rtol=0, atol=tolerance)
 
 
-@pytest.mark.parametrize("name", STOPS["scenario"].unique())
+@pytest.mark.parametrize("name", slow_but(STOPS["scenario"].unique(), "bernoulli_hard", "disjoint"))
 def test_mean_stopping_times_match_the_published_code(name):
     scenario, expected = SCENARIOS[name], STOPS[STOPS["scenario"] == name].set_index("method")
     n = min(scenario.max_rounds, 1500)

@@ -16,6 +16,7 @@ from tests.helpers import (
     assert_same,
     ever_misses,
     methods,
+    slow_but,
 )
 from tests.monitoring.cases import DESIGNS, table
 from tests.scenarios import aggregate, experiment
@@ -25,6 +26,12 @@ CASES = [
     for design, options in DESIGNS.items()
     for name in (["mixture", "aimed"] if "count" in options else STREAMING)
 ]
+# Every design and every method at least once.
+COVERING = [
+    *((design, "mixture") for design in DESIGNS),
+    *(("blocks", name) for name in STREAMING),
+    ("periods", "aimed"),
+]
 
 
 def fed(watch, rows, cuts):
@@ -33,7 +40,7 @@ def fed(watch, rows, cuts):
     return watch
 
 
-@pytest.mark.parametrize(("design", "name"), CASES)
+@pytest.mark.parametrize(("design", "name"), slow_but(CASES, *COVERING))
 @settings(max_examples=8)
 @given(
     st.integers(0, 2**32), st.lists(st.integers(0, 200), max_size=5), st.sampled_from(ALTERNATIVES)
@@ -49,7 +56,7 @@ def test_any_cuts_give_the_whole_tables_result(design, name, seed, cuts, alterna
     assert result.conf_high >= whole.conf_high - 1e-8
 
 
-@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("design", slow_but(DESIGNS, "one sample", "covariates", "periods"))
 def test_a_row_at_a_time_with_a_look_after_each(design):
     rows, watch = table(0, 150), sb.monitor(**DESIGNS[design])
     for i in range(len(rows)):
@@ -58,7 +65,7 @@ def test_a_row_at_a_time_with_a_look_after_each(design):
     assert_same(watch.result(), sb.sequential_test(rows, **DESIGNS[design]))
 
 
-@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("design", slow_but(DESIGNS, "paired", "blocks", "periods"))
 def test_long_batches_keep_a_thinned_copy_of_the_path(design):
     rows = table(0, 80_000, effect=0.04)
     result = fed(sb.monitor(**DESIGNS[design]), rows, [777, 45_001]).result()

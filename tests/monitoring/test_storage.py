@@ -18,7 +18,7 @@ import seqbet as sb
 from seqbet.methods.mixture import grid
 from seqbet.monitoring import storage
 from seqbet.monitoring.codec import decode, encode
-from tests.helpers import Follower, assert_same, methods
+from tests.helpers import Follower, assert_same, methods, slow_but
 from tests.monitoring.cases import DESIGNS, table
 
 
@@ -32,7 +32,19 @@ def reloaded(watch, file):
     return sb.Monitor.load(file)
 
 
-@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize(
+    "design",
+    slow_but(
+        DESIGNS,
+        "one sample",
+        "paired",
+        "allocation column",
+        "covariates",
+        "two of three arms",
+        "periods",
+        "one-sample periods",
+    ),
+)
 def test_saving_between_batches_changes_nothing(design, file):
     rows = table(0, 500)
     for name in ["mixture", "aimed"] + (
@@ -77,6 +89,7 @@ def test_labels_come_back_as_they_were(value):
     assert repr(decode(json.loads(json.dumps(encode(value))))) == repr(value)
 
 
+@pytest.mark.slow
 def test_a_million_rows_fit_in_250_kb(file):
     rows = table(0, 1_060_000, effect=0.01)
     rows["day"] = pd.date_range("2026-01-01", periods=len(rows), freq="1001ms", tz="Europe/Oslo")

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import seqbet as sb
-from tests.helpers import FALSE_ALARM, METHODS, methods
+from tests.helpers import FALSE_ALARM, METHODS, methods, slow_but
 
 
 def arms(rng, n, control, effect, share=0.5):
@@ -110,7 +110,21 @@ CASES = {
 
 
 @pytest.mark.filterwarnings("ignore::seqbet.GuaranteeWarning")
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name",
+    slow_but(
+        CASES,
+        "rare, 90:10",
+        "covariates",
+        "one sample",
+        "pairs",
+        "equivalence",
+        "periods, horizon",
+        "aimed",
+        "ons",
+        "oj23",
+    ),
+)
 def test_it_agrees_with_playing_on(name):
     case, runs = CASES[name], 150
     table = case.start()
@@ -131,6 +145,7 @@ def table():
     return rows.assign(at=pd.date_range("2027-01-01 00:01", periods=1000, freq="min", tz="CET"))
 
 
+@pytest.mark.usefixtures("any_number_of_futures")
 def test_the_default_effects_and_a_seed(table):
     result = sb.sequential_test(table, "y ~ arm", horizon=3000)
     printed, outlook = str(result), result.outlook(rng=1)
@@ -149,6 +164,7 @@ def test_every_method_is_quicker_for_a_larger_effect(method):
     assert 0 < quick < min(slow, 200)
 
 
+@pytest.mark.usefixtures("any_number_of_futures")
 def test_no_verdict_is_in_reach_under_the_null_or_on_the_wrong_side(table):
     result = sb.sequential_test(table, "y ~ arm", order="at", alternative="greater", horizon=500)
     outlook = result.outlook([-0.1, 0.0], rng=0)
@@ -170,6 +186,7 @@ def test_a_verdict_after_the_horizon_did_not_come_by_it(table):
         assert (row.rows_left, row.chance) == (0, in_time)
 
 
+@pytest.mark.usefixtures("any_number_of_futures")
 def test_times_follow_the_rate_so_far(table):
     (row,) = sb.sequential_test(table, "y ~ arm", order="at").outlook(0.1, rng=0).itertuples()
     minutes = (row.expected_at - table["at"].iloc[-1]) / pd.Timedelta(minutes=1)
@@ -188,6 +205,7 @@ def test_times_follow_the_rate_so_far(table):
 
 
 @pytest.mark.parametrize("horizon", [None, 3000, "2027-01-02"])
+@pytest.mark.usefixtures("any_number_of_futures")
 def test_a_monitor_and_dask_need_no_rows(table, horizon):
     options = {"order": "at", "horizon": horizon}
     expected = sb.sequential_test(table, "y ~ arm", **options).outlook(0.05, rng=0)
@@ -198,6 +216,7 @@ def test_a_monitor_and_dask_need_no_rows(table, horizon):
     pd.testing.assert_frame_equal(result.outlook(0.05, rng=0), expected)
 
 
+@pytest.mark.usefixtures("any_number_of_futures")
 def test_an_older_monitor_does_not_know_its_first_time(table):
     result = sb.monitor("y ~ arm", order="at").update(table).result()
     older = attrs.evolve(result, comparison=attrs.evolve(result._comparison, first_at=None))
@@ -205,6 +224,7 @@ def test_an_older_monitor_does_not_know_its_first_time(table):
     assert abs(known - guessed) < pd.Timedelta(minutes=1)
 
 
+@pytest.mark.usefixtures("any_number_of_futures")
 def test_listed_arms_count_two_rows_a_pair(table):
     x, y = table["y"][:500].to_numpy(), table["y"][500:].to_numpy()
     listed = {"y": np.append(y, x), "arm": np.repeat([0, 1], 500)}
@@ -216,6 +236,7 @@ def test_listed_arms_count_two_rows_a_pair(table):
     )
 
 
+@pytest.mark.usefixtures("any_number_of_futures")
 def test_the_rows_of_an_unfinished_block_count(table):
     early = sb.sequential_test(table[:300], "y ~ arm")
     played = early.path["n"].iloc[-1]

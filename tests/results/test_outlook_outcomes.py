@@ -191,6 +191,7 @@ def test_every_kind_agrees_with_playing_on(name, horizon):
 
 
 @pytest.mark.parametrize("name", ["spend's lift", "scores' lift", "ratio", "days", "bounded days"])
+@pytest.mark.usefixtures("any_number_of_futures")
 def test_a_monitor_needs_no_rows(name):
     case = CASES[name].by(5000)
     rows = case.start(np.random.default_rng(0))

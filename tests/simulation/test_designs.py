@@ -9,7 +9,7 @@ from statsmodels.stats.power import TTestIndPower, TTestPower
 from statsmodels.stats.proportion import score_test_proportions_2indep
 
 import seqbet as sb
-from tests.helpers import FALSE_ALARM
+from tests.helpers import FALSE_ALARM, slow_but
 from tests.scenarios import experiment
 
 Z = stats.norm.isf(FALSE_ALARM / 2)
@@ -58,7 +58,7 @@ def columns(truth):
     return {"x": "y ~ arm"} if truth["design"] == "two arms" else {"x": "x", "y": "y"}
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", slow_but(CASES, "means against a margin", "paired rates"))
 def test_fresh_tables_have_the_power_at_both_sizes(case):
     truth, shared, sample = CASES[case]
     runs = 800

@@ -8,7 +8,7 @@ from statsmodels.stats.proportion import proportion_effectsize
 
 import seqbet as sb
 from seqbet.simulation.stopping_times import Experiments
-from tests.helpers import FALSE_ALARM
+from tests.helpers import FALSE_ALARM, slow_but
 from tests.scenarios import experiment
 
 
@@ -35,7 +35,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", slow_but(CASES, "rate", "one sample"))
 def test_a_fresh_simulation_reaches_the_planned_power(case):
     world, shared, sample = CASES[case]
     runs, power = 2000, world.get("power", 0.8)
@@ -165,7 +165,7 @@ HORIZON_CASES = {
 }
 
 
-@pytest.mark.parametrize("case", HORIZON_CASES)
+@pytest.mark.parametrize("case", slow_but(HORIZON_CASES, "rare", "unknown split"))
 def test_a_fresh_simulation_has_the_power_at_the_planned_horizon(case):
     world, shared, sample = HORIZON_CASES[case]
     runs, power = 1000, world.get("power", 0.8)

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import seqbet as sb
-from tests.helpers import assert_level, assert_rate_at_most
-from tests.horizon.cases import slow_but
+from tests.helpers import assert_level, assert_rate_at_most, slow_but
 from tests.summaries.laws import SUMMARY, buyers, daily, lognormal, summarise
 
 each_clock = pytest.mark.parametrize("timed", [False, True])

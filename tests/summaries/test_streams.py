@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from tests.helpers import assert_same
+from tests.helpers import assert_same, slow_but
 from tests.summaries.tables import (
     DAILY,
     LAST_DAY,
@@ -66,7 +66,7 @@ def test_a_monitor_refuses_a_day_twice(call):
             watch.update(table[table["day"] == LAST_DAY])
 
 
-@pytest.mark.parametrize("horizon", [None, 20_000, pytest.param(LAST_DAY, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("horizon", slow_but([None, 20_000, LAST_DAY], 20_000))
 def test_a_family_differences_each_arm_and_segment(horizon):
     log = users(n=20_000, arms=("old", "new") if horizon else ("old", "new", "newer"))
     log = log[(log["day"] != "2027-01-04") | (log["city"] == "Oslo")]

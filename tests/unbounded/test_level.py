@@ -5,8 +5,7 @@ import pytest
 from scipy import stats
 
 import seqbet as sb
-from tests.helpers import assert_level, assert_mean_at_most, assert_rate_at_most
-from tests.horizon.cases import slow_but
+from tests.helpers import assert_level, assert_mean_at_most, assert_rate_at_most, slow_but
 
 RUNS = 300
 each_clock = pytest.mark.parametrize("timed", [False, True])
