@@ -92,7 +92,11 @@ def beside_peers() -> None:
         None,
         3,
     )
-    demo = "import seqbet as s; print(s.sequential_test(s.example_data(), 'converted ~ variant'))"
+    demo = (
+        "import os, seqbet as sb\n"
+        "print(sb.sequential_test(sb.example_data(), 'converted ~ variant'), flush=True)\n"
+        "os._exit(0)"  # the wait is over once it has printed
+    )
     cold = (run(demo, empty_cache=True) for run in (python_of_today, python_of_release))
     compare("A first printed result, with nothing compiled", "release 0.1.0", *cold, 0.5, 1)
     family()

@@ -50,9 +50,17 @@ def constant(value: float, size: int) -> Floats:
     return shared[:size] if size <= len(shared) else np.full(size, value)
 
 
-@vector_kernel
+# Up to this many values, a compiled sum saves too little to be worth compiling.
+FEW_VALUES = 8192
+
+
 def total(values: Floats) -> float:
-    """A sum, several times quicker than numpy's."""
+    return float(np.add.reduce(values)) if len(values) <= FEW_VALUES else _long_total(values)
+
+
+@vector_kernel
+def _long_total(values: Floats) -> float:
+    """Several times quicker than numpy's."""
     result = 0.0
     for i in range(len(values)):
         result += values[i]

@@ -5,9 +5,10 @@ numba is imported, and a loop compiled or read from the cache, when that loop fi
 
 import contextlib
 import functools
+import gc
 import hashlib
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from types import FunctionType
 from typing import Any, ParamSpec, TypeVar, cast
 
@@ -79,14 +80,27 @@ def _on_first_call(function: Callable[P, R], **options: object) -> Callable[P, R
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
         nonlocal compiled
         if compiled is None:
-            with _lock:
+            with _lock, _without_collection():
                 compiled = compiled or _compile(function, options)
+                return compiled(*args, **kwargs)
         return compiled(*args, **kwargs)
 
     return call
 
 
-def _compile(function: Callable[..., Any], options: dict[str, object]) -> Any:
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """numba makes so many objects that looking for garbage among them slows it markedly."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+def _compile(function: Callable[P, R], options: dict[str, object]) -> Callable[P, R]:
     import numba
     from numba.extending import register_jitable
 
@@ -103,7 +117,7 @@ def _compile(function: Callable[..., Any], options: dict[str, object]) -> Any:
     compiled: Any = numba.njit(**options)(function)
     with contextlib.suppress(RuntimeError):  # no cache folder is writable
         compiled._cache = CheckedCache(function)  # what cache=True does, with our class
-    return compiled
+    return cast(Callable[P, R], compiled)
 
 
 def fingerprint(function: Callable[..., Any]) -> str:

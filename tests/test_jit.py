@@ -96,4 +96,4 @@ def test_loops_give_the_same_bits_in_python(options, dtype, monkeypatch):
 def test_a_first_small_result_compiles_only_the_vector_loops(tmp_path):
     env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-m", "seqbet"], env=env, check=True, capture_output=True)
-    assert 1 <= len(list(tmp_path.rglob("*.nbi"))) <= 4
+    assert 1 <= len(list(tmp_path.rglob("*.nbi"))) <= 2

@@ -9,6 +9,7 @@ Here a null is signed by its side, as side * m, so that lower ones are always ru
 """
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import attrs
 import numpy as np
@@ -21,6 +22,8 @@ from seqbet.methods.mixture.horizon import Hedged
 # In standard errors: how finely a bound is found when the rows are kept, and about where it lies.
 RESOLUTION, USUAL_DISTANCE = 1 / 64, 2.0
 NULLS_A_PASS, TOO_FAR = 16, 1e9
+# From this many rounds, the two sides are searched at once.
+WORTH_THREADS = 100_000
 
 
 @attrs.frozen
@@ -110,7 +113,12 @@ def within_hedges(
         return intervals
     ends, estimates = ends[played], intervals[played, 0]
     error, done = error_and_progress(rounds, ends - 1, weight[played])
-    low, high = (each.bounds(rounds, ends, estimates, error / np.sqrt(done)) for each in hedges)
+
+    def bounds(hedge: Hedge) -> Floats:
+        return hedge.bounds(rounds, ends, estimates, error / np.sqrt(done))
+
+    with ThreadPoolExecutor(2) as pool:  # it starts no thread unless it is used
+        low, high = (pool.map if len(rounds.n) >= WORTH_THREADS else map)(bounds, hedges)
     intervals = intervals.copy()
     intervals[played] = narrowed(intervals[played], low, -high)
     return intervals

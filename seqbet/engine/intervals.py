@@ -15,6 +15,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from seqbet.engine.roots import root_between
 from seqbet.game import Floats, Game, Ints, Periods, Rounds
 from seqbet.jit import brief_kernel, python_first
 from seqbet.methods.mixture.grid import Grid
@@ -95,14 +96,14 @@ def invert(excess: Excess, game: Game, estimate: float) -> tuple[float, float]:
 
 
 def _point_inside(excess: Excess, guess: float, game: Game) -> float | None:
-    from scipy.optimize import minimize_scalar
-
     for position in (round(guess), guess):
         if excess(position) < 0:
             return position
     if game.one_sided:  # the wealth falls all the way to one end
         best = EDGE * game.backed_side
     else:
+        from scipy.optimize import minimize_scalar
+
         best = minimize_scalar(
             excess, bounds=(-EDGE, EDGE), method="bounded", options={"xatol": 1e-7}
         ).x
@@ -111,8 +112,6 @@ def _point_inside(excess: Excess, guess: float, game: Game) -> float | None:
 
 def _boundary(excess: Excess, inside: float, way: int) -> float | None:
     """Where `excess` reaches 0 going this way, trying whole positions first as they are cheap."""
-    from scipy.optimize import brentq
-
     outside = math.floor(inside) + 1 if way > 0 else math.ceil(inside) - 1
     stride = 1
     while abs(outside) > EDGE or excess(outside) < 0:
@@ -126,7 +125,7 @@ def _boundary(excess: Excess, inside: float, way: int) -> float | None:
             inside = middle
         else:
             outside = middle
-    return float(brentq(excess, inside, outside, xtol=1e-11))
+    return root_between(excess, inside, outside, 1e-11)
 
 
 class _Lattice:

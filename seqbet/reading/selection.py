@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from seqbet.designs.rows import Rows
-from seqbet.game import Bools, Floats, total
+from seqbet.game import FEW_VALUES, Bools, Floats, total
 from seqbet.jit import vector_kernel
 from seqbet.reading.columns import Columns
 from seqbet.reading.deadline import seconds_until
@@ -153,7 +153,10 @@ def _arm_totals(rows: Rows) -> list[tuple[int, float]]:
     if rows.treated is None:
         return [(_units(rows), total(values)) for values in outcomes]
     treated = _units(rows, rows.treated)
-    sums = _sum_by_arm(outcomes[0], rows.treated)
+    if len(rows) <= FEW_VALUES:
+        sums = total(outcomes[0].compress(~rows.treated)), total(outcomes[0].compress(rows.treated))
+    else:
+        sums = _sum_by_arm(outcomes[0], rows.treated)
     return [(_units(rows) - treated, sums[0]), (treated, sums[1])]
 
 

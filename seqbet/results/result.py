@@ -238,4 +238,6 @@ class SequentialResult:
 
 
 def _as_column(at: pd.Index[Any]) -> pd.Series[Any]:
+    if isinstance(at, pd.RangeIndex):  # to_series would fill an array, and then copy it
+        return pd.Series(np.arange(at.start, at.stop, at.step), copy=False)
     return at.to_flat_index().to_series(index=pd.RangeIndex(len(at)))
