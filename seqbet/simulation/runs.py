@@ -18,6 +18,7 @@ from seqbet.comparison import is_listed
 from seqbet.designs.rows import Rows
 from seqbet.engine.fold import Betting, first_crossing, steps
 from seqbet.methods import Method, MethodRecord, as_record, name_of
+from seqbet.methods.bettor import Custom
 from seqbet.reading.deadline import check_not_before
 from seqbet.settings import AlternativeName, DesignOptions, Name, Seed, Settings, draw_nu
 from seqbet.threads import generators, map_the_quicker_way
@@ -28,6 +29,9 @@ Methods: TypeAlias = Method | Iterable[Method] | Mapping[str, Method]
 """One method, several, or several by name."""
 
 MOST_RUNS = 1_000_000
+
+# On shorter tables the time goes in Python, where threads only get in each other's way.
+FEWEST_FOR_THREADS = 30_000
 
 
 def checked_runs(runs: object, *, least: int = 1) -> int:
@@ -65,7 +69,7 @@ def simulate(
         methods: The methods to compare; or a dict of them, to choose their names.
         alpha: One level or several. Several cost one pass, or with a horizon one each.
         rng: A seed or Generator. The outcome does not depend on the number of threads.
-        threads: By default one for each core, or just one if a brief trial finds that quicker.
+        threads: By default one; or, on long tables, one a core if a brief trial finds that quicker.
         progress: Whether a run of more than two seconds shows a progress bar.
         x, y, alternative, **options: As in `sequential_test`.
 
@@ -112,6 +116,8 @@ def simulate(
         passes = beginnings(resolved, is_listed(design))
         return [row for start, levels in passes for row in _play(usable.rows, start, levels, nu)]
 
+    in_python = n < FEWEST_FOR_THREADS or any(isinstance(each, Custom) for each in named.values())
+    threads = 1 if threads is None and in_python else threads
     rows = map_the_quicker_way(run, range(runs), threads, "simulating" if progress else None)
     times, final = np.array(rows, dtype=np.int64).reshape(-1, 2).T
     labels = [range(runs), list(named), alphas]
