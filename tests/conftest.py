@@ -2,7 +2,7 @@ import gc
 import os
 
 import pytest
-from hypothesis import HealthCheck, is_hypothesis_test, settings
+from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "agg"
 # Every core has a worker already, and idle BLAS threads spin.
@@ -33,7 +33,7 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(config, items):
     if not is_quick(config):
         for item in items:
-            if is_hypothesis_test(getattr(item, "obj", None)):
+            if hasattr(getattr(item, "obj", None), "hypothesis"):  # `@given` sets it
                 item.add_marker(pytest.mark.slow)
 
 

@@ -180,7 +180,7 @@ def test_decimal_columns_are_read(library, x):
     names = ["spend", "spend_total", "spend_var"]
     casts = ", ".join(f"{name}::DECIMAL(38, 12) AS {name}" for name in names)
     relation = duckdb.from_df(table).select(f"day, arm, users::HUGEINT AS users, {casts}")
-    arrow = pa.table(relation)
+    arrow = pa.table(relation.arrow())
     data = {
         "duckdb": relation,
         "arrow": arrow,
