@@ -3,6 +3,8 @@
 `pytest -m slow -n0 -s tests/horizon` prints the rates.
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -147,6 +149,27 @@ def test_intervals_cover_at_every_look(null):
     watch = sb.monitor(**options)
     watched = [ever_misses(watch.update(each).result(), truth, 3) for each in tables[:200]]
     assert_reported(f"{null}, in a monitor", watched, 0.2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("alpha", [0.05, 0.5])
+@pytest.mark.parametrize(
+    "null", ["known allocation", "blocks under drift", "20 rows", "pairs", "periods of two arms"]
+)
+def test_a_verdict_on_mu_holds_for_every_null_behind_it(null, alpha):
+    """The interval leaves those nulls out on the strength of that verdict."""
+    sample, n, options = NULLS[null]
+    # Away from 0, where two arms have a bettor of their own, and far enough to be rejected often.
+    mu, rng = options.get("mu", 0) + 1.5 / np.sqrt(n), np.random.default_rng(0)
+    verdicts = 0
+    for rows in (sample(rng, 3 * n) for _ in range(100)):
+        test = partial(sb.sequential_test, rows, **options | {"horizon": n, "alpha": alpha})
+        if (result := test(mu=mu)).rejected:
+            verdicts += 1
+            behind = -1 if result.direction == "greater" else 1
+            for distance in 1e-5, 1e-3, 0.01, 0.1:
+                assert test(mu=mu + behind * distance).stopping_time <= result.stopping_time
+    assert verdicts >= 5
 
 
 @pytest.mark.slow
