@@ -17,11 +17,13 @@ from seqbet.engine.series import LONG, interval_by_series
 from seqbet.engine.side_bounds import side_intervals
 from seqbet.engine.sums import Sums
 from seqbet.game import Floats, Ints, Periods, Rounds
+from seqbet.methods import Mixture
 from seqbet.methods.bettor import Custom
 from seqbet.methods.mixture.grid import default_grid
 from seqbet.methods.mixture.horizon import CONSTANT_SHARE
 from seqbet.reading.table import Index, plain
 from seqbet.settings import Settings
+from seqbet.threads import streamed_from_threads
 
 
 @attrs.frozen(eq=False)
@@ -77,7 +79,10 @@ def spread_out(size: int, points: int) -> Ints:
 
 @attrs.frozen(eq=False)
 class FullHistory:
-    """Keeps the rows, and plays them again. That is cheaper than storing a path nobody reads."""
+    """Keeps the rows, and plays them again. That is cheaper than storing a path nobody reads.
+
+    `bookmarks` has each chunk's rows and the state before them, so that threads can share the work.
+    """
 
     settings: Settings
     beginning: Betting
@@ -87,6 +92,7 @@ class FullHistory:
     recorded: tuple[Path, ...] = ()
     thinned: bool = False
     played: Betting | None = None
+    bookmarks: tuple[tuple[slice, Betting], ...] = ()
 
     @property
     def needs_bets(self) -> bool:
@@ -108,16 +114,27 @@ class FullHistory:
         return sums
 
     def after(self, step: Step, stamps: Stamps) -> "FullHistory":
-        if not self.needs_bets:
-            return self
-        return attrs.evolve(self, recorded=(*self.recorded, Path.of(step)))
+        if self.needs_bets:
+            return attrs.evolve(self, recorded=(*self.recorded, Path.of(step)))
+        if isinstance(self.settings.method, Mixture):  # some other states grow with the rows
+            return attrs.evolve(self, bookmarks=(*self.bookmarks, (step.rows, step.before)))
+        return self
 
     def ending_with(self, step: Step, stamps: Stamps) -> "FullHistory":
         return attrs.evolve(self, played=step.after)
 
+    def _path_from(self, bookmark: tuple[slice, Betting]) -> Path:
+        chunk, before = bookmark
+        (step,) = steps(before, self.rows[chunk], last=chunk.stop >= len(self.rows), with_bets=True)
+        return Path.of(step)
+
+    def _replayed(self) -> Iterator[Path]:
+        if len(self.bookmarks) > 1:
+            return streamed_from_threads(self._path_from, self.bookmarks)
+        return map(Path.of, steps(self.beginning, self.rows, last=True, with_bets=True))
+
     def path(self) -> tuple[Path, Index]:
-        played = steps(self.beginning, self.rows, last=True, with_bets=True)
-        path = Path.streamed(self.recorded or map(Path.of, played), len(self.rows))
+        path = Path.streamed(self.recorded or self._replayed(), len(self.rows))
         design = self.beginning.design
         row_by_row = isinstance(design, RowByRow) and design.rows_per_round == 1
         return path, self.at if row_by_row else self.at[path.row]

@@ -20,6 +20,8 @@ Outcome = TypeVar("Outcome")
 SECONDS_BEFORE_BAR = 2.0
 # Enough that one slow job does not leave the other threads idle.
 QUEUED_PER_THREAD = 128
+# Short jobs spend a fair part of their time in Python, so more threads would only queue.
+MOST_FOR_SHORT_JOBS = 4
 # One thread and many are each timed for about this long, and many must win by this factor.
 TRIAL_SECONDS, WORTH_THREADS = 0.02, 1.1
 # A trial is held only if it is at most this share of the work that is left, or if the jobs are
@@ -38,6 +40,11 @@ def map_on_threads(
     """The outcomes, in the jobs' order. A long run shows a progress bar titled `bar`, if given."""
     size = cores() if threads is None else checks.whole_number("threads", threads)
     return _collect(_outcomes(work, iter(jobs), size), len(jobs), bar)
+
+
+def streamed_from_threads(work: Callable[[Job], Outcome], jobs: Sequence[Job]) -> Iterator[Outcome]:
+    """As `map_on_threads`, for short jobs whose outcomes are too large to hold all at once."""
+    return _outcomes(work, iter(jobs), min(cores(), MOST_FOR_SHORT_JOBS), queued_per_thread=2)
 
 
 def map_the_quicker_way(
@@ -91,7 +98,10 @@ def _outcomes_by_trial(
 
 
 def _outcomes(
-    work: Callable[[Job], Outcome], jobs: Iterator[Job], size: int
+    work: Callable[[Job], Outcome],
+    jobs: Iterator[Job],
+    size: int,
+    queued_per_thread: int = QUEUED_PER_THREAD,
 ) -> Generator[Outcome, None, None]:
     if size == 1:
         for job in jobs:
@@ -101,7 +111,7 @@ def _outcomes(
     queued: deque[Future[Outcome]] = deque()
     try:
         for job in jobs:
-            if len(queued) == QUEUED_PER_THREAD * size:
+            if len(queued) == queued_per_thread * size:
                 yield queued.popleft().result()
             queued.append(pool.submit(work, job))
         yield from (future.result() for future in queued)

@@ -122,6 +122,7 @@ class Betting:
 class Step:
     """One chunk of play: the rounds, a trace per bankroll (none if no rounds), and the outcome."""
 
+    rows: slice
     before: Betting
     rounds: Rounds | Periods
     traces: tuple[Trace, ...]
@@ -147,7 +148,7 @@ def steps(betting: Betting, rows: Rows, *, last: bool, with_bets: bool = False) 
             traces = tuple(trace for _, trace in played)
             bankrolls = tuple(bankroll for bankroll, _ in played)
             after = attrs.evolve(after, bankrolls=bankrolls).with_totals(rounds)
-        yield Step(betting, rounds, traces, after)
+        yield Step(slice(begin, end), betting, rounds, traces, after)
         betting = after
 
 
