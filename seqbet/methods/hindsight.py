@@ -1,7 +1,7 @@
 """CO96 and OJ23: the best constant bet in hindsight, less a regret bound.
 
 Cover's universal portfolio is a real bettor, and its log wealth is at least that of any constant
-bet less the regret below. These methods comparison that lower bound, so they cross 1/alpha no more
+bet less the regret below. These methods report that lower bound, so they cross 1/alpha no more
 often than it does. Their theta is chosen after the round, and is no bet.
 
 Finding the best theta afresh would cost O(t) a round. Instead the log wealth is expanded around

@@ -22,7 +22,7 @@ from seqbet.settings import Name, Options, Seed, Settings, draw_nu
 
 @attrs.frozen(eq=False, repr=False)
 class Monitor:
-    """A test in betting. Start one with `monitor`, or with `Monitor.load`.
+    """A test in progress. Start one with `monitor`, or with `Monitor.load`.
 
     It is frozen: `update` returns the next monitor, so a batch that raises loses nothing.
     """
