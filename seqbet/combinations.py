@@ -92,9 +92,7 @@ def _check_summaries(settings: Settings) -> None:
         raise ValueError(
             f"Column {settings.variance!r} is the variance, and cannot have a second role."
         )
-    if settings.clip and (
-        settings.is_total or settings.cumulative or settings.variance is not None
-    ):
+    if settings.clip and settings.is_summary:
         raise ValueError(
             "clip=True cannot be used with totals, variance or cumulative: a summary cannot be "
             "capped. Cap each unit's outcome before you add them up."

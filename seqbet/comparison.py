@@ -20,6 +20,9 @@ from seqbet.reading.selection import ArmCounts, RowCounts, UsableRows
 from seqbet.reading.table import Index
 from seqbet.settings import Settings
 
+# A thinned path keeps at least this many of the first periods, if they are of like size.
+PERIODS_KEPT = 30
+
 Arms = tuple[Hashable, Hashable]
 """The control's label and the treatment's."""
 
@@ -96,6 +99,14 @@ class Comparison:
     def unplayed(self) -> int:
         """Rows in an unfinished block or, if `listed`, rows with no partner."""
         return self.counts.n - self.betting.n
+
+    @functools.cached_property
+    def average_period(self) -> int:
+        """The units in one; 1 for a table of rows."""
+        if self.settings.count is None:
+            return 1
+        n = self.history.path()[0].n[: PERIODS_KEPT if self.history.thinned else None]
+        return max(round(int(n[-1]) / len(n)), 1)
 
     @property
     def shares_bets_with_interval(self) -> bool:

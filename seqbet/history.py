@@ -16,7 +16,7 @@ from seqbet.engine.path import Path
 from seqbet.engine.series import LONG, interval_by_series
 from seqbet.engine.side_bounds import side_intervals
 from seqbet.engine.sums import Sums
-from seqbet.game import Floats, Ints, Periods, Rounds
+from seqbet.game import Floats, Game, Ints, Periods, Rounds
 from seqbet.methods import Mixture
 from seqbet.methods.bettor import Custom
 from seqbet.methods.mixture.grid import default_grid
@@ -71,6 +71,11 @@ class History(Protocol):
         ...
 
 
+def empty_sums(game: Game) -> Sums | LaneMoments:
+    """The running sums that suit this game, before any round."""
+    return LaneMoments.of(default_grid(game), game) if game.recentred else Sums()
+
+
 def spread_out(size: int, points: int) -> Ints:
     """Up to `points` evenly spaced positions in range(size), ending with the last."""
     points = min(points, size)
@@ -107,8 +112,9 @@ class FullHistory:
             yield rounds
 
     @property
-    def sums(self) -> Sums:
-        sums, game = Sums(), self.settings.game()
+    def sums(self) -> Sums | LaneMoments:
+        game = self.settings.game()
+        sums = empty_sums(game)
         for rounds in self._chunks():
             sums = sums.after(rounds, slice(None), game)
         return sums

@@ -191,6 +191,11 @@ class Settings:
         return self.denominator is not None and self.denominator == self.count
 
     @property
+    def is_summary(self) -> bool:
+        """Whether rows are totals, running totals or have variances, and so cannot be capped."""
+        return self.is_total or self.cumulative or self.variance is not None
+
+    @property
     def outcome(self) -> Hashable:
         """The outcome's name, with its denominator if it has one."""
         return self.x if self.denominator is None else f"{self.x} / {self.denominator}"

@@ -27,6 +27,12 @@ def periods_of(rows: Rows) -> NDArray[Any]:
     return np.zeros(len(rows), dtype=np.int64) if rows.period is None else rows.period
 
 
+def most_discordant(x: Floats | float, y: Floats | float, size: float) -> Floats:
+    """Losses, ties and wins, with two totals of `size` units paired so that the most disagree."""
+    losses, wins = np.minimum(size - x, y), np.minimum(x, size - y)
+    return np.array([losses, np.maximum(size - losses - wins, 0), wins], dtype=np.float64)
+
+
 def _units(rows: Rows) -> Floats:
     """Split each row's units into kinds, a column for each."""
     assert rows.count is not None
@@ -35,9 +41,7 @@ def _units(rows: Rows) -> Floats:
         control, treated = ~rows.treated, rows.treated
         shares = [control * (1 - x), control * x, treated * (1 - x), treated * x]
     elif rows.y is not None:
-        # Of all the ways to pair up two means, this has the most pairs that disagree.
-        losses, wins = np.minimum(1 - x, rows.y), np.minimum(x, 1 - rows.y)
-        shares = [losses, np.maximum(1 - losses - wins, 0.0), wins]
+        shares = list(most_discordant(x, rows.y, 1.0))
     else:
         shares = [1 - x, x]
     return np.column_stack(shares) * rows.count[:, None]

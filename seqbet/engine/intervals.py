@@ -16,6 +16,7 @@ from collections.abc import Callable
 import numpy as np
 
 from seqbet.engine.roots import root_between
+from seqbet.engine.side_bounds import running
 from seqbet.game import Floats, Game, Ints, Periods, Rounds
 from seqbet.jit import brief_kernel, python_first
 from seqbet.methods.mixture.grid import Grid
@@ -165,10 +166,7 @@ def exact_intervals(
     rounds: Rounds | Periods, ends: Ints, grid: Grid, game: Game, alpha: float
 ) -> Floats:
     """The estimate and the interval's two ends after each rising count of rounds in `ends`."""
-    starts = np.concatenate([[0], ends[:-1]])
-    payoff, weight = (
-        np.add.reduceat(each[: ends[-1]], starts).cumsum() for each in rounds.totals()
-    )
+    payoff, weight = (running(each, ends) for each in rounds.totals())
     opening = rounds.opening if isinstance(rounds, Periods) else None
     lattice = _Lattice(rounds, ends, grid, game)
     out = np.tile([math.nan, game.lowest, 1.0], (len(ends), 1))

@@ -9,7 +9,7 @@ from seqbet.comparison import Arms, Comparison
 from seqbet.designs.rows import Rows
 from seqbet.diagnostics import checks_for
 from seqbet.engine.hedge_bounds import Ladder
-from seqbet.engine.lane_sums import LaneMoments
+from seqbet.history import empty_sums
 from seqbet.methods import CO96, OJ23, name_of
 from seqbet.methods.mixture.grid import default_grid
 from seqbet.methods.mixture.horizon import CONSTANT_SHARE
@@ -53,9 +53,7 @@ class Intake:
     def start(cls, settings: Settings) -> "Intake":
         check_streamable(settings)
         game, betting = settings.game(), begin(settings, design_for(settings))
-        history = ThinnedHistory(game, default_grid(game), settings.alpha)
-        if game.recentred:
-            history = attrs.evolve(history, sums=LaneMoments.of(history.grid, game))
+        history = ThinnedHistory(game, default_grid(game), settings.alpha, sums=empty_sums(game))
         if (hedges := hedges_for(settings)) is not None:
             ladders = tuple(Ladder(hedge, hedge.lowest) for hedge in hedges)
             history = attrs.evolve(history, ladders=ladders, share=CONSTANT_SHARE)

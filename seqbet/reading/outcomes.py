@@ -163,8 +163,7 @@ def _to_cap(
         "Set bounds=(lowest, highest) from what you know of one unit's outcome or from earlier "
         "data, never from this table"
     )
-    is_summary = settings.is_total or settings.cumulative or settings.variance is not None
-    mend += "." if is_summary else "; or pass clip=True to cap such values."
+    mend += "." if settings.is_summary else "; or pass clip=True to cap such values."
     for_totals = f"write {totals_call(settings)}"
     if settings.y is not None:
         for_totals = "divide each column by the number of units, and name that with count="

@@ -25,8 +25,6 @@ from seqbet.results.population import population_of
 from seqbet.settings import Seed
 from seqbet.threads import generators
 
-# A thinned path keeps at least this many of the first periods, if they are of like size.
-PERIODS_KEPT = 30
 DAY = pd.Timedelta(days=1)
 
 
@@ -81,7 +79,7 @@ def _came_in_time(comparison: Comparison) -> bool:
     assert stop is not None
     if isinstance(settings.horizon, datetime.date):
         return bool(seconds_until(settings, pd.DatetimeIndex([comparison.stopped_at]))[0] >= 0)
-    return settings.horizon is None or stop.n <= settings.horizon + _period(comparison) / 2
+    return settings.horizon is None or stop.n <= settings.horizon + comparison.average_period / 2
 
 
 @attrs.frozen
@@ -152,19 +150,11 @@ class _Future:
 
 def _schedule(comparison: Comparison) -> Schedule:
     played = comparison.betting.n // 2 if comparison.listed else comparison.counts.n
-    period, countdown = _period(comparison), comparison.betting.countdown
+    period, countdown = comparison.average_period, comparison.betting.countdown
     if countdown is None or not countdown.left:
         return Schedule(played, period)
     left = max(round(countdown.left / period), 1) * period
     return Schedule(played, period, left, countdown.variance)
-
-
-def _period(comparison: Comparison) -> int:
-    """The units in an average period; 1 for a table of rows."""
-    if comparison.settings.count is None:
-        return 1
-    n = comparison.history.path()[0].n[: PERIODS_KEPT if comparison.history.thinned else None]
-    return max(round(int(n[-1]) / len(n)), 1)
 
 
 def _expected_at(comparison: Comparison, rows_left: list[float]) -> "pd.DatetimeIndex":
@@ -179,12 +169,12 @@ def _expected_at(comparison: Comparison, rows_left: list[float]) -> "pd.Datetime
     first, rows = comparison.first_at, comparison.counts.n
     if first is None:  # an older saved monitor knows only when its first round ended
         path, at = comparison.history.path()
-        first, rows = at[0], rows - int(path.n[0]) + _period(comparison)
+        first, rows = at[0], rows - int(path.n[0]) + comparison.average_period
     first = pd.Timestamp(first)
     by_day = first == first.normalize() and last == last.normalize()
     # Days are counted on the calendar, so that a change of the clocks does not shift them.
     start, end = (each.tz_localize(None) if by_day else each for each in (first, last))
-    days, period = (end - start) / DAY, _period(comparison)
+    days, period = (end - start) / DAY, comparison.average_period
     if comparison.settings.count is not None and days and rows > period:
         days_a_row = days / (rows - period)
     else:

@@ -13,10 +13,6 @@ from seqbet.engine.forecast.bounded import Bounded
 from seqbet.engine.forecast.split import Split
 from seqbet.engine.forecast.strides import Schedule
 from seqbet.engine.forecast.unbounded import Unbounded
-from seqbet.engine.lane_sums import LaneMoments
-from seqbet.engine.sums import Sums
-from seqbet.history import FullHistory
-from seqbet.methods.mixture.grid import default_grid
 
 
 def population_of(
@@ -56,16 +52,7 @@ def _bounded(comparison: Comparison, split: Split | None, period: int, residual:
     )
     if isinstance(design := comparison.betting.design, Summaries):
         return population.summarised(design)
-    return population if population.period else population.fitted(_sums(comparison), residual)
-
-
-def _sums(comparison: Comparison) -> Sums | LaneMoments:
-    """The sums that a monitor would have kept."""
-    history, game = comparison.history, comparison.settings.game()
-    if not (game.relative and isinstance(history, FullHistory)):
-        return history.sums
-    rounds = history.beginning.deal(history.rows, True)[1]
-    return LaneMoments.of(default_grid(game), game).after(rounds, slice(None), game)
+    return population if population.period else population.fitted(comparison.history.sums, residual)
 
 
 def _plain_means(comparison: Comparison, split: Split | None) -> tuple[float, float]:

@@ -51,8 +51,7 @@ def _on_grid(log_wealths: Floats, grid: Grid, game: Game, typical: TypicalRound)
 
 @as_lanes.register
 def _round_lanes(state: RoundLanes, game: Game, typical: TypicalRound) -> Lanes:
-    log_wealths = np.log(state.mantissas) + math.log(2.0) * np.array(state.exponents)
-    return _on_grid(log_wealths, state.grid, game, typical)
+    return _on_grid(state.log_wealths, state.grid, game, typical)
 
 
 @as_lanes.register

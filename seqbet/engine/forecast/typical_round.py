@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 
+from seqbet.designs.periods import most_discordant
 from seqbet.game import DOWN, Floats, Periods, Rounds, Stakes
 
 
@@ -83,13 +84,8 @@ class PairedPeriod(TypicalRound):
     @classmethod
     def of(cls, x: float, y: float) -> "PairedPeriod":
         ones, payoff = np.ones(3), np.array([-1.0, 0.0, 1.0])
-        return cls(payoff, ones, ones, ones, _most_discordant(x, y, 1.0), (x, y))
+        return cls(payoff, ones, ones, ones, most_discordant(x, y, 1.0), (x, y))
 
     def counts(self, rng: np.random.Generator, size: int, runs: int) -> Floats:
         x, y = (rng.binomial(size, rate, runs).astype(np.float64) for rate in self.rates)
-        return _most_discordant(x, y, size).T
-
-
-def _most_discordant(x: Floats | float, y: Floats | float, size: float) -> Floats:
-    losses, wins = np.minimum(size - x, y), np.minimum(x, size - y)
-    return np.array([losses, np.maximum(size - losses - wins, 0), wins], dtype=np.float64)
+        return most_discordant(x, y, size).T

@@ -11,12 +11,11 @@ from seqbet.families.scorecard import figures
 from seqbet.families.scorecard.characters import width, wrap
 from seqbet.families.scorecard.panels import Panel, panels_of
 from seqbet.families.scorecard.sheet import ROWS_UNDER_A_HEADER, Row, Sheet, level
+from seqbet.results.plots.canvas import BLUE, GREY, VERMILION
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Okabe and Ito's colours. Fill and words say the same, for print in grey.
-BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#808080"
 INCHES_A_SLOT, FONT, LEAST_FONT, LABEL_WIDTH = 0.21, 9.0, 5.0, 40
 RULER = 1.6  # the height of a panel's own axis, in lines of text
 # At 100 dots an inch, this is about the tallest picture that matplotlib 3.8 can save.
@@ -168,6 +167,7 @@ def _draw_rows(ax: "Axes", slots: Slots, place: Place, font: float) -> None:
     marks: dict[tuple[str, str, bool], list[tuple[float, float]]] = {}
     for y, row, panel in slots.rows:
         line = row.line
+        # Fill and words say the same as the colour, for print in grey.
         colour = VERMILION if line.doubts else BLUE if line.discovery else GREY
         style: dict[str, Any] = {"color": colour} if line.doubts else {}
         style |= {"weight": "bold"} if line.discovery else {}
