@@ -5,15 +5,22 @@ import json
 
 import pytest
 
-from tests.released import CALLS
+from tests.releases import v0_1_0, v0_2_0
 from tests.scenarios import DATA
 
-RECORDED = json.loads((DATA / "released_0_1_0.json").read_text(encoding="utf-8"))
+CALLS = {"0_1_0": v0_1_0.CALLS, "0_2_0": v0_2_0.CALLS}
+RECORDED = {
+    version: json.loads((DATA / f"released_{version}.json").read_text(encoding="utf-8"))
+    for version in CALLS
+}
 
 
-@pytest.mark.parametrize("name", RECORDED)
-def test_a_released_call_gives_the_same_numbers(name):
+@pytest.mark.parametrize(
+    ("version", "name"), [(version, name) for version in RECORDED for name in RECORDED[version]]
+)
+def test_a_released_call_gives_the_same_numbers(version, name):
     # Vectorised sums are grouped differently on different processors.
     close = functools.partial(pytest.approx, rel=1e-8, abs=1e-10)
-    expected = [close(each) if isinstance(each, float) else each for each in RECORDED[name]]
-    assert CALLS[name]() == expected
+    recorded = RECORDED[version][name]
+    expected = [close(each) if isinstance(each, float) else each for each in recorded]
+    assert CALLS[version][name]() == expected

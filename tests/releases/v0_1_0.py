@@ -1,13 +1,7 @@
-"""A broad set of public calls, whose numbers must never change.
-
-`tests/data/released_0_1_0.json` holds what release 0.1.0 returned. To record a release, check it
-out and run `python -m tests.released FILE`. Never record over an existing file.
-"""
+"""A broad set of the calls that release 0.1.0 had."""
 
 import functools
 import itertools
-import json
-import sys
 
 import numpy as np
 import pandas as pd
@@ -15,45 +9,8 @@ import pandas as pd
 import seqbet as sb
 from tests.helpers import ALTERNATIVES, Follower
 from tests.monitoring.cases import DESIGNS, table
+from tests.releases.numbers import FAMILY, PLAN, cells, monitored, one_call
 from tests.scenarios import aggregate, experiment
-
-TIDY = [
-    *("estimate", "conf_low", "conf_high", "p_value", "e_value", "log_e_value", "rejected"),
-    *("direction", "stopping_time", "stopped_at", "final_rejected", "nu", "n", "design"),
-    *("outcome", "control", "treatment", "method", "alternative", "mu", "margin", "alpha"),
-    *("bound_low", "bound_high"),
-]
-FAMILY = ["metric", *TIDY, "p_adjusted", "discovery"]
-PLAN = ["effect", "n_median", "n_mean", "n_power", "n_fixed"]
-
-
-def cells(frame):
-    """A table's values, row by row, as numbers or text."""
-
-    def cell(value):
-        if pd.isna(value):
-            return None
-        return float(value) if isinstance(value, int | float | np.number | np.bool_) else str(value)
-
-    return [cell(value) for value in frame.astype(object).to_numpy().ravel()]
-
-
-def numbers(result):
-    path = result.path
-    sampled = path.iloc[np.linspace(0, len(path) - 1, 3).astype(int)] if len(path) else path
-    parts = result.tidy()[TIDY], result.arms, sampled, result.intervals(2)
-    return [len(path), *itertools.chain.from_iterable(map(cells, parts))]
-
-
-def one_call(data, call=sb.sequential_test, **options):
-    return numbers(call(data(), rng=1, **options))
-
-
-def monitored(data, **options):
-    rows, watch = data(), sb.monitor(rng=1, **options)
-    for batch in (rows[:1], rows[1:333], rows[333:]):
-        watch = watch.update(batch)
-    return numbers(watch.result())
 
 
 def on_dask():
@@ -159,9 +116,3 @@ for side in (False, True):
         (sb.mixture_step, sb.MixtureState),
     ]:
         CALLS[f"{step.__name__}, {side}"] = functools.partial(stepped, step, state(one_sided=side))
-
-
-if __name__ == "__main__":
-    lines = (f"{json.dumps(name)}: {json.dumps(call())}" for name, call in CALLS.items())
-    with open(sys.argv[1], "x", encoding="utf-8") as file:
-        file.write("{\n" + ",\n".join(lines) + "\n}\n")
