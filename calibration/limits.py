@@ -1,0 +1,47 @@
+"""What a row must achieve."""
+
+from scipy import stats
+
+from calibration.calls import ALPHA
+
+APPROXIMATE_LEVEL, APPROXIMATE_COVERAGE = 0.075, 0.92
+# The chance that an exact row is marked although it is right.
+FALSE_MARK = 1e-3
+POWER_LOST_AT_MOST = 0.15
+
+
+def _explained_by_chance(runs):
+    """The most errors that Monte Carlo error explains, if their chance is alpha."""
+    return stats.binom.isf(FALSE_MARK, runs, ALPHA)
+
+
+def level_is_exact(row, guarantee):
+    return guarantee == "exact" or (guarantee == "exact if nothing changes" and row.changes_nothing)
+
+
+def most_false_positives(exact, runs):
+    return _explained_by_chance(runs) if exact else APPROXIMATE_LEVEL * runs
+
+
+def least_covered(exact, runs):
+    return runs - _explained_by_chance(runs) if exact else APPROXIMATE_COVERAGE * runs
+
+
+def surely_covers(covered, runs):
+    """Whether an interval at the limit would seldom do so well."""
+    return stats.binom.sf(covered - 1, runs, APPROXIMATE_COVERAGE) <= FALSE_MARK
+
+
+def faults(row, results):
+    """The names of the row's counts that are outside their limits. `results` are by name."""
+    counts, least_power = results[row.name], row.least_power
+    if row.keeps_up_with and (rival := results.get(row.keeps_up_with.name)):
+        least_power = rival.found / rival.effect_runs - POWER_LOST_AT_MOST
+    most = most_false_positives(level_is_exact(row, counts.guarantee), counts.runs)
+    outside = {
+        "false_positive": counts.false_positive > most,
+        "covered": counts.covered < least_covered(counts.guarantee == "exact", counts.effect_runs),
+        "found": counts.found < least_power * counts.effect_runs,
+        "refused": counts.refused > 0,
+    }
+    return [name for name, found in outside.items() if found]

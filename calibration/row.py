@@ -1,0 +1,143 @@
+"""A row of the calibration table: a call in a world."""
+
+import functools
+import zlib
+
+import attrs
+import numpy as np
+from scipy import stats
+
+from calibration.calls import ALPHA, TEST, Test
+from calibration.options import LIFT, Option
+from calibration.tables import Table
+from calibration.worlds import World
+
+PILOT_RUNS = 10
+# An outcome with no spread has no standard error by which to size an effect.
+LEAST_ERROR = 1e-3
+
+
+@attrs.frozen(slots=False)
+class Row:
+    """A call in a world.
+
+    Attributes:
+        known: Whether the call is given the outcome's bounds, or `bounds=None`.
+        shift: The effect under the null, which is passed as `mu`, as a share of the mean.
+        least_power: The power that is promised, if any.
+        keeps_up_with: A row whose power this one must nearly match.
+        hopeless: Why no method can succeed here, if none can.
+    """
+
+    table: Table
+    world: World
+    options: tuple[Option, ...] = ()
+    call: Test = TEST
+    known: bool = False
+    shift: float = 0.0
+    least_power: float = 0.0
+    keeps_up_with: "Row | None" = None
+    hopeless: str = ""
+
+    @property
+    def call_name(self):
+        parts = ["bounds" if self.known else "no bounds", *(each.name for each in self.options)]
+        parts += [self.call.name, self.shift and f"`mu` at {self.shift:+.0%}"]
+        return ", ".join(filter(None, parts))
+
+    @property
+    def name(self):
+        """Unique. It finds the row's stored result, and seeds its runs."""
+        return f"{self.table.name}: {self.call_name}: {self.world}".replace("`", "")
+
+    @property
+    def cells(self):
+        """The cells of docs/options.md that the call is in."""
+        columns = {each.column for each in (*self.options, self.call)} - {None}
+        return {(self.table.name, column, self.known) for column in columns or {"Alone"}}
+
+    @property
+    def changes_nothing(self):
+        """Whether, under the null, the treatment leaves every outcome as it was."""
+        return self.world.change is None and self.effects[0] == 0
+
+    @property
+    def _unit(self):
+        """An effect of 1, in the data's units."""
+        return self.world.outcome.mean if LIFT in self.options else 1.0
+
+    @property
+    def effect(self):
+        return self.shift * self.world.outcome.mean / self._unit
+
+    @functools.cached_property
+    def effects(self):
+        """The true effect in the table where the null holds, and in the other."""
+        effects = self.effect, self.effect
+        # The spread often grows with the effect, so the effect is sized again from its own tables.
+        for _ in range(3):
+            pilots = (self.units(self._rng(0, run), effects[1:]) for run in range(PILOT_RUNS))
+            variance = np.nanmean([self.usual(units, self.effect)[1] for (units,) in pilots])
+            error = max(np.sqrt(variance), LEAST_ERROR * self.world.outcome.mean)
+            effects = self.call.effects(self, error / self._unit)
+        return effects
+
+    @property
+    def truths(self):
+        return [self.table.design.origin(self.world) + effect for effect in self.effects]
+
+    @functools.cached_property
+    def arguments(self):
+        design = self.table.design
+        arguments = {"mu": design.origin(self.world) + self.effect, "alpha": ALPHA}
+        arguments["bounds"] = self.world.outcome.bounds if self.known else None
+        arguments |= design.arguments() | self.table.arguments
+        for option in self.options:
+            arguments |= option.arguments(self.world)
+        return arguments
+
+    def critical(self, tail):
+        return _student(tail, self.world.rows - 2)
+
+    def null_table(self, run):
+        """The first of `draw`'s tables, without the cost of the second."""
+        return self.table_of(run, *self.units(self._rng(1, run), self.effects[:1]))
+
+    def draw(self, run):
+        """The table where the null holds, the other, and the usual test's verdict on that."""
+        null, other = self.units(self._rng(1, run), self.effects)
+
+        def z(effect):
+            gap, variance = self.usual(other, effect)
+            return gap / np.sqrt(max(variance, np.finfo(float).eps))
+
+        return self.table_of(run, null), self.table_of(run, other), bool(self.call.usual(self, z))
+
+    def _rng(self, *stream):
+        return np.random.default_rng([zlib.crc32(self.name.encode()), *stream])
+
+    def units(self, rng, effects):
+        """The same units under each effect in turn."""
+        design = self.table.design
+        units = design.arrivals(rng, self.world)
+        for effect in effects:
+            moved = units["baseline"] + effect * (units["baseline"] if LIFT in self.options else 1)
+            yield units | design.outcomes(rng, self.world, units, moved)
+
+    def table_of(self, run, units):
+        table = self.table.lay_out(units)
+        for option in self.options:
+            table = option.rewrite(self._rng(2, run), table)
+        return table
+
+    def usual(self, units, effect):
+        """How far the usual estimate lies above `effect`, and that distance's variance."""
+        if LIFT in self.options:
+            return self.table.design.usual(units, 1 + effect)
+        estimate, variance = self.table.design.usual(units, 1)
+        return estimate - self.table.design.origin(self.world) - effect, variance
+
+
+@functools.cache
+def _student(tail, freedom):
+    return stats.t.isf(tail, freedom)

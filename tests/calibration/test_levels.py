@@ -1,0 +1,48 @@
+"""A part of the calibration table, from the seeds that the page uses."""
+
+import pytest
+
+from calibration import limits
+from calibration.measure import measure
+from calibration.rows import ROWS
+from tests.helpers import runs_for, slow_but
+
+# A true 10% passes the 7.5% limit in this many runs about one time in a hundred.
+RUNS = runs_for(0.05)
+APPROXIMATE = [
+    "One sample: no bounds, horizon: lognormal 1, 2,000 rows",
+    "A ratio, one sample: bounds, horizon: 2% clicks per view, 2,000 rows",
+    "Two arms: no bounds, horizon, mu at -50%: 5% buyers, 4,000 rows",
+    "A ratio, two arms: no bounds: orders at one price, 2,000 rows; changes the denominator, 1.5 "
+    "times",
+    "A ratio, two arms: no bounds, horizon, on the upper margin: order value, 2,000 rows; changes "
+    "the denominator, 3 times",
+]
+DATED = [name for name, row in ROWS.items() if row.least_power]
+
+
+@pytest.mark.parametrize("name", APPROXIMATE)
+def test_false_positives(name):
+    row = ROWS[name]
+    errors = sum(row.call.errs(row, run) for run in range(RUNS))
+    assert errors <= limits.most_false_positives(False, RUNS), f"{errors / RUNS:.1%}"
+
+
+def test_coverage_when_the_denominator_moves():
+    name = (
+        "A ratio, two arms: no bounds: order value, 4,000 rows, drift; changes the denominator, "
+        "3 times"
+    )
+    counts = measure(ROWS[name], 150)
+    assert counts.covered >= limits.least_covered(False, counts.effect_runs)
+    assert counts.waiting < counts.effect_runs / 2  # the whole range covers, and shows nothing
+
+
+@pytest.mark.parametrize(
+    "name",
+    slow_but(DATED, "Two arms: bounds, bare dates: rate 30%, 2,800 rows, five rows ten days early"),
+)
+def test_power_before_a_date(name):
+    row = ROWS[name]
+    found = sum(row.call.result(row, row.draw(run)[1]).rejected for run in range(400))
+    assert found / 400 >= row.least_power
