@@ -1,5 +1,7 @@
 """What many tests share: methods, slow cases, Monte Carlo tolerances, comparisons of results."""
 
+import math
+
 import attrs
 import numpy as np
 import pandas as pd
@@ -51,19 +53,41 @@ def slow_but(cases, *quick):
     ]
 
 
-# The chance that a correct procedure fails one Monte Carlo check.
+# The chance that a correct procedure is found to be significantly above its limit.
 FALSE_ALARM = 1e-4
+# The chance that a procedure at twice its limit passes, however few the runs.
+FALSE_PASS = 0.05
+
+
+def runs_for(limit):
+    """Enough runs that a rate at `limit` passes `assert_rate_at_most` all but surely."""
+    spreads = np.sqrt([rate * (1 - rate) for rate in (limit, min(2 * limit, 1))])
+    return math.ceil((stats.norm.isf([FALSE_ALARM, FALSE_PASS]) @ spreads / limit) ** 2)
 
 
 def assert_rate_at_most(events, limit):
+    """The rate is not significantly above `limit`, and is significantly below twice that.
+
+    So too small a sample fails. A rate far below its limit needs fewer runs than `runs_for`.
+    """
     events = np.asarray(events, dtype=bool)
-    allowed = stats.binom.isf(FALSE_ALARM, len(events), limit)
-    assert events.sum() <= allowed, f"{events.mean():.3f} is significantly above {limit}"
+    seen, runs = events.sum(), len(events)
+    allowed = stats.binom.isf(FALSE_ALARM, runs, limit)
+    assert seen <= allowed, f"{events.mean():.3f} is significantly above {limit}"
+    assert stats.binom.cdf(seen, runs, min(2 * limit, 1)) <= FALSE_PASS, (
+        f"{seen} of {runs} cannot tell {limit:g} from twice that; {runs_for(limit)} runs would"
+    )
 
 
 def assert_mean_at_most(values, limit):
-    values = np.asarray(values, dtype=float)
-    assert values.mean() <= limit + stats.norm.isf(FALSE_ALARM) * stats.sem(values)
+    """As `assert_rate_at_most`, for a mean."""
+    mean, error = np.mean(values), stats.sem(np.asarray(values, dtype=float))
+    assert mean <= limit + stats.norm.isf(FALSE_ALARM) * error, (
+        f"{mean:.3f} is significantly above {limit}"
+    )
+    assert mean + stats.norm.isf(FALSE_PASS) * error < 2 * limit, (
+        f"{len(values)} runs with mean {mean:.3f} cannot tell {limit:g} from twice that"
+    )
 
 
 def assert_level(runs):

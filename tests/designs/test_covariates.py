@@ -11,6 +11,7 @@ from tests.helpers import (
     assert_mean_at_most,
     assert_rate_at_most,
     ever_misses,
+    runs_for,
     slow_but,
 )
 from tests.scenarios import with_covariate
@@ -25,13 +26,15 @@ def sample(rng, n, effect=0.0):
 
 @pytest.mark.parametrize(
     ("kind", "allocation"),
-    slow_but(product(["useful", "useless"], [0.5, None]), ("useful", 0.5), ("useless", None)),
+    slow_but(product(["useful", "useless"], [0.5, None]), ("useful", None)),
 )
 def test_false_positives_and_coverage(kind, allocation):
     covariates = ["before"] if kind == "useful" else NOISE
     options = {"x": "y ~ arm", "covariates": covariates, "allocation": allocation}
     assert_level(
-        sb.simulate(sample, n=500, runs=300, alpha=[0.05, 0.3], rng=0, threads=1, **options)
+        sb.simulate(
+            sample, n=500, runs=runs_for(0.05), alpha=[0.05, 0.3], rng=0, threads=1, **options
+        )
     )
     rng = np.random.default_rng(1)
     results = (sb.sequential_test(sample(rng, 500, 0.1), alpha=0.2, **options) for _ in range(80))
@@ -43,7 +46,7 @@ def test_a_correlation_of_seven_tenths_saves_a_third_of_the_rows():
     def times(covariates):
         options = {"x": "y ~ arm", "covariates": covariates, "rng": 0}
         runs = sb.simulate(
-            lambda rng, n: with_covariate(rng, n, 0.05), n=20_000, runs=300, **options
+            lambda rng, n: with_covariate(rng, n, 0.05), n=20_000, runs=runs_for(0.05), **options
         )
         return runs["stopping_time"].fillna(20_000)
 

@@ -15,6 +15,7 @@ from tests.helpers import (
     assert_rate_at_most,
     assert_starts,
     ever_misses,
+    runs_for,
     slow_but,
     verdict,
 )
@@ -41,7 +42,7 @@ def daily(rng, size, share, baseline, effect):
 
 @pytest.mark.parametrize(
     ("null", "size"),
-    slow_but(product(NULLS, [30, 5000]), ("ramp-up under drift", 5000), ("mu of 0.1", 30)),
+    slow_but(product(NULLS, [30, 5000]), ("ramp-up under drift", 5000)),
 )
 def test_false_positives_and_coverage(null, size):
     mu = NULLS[null][2]
@@ -50,7 +51,7 @@ def test_false_positives_and_coverage(null, size):
         return daily(rng, n, *NULLS[null])
 
     options = {"methods": ["mixture", sb.Mixture(effect=0.01)], "alpha": [0.05, 0.3], "threads": 1}
-    assert_level(sb.simulate(sample, n=size, runs=300, mu=mu, rng=0, **options, **DAILY))
+    assert_level(sb.simulate(sample, n=size, runs=runs_for(0.05), mu=mu, rng=0, **options, **DAILY))
     rng = np.random.default_rng(1)
     results = (sb.sequential_test(sample(rng, size), alpha=0.2, **DAILY) for _ in range(50))
     assert_rate_at_most([ever_misses(result, mu, 3) for result in results], 0.2)

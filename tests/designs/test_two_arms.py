@@ -20,6 +20,7 @@ from tests.helpers import (
     assert_starts,
     ever_misses,
     methods,
+    runs_for,
     slow_but,
 )
 from tests.scenarios import experiment, with_covariate
@@ -52,9 +53,7 @@ def sampler(**world):
     ("null", "allocation"),
     slow_but(
         product(NULLS, ["p", None]),
-        ("ramp-up under drift", "p"),
         ("step", None),
-        ("1% at 90:10", None),
         ("mu of 0.2", "p"),
     ),
 )
@@ -63,7 +62,9 @@ def test_false_positives_and_coverage(null, allocation):
     options = {"x": "y ~ arm", "allocation": allocation}
     chosen = ["mixture", "ons", sb.Mixture(effect=0.02)]
     levels = {"alpha": [0.05, 0.3], "mu": mu, "threads": 1}
-    assert_level(sb.simulate(sample, n=N, runs=400, methods=chosen, rng=0, **levels, **options))
+    assert_level(
+        sb.simulate(sample, n=N, runs=runs_for(0.05), methods=chosen, rng=0, **levels, **options)
+    )
     rng = np.random.default_rng(1)
     results = (sb.sequential_test(sample(rng, N), alpha=0.2, **options) for _ in range(80))
     assert_rate_at_most([ever_misses(result, mu, 4) for result in results], 0.2)
@@ -74,7 +75,9 @@ def test_every_method_keeps_its_level_on_two_arms(alternative):
     sample = sampler(share=0.2, baseline=np.linspace(0.1, 0.7, 400), effect=0.1)
     options = {"x": "y ~ arm", "mu": 0.1, "alternative": alternative, "alpha": [0.05, 0.3]}
     assert_level(
-        sb.simulate(sample, n=400, runs=400, methods=methods(alternative), rng=0, **options)
+        sb.simulate(
+            sample, n=400, runs=runs_for(0.05), methods=methods(alternative), rng=0, **options
+        )
     )
 
 
@@ -82,8 +85,8 @@ def test_a_share_that_swings_with_the_baseline_is_valid_with_allocation():
     high = np.sin(np.arange(N) / 6) > 0
     sample = sampler(share=np.where(high, 0.7, 0.2), baseline=np.where(high, 0.7, 0.2))
     known, unknown = (
-        sb.simulate(sample, n=N, runs=200, x="y ~ arm", allocation=given, rng=0)
-        for given in ("p", None)
+        sb.simulate(sample, n=N, runs=runs, x="y ~ arm", allocation=given, rng=0)
+        for given, runs in (("p", runs_for(0.05)), (None, 100))
     )
     assert_level(known)
     assert unknown["rejected"].mean() > 0.9  # the documented limit, and proof that this can fail

@@ -16,6 +16,7 @@ from tests.helpers import (
     assert_level,
     assert_starts,
     methods,
+    runs_for,
     slow_but,
 )
 
@@ -46,7 +47,9 @@ NULLS = {
 def test_false_positives_stay_within_alpha(null, alternative):
     sample, mu = NULLS[null]
     options = {"mu": mu, "alternative": alternative, "methods": methods(alternative)}
-    runs = sb.simulate(sample, n=300, runs=500, alpha=[0.05, 0.3], rng=0, threads=1, **options)
+    runs = sb.simulate(
+        sample, n=300, runs=runs_for(0.05), alpha=[0.05, 0.3], rng=0, threads=1, **options
+    )
     assert_level(runs)
 
 

@@ -100,7 +100,7 @@ def test_an_ordinary_table_gets_no_note():
         table["y"] = table["y"].mask(rng.random(1000) < 0.05)
         result = sb.sequential_test(table, "y ~ arm", allocation=share, alpha=1e-6)
         noted.append(bool(result.notes))
-    assert_rate_at_most(noted, 0.002)
+    assert not any(noted)
 
 
 def test_sample_ratio_mismatch():

@@ -1,10 +1,12 @@
 """False positives, coverage and the limit of the large-sample route."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
 import seqbet as sb
-from tests.helpers import assert_level, assert_rate_at_most, slow_but
+from tests.helpers import assert_level, assert_rate_at_most, runs_for, slow_but
 from tests.summaries.laws import SUMMARY, buyers, daily, lognormal, summarise
 
 each_clock = pytest.mark.parametrize("timed", [False, True])
@@ -45,15 +47,21 @@ NULLS = {
 }
 
 
-@each_clock
 @pytest.mark.parametrize(
-    "name", slow_but(NULLS, "exact, different shapes at 90:10", "large, buyers at 90:10")
+    ("name", "timed"),
+    slow_but(
+        product(NULLS, [False, True]),
+        ("exact, different shapes at 90:10", True),
+        ("large, buyers at 90:10", False),
+    ),
 )
 def test_the_level_holds(name, timed):
     sample, n, options = NULLS[name]
     horizon = n if timed else None
     assert_level(
-        sb.simulate(sample, n=n, runs=400, rng=0, progress=False, horizon=horizon, **options)
+        sb.simulate(
+            sample, n=n, runs=runs_for(0.05), rng=0, progress=False, horizon=horizon, **options
+        )
     )
 
 
