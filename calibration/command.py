@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from tqdm import tqdm
 
 from calibration import limits, page, store
-from calibration.measure import FIRST_LOOK, RUNS, measure
+from calibration.measure import LOOK_EVERY, RUNS, measure
 from calibration.rows import ROWS, SECTIONS
 
 
@@ -32,12 +32,12 @@ def _positive(text):
     return int(text)
 
 
-def _job(name, runs, first_look):
+def _job(name, runs, look_every):
     # Holm's correction in statsmodels collects garbage at every call. Once a first run has
     # imported what it needs, freezing spares it the walk through all those libraries.
     measure(ROWS[name], 1)
     gc.freeze()
-    return measure(ROWS[name], runs, first_look)
+    return measure(ROWS[name], runs, look_every)
 
 
 def _measured(names, processes, *settings):
@@ -63,8 +63,8 @@ def main(arguments=None, results_path=store.RESULTS, page_path=page.PAGE):
         names = [name for name in names if name not in results or results[name].runs < options.runs]
     # Forget first, so that after an interruption --missing finds what is left.
     results = {name: counts for name, counts in results.items() if name not in names}
-    first_look = None if options.full else FIRST_LOOK
-    for counts in _measured(names, options.processes, options.runs, first_look):
+    look_every = None if options.full else LOOK_EVERY
+    for counts in _measured(names, options.processes, options.runs, look_every):
         results[counts.name] = counts
         if not options.trial:
             store.save(results_path, ROWS.values(), results)

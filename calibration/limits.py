@@ -27,9 +27,14 @@ def least_covered(exact, runs):
     return runs - _explained_by_chance(runs) if exact else APPROXIMATE_COVERAGE * runs
 
 
-def surely_covers(covered, runs):
-    """Whether an interval at the limit would seldom do so well."""
-    return stats.binom.sf(covered - 1, runs, APPROXIMATE_COVERAGE) <= FALSE_MARK
+def surely_passes(row, covered, found, runs):
+    """Whether coverage and power are so good that a row at its limits would seldom match them."""
+    if row.keeps_up_with:  # its limit comes from another row
+        return False
+    luck = [stats.binom.sf(covered - 1, runs, APPROXIMATE_COVERAGE)]
+    if row.least_power:
+        luck.append(stats.binom.sf(found - 1, runs, row.least_power))
+    return max(luck) <= FALSE_MARK
 
 
 def faults(row, results):

@@ -7,11 +7,11 @@ from collections import Counter
 import attrs
 
 import seqbet as sb
-from calibration.limits import surely_covers
+from calibration.limits import surely_passes
 
 RUNS = 1000
-# Intervals take most of the time, so they are left off after this many runs if they surely cover.
-FIRST_LOOK = 250
+# Intervals take most of the time, so they are left off once they surely pass.
+LOOK_EVERY = 250
 
 
 @attrs.frozen
@@ -36,12 +36,12 @@ class Counts:
     seconds: int
 
 
-def measure(row, runs=RUNS, first_look=FIRST_LOOK):
+def measure(row, runs=RUNS, look_every=LOOK_EVERY):
     """Each run has its own seed, so a shorter measurement is the start of a longer one."""
     start, seen, guarantee, settled = time.process_time(), Counter(runs=runs), "", False
     for run in range(runs):
-        if run == first_look and not (row.least_power or row.keeps_up_with):
-            settled = surely_covers(seen["covered"], run)
+        if look_every and run % look_every == 0 and not settled:
+            settled = surely_passes(row, seen["covered"], seen["found"], run)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", sb.GuaranteeWarning)
             try:

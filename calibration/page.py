@@ -5,7 +5,7 @@ from pathlib import Path
 from string import Template
 
 from calibration import limits
-from calibration.measure import FIRST_LOOK, RUNS
+from calibration.measure import LOOK_EVERY, RUNS
 
 PAGE = Path(__file__).parent.parent / "docs" / "calibration.md"
 TEMPLATE = Path(__file__).with_name("page.md")
@@ -38,7 +38,7 @@ def render(sections, results):
         sections="\n\n".join(section(*each, results) for each in measured.items()),
         mark=MARK,
         runs=f"{RUNS:,}",
-        first_look=FIRST_LOOK,
+        look_every=LOOK_EVERY,
         exact_level=f"{limits.most_false_positives(True, RUNS) / RUNS:.1%}",
         level=f"{limits.APPROXIMATE_LEVEL:.1%}",
         coverage=f"{limits.APPROXIMATE_COVERAGE:.0%}",

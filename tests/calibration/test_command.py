@@ -61,8 +61,11 @@ def test_leaving_off_intervals_changes_no_false_positive():
 
 
 def test_intervals_are_left_off_only_once_they_surely_cover():
-    assert measure(EXACT, 12, first_look=10).effect_runs == 12
-    assert measure(EXACT, 122, first_look=120).effect_runs == 120
+    assert 80 < measure(EXACT, 125, look_every=10).effect_runs < 125
+    assert not limits.surely_passes(EXACT, 238, 0, 250)
+    promised = attrs.evolve(EXACT, least_power=0.6)
+    assert limits.surely_passes(promised, 250, 190, 250)
+    assert not limits.surely_passes(promised, 250, 160, 250)
 
 
 def test_a_partial_run_keeps_the_other_rows(tmp_path):

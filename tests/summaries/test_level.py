@@ -71,7 +71,7 @@ def test_the_level_holds(name, timed):
 def test_intervals_cover_under_drift(options, timed):
     sample, rng = daily(spikes, spikes, share=0.2, drift=0.5, effect=0.3), np.random.default_rng(0)
     options = options | ARMS | {"horizon": 30_000 if timed else None}
-    results = [sb.sequential_test(sample(rng, 30_000), **options) for _ in range(300)]
+    results = [sb.sequential_test(sample(rng, 30_000), **options) for _ in range(runs_for(0.05))]
     assert_rate_at_most([not each.conf_low <= 0.3 <= each.conf_high for each in results], 0.05)
     assert np.median([each.conf_high - each.conf_low for each in results]) < 1.5
 
@@ -111,7 +111,8 @@ def test_a_verdict_on_too_few_units_stands_only_if_it_holds_on_enough(horizon):
 def test_the_doubt_covers_where_the_level_fails():
     sample, rng = daily(lognormal(1.5)), np.random.default_rng(0)
     results = [
-        sb.sequential_test(sample(rng, 300), **ONE, **LARGE, horizon=300) for _ in range(400)
+        sb.sequential_test(sample(rng, 300), **ONE, **LARGE, horizon=300)
+        for _ in range(runs_for(0.05))
     ]
     assert np.mean([each.rejected for each in results]) > 0.1
     assert_rate_at_most([each.rejected and not each.notes for each in results], 0.05)
