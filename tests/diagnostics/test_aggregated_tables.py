@@ -87,13 +87,13 @@ SOUND = {
 @both_designs
 @pytest.mark.parametrize("kind", SOUND)
 def test_sound_tables_are_rarely_doubted(kind, design, rng):
-    assert_rate_at_most([bool(found(notes(SOUND[kind](rng), design))) for _ in range(30)], 0.01)
+    assert not any(found(notes(SOUND[kind](rng), design)) for _ in range(30))
 
 
 @both_designs
 @pytest.mark.parametrize("days", [4, 7])
 def test_running_totals_from_four_periods_on(days, design, rng):
-    tables = (cumulated(daily(rng, FLAT[:days])) for _ in range(20))
+    tables = (cumulated(daily(rng, FLAT[:days])) for _ in range(50))
     assert_rate_at_most([RUNNING not in notes(table, design) for table in tables], 0.05)
 
 
@@ -143,7 +143,7 @@ def test_counts_that_add_up_need_means_that_do(last, total):
 def test_a_ramp_up_between_periods_is_sound(rng):
     share = np.array([0.1, 0.1, 0.3, 0.5, 0.5, 0.5])
     tables = (daily(rng, np.full(6, 10**5), share, drifting(rng, 6), 0.01) for _ in range(30))
-    assert_rate_at_most([MIXED in notes(table) for table in tables], 0.01)
+    assert not any(MIXED in notes(table) for table in tables)
 
 
 def test_a_declared_split_is_not_doubted(rng):

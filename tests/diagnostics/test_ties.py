@@ -8,7 +8,7 @@ import pytest
 
 import seqbet as sb
 from tests.diagnostics.helpers import doubts_everywhere, warned
-from tests.helpers import assert_rate_at_most, assert_same, slow_but
+from tests.helpers import assert_rate_at_most, assert_same, runs_for
 from tests.scenarios import experiment
 
 
@@ -33,10 +33,10 @@ def mornings(rng, a_day=300, count=14, **options):
     return ever, False
 
 
-@pytest.mark.parametrize("runs", slow_but([50, 150], 50))
-def test_rebuilt_tables_rarely_reject_without_a_warning(runs):
+@pytest.mark.slow
+def test_rebuilt_tables_rarely_reject_without_a_warning():
     rng = np.random.default_rng(0)
-    ever, silent = np.array([mornings(rng) for _ in range(runs)]).T
+    ever, silent = np.array([mornings(rng) for _ in range(runs_for(0.05))]).T
     assert ever.mean() > 0.1
     assert_rate_at_most(silent, 0.05)
 
