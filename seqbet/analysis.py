@@ -10,8 +10,9 @@ from seqbet.designs.clocks import Clock, DateClock, RowClock, ShareClock
 from seqbet.designs.countdown import Countdown
 from seqbet.designs.covariates import Regression
 from seqbet.designs.learnt_range import REACH, REACH_WITH_A_HORIZON, LearntRange, SymmetricRange
+from seqbet.designs.open_range import CAUTION_BETWEEN_ARMS, OpenRange
 from seqbet.designs.periods import Aggregated
-from seqbet.designs.ratios import Ratio
+from seqbet.designs.ratios import CAUTION_IF_EXACT, RatioArms, RatioRows, WildRows
 from seqbet.designs.rows import Design, Rows
 from seqbet.designs.single import RowByRow
 from seqbet.designs.summaries import Summaries
@@ -38,9 +39,9 @@ from seqbet.settings import Settings
 def design_for(settings: Settings, *, listed: bool = False) -> Design:
     """If `listed`, each pair was made from a row of each of two arms."""
     if settings.variance is not None:
-        arms, floor = 2 if settings.design == "two arms" else 1, settings.bounds[0]
+        sides, floor = 2 if settings.design == "two arms" else 1, settings.bounds[0]
         lowest = floor if math.isfinite(floor) else 0.0
-        return Summaries(arms, not settings.learnt, settings.relative, lowest)
+        return Summaries(sides, not settings.learnt, settings.relative, lowest)
     if settings.count is not None:
         return Aggregated(settings.design, relative=settings.relative)
     if listed or settings.design != "two arms":
@@ -51,25 +52,31 @@ def design_for(settings: Settings, *, listed: bool = False) -> Design:
     regression = Regression.of(size) if size else None
     if not settings.learnt:
         return TwoArms(allocation, regression, relative=settings.relative)
-    low, high = settings.bounds
-    learnt, ratio = LearntRange(reach=_reach(settings)), Ratio() if settings.is_ratio else None
-    if ratio is None:
-        learnt = attrs.evolve(learnt, floor=low, ceiling=high)
-    return UnboundedArms(TwoArms(allocation), learnt, ratio, regression, settings.relative)
+    arms, approximate = TwoArms(allocation), settings.guarantee == "large sample"
+    if settings.is_ratio and not approximate:
+        return RatioArms(
+            arms, OpenRange(CAUTION_IF_EXACT), WildRows(), regression, settings.relative
+        )
+    if not approximate:
+        learnt = LearntRange(*settings.bounds, reach=_reach(settings))
+        return UnboundedArms(arms, learnt, None, regression, settings.relative)
+    if settings.is_ratio or settings.relative:
+        return RatioArms(arms, OpenRange(CAUTION_BETWEEN_ARMS), None, regression, settings.relative)
+    return UnboundedArms(arms, OpenRange(CAUTION_BETWEEN_ARMS), None, regression)
 
 
 def _reach(settings: Settings) -> float:
     return REACH if settings.horizon is None else REACH_WITH_A_HORIZON
 
 
-def _unbounded_rows(settings: Settings, rows_per_round: int) -> UnboundedRows:
-    if settings.design != "one sample":
-        return UnboundedRows(
-            SymmetricRange(_reach(settings)), settings.null, rows_per_round=rows_per_round
-        )
+def _unbounded_rows(settings: Settings, rows_per_round: int) -> UnboundedRows | RatioRows:
     if settings.is_ratio:
-        return UnboundedRows(LearntRange(), ratio=Ratio(settings.null))
-    return UnboundedRows(LearntRange(*settings.bounds, anchored=True))
+        return RatioRows()
+    if settings.guarantee == "large sample":
+        return UnboundedRows(OpenRange(), rows_per_round=rows_per_round)
+    if settings.design == "one sample":
+        return UnboundedRows(LearntRange(*settings.bounds, anchored=True))
+    return UnboundedRows(SymmetricRange(_reach(settings)), rows_per_round=rows_per_round)
 
 
 def begin(settings: Settings, design: Design) -> Betting:

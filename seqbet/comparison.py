@@ -7,9 +7,11 @@ from typing import Any
 
 import attrs
 
+from seqbet.designs.open_range import OpenRange
+from seqbet.designs.ratios import Learning
 from seqbet.designs.rows import Design, Rows
 from seqbet.designs.single import RowByRow
-from seqbet.designs.unbounded import UnboundedArms, UnboundedRows
+from seqbet.designs.unbounded import UnboundedRows
 from seqbet.diagnostics.check import Check, Note
 from seqbet.engine.fold import Betting, steps
 from seqbet.game import Floats
@@ -93,7 +95,12 @@ class Comparison:
     @property
     def capped_to_learnt_range(self) -> int:
         design = self.betting.design
-        return design.capping.values if isinstance(design, UnboundedArms | UnboundedRows) else 0
+        return design.capping.values if isinstance(design, Learning) else 0
+
+    @property
+    def has_open_range(self) -> bool:
+        design = self.betting.design
+        return isinstance(design, Learning) and isinstance(design.range, OpenRange)
 
     @property
     def unplayed(self) -> int:
@@ -139,8 +146,11 @@ class Comparison:
     def estimate(self) -> float:
         settings, betting = self.settings, self.betting
         first, second = (self.mean(arm) for arm in self.counts.arms)
-        if settings.design == "one sample" and not (settings.learnt and betting.weight):
+        capped = settings.learnt and betting.weight and not self.has_open_range
+        if settings.design == "one sample" and not capped:
             return first
+        if settings.design == "paired" and self.has_open_range:
+            return first - second
         if settings.relative and first == 0 and second > 0 and betting.weight:
             return math.inf
         if not math.isnan(betting.effect):

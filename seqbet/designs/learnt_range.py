@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from seqbet.designs.two_arms import GUESS_MEMORY
-from seqbet.game import Floats
+from seqbet.game import Bools, Floats
 from seqbet.jit import formula, kernel
 
 REACH = 2.0
@@ -114,7 +114,7 @@ class LearntRange:
     opening: tuple[float, ...] = ()
     state: tuple[float, ...] = ()
 
-    def cap(self, raw: Floats) -> tuple["LearntRange", Capped]:
+    def cap(self, raw: Floats, treated: Bools | None = None) -> tuple["LearntRange", Capped]:
         out, waits = np.empty((6, len(raw))), self.opening_rows - len(self.opening)
         out[:, :waits] = 0.0
         learnt = self._opened(raw[:waits]) if waits else self
@@ -129,6 +129,14 @@ class LearntRange:
                 out[:, waits:] = played
             learnt = attrs.evolve(learnt, state=tuple(state.tolist()))
         return learnt, Capped(*out)
+
+    @property
+    def level(self) -> float:
+        return self.state[1]
+
+    @property
+    def never_negative(self) -> bool:
+        return self.state[5] <= 0
 
     def _opened(self, raw: Floats) -> "LearntRange":
         opening = (*self.opening, *raw.tolist())

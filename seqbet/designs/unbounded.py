@@ -9,11 +9,15 @@ import numpy as np
 
 from seqbet.designs.covariates import Regression
 from seqbet.designs.learnt_range import Capped, LearntRange, SymmetricRange
-from seqbet.designs.ratios import Ratio
+from seqbet.designs.open_range import OpenRange
+from seqbet.designs.retired_ratio import Ratio
 from seqbet.designs.rows import Rows
-from seqbet.designs.two_arms import TwoArms, lift_slopes
+from seqbet.designs.two_arms import Assigned, TwoArms, lift_slopes
 from seqbet.game import Bools, Floats, Rounds, constant
 from seqbet.jit import kernel, vector_kernel
+
+# A spread among pairs' differences that is this small beside their values is rounding.
+ROUNDING = 1e-14
 
 
 @vector_kernel
@@ -66,7 +70,7 @@ def _fill_single(
 class UnboundedRows:
     """One sample or pairs. Values are measured from `centre`, or a ratio's from its `fixed` r."""
 
-    range: LearntRange | SymmetricRange
+    range: LearntRange | SymmetricRange | OpenRange
     centre: float = 0.0
     ratio: Ratio | None = None
     rows_per_round: int = 1
@@ -79,7 +83,11 @@ class UnboundedRows:
             assert rows.denominator is not None
             ratio, residuals = ratio.residuals(rows.x, rows.denominator)
             raw = residuals.values
-        learnt, capped = self.range.cap(raw - self.centre if self.centre else raw)
+        learnt: LearntRange | SymmetricRange | OpenRange
+        if isinstance(self.range, OpenRange) and rows.y is not None:
+            learnt, capped = self.range.cap(raw, rounding=ROUNDING * np.abs(rows.x))
+        else:
+            learnt, capped = self.range.cap(raw - self.centre if self.centre else raw)
         capping, out = self.capping.in_a_unit(capped.scale), np.empty((5, len(rows)))
         ends = capped.values, capped.low, capped.high, capped.scale
         _fill_single(ends, self.centre, capping.per_unit, out)
@@ -120,12 +128,22 @@ def _fill_arms(treated: Bools, chance: Floats, rows: Floats, per_unit: float, ou
         out[4, i], out[5, i] = rows[SCALE, i] * live, leverage
 
 
+def arm_rounds(assigned: Assigned, columns: Floats, capping: Capping) -> tuple[Capping, Rounds]:
+    size = len(assigned.n)
+    capping, out = capping.in_a_unit(columns[SCALE, :size]), np.empty((6, size))
+    _fill_arms(assigned.treated, assigned.chance, columns, capping.per_unit, out)
+    out[:2, : assigned.idle] = 0.0
+    payoff, weight, below, above, scale, leverage = out
+    rounds = Rounds(payoff, weight, below, above, assigned.n, scale=scale)
+    return capping.after(columns[EXCESS, :size], leverage, payoff), rounds
+
+
 @attrs.frozen(eq=False)
 class UnboundedArms:
     """Two arms. `arms` says what each row's chance of treatment is, and which rows must wait."""
 
     arms: TwoArms
-    range: LearntRange
+    range: LearntRange | OpenRange
     ratio: Ratio | None = None
     regression: Regression | None = None
     relative: bool = False
@@ -138,13 +156,9 @@ class UnboundedArms:
             columns = np.concatenate([self.waiting, columns], axis=1)
         arms, assigned = self.arms.assign(rows)
         size = len(assigned.n)
-        capping, out = self.capping.in_a_unit(columns[SCALE, :size]), np.empty((6, size))
-        _fill_arms(assigned.treated, assigned.chance, columns, capping.per_unit, out)
-        out[:2, : assigned.idle] = 0.0
-        rounds = Rounds(out[0], out[1], out[2], out[3], assigned.n, scale=out[4])
+        capping, rounds = arm_rounds(assigned, columns, self.capping)
         if self.relative or self.ratio is not None:
             rounds = self._with_slopes(rounds, assigned.treated, assigned.chance, columns[:, :size])
-        capping = capping.after(columns[EXCESS, :size], out[5], out[0])
         waiting = columns[:, size:].copy()
         return attrs.evolve(design, arms=arms, waiting=waiting, capping=capping), rounds
 
@@ -154,7 +168,7 @@ class UnboundedArms:
             assert rows.denominator is not None
             ratio, residuals = ratio.residuals(rows.x, rows.denominator)
             raw, of_ratio = residuals.values, [residuals.b, residuals.r, residuals.usual]
-        learnt, capped = self.range.cap(raw)
+        learnt, capped = self.range.cap(raw, rows.treated)
         regression, guess = self._guess(rows, capped)
         excess = capped.excess if ratio is None else capped.excess + residuals.excess
         columns = np.array(

@@ -8,6 +8,7 @@ from seqbet.diagnostics.daily_totals import DailyTotals
 from seqbet.diagnostics.growing_outcomes import GrowingOutcomes
 from seqbet.diagnostics.missing import MissingByArm, OnlyOnes
 from seqbet.diagnostics.mixed_period import MixedPeriod
+from seqbet.diagnostics.opposing_tail import OpposingTail
 from seqbet.diagnostics.rounding import Rounding
 from seqbet.diagnostics.running_totals import RunningTotals
 from seqbet.diagnostics.small_arms import SmallArms
@@ -17,6 +18,7 @@ from seqbet.diagnostics.steady_effect import SteadyEffect
 from seqbet.diagnostics.summed_means import SummedMeans
 from seqbet.diagnostics.ties import Ties
 from seqbet.diagnostics.total_rows import TotalRows
+from seqbet.diagnostics.waiting import Waiting
 from seqbet.diagnostics.wide_bounds import WideBounds
 from seqbet.settings import Settings
 
@@ -42,6 +44,11 @@ def checks_for(settings: Settings) -> tuple[Check, ...]:
         (SteadyEffect(), settings.margin is not None),
         (SmallArms(), settings.learnt and aggregated),
         (CappedExcess(), settings.learnt and not aggregated),
+        (Waiting(), not aggregated and (settings.is_ratio or settings.guarantee == "large sample")),
+        (
+            OpposingTail(),
+            settings.guarantee == "exact if nothing changes" and not settings.is_ratio,
+        ),
         (WideBounds(), not settings.learnt and not aggregated),
         (DailyTotals(), settings.is_ratio),
     ]

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import attrs
 
-from seqbet.designs.unbounded import UnboundedArms, UnboundedRows
+from seqbet.designs.open_range import OpenRange
+from seqbet.designs.ratios import Learning
 from seqbet.diagnostics.check import Check, Facts, Note
 
 # The excess matters from this many standard errors of the capped estimate.
@@ -18,11 +19,12 @@ ROWS_TO_EXPLAIN = 50
 class CappedExcess(Check):
     def notes(self, facts: Facts) -> Iterator[Note]:
         betting, design = facts.betting, facts.betting.design
-        assert isinstance(design, UnboundedArms | UnboundedRows)
+        assert isinstance(design, Learning)
         capping = design.capping
         excess = capping.excess * capping.per_unit
         arms = facts.counts.arms[: 1 if facts.settings.design == "one sample" else 2]
-        if not betting.weight and min(arm.n for arm in arms) >= ROWS_TO_EXPLAIN:
+        idle = not betting.weight and not isinstance(design.range, OpenRange)
+        if idle and min(arm.n for arm in arms) >= ROWS_TO_EXPLAIN:
             yield Note(
                 "The outcome has hardly varied so far, so a learnt range has no scale to bet on. "
                 "Wait for more rows, or pass finite bounds."

@@ -1,8 +1,9 @@
-"""Rewrite the JSON values of a format 1 file as format 2."""
+"""Bring a monitor that was saved in an older format up to date."""
 
 from collections.abc import Iterator
 from typing import Any
 
+import attrs
 import numpy as np
 
 from seqbet.designs.two_arms import TwoArms
@@ -11,9 +12,13 @@ from seqbet.diagnostics.check import Check
 from seqbet.diagnostics.clumps import Clumps
 from seqbet.diagnostics.imbalance import Imbalance
 from seqbet.diagnostics.missing import MissingByArm, OnlyOnes
+from seqbet.diagnostics.retired_design import RetiredDesign
 from seqbet.diagnostics.split import Split
 from seqbet.diagnostics.ties import Ties
+from seqbet.diagnostics.waiting import Waiting
 from seqbet.monitoring.codec import decode, encode
+from seqbet.monitoring.intake import Intake
+from seqbet.reading.selection import RowCounts
 
 # Format 1 named each record after its class.
 _RECORDS = {
@@ -64,7 +69,19 @@ _FIELDS = {
 }
 
 
+def from_format_2(intake: Intake) -> Intake:
+    """A design that has since been replaced plays on, with a check that says so."""
+    settings = intake.settings
+    if not intake.census.labels and intake.candidates[0].counts == RowCounts():
+        return Intake.start(settings)
+    if not any(isinstance(check, Waiting) for check in checks_for(settings)):
+        return intake
+    told = (attrs.evolve(old, checks=(*old.checks, RetiredDesign())) for old in intake.candidates)
+    return attrs.evolve(intake, candidates=tuple(told))
+
+
 def from_format_1(content: dict[str, Any]) -> dict[str, Any]:
+    """Rewrite the JSON values of a format 1 file."""
     content = _renamed(content)
     intake = content.pop("state")
     settings = intake.pop("settings")

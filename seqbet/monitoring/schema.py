@@ -16,8 +16,10 @@ from seqbet.designs.clocks import DateClock, RowClock
 from seqbet.designs.countdown import Countdown
 from seqbet.designs.covariates import Regression
 from seqbet.designs.learnt_range import LearntRange, SymmetricRange
+from seqbet.designs.open_range import OpenRange
 from seqbet.designs.periods import Aggregated
-from seqbet.designs.ratios import Ratio
+from seqbet.designs.ratios import RatioArms, RatioRows, Totals, WildRows
+from seqbet.designs.retired_ratio import Ratio
 from seqbet.designs.single import RowByRow
 from seqbet.designs.summaries import Summaries
 from seqbet.designs.two_arms import Blocks, TwoArms
@@ -30,7 +32,9 @@ from seqbet.diagnostics.growing_outcomes import GrowingOutcomes
 from seqbet.diagnostics.imbalance import Imbalance
 from seqbet.diagnostics.missing import MissingByArm, OnlyOnes
 from seqbet.diagnostics.mixed_period import MixedPeriod
+from seqbet.diagnostics.opposing_tail import OpposingTail
 from seqbet.diagnostics.pieces import Pieces
+from seqbet.diagnostics.retired_design import RetiredDesign
 from seqbet.diagnostics.rounding import Rounding
 from seqbet.diagnostics.running_totals import RunningTotals
 from seqbet.diagnostics.small_arms import SmallArms
@@ -39,6 +43,7 @@ from seqbet.diagnostics.split import Split
 from seqbet.diagnostics.summed_means import SummedMeans
 from seqbet.diagnostics.ties import Ties
 from seqbet.diagnostics.total_rows import TotalRows
+from seqbet.diagnostics.waiting import Waiting
 from seqbet.diagnostics.wide_bounds import WideBounds
 from seqbet.engine.fold import Bankroll, Betting, Stop
 from seqbet.engine.hedge_bounds import Hedge, Ladder
@@ -224,11 +229,23 @@ _UNBOUNDED = (
     ),
     Saved("symmetric range", SymmetricRange, "reach opening_rows state"),
     Saved("ratio", Ratio, "fixed numerators denominators"),
+    Saved("open range", OpenRange, "caution extremes leans moments"),
+    Saved("ratio rows", RatioRows, "range totals capping"),
+    Saved(
+        "ratio arms",
+        RatioArms,
+        "arms range wild regression relative residuals totals waiting capping",
+    ),
+    Saved("wild rows", WildRows, "numerators denominators"),
+    Saved("totals", Totals, "n a b largest_a largest_b negative"),
     Saved("capping", Capping, "unit values excess squares"),
     Saved("lane moments", LaneMoments, "fractions centre sums payoff weight slopes"),
 )
 _CHECKS = (
     Saved("capped excess", CappedExcess),
+    Saved("waiting", Waiting),
+    Saved("opposing tail", OpposingTail, "extremes moments origin"),
+    Saved("retired design", RetiredDesign),
     Saved("wide bounds", WideBounds, "least most total squares"),
     Saved("daily totals", DailyTotals, "small"),
     Saved("clumps", Clumps, "n arm runs length previous run_likely previous_likely score peak"),

@@ -10,10 +10,10 @@ from pathlib import Path
 
 from seqbet.monitoring.codec import decode, encode
 from seqbet.monitoring.intake import Intake
-from seqbet.monitoring.migration import from_format_1
+from seqbet.monitoring.migration import from_format_1, from_format_2
 from seqbet.settings import Settings
 
-FORMAT, VERSION = "seqbet monitor", 2
+FORMAT, VERSION = "seqbet monitor", 3
 PARTS = "intake", "nu", "unresolved", "seeded"
 LARGEST_FILE = 16 * 2**20
 
@@ -85,13 +85,14 @@ def load(path: str | os.PathLike[str]) -> tuple[Intake, float, Settings | None, 
         )
     try:
         content = document["monitor"]
-        if version not in (1, VERSION) or document["sha256"] != _checksum(content):
+        if version not in (1, 2, VERSION) or document["sha256"] != _checksum(content):
             raise ValueError("the version or the checksum is wrong")
         content = from_format_1(content) if version == 1 else content
         content = {"seeded": False, **content}  # older files do not say
         intake, nu, unresolved, seeded = (decode(content[part]) for part in PARTS)
         if not (isinstance(intake, Intake) and isinstance(nu, float) and isinstance(seeded, bool)):
             raise ValueError("the parts are not a monitor's")
+        intake = from_format_2(intake) if version == 2 else intake
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         raise ValueError(damaged) from error
     return intake, nu, unresolved, seeded

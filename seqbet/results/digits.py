@@ -3,14 +3,14 @@
 import math
 
 from seqbet.comparison import Comparison
+from seqbet.designs.ratios import Learning
 from seqbet.designs.summaries import Summaries
-from seqbet.designs.unbounded import UnboundedArms, UnboundedRows
 
 
 def _width(comparison: Comparison) -> float:
     """The range's, or a stand-in for one that is learnt."""
     (low, high), design = comparison.settings.bounds, comparison.betting.design
-    if isinstance(design, UnboundedArms | UnboundedRows):
+    if isinstance(design, Learning):
         return 100 * design.capping.unit or math.inf
     if isinstance(design, Summaries) and not design.bounded:
         return 100 * design.unit or math.inf

@@ -6,9 +6,10 @@ import numpy as np
 
 from seqbet.comparison import Comparison
 from seqbet.designs.covariates import Regression
+from seqbet.designs.ratios import Learning, RatioArms
 from seqbet.designs.summaries import Summaries
 from seqbet.designs.two_arms import TwoArms
-from seqbet.designs.unbounded import UnboundedArms, UnboundedRows
+from seqbet.designs.unbounded import UnboundedArms
 from seqbet.engine.forecast.bounded import Bounded
 from seqbet.engine.forecast.split import Split
 from seqbet.engine.forecast.strides import Schedule
@@ -25,14 +26,16 @@ def population_of(
             "There is no outlook yet for a lift, as every outcome played so far is 0. Wait for "
             "more rows."
         )
-    regression = design.regression if isinstance(design, TwoArms | UnboundedArms) else None
+    regression = None
+    if isinstance(design, TwoArms | UnboundedArms | RatioArms):
+        regression = design.regression
     residual = math.inf if regression is None else _residual_variance(regression)
     if not settings.learnt:
         return _bounded(comparison, split, schedule.period, residual)
     if isinstance(design, Summaries):
         population = Unbounded.of_summaries(design)
     else:
-        assert isinstance(design, UnboundedArms | UnboundedRows)
+        assert isinstance(design, Learning)
         population = Unbounded.of_rows(design, _plain_means(comparison, split), residual)
         played = schedule.played
         population = population.widened(played, played + (schedule.left or played))

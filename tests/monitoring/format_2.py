@@ -1,4 +1,4 @@
-"""The calls behind `tests/data/monitor_v2`. Run this module to add the files of a new call."""
+"""The calls saved in format 2 and later. Run this module to add missing files in today's format."""
 
 import json
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import seqbet as sb
+from seqbet.monitoring.storage import VERSION
 from tests.scenarios import DATA
 
 FOLDER = DATA / "monitor_v2"
@@ -27,7 +28,14 @@ CALLS = {
     "variance": SUMMARY,
     "large_sample": {**SUMMARY, "bounds": None, "horizon": 600},
     "cumulative": {**SUMMARY, "cumulative": True},
+    "one_unbounded": {"x": "spend", "mu": 3, "bounds": None},
+    "one_ratio": {"x": "bought / visits", "mu": 0.1, "horizon": 600},
+    "shifted_arms": {**SPEND, "mu": 0.5, "covariates": "before"},
+    "shifted_pairs": {"x": "spend", "y": "before", "mu": 0.5, "bounds": None},
+    "ratio_lift": {**SPEND, "x": "spend / bought ~ arm", "relative": True},
 }
+# Release 0.2.0 was wrong on these, and its monitors go on as they began.
+RETIRED = "one_unbounded", "one_ratio", "shifted_arms", "shifted_pairs", "ratio_lift"
 
 
 def _simulate(n=600):
@@ -75,16 +83,21 @@ def numbers(watch, later):
     return [getattr(result, name) for result in results for name in names]
 
 
-if __name__ == "__main__":
-    if not FOLDER.exists():
-        FOLDER.mkdir()
-        _simulate().to_csv(FOLDER / "rows.csv", index=False)
-    record = FOLDER / "expected.json"
+def add_files(folder):
+    folder.mkdir(exist_ok=True)
+    record = folder / "expected.json"
     expected = json.loads(record.read_text()) if record.exists() else {}
     for name in [name for name in CALLS if name not in expected]:
         early, later = batches(name)
         watch = sb.monitor(**CALLS[name], rng=0).update(early)
-        watch.save(FOLDER / f"{name}.json")
+        watch.save(folder / f"{name}.json")
         expected[name] = numbers(watch, later)
     lines = (f"{json.dumps(name)}: {json.dumps(each)}" for name, each in expected.items())
     record.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    if not FOLDER.exists():
+        FOLDER.mkdir()
+        _simulate().to_csv(FOLDER / "rows.csv", index=False)
+    add_files(DATA / f"monitor_v{VERSION}")

@@ -38,7 +38,7 @@ def test_a_version_1_file_saved_again_loses_nothing(name, tmp_path):
     later = pd.read_csv(VERSION_1 / "later_rows.csv", parse_dates=["day"])
     watch.save(file := tmp_path / name)
     assert str(sb.Monitor.load(file).update(later).result()) == str(watch.update(later).result())
-    assert json.loads(file.read_text())["version"] == 2
+    assert json.loads(file.read_text())["version"] == 3
 
 
 @pytest.mark.parametrize("record", RECORDS, ids=lambda record: record.name)
@@ -47,14 +47,32 @@ def test_the_schema_saves_every_attribute(record):
 
 
 @pytest.mark.parametrize("name", format_2.CALLS)
-def test_version_2_files_open_and_play_on(name):
-    watch = sb.Monitor.load(format_2.FOLDER / f"{name}.json")
-    expected = json.loads((format_2.FOLDER / "expected.json").read_text())[name]
+@pytest.mark.parametrize("version", [2, 3])
+def test_later_files_open_and_play_on(version, name):
+    folder = DATA / f"monitor_v{version}"
+    watch = sb.Monitor.load(folder / f"{name}.json")
+    expected = json.loads((folder / "expected.json").read_text())[name]
     found = format_2.numbers(watch, format_2.batches(name)[1])
     np.testing.assert_allclose(np.array(found, float), np.array(expected, float), rtol=1e-7)
 
 
-def test_every_record_is_in_a_version_2_file():
-    texts = (file.read_text() for file in format_2.FOLDER.glob("*.json"))
+@pytest.mark.parametrize("name", format_2.CALLS)
+def test_a_monitor_whose_method_was_wrong_says_so_and_can_be_saved_again(name, tmp_path):
+    watch, later = sb.Monitor.load(format_2.FOLDER / f"{name}.json"), format_2.batches(name)[1]
+    watch.save(file := tmp_path / "again.json")
+    result = sb.Monitor.load(file).update(later).result()
+    assert str(result) == str(watch.update(later).result())
+    assert sum("begun by seqbet 0.2" in note for note in result.notes) == (name in format_2.RETIRED)
+
+
+def test_a_version_2_monitor_with_no_rows_begins_afresh():
+    rows = pd.concat(format_2.batches("one_unbounded"))
+    watch = sb.Monitor.load(format_2.FOLDER / "no_rows.json")
+    fresh = sb.monitor(**format_2.CALLS["one_unbounded"], rng=0)
+    assert str(watch.update(rows).result()) == str(fresh.update(rows).result())
+
+
+def test_every_record_is_in_a_file():
+    texts = (file.read_text() for file in DATA.glob("monitor_v[2-9]/*.json"))
     saved = {name for text in texts for name in re.findall('"type":"(.*?)"', text)}
     assert {record.name for record in RECORDS} - saved == set()

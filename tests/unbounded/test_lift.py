@@ -87,7 +87,8 @@ def test_a_lift_of_zero_is_the_plain_test(kind, timed):
 @each_clock
 def test_the_interval_agrees_with_the_verdict(kind, timed):
     rows, horizon = drifting(kind, 0, 2000, 0.1), 2000 if timed else None
-    low, high = ends(lift_test(kind, rows, horizon=horizon))
+    # With a learnt range, the test of no change caps its values, and those of other nulls do not.
+    low, high = ends(lift_test(kind, rows, mu=1e-9, horizon=horizon))
     step = (high - low) / 20
     for mu, outside in (
         (low - step, True),

@@ -5,6 +5,7 @@ import math
 import attrs
 import numpy as np
 
+from seqbet.designs.ratios import RatioArms
 from seqbet.designs.rows import Design, Rows
 from seqbet.designs.two_arms import Blocks, TwoArms
 from seqbet.designs.unbounded import UnboundedArms
@@ -13,7 +14,7 @@ from seqbet.engine.fold import Betting, fold
 
 def two_arms(design: Design) -> TwoArms | None:
     """The part of a design that would deal rows in blocks, if it has one."""
-    arms = design.arms if isinstance(design, UnboundedArms) else design
+    arms = design.arms if isinstance(design, UnboundedArms | RatioArms) else design
     return arms if isinstance(arms, TwoArms) else None
 
 
@@ -46,7 +47,7 @@ def with_waiting_rows(betting: Betting) -> Betting:
     if arms is None or not len(arms.treated):
         return betting
     design = arms = attrs.evolve(arms, blocks=Blocks(len(arms.treated), 0.0), regression=None)
-    if isinstance(betting.design, UnboundedArms):
+    if isinstance(betting.design, UnboundedArms | RatioArms):
         design = attrs.evolve(betting.design, arms=arms, regression=None)
     none = np.empty(0)
     no_rows = Rows(none, treated=none > 0, until=none, denominator=none)

@@ -10,6 +10,8 @@ import attrs
 import numpy as np
 
 from seqbet.designs.learnt_range import REACH, LearntRange, SymmetricRange
+from seqbet.designs.open_range import OpenRange
+from seqbet.designs.ratios import Learning, RatioArms, RatioRows
 from seqbet.designs.summaries import COUNT, MEAN, SQUARES, Summaries
 from seqbet.designs.unbounded import UnboundedArms, UnboundedRows
 from seqbet.engine.forecast.split import Split, TwoValues
@@ -51,24 +53,29 @@ class Unbounded:
         return cls(mean, variance, 1.0 / design.unit, floored, normal=True)
 
     @classmethod
-    def of_rows(
-        cls, design: UnboundedArms | UnboundedRows, means: tuple[float, float], residual: float
-    ) -> "Unbounded":
+    def of_rows(cls, design: Learning, means: tuple[float, float], residual: float) -> "Unbounded":
         """`means` are the plain ones of the outcome, and of a ratio's denominator."""
-        _, now = design.range.cap(np.zeros(1))
+        typical = design.range.level if isinstance(design.range, OpenRange) else 0.0
+        _, now = design.range.cap(np.full(1, typical))
         low, level, high, scale = (
             float(each[0]) for each in (now.low, now.level, now.high, now.scale)
         )
         outcomes, usual = design.range, 1.0
-        if design.ratio is not None:
+        if isinstance(design, UnboundedArms | UnboundedRows) and design.ratio is not None:
             outcomes, usual = design.ratio.numerators, _tamed(means[1], design.ratio.denominators)
         mean, variance, floored = means[0], scale**2, False
-        if isinstance(outcomes, SymmetricRange):
+        if isinstance(design, RatioArms | RatioRows):
+            totals = design.totals if isinstance(design, RatioArms) else (design.totals,)
+            n, a, b = np.sum([(each.n, each.a, each.b) for each in totals], axis=0).tolist()
+            mean, usual, floored = a / n, b / n, not any(each.negative for each in totals)
+        elif isinstance(outcomes, OpenRange):
+            floored = outcomes.never_negative
+        elif isinstance(outcomes, SymmetricRange):
             assert isinstance(design, UnboundedRows)
             off_centre = min(abs(mean - design.centre), scale)
             variance = max(variance - off_centre**2, LEAST_SHARE * variance)
         else:
-            mean, floored = _tamed(mean, outcomes), outcomes.state[5] <= 0
+            mean, floored = _tamed(mean, outcomes), outcomes.never_negative
         down, up = (max(each, LEAST_SHARE * scale) / usual for each in (level - low, high - level))
         return cls(
             mean / usual,

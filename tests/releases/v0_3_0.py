@@ -1,0 +1,70 @@
+"""What release 0.3.0 corrected: ratios, large-sample answers on rows, and uneven traffic."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+
+import seqbet as sb
+from tests.releases import v0_2_0
+from tests.releases.numbers import monitored, one_call
+
+
+def shoppers():
+    rows, rng = v0_2_0.shoppers(), np.random.default_rng(30)
+    orders = rows["bought"] * (1 + rng.poisson(0.5 + (rows["arm"] == "B")))
+    return rows.assign(orders=orders, revenue=rows["spend"] * orders)
+
+
+def uneven(shares):
+    """The same rows, with each day's traffic in proportion to its share."""
+    rows, ends = shoppers(), np.cumsum([0, *shares]) / sum(shares)
+    days = np.interp(np.arange(len(rows)) / len(rows), ends, np.arange(len(ends)))
+    at = v0_2_0.START + pd.to_timedelta(days * 86_400 // 1, "s")
+    return rows.assign(at=at, day=at.normalize())
+
+
+def daily(shares):
+    sums = {"users": ("user", "size"), "buyers": ("bought", "sum")}
+    return uneven(shares).groupby(["day", "arm"], as_index=False).agg(**sums)
+
+
+SPEND, RATIO = v0_2_0.SPEND, {"x": "revenue / orders ~ arm", "bounds": None}
+ROWS = {
+    "one sample": {**SPEND, "x": "spend", "mu": 0.9},
+    "pairs with mu": {**SPEND, "x": "spend", "y": "before", "mu": -0.8},
+    "arms with mu": {**SPEND, "mu": -0.1},
+    "covariates with mu": {**SPEND, "mu": -0.1, "covariates": "before", "allocation": 0.5},
+    "lift with mu": {**SPEND, "mu": -0.1, "relative": True},
+    "one ratio": {**RATIO, "x": "revenue / orders", "mu": 3.3},
+    "ratio": RATIO,
+    "ratio with covariates": {**RATIO, "covariates": "before"},
+    "ratio with mu": {**RATIO, "mu": 1.0, "allocation": 0.5},
+    "ratio's lift": {**RATIO, "relative": True},
+    "ratio's lift with mu": {**RATIO, "relative": True, "mu": -0.3},
+}
+TRAFFIC = {
+    "a ramp-up": [1, 5, 25] + [100] * 11,
+    "a launch": [1 / day for day in range(1, 15)],
+    "weekends": [10, 10, 10, 10, 10, 3, 3] * 2,
+}
+
+
+def _calls():
+    equivalence = functools.partial(one_call, call=sb.equivalence_test)
+    for name, options in ROWS.items():
+        for label, own in {"": {}, ", horizon": {"horizon": 2500}}.items():
+            yield name + label, one_call, shoppers, options | own
+        yield f"{name}, monitor", monitored, shoppers, options
+    yield "equivalence", equivalence, shoppers, {**SPEND, "margin": 0.8}
+    yield "equivalence of ratios", equivalence, shoppers, {**RATIO, "margin": 1.5}
+    for name, shares in TRAFFIC.items():
+        dated = {"x": "bought ~ arm", "horizon": "2027-01-17"}
+        for order in ("day", "at"):
+            rows = functools.partial(uneven, shares)
+            yield f"{name}, by {order}", one_call, rows, {**dated, "order": [order, "user"]}
+        totals = {**dated, "x": "buyers / users ~ arm", "count": "users", "order": "day"}
+        yield f"{name}, totals", one_call, functools.partial(daily, shares), totals
+
+
+CALLS = {name: functools.partial(call, data, **options) for name, call, data, options in _calls()}
