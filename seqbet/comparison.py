@@ -14,6 +14,7 @@ from seqbet.designs.single import RowByRow
 from seqbet.designs.unbounded import UnboundedRows
 from seqbet.diagnostics.check import Check, Note
 from seqbet.engine.fold import Betting, steps
+from seqbet.engine.forecast.arrivals import Arrivals
 from seqbet.game import Floats
 from seqbet.history import History, Stamps
 from seqbet.methods import Mixture
@@ -47,6 +48,7 @@ class Comparison:
     last_at: Any = None
     stopped_at: Any = None
     first_at: Any = None
+    arrivals: Arrivals = Arrivals()
 
     def after(self, batch: UsableRows, *, last: bool) -> "Comparison":
         """Check and play a batch. `last` says that the table ends with it."""
@@ -76,6 +78,7 @@ class Comparison:
             last_at=stamps.of(self.rows + len(rows) - 1),
             stopped_at=stopped_at,
             first_at=stamps.of(0) if len(rows) and not self.rows else self.first_at,
+            arrivals=self.arrivals.after(rows) if at.dtype.kind == "M" else self.arrivals,
         )
 
     @functools.cached_property

@@ -94,6 +94,7 @@ class Settings:
 
     Of the columns given as `order`, the first is `order` here and the rest are `tiebreak`.
     In a family, `tests` is its size, and `table_share` a first guess of this test's share of rows.
+    `windowed` says that a date is the horizon of a table from `per_unit`.
     """
 
     x: Hashable = None
@@ -122,6 +123,7 @@ class Settings:
     cumulative: bool = False
     tests: int = 1
     table_share: float | None = None
+    windowed: bool = False
 
     @classmethod
     def of(

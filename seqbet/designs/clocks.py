@@ -12,6 +12,7 @@ import numpy as np
 
 from seqbet.designs.traffic import (
     DAY,
+    FEW,
     Days,
     daily_units,
     day_length,
@@ -27,8 +28,6 @@ from seqbet.jit import formula, kernel
 FIRST_DAY_MULTIPLE, FIRST_DAY_ROWS = 2.0, 100.0
 # However many rows a day has had, at least this share of an ordinary day's may follow.
 LEAST_OF_A_DAY = 0.1
-# A start that would bring fewer units than this in all is a slow one.
-FEW = 100.0
 # A member's first guess of its share of the table counts for this many rows.
 GUESS_ROWS = 20.0
 

@@ -26,6 +26,9 @@ REBOUND = 0.25
 UNFINISHED = 1.2
 # Growth over the usual day is expected to go on, up to this factor.
 MOST_GROWTH = 3.0
+# A start that would bring fewer units than this in all is slow. Its counts are too small to show a
+# ramp-up in time, so it is treated as uneven.
+FEW = 100.0
 # A slow start may be a trial run. So at least this many units are expected after one day, and a
 # quarter as many after two.
 AFTER_A_SLOW_START = 2000.0
@@ -78,7 +81,8 @@ def days_at(days: Days, first: float, latest: float, until: float, n: float, row
         return days
     count = n - days.before
     if not days.closed:
-        uneven = rows & _is_false_start(count, latest - until, first)
+        slow = count * first < FEW * (first - until)
+        uneven = slow | (rows & _is_false_start(count, latest - until, first))
         return Days(until, 1.0, n, count, 1.0, 1.0, uneven)
     expected = days.before * (days.opened - until) / (first - days.opened)
     uneven = days.uneven or differs(count, expected, days.before)
@@ -113,8 +117,9 @@ def daily_units(days: Days, n: float, whole: bool, share_left: float) -> tuple[f
         today *= (usual / today) ** REBOUND
     today = max(today, so_far if whole else UNFINISHED * so_far)
     growth = min(max(days.last, so_far) / usual, MOST_GROWTH)
-    # A ramp-up comes early, and late in a test there is no time to catch up.
-    ahead = growth ** (2.0 * share_left**3) if growth > 1.0 else 1.0
+    # Late in a test there is no time to catch up, least of all with a bet frozen through the day.
+    earliness = share_left**3 if whole else share_left**2
+    ahead = growth ** (2.0 * earliness) if growth > 1.0 else 1.0
     return today, today * fall * ahead
 
 

@@ -37,6 +37,7 @@ from seqbet.reading.columns import Reader
 from seqbet.reading.labels import LabelCounts, key_of
 from seqbet.reading.roles import is_ordered, resolve_order, resolve_ratio
 from seqbet.reading.table import Table, as_table
+from seqbet.reading.windowed import resolve_window
 from seqbet.results.result import SequentialResult
 from seqbet.results.tidy import GLOSSARY, tidy_frame
 from seqbet.settings import (
@@ -136,6 +137,7 @@ def sequential_family(
     source = as_frame(data) if is_dask(data) else as_table(data)
     header = source if isinstance(source, Table) else as_table(source._meta)
     by_metric = [resolve_ratio(header, resolve_order(header, settings)) for settings in by_metric]
+    by_metric = [resolve_window(header, settings) for settings in by_metric]
     for settings in by_metric:
         if settings.design == "one sample" and settings.mu is None:
             raise ValueError(

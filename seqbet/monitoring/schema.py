@@ -46,6 +46,7 @@ from seqbet.diagnostics.total_rows import TotalRows
 from seqbet.diagnostics.waiting import Waiting
 from seqbet.diagnostics.wide_bounds import WideBounds
 from seqbet.engine.fold import Bankroll, Betting, Stop
+from seqbet.engine.forecast.arrivals import Arrivals
 from seqbet.engine.hedge_bounds import Hedge, Ladder
 from seqbet.engine.lane_sums import LaneMoments
 from seqbet.engine.path import Path
@@ -99,8 +100,9 @@ _INTAKE = (
         "comparison",
         Comparison,
         "settings arms betting history checks counts rows last_at stopped_at",
-        {"first_at": None},
+        {"first_at": None, "arrivals": Arrivals()},
     ),
+    Saved("arrivals", Arrivals, "times units"),
     Saved(
         "settings",
         Settings,
@@ -115,6 +117,7 @@ _INTAKE = (
             "variance": None,
             "cumulative": False,
             "relative": False,
+            "windowed": False,
         },
     ),
     Saved("row counts", RowCounts, "arms n dropped unlabelled other_arms capped remarks"),
@@ -214,7 +217,7 @@ _HORIZON = (
         "clock first_guess aggregated centres t sums waiting rows left variance",
     ),
     Saved("row clock", RowClock, "left"),
-    Saved("date clock", DateClock, "first latest tick n earlier"),
+    Saved("date clock", DateClock, "first latest tick n earlier", {"days": ()}),
     Saved("hedged", Hedged, "lanes target p share log_wealth"),
     Saved("hedge", Hedge, "side p enough null lowest highest"),
     Saved("ladder", Ladder, "hedge bound nulls p unit"),

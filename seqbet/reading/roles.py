@@ -11,6 +11,7 @@ from seqbet.game import Floats
 from seqbet.reading.layout import misread_hint
 from seqbet.reading.numbers import read_numbers
 from seqbet.reading.table import Table
+from seqbet.reading.windowed import resolve_window, window_columns
 from seqbet.settings import Settings
 
 
@@ -30,7 +31,7 @@ def resolve_roles(table: Table, settings: Settings) -> Settings:
     if table.find(settings.x) is None:
         raise ValueError(table.explain_missing(settings.x))
     check_together(settings)
-    return settings
+    return resolve_window(table, settings)
 
 
 def in_memory(table: Table, settings: Settings) -> Table:
@@ -42,7 +43,8 @@ def in_memory(table: Table, settings: Settings) -> Table:
         # Only the values can say whether these two are a pair.
         return table.narrowed([*table.names, *settings.columns], ordered=is_ordered(settings))
     settings = resolve_roles(table, settings)
-    return table.narrowed(settings.columns, ordered=is_ordered(settings))
+    names = [*settings.columns, *window_columns(table, settings)]
+    return table.narrowed(names, ordered=is_ordered(settings))
 
 
 def is_ordered(settings: Settings) -> bool:

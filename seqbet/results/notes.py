@@ -7,6 +7,7 @@ from seqbet.comparison import Comparison
 from seqbet.methods import FTRL, OFTRL
 from seqbet.reading.labels import default_control
 from seqbet.results.digits import setting_text
+from seqbet.results.horizon_notes import on_the_horizon
 
 ARM_NAMES = {"arm", "group", "variant", "treated", "treatment"}
 NEARLY_BROKE = math.log(0.01)
@@ -14,6 +15,7 @@ NEARLY_BROKE = math.log(0.01)
 
 def lesser_notes(comparison: Comparison) -> tuple[str, ...]:
     found = [note.text for note in comparison.findings if not note.doubt]
+    found += on_the_horizon(comparison)
     # Evidence that is in doubt needs no interpreting.
     on_evidence = () if comparison.doubts else _on_evidence(comparison)
     return *found, *_on_reading(comparison), *on_evidence, *comparison.counts.remarks

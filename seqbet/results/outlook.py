@@ -10,6 +10,7 @@ import pandas as pd
 
 from seqbet import checks
 from seqbet.comparison import Comparison
+from seqbet.designs.clocks import DateClock
 from seqbet.designs.two_arms import TwoArms
 from seqbet.engine.fold import Betting
 from seqbet.engine.forecast.as_lanes import as_lanes
@@ -21,11 +22,10 @@ from seqbet.engine.forecast.strides import Schedule, in_strides
 from seqbet.engine.forecast.typical_round import TypicalRound
 from seqbet.engine.forecast.unbounded import Unbounded
 from seqbet.reading.deadline import seconds_until
+from seqbet.results.pace import Pace
 from seqbet.results.population import population_of
 from seqbet.settings import Seed
 from seqbet.threads import generators
-
-DAY = pd.Timedelta(days=1)
 
 
 def outlook(
@@ -151,38 +151,23 @@ class _Future:
 def _schedule(comparison: Comparison) -> Schedule:
     played = comparison.betting.n // 2 if comparison.listed else comparison.counts.n
     period, countdown = comparison.average_period, comparison.betting.countdown
+    pace, days_apart = Pace.of(comparison), comparison.arrivals.days_apart
+    if pace and pace.changed and days_apart and comparison.settings.count is not None:
+        period = max(round(days_apart / pace.days_a_unit), 1)
     if countdown is None or not countdown.left:
         return Schedule(played, period)
-    left = max(round(countdown.left / period), 1) * period
-    return Schedule(played, period, left, countdown.variance)
+    left, clock = countdown.left, countdown.clock
+    # The bettor's own projection errs on the high side when the traffic is uneven.
+    if pace and isinstance(clock, DateClock) and (pace.changed or clock.leans_high):
+        ahead = clock.days_left / pace.days_a_unit
+        left = ahead if ahead > 0 else left
+    return Schedule(played, period, max(round(left / period), 1) * period, countdown.variance)
 
 
 def _expected_at(comparison: Comparison, rows_left: list[float]) -> "pd.DatetimeIndex":
-    """When that many more rows will have come, at the rate so far; or when the verdict came."""
-    last = comparison.last_at
-    timed = comparison.settings.order is not None and isinstance(last, datetime.date)
-    if not timed or comparison.listed:
+    """When that many more rows will have come, at the current pace; or when the verdict came."""
+    if (pace := Pace.of(comparison)) is None:
         return pd.DatetimeIndex([pd.NaT] * len(rows_left))
     if comparison.betting.stop is not None:
         return pd.DatetimeIndex([comparison.stopped_at] * len(rows_left))
-    last = pd.Timestamp(last)
-    first, rows = comparison.first_at, comparison.counts.n
-    if first is None:  # an older saved monitor knows only when its first round ended
-        path, at = comparison.history.path()
-        first, rows = at[0], rows - int(path.n[0]) + comparison.average_period
-    first = pd.Timestamp(first)
-    by_day = first == first.normalize() and last == last.normalize()
-    # Days are counted on the calendar, so that a change of the clocks does not shift them.
-    start, end = (each.tz_localize(None) if by_day else each for each in (first, last))
-    days, period = (end - start) / DAY, comparison.average_period
-    if comparison.settings.count is not None and days and rows > period:
-        days_a_row = days / (rows - period)
-    else:
-        days_a_row = (days + by_day) / rows or math.nan
-    latest = (pd.Timestamp.max.year - 1 - end.year) * 365
-    ahead = [each * days_a_row if each * days_a_row < latest else math.nan for each in rows_left]
-    seconds = np.ceil(np.round(ahead, 2)) * 86_400 if by_day else np.ceil(np.array(ahead) * 86_400)
-    times: pd.DatetimeIndex = end + pd.to_timedelta(seconds, unit="s")
-    if by_day:
-        return times.tz_localize(last.tz, ambiguous=False, nonexistent="shift_forward")
-    return times
+    return pace.when(rows_left)

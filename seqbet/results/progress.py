@@ -44,16 +44,23 @@ def rough_chance(comparison: Comparison) -> float:
 
 def share_done(comparison: Comparison) -> float:
     """1 or more once the horizon is reached."""
-    horizon, countdown = comparison.settings.horizon, comparison.betting.countdown
-    assert countdown is not None
+    horizon = comparison.settings.horizon
     if isinstance(horizon, int):
-        return (comparison.betting.n if comparison.listed else comparison.counts.n) / horizon
-    clock = countdown.clock
-    assert isinstance(clock, DateClock)
-    if not clock.n:
-        return 0.0
-    ticks_done = (clock.first - clock.latest) / clock.tick + 1
-    return ticks_done / (ticks_done + math.floor(clock.latest / clock.tick))
+        return comparison.counts.n / horizon
+    return _date_clock(comparison).share_done
+
+
+def _has_arrived(comparison: Comparison) -> bool:
+    """Whether the rows are at a horizon that is a date, or past it."""
+    clock = _date_clock(comparison)
+    return clock.share_done >= NEARLY_THERE and clock.days_left < 1
+
+
+def _date_clock(comparison: Comparison) -> DateClock:
+    countdown = comparison.betting.countdown
+    assert countdown is not None
+    assert isinstance(countdown.clock, DateClock)
+    return countdown.clock
 
 
 def horizon_text(comparison: Comparison) -> str:
@@ -64,7 +71,7 @@ def horizon_text(comparison: Comparison) -> str:
 def on_horizon(comparison: Comparison) -> str:
     horizon, betting, done = comparison.settings.horizon, comparison.betting, share_done(comparison)
     end = horizon_text(comparison)
-    if isinstance(horizon, datetime.date) and NEARLY_THERE <= done <= 1:
+    if isinstance(horizon, datetime.date) and _has_arrived(comparison) and done <= 1:
         # Only a later row could show that no more are coming in time.
         text = f"{end}, which the rows have reached."
         if betting.stop is not None:

@@ -21,8 +21,8 @@ SHAPES = {
 # With this many rows, a z-test finds 35% against 30% with a power of 80%.
 ROWS, EFFECT = 2750, 0.05
 FORMS = {
-    "dates": {"order": ["day", "id"]},
-    "times": {"order": ["at", "id"]},
+    "dates": {"order": "day"},
+    "times": {"order": "at"},
     "totals": {"order": "day", "count": "units"},
 }
 
@@ -43,7 +43,7 @@ def visits(rng, per_day, effect=EFFECT, form="dates", nights=False):
         table = {"day": START + cells // 2 * DAY, "arm": cells % 2, "units": units[cells]}
         return table | {"y": sums[cells] / units[cells]}
     at = START + (np.sort(day + hour) * DAY).astype(int)
-    return {"day": START + day * DAY, "at": at, "id": np.arange(len(day)), "arm": arm, "y": y}
+    return {"day": START + day * DAY, "at": at, "arm": arm, "y": y}
 
 
 def last_day(per_day):
@@ -60,7 +60,6 @@ def rejections(per_day, form, runs, effect=EFFECT, nights=False, **options):
 
 
 if __name__ == "__main__":
-    calls = [(form, p) for form in FORMS for p in ([None] if form == "totals" else [0.5, None])]
     for name, shape in SHAPES.items():
-        power = [rejections(daily_rows(shape), f, 1000, allocation=p).mean() for f, p in calls]
+        power = [rejections(daily_rows(shape), form, 600).mean() for form in FORMS]
         print(f"| {name} |", *(f"{each:.0%} |" for each in power), flush=True)
