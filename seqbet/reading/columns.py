@@ -1,8 +1,10 @@
 """Read the columns that a test needs: checked, scaled, and in arrival order.
 
 Reading keeps no state, so batches and partitions can be read in any order, or side by side.
+`precedents.py` then brings each into line with those before it.
 """
 
+import datetime
 from collections.abc import Collection, Hashable
 from typing import Any
 
@@ -13,12 +15,13 @@ from numpy.typing import NDArray
 from seqbet.designs.rows import Rows
 from seqbet.game import Bools, Floats, Ints
 from seqbet.reading.counts import checked_counts
-from seqbet.reading.covariates import read_covariate
+from seqbet.reading.covariates import Covariate, read_covariate
 from seqbet.reading.labels import LabelCounts, read_arms
 from seqbet.reading.numbers import Expect, read_numbers
-from seqbet.reading.order import break_ties, read_order, read_tiebreak
+from seqbet.reading.order import break_ties, read_order, read_tiebreak, read_times
 from seqbet.reading.outcomes import RAISE_MEND, Gap, read_outcome, read_ratio
 from seqbet.reading.outcomes import Outcome as Outcome
+from seqbet.reading.retyped import on_retyping
 from seqbet.reading.summaries import read_variance
 from seqbet.reading.table import Column, Index, Table
 from seqbet.reading.units import check_units
@@ -30,7 +33,7 @@ class Columns:
     """Rows before any is left out: outcomes may be NaN, and `codes` point into the `census`.
 
     `capped` counts each row's outcomes that `clip` moved to a bound. If `complete`, no outcome
-    is missing.
+    is missing. `covariates` says how those of the `rows` were read, until the rows are cut.
     """
 
     rows: Rows
@@ -42,6 +45,17 @@ class Columns:
     order_kind: str
     remarks: tuple[str, ...]
     tiebreak: tuple[Index, ...] = ()
+    covariates: tuple[Covariate, ...] = ()
+
+    def with_covariates(self, covariates: tuple[Covariate, ...]) -> "Columns":
+        outdated = [remark for each in self.covariates for remark in each.remarks]
+        remarks = tuple(remark for remark in self.remarks if remark not in outdated)
+        return attrs.evolve(
+            self,
+            rows=attrs.evolve(self.rows, covariates=tuple(each.values for each in covariates)),
+            remarks=sum((each.remarks for each in covariates), remarks),
+            covariates=covariates,
+        )
 
     def with_outcomes(self, outcomes: list[Outcome]) -> "Columns":
         x, y = outcomes[0].scaled, outcomes[1].scaled if len(outcomes) > 1 else None
@@ -68,6 +82,7 @@ class Columns:
             codes=None if self.codes is None else self.codes[index],
             capped=None if self.capped is None else self.capped[index],
             tiebreak=tuple(each[index] for each in self.tiebreak),
+            covariates=(),
         )
 
 
@@ -94,7 +109,7 @@ class Reader:
         self.tiebreak: tuple[Index, ...] = ()
         self.order_kind = ""
         if settings.order is not None:
-            self._put_in_order(settings.order, settings.tiebreak)
+            self._put_in_order(settings)
         if settings.unit is not None:
             check_units(self.column(settings.unit), self.codes)
         self.count = None
@@ -112,10 +127,8 @@ class Reader:
     def shared(self) -> Columns:
         """The columns that all outcomes share. The outcome itself is missing throughout."""
         x = np.broadcast_to(np.nan, len(self.at))
-        return Columns(
-            Rows(
-                x, None, None, self.allocation, self.covariates, self.count, self.period, self.rank
-            ),
+        columns = Columns(
+            Rows(x, None, None, self.allocation, (), self.count, self.period, self.rank),
             self.at,
             self.codes,
             self.census,
@@ -125,6 +138,7 @@ class Reader:
             self.remarks,
             self.tiebreak,
         )
+        return columns.with_covariates(self.covariates) if self.covariates else columns
 
     def outcome(self, name: Hashable, settings: Settings) -> Outcome:
         column, rows = self.column(name), self.shared().rows
@@ -151,8 +165,10 @@ class Reader:
                 self.rows = np.flatnonzero(wanted[self.codes])
                 self.codes = self.codes[self.rows]
 
-    def _put_in_order(self, name: Hashable, later_names: tuple[Hashable, ...]) -> None:
-        order = read_order(self.column(name))
+    def _put_in_order(self, settings: Settings) -> None:
+        name, later_names = settings.order, settings.tiebreak
+        read = read_times if isinstance(settings.horizon, datetime.date) else read_order
+        order = read(self.column(name))
         self.at, self.period, self.order_kind = order.at, order.keys, order.kind
         missing, tiebreak = (
             order.missing,
@@ -166,6 +182,10 @@ class Reader:
             self.tiebreak = tuple(each[arrival] for each in tiebreak)
         self.rank = self.period if rank is None else rank
         self._note_gaps(name, "its place in the order", missing)
+        self.remarks += tuple(on_retyping(name, self.at, None))
+        for later_name, values in zip(later_names, self.tiebreak, strict=True):
+            tied = self.period[1:] == self.period[:-1]
+            self.remarks += tuple(on_retyping(later_name, values, tied))
 
     def _note_gaps(self, name: Hashable, what: str, missing: Bools) -> None:
         if self.codes is not None:

@@ -10,11 +10,13 @@ _STRAY = re.compile(
     r"[\W_]*(not[ _]?(set|assigned|available|applicable|provided)|un(known|defined|assigned|set)"
     r"|null|nil|nan|nat|n[/.]?a|missing|blank|empty|others?|error|invalid)?[\W_]*"
     r"|[(<\[]none[)>\]]|\\n|#\w+[!?]"
+    # For units that saw several arms.
+    r"|[\W_]+(multiple|mixed)[\W_]*|[\W_]*multiple[ _-]?(arm|varia|expos|group|assign)\w*\W*"
 )
 
 
 def is_stray(label: Hashable) -> bool:
-    """Whether a label is what exports write for rows that have no arm."""
+    """Whether a label is what exports write for rows that have no arm, or several."""
     key = key_of(label)
     return isinstance(key, str) and key != "+" and _STRAY.fullmatch(key) is not None
 
@@ -29,6 +31,9 @@ def family_control(census: LabelCounts, candidates: list[Hashable]) -> Hashable 
     # Until two arms have rows nothing can be compared, and a categorical's plan stands.
     if sum(not is_stray(label) for label in census.seen()) > 1:
         arms = [label for label in arms if census.rows(label)] or arms
+    # Beside one other label this may be an arm, as "single" and "multiple" are.
+    if len(arms) > 2:
+        arms = [label for label in arms if key_of(label) != "multiple"]
     named = named_as_controls(arms)
     if len(census.labels) == 2 and len(named) == 2:  # as in a single test
         return arms[0]

@@ -1,35 +1,134 @@
-"""Covariate columns: numbers and times as floats, and anything else as a category's code."""
+"""Covariate columns: numbers and times as floats, and anything else as a category's code.
 
+The first rows settle which a column is, so that no later row changes how they are read.
+"""
+
+import re
 import zlib
 
+import attrs
 import numpy as np
 import pandas as pd
 
 from seqbet.designs.covariates import CATEGORY_CODES
 from seqbet.game import Floats, Ints
-from seqbet.reading.labels import key_of
-from seqbet.reading.numbers import read_numbers
+from seqbet.reading.labels import key_of, tidy_label
+from seqbet.reading.numbers import is_numeric, read_cell, read_numbers
 from seqbet.reading.table import Column
 
+# The regression predicts nothing for this many rows, so until then the kind may still change.
+OPENING = 16
+# A spreadsheet's, such as #DIV/0!, which is no sign of labels.
+ERROR_CELL = re.compile(r"#[A-Z/0]+[!?]")
 
-def read_covariate(column: Column) -> Floats | Ints:
-    values = column.values
-    if values.dtype.kind in "mM":
-        return _seconds(column)
-    if not isinstance(values.dtype, pd.CategoricalDtype):
-        try:
-            numbers = read_numbers(column)[0]
-        except ValueError:
-            pass  # text that is not numbers is a category
-        else:
-            if (infinite := np.isinf(numbers)).any():
-                raise column.error(
-                    infinite.argmax(), ". Make an unknown covariate missing instead."
-                )
-            return numbers.copy()
+
+@attrs.frozen
+class CovariateKind:
+    """What a column's `rows` so far have settled, with None for what they have not.
+
+    `has_commas` is about decimal marks, and `stray` is the first text that came among numbers.
+    `has_text` says that some cell was text, if only a word for a missing value, such as "none".
+    """
+
+    rows: int = 0
+    is_category: bool | None = None
+    has_commas: bool | None = None
+    stray: str | None = None
+    has_text: bool = False
+
+
+@attrs.frozen(eq=False)
+class Covariate:
+    """A column's `values`, and the `kind` that they leave for later rows."""
+
+    column: Column
+    values: Floats | Ints
+    kind: CovariateKind
+    remarks: tuple[str, ...] = ()
+
+    def following(self, earlier: CovariateKind) -> "Covariate":
+        """The column as it is read after earlier rows."""
+        if earlier.is_category and self.kind.is_category and self.values[0] >= 0:
+            return self
+        return read_covariate(self.column, earlier) if earlier.rows else self
+
+
+def read_covariate(column: Column, earlier: CovariateKind | None = None) -> Covariate:
+    earlier, dtype = earlier or CovariateKind(), column.values.dtype
+    kind = attrs.evolve(earlier, rows=earlier.rows + len(column.values))
+    if earlier.is_category or (
+        earlier.is_category is None and isinstance(dtype, pd.CategoricalDtype)
+    ):
+        return _category(column, kind)
+    if dtype.kind in "mM":
+        return _numbers(column, _seconds(column), kind)
+    if dtype.kind == "c" or is_numeric(column.values):
+        numbers = read_numbers(column)[0].copy()
+        if kind.has_commas is None and (numbers > np.floor(numbers)).any():
+            kind = attrs.evolve(kind, has_commas=False)
+        return _numbers(column, numbers, kind)
+    return _from_text(column, kind, max(OPENING - earlier.rows, 0))
+
+
+def _from_text(column: Column, kind: CovariateKind, opening: int) -> Covariate:
+    """`opening` is how many of these rows may still change what earlier ones settled."""
+    codes, distinct = column.distinct()
+
+    def is_label(code: int) -> bool:
+        is_word = code >= 0 and read_cell(distinct[code]) == (None, None)
+        return is_word and not ERROR_CELL.fullmatch(str(distinct[code]))
+
+    if any(map(is_label, codes[:opening].tolist())):
+        return _category(column, kind)
+    kind = attrs.evolve(kind, has_text=kind.has_text or bool(distinct))
+    cells = [*map(read_cell, distinct), (np.nan, np.nan)]
+    point, comma = np.array(cells, dtype=np.float64)[codes].T
+    words = np.array([cell == (None, None) for cell in cells])[codes]
+    present = ~(np.isnan(point) & np.isnan(comma))
+    if kind.is_category is None:
+        for row in np.flatnonzero(words & ~np.logical_or.accumulate(present)).tolist():
+            if is_label(codes[row]):
+                return _category(column, attrs.evolve(kind, has_text=False), start=row)
+
+    only_comma = np.isnan(point) & ~np.isnan(comma)
+    if kind.has_commas is None and (marked := np.flatnonzero(present & (point != comma))).size:
+        # The first cell with a mark says how to read one such as "1,234", which has two readings.
+        has_commas = only_comma[marked[0]] or only_comma[:opening].any()
+        kind = attrs.evolve(kind, has_commas=bool(has_commas))
+    numbers = np.where(~np.isnan(comma) if kind.has_commas else only_comma, comma, point)
+    if not words.any():
+        return _numbers(column, numbers, kind)
+    kind = attrs.evolve(kind, stray=kind.stray or str(distinct[codes[words.argmax()]]))
+    remark = (
+        f"Covariate {column.name!r} is read as numbers, so values such as {kind.stray!r} "
+        "count as missing. If it holds labels, make it a categorical."
+    )
+    return attrs.evolve(_numbers(column, numbers, kind), remarks=(remark,))
+
+
+def _numbers(column: Column, numbers: Floats, kind: CovariateKind) -> Covariate:
+    if (infinite := np.isinf(numbers)).any():
+        raise column.error(infinite.argmax(), ". Make an unknown covariate missing instead.")
+    settled = kind if np.isnan(numbers).all() else attrs.evolve(kind, is_category=False)
+    return Covariate(column, numbers, settled)
+
+
+def _category(column: Column, kind: CovariateKind, start: int = 0) -> Covariate:
+    """Rows before `start` hold only words such as "none", which until then were missing numbers."""
     codes, labels = column.distinct()
+    if column.values.dtype.kind in "bf":  # as they would be among text
+        labels = [tidy_label(float(label)) for label in labels]
     hashed = [zlib.crc32(str(key_of(label)).encode()) % CATEGORY_CODES for label in labels]
-    return np.array([*hashed, -1], dtype=np.int64)[codes]
+    values = np.array([*hashed, -1], dtype=np.int64)[codes]
+    values[:start] = -1
+    remark = (
+        f"Covariate {column.name!r} was read as numbers in its first few rows, and as labels "
+        "since, so a test of the whole table can differ. Make it a categorical from the start."
+    )
+    remarks = (
+        (remark,) if kind.is_category is False or (kind.has_text and not kind.is_category) else ()
+    )
+    return Covariate(column, values, attrs.evolve(kind, is_category=True), remarks)
 
 
 def _seconds(column: Column) -> Floats:

@@ -13,9 +13,20 @@ THREE_NUMBERS = re.compile(r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})(?:[ T,]+(\d.*
 MONTH_NAME = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.I)
 # A year must be written out, or pandas would supply one.
 YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)|^\d{1,2}[- ][a-z]+[- ]\d\d(?![\d:])", re.I)
-_AFTER_TIME = r":\d\d(\.\d+)?\s*(?:[AaPp][Mm]\s*)?"
-ZONE = re.compile(_AFTER_TIME + r"(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)(?: \d{4})?$")
-ZONE_NAME = re.compile(_AFTER_TIME + r"(?!UTC|GMT)([A-Z]{2,4}T)\b")
+_TIME = r"(?::\d\d(?:[.,]\d+)?(?:\s*[AaPp][Mm])?|\d\s*[AaPp][Mm])(?: \d{4})?"
+_OFFSET = r"[+-]\d\d(?::?\d\d)?"
+ZONE = re.compile(rf"{_TIME}\s*(Z|UTC|GMT|{_OFFSET})(?: \d{{4}})?$")
+ZONE_NAME = re.compile(
+    rf"(?P<time>{_TIME})\s*(?P<offset>{_OFFSET})?\s*"
+    r"\(?(?![AP]M\b)(?P<name>[A-Z]{2,5})\)?(?=( \d{4})?$)"
+)
+# Hours ahead of UTC. Names in wide use for several zones, as CST, IST and BST are, are left out.
+ZONE_HOURS = (
+    {"UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
+    | {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+    | {"AKST": -9, "AKDT": -8, "HST": -10, "SGT": 8, "HKT": 8, "JST": 9, "KST": 9}
+    | {"AWST": 8, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
+)
 # As JavaScript prints it: GMT-0400 (Eastern Daylight Time).
 NAMED_OFFSET = re.compile(r"\s*(?:GMT|UTC) ?([+-])(\d\d?)(?::?(\d\d))?(?: \(.*\))?(?=( \d{4})?$)")
 
@@ -25,7 +36,23 @@ Complaint = Callable[[int, str], ValueError]
 
 def read_dates(texts: list[str], error: Complaint) -> Index:
     texts = [NAMED_OFFSET.sub(_bare_offset, text) for text in texts]
-    return _to_dates(_unambiguous(texts, error), error)
+    return _to_dates(_without_zone_names(_unambiguous(texts, error), error), error)
+
+
+def _without_zone_names(texts: list[str], error: Complaint) -> list[str]:
+    """Offsets in their place. pandas drops a name, refuses it, or takes it for the computer's."""
+    texts = texts.copy()
+    for i, text in enumerate(texts):
+        if found := ZONE_NAME.search(text):
+            if not found["offset"] and found["name"] not in ZONE_HOURS:
+                raise error(
+                    i,
+                    ", whose zone's name is unknown, or means different things in different "
+                    "places. Write offsets, such as -05:00.",
+                )
+            offset = found["offset"] or f"{ZONE_HOURS[found['name']]:+03}:00"
+            texts[i] = f"{text[: found.end('time')]} {offset}{text[found.end() :]}"
+    return texts
 
 
 def _bare_offset(found: re.Match[str]) -> str:
@@ -98,17 +125,11 @@ def _as_date(fields: tuple[str, ...], layout: str) -> datetime.date | None:
 
 
 def _to_dates(texts: list[str], error: Complaint) -> Index:
-    names = {found[2]: i for i, text in enumerate(texts) if (found := ZONE_NAME.search(text))}
-    if len(names) > 1:
-        raise error(
-            min(names.values()),
-            ", whose zone's name means different things in different places. Write offsets, "
-            "such as -05:00.",
-        )
+    """Times with several offsets are all given the earliest one's, which no later row changes."""
     zones = [ZONE.search(text) for text in texts]
     if any(zones) and not all(zones):
         raise error(zones.index(None), ", with no time zone, while other rows have one. Add it.")
-    utc = len({zone[2] for zone in zones if zone}) > 1
+    utc = len({zone[1] for zone in zones if zone}) > 1
     dates = pd.to_datetime(texts, format="ISO8601", utc=utc, errors="coerce")
     if dates.isna().any():
         with warnings.catch_warnings():
@@ -119,4 +140,4 @@ def _to_dates(texts: list[str], error: Complaint) -> Index:
             int(dates.isna().argmax()),
             ", which cannot be read as a date. Convert the column with pandas.to_datetime.",
         )
-    return dates
+    return dates.tz_convert(pd.Timestamp(texts[dates.argmin()]).tz) if utc else dates

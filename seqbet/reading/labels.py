@@ -32,12 +32,15 @@ def _key_of_text(label: str) -> Hashable:
     text = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
     if re.fullmatch(r"-?(0|[1-9]\d{0,17})(\.0*)?", text):
         return int(text.partition(".")[0])
+    if re.fullmatch(r"-?\d+\.\d+", text) and repr(float(text)) == text:  # 5.10 is not 5.1
+        return float(text)
     return {"true": 1, "false": 0}.get(text, text)
 
 
 def sort_key(label: Hashable) -> tuple[int, float, str]:
     key = key_of(label)
-    return (0, float(key), "") if isinstance(key, Real) else (1, 0.0, str(key))
+    is_number = isinstance(key, int if isinstance(label, str) else Real)
+    return (0, float(key), "") if is_number else (1, 0.0, str(key))  # type: ignore[arg-type]
 
 
 def _is_sorted(labels: Sequence[Hashable]) -> bool:
@@ -149,7 +152,9 @@ def read_labels(column: Column) -> tuple[Ints, LabelCounts]:
         "and were read as one label. If they are not, rename them."
         for alike in merged[:3]
     )
-    labels = (_tidy(spellings[max(members, key=counts.__getitem__)]) for members in groups.values())
+    labels = (
+        tidy_label(spellings[max(members, key=counts.__getitem__)]) for members in groups.values()
+    )
     totals = (sum(counts[i] for i in members) for members in groups.values())
     return codes, LabelCounts(tuple(labels), tuple(totals), declared, remarks)
 
@@ -160,7 +165,7 @@ def _counts(codes: Ints, size: int) -> list[int]:
     return [int(count) for count in np.bincount(codes + 1, minlength=size + 1)[1:]]
 
 
-def _tidy(label: Hashable) -> Hashable:
+def tidy_label(label: Hashable) -> Hashable:
     if isinstance(label, float) and label.is_integer():  # an empty row turns 0 and 1 into floats
         return int(label)
     return label.strip() if isinstance(label, str) else label

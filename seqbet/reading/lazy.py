@@ -39,8 +39,10 @@ def _from_duckdb(relation: Any, names: list[Hashable]) -> pd.DataFrame:
     wide = [name for name in names if WIDE_INTEGER.fullmatch(types[name])]
 
     def selected(name: Hashable) -> str:
-        quoted = '"' + str(name).replace('"', '""') + '"'
-        return f"{quoted}::VARCHAR" if name in wide or types[name] == "UUID" else quoted
+        # By position, since DuckDB ignores the case of names, even in quotes.
+        place = relation.columns.index(name) + 1
+        cast = "::VARCHAR" if name in wide or types[name] == "UUID" else ""
+        return f"#{place}{cast} AS c{place}"
 
     table: pd.DataFrame = relation.project(", ".join(map(selected, names))).df()
     table.columns = pd.Index(names)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from seqbet.game import Floats, Ints
-from seqbet.reading.table import Column
+from seqbet.reading.table import Column, Series
 
 MISSING_WORDS = ("", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "<na>", "nan", "null", "none")
 WORDS = {
@@ -55,13 +55,47 @@ def read_numbers(column: Column, expect: Expect | None = None) -> tuple[Floats, 
         )
     if isinstance(values.dtype, np.dtype) and kind in "biuf":
         return values.to_numpy(dtype=np.float64), ()
-    if kind in "biuf" or (
-        values.dtype == object and pd.api.types.infer_dtype(values) in NUMERIC_OBJECTS
-    ):
+    if is_numeric(values):
         return values.to_numpy(dtype=np.float64, na_value=np.nan), ()
     codes, distinct = column.distinct()
     numbers, remarks = _Text(column, codes, distinct).read(expect or Expect())
     return np.array([*numbers, math.nan])[codes], remarks
+
+
+def is_numeric(values: Series) -> bool:
+    return values.dtype.kind in "biuf" or (
+        values.dtype == object and pd.api.types.infer_dtype(values) in NUMERIC_OBJECTS
+    )
+
+
+def read_cell(value: object) -> tuple[float | None, float | None]:
+    """One cell with a point as its decimal mark, and with a comma; None where it is no number."""
+    if not isinstance(value, str):
+        return (float(value),) * 2 if isinstance(value, Real | Decimal) else (None, None)
+    text = _plain_text(value)
+    if text in WORDS:
+        return WORDS[text], WORDS[text]
+    digits, percent = _digits(text) or "", text.endswith("%")
+    return (
+        _number(digits, comma=False, percent=percent) if WITH_POINT.fullmatch(digits) else None,
+        _number(digits, comma=True, percent=percent) if WITH_COMMA.fullmatch(digits) else None,
+    )
+
+
+def _number(digits: str, *, comma: bool, percent: bool) -> float:
+    number = Decimal(
+        digits.replace(".", "").replace(",", ".") if comma else digits.replace(",", "")
+    )
+    return float(number / 100 if percent else number)
+
+
+def _plain_text(text: str) -> str:
+    return text.translate(PLAIN_SIGNS).strip().casefold()
+
+
+def _digits(text: str) -> str | None:
+    text = THOUSANDS_GAP.sub("", CURRENCY.sub("", text.removesuffix("%")).strip())
+    return text if WITH_POINT.fullmatch(text) or WITH_COMMA.fullmatch(text) else None
 
 
 class _Text:
@@ -80,7 +114,7 @@ class _Text:
             if isinstance(value, Real | Decimal):
                 self.numbers[code] = float(value)
             elif isinstance(value, str):
-                self._take(code, value.translate(PLAIN_SIGNS).strip().casefold())
+                self._take(code, _plain_text(value))
             else:
                 raise self._error(code, ", which is not a number. Convert the column to numbers.")
         if self.unread:
@@ -94,9 +128,8 @@ class _Text:
             self.percents.add(code)
         for sign in CURRENCY.findall(text):
             self.currencies.setdefault(sign, code)
-        text = THOUSANDS_GAP.sub("", CURRENCY.sub("", text.removesuffix("%")).strip())
-        if WITH_POINT.fullmatch(text) or WITH_COMMA.fullmatch(text):
-            self.digits[code] = text
+        if (digits := _digits(text)) is not None:
+            self.digits[code] = digits
         else:
             self.unread.append(code)
 
@@ -109,7 +142,21 @@ class _Text:
         if stray and (hint := self.column.stray_row_hint(rows.argmax())):
             return self._error(code, f"{problem}{hint} Otherwise correct it, or leave it empty.")
         arms = "; if the column names the arms, write 'outcome ~ arm'" if code == 0 else ""
+        if self._holds_answers():
+            return self._error(
+                code,
+                f"{problem} To test answers on a scale, map them to scores and pass "
+                "bounds=(lowest, highest). To test the share of one answer, make a true/false "
+                f"column for it{arms}.",
+            )
         return self._error(code, f"{problem} Correct it, or leave it empty{arms}.")
+
+    def _holds_answers(self) -> bool:
+        """Whether the words are what was measured, and not slips among numbers."""
+        dtype = self.column.values.dtype
+        if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered and not self.digits:
+            return True
+        return np.count_nonzero(np.isin(self.codes, self.unread)) > max(len(self.codes) / 10, 2)
 
     def _error(self, code: int, problem: str) -> ValueError:
         return self.column.error(np.argmax(self.codes == code), problem)
@@ -127,10 +174,7 @@ class _Text:
                 "convert it to numbers first."
             )
         for code, text in self.digits.items():
-            number = Decimal(
-                text.replace(".", "").replace(",", ".") if comma else text.replace(",", "")
-            )
-            self.numbers[code] = float(number / 100 if code in self.percents else number)
+            self.numbers[code] = _number(text, comma=comma, percent=code in self.percents)
         if self.percents:
             self._check_percents(expect.percents)
             remarks.append(

@@ -1,5 +1,6 @@
 """Arrival order, from numbers, dates, ordered categories, or dates written as text."""
 
+import contextlib
 import datetime
 import re
 from collections.abc import Sequence
@@ -91,6 +92,15 @@ def read_order(column: Column) -> Order:
         ) from None
 
 
+def read_times(column: Column) -> Order:
+    """For a date horizon, ordered categories that spell dates are read as those dates."""
+    values = column.values
+    if isinstance(values.dtype, pd.CategoricalDtype) and values.dtype.ordered:
+        with contextlib.suppress(ValueError):
+            return read_order(attrs.evolve(column, values=values.cat.as_unordered()))
+    return read_order(column)
+
+
 def _read_order(column: Column) -> Order:
     values, dtype = column.values, column.values.dtype
     if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
@@ -100,9 +110,8 @@ def _read_order(column: Column) -> Order:
     if dtype.kind in "biufmM" or isinstance(dtype, pd.PeriodDtype):
         return _from_index(_as_index(values))
     codes, distinct = column.distinct()
-    times = [value for value in distinct if isinstance(value, datetime.datetime)]
-    zones = {str(time.tzinfo): time.tzinfo for time in times if time.tzinfo is not None}
-    if zones and pd.api.types.is_object_dtype(dtype):
+    zoned = [value for value in distinct if isinstance(value, datetime.datetime) and value.tzinfo]
+    if zoned and pd.api.types.is_object_dtype(dtype):
         # Python holds the two passes through a repeated hour equal, but their offsets differ.
         codes, distinct = attrs.evolve(column, values=values.map(_with_offset)).distinct()
     text = [value.strip() if isinstance(value, str) else value for value in distinct]
@@ -110,8 +119,8 @@ def _read_order(column: Column) -> Order:
     present = [value for value, is_blank in zip(text, blank, strict=True) if not is_blank]
     codes = np.append(np.where(blank, -1, np.cumsum(np.logical_not(blank)) - 1), -1)[codes]
     parsed = _parse(present, column, codes.astype(np.int64))
-    if len(zones) == 1 and isinstance(parsed, pd.DatetimeIndex):
-        parsed = parsed.tz_convert(zones.popitem()[1])
+    if zoned and isinstance(parsed, pd.DatetimeIndex):
+        parsed = parsed.tz_convert(min(zoned).tzinfo)
     return _from_index(pd.Index(pd.Series(parsed).reindex(codes)))
 
 

@@ -104,8 +104,6 @@ def test_the_repeated_hour():
     result = in_order(pd.Series(list(NIGHT.to_pydatetime()), dtype=object))
     assert_same(result, in_order(NIGHT))
     assert str(result.stopped_at) == str(in_order(NIGHT).stopped_at)
-    with pytest.raises(ValueError, match="Write offsets"):
-        in_order(NIGHT.strftime("%b %d %Y %H:%M %Z"))
 
 
 @pytest.mark.parametrize("convert", [datetime.datetime, datetime.date, "{}-{:02}-{:02}".format])
@@ -160,3 +158,22 @@ def test_tuples_are_names():
         sb.sequential_test(table, x, group=group, order=order),
         sb.sequential_test(TABLE, "converted ~ variant", order="day"),
     )
+
+
+@pytest.mark.parametrize(
+    "style", ["%b %d %Y %H:%M %Z", "%Y-%m-%d %H:%M:%S %z %Z", "%a %b %d %H:%M:%S %Z %Y"]
+)
+def test_zone_names(style):
+    assert_same(in_order(NIGHT.strftime(style)), in_order(NIGHT))
+
+
+@pytest.mark.parametrize("name", ["CST", "IST", "BST", "MSK"])
+def test_a_zone_name_is_never_dropped(name):
+    with pytest.raises(ValueError, match="Write offsets"):
+        in_order(NIGHT.strftime(f"%Y-%m-%d %I:%M %p {name}"))
+
+
+@pytest.mark.parametrize("store", [list, lambda x: pd.Categorical(x, ordered=True)])
+def test_answers_in_words_are_not_called_slips(store):
+    with pytest.raises(ValueError, match="map them to scores and pass bounds"):
+        sb.sequential_test({"x": store(["agree", "no", "neutral"] * 9)}, mu=0.5)

@@ -160,3 +160,17 @@ def test_duckdb_types():
         ["z", 10, 0],
         ["a", 10, 0.25],
     ]
+
+
+def test_duckdb_names_that_differ_in_case():
+    rows = duckdb.sql('SELECT range AS t, 0 AS y, 1 AS "Y" FROM range(50)')
+    found = [sb.sequential_test(rows, name, mu=0.5, order="t").estimate for name in "yY"]
+    assert found == [0, 1]
+
+
+def test_ordered_days_take_a_date_horizon():
+    table = sb.example_data().reset_index(names="user")
+    call = {"x": "converted ~ variant", "order": ["day", "user"], "horizon": "2026-03-20"}
+    days = table.assign(day=pd.Categorical(table["day"].astype(str), ordered=True))
+    for data in (days, duckdb.from_df(days), pl.from_arrow(pa.table(days))):
+        assert_same(sb.sequential_test(data, **call), sb.sequential_test(table, **call))
