@@ -19,6 +19,7 @@ from seqbet.combinations import check_together
 from seqbet.comparison import Comparison
 from seqbet.diagnostics.check import GuaranteeWarning
 from seqbet.families.columns import GIVE_WAY, LAST_COLUMNS, own_name
+from seqbet.families.growth import Arrivals, Peaks, on_growth
 from seqbet.families.members import (
     Family,
     Member,
@@ -30,11 +31,13 @@ from seqbet.families.members import (
 )
 from seqbet.families.screening import refuse_ids, refuse_totals
 from seqbet.families.table_clock import TableClock
+from seqbet.game import Ints
 from seqbet.methods import Method
 from seqbet.monitoring.intake import Intake
 from seqbet.monitoring.partitions import as_frame, fold_partitions, is_dask
 from seqbet.reading.columns import Reader
 from seqbet.reading.labels import LabelCounts, key_of
+from seqbet.reading.precedents import Precedents
 from seqbet.reading.roles import is_ordered, resolve_order, resolve_ratio
 from seqbet.reading.table import Table, as_table
 from seqbet.reading.windowed import resolve_window
@@ -157,12 +160,13 @@ def sequential_family(
     members, draws = family.members(), generator(rng)
     nus = [draw_nu(draws) for _ in members]
     if isinstance(source, Table):
-        reader = family.reader(source)
-        until = TableClock().after(reader, family)[1]
-        jobs = list(zip(members, family.share_out(reader, until), nus, strict=True))
-        records = map_on_threads(lambda job: _test(*job), jobs, None, None)
+        records, arrivals = _test_whole(source, family, members, nus)
     else:
-        records = _test_partitions(source, family, members, nus)
+        records, arrivals = _test_partitions(source, family, members, nus)
+    standing = [record["peaks"] for record in records] if correction == "holm" else []
+    if note := on_growth(family, arrivals, standing):
+        for record in records:
+            record["notes"] = f"{record['notes']}\n{note}".lstrip()
     _warn_of_doubts(members, records)
     return _table(family, metric_names, members, records, correction)
 
@@ -203,19 +207,30 @@ def _family(
         refuse_ids(source, group, needs_rows=metrics[0].count is None)
     found = [Segments(LabelCounts(), False)] * len(names)
     if isinstance(source, Table):
-        found = survey(source, names)
+        found = survey(source, by, metrics)
     elif names:
-        read = functools.partial(survey, names=names)
-        found = fold_partitions(source, names, read, _add_surveys, found)
+        read = functools.partial(survey, by=by, metrics=metrics)
+        outcomes = [each.x for each in metrics] if group is None else []
+        found = fold_partitions(source, [*names, *outcomes], read, _add_surveys, found)
     segments = {name: each.labels for name, each in zip(by, found, strict=False)}
+    listed = {
+        name: tuple(each.census.labels)
+        for name, each in zip(names, found, strict=True)
+        if each.census.declared
+    }
+    remarks = sum((each.census.remarks for each in found[: len(by)]), ())
     if group is None:
         if treatment is not None or allocation is not None:
             raise ValueError("treatment and allocation apply only to arms. Name them with group=.")
-        return Family(metrics, {None: None}, segments)
-    control, treatments, remarks = choose_comparisons(found[-1].census, metrics[0], treatment)
+        return Family(metrics, {None: None}, segments, remarks, listed)
+    control, treatments, on_control = choose_comparisons(found[-1].census, metrics[0], treatment)
     refuse_totals(source, metrics[0], [control, *treatments])
+    if treatment is not None:
+        listed[group] = tuple(treatments)
+    guessed = metrics[0].control is None
     metrics = [attrs.evolve(each, control=control) for each in metrics]
-    return Family(metrics, _allocations(treatments, allocation), segments, remarks)
+    allocations = _allocations(treatments, allocation)
+    return Family(metrics, allocations, segments, on_control + remarks, listed, guessed)
 
 
 def _add_surveys(earlier: list[Segments], later: list[Segments]) -> list[Segments]:
@@ -236,7 +251,7 @@ def _allocations(
     return {label: checks.probability(name, by_key[key_of(label)]) for label in treatments}
 
 
-def _record(comparison: Comparison, nu: float) -> Record:
+def _record(comparison: Comparison, nu: float, arrivals: Arrivals) -> Record:
     settings = comparison.settings
     first, second = (comparison.mean(arm) for arm in comparison.counts.arms)
     control, treatment = {
@@ -250,6 +265,7 @@ def _record(comparison: Comparison, nu: float) -> Record:
         "treatment_mean": treatment,
         "paired_with": None if settings.y is None else str(settings.y),
         "doubts": "\n".join(comparison.doubts),
+        "peaks": Peaks.of(comparison, arrivals),
     }
 
 
@@ -265,39 +281,63 @@ def _warn_of_doubts(members: list[Member], records: list[Record]) -> None:
         )
 
 
-def _test(member: Member, share: Share, nu: float) -> Record:
+def _test(member: Member, share: Share, nu: float, arrivals: Arrivals) -> Record:
     columns = share.columns()
     arms = member.settings.control, member.settings.treatment
     with checks.within(member.describe()):
-        return _record(compare_whole(columns, member.settings, arms), nu)
+        return _record(compare_whole(columns, member.settings, arms), nu, arrivals)
+
+
+def _test_whole(
+    table: Table, family: Family, members: list[Member], nus: list[float]
+) -> tuple[list[Record], Arrivals]:
+    reader = family.reader(table)
+    segments, until = family.segment_of(reader), TableClock().after(reader, family)[1]
+    shares = family.share_out(reader, reader.shared(), segments, until)
+    jobs = list(zip(members, shares, nus, strict=True))
+    arrivals = Arrivals().after(reader, family, segments)
+    return map_on_threads(lambda job: _test(*job, arrivals), jobs, None, None), arrivals
+
+
+@attrs.frozen
+class _Progress:
+    """What is carried from one partition to the next."""
+
+    states: list[Intake]
+    clock: TableClock = TableClock()
+    precedents: Precedents = Precedents()
+    arrivals: Arrivals = Arrivals()
 
 
 def _test_partitions(
     frame: Any, family: Family, members: list[Member], nus: list[float]
-) -> list[Record]:
-    # A horizon in rows is counted across partitions, so those are shared out in their turn.
-    in_turn = isinstance(family.metrics[0].horizon, int)
+) -> tuple[list[Record], Arrivals]:
+    # A horizon in rows and a covariate's kind rest on earlier partitions, so those wait their turn.
+    in_turn = isinstance(family.metrics[0].horizon, int) or bool(family.metrics[0].covariates)
 
-    def read(table: Table) -> tuple[Reader, list[Share]]:
+    def read(table: Table) -> tuple[Reader, Ints, list[Share]]:
         reader = family.reader(table)
-        return reader, [] if in_turn else list(family.share_out(reader, None))
+        segments = family.segment_of(reader)
+        shares = [] if in_turn else list(family.share_out(reader, reader.shared(), segments, None))
+        return reader, segments, shares
 
-    def advance(
-        carried: tuple[TableClock, list[Intake]], partition: tuple[Reader, list[Share]]
-    ) -> tuple[TableClock, list[Intake]]:
-        (clock, states), (reader, shares) = carried, partition
-        clock, until = clock.after(reader, family)
-        shares = list(family.share_out(reader, until)) if in_turn else shares
+    def advance(so_far: _Progress, partition: tuple[Reader, Ints, list[Share]]) -> _Progress:
+        reader, segments, shares = partition
+        clock, until = so_far.clock.after(reader, family)
+        precedents, columns = so_far.precedents.of(reader.shared())
+        if in_turn or columns.at is not reader.at:
+            shares = list(family.share_out(reader, columns, segments, until))
         later = []
-        for member, state, share in zip(members, states, shares, strict=True):
+        for member, state, share in zip(members, so_far.states, shares, strict=True):
             with checks.within(member.describe()):
                 later.append(state.after(share.columns(), labels_settled=True))
-        return clock, later
+        return _Progress(later, clock, precedents, so_far.arrivals.after(reader, family, segments))
 
     names = [*family.by, *(name for settings in family.metrics for name in settings.columns)]
-    start = TableClock(), [Intake.start(each.settings) for each in members]
-    states = fold_partitions(frame, names, read, advance, start)[1]
-    return [_record(state.concluded(), nu) for state, nu in zip(states, nus, strict=True)]
+    start = _Progress([Intake.start(each.settings) for each in members])
+    end = fold_partitions(frame, names, read, advance, start)
+    tests = zip(end.states, nus, strict=True)
+    return [_record(state.concluded(), nu, end.arrivals) for state, nu in tests], end.arrivals
 
 
 def _table(

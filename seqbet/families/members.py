@@ -70,9 +70,18 @@ class Segments:
         return [*self.census.in_order(), *([None] if self.has_missing else [])]
 
 
-def survey(table: Table, names: Sequence[Hashable]) -> list[Segments]:
-    found = [read_labels(table.column(name)) for name in names]
-    return [Segments(census, sum(census.counts) < len(codes)) for codes, census in found]
+def survey(table: Table, by: Sequence[Hashable], metrics: Sequence[Settings]) -> list[Segments]:
+    """The labels of the `by` columns and then of the arms, in rows that a test could use."""
+    found, rows = [], None
+    if (group := metrics[0].group) is not None:
+        codes, census = read_labels(table.column(group))
+        found, usable = [Segments(census, False)], codes >= 0
+    elif by:
+        usable = np.any([table.column(each.x).values.notna() for each in metrics], axis=0)
+    if by and not usable.all():
+        rows = np.flatnonzero(usable)
+    labels = [read_labels(table.column(name, rows)) for name in by]
+    return [Segments(census, sum(census.counts) < len(codes)) for codes, census in labels] + found
 
 
 def settings_by_metric(
@@ -130,12 +139,17 @@ def choose_comparisons(
 
 @attrs.frozen
 class Family:
-    """`metrics` has each metric's settings. `allocations` is by treatment, None without arms."""
+    """`metrics` has each metric's settings. `allocations` is by treatment, None without arms.
+
+    `listed` has, by column, the labels that were fixed in advance.
+    """
 
     metrics: list[Settings]
     allocations: dict[Hashable, float | str | None]
     by: dict[Hashable, list[Hashable]]
     remarks: tuple[str, ...] = ()
+    listed: dict[Hashable, tuple[Hashable, ...]] = attrs.field(factory=dict)
+    control_is_default: bool = False
 
     def __attrs_post_init__(self) -> None:
         size = len(self.metrics) * len(self.allocations) * math.prod(map(len, self.by.values()))
@@ -166,17 +180,22 @@ class Family:
         every_arm = shared.group is None or isinstance(shared.horizon, int)
         return Reader(table, shared, None if every_arm else [shared.control, *self.allocations])
 
-    def share_out(self, reader: Reader, until: Floats | None) -> Iterator[Share]:
-        """Read each column once, and yield each member's share. `until` is for its clock."""
-        order, ends = _grouped(self.segment_of(reader), math.prod(map(len, self.by.values())))
+    def share_out(
+        self, reader: Reader, columns: Columns, segments: Ints, until: Floats | None
+    ) -> Iterator[Share]:
+        """Read each metric once, and yield each member's share. `until` is for its clock.
+
+        `columns` and `segments` are the reader's shared columns, and its rows' segments.
+        """
+        size = math.prod(map(len, self.by.values()))
+        order, ends = _grouped(segments, size)
         # With each segment's rows side by side, a member's copy stays in the processor's cache.
         places = np.empty_like(order)
         places[order] = np.arange(len(order))
         outcomes = list(self._outcomes(reader, places))
-        columns = reader.shared()
         columns = attrs.evolve(columns, rows=attrs.evolve(columns.rows, until=until))[order]
         columns = attrs.evolve(columns, remarks=(*self.remarks, *columns.remarks))
-        for start, end in itertools.pairwise([0, *ends]):
+        for start, end in itertools.pairwise([0, *ends[:size]]):
             for positions, common in self._by_treatment(columns, start, end):
                 yield from (Share(common, each, positions) for each in outcomes)
 
@@ -217,7 +236,7 @@ class Family:
             yield positions, attrs.evolve(common, codes=codes, census=pair)
 
     def segment_of(self, reader: Reader) -> Ints:
-        """Each row's segment, by its place among the family's."""
+        """Each row's segment, by its place among the family's. A blank row goes in the first."""
         segment = np.zeros(len(reader.at), dtype=np.int64)
         for name, labels in self.by.items():
             codes, census = read_labels(reader.column(name))

@@ -33,18 +33,24 @@ class TableClock:
             if not self.units:
                 check_not_before(settings, reader.at[:1])
             return TableClock(self.units + size), None
+        clock, earlier = self.units_before(reader, family)
+        return clock, settings.horizon - earlier
+
+    def units_before(self, reader: Reader, family: Family) -> tuple["TableClock", Floats]:
+        """How many had come when each row, or its period, began."""
+        size = len(reader.at)
         if reader.count is None or not size:
-            until = settings.horizon - self.units - np.arange(size, dtype=np.float64)
-            return attrs.evolve(self, units=self.units + size), until
+            earlier = self.units + np.arange(size, dtype=np.float64)
+            return attrs.evolve(self, units=self.units + size), earlier
         count, running = reader.count, self.running
-        if settings.cumulative:
+        if family.metrics[0].cumulative:
             count, running = self._new_units(reader, family)
         before = self.units + np.cumsum(count) - count
         keys = np.zeros(size) if reader.period is None else reader.period
         begins = np.append(keys[0] != self.period, keys[1:] != keys[:-1])
         earlier = np.maximum.accumulate(np.where(begins, before, self.earlier))
         clock = TableClock(self.units + float(count.sum()), earlier[-1], keys[-1].item(), running)
-        return clock, settings.horizon - earlier
+        return clock, earlier
 
     def _new_units(
         self, reader: Reader, family: Family

@@ -39,6 +39,8 @@ def on_dask(table):
         (["all", "none", "some"], "all", True),
         (["(not set)", "x"], "x", False),
         *(([stray, "x", "y"], "x", True) for stray in ("(not set)", "Unknown", "NULL", "n/a", "-")),
+        *(([label, "x", "y"], "x", True) for label in ("$multiple", "__multiple__", "Multiple")),
+        (["multiple", "single"], "multiple", False),
     ],
 )
 def test_default_control(arms, control, noted):
