@@ -89,5 +89,5 @@ def _sorted_as_text(control: Hashable, treatment: Hashable) -> bool:
     """Whether the control is first only because text sorts digit by digit, as v10 before v9."""
     first, second = (_NUMBER.split(str(key_of(label))) for label in (control, treatment))
     numbers = [[float(number) for number in parts[1::2]] for parts in (first, second)]
-    is_first = sort_key(control) < sort_key(treatment) and isinstance(key_of(control), str)
+    is_first = sort_key(control) < sort_key(treatment) and sort_key(control)[0] == 1
     return is_first and first[::2] == second[::2] and numbers[0] > numbers[1]

@@ -44,7 +44,8 @@ class Peaks:
         return cls(np.append(0, path.n)[rises] / comparison.counts.n, path.log_peak[rises])
 
     def p_values(self, shares: Floats) -> Floats:
-        return np.exp(-np.append(0.0, self.logs)[np.searchsorted(self.shares, shares)])
+        logs: Floats = np.append(0.0, self.logs)[np.searchsorted(self.shares, shares)]
+        return np.exp(-logs)
 
 
 @attrs.frozen

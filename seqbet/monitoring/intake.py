@@ -18,6 +18,7 @@ from seqbet.monitoring.thinned_history import ThinnedHistory
 from seqbet.reading.columns import Columns
 from seqbet.reading.cumulative import Differences
 from seqbet.reading.labels import LabelCounts, choose_arms, key_of
+from seqbet.reading.precedents import Precedents
 from seqbet.reading.selection import RowCounts, select
 from seqbet.reading.table import Table
 from seqbet.settings import Settings
@@ -48,6 +49,7 @@ class Intake:
     census: LabelCounts = LabelCounts()
     mark: watermark.Watermark | None = None
     differences: Differences = Differences()
+    precedents: Precedents = Precedents()
 
     @classmethod
     def start(cls, settings: Settings) -> "Intake":
@@ -73,12 +75,13 @@ class Intake:
         """
         settings = self.settings
         census = self.census if labels_settled else self.census + columns.census
+        precedents, columns = self.precedents.of(columns)
         differences, columns = self.differences.of(columns, settings)
         selections = {arms: select(columns, settings, arms) for arms in self._choices(census)}
         first = next(iter(selections.values()))
         mark = watermark.advance(self.mark, first, columns.order_kind, settings.order, table)
         later = [self._candidate(arms).after(rows, last=False) for arms, rows in selections.items()]
-        return Intake(tuple(later), census, mark, differences)
+        return Intake(tuple(later), census, mark, differences, precedents)
 
     def _arms(self, census: LabelCounts, *, complete: bool) -> Arms | None:
         named = self.settings.group, self.settings.control, self.settings.treatment

@@ -63,8 +63,10 @@ from seqbet.methods.ons import ONS, ONSState
 from seqbet.monitoring.intake import Intake
 from seqbet.monitoring.thinned_history import Checkpoint, ThinnedHistory
 from seqbet.monitoring.watermark import Piece, Watermark
+from seqbet.reading.covariates import CovariateKind
 from seqbet.reading.cumulative import Differences, Latest
 from seqbet.reading.labels import LabelCounts
+from seqbet.reading.precedents import Precedents
 from seqbet.reading.selection import ArmCounts, RowCounts
 from seqbet.settings import Settings
 
@@ -89,8 +91,13 @@ _STEP = "one_sided log_wealth t theta"
 
 _INTAKE = (
     Saved(
-        "intake", Intake, "candidates labels=census watermark=mark", {"differences": Differences()}
+        "intake",
+        Intake,
+        "candidates labels=census watermark=mark",
+        {"differences": Differences(), "precedents": Precedents()},
     ),
+    Saved("precedents", Precedents, "first_at covariates"),
+    Saved("covariate kind", CovariateKind, "rows is_category has_commas stray has_text"),
     Saved("differences", Differences, "latest"),
     Saved("running row", Latest, "arm period values rounded decimals"),
     Saved("labels", LabelCounts, "labels counts declared remarks"),

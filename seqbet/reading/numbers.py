@@ -156,7 +156,7 @@ class _Text:
         dtype = self.column.values.dtype
         if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered and not self.digits:
             return True
-        return np.count_nonzero(np.isin(self.codes, self.unread)) > max(len(self.codes) / 10, 2)
+        return int(np.isin(self.codes, self.unread).sum()) > max(len(self.codes) / 10, 2)
 
     def _error(self, code: int, problem: str) -> ValueError:
         return self.column.error(np.argmax(self.codes == code), problem)

@@ -40,8 +40,9 @@ def _word_after_numerals(values: Index, tied: Bools) -> str | None:
     """The first other text, if the rows up to it are numerals that text sorts otherwise."""
     if values.dtype.kind in "biufmM" or not tied.any() or not _mostly_numerals(values):
         return None
-    numbers = np.asarray(pd.to_numeric(values.astype(object), errors="coerce"), dtype=np.float64)
-    words = np.isnan(numbers) & ~values.isna()
+    cells = values.to_numpy(dtype=object, na_value=np.nan)
+    numbers = pd.to_numeric(cells, errors="coerce").astype(np.float64)
+    words = np.isnan(numbers) & pd.notna(cells)
     if not words.any():
         return None
     first = int(words.argmax())
