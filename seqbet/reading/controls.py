@@ -9,7 +9,7 @@ from seqbet.reading.labels import LabelCounts, key_of, named_as_controls, words_
 _STRAY = re.compile(
     r"[\W_]*(not[ _]?(set|assigned|available|applicable|provided)|un(known|defined|assigned|set)"
     r"|null|nil|nan|nat|n[/.]?a|missing|blank|empty|others?|error|invalid)?[\W_]*"
-    r"|[(<\[]none[)>\]]|\\n|#\w+[!?]"
+    r"|[(<\[]none[)>\]]|[$_]+none_*|\\n|#\w+[!?]"
     # For units that saw several arms.
     r"|[\W_]+(multiple|mixed)[\W_]*|[\W_]*multiple[ _-]?(arm|varia|expos|group|assign)\w*\W*"
 )

@@ -3,8 +3,11 @@
 The first rows settle which a column is, so that no later row changes how they are read.
 """
 
+import datetime
+import itertools
 import re
 import zlib
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
@@ -20,6 +23,9 @@ from seqbet.reading.table import Column
 OPENING = 16
 # A spreadsheet's, such as #DIV/0!, which is no sign of labels.
 ERROR_CELL = re.compile(r"#[A-Z/0]+[!?]")
+ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+# This many different fractions are measurements, and not labels.
+MANY_FRACTIONS = 50
 
 
 @attrs.frozen
@@ -49,7 +55,7 @@ class Covariate:
     def following(self, earlier: CovariateKind) -> "Covariate":
         """The column as it is read after earlier rows."""
         if earlier.is_category and self.kind.is_category and self.values[0] >= 0:
-            return self
+            return attrs.evolve(self, remarks=())
         return read_covariate(self.column, earlier) if earlier.rows else self
 
 
@@ -79,7 +85,8 @@ def _from_text(column: Column, kind: CovariateKind, opening: int) -> Covariate:
         return is_word and not ERROR_CELL.fullmatch(str(distinct[code]))
 
     if any(map(is_label, codes[:opening].tolist())):
-        return _category(column, kind)
+        category = _category(column, kind)
+        return attrs.evolve(category, remarks=(*category.remarks, *_on_slips(column, distinct)))
     kind = attrs.evolve(kind, has_text=kind.has_text or bool(distinct))
     cells = [*map(read_cell, distinct), (np.nan, np.nan)]
     point, comma = np.array(cells, dtype=np.float64)[codes].T
@@ -104,6 +111,31 @@ def _from_text(column: Column, kind: CovariateKind, opening: int) -> Covariate:
         "count as missing. If it holds labels, make it a categorical."
     )
     return attrs.evolve(_numbers(column, numbers, kind), remarks=(remark,))
+
+
+def _on_slips(column: Column, labels: list[object]) -> Iterator[str]:
+    """A note if a few words seem to have made labels of what are times or measurements."""
+
+    def is_time(label: object) -> bool:
+        return isinstance(label, datetime.date | datetime.timedelta) or bool(
+            ISO_DATE.match(str(label))
+        )
+
+    def is_fraction(label: object) -> bool:
+        return any(number is not None and number % 1 > 0 for number in read_cell(label))
+
+    if is_time(labels[0]):
+        what, slips = "times", (label for label in labels if not is_time(label))
+    elif sum(map(is_fraction, labels[: 2 * MANY_FRACTIONS])) >= MANY_FRACTIONS:
+        what, slips = "numbers", (label for label in labels if read_cell(label) == (None, None))
+    else:
+        return
+    for slip in itertools.islice(slips, 1):
+        yield (
+            f"Covariate {column.name!r} seems to hold {what}, but {slip!r} makes it a column of "
+            "labels. That predicts less, and looks without that row can differ. Make such cells "
+            f"missing and convert the column to {what}, or make it a categorical."
+        )
 
 
 def _numbers(column: Column, numbers: Floats, kind: CovariateKind) -> Covariate:

@@ -13,12 +13,17 @@ THREE_NUMBERS = re.compile(r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})(?:[ T,]+(\d.*
 MONTH_NAME = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.I)
 # A year must be written out, or pandas would supply one.
 YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)|^\d{1,2}[- ][a-z]+[- ]\d\d(?![\d:])", re.I)
-_TIME = r"(?::\d\d(?:[.,]\d+)?(?:\s*[AaPp][Mm])?|\d\s*[AaPp][Mm])(?: \d{4})?"
+_HALF_DAY = r"\s*[AaPp]\.?[Mm]\.?"
+_TIME = rf"(?::\d\d(?:[.,]\d+)?(?:{_HALF_DAY})?|\d{_HALF_DAY})(?: \d{{4}})?"
 _OFFSET = r"[+-]\d\d(?::?\d\d)?"
-ZONE = re.compile(rf"{_TIME}\s*(Z|UTC|GMT|{_OFFSET})(?: \d{{4}})?$")
+ZONE = re.compile(rf"{_TIME}\s*([Zz]|UTC|GMT|{_OFFSET})(?: \d{{4}})?$")
 ZONE_NAME = re.compile(
     rf"(?P<time>{_TIME})\s*(?P<offset>{_OFFSET})?\s*"
     r"\(?(?![AP]M\b)(?P<name>[A-Z]{2,5})\)?(?=( \d{4})?$)"
+)
+# A zone in any other place or spelling, as in "10:00 EST Feb 1", "EST-5" or "Europe/Oslo".
+OTHER_ZONE = re.compile(
+    r"(?<![A-Za-z])(?!AT|SAT|OCT|SEPT|ST|GMT)[A-Z]{1,4}T(?![A-Za-z])|[a-z]/[A-Z][a-z]| Time\b"
 )
 # Hours ahead of UTC. Names in wide use for several zones, as CST, IST and BST are, are left out.
 ZONE_HOURS = (
@@ -52,6 +57,10 @@ def _without_zone_names(texts: list[str], error: Complaint) -> list[str]:
                 )
             offset = found["offset"] or f"{ZONE_HOURS[found['name']]:+03}:00"
             texts[i] = f"{text[: found.end('time')]} {offset}{text[found.end() :]}"
+        elif OTHER_ZONE.search(text):
+            raise error(
+                i, ", whose zone cannot be read. Write an offset after the time, such as -05:00."
+            )
     return texts
 
 

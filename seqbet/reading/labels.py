@@ -20,6 +20,8 @@ CONTROL_WORDS = {"control", "ctrl", "holdout", "placebo", "baseline", "old", "be
 SAMPLE, CROWD = 256, 100
 # Fewer rows than this are quickly read, whatever they hold.
 FEW_ROWS = 5000
+# Padding that exports leave and no one can see: NUL, a zero-width space, a byte-order mark.
+INVISIBLE = dict.fromkeys((0x0, 0x200B, 0xFEFF))
 
 
 def key_of(label: Hashable) -> Hashable:
@@ -29,7 +31,7 @@ def key_of(label: Hashable) -> Hashable:
 
 @functools.lru_cache(maxsize=1024)
 def _key_of_text(label: str) -> Hashable:
-    text = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+    text = " ".join(unicodedata.normalize("NFKC", label.translate(INVISIBLE)).casefold().split())
     if re.fullmatch(r"-?(0|[1-9]\d{0,17})(\.0*)?", text):
         return int(text.partition(".")[0])
     if re.fullmatch(r"-?\d+\.\d+", text) and repr(float(text)) == text:  # 5.10 is not 5.1

@@ -17,6 +17,8 @@ def misread_hint(names: Sequence[Hashable]) -> str:
     first = str(names[0]) if names else ""
     if first.casefold().startswith("sep="):
         return f" Its header is the line {first!r}. Read the file again with skiprows=1."
+    if first.startswith("```"):
+        return f" Its header is the code fence {first!r}. Remove the file's first and last lines."
     for separator in ";\t|":
         if len(names) == 1 and separator in first:
             return (

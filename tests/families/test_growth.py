@@ -68,3 +68,36 @@ def test_a_period_brings_its_labels_together():
     options = {"count": "n", "order": "day", "horizon": 80_000}
     assert not is_noted(family(table[:4], **options))
     assert is_noted(family(table.drop([2, 3]), **options))
+
+
+def sound_family(seed):
+    """Two to eight cities, the rarest with about 5% of the rows, and perhaps some with none."""
+    rng = np.random.default_rng([seed, 1])
+    n, size = rng.choice([200, 600, 2000]), rng.integers(2, 9)
+    shares = 1 / np.arange(1, size + 1)
+    cities = [*"ABCDEFGH"[: size - 1], None if seed % 3 == 0 else "Z"]
+    table = visits(seed, n, effect=rng.choice([0, 0.12, 0.3]))
+    table["city"] = rng.choice(cities, n, p=shares / shares.sum())
+    return family(table, horizon=2000 if seed % 2 else None)
+
+
+@pytest.mark.slow
+def test_sound_families_are_seldom_noted():
+    noted = sum(is_noted(sound_family(seed)) for seed in range(400))
+    assert noted < 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("horizon", [None, 1500])
+def test_a_withdrawn_discovery_is_noted(horizon):
+    withdrawn = 0
+    for seed in range(100):
+        rng = np.random.default_rng([seed, 2])
+        table, cut = visits(seed, effect=0.13), rng.integers(800, 1490)
+        table.loc[cut : cut + 2, "city"] = ["Pune", None, "Rome"]
+        earlier, later = (family(table[:n], horizon=horizon) for n in (cut, cut + 10))
+        found = [set(each.loc[each["discovery"], "city"]) for each in (earlier, later)]
+        if not found[0] <= found[1]:
+            withdrawn += 1
+            assert is_noted(later)
+    assert withdrawn

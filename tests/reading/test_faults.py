@@ -177,3 +177,35 @@ def test_a_zone_name_is_never_dropped(name):
 def test_answers_in_words_are_not_called_slips(store):
     with pytest.raises(ValueError, match="map them to scores and pass bounds"):
         sb.sequential_test({"x": store(["agree", "no", "neutral"] * 9)}, mu=0.5)
+
+
+@pytest.mark.parametrize(
+    "time", ["10:00 EST Feb 1 2027", "2027-02-01 10:00 EST-5", "2027-02-01 10:00 Europe/Oslo"]
+)
+def test_a_zone_that_cannot_be_read_is_never_dropped(time):
+    with pytest.raises(ValueError, match="zone cannot be read"):
+        sb.sequential_test({"x": [1], "t": [time]}, mu=0.5, order="t")
+
+
+@pytest.mark.parametrize(
+    ("time", "expected"),
+    [
+        ("Feb 1 2027 10:00 p.m. PST", "2027-02-01 22:00-08:00"),
+        ("SAT 2 OCT 2027 10:00", "2027-10-02 10:00"),
+        ("02/Oct/2027 10:00", "2027-10-02 10:00"),
+    ],
+)
+def test_names_of_days_and_months_are_no_zones(time, expected):
+    result = sb.sequential_test({"x": [1] * 30, "t": [time] * 30}, mu=0.2, order="t")
+    assert result.stopped_at == pd.Timestamp(expected)
+
+
+def test_a_code_fence_is_named():
+    with pytest.raises(ValueError, match="code fence"):
+        sb.sequential_test({"```csv": ["y", "1"]}, "y", mu=0.5)
+
+
+@pytest.mark.parametrize("padding", ["\x00", "\u200b", "\ufeff"])
+def test_invisible_padding_makes_no_new_label(padding):
+    result = sb.sequential_test({"y": [0, 1, 1], "arm": ["a", "b", "b" + padding]}, "y ~ arm")
+    assert result.arms["n"].tolist() == [1, 2]

@@ -26,8 +26,8 @@ def seeds(quick, slow):
     return slow_but([range(quick), range(quick, slow)], range(quick))
 
 
-@pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.parametrize("batch", seeds(3, 40))
+@pytest.mark.parametrize("route", slow_but(ROUTES, "text", "csv", "duckdb"))
+@pytest.mark.parametrize("batch", seeds(2, 40))
 def test_a_growing_table_only_extends_the_path(route, batch):
     compared = 0
     for seed in batch:
@@ -41,7 +41,7 @@ def test_a_growing_table_only_extends_the_path(route, batch):
 
 
 @pytest.mark.parametrize("route", slow_but(ROUTES, "csv"))
-@pytest.mark.parametrize("batch", seeds(4, 20))
+@pytest.mark.parametrize("batch", seeds(2, 20))
 def test_a_growing_family_keeps_its_evidence(route, batch):
     compared = 0
     for seed in batch:
@@ -59,7 +59,7 @@ def test_a_growing_family_keeps_its_evidence(route, batch):
     assert compared >= 1.5 * len(batch)
 
 
-@pytest.mark.parametrize("batch", seeds(5, 60))
+@pytest.mark.parametrize("batch", seeds(2, 60))
 def test_cuts_change_nothing(batch, tmp_path):
     call = CALL | {"order": "at"}
     for seed in batch:
@@ -120,6 +120,43 @@ def test_a_late_word_among_numbers_is_missing_and_an_early_one_makes_a_category(
     assert says(adjusted(table, late).notes, "such as '3+' count as missing")
     assert_same(adjusted(table, early), adjusted(table, early.astype("category")))
     assert not adjusted(table, early).notes
+
+
+@pytest.mark.parametrize("spell", [pd.Timestamp, str])
+def test_a_word_that_makes_labels_of_dates_gets_a_note(spell):
+    table = rows()
+    days = pd.Series([spell(f"2027-01-0{1 + level}") for level in table["level"]], dtype=object)
+    assert not adjusted(table, days).notes
+    assert says(adjusted(table, days.mask(table.index == 399, "unknown")).notes, "hold times")
+
+
+def test_an_early_word_that_makes_labels_of_measurements_gets_a_note():
+    table = rows()
+    spend, zips = (pd.Series(np.arange(400) * step).astype(str) for step in (0.37, 37))
+    assert says(adjusted(table, spend.mask(table.index == 3, "about 1")).notes, "'about 1' makes")
+    assert not adjusted(table, zips.mask(table.index == 3, "SW1")).notes
+
+
+@pytest.mark.parametrize("runs", slow_but([20, 400], 20))
+def test_sound_tables_get_no_note_on_how_they_were_read(runs):
+    for seed in range(runs):
+        rng = np.random.default_rng(seed)
+        n = rng.integers(40, 600)
+        ids = rng.permutation(n) * 7919
+        spend = rng.lognormal(3, 1, n).round(2)
+        covariates = [
+            np.where(rng.random(n) < 0.1, "-", spend.astype(str)),
+            rng.choice(["0", "1", "2", "3+"], n),
+            rng.choice(["none", "basic", "gold"], n, p=[0.7, 0.2, 0.1]),
+            rng.choice(["F", "M"], n),
+            rng.choice(["2027-01-01", "2027-02-01"], n),
+        ]
+        spelt = [ids, [f"u{i}" for i in ids], [f"{i:08x}" for i in ids], ids + 2**60][seed % 4]
+        table = through_csv(rows(n, day=np.arange(n) // 50, id=spelt, c=covariates[seed % 5]))
+        notes = sb.sequential_test(table, "y ~ arm", order=["day", "id"], covariates="c").notes
+        assert not says(notes, "Column 'id'")
+        # A "3+" that is absent from the first 16 rows does count as missing.
+        assert not says(notes, "Covariate 'c'") or says(notes, "'3+' count as missing")
 
 
 def test_an_error_cell_in_the_first_row_makes_no_category():
