@@ -7,12 +7,13 @@ import contextlib
 import functools
 import gc
 import hashlib
-import threading
 from collections.abc import Callable, Iterator
 from types import FunctionType
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
+
+from seqbet import forks
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -20,7 +21,6 @@ R = TypeVar("R")
 # Python gets through this many rows of a simple loop in much less time than compiling it takes.
 ROWS_IN_PYTHON = 16_000
 
-_lock = threading.Lock()
 _formulas: set[Callable[..., Any]] = set()
 _registered: set[Callable[..., Any]] = set()
 
@@ -80,7 +80,7 @@ def _on_first_call(function: Callable[P, R], **options: object) -> Callable[P, R
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
         nonlocal compiled
         if compiled is None:
-            with _lock, _without_collection():
+            with forks.compiling, _without_collection():
                 compiled = compiled or _compile(function, options)
                 return compiled(*args, **kwargs)
         return compiled(*args, **kwargs)
