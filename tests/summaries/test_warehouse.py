@@ -44,6 +44,37 @@ def test_the_sql_agrees_with_per_unit():
         assert by_row.conf_low < result.estimate < by_row.conf_high
 
 
+@pytest.mark.parametrize(
+    ("zone", "change"),
+    [
+        ("America/New_York", "2027-03-14"),
+        ("America/New_York", "2027-11-07"),
+        ("Europe/Berlin", "2027-03-28"),
+        ("Europe/Berlin", "2027-10-31"),
+    ],
+)
+def test_the_sql_agrees_with_per_unit_each_morning_across_a_clock_change(zone, change):
+    shift = pd.Timestamp(change) - pd.Timestamp("2027-01-12")
+    both = [
+        log.assign(ts=(log["ts"] + shift).dt.tz_localize("UTC").dt.tz_convert(zone))
+        for log in logs(n=6000)
+    ]
+    options = {"unit": "user_id", "time": "ts", "window": "7D", "values": "amount"}
+    users = sb.per_unit(*both, **options)
+    users["day"] = users["ts"].dt.tz_localize(None).dt.floor("D")
+    expected = users.groupby(["day", "arm"], as_index=False).agg(
+        users=("user_id", "size"), buyers=("converted", "sum"), revenue=("amount", "sum")
+    )
+    day_ends = (expected["day"] + pd.Timedelta("1D")).dt.tz_localize(zone)
+    with connect(*both) as connection:
+        connection.execute(f"SET TimeZone = '{zone}'")
+        for today in pd.date_range(change, periods=10):
+            daily = connection.sql(QUERY, params={"today": str(today.date())}).df()
+            closed = expected[day_ends + pd.Timedelta("7D") <= today.tz_localize(zone)]
+            daily = daily.sort_values(["day", "arm"], ignore_index=True)[expected.columns]
+            pd.testing.assert_frame_equal(daily, closed, check_dtype=False, rtol=1e-9)
+
+
 def test_each_mornings_table_begins_with_the_last():
     earlier, later = queried_on("2027-01-12"), queried_on("2027-01-22")
     for call in CALLS:
