@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Unpack
 
 from seqbet.analysis import compare_whole, read_whole
+from seqbet.checks import Flag, Names, Number
 from seqbet.methods import Method
 from seqbet.monitoring.partitions import compare_partitions, is_dask
 from seqbet.results.result import SequentialResult
@@ -30,20 +31,20 @@ def sequential_test(
     group: Name | None = None,
     control: Hashable | None = None,
     treatment: Hashable | None = None,
-    allocation: float | str | None = None,
-    covariates: Name | Sequence[Name] | None = None,
-    mu: float | None = None,
+    allocation: Number | str | None = None,
+    covariates: Names | None = None,
+    mu: Number | None = None,
     alternative: AlternativeName = "two-sided",
     bounds: Bounds = (0, 1),
-    relative: bool = False,
-    clip: bool = False,
+    relative: Flag = False,
+    clip: Flag = False,
     method: Method = "mixture",
-    alpha: float = 0.05,
-    order: Name | Sequence[Name] | None = None,
+    alpha: Number = 0.05,
+    order: Names | None = None,
     unit: Name | None = None,
     count: Name | None = None,
     variance: Name | None = None,
-    cumulative: bool = False,
+    cumulative: Flag = False,
     nan_policy: NanPolicy = "omit",
     horizon: Horizon | None = None,
     rng: Seed = None,
@@ -139,9 +140,9 @@ def equivalence_test(
     x: Name | None = None,
     y: Name | None = None,
     *,
-    margin: float,
+    margin: Number,
     method: Method = "mixture",
-    alpha: float = 0.05,
+    alpha: Number = 0.05,
     rng: Seed = None,
     **options: Unpack[DesignOptions],
 ) -> SequentialResult:

@@ -4,12 +4,21 @@ import contextlib
 import datetime
 import difflib
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from decimal import Decimal
+from fractions import Fraction
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+
+# What the checks below let through, for public signatures.
+Whole: TypeAlias = int | np.integer[Any]
+Number: TypeAlias = float | Whole | np.floating[Any] | Decimal | Fraction
+Flag: TypeAlias = bool | np.bool_
+Range: TypeAlias = Sequence[Number] | np.ndarray[Any, Any]
+Names: TypeAlias = Hashable | Iterable[Hashable]
+"""One column's name, or several in a list, an array or an Index."""
 
 
 def finite_number(name: str, value: object) -> float:

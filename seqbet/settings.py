@@ -10,19 +10,29 @@ import attrs
 import numpy as np
 
 from seqbet import checks
+from seqbet.checks import Flag, Names, Number, Range, Whole
 from seqbet.designs.rows import DesignName
 from seqbet.game import Alternative, Game
 from seqbet.methods import Method, MethodRecord, Mixture, as_record
 
-Name: TypeAlias = str | int
+Name: TypeAlias = Hashable
 """A column's name."""
 AlternativeName: TypeAlias = Literal["two-sided", "two.sided", "greater", "less"]
 NanPolicy: TypeAlias = Literal["omit", "raise"]
-Horizon: TypeAlias = float | np.integer[Any] | str | datetime.date | np.datetime64
+Horizon: TypeAlias = Number | str | datetime.date | np.datetime64
 """A number of rows, or a date or time."""
-Bounds: TypeAlias = tuple[float, float] | None
+Bounds: TypeAlias = Range | None
 Guarantee: TypeAlias = Literal["exact", "exact if nothing changes", "large sample"]
-Seed: TypeAlias = int | np.integer[Any] | np.random.SeedSequence | np.random.Generator | None
+Seed: TypeAlias = (
+    Whole
+    | Sequence[Whole]
+    | np.ndarray[Any, Any]
+    | np.random.SeedSequence
+    | np.random.BitGenerator
+    | np.random.Generator
+    | np.random.RandomState
+    | None
+)
 
 MOST_ORDER_COLUMNS = 16
 
@@ -31,13 +41,13 @@ class TableOptions(TypedDict, total=False):
     """The arguments of `sequential_test` that say how to read a table."""
 
     control: Hashable | None
-    covariates: Name | Sequence[Name] | None
-    clip: bool
-    order: Name | Sequence[Name] | None
+    covariates: Names | None
+    clip: Flag
+    order: Names | None
     unit: Name | None
     count: Name | None
     nan_policy: NanPolicy
-    cumulative: bool
+    cumulative: Flag
     horizon: Horizon | None
 
 
@@ -46,10 +56,10 @@ class DesignOptions(TableOptions, total=False):
 
     group: Name | None
     treatment: Hashable | None
-    allocation: float | str | None
-    mu: float | None
+    allocation: Number | str | None
+    mu: Number | None
     bounds: Bounds
-    relative: bool
+    relative: Flag
     variance: Name | None
 
 
@@ -58,7 +68,7 @@ class Options(DesignOptions, total=False):
 
     alternative: AlternativeName
     method: Method
-    alpha: float
+    alpha: Number
 
 
 def _covariates(value: Any) -> tuple[Hashable, ...]:

@@ -4,6 +4,7 @@ import ast
 import inspect
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -100,6 +101,10 @@ sb.simulate(lambda rng, n: rng.random(n), n=5, methods=["ftrl", sb.Mixture(0.1)]
 sb.sequential_test([0.1], method="ftlr")  # arg-type
 sb.sequential_test([0.1], method=sb.FTRLState())  # arg-type
 sb.monitor(method="ftlr")  # arg-type
+sb.sequential_test([0.1], mu="0.5")  # arg-type
+sb.sequential_test([0.1], bounds=1)  # arg-type
+sb.sequential_test({}, ["a", "b"])  # arg-type
+sb.simulate(lambda rng, n: [], n=2.5)  # arg-type
 sb.plan(baseline=0.3, effect=0.1, design="pairs")  # arg-type
 sb.equivalence_test([0.1], margin=0.1, bound=(0, 1))  # call-arg
 sb.ftrl_barrier_step(sb.OFTRLState(), 0.1)  # arg-type
@@ -110,11 +115,16 @@ sb.sequential_tests  # attr-defined
 """
 
 
+def test_the_calls_that_are_type_checked_also_run():
+    runpy.run_path(str(ROOT / "tests" / "typed_calls.py"))
+
+
 def test_downstream_code_sees_real_types(tmp_path):
     (tmp_path / "downstream.py").write_text(DOWNSTREAM)
     shutil.copy(ROOT / "vignettes" / "the_steps.py", tmp_path)
+    shutil.copy(ROOT / "tests" / "typed_calls.py", tmp_path)
     options = "--strict", "--follow-imports=silent", f"--cache-dir={os.devnull}"
-    command = "-m", "mypy", *options, "downstream.py", "the_steps.py"
+    command = "-m", "mypy", *options, "downstream.py", "the_steps.py", "typed_calls.py"
     environment = {**os.environ, "MYPYPATH": str(ROOT)}
     output = subprocess.run(
         [sys.executable, *command], cwd=tmp_path, env=environment, capture_output=True, text=True
@@ -131,7 +141,7 @@ def test_downstream_code_sees_real_types(tmp_path):
 
 
 LAYERS = (
-    "checks jit_cache jit game designs methods engine settings combinations threads reading "
+    "checks forks jit_cache jit game designs methods engine settings combinations threads reading "
     "diagnostics logs history comparison results analysis monitoring families simulation api"
 )
 

@@ -6,7 +6,7 @@ import functools
 import json
 import math
 import warnings
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from typing import Any, Literal, TypeAlias, TypeVar, Unpack, get_args
 
 import attrs
@@ -15,6 +15,7 @@ import pandas as pd
 
 from seqbet import checks
 from seqbet.analysis import compare_whole
+from seqbet.checks import Flag, Names, Number
 from seqbet.combinations import check_together
 from seqbet.comparison import Comparison
 from seqbet.diagnostics.check import GuaranteeWarning
@@ -63,21 +64,21 @@ Record: TypeAlias = dict[str, Any]
 
 def sequential_family(
     data: object,
-    metrics: Name | Iterable[Name],
+    metrics: Names,
     *,
     group: Name | None = None,
     y: Name | None = None,
-    by: Name | Sequence[Name] | None = None,
+    by: Names | None = None,
     correction: Correction = "holm",
-    treatment: Hashable | Sequence[Hashable] | None = None,
-    allocation: ByName[float] | str | None = None,
-    mu: ByName[float] | None = None,
+    treatment: Names | None = None,
+    allocation: ByName[Number] | str | None = None,
+    mu: ByName[Number] | None = None,
     alternative: ByName[AlternativeName] = "two-sided",
     bounds: ByName[Bounds] = (0, 1),
-    relative: ByName[bool] = False,
+    relative: ByName[Flag] = False,
     variance: ByName[Name] | None = None,
     method: ByName[Method] = "mixture",
-    alpha: float = 0.05,
+    alpha: Number = 0.05,
     rng: Seed = None,
     **options: Unpack[TableOptions],
 ) -> pd.DataFrame:

@@ -32,5 +32,5 @@ def barrier_minimiser(a: float, one_sided: bool) -> float:
     return distance_to_edge if a >= 0.0 else 1.0 - distance_to_edge
 
 
-def learning_rate(eta: float) -> float:
+def learning_rate(eta: checks.Number) -> float:
     return checks.positive_number("eta", eta)

@@ -7,6 +7,7 @@ import math
 import attrs
 import numpy as np
 
+from seqbet.checks import Number
 from seqbet.game import Floats, Game, Rounds
 from seqbet.jit import formula, kernel
 from seqbet.methods.barrier import barrier_minimiser, learning_rate, loss_gradient
@@ -41,7 +42,7 @@ def _update(
     return barrier_minimiser(eta * gradient_sum, one_sided), gradient_sum
 
 
-def ftrl_barrier_step(state: FTRLState, g: float) -> FTRLState:
+def ftrl_barrier_step(state: FTRLState, g: Number) -> FTRLState:
     """Settle the bet on `g`, and choose the next one.
 
         wealth <- wealth * (1 - theta * g)

@@ -10,6 +10,7 @@ import math
 import attrs
 import numpy as np
 
+from seqbet.checks import Number
 from seqbet.game import Floats, Game, Rounds
 from seqbet.jit import formula, kernel
 from seqbet.methods.barrier import STEEPEST, learning_rate, loss_gradient
@@ -73,7 +74,7 @@ def _update(
     return (1.0 + u) / 2.0, slope, curvature
 
 
-def newton_barrier_step(state: NewtonBarrierState, g: float) -> NewtonBarrierState:
+def newton_barrier_step(state: NewtonBarrierState, g: Number) -> NewtonBarrierState:
     """Settle the bet on `g`, and choose the next from every past loss's quadratic approximation.
 
         d     =  g / (1 - theta * g)

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from seqbet import checks
+from seqbet.checks import Number
 from seqbet.game import Floats, Game, Rounds
 from seqbet.jit import kernel
 from seqbet.methods.barrier import barrier_minimiser, learning_rate, loss_gradient
@@ -45,7 +46,7 @@ class OFTRLState(BetState):
     last_gradient: float = 0.0
 
 
-def oftrl_step(state: OFTRLState, g: float, hint: float | None = None) -> OFTRLState:
+def oftrl_step(state: OFTRLState, g: Number, hint: Number | None = None) -> OFTRLState:
     """Settle the bet on `g`, and choose the next one with a guess of the next gradient.
 
         wealth <- wealth * (1 - theta * g)

@@ -7,6 +7,7 @@ import math
 import attrs
 import numpy as np
 
+from seqbet.checks import Number
 from seqbet.game import Floats, Game, Rounds
 from seqbet.jit import formula, kernel
 from seqbet.methods.barrier import loss_gradient
@@ -35,7 +36,7 @@ def _update(theta: float, curvature: float, g: float, one_sided: bool) -> tuple[
     return min(max(theta, 0.0 if one_sided else -0.5), 0.5), curvature
 
 
-def ons_step(state: ONSState, g: float) -> ONSState:
+def ons_step(state: ONSState, g: Number) -> ONSState:
     """Settle the bet on `g`, and take a Newton step to the next one.
 
         b     =  g / (1 - theta * g)

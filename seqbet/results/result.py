@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from seqbet import checks
+from seqbet.checks import Number, Whole
 from seqbet.comparison import Comparison
 from seqbet.diagnostics.check import GuaranteeWarning
 from seqbet.game import Direction
@@ -166,7 +167,7 @@ class SequentialResult:
         }
         return pd.DataFrame(columns, copy=False)
 
-    def intervals(self, points: int = 100) -> pd.DataFrame:
+    def intervals(self, points: Whole = 100) -> pd.DataFrame:
         """`n`, `at`, `estimate`, `conf_low` and `conf_high` at up to `points` times.
 
         With chance 1 - alpha, all of them hold the true effect at once.
@@ -184,7 +185,7 @@ class SequentialResult:
         return pd.DataFrame({"n": n, "at": _as_column(at), **columns})
 
     def outlook(
-        self, effect: float | Iterable[float] | None = None, *, rng: Seed = None
+        self, effect: Number | Iterable[Number] | None = None, *, rng: Seed = None
     ) -> pd.DataFrame:
         """How much longer? Simulates the test onward, with rows like those so far.
 

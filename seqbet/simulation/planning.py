@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from seqbet import checks
+from seqbet.checks import Flag, Number, Range, Whole
 from seqbet.combinations import check_together
 from seqbet.designs.rows import DesignName
 from seqbet.methods import Method, Mixture
@@ -26,22 +27,22 @@ COLUMNS = ["effect", "n_median", "n_mean", "n_power", "n_fixed", "design", "n_ho
 
 def plan(
     *,
-    baseline: float,
-    effect: float | Iterable[float],
-    sd: float | None = None,
-    power: float = 0.8,
+    baseline: Number,
+    effect: Number | Iterable[Number],
+    sd: Number | None = None,
+    power: Number = 0.8,
     design: DesignName | None = None,
-    mu: float | None = None,
-    allocation: float | None = None,
+    mu: Number | None = None,
+    allocation: Number | None = None,
     alternative: AlternativeName = "two-sided",
-    bounds: tuple[float, float] = (0, 1),
+    bounds: Range = (0, 1),
     method: Method = "mixture",
-    alpha: float = 0.05,
-    runs: int = 3000,
-    max_rows: int = 10_000_000,
+    alpha: Number = 0.05,
+    runs: Whole = 3000,
+    max_rows: Whole = 10_000_000,
     rng: Seed = None,
-    threads: int | None = None,
-    progress: bool = True,
+    threads: Whole | None = None,
+    progress: Flag = True,
 ) -> pd.DataFrame:
     """How many rows a test will need, found by simulating it.
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from seqbet import checks
 from seqbet.analysis import arrange, begin, design_for, read_whole
+from seqbet.checks import Flag, Number, Whole
 from seqbet.combinations import check_together
 from seqbet.comparison import is_listed
 from seqbet.designs.rows import Rows
@@ -47,16 +48,16 @@ def checked_runs(runs: object, *, least: int = 1) -> int:
 def simulate(
     sample: Sampler,
     *,
-    n: int,
-    runs: int = 1000,
+    n: Whole,
+    runs: Whole = 1000,
     methods: Methods = ("mixture",),
-    alpha: float | Iterable[float] = 0.05,
+    alpha: Number | Iterable[Number] = 0.05,
     rng: Seed = None,
     x: Name | None = None,
     y: Name | None = None,
     alternative: AlternativeName = "two-sided",
-    threads: int | None = None,
-    progress: bool = True,
+    threads: Whole | None = None,
+    progress: Flag = True,
     **options: Unpack[DesignOptions],
 ) -> pd.DataFrame:
     """Test many simulated tables, to measure power, false positives and stopping times.

@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from seqbet import checks
+from seqbet.checks import Number, Range
 from seqbet.game import DOWN, LEAST_LOSS, UP, Floats, Game, Periods, Rounds, Stakes
 from seqbet.jit import kernel
 from seqbet.methods.contract import Logs, StepState, Trace, check_step, play, start
@@ -28,7 +29,7 @@ from seqbet.methods.mixture.lanes import (
 UNUSED_EXPONENT = -(2**50)
 
 
-def _expected_effect(effect: float | None) -> float | None:
+def _expected_effect(effect: Number | None) -> float | None:
     if effect is not None and checks.finite_number("effect", effect) == 0:
         raise ValueError("effect must not be 0: it is how far from mu you expect the truth to be.")
     return None if effect is None else float(effect)
@@ -125,7 +126,7 @@ def _fill_net_bets(
         up, down = (both[i] + net[i]) * half, (both[i] - net[i]) * half
 
 
-def _g_bounds(bounds: tuple[float, float]) -> tuple[float, float]:
+def _g_bounds(bounds: Range) -> tuple[float, float]:
     low, high = checks.number_range("g_bounds", bounds)
     if not -1 <= low <= 0 <= high <= 1:
         raise ValueError(f"g_bounds must hold 0 and lie within [-1, 1], not {bounds!r}.")
@@ -156,7 +157,7 @@ class MixtureState(StepState):
         return float(up - down)
 
 
-def mixture_step(state: MixtureState, g: float) -> MixtureState:
+def mixture_step(state: MixtureState, g: Number) -> MixtureState:
     """Settle every bet of the grid on `g`.
 
         wealth = sum over k of  weight_k * product over rounds of (1 - theta_k * g)
