@@ -95,10 +95,14 @@ def in_arrival_order(rows: Ints, units: Units, times: Times) -> Ints:
 
 
 def rows_as_frame(log: Log, rows: Ints) -> pd.DataFrame:
-    """Every column, with the type it came with."""
+    """Every column, with the type it came with where that can be had."""
     table, rows = log.table, rows if log.rows is None else log.rows[rows]
     columns = {}
     for name in columns_of(log):
         values = table.fetch(name) if name in table.names else table.column(name).values
-        columns[name] = values.iloc[rows].reset_index(drop=True)
+        try:
+            taken = values.iloc[rows]
+        except NotImplementedError:  # Arrow cannot pick rows from views or runs
+            taken = table.column(name, rows).values
+        columns[name] = taken.reset_index(drop=True)
     return pd.DataFrame(columns, copy=False)

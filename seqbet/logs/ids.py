@@ -61,7 +61,11 @@ def match_units(exposures: Column, events: Column) -> Units:
 
 
 def _example(ids: _Ids) -> object:
-    return ids.values.iloc[:1].tolist()[0]
+    """One bad cell makes text of a column of numbers, so a cell that is no number comes first."""
+    values = ids.values
+    if ids.kind == "text" and not (numeric := values.astype(str).str.isdecimal()).all():
+        values = values[~numeric]
+    return values.iloc[:1].tolist()[0]
 
 
 def _stacked(first: Series, second: Series) -> Series:
@@ -82,6 +86,8 @@ def _read_ids(column: Column) -> _Ids:
     if not len(values):
         return _Ids(values, None, picks)
     kind = _kind(values, column)
+    if kind == "bytes":  # DuckDB's are bytearrays, which cannot be hashed
+        values = pd.Series([bytes(each) for each in values], dtype=object)
     return _Ids(_exact(values, column) if kind == "numbers" else values, kind, picks)
 
 
@@ -91,7 +97,8 @@ def _kind(values: Series, column: Column) -> str:
     if pd.api.types.infer_dtype(values) == "string":
         return "text"
     types = set(map(type, values)) if values.dtype == object else {type(values.iloc[0])}
-    if any(issubclass(each, list | dict | set | np.ndarray) for each in types):
+    nested = any(issubclass(each, list | dict | set | np.ndarray) for each in types)
+    if nested or (tuple in types and not pd.api.types.is_hashable(tuple(values))):
         raise ValueError(f"Column {column.name!r} holds nested values. Give one id a row.")
     kinds = sorted({_kind_of(each) for each in types})
     if len(kinds) > 1:
@@ -107,6 +114,8 @@ def _kind_of(cls: type) -> str:
         return "true/false"
     if issubclass(cls, Real | Decimal):
         return "numbers"
+    if issubclass(cls, bytes | bytearray | memoryview):
+        return "bytes"
     return "text" if issubclass(cls, str) else cls.__name__
 
 

@@ -1,5 +1,6 @@
 """One log: its table, and the times of its rows."""
 
+import functools
 from collections.abc import Hashable, Sequence
 
 import attrs
@@ -9,7 +10,7 @@ import pandas as pd
 from seqbet import checks
 from seqbet.game import Bools, Ints
 from seqbet.reading.order import Order, read_order
-from seqbet.reading.table import Column, Table, as_table
+from seqbet.reading.table import Column, Series, Table, as_table
 
 ISO_TIME = r"[0-9]{4}-[0-9]{2}-[0-9]{2}[ T][0-9]{2}:[0-9]{2}:[0-9]{2}(?:\.[0-9]{1,9})?"
 ISO_ZONE = r"(?:Z|[+-][0-9]{2}(?::?[0-9]{2})?)"
@@ -36,11 +37,15 @@ class Log:
         except TypeError as error:
             raise TypeError(f"In {name}: {error}") from None
         with checks.within(name):
-            return cls(name, table.narrowed(columns or table.names, ordered=True))
+            table = table.narrowed(columns or table.names, ordered=True)
+        return cls(name, attrs.evolve(table, fetch=functools.partial(_fetch, name, table)))
 
     def column(self, name: Hashable) -> Column:
         with checks.within(self.name):
-            return self.table.column(name, self.rows)
+            column = self.table.column(name, self.rows)
+        if column.values.dtype.kind == "S":  # pandas cannot sort numpy's own bytes
+            return attrs.evolve(column, values=column.values.astype(object))
+        return column
 
     def times(self, name: Hashable) -> Order:
         column = self.column(name)
@@ -59,6 +64,18 @@ class Log:
     def only(self, kept: Bools) -> "Log":
         """`kept` has an entry for each of the table's rows."""
         return attrs.evolve(self, rows=None if kept.all() else np.flatnonzero(kept))
+
+
+def _fetch(log: str, table: Table, name: Hashable) -> Series:
+    try:
+        return table.fetch(name)
+    except MemoryError:
+        raise
+    except Exception as error:  # each library has its own, and none names the column
+        raise TypeError(
+            f"In {log}: Column {name!r} has a type that pandas cannot hold ({error}). Cast it to "
+            "text or numbers, or drop it."
+        ) from error
 
 
 def _with_iso_times(column: Column) -> Column:

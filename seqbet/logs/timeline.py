@@ -3,8 +3,6 @@
 import contextlib
 import datetime
 import math
-import re
-import warnings
 from collections.abc import Hashable
 from decimal import Decimal
 from fractions import Fraction
@@ -18,16 +16,16 @@ from numpy.typing import NDArray
 
 from seqbet import checks
 from seqbet.game import Bools
+from seqbet.logs.lengths import DAY, nanoseconds
+from seqbet.logs.numeric_times import BY_DAY, as_dates, check_one_unit, layout_of
 from seqbet.reading.order import Order, read_order
 from seqbet.reading.table import as_table
 
-Duration: TypeAlias = str | datetime.timedelta | np.timedelta64 | float
-Moment: TypeAlias = str | datetime.date | datetime.timedelta | np.datetime64 | float
+Duration: TypeAlias = str | datetime.timedelta | np.timedelta64 | checks.Number
+Moment: TypeAlias = Duration | datetime.date | np.datetime64 | pd.Period
 Times: TypeAlias = NDArray[Any]
 
 LIMITS = np.iinfo(np.int64)
-# pandas would read "7" as nanoseconds, and "1,5D" as 15 days.
-MISREAD = re.compile(r"^[^A-Za-z:]*$|\d,\d")
 
 
 @attrs.frozen(eq=False)
@@ -42,7 +40,14 @@ class Timeline:
     now: float
     window: float
     before: float | None
-    dated: bool
+    kind: str | None
+
+    def show(self, time: float) -> str:
+        if self.kind == "numbers":
+            return str(time)
+        if self.kind == "durations":
+            return str(pd.Timedelta(time))
+        return str(pd.Timestamp(time, tz=None if self.kind == "dates" else "UTC").floor("s"))
 
     @property
     def _whole(self) -> bool:
@@ -71,11 +76,22 @@ class Timeline:
 def read_timeline(
     name: Hashable, exposures: Order, events: Order, now: object, window: object, before: object
 ) -> Timeline:
-    sources = {f"column {name!r} of exposures": exposures, f"column {name!r} of events": events}
+    logs = [f"column {name!r} of {log}" for log in ("exposures", "events")]
+    sources = dict(zip(logs, (exposures, events), strict=True))
+    moment = None if now is None else f"now={now!r}"
+    sources |= {moment: _read_now(now)} if moment else {}
     # An empty column's type is an accident of how it was made.
-    present = {source: times for source, times in sources.items() if len(times.keys)}
-    moment = None if now is None else _read_now(now)
-    kind = _shared_kind(present | ({} if moment is None else {f"now={now!r}": moment}))
+    filled = [log for log in logs if len(sources[log].keys)]
+    numeric = {
+        at: each for at, each in sources.items() if each.kind == "numbers" and each.keys.size
+    }
+    if layout := layout_of([numeric[log] for log in filled if log in numeric]):
+        sources |= {source: as_dates(source, times, layout) for source, times in numeric.items()}
+    else:
+        check_one_unit(numeric)
+    kind = _shared_kind({source: times for source, times in sources.items() if len(times.keys)})
+    in_days = layout == BY_DAY and all(log in numeric for log in filled)
+    present = {log: sources[log] for log in filled}
     scale = np.result_type(np.int64, *(times.keys for times in present.values()))
     for source, times in present.items():
         if times.keys.dtype != scale and np.abs(times.keys).max() > 2**53:
@@ -83,14 +99,14 @@ def read_timeline(
                 f"The times in {source} are integers too long for a float, and the other log's "
                 "are floats. Convert both to integers, or to dates."
             )
-    latest = [times.keys.max().item() for times in ([moment] if moment else present.values())]
+    latest = [sources[source].keys.max().item() for source in ([moment] if moment else filled)]
     return Timeline(
-        exposures.keys.astype(scale, copy=False),
-        events.keys.astype(scale, copy=False),
+        sources[logs[0]].keys.astype(scale, copy=False),
+        sources[logs[1]].keys.astype(scale, copy=False),
         max(latest, default=0),
-        _read_length("window", window, kind, name),
-        None if before is None else _read_length("before", before, kind, name),
-        dated=kind == "dates",
+        _read_length("window", window, kind, name, in_days),
+        None if before is None else _read_length("before", before, kind, name, in_days),
+        kind,
     )
 
 
@@ -119,10 +135,13 @@ def _shared_kind(sources: dict[str, Order]) -> str | None:
     raise ValueError(f"The times cannot be compared: {found}. Convert them to one kind.")
 
 
-def _read_length(argument: str, value: object, kind: str | None, column: Hashable) -> float:
+def _read_length(
+    argument: str, value: object, kind: str | None, column: Hashable, in_days: bool
+) -> float:
+    """`in_days` says that the times were numbers that count days, as a number then does too."""
     length: float
     if isinstance(value, str | datetime.timedelta | np.timedelta64):
-        length = _nanoseconds(argument, value)
+        length = nanoseconds(argument, value)
         if kind == "numbers":
             raise ValueError(
                 f"{argument}={value!r} is a duration, but column {column!r} holds numbers. Give "
@@ -131,7 +150,9 @@ def _read_length(argument: str, value: object, kind: str | None, column: Hashabl
     elif isinstance(value, Real | Decimal):
         length = checks.finite_number(argument, value)
         length = int(value) if isinstance(value, Integral) else length
-        if kind not in (None, "numbers"):
+        if in_days:
+            length = round(Fraction(length) * DAY)
+        elif kind not in (None, "numbers"):
             raise ValueError(
                 f"{argument}={value} has no unit, and column {column!r} holds {kind}. Give a "
                 "duration, such as '7D' or '12h'."
@@ -143,17 +164,3 @@ def _read_length(argument: str, value: object, kind: str | None, column: Hashabl
     if length > LIMITS.max:
         raise ValueError(f"{argument}={value!r} is too long. Give a shorter one.")
     return length
-
-
-def _nanoseconds(argument: str, value: str | datetime.timedelta | np.timedelta64) -> int:
-    unclear = (isinstance(value, str) and MISREAD.search(value)) or (
-        isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] == "generic"
-    )
-    with contextlib.suppress(ValueError, OverflowError), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # versions of pandas differ on "7d" and "12H"
-        if not unclear and not pd.isna(length := pd.Timedelta(value)):
-            return length.as_unit("ns").value
-    raise ValueError(
-        f"{argument} must be a fixed length with a unit, such as '7D', '12h' or '30min', and "
-        f"under 292 years, not {value!r}."
-    )

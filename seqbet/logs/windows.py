@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import warnings
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable
 
+import attrs
 import pandas as pd
 
+from seqbet.checks import Names
+from seqbet.logs.coverage import Coverage, missing_stretches, stopped_early
 from seqbet.logs.events import Events, total_names
 from seqbet.logs.exposures import (
     check_one_arm,
@@ -18,7 +21,7 @@ from seqbet.logs.exposures import (
 )
 from seqbet.logs.ids import match_units
 from seqbet.logs.log import Log
-from seqbet.logs.sanity import lost_events, stray_times
+from seqbet.logs.sanity import calendar_codes, logs_apart, lost_events, short_window, stray_times
 from seqbet.logs.timeline import Duration, Moment, read_timeline
 from seqbet.settings import Name
 
@@ -30,7 +33,7 @@ def per_unit(
     unit: Name,
     time: Name,
     window: Duration,
-    values: Name | Sequence[Name] = (),
+    values: Names = (),
     group: Name | None = None,
     before: Duration | None = None,
     now: Moment | None = None,
@@ -49,6 +52,7 @@ def per_unit(
             no id, count for no one.
         unit: The column of ids, in both logs.
         time: The column of times, in both logs: dates, text as `order` reads it, or numbers.
+            Numbers such as 20270331 are read as dates.
         window: How long a unit is watched: text such as "7D", a timedelta, or a number if the
             times are numbers. A day is 24 hours.
         values: One or more columns of `events` to sum. Each event that counts needs a finite
@@ -56,7 +60,8 @@ def per_unit(
         group: The column of arms in `exposures`. If given, a unit seen in two arms raises.
         before: The length of a second window, [exposure - before, exposure), for covariates.
         now: The time up to which both logs are complete; later rows are ignored. By default the
-            latest time in either log. A bare date is the start of that day.
+            latest time in either log, or the end of `events` if that log plainly lags. A bare date
+            is the start of that day.
 
     Returns:
         A row for each unit with exposure + window <= now, ordered by first exposure and then id.
@@ -66,8 +71,10 @@ def per_unit(
         exposures at the same time, the first is the one that sorts first, column by column.
 
     Warns:
-        GuaranteeWarning: If `now` is left out, and a few stray times far ahead close windows.
-        UserWarning: If no event has an exposed unit's id, or bare dates put events before exposure.
+        GuaranteeWarning: If `now` is left out, and a few stray times far ahead close windows; or
+            if `events` seems to begin late, to have a hole, or to stop before a given `now`.
+        UserWarning: If units are left out because `events` lags, or if events are lost because
+            the logs' ids, times or units do not match.
 
     Example:
         >>> import seqbet as sb
@@ -93,13 +100,28 @@ def per_unit(
     units = match_units(seen.column(unit), done.column(unit))
     if group is not None:
         check_one_arm(seen.column(group), seen.column(unit), units)
-    rows = first_exposures(seen, units, seen_at)
-    rows = in_arrival_order(rows[timeline.has_closed(seen_at[rows])], units, seen_at)
+    first = first_exposures(seen, units, seen_at)
+    rows = in_arrival_order(first[timeline.has_closed(seen_at[first])], units, seen_at)
 
     activity = Events(units, done_at, [done.column(name) for name in summed])
     closed, exposed = units.exposures[rows], seen_at[rows]
-    strays = stray_times(timeline, exposed) if now is None else ()
-    for warning in (*strays, *lost_events(timeline, units, done_at, closed, exposed)):
+    strays = [*stray_times(timeline, exposed)] if now is None else []
+    found = [
+        *strays,
+        *logs_apart(timeline, activity, closed, exposed),
+        *calendar_codes(timeline),
+        *lost_events(timeline, units, done_at, closed, exposed),
+        *short_window(timeline, units, done_at, closed, exposed),
+    ]
+    if len(closed) and len(done_at) and not strays:
+        coverage = Coverage(timeline, activity, units.exposures[first], seen_at[first])
+        found += missing_stretches(coverage)
+        if (end := coverage.early_end()) is not None:
+            covered = attrs.evolve(timeline, now=end).has_closed(exposed)
+            found.append(stopped_early(timeline, end, int((~covered).sum()), left_out=now is None))
+            if now is None:
+                rows, closed, exposed = rows[covered], closed[covered], exposed[covered]
+    for warning in found:
         warnings.warn(warning, stacklevel=2)
     totals = activity.totals(closed, exposed, timeline.window_end(exposed))
     if before is not None:

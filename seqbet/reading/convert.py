@@ -92,6 +92,8 @@ def from_polars(values: Any) -> "pd.Series[Any]":
         return pd.Series(pd.Categorical.from_codes(codes, categories, ordered=True))
     if values.dtype == polars.Categorical:
         values = values.cast(polars.String)  # unlike an Enum's, their order means nothing
+    if str(values.dtype) in ("Int128", "UInt128"):  # neither numpy nor Arrow has them
+        return pd.Series(values.to_list(), dtype=object)
     if values.dtype.is_integer() and values.null_count():
         return _nullable(values.fill_null(0).to_numpy(), values.is_null().to_numpy())
     has_arrow = importlib.util.find_spec("pyarrow") is not None

@@ -10,7 +10,7 @@ import attrs
 import pandas as pd
 
 # DuckDB hands these to pandas as floats, which would round long ids.
-WIDE_INTEGER = re.compile(r"U?HUGEINT|DECIMAL\((1[6-9]|[23]\d),0\)")
+WIDE_INTEGER = re.compile(r"U?HUGEINT|VARINT|BIGNUM|DECIMAL\((1[6-9]|[23]\d),0\)")
 
 
 @attrs.frozen

@@ -135,6 +135,56 @@ def test_other_ids(make):
     assert_usual(run(*(log.assign(user=log["user"].map(make)) for log in (SEEN, DONE))))
 
 
+def arrow_backed(values):
+    return lambda log: log.assign(user=pd.arrays.ArrowExtensionArray(values(log["user"])))
+
+
+def cast_in_duckdb(to):
+    return lambda log: duckdb.from_df(log).project(f"* REPLACE (user::VARCHAR::{to} AS user)")
+
+
+ID_TYPES = {
+    "BLOB": cast_in_duckdb("BLOB"),
+    "VARINT": cast_in_duckdb("VARINT"),
+    "string_view": arrow_backed(lambda ids: pa.array([*map(str, ids)], pa.string_view())),
+    "binary_view": arrow_backed(lambda ids: pa.array([*map(bytes, ids)], pa.binary_view())),
+    "numpy bytes": lambda log: {**log, "user": log["user"].to_numpy().astype("S")},
+}
+if hasattr(pl, "Int128"):
+    ID_TYPES["Int128"] = lambda log: pl.from_pandas(log).cast({"user": pl.Int128})
+
+
+@pytest.mark.parametrize("name", ID_TYPES)
+def test_unusual_id_types(name):
+    assert_usual(run(*map(ID_TYPES[name], (pd.concat([SEEN, SEEN]), DONE))))
+
+
+def test_blobs_match_bytes():
+    done = DONE.assign(user=[str(user).encode() for user in DONE["user"]])
+    assert_usual(run(ID_TYPES["BLOB"](SEEN), done))
+
+
+@pytest.mark.skipif(not hasattr(pl, "Int128"), reason="needs a later Polars")
+def test_a_column_that_pandas_cannot_hold_is_named():
+    seen = pl.from_pandas(SEEN).with_columns(tags=pl.Series([[1]] * 4, dtype=pl.List(pl.Int128)))
+    with pytest.raises(TypeError, match="In exposures: Column 'tags' has a type"):
+        run(seen)
+
+
+@pytest.mark.parametrize(
+    ("spend", "message"),
+    [
+        (["1", "2.5", "#DIV/0!", "8", "9"], "'#DIV/0!' in row 2, which is not a number"),
+        (["1", "$2.50", "4", "#REF!", "9"], "'#REF!' in row 3, which is not a number"),
+        (["1", "2.5", "1,200", "8", "9"], "'1,200' in row 2, which is text"),
+        (["1", "2.5", "4", "8", "9"], "'2.5' in row 1, which is text"),
+    ],
+)
+def test_the_cell_that_made_text_of_a_column_is_blamed(spend, message):
+    with pytest.raises(ValueError, match=message):
+        run(done=DONE.assign(spend=spend))
+
+
 def test_decimal_values():
     assert_usual(run(done=DONE.assign(spend=[1, Decimal("2.5"), 3.5, 8, 16])))
 
@@ -189,6 +239,8 @@ def spoilt(log, name, value):
         ({"done": DONE.astype({"user": str})}, "numbers in exposures, such as 2, and text"),
         ({"done": DONE.astype({"user": str}).astype("category")}, "different types"),
         ({"done": spoilt(DONE, "user", "2")}, "In events: .*different types: numbers and text"),
+        ({"done": spoilt(DONE.astype({"user": str}), "user", "#N/A")}, "such as '#N/A'"),
+        ({"done": DONE.assign(user=[(1, [2])] * 5)}, "'user' holds nested values"),
         ({"done": spoilt(DONE, "user", 2.0**53)}, "stored as floats"),
         ({"seen": spoilt(SEEN, "user", None)}, "In exposures: .*missing value in row 1"),
         ({"seen": SEEN.assign(user=""), "done": DONE[:0]}, "needs an id"),

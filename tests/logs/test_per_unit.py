@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -71,23 +72,37 @@ def test_tied_exposures_resolve_alike_whatever_they_hold(pair):
     assert kept[0] == kept[1]
 
 
-def test_an_arm_that_only_converts_sooner_wins_with_open_windows_alone():
+def sooner_in_one_arm(rng, n=1500):
     """30% convert in each arm: within a day in one, and after five or six in the other."""
-    rng, n, wins = np.random.default_rng(0), 1500, {"open": [], "closed": []}
-    for _ in range(60):
-        seen = pd.DataFrame({"user": range(n), "at": np.sort(rng.uniform(0, 14, n))})
-        seen["arm"] = rng.integers(2, size=n)
-        done = seen.assign(at=seen["at"] + rng.random(n) + 5.5 * (1 - seen["arm"]))
-        done = done[(rng.random(n) < 0.3) & (done["at"] <= 14)]
-        tables = {
-            "open": seen.assign(converted=seen["user"].isin(done["user"])),
-            "closed": sb.per_unit(seen, done, **NAMES, window=7, group="arm"),
-        }
+    seen = {
+        "user": np.arange(n),
+        "at": np.sort(rng.uniform(0, 14, n)),
+        "arm": rng.integers(2, size=n),
+    }
+    at = seen["at"] + rng.random(n) + 5.5 * (1 - seen["arm"])
+    buyers = np.flatnonzero((rng.random(n) < 0.3) & (at <= 14))
+    return seen, {"user": buyers, "at": at[buyers]}
+
+
+def test_an_arm_that_only_converts_sooner_wins_with_open_windows():
+    wins = []
+    for seen, done in map(sooner_in_one_arm, map(np.random.default_rng, range(60))):
+        table = {**seen, "converted": np.isin(seen["user"], done["user"])}
+        wins.append(sb.sequential_test(table, "converted ~ arm").rejected)
+    assert np.mean(wins) > 0.5
+
+
+@pytest.mark.parametrize(("lag", "runs"), [(0, 300), pytest.param(3, 1000, marks=pytest.mark.slow)])
+@pytest.mark.filterwarnings("ignore:The log of events all but stops")
+def test_it_does_not_win_with_closed_ones(lag, runs):
+    wins = []
+    for seen, done in map(sooner_in_one_arm, map(np.random.default_rng, range(runs))):
+        loaded = {name: values[done["at"] <= 14 - lag] for name, values in done.items()}
+        table = sb.per_unit(seen, loaded, **NAMES, window=7)
         # A test covers every earlier look, since those tables are the start of its own.
-        for name, table in tables.items():
-            wins[name].append(sb.sequential_test(table, "converted ~ arm").rejected)
-    assert np.mean(wins["open"]) > 0.5
-    assert_rate_at_most(wins["closed"], 0.05)
+        wins.append(sb.sequential_test(table, "converted ~ arm").rejected)
+    assert_rate_at_most(wins, 0.05)
+    assert stats.binom.cdf(sum(wins), runs, 0.1) < 0.01  # so a true 10% would fail
 
 
 def test_memory_is_linear_in_one_units_rows():
