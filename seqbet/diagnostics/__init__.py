@@ -3,7 +3,9 @@
 from seqbet.diagnostics.capping import CappedExcess
 from seqbet.diagnostics.check import Check
 from seqbet.diagnostics.clumps import Clumps
+from seqbet.diagnostics.clusters import Clusters
 from seqbet.diagnostics.control import Control
+from seqbet.diagnostics.covariate_balance import CovariateBalance
 from seqbet.diagnostics.daily_totals import DailyTotals
 from seqbet.diagnostics.growing_outcomes import GrowingOutcomes
 from seqbet.diagnostics.missing import MissingByArm, OnlyOnes
@@ -20,6 +22,7 @@ from seqbet.diagnostics.ties import Ties
 from seqbet.diagnostics.total_rows import TotalRows
 from seqbet.diagnostics.waiting import Waiting
 from seqbet.diagnostics.wide_bounds import WideBounds
+from seqbet.diagnostics.wrong_variance import WrongVariance
 from seqbet.settings import Settings
 
 
@@ -31,6 +34,7 @@ def checks_for(settings: Settings) -> tuple[Check, ...]:
         (Clumps(), two_arms and not aggregated),
         (Control(), two_arms and settings.control is None and settings.treatment is None),
         (Split(), settings.allocation is not None),
+        (CovariateBalance.of(len(settings.covariates)), bool(settings.covariates)),
         (MissingByArm(), two_arms),
         (OnlyOnes(), True),
         (SortedOutcomes(), not aggregated),
@@ -41,6 +45,9 @@ def checks_for(settings: Settings) -> tuple[Check, ...]:
         (SummedMeans(), settings.variance is not None and not settings.is_total),
         (TotalRows(), aggregated),
         (MixedPeriod(), split_by_period and settings.allocation is None),
+        (WrongVariance(), settings.variance is not None),
+        # Differences of running means magnify their rounding, which would pass for scatter.
+        (Clusters(), aggregated and (settings.is_total or not settings.cumulative)),
         (SteadyEffect(), settings.margin is not None),
         (SmallArms(), settings.learnt and aggregated),
         (CappedExcess(), settings.learnt and not aggregated),

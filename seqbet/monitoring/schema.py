@@ -26,8 +26,11 @@ from seqbet.designs.two_arms import Blocks, TwoArms
 from seqbet.designs.unbounded import Capping, UnboundedArms, UnboundedRows
 from seqbet.diagnostics.capping import CappedExcess
 from seqbet.diagnostics.clumps import Clumps
+from seqbet.diagnostics.clusters import Clusters
 from seqbet.diagnostics.control import Control
+from seqbet.diagnostics.covariate_balance import CovariateBalance
 from seqbet.diagnostics.daily_totals import DailyTotals
+from seqbet.diagnostics.early_totals import FirstPeriods
 from seqbet.diagnostics.growing_outcomes import GrowingOutcomes
 from seqbet.diagnostics.imbalance import Imbalance
 from seqbet.diagnostics.missing import MissingByArm, OnlyOnes
@@ -45,6 +48,7 @@ from seqbet.diagnostics.ties import Ties
 from seqbet.diagnostics.total_rows import TotalRows
 from seqbet.diagnostics.waiting import Waiting
 from seqbet.diagnostics.wide_bounds import WideBounds
+from seqbet.diagnostics.wrong_variance import WrongVariance
 from seqbet.engine.fold import Bankroll, Betting, Stop
 from seqbet.engine.forecast.arrivals import Arrivals
 from seqbet.engine.hedge_bounds import Hedge, Ladder
@@ -257,7 +261,11 @@ _CHECKS = (
     Saved("opposing tail", OpposingTail, "extremes moments origin"),
     Saved("retired design", RetiredDesign),
     Saved("wide bounds", WideBounds, "least most total squares"),
-    Saved("daily totals", DailyTotals, "small"),
+    Saved("daily totals", DailyTotals, "small", {"rows": np.empty((5, 0))}),
+    Saved("covariate balance", CovariateBalance, "waiting bins sums alarms"),
+    Saved("first periods", FirstPeriods, "pieces closed"),
+    Saved("clusters", Clusters, "rows periods"),
+    Saved("wrong variance", WrongVariance, "arms periods"),
     Saved("clumps", Clumps, "n arm runs length previous run_likely previous_likely score peak"),
     Saved("control", Control),
     Saved("pieces", Pieces, "rows key open_sums"),

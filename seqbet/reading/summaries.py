@@ -61,7 +61,8 @@ def read_variance(column: Column, scaled: Floats, count: Floats, settings: Setti
                 i,
                 f", which bounds=({low:g}, {high:g}) rules out: with a mean of {means[i]:g} the "
                 f"variance is at most {most[i] * count[i] / (count[i] - 1):g}. Check the bounds, "
-                "and that the column holds the variance among the row's units, as VAR_SAMP gives.",
+                "and that the column holds the variance among the row's units, as VAR_SAMP gives. "
+                "If it holds a standard deviation, square it.",
             )
     return np.asarray(variance / (one - zero) ** 2)
 
