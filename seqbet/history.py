@@ -70,6 +70,10 @@ class History(Protocol):
         """`n`, `at`, and rows of scaled (estimate, low, high), ending with the last round."""
         ...
 
+    def interval_at_stop(self) -> Floats | None:
+        """One such row, for the round in which the test rejected; None if it was not kept."""
+        ...
+
 
 def empty_sums(game: Game) -> Sums | LaneMoments:
     """The running sums that suit this game, before any round."""
@@ -174,3 +178,13 @@ class FullHistory:
         if self.hedges is not None:
             values = within_hedges(values, self.hedges, rounds, ends)
         return n, self.at[rounds.last_row(ends - 1)], values
+
+    def interval_at_stop(self) -> Floats:
+        game, alpha = self.settings.game(), self.settings.alpha
+        rounds = self.beginning.deal(self.rows, True)[1]
+        ends = np.array([self.path()[0].rejected(alpha).argmax() + 1], dtype=np.int64)
+        invert = side_intervals if game.recentred else exact_intervals
+        if self.hedges is None:
+            return invert(rounds, ends, default_grid(game), game, alpha).ravel()
+        values = invert(rounds, ends, default_grid(game), game, alpha * CONSTANT_SHARE)
+        return within_hedges(values, self.hedges, rounds, ends).ravel()

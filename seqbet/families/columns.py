@@ -12,6 +12,8 @@ LAST_COLUMNS: dict[str, str] = {
     "correction": "string",
     "tests": "int64",
     "segmented_by": "string",
+    "is_rate": "bool",
+    "looks": "string",
 }
 # Names that `by` could take before they were a family's columns, and so still can.
 GIVE_WAY = (*AFTER_NOTES, *LAST_COLUMNS)

@@ -43,6 +43,7 @@ from seqbet.reading.roles import is_ordered, resolve_order, resolve_ratio
 from seqbet.reading.table import Table, as_table
 from seqbet.reading.windowed import resolve_window
 from seqbet.results.result import SequentialResult
+from seqbet.results.small_print import looks
 from seqbet.results.tidy import GLOSSARY, tidy_frame
 from seqbet.settings import (
     AlternativeName,
@@ -112,8 +113,8 @@ def sequential_family(
     Returns:
         A row per metric, treatment and segment: `metric`, `treatment`, the `by` columns, the
         columns of `tidy()`, `p_adjusted` and `discovery`. Only those two are corrected. Then come
-        `control_mean`, `treatment_mean`, `paired_with`, `doubts`, `correction`, `tests` and
-        `segmented_by`. Pass the table to `scorecard` to read it.
+        `control_mean`, `treatment_mean`, `paired_with`, `doubts`, `correction`, `tests`,
+        `segmented_by`, `is_rate` and `looks`. Pass the table to `scorecard` to read it.
 
     Example:
         >>> import seqbet as sb
@@ -267,6 +268,8 @@ def _record(comparison: Comparison, nu: float, arrivals: Arrivals) -> Record:
         "paired_with": None if settings.y is None else str(settings.y),
         "doubts": "\n".join(comparison.doubts),
         "peaks": Peaks.of(comparison, arrivals),
+        "is_rate": comparison.counts.values.rate,
+        "looks": looks(comparison),
     }
 
 

@@ -16,6 +16,8 @@ from seqbet.monitoring.intake import Intake
 from seqbet.reading.columns import read_columns
 from seqbet.reading.roles import in_memory, presumed_roles, resolve_roles
 from seqbet.reading.table import as_table
+from seqbet.results.answer import verdict
+from seqbet.results.layout import one_line
 from seqbet.results.result import SequentialResult
 from seqbet.settings import Name, Options, Seed, Settings, draw_nu
 
@@ -71,9 +73,15 @@ class Monitor:
         return cls(*storage.load(path))
 
     def __repr__(self) -> str:
-        rows, method = self._intake.candidates[0].rows, name_of(self._intake.settings.method)
+        comparison = self._intake.concluded()
+        rows, text = comparison.rows, "No evidence yet."
+        if rows:
+            text = verdict(SequentialResult._of(comparison, self._nu), comparison)
+        if comparison.doubts:
+            text = f"The guarantee is in doubt. {text}"
         size = f"{rows:,} row{'' if rows == 1 else 's'}"
-        return f"<Monitor ({method}) after {size}; call .result() to read it>"
+        opening = f"Monitor ({name_of(comparison.settings.method)}) after {size}"
+        return f"<{opening}. {one_line(text)} Call .result() to read more.>"
 
 
 def monitor(

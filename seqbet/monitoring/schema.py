@@ -72,6 +72,7 @@ from seqbet.reading.cumulative import Differences, Latest
 from seqbet.reading.labels import LabelCounts
 from seqbet.reading.precedents import Precedents
 from seqbet.reading.selection import ArmCounts, RowCounts
+from seqbet.reading.values_seen import ValuesSeen
 from seqbet.settings import Settings
 
 
@@ -131,7 +132,13 @@ _INTAKE = (
             "windowed": False,
         },
     ),
-    Saved("row counts", RowCounts, "arms n dropped unlabelled other_arms capped remarks"),
+    Saved(
+        "row counts",
+        RowCounts,
+        "arms n dropped unlabelled other_arms capped remarks",
+        {"values": ValuesSeen()},
+    ),
+    Saved("values seen", ValuesSeen, "rate negative"),
     Saved("arm counts", ArmCounts, "n total dropped", {"denominator": 0.0}),
 )
 _ENGINE = (
@@ -153,7 +160,7 @@ _ENGINE = (
         "history",
         ThinnedHistory,
         "game grid alpha kept at marked provisional sums checkpoints opening",
-        {"ladders": (), "share": 1.0},
+        {"ladders": (), "share": 1.0, "stop": None},
     ),
     Saved("path", Path, "n row bet log_wealth log_peak"),
     Saved("checkpoint", Checkpoint, "n at sums", {"bounds": ()}),

@@ -51,6 +51,7 @@ class ThinnedHistory:
     opening: Periods | None = None
     ladders: tuple[Ladder, ...] = ()
     share: float = 1.0
+    stop: Checkpoint | None = None
 
     @property
     def thinned(self) -> bool:
@@ -70,6 +71,8 @@ class ThinnedHistory:
         if step.after.stop is not None and step.before.stop is None:
             step = step.with_bets()
             marks.append(int(Path.of(step).rejected(self.alpha).argmax()))
+            sums = self.sums.after(rounds, slice(marks[-1] + 1), self.game)
+            history = attrs.evolve(history, stop=Checkpoint(step.after.stop.n, None, sums))
         return history._keeping(step, sorted(set(marks)), stamps) if marks else history
 
     def ending_with(self, step: Step, stamps: Stamps) -> "ThinnedHistory":
@@ -131,6 +134,10 @@ class ThinnedHistory:
             values = narrowed(values, low, -high)
         n = np.array([time.n for time in times], dtype=np.int64)
         return n, _as_index(tuple(time.at for time in times)), values
+
+    def interval_at_stop(self) -> Floats | None:
+        game = self.opening, self.grid, self.game, self.alpha * self.share
+        return None if self.stop is None else np.array(self.stop.sums.interval(*game))
 
 
 def _bounds(ladders: tuple[Ladder, ...]) -> tuple[float, ...]:

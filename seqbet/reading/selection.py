@@ -14,6 +14,7 @@ from seqbet.reading.columns import Columns
 from seqbet.reading.deadline import seconds_until
 from seqbet.reading.order import Place, place_of
 from seqbet.reading.table import Index
+from seqbet.reading.values_seen import ValuesSeen
 from seqbet.settings import Settings
 
 
@@ -44,6 +45,7 @@ class RowCounts:
     other_arms: int = 0
     capped: int = 0
     remarks: tuple[str, ...] = ()
+    values: ValuesSeen = ValuesSeen()
 
     def __add__(self, other: "RowCounts") -> "RowCounts":
         return RowCounts(
@@ -54,6 +56,7 @@ class RowCounts:
             self.other_arms + other.other_arms,
             self.capped + other.capped,
             tuple(dict.fromkeys(self.remarks + other.remarks))[:10],
+            self.values + other.values,
         )
 
 
@@ -132,6 +135,7 @@ def select(columns: Columns, settings: Settings, arms: tuple[Hashable, Hashable]
         _rows_of_other_arms(columns, arms),
         all_capped,
         columns.remarks,
+        ValuesSeen.of(rows, settings),
     )
     return UsableRows(rows, at, counts, assigned, tiebreak)
 

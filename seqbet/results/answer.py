@@ -1,13 +1,16 @@
 """The lines that a printout leads with: the verdict, the estimate, its interval, the evidence."""
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from seqbet.comparison import Comparison
+from seqbet.results.agreement import has_turned, margins, turn
 from seqbet.results.claims import claim, counted, effect_name, hypotheses
 from seqbet.results.digits import effect_text, lift_text, threshold_text, wealth_text
+from seqbet.results.small_print import looks
 
 if TYPE_CHECKING:
     from seqbet.results.result import SequentialResult
@@ -31,42 +34,76 @@ def short_verdict(result: "SequentialResult", comparison: Comparison) -> str:
 def verdict(result: "SequentialResult", comparison: Comparison) -> str:
     """It names what was tested, since it is the first line and may be the only one passed on."""
     settings, opening = comparison.settings, short_verdict(result, comparison)
-    shown = hypotheses(comparison)[1]
     if not result.rejected:
-        if comparison.betting.weight == 0:
-            return f"{opening}: there is no evidence yet on whether {shown}."
-        return f"{opening}: the data so far do not show that {shown}. Nor does that rule it out."
+        return f"{opening}: {_undecided(comparison)}"
     if settings.order is not None:
         opening += f" ({settings.order} {_moment(result.stopped_at)})"
+    turned = has_turned(comparison)
+    verb = "was" if turned else "is"
+    shown = hypotheses(comparison, verb)[1]
     if settings.margin is None:
-        shown = claim(comparison, ">" if result.direction == "greater" else "<")
+        shown = claim(comparison, ">" if result.direction == "greater" else "<", verb)
+    if turned:
+        return f"{opening}: up to then {shown}, but {turn(comparison)}."
     return f"{opening}: {shown}."
 
 
+def _undecided(comparison: Comparison) -> str:
+    sought = hypotheses(comparison)[1]
+    if comparison.betting.weight == 0:
+        return f"there is no evidence yet on whether {sought}."
+    text = f"the data so far do not show that {sought}."
+    if comparison.settings.margin is not None:
+        (low, high), (least, most) = comparison.interval, margins(comparison)
+        if low >= most or high <= least:
+            return f"{text} The whole interval lies outside that margin."
+    return f"{text} Nor does that rule it out."
+
+
 def estimate(result: "SequentialResult", comparison: Comparison) -> str:
-    settings = comparison.settings
+    settings, name = comparison.settings, effect_name(comparison)
+    control = comparison.mean(comparison.counts.arms[0])
     if math.isnan(result.estimate):
         return "none yet"
     if math.isinf(result.estimate):
-        return f"{effect_name(comparison)} is infinite, as the control has only zeros so far"
-    shown = effect_text(result.estimate, comparison)
-    text, capped = f"{effect_name(comparison)} = {shown}", comparison.capped_to_learnt_range > 0
-    if settings.design != "two arms":
-        return text + " (of capped values)" * capped
-    control, treatment = (comparison.mean(arm) for arm in comparison.counts.arms)
-    difference = treatment - control
-    if settings.relative:
-        difference = difference / control if control > 0 else math.nan
-    elif control > 0:
+        if control == 0:
+            return f"{name} is infinite, as the control has only zeros so far"
+        return f"{name} has no finite estimate yet"
+    text = f"{name} = {effect_text(result.estimate, comparison)}"
+    has_lift = control > 0 and not comparison.counts.values.negative
+    if settings.design == "two arms" and has_lift and not settings.relative:
         text += f", a relative lift of {lift_text(result.estimate / control)}"
-    plain = effect_text(difference, comparison)
-    if plain == shown or math.isnan(difference):
-        return text
-    how = "adjusted for drift" + (" and covariates" if settings.covariates else "")
-    how = "capped, " * capped + ("paired rows only" if comparison.listed else how)
-    what = "ratios" if settings.is_ratio else "means"
-    gap = "give" if settings.relative else "differ by"
-    return f"{text} ({how}; the plain {what} {gap} {plain})"
+    return text + _beside_the_means(result.estimate, comparison)
+
+
+def _beside_the_means(estimate: float, comparison: Comparison) -> str:
+    """Why the estimate is not what the printed means give, if it is not."""
+    settings = comparison.settings
+    first, second = (comparison.mean(arm) for arm in comparison.counts.arms)
+    what = "ratio" if settings.is_ratio else "mean"
+    if settings.design == "one sample":
+        plain, gives = first, f"{what} is"
+    elif settings.relative:
+        plain, gives = (second - first) / first if first > 0 else math.nan, f"{what}s give"
+    else:
+        plain = first - second if settings.design == "paired" else second - first
+        gives = f"{what}s differ by"
+    shown, reasons = effect_text(plain, comparison), ", ".join(_adjustments(comparison))
+    if shown == effect_text(estimate, comparison) or math.isnan(plain) or not reasons:
+        return ""
+    return f" ({reasons}; the plain {gives} {shown})"
+
+
+def _adjustments(comparison: Comparison) -> Iterator[str]:
+    settings = comparison.settings
+    if comparison.capped_to_learnt_range:
+        yield "capped"
+    if settings.design == "two arms" and not comparison.listed:
+        yield "adjusted for drift" + " and covariates" * bool(settings.covariates)
+    elif settings.learnt and settings.count is None:
+        yield "without the first few rows"
+    if comparison.listed and comparison.unplayed:
+        yield "paired rows only"
 
 
 def validity(comparison: Comparison) -> str:
@@ -76,9 +113,8 @@ def validity(comparison: Comparison) -> str:
     # With a learnt range, even an exact test's interval is drawn from an approximate wealth.
     if settings.learnt:
         return "approximate"
-    if not settings.looks_at_period_ends:
-        return "valid at every look"
-    return "valid for one look" if settings.order is None else "valid at every period's end"
+    when = {"any time": "at every look", "period ends": "at every period's end"}
+    return f"valid {when.get(looks(comparison), 'for one look')}"
 
 
 def _ends(low: float, high: float, comparison: Comparison) -> str:

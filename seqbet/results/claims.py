@@ -67,22 +67,22 @@ def effect_name(comparison: Comparison) -> str:
     return f"{first} minus {second}"
 
 
-def claim(comparison: Comparison, relation: str) -> str:
+def claim(comparison: Comparison, relation: str, verb: str = "is") -> str:
     """A relation between the effect and mu: one of = != > < >= <=."""
     settings = comparison.settings
     if settings.design == "one sample" or settings.null != 0:
         words = {"=": "", "!=": "different from ", ">": "above ", "<": "below "}
         words |= {">=": "at least ", "<=": "at most "}
         mu = setting_text(settings.null, comparison)
-        return f"{_subject(comparison)} is {words[relation]}{mu}"
+        return f"{_subject(comparison)} {verb} {words[relation]}{mu}"
     first, second = _compared(comparison)
     words = {"=": "the same as", "!=": "different from", ">": "higher than", "<": "lower than"}
     words |= {">=": "no lower than", "<=": "no higher than"}
     if settings.design == "paired":
-        return f"the mean of {first} is {words[relation]} that of {second}"
+        return f"the mean of {first} {verb} {words[relation]} that of {second}"
     if relation == "!=":
         return f"the {_measure(comparison)} differs between {first} and {second}"
-    return f"the {_measure(comparison)} in {first} is {words[relation]} in {second}"
+    return f"the {_measure(comparison)} in {first} {verb} {words[relation]} in {second}"
 
 
 def _subject(comparison: Comparison) -> str:
@@ -94,7 +94,7 @@ def _subject(comparison: Comparison) -> str:
     return f"the {'mean of ' if settings.design == 'paired' else ''}{effect_name(comparison)}"
 
 
-def hypotheses(comparison: Comparison) -> tuple[str, str]:
+def hypotheses(comparison: Comparison, verb: str = "is") -> tuple[str, str]:
     """The null and the alternative."""
     settings = comparison.settings
     if settings.margin is not None:
@@ -103,10 +103,10 @@ def hypotheses(comparison: Comparison) -> tuple[str, str]:
         )
         subject = _subject(comparison)
         return (
-            f"{subject} is at most {low} or at least {high}",
-            f"{subject} is between {low} and {high}",
+            f"{subject} {verb} at most {low} or at least {high}",
+            f"{subject} {verb} between {low} and {high}",
         )
     null, other = {"two-sided": ("=", "!="), "greater": ("<=", ">"), "less": (">=", "<")}[
         settings.alternative
     ]
-    return claim(comparison, null), claim(comparison, other)
+    return claim(comparison, null, verb), claim(comparison, other, verb)

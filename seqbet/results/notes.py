@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from seqbet.comparison import Comparison
 from seqbet.methods import FTRL, OFTRL
 from seqbet.reading.labels import default_control
-from seqbet.results.digits import setting_text
+from seqbet.results import agreement
 from seqbet.results.horizon_notes import on_the_horizon
 
 ARM_NAMES = {"arm", "group", "variant", "treated", "treatment"}
@@ -47,52 +47,19 @@ def _on_reading(comparison: Comparison) -> Iterator[str]:
 
 
 def _on_evidence(comparison: Comparison) -> Iterator[str]:
-    settings, betting = comparison.settings, comparison.betting
-    low, high = comparison.interval
-    if math.isnan(low):
-        yield (
-            "The interval is empty: no single effect fits all the rows, so it has probably "
-            "changed over time. Look at the estimate period by period."
-        )
-    if isinstance(settings.method, FTRL | OFTRL) and betting.log_wealth < NEARLY_BROKE:
+    betting = comparison.betting
+    broke = (
+        isinstance(comparison.settings.method, FTRL | OFTRL) and betting.log_wealth < NEARLY_BROKE
+    )
+    yield from agreement.on_interval(comparison)
+    if betting.stop is not None:
+        yield from agreement.on_verdict(comparison)
+    elif not broke:
+        yield from agreement.on_no_verdict(comparison)
+    if broke:
         yield (
             "This method has lost nearly all its wealth, as the paper's barrier methods do when "
             "the effect is small or absent, and more rows are unlikely to help. Use the default "
             "method, or 'newton_barrier', for the next experiment. Do not try another on this "
             "one: that can double the error rate."
-        )
-    elif betting.stop is not None:
-        yield from _on_disagreement(comparison, low, high)
-
-
-def _on_disagreement(comparison: Comparison, low: float, high: float) -> Iterator[str]:
-    """Explain a rejection that the interval does not bear out."""
-    settings, stop = comparison.settings, comparison.betting.stop
-    assert stop is not None
-    mu, margin = settings.null, settings.margin
-    null = setting_text(mu, comparison)
-    if margin is not None:
-        if low < mu - margin or high > mu + margin:
-            yield (
-                "The interval reaches past the margin. It is two-sided, and so stricter than the "
-                "test, which is one-sided at each margin. "
-                "Collect more rows if you need the interval inside too."
-            )
-    elif settings.horizon is not None:
-        return  # its interval remembers the peak, as the verdict does
-    elif high < mu if stop.direction == "greater" else low > mu:
-        yield (
-            "The effect has changed sign since the test rejected. Do not act on the direction "
-            "before you have looked at the test's plot('interval')."
-        )
-    elif low <= mu <= high and not comparison.above_threshold:
-        yield (
-            f"The evidence has faded since the test rejected, and the interval includes {null} "
-            "again. A rejection remembers the peak, so the effect may be small or wearing off, or "
-            "earlier rows may have changed. Look at the test's plot('interval') before you act."
-        )
-    elif low <= mu <= high:
-        yield (
-            f"The interval includes {null} although the test rejected, because it comes from the "
-            "default mixture's bets and not from this method's. Go by the verdict."
         )

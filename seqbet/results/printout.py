@@ -7,6 +7,7 @@ import attrs
 
 from seqbet.comparison import Comparison
 from seqbet.results import answer, small_print
+from seqbet.results.cautions import cautions
 from seqbet.results.claims import ROLES, arm_names, counted, hypotheses
 from seqbet.results.digits import number_text
 from seqbet.results.progress import on_horizon
@@ -43,6 +44,7 @@ def printout_of(result: "SequentialResult", comparison: Comparison, *, seeded: b
             ("interval", answer.interval(result, comparison)),
             ("evidence", answer.evidence(result)),
             *([] if settings.horizon is None else [("horizon", on_horizon(comparison))]),
+            *(("caution", text) for text in cautions(comparison)),
         ],
         table=_arm_table(comparison),
         notes=[("note", note) for note in result.notes[len(comparison.doubts) :]],
@@ -54,6 +56,7 @@ def printout_of(result: "SequentialResult", comparison: Comparison, *, seeded: b
         ],
         small_print=[
             ("guarantee", small_print.guarantee(comparison)),
+            *[("assumes", small_print.RANDOMISED)] * (settings.design == "two arms"),
             ("looking", small_print.looking(comparison)),
             ("final draw", small_print.final_draw(result, seeded=seeded)),
         ],

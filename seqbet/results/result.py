@@ -20,6 +20,7 @@ from seqbet.diagnostics.check import GuaranteeWarning
 from seqbet.game import Direction
 from seqbet.methods import name_of
 from seqbet.methods.contract import wealth_from_log
+from seqbet.results import band
 from seqbet.results.layout import as_html, as_text
 from seqbet.results.notes import lesser_notes
 from seqbet.results.outlook import outlook
@@ -158,7 +159,7 @@ class SequentialResult:
             wealth, p_value = np.exp(path.log_wealth), path.p_values()
         columns = {
             "n": path.n,
-            "at": _as_column(at),
+            "at": band.as_column(at),
             "bet": path.bet,
             "log_wealth": path.log_wealth,
             "wealth": wealth,
@@ -167,22 +168,17 @@ class SequentialResult:
         }
         return pd.DataFrame(columns, copy=False)
 
-    def intervals(self, points: Whole = 100) -> pd.DataFrame:
+    def intervals(self, points: Whole | None = None) -> pd.DataFrame:
         """`n`, `at`, `estimate`, `conf_low` and `conf_high` at up to `points` times.
 
-        With chance 1 - alpha, all of them hold the true effect at once.
+        By default there are up to 100, and one more at the stop if none of those shows the
+        rejection. With chance 1 - alpha, all of them hold the true effect at once.
         """
-        comparison, settings = self._comparison, self._comparison.settings
-        n, at, scaled = comparison.history.intervals(checks.whole_number("points", points))
-        values = np.clip(settings.in_data_units(scaled), *settings.effect_range)
-        if self.horizon is not None and self.stopping_time and comparison.shares_bets_with_interval:
-            # The hedge and the constant bets can reach the threshold together before either does.
-            for row in np.flatnonzero(n >= self.stopping_time):
-                values[row, 1:] = comparison.without_mu(*values[row, 1:])
-        if len(values):
-            values[-1, 1:] = comparison.interval
-        columns = dict(zip(("estimate", "conf_low", "conf_high"), values.T, strict=True))
-        return pd.DataFrame({"n": n, "at": _as_column(at), **columns})
+        if points is not None:
+            return band.evenly_spaced(self._comparison, checks.whole_number("points", points))
+        table = band.evenly_spaced(self._comparison, 100)
+        hidden = band.hides_the_rejection(table, self._comparison)
+        return band.with_the_stop(table, self._comparison) if hidden else table
 
     def outlook(
         self, effect: Number | Iterable[Number] | None = None, *, rng: Seed = None
@@ -236,9 +232,3 @@ class SequentialResult:
 
     def _repr_html_(self) -> str:
         return as_html(self._printout())
-
-
-def _as_column(at: pd.Index[Any]) -> pd.Series[Any]:
-    if isinstance(at, pd.RangeIndex):  # to_series would fill an array, and then copy it
-        return pd.Series(np.arange(at.start, at.stop, at.step), copy=False)
-    return at.to_flat_index().to_series(index=pd.RangeIndex(len(at)))

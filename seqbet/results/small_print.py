@@ -1,13 +1,19 @@
 """The lines that a printout ends with: what is promised, when to look, and the final draw."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from seqbet.comparison import Comparison
 from seqbet.results.digits import chance_text
 
 if TYPE_CHECKING:
     from seqbet.results.result import SequentialResult
+
+Looks: TypeAlias = Literal["any time", "period ends", "once"]
+RANDOMISED = (
+    "The arms were randomised. If they were not, this only compares the groups, and does not show "
+    "what caused a difference."
+)
 
 
 def guarantee(comparison: Comparison) -> str:
@@ -32,13 +38,20 @@ def guarantee(comparison: Comparison) -> str:
     return text
 
 
+def looks(comparison: Comparison) -> Looks:
+    """When the guarantee lets one look."""
+    if not comparison.settings.looks_at_period_ends:
+        return "any time"
+    return "once" if comparison.settings.order is None else "period ends"
+
+
 def looking(comparison: Comparison) -> str:
     settings = comparison.settings
     if doubts := comparison.doubts:
         return f"Deal with the warning{'s' * (len(doubts) > 1)} before you rely on any look."
-    if not settings.looks_at_period_ends:
+    if looks(comparison) == "any time":
         return "Look as often as you like, as long as earlier rows keep their values and order."
-    if settings.order is None:
+    if looks(comparison) == "once":
         two_arms = settings.design == "two arms"
         return "These totals are one period, which allows one look" + (
             " and assumes that the split never changed. To lift both limits, keep a row per day "

@@ -260,3 +260,25 @@ def test_hundreds_of_rows_are_all_there_under_repeated_headers():
     marks = re.findall(r"^  (\w+) +Note number", text(table), re.M)
     assert len(set(marks)) == 600
     assert widest(table) <= 100
+
+
+@pytest.mark.parametrize("correction", ["holm", "ebh"])
+def test_totals_promise_only_the_looks_that_they_allow(correction):
+    totals = {"arm": ["A", "B"], "y": [0.3, 0.4], "n": [900, 900], "day": [1, 1]}
+    options = {"group": "arm", "count": "n", "correction": correction}
+    once = prose(through_csv(sb.sequential_family(totals, "y", **options)))
+    assert "allows one look" in once
+    assert not re.search("all looks|ever making|you stop|early stop", once)
+    assert "at a period's end" in prose(sb.sequential_family(totals, "y", order="day", **options))
+
+
+def test_a_table_from_before_the_last_columns_is_read():
+    table = family("two arms")
+    assert text(table.drop(columns=["is_rate", "looks"])) == text(table)
+    assert " pp" not in text(family("extremes").drop(columns=["is_rate", "looks"]))
+
+
+def test_an_empty_segment_is_shown_as_the_rest_of_its_metric_is():
+    table = sb.sequential_family(shop(300).fillna({"rated": 0.5}), "rated", group="arm", by="city")
+    assert "no data" in text(table)
+    assert "percentage points" not in prose(table)

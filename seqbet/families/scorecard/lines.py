@@ -17,6 +17,7 @@ from seqbet.families.scorecard.characters import visible
 from seqbet.game import Alternative
 from seqbet.monitoring.partitions import is_dask
 from seqbet.reading.table import Table, as_table
+from seqbet.results.small_print import Looks
 from seqbet.settings import Guarantee
 
 EXPECTED = "scorecard takes the table that sequential_family returns"
@@ -26,16 +27,20 @@ NUMBERS = (
 )
 MAY_BE_NAN = ("control_mean", "treatment_mean", "estimate", "conf_low", "conf_high")
 RANGES = {"p_adjusted": (0, 1), "alpha": (math.ulp(0), 1), "mu": (-1e308, 1e308)}
-FLAGS = ("discovery", "rejected", "relative")
-LABELS = ("metric", "treatment", "control", "paired_with", "direction", "method")
+FLAGS = ("discovery", "rejected", "relative", "is_rate")
+LABELS = ("metric", "treatment", "control", "paired_with", "direction", "method", "horizon")
 NOTES = ("doubts", "notes")
 CHOICES = {
     "design": get_args(DesignName),
     "alternative": get_args(Alternative),
     "guarantee": get_args(Guarantee),
     "correction": ("holm", "ebh"),
+    "looks": get_args(Looks),
 }
 COLUMNS = (*LABELS, *NUMBERS, *FLAGS, *NOTES, *CHOICES)
+# What a table of release 0.2, which lacks these columns, is taken to say.
+IF_ABSENT = {"is_rate": True, "looks": "any time"}
+MISSING = "(missing)"
 SAME_THROUGHOUT = ("correction", "alpha", "tests", "design", "control", "paired_with")
 
 
@@ -64,18 +69,17 @@ class Line:
     discovery: bool
     rejected: bool
     relative: bool
+    is_rate: bool
     direction: str
     method: str
     design: str
     alternative: str
     guarantee: str
     correction: str
+    looks: str
+    horizon: str
     doubts: tuple[str, ...]
     notes: tuple[str, ...]
-
-    @property
-    def is_rate(self) -> bool:
-        return (self.bound_low, self.bound_high) == (0, 1)
 
     def is_null(self, effect: float) -> bool:
         """An interval may stop one float short of the null, which a CSV file does not keep."""
@@ -96,9 +100,12 @@ def read_lines(family: object) -> tuple[Line, ...]:
     table = _as_table(family)
     by = _segment_names(table)
     names = {name: own_name(name, by) for name in COLUMNS}
-    if missing := [name for name in names.values() if table.find(name) is None]:
+    found = {name: own for name, own in names.items() if table.find(own) is not None}
+    if missing := [own for name, own in names.items() if name not in {*found, *IF_ABSENT}]:
         raise _lacks(missing)
-    columns = {name: _read(name, _values(table, own)) for name, own in names.items()}
+    columns = {name: [value] * len(table.index) for name, value in IF_ABSENT.items()}
+    columns |= {name: _read(name, _values(table, own)) for name, own in found.items()}
+    columns["is_rate"] = _rates(columns)
     _check_one_family(columns)
     labels = [[(visible(name), _label(each)) for each in _segment(table, name)] for name in by]
     lines = []
@@ -107,6 +114,14 @@ def read_lines(family: object) -> tuple[Line, ...]:
         row["notes"] = tuple(note for note in row["notes"] if note not in row["doubts"])
         lines.append(Line(**row, segment=tuple(each[i] for each in labels)))
     return tuple(lines)
+
+
+def _rates(columns: dict[str, list[Any]]) -> list[bool]:
+    """A metric is shown as a rate only if it is one in every test, so that its lines compare."""
+    names = "metric", "is_rate", "bound_low", "bound_high"
+    tests = zip(*(columns[name] for name in names), strict=True)
+    others = {metric for metric, is_rate, *bounds in tests if not is_rate or bounds != [0, 1]}
+    return [metric not in others for metric in columns["metric"]]
 
 
 def _as_table(family: object) -> Table:
@@ -195,7 +210,7 @@ def _cell(name: str, value: Any) -> object:
 
 def _label(value: object) -> str:
     if value is None or value == "":
-        return "(missing)"
+        return MISSING
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         value = int(value)  # a missing label turns whole numbers into floats
     if isinstance(value, datetime.datetime) and value.timetz() == datetime.time():

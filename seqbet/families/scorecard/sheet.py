@@ -8,8 +8,10 @@ from collections.abc import Callable, Iterator, Sequence
 import attrs
 
 from seqbet.families.scorecard import figures
-from seqbet.families.scorecard.lines import Line
+from seqbet.families.scorecard.lines import MISSING, Line
 from seqbet.families.scorecard.verdicts import explanations, verdict
+from seqbet.results.cautions import FEW_ROWS, ON_FEW_ROWS
+from seqbet.results.small_print import RANDOMISED
 
 Entry = tuple[str, str]
 """A heading or mark, and its sentences."""
@@ -17,6 +19,24 @@ Entry = tuple[str, str]
 ROWS_UNDER_A_HEADER = 40
 DOUBTS_TITLE = "The guarantee is in doubt. Do not rely on the tests so marked:"
 NOTES_TITLE = "Notes:"
+PROMISES = {
+    "holm": "Holm's method: the chance of ever making a false discovery is at most {}.",
+    "ebh": "e-BH: on the day you stop, the expected share of false discoveries is at most {}. "
+    "Until then one can be withdrawn.",
+}
+PROMISES_FOR_ONE_LOOK = {
+    "holm": "Holm's method: the chance of making a false discovery is at most {}.",
+    "ebh": "e-BH: the expected share of false discoveries is at most {}.",
+}
+COVERED = {
+    "any time": "over all looks",
+    "period ends": "over all looks at a period's end",
+    "once": "for one look",
+}
+ONE_LOOK = (
+    "These totals are one period, which allows one look. To look more often, keep a row per day, "
+    "and pass order=."
+)
 
 
 @attrs.frozen
@@ -139,26 +159,41 @@ def _small_print(lines: Sequence[Line]) -> Iterator[Entry]:
     tests, alpha = _counted(first.tests, "test", "tests"), f"{100 * first.alpha:.10g}%"
     yield "looks for", _by_metric(lines, _question)
     yield "effect", _on_effects(lines)
-    promise = (
-        f"Corrected for {tests} by Holm's method: the chance of ever making a false discovery is "
-        f"at most {alpha}."
-        if first.correction == "holm"
-        else f"Corrected for {tests} by e-BH: on the day you stop, the expected share of false "
-        f"discoveries is at most {alpha}. Until then one can be withdrawn."
-    )
+    once = first.looks == "once"
+    promises = PROMISES_FOR_ONE_LOOK if once else PROMISES
+    promise = f"Corrected for {tests} by {promises[first.correction].format(alpha)}"
     if any(line.n and not line.discovery for line in lines):
         promise += ' "Undecided" does not show that nothing is there.'
     yield "verdicts", promise
-    intervals = f"Not corrected: each is at {level(first)} by itself, over all looks."
+    intervals = f"Not corrected: each is at {level(first)} by itself, {COVERED[first.looks]}."
     if any(line.alternative != "two-sided" for line in lines):
         intervals += " A one-sided test has a one-sided interval."
     yield "intervals", intervals
+    if cautions := " ".join(_cautions(lines)):
+        yield "caution", cautions
     doubted = any(line.doubts for line in lines)
     yield "guarantee", _by_metric(lines, _guarantee) + " A doubt overrides this." * doubted
+    if first.design == "two arms":
+        yield "assumes", RANDOMISED
+    if once:
+        yield "looking", ONE_LOOK
     least, most = min(line.n for line in lines), max(line.n for line in lines)
     size = f"{most:,.0f}" if least == most else f"{least:,.0f} to {most:,.0f}"
     what = {"two arms": "units a test, in both arms together", "paired": "pairs a test"}
     yield "n", f"{size} {what.get(first.design, 'units a test')}."
+
+
+def _cautions(lines: Sequence[Line]) -> Iterator[str]:
+    if any(line.discovery for line in lines):
+        early = ", the more so at an early stop" * (lines[0].looks != "once")
+        yield f"A discovery's estimate tends to overstate its effect{early}."
+    if any(map(_has_few_rows, lines)):
+        yield ON_FEW_ROWS
+
+
+def _has_few_rows(line: Line) -> bool:
+    slow = line.guarantee == "exact if nothing changes" and line.horizon == MISSING
+    return slow and not line.discovery and 0 < line.n < FEW_ROWS * (1 + (line.design == "two arms"))
 
 
 def _by_metric(lines: Sequence[Line], describe: Callable[[Line], str]) -> str:

@@ -9,19 +9,23 @@ from seqbet.families.scorecard.lines import Line
 def verdict(line: Line) -> str:
     if not line.discovery:
         return "undecided" if line.n else "no data"
-    side = _side(line)
+    side, tense = _side(line), ""
+    if side is None and line.alternative != "two-sided":
+        side, tense = line.alternative, "was "
     if line.design != "one sample" and line.mu == 0:
-        return {"greater": "higher", "less": "lower", None: "differs"}[side]
+        return tense + {"greater": "higher", "less": "lower", None: "differs"}[side]
     word = {"greater": "above", "less": "below", None: "not"}[side]
-    return f"{word} {figures.exactly(line, line.mu)}"
+    return f"{tense}{word} {figures.exactly(line, line.mu)}"
 
 
 def _side(line: Line) -> str | None:
-    """`direction` won at the uncorrected threshold; the other side may have won since."""
-    if line.alternative != "two-sided":
-        return line.alternative
+    """The side that won, if the estimate is still on it.
+
+    `direction` won at the uncorrected threshold; the other side may have won since.
+    """
+    won = line.direction if line.alternative == "two-sided" else line.alternative
     now = "greater" if line.estimate > line.mu else "less" if line.estimate < line.mu else None
-    return now if now == line.direction else None
+    return now if now == won else None
 
 
 def explanations(line: Line) -> Iterator[str]:
@@ -30,10 +34,10 @@ def explanations(line: Line) -> Iterator[str]:
     if not line.discovery:
         yield from _on_no_discovery(line, (low > mu or high < mu) and not touches)
     elif _side(line) is None:
-        if not _says(line, "changed sign"):
+        if not _says(line, "since the test rejected"):
             yield (
-                "The estimate is no longer on the side that first won, so the verdict names no "
-                "direction. Look at the effect period by period."
+                "The estimate is no longer on the side that first won, so the verdict does not "
+                "claim that side now. Look at the effect period by period."
             )
     elif low < mu < high and not touches and not _says(line, "interval includes"):
         why = (
@@ -53,7 +57,7 @@ def _on_no_discovery(line: Line, excludes_null: bool) -> Iterator[str]:
             else "Taken alone this test has rejected, but that is not corrected"
         )
         yield f"{seems}: among {line.tests:,.0f} tests, {evidence} is too weak. Go by the verdict."
-    elif excludes_null:
+    elif excludes_null and not _says(line, "interval leaves out"):
         yield (
             "The interval leaves out the null, but it is not corrected, and it comes from the "
             "default mixture's bets and not from this method's. Go by the verdict."

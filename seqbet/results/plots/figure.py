@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from seqbet import checks
 from seqbet.comparison import Comparison
+from seqbet.results.agreement import has_turned, turn
 from seqbet.results.answer import short_verdict
 from seqbet.results.claims import topic
 from seqbet.results.plots.canvas import AS_WRITTEN, literal, new_axes, size_in_inches
@@ -54,6 +55,8 @@ def _checked(ax: object) -> "Axes":
 def _title(result: "SequentialResult", comparison: Comparison) -> list[str]:
     """A plot travels without its printout, so it carries the verdict and any doubt."""
     verdict = short_verdict(result, comparison) if comparison.betting.n else "No evidence yet"
+    if has_turned(comparison):
+        verdict += f"; {turn(comparison)}"
     doubt = ["Warning: the guarantee is in doubt; see the printout"] if comparison.doubts else []
     return [topic(comparison), *doubt, verdict]
 

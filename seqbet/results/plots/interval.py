@@ -1,6 +1,6 @@
 """The estimate and its interval over time, against the null or the margin."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,8 @@ import pandas as pd
 from seqbet.comparison import Comparison
 from seqbet.game import Floats
 from seqbet.results.answer import validity
-from seqbet.results.claims import effect_name
+from seqbet.results.band import with_the_stop
+from seqbet.results.claims import counted, effect_name
 from seqbet.results.digits import effect_text, setting_text
 from seqbet.results.plots.canvas import BLUE, VERMILION, label_y, marker_for, scaled_to
 from seqbet.results.plots.time_axis import TimeAxis, time_axis
@@ -26,18 +27,22 @@ FAR = 100
 
 
 def draw_interval(ax: "Axes", result: "SequentialResult", comparison: Comparison) -> TimeAxis:
-    table, margin = result.intervals(POINTS), comparison.settings.margin
+    table, margin = with_the_stop(result.intervals(POINTS), comparison), comparison.settings.margin
     n = table["n"].to_numpy(dtype=np.int64)
     axis = time_axis(comparison, n, pd.Index(table["at"]))
     x, values = axis.x(n), table[["estimate", "conf_low", "conf_high"]].to_numpy(dtype=float)
     nulls = [result.mu] if margin is None else [result.mu - margin, result.mu + margin]
-    bottom, top = _view(values[n >= EARLY * n.max(initial=0)], nulls, comparison)
+    at_stop = np.flatnonzero(n == result.stopping_time)[:1]
+    marks = [*nulls, *filter(np.isfinite, values[at_stop, 0])]
+    bottom, top = _view(values[n >= EARLY * n.max(initial=0)], marks, comparison)
     estimate, low, high = values.clip(bottom - FAR * (top - bottom), top + FAR * (top - bottom)).T
 
     label = "estimate"
     if len(x) and np.isfinite(result.estimate):
         label += f", now {_in_axis_units(result.estimate, comparison)}"
     band = f"{100 * (1 - result.alpha):.10g}% interval, {validity(comparison)}"
+    if np.isnan(result.conf_low):
+        band += "; now empty"
     with scaled_to(ax, bottom, top):
         ax.plot(x, estimate, color=BLUE, label=label, **marker_for(len(x)))
         if len(x) == 1:
@@ -46,12 +51,25 @@ def draw_interval(ax: "Axes", result: "SequentialResult", comparison: Comparison
             ax.fill_between(x, low, high, color=BLUE, alpha=0.25, linewidth=0, label=band)
         for null, name in zip(nulls, (_null_label(nulls, comparison), None), strict=False):
             ax.axhline(null, color=VERMILION, linestyle="--", label=name)
+        if result.stopping_time is not None:
+            (stop,) = axis.x(np.array([result.stopping_time]))
+            label = f"verdict, after {counted(result.stopping_time, comparison)}"
+            _mark_stop(ax, stop, np.append(low[at_stop], high[at_stop]), label)
     _label_effect(ax, comparison)
     return axis
 
 
-def _view(settled: Floats, nulls: list[float], comparison: Comparison) -> tuple[float, float]:
-    """The range to show, from the rows of (estimate, low, high) that are not early."""
+def _mark_stop(ax: "Axes", x: Any, ends: Floats, label: str) -> None:
+    """A line, and on it the interval as it was then: a brief crossing is too thin to see."""
+    from matplotlib import rcParams
+
+    colour = rcParams["text.color"]
+    ax.axvline(x, color=colour, linewidth=0.5, label=label)
+    ax.plot(np.repeat(x, len(ends)), ends, color=colour, linewidth=2, marker="_", markersize=10)
+
+
+def _view(settled: Floats, marks: list[float], comparison: Comparison) -> tuple[float, float]:
+    """The range to show, from the rows of (estimate, low, high) that are not early, and `marks`."""
     settings = comparison.settings
     # A one-sided interval always reaches a bound, which says nothing.
     columns = {"greater": [0, 1], "less": [0, 2]}.get(settings.alternative, [0, 1, 2])
@@ -61,7 +79,7 @@ def _view(settled: Floats, nulls: list[float], comparison: Comparison) -> tuple[
         # A lift's upper end can be vast until late.
         width = np.ptp(last)
         values[:, 1:] = values[:, 1:].clip(last.min() - width, last.max() + width)
-    seen = np.append(values[~np.isnan(values)], nulls)
+    seen = np.append(values[~np.isnan(values)], marks)
     room = 0.1 * np.ptp(seen) or 0.1 * abs(seen[0]) or 0.1
     below, above = (
         room * (3 if settings.alternative == side else 1) for side in ("less", "greater")
@@ -71,7 +89,11 @@ def _view(settled: Floats, nulls: list[float], comparison: Comparison) -> tuple[
 
 
 def _is_rate(comparison: Comparison) -> bool:
-    return comparison.settings.bounds == (0, 1) and not comparison.settings.relative
+    return (
+        comparison.counts.values.rate
+        and comparison.settings.bounds == (0, 1)
+        and not comparison.settings.relative
+    )
 
 
 def _in_axis_units(value: float, comparison: Comparison) -> str:
