@@ -318,7 +318,7 @@ def draw_nu(rng: Seed) -> float:
     return max(float(generator(rng).random()), 2.0**-53)
 
 
-def generator(rng: Seed) -> np.random.Generator:
+def generator(rng: Any) -> np.random.Generator:
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError) as error:

@@ -34,11 +34,15 @@ def cores() -> int:
     return found or 1
 
 
+def checked_threads(threads: object) -> int | None:
+    return None if threads is None else checks.whole_number("threads", threads)
+
+
 def map_on_threads(
     work: Callable[[Job], Outcome], jobs: Sequence[Job], threads: int | None, bar: str | None
 ) -> list[Outcome]:
     """The outcomes, in the jobs' order. A long run shows a progress bar titled `bar`, if given."""
-    size = cores() if threads is None else checks.whole_number("threads", threads)
+    size = checked_threads(threads) or cores()
     return _collect(_outcomes(work, iter(jobs), size), len(jobs), bar)
 
 

@@ -100,11 +100,10 @@ class CovariateBalance(Check):
         if not len(rows):
             return self
         chances = np.full(len(rows), np.nan) if rows.allocation is None else rows.allocation
+        new = [np.ascontiguousarray(c, float) for c in (rows.treated, chances, *rows.covariates)]
         columns = [
-            np.append(earlier, column) if len(earlier) else np.ascontiguousarray(column, float)
-            for earlier, column in zip(
-                self.waiting, (rows.treated, chances, *rows.covariates), strict=True
-            )
+            np.append(earlier, column) if len(earlier) else column
+            for earlier, column in zip(self.waiting, new, strict=True)
         ]
         end = len(columns[0]) // BLOCK * BLOCK
         surprises, bins, sums = np.empty((2, end)), self.bins.copy(), self.sums.copy()

@@ -13,7 +13,7 @@ from seqbet.game import Floats
 
 ROWS_AN_ARM, MOST_PERIODS = 400, 128
 PERIOD, ARM, COUNT, MEAN, SQUARES = range(5)
-# A period has four sums for each arm: units, outcomes, squares within rows, and rows' squared means.
+# A period has four sums for each arm: units, outcomes, squares within rows, and squared means.
 SUMS = 8
 
 

@@ -91,8 +91,9 @@ class WrongVariance(FirstRows):
             return
         too_small = bool(found[0].to_variance(rows[2], rows[0]).sum() > rows[2].sum())
         harm = "makes false positives common" if too_small else "costs power"
+        held = " or ".join(each.what for each in found)
         yield Note(
-            f"Column {settings.variance!r} seems to hold {' or '.join(each.what for each in found)}: "
+            f"Column {settings.variance!r} seems to hold {held}: "
             f"{sign}. That {harm}. Pass the variance among the row's units, as VAR_SAMP gives: the "
             "square of a standard deviation, or the count times the square of a standard error.",
             doubt=too_small,

@@ -8,6 +8,7 @@ outlasts the log's other silences counts.
 """
 
 import functools
+import math
 from collections.abc import Iterator
 
 import attrs
@@ -104,11 +105,14 @@ class Coverage:
         """For each delay, the share of all units that are among these and would act in the span."""
         ordered = np.sort(exposed).astype(float)
         first, last = (ordered.searchsorted(at - self._delays, "right") for at in (start, end))
-        return np.maximum(last - first, 0) / len(self.exposed)
+        shares: Floats = np.maximum(last - first, 0) / len(self.exposed)
+        return shares
 
     def _surprise(self, start: float, end: float) -> float:
         unheard = 1 - self._shares(self.exposed, start, end)
-        return float(-np.log(np.maximum(unheard, 1 / np.e)).sum())  # so that no one unit decides
+        return float(
+            -np.log(np.maximum(unheard, math.exp(-1))).sum()
+        )  # so that no one unit decides
 
     def _lost(self, start: float, end: float) -> float:
         """How many units with closed windows would have acted in the span."""

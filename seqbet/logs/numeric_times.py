@@ -29,7 +29,7 @@ def layout_of(logs: Collection[Order]) -> str | None:
     if not logs:
         return None
     sample = np.concatenate([log.keys[:: max(len(log.keys) // 1000, 1)] for log in logs])
-    shares = {layout: _spelt(sample, layout).notna().mean() for layout in LAYOUTS}
+    shares = {layout: np.mean(_spelt(sample, layout).notna()) for layout in LAYOUTS}
     return next((layout for layout, share in shares.items() if share >= MOSTLY), None)
 
 

@@ -68,11 +68,11 @@ class ThinnedHistory:
         history = self._with_sums(step, stamps)
         if marks:
             history = attrs.evolve(history, marked=int(rounds.n[marks[-1]]))
-        if step.after.stop is not None and step.before.stop is None:
+        if (stop := step.after.stop) is not None and step.before.stop is None:
             step = step.with_bets()
             marks.append(int(Path.of(step).rejected(self.alpha).argmax()))
             sums = self.sums.after(rounds, slice(marks[-1] + 1), self.game)
-            history = attrs.evolve(history, stop=Checkpoint(step.after.stop.n, None, sums))
+            history = attrs.evolve(history, stop=Checkpoint(stop.n, None, sums))
         return history._keeping(step, sorted(set(marks)), stamps) if marks else history
 
     def ending_with(self, step: Step, stamps: Stamps) -> "ThinnedHistory":

@@ -27,6 +27,8 @@ def evenly_spaced(comparison: Comparison, points: int) -> pd.DataFrame:
             values[row, 1:] = comparison.without_mu(*values[row, 1:])
     if len(values):
         values[-1, 1:] = comparison.interval
+        if comparison.has_open_range:  # its estimate counts the rows that were not bet on, too
+            values[-1, 0] = comparison.estimate
     return pd.DataFrame({"n": n, "at": as_column(at), **dict(zip(COLUMNS, values.T, strict=True))})
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from seqbet import checks
+from seqbet.checks import Number
 from seqbet.comparison import Comparison
 from seqbet.designs.clocks import DateClock
 from seqbet.designs.two_arms import TwoArms
@@ -29,7 +30,7 @@ from seqbet.threads import generators
 
 
 def outlook(
-    comparison: Comparison, effect: float | Iterable[float] | None, rng: Seed
+    comparison: Comparison, effect: Number | Iterable[Number] | None, rng: Seed
 ) -> pd.DataFrame:
     effects, generator_for = _effects(comparison, effect), generators(rng)
     if comparison.betting.stop is not None:
@@ -49,7 +50,7 @@ def outlook(
     )
 
 
-def _effects(comparison: Comparison, effect: float | Iterable[float] | None) -> list[float]:
+def _effects(comparison: Comparison, effect: Number | Iterable[Number] | None) -> list[float]:
     if effect is None:
         return [comparison.interval[0], comparison.estimate, comparison.interval[1]]
     effects = [

@@ -59,7 +59,7 @@ class Pace:
         days = np.array(units) * self.days_a_unit
         days = np.where(days < reach, days, math.nan)
         if not self.by_day:
-            return self.last + pd.to_timedelta(np.ceil(days * 86_400), unit="s")
+            return pd.DatetimeIndex(self.last + pd.to_timedelta(np.ceil(days * 86_400), unit="s"))
         ahead = pd.to_timedelta(np.ceil(days.round(2)) * 86_400, unit="s")
         dates: pd.DatetimeIndex = self.last.tz_localize(None) + ahead
         return dates.tz_localize(self.last.tz, ambiguous=False, nonexistent="shift_forward")

@@ -31,7 +31,9 @@ def guarantee(comparison: Comparison) -> str:
     }[settings.guarantee]
     if comparison.doubts:
         text = f"In doubt; see the warning{'s' * (len(comparison.doubts) > 1)}."
-    if settings.learnt and settings.count is None:
+    if comparison.has_open_range:
+        text += " Nothing is staked on the first few rows, which show how long the tails are."
+    elif settings.learnt and settings.count is None:
         values = "1 value was" if capped == 1 else f"{capped:,} values were"
         text += " The first few rows only set the range"
         text += f", and {values} capped to it as it grew." if capped else "."

@@ -27,9 +27,7 @@ class AssumedTruth:
     variance: float | None
 
     @classmethod
-    def of(
-        cls, settings: Settings, baseline: float, effect: float, sd: float | None
-    ) -> "AssumedTruth":
+    def of(cls, settings: Settings, baseline: object, effect: float, sd: object) -> "AssumedTruth":
         baseline = checks.finite_number("baseline", baseline)
         sd = None if sd is None else checks.positive_number("sd", sd)
         _check_possible(settings, baseline, effect, sd)

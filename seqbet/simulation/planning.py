@@ -20,7 +20,7 @@ from seqbet.simulation.fixed_size import fixed_rows
 from seqbet.simulation.horizon_size import horizon_rows
 from seqbet.simulation.runs import checked_runs
 from seqbet.simulation.stopping_times import stopping_times
-from seqbet.threads import generators
+from seqbet.threads import checked_threads, generators
 
 COLUMNS = ["effect", "n_median", "n_mean", "n_power", "n_fixed", "design", "n_horizon"]
 
@@ -102,7 +102,7 @@ def plan(
             f"power={power:g} must be above alpha, and at most {1 - 5 / runs:.4g} to be measured "
             f"with runs={runs}."
         )
-    max_rows = checks.whole_number("max_rows", max_rows)
+    max_rows, threads = checks.whole_number("max_rows", max_rows), checked_threads(threads)
     effects = [
         checks.finite_number("effect", size) for size in checks.one_or_more("effect", effect)
     ]
@@ -125,7 +125,7 @@ def plan(
 
 
 def _checked_design(
-    design: DesignName | None, mu: float | None, allocation: float | None
+    design: DesignName | None, mu: Number | None, allocation: Number | None
 ) -> DesignName:
     if design is None:
         if mu is not None and allocation is not None:

@@ -22,7 +22,7 @@ from seqbet.methods import Method, MethodRecord, as_record, name_of
 from seqbet.methods.bettor import Custom
 from seqbet.reading.deadline import check_not_before
 from seqbet.settings import AlternativeName, DesignOptions, Name, Seed, Settings, draw_nu
-from seqbet.threads import generators, map_the_quicker_way
+from seqbet.threads import checked_threads, generators, map_the_quicker_way
 
 Sampler: TypeAlias = Callable[[np.random.Generator, int], object]
 """A function of (rng, n) that returns a table."""
@@ -118,7 +118,7 @@ def simulate(
         return [row for start, levels in passes for row in _play(usable.rows, start, levels, nu)]
 
     in_python = n < FEWEST_FOR_THREADS or any(isinstance(each, Custom) for each in named.values())
-    threads = 1 if threads is None and in_python else threads
+    threads = 1 if threads is None and in_python else checked_threads(threads)
     rows = map_the_quicker_way(run, range(runs), threads, "simulating" if progress else None)
     times, final = np.array(rows, dtype=np.int64).reshape(-1, 2).T
     labels = [range(runs), list(named), alphas]

@@ -27,7 +27,7 @@ def views(rng, days=28, users=500, each=30):
 
 
 def cells(rng, sizes, rates, share=0.5, lift=0.0, shuffled=False):
-    """Independent units, in a row for each day, segment and arm. Arguments are by day and segment."""
+    """Independent units, in a row for each day, segment and arm. Arguments vary by both."""
     sizes, rates, share, lift = np.broadcast_arrays(*np.atleast_2d(sizes, rates, share, lift))
     n = rng.poisson(np.stack([sizes * (1 - share), sizes * share], axis=-1))
     k = rng.binomial(n, np.stack([rates, rates * (1 + lift)], axis=-1))

@@ -15,7 +15,7 @@ HOURS = np.arange(-15 * 24, 2) * HOUR
 
 def _ends_of_hours(times: Ints) -> Ints:
     """The last position before each remembered hour."""
-    ends = np.searchsorted(times, times[-1] // HOUR * HOUR + HOURS)
+    ends: Ints = np.searchsorted(times, times[-1] // HOUR * HOUR + HOURS)
     return ends[np.diff(ends, prepend=0) > 0] - 1
 
 

@@ -39,7 +39,7 @@ CHOICES = {
 }
 COLUMNS = (*LABELS, *NUMBERS, *FLAGS, *NOTES, *CHOICES)
 # What a table of release 0.2, which lacks these columns, is taken to say.
-IF_ABSENT = {"is_rate": True, "looks": "any time"}
+IF_ABSENT: dict[str, Any] = {"is_rate": True, "looks": "any time"}
 MISSING = "(missing)"
 SAME_THROUGHOUT = ("correction", "alpha", "tests", "design", "control", "paired_with")
 
