@@ -49,7 +49,7 @@ rows of the last block wait until it is full. With `allocation=0.5` none would w
 because it sorts first; `control=` chooses otherwise.
 
 **guarantee.** Exact, since the outcome has known bounds. Without them it is
-[weaker](../outcomes.md#what-is-promised), and this line says how.
+[weaker](../outcomes.md#a-range-that-is-not-known), and this line says how.
 
 **looking.** When you may look. With a row per visitor, that is always.
 

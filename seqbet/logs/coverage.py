@@ -110,9 +110,8 @@ class Coverage:
 
     def _surprise(self, start: float, end: float) -> float:
         unheard = 1 - self._shares(self.exposed, start, end)
-        return float(
-            -np.log(np.maximum(unheard, math.exp(-1))).sum()
-        )  # so that no one unit decides
+        floored = np.maximum(unheard, math.exp(-1))  # so that no one unit decides
+        return float(-np.log(floored).sum())
 
     def _lost(self, start: float, end: float) -> float:
         """How many units with closed windows would have acted in the span."""
