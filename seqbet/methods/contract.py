@@ -72,13 +72,15 @@ def wealth_from_log(log_wealth: float) -> float:
         return math.inf
 
 
+def _one_sided(value: checks.Flag) -> bool:
+    return checks.flag("one_sided", value)
+
+
 @attrs.frozen(kw_only=True)
 class StepState:
     """What the states of all pure steps have in common."""
 
-    one_sided: bool = attrs.field(
-        default=False, validator=lambda _, field, value: checks.flag(field.name, value)
-    )
+    one_sided: bool = attrs.field(default=False, converter=_one_sided)
     log_wealth: float = 0.0
     t: int = 0
 

@@ -143,10 +143,10 @@ def test_a_failed_save_leaves_nothing_behind(file):
         (lambda text: text[: len(text) // 2], "is damaged"),
         (lambda text: b"", "is damaged"),
         (lambda text: text.replace(b'"alpha":0.05', b'"alpha":0.5'), "is damaged"),
-        (lambda text: text.replace(b'"version":2', b'"version":"2"'), "is damaged"),
+        (lambda text: text.replace(b'"version":3', b'"version":"3"'), "is damaged"),
         (
-            lambda text: text.replace(b'"version":2', b'"version":3'),
-            "has format version 3, from a newer",
+            lambda text: text.replace(b'"version":3', b'"version":4'),
+            "has format version 4, from a newer",
         ),
         (lambda text: b'{"format": "other"}', "is not a seqbet monitor"),
         (lambda text: b"\x80\x04binary", "is not a seqbet monitor"),

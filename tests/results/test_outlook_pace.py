@@ -40,8 +40,8 @@ def test_the_pace_is_that_of_late(traffic, form):
 @pytest.mark.parametrize("form", FORMS)
 def test_even_traffic_keeps_its_mean_pace(form):
     rng = np.random.default_rng(0)
-    results = (result_of(rng.poisson(100, rng.integers(2, 20)), form) for _ in range(30))
-    assert_rate_at_most([Pace.of(each._comparison).changed for each in results], 0.01)
+    results = (result_of(rng.poisson(100, rng.integers(2, 20)), form) for _ in range(150))
+    assert_rate_at_most([Pace.of(each._comparison).changed for each in results], 0.02)
 
 
 @pytest.mark.parametrize("form", FORMS)

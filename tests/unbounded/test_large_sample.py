@@ -46,7 +46,8 @@ def test_it_waits_for_four_values_on_each_side():
     spend = np.zeros(2000)
     spend[[100, 400, 900, 1500]] = 20, 35, 10, 15
     assert waits(sb.sequential_test(spend[:1500], mu=5, bounds=None))
-    assert sb.sequential_test(spend, mu=5, bounds=None).stopping_time > 1500
+    path = sb.sequential_test(spend, mu=5, bounds=None).path
+    assert path.loc[path["bet"] != 0, "n"].min() == 1502
 
 
 def test_differences_that_vary_only_by_rounding_are_no_evidence():

@@ -236,6 +236,7 @@ def _on_effects(lines: Sequence[Line]) -> str:
     text = _by_metric(lines, _effect)
     if lines[0].design == "two arms":
         return f"{text} It is adjusted, as for drift, so it can differ from what the means give."
-    if any(math.isinf(line.bound_high - line.bound_low) for line in lines):
+    exact = (line for line in lines if line.guarantee != "large sample")
+    if any(math.isinf(line.bound_high - line.bound_low) for line in exact):
         return f"{text} With no known range, it is of capped values."
     return text
