@@ -50,32 +50,32 @@ from seqbet.methods.oftrl import OFTRL, OFTRLState, oftrl_step
 from seqbet.methods.ons import ONSState, ons_step
 
 if TYPE_CHECKING:
-    from seqbet.api import equivalence_test, sequential_test
-    from seqbet.diagnostics.check import GuaranteeWarning
-    from seqbet.example import example_data
-    from seqbet.families.family import sequential_family
-    from seqbet.families.scorecard.card import Scorecard, scorecard
-    from seqbet.logs.windows import per_unit
-    from seqbet.monitoring.monitor import Monitor, monitor
-    from seqbet.results.result import SequentialResult
-    from seqbet.simulation.planning import plan
-    from seqbet.simulation.runs import simulate
+    from seqbet.analysis.diagnostics.check import GuaranteeWarning
+    from seqbet.api.example import example_data
+    from seqbet.api.family import sequential_family
+    from seqbet.api.monitor import Monitor, monitor
+    from seqbet.api.per_unit import per_unit
+    from seqbet.api.plan import plan
+    from seqbet.api.scorecard import Scorecard, scorecard
+    from seqbet.api.sequential import equivalence_test, sequential_test
+    from seqbet.api.simulate import simulate
+    from seqbet.reports.result import SequentialResult
 else:
     # These need pandas, which is slow to import and which the pure steps do without.
     _HOMES = {
-        "GuaranteeWarning": "diagnostics.check",
-        "Monitor": "monitoring.monitor",
-        "Scorecard": "families.scorecard.card",
-        "SequentialResult": "results.result",
-        "equivalence_test": "api",
-        "example_data": "example",
-        "monitor": "monitoring.monitor",
-        "per_unit": "logs.windows",
-        "plan": "simulation.planning",
-        "scorecard": "families.scorecard.card",
-        "sequential_family": "families.family",
-        "sequential_test": "api",
-        "simulate": "simulation.runs",
+        "GuaranteeWarning": "analysis.diagnostics.check",
+        "Monitor": "api.monitor",
+        "Scorecard": "api.scorecard",
+        "SequentialResult": "reports.result",
+        "equivalence_test": "api.sequential",
+        "example_data": "api.example",
+        "monitor": "api.monitor",
+        "per_unit": "api.per_unit",
+        "plan": "api.plan",
+        "scorecard": "api.scorecard",
+        "sequential_family": "api.family",
+        "sequential_test": "api.sequential",
+        "simulate": "api.simulate",
     }
 
     def __getattr__(name: str) -> object:

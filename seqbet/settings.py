@@ -9,11 +9,11 @@ from typing import Any, Literal, TypeAlias, TypedDict, get_args
 import attrs
 import numpy as np
 
-from seqbet import checks
-from seqbet.checks import Flag, Names, Number, Range, Whole
 from seqbet.designs.rows import DesignName
-from seqbet.game import Alternative, Game
 from seqbet.methods import Method, MethodRecord, Mixture, as_record
+from seqbet.methods.game import Alternative, Game
+from seqbet.support import checks
+from seqbet.support.checks import Flag, Names, Number, Range, Whole
 
 Name: TypeAlias = Hashable
 """A column's name."""

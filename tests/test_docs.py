@@ -6,7 +6,7 @@ import re
 import matplotlib.pyplot as plt
 import pytest
 
-from seqbet.results.tidy import GLOSSARY
+from seqbet.reports.tidy import GLOSSARY
 from tests.helpers import slow_but
 from tests.summaries import warehouse
 from vignettes.render import ROOT, SCRIPTS, render

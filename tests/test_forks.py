@@ -72,12 +72,12 @@ pause_in("<module>", "pandas.core.frame")
 call = lambda: sb.example_data()
 """,
     "making a progress bar": """
-from seqbet.threads import map_on_threads
+from seqbet.support.threads import map_on_threads
 pause_in("_get_free_pos", "tqdm.std")
 call = lambda: map_on_threads(abs, range(4), 2, "bar")
 """,
     "in a pool": """
-from seqbet.threads import map_on_threads
+from seqbet.support.threads import map_on_threads
 call = lambda: map_on_threads(lambda _: pause(), range(4), 2, None)
 """,
 }

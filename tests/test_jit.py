@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import seqbet as sb
-from seqbet import jit
+from seqbet.support import jit
 
 
 def test_a_loop_runs_when_no_cache_folder_is_writable(monkeypatch):
@@ -25,10 +25,13 @@ def test_a_loop_runs_when_no_cache_folder_is_writable(monkeypatch):
 
 def test_a_cached_loop_sees_a_change_in_another_file(tmp_path):
     (tmp_path / "loop.py").write_text(
-        "from seqbet.jit import kernel\nfrom scalar import shift\n"
+        "from seqbet.support.jit import kernel\nfrom scalar import shift\n"
         "@kernel\ndef run(x):\n    return shift(x)\n"
     )
-    scalar = "from seqbet.jit import formula\nBY = {}\n@formula\ndef shift(x):\n    return x + BY\n"
+    scalar = (
+        "from seqbet.support.jit import formula\n"
+        "BY = {}\n@formula\ndef shift(x):\n    return x + BY\n"
+    )
     for by in (1, 20):
         (tmp_path / "scalar.py").write_text(scalar.format(by))
         command = [sys.executable, "-B", "-c", "import loop; print(loop.run(0))"]

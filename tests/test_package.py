@@ -156,7 +156,7 @@ def imports(path):
 
 def test_imports_follow_the_architecture():
     order, against_the_flow = LAYERS.split(), []
-    unknown_to = {"methods": "seqbet.designs", "reading": "seqbet.engine"}
+    unknown_to = {"methods": "seqbet.designs", "reading": "seqbet.intervals"}
     for path in (ROOT / "seqbet").rglob("*.py"):
         layer = path.relative_to(ROOT).parts[1].removesuffix(".py")
         if layer in ("__init__", "__main__", "example"):

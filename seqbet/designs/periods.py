@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from seqbet.designs.rows import DesignName, Rows
 from seqbet.designs.two_arms import GUESS_MEMORY, lift_slopes, unit_stakes
-from seqbet.game import Floats, Ints, Periods
-from seqbet.jit import kernel
+from seqbet.methods.game import Floats, Ints, Periods
+from seqbet.support.jit import kernel
 
 # The payoff of each kind of unit, and how far a payoff can fall.
 PAYOFFS = {"one sample": ([0.0, 1.0], 0.0), "paired": ([-1.0, 0.0, 1.0], 1.0)}

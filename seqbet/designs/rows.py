@@ -5,7 +5,7 @@ from typing import Any, Literal, Protocol, Self, TypeAlias
 import attrs
 from numpy.typing import NDArray
 
-from seqbet.game import Bools, Floats, Ints, Periods, Rounds
+from seqbet.methods.game import Bools, Floats, Ints, Periods, Rounds
 
 DesignName: TypeAlias = Literal["one sample", "paired", "two arms"]
 

@@ -20,8 +20,8 @@ import numpy as np
 from seqbet.designs.periods import checked_allocation, fill_guesses, periods_of
 from seqbet.designs.rows import Rows
 from seqbet.designs.two_arms import GUESS_MEMORY, lift_slopes
-from seqbet.game import NORMAL_ROOM, Bools, Floats, Ints, Periods
-from seqbet.jit import kernel
+from seqbet.methods.game import NORMAL_ROOM, Bools, Floats, Ints, Periods
+from seqbet.support.jit import kernel
 
 COUNT, MEAN, SQUARES = range(3)
 # The first period has no spread to go by, so a horizon's bettor tries these shares of the widest.

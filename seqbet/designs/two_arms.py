@@ -14,10 +14,10 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.designs.covariates import Regression
 from seqbet.designs.rows import Rows
-from seqbet.game import Bools, Floats, Ints, Rounds, constant
-from seqbet.jit import brief_kernel, formula, kernel, python_first
+from seqbet.estimands.scores.regression import Regression
+from seqbet.methods.game import Bools, Floats, Ints, Rounds, constant
+from seqbet.support.jit import brief_kernel, formula, kernel, python_first
 
 # The guess follows the mean of about this many recent rows. That tracks a drifting baseline, and
 # adds under 0.1% to the variance when there is no drift.

@@ -4,7 +4,6 @@ from typing import Literal, TypeAlias
 
 import attrs
 
-from seqbet import checks
 from seqbet.methods.bettor import Bettor, Custom
 from seqbet.methods.ftrl import FTRL
 from seqbet.methods.hindsight import CO96, OJ23
@@ -12,6 +11,7 @@ from seqbet.methods.mixture import Mixture
 from seqbet.methods.newton_barrier import NewtonBarrier
 from seqbet.methods.oftrl import OFTRL
 from seqbet.methods.ons import ONS
+from seqbet.support import checks
 
 __all__ = [
     "CO96",

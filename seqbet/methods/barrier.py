@@ -2,8 +2,8 @@
 
 import math
 
-from seqbet import checks
-from seqbet.jit import formula
+from seqbet.support import checks
+from seqbet.support.jit import formula
 
 # Past this slope, theta is held 1e-12 inside its range. Without it, OFTRL
 # on g = +1, -1, +1, ... reaches exactly 1 in floating point and divides by zero.

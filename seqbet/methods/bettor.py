@@ -7,8 +7,8 @@ from typing import Protocol, runtime_checkable
 import attrs
 import numpy as np
 
-from seqbet.game import Game, Rounds
 from seqbet.methods.contract import Trace, play, settle, start
+from seqbet.methods.game import Game, Rounds
 
 
 @runtime_checkable

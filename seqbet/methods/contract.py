@@ -7,9 +7,9 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
-from seqbet import checks
-from seqbet.game import Floats, Game, Periods, Rounds
-from seqbet.jit import kernel
+from seqbet.methods.game import Floats, Game, Periods, Rounds
+from seqbet.support import checks
+from seqbet.support.jit import kernel
 
 
 class LogWealth(Protocol):

@@ -18,9 +18,9 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.game import Floats, Game, Rounds
-from seqbet.jit import formula, kernel
 from seqbet.methods.contract import Logs, Trace, play, start
+from seqbet.methods.game import Floats, Game, Rounds
+from seqbet.support.jit import formula, kernel
 
 TERMS = 24
 # The series is used while |d * y| <= REACH for every y. What it leaves out is then below

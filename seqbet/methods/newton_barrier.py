@@ -10,11 +10,11 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.checks import Number
-from seqbet.game import Floats, Game, Rounds
-from seqbet.jit import formula, kernel
 from seqbet.methods.barrier import STEEPEST, learning_rate, loss_gradient
 from seqbet.methods.contract import BetState, Trace, check_step, play, settle, start
+from seqbet.methods.game import Floats, Game, Rounds
+from seqbet.support.checks import Number
+from seqbet.support.jit import formula, kernel
 
 INSIDE = 1.0 - 1.0 / STEEPEST
 # After a Newton step of this share of the way to the edge, the error is about its square.

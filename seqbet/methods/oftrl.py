@@ -8,12 +8,12 @@ from typing import Literal, TypeAlias, get_args
 import attrs
 import numpy as np
 
-from seqbet import checks
-from seqbet.checks import Number
-from seqbet.game import Floats, Game, Rounds
-from seqbet.jit import kernel
 from seqbet.methods.barrier import barrier_minimiser, learning_rate, loss_gradient
 from seqbet.methods.contract import BetState, Trace, check_step, play, settle, start
+from seqbet.methods.game import Floats, Game, Rounds
+from seqbet.support import checks
+from seqbet.support.checks import Number
+from seqbet.support.jit import kernel
 
 Hint: TypeAlias = Literal["last", "lagged"]
 

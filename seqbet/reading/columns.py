@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqbet.designs.rows import Rows
-from seqbet.game import Bools, Floats, Ints
+from seqbet.methods.game import Bools, Floats, Ints
 from seqbet.reading.counts import checked_counts
 from seqbet.reading.covariates import Covariate, read_covariate
 from seqbet.reading.labels import LabelCounts, read_arms

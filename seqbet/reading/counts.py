@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from seqbet.designs.rows import Rows
-from seqbet.game import Bools, Floats, Ints
+from seqbet.methods.game import Bools, Floats, Ints
 from seqbet.reading.table import Column
 
 NEARLY_ALL = 0.9

@@ -13,8 +13,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.designs.covariates import CATEGORY_CODES
-from seqbet.game import Floats, Ints
+from seqbet.estimands.scores.regression import CATEGORY_CODES
+from seqbet.methods.game import Floats, Ints
 from seqbet.reading.labels import key_of, tidy_label
 from seqbet.reading.numbers import is_numeric, read_cell, read_numbers
 from seqbet.reading.table import Column

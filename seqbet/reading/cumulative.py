@@ -9,7 +9,7 @@ from collections.abc import Hashable
 import attrs
 import numpy as np
 
-from seqbet.game import Bools, Floats, Ints
+from seqbet.methods.game import Bools, Floats, Ints
 from seqbet.reading.columns import Columns
 from seqbet.reading.labels import key_of
 from seqbet.reading.summaries import FEWEST_DECIMALS, decimals_shown, rounding_slack, totals_call

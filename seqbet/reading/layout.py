@@ -3,7 +3,7 @@
 import re
 from collections.abc import Hashable, Sequence
 
-from seqbet import checks
+from seqbet.support import checks
 
 TOTAL = re.compile(r"(grand |sub-? ?)?totals?\b.*|.* total|all|overall|sum", re.I)
 SECOND_HEADER = (

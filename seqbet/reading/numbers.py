@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.game import Floats, Ints
+from seqbet.methods.game import Floats, Ints
 from seqbet.reading.table import Column, Series
 
 MISSING_WORDS = ("", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "<na>", "nan", "null", "none")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from seqbet.game import Bools, Ints
+from seqbet.methods.game import Bools, Ints
 from seqbet.reading.dates import read_dates
 from seqbet.reading.numbers import MISSING_WORDS, read_numbers
 from seqbet.reading.table import Column, Index, Series, plain

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqbet.designs.rows import Rows
-from seqbet.game import Bools, Floats, Ints
-from seqbet.jit import kernel, python_first
+from seqbet.methods.game import Bools, Floats, Ints
 from seqbet.reading.counts import are_totals
 from seqbet.reading.numbers import Expect, read_numbers
 from seqbet.reading.ratios import LARGEST, read_denominator
 from seqbet.reading.summaries import means_of_totals, totals_call
 from seqbet.reading.table import Column
 from seqbet.settings import Settings
+from seqbet.support.jit import kernel, python_first
 
 RAISE_MEND = ", and nan_policy is 'raise'. Fill it in, or pass nan_policy='omit'."
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seqbet.game import Floats
+from seqbet.methods.game import Floats
 from seqbet.reading.numbers import Expect, read_numbers
 from seqbet.reading.table import Column
 

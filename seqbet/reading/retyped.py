@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 import pandas as pd
 
-from seqbet.game import Bools
+from seqbet.methods.game import Bools
 from seqbet.reading.table import Index
 
 NUMERAL = re.compile(r"\s*[+-]?\d+(\.\d*)?\s*")

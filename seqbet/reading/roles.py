@@ -5,14 +5,14 @@ from collections.abc import Callable, Hashable
 import attrs
 import numpy as np
 
-from seqbet import checks
-from seqbet.combinations import check_together
-from seqbet.game import Floats
+from seqbet.methods.game import Floats
+from seqbet.reading.combinations import check_together
 from seqbet.reading.layout import misread_hint
 from seqbet.reading.numbers import read_numbers
 from seqbet.reading.table import Table
 from seqbet.reading.windowed import resolve_window, window_columns
 from seqbet.settings import Settings
+from seqbet.support import checks
 
 
 def resolve_roles(table: Table, settings: Settings) -> Settings:

@@ -7,15 +7,15 @@ from collections.abc import Hashable
 import attrs
 import numpy as np
 
+from seqbet.designs.horizons.by_date import seconds_until
 from seqbet.designs.rows import Rows
-from seqbet.game import FEW_VALUES, Bools, Floats, total
-from seqbet.jit import vector_kernel
+from seqbet.methods.game import FEW_VALUES, Bools, Floats, total
 from seqbet.reading.columns import Columns
-from seqbet.reading.deadline import seconds_until
 from seqbet.reading.order import Place, place_of
 from seqbet.reading.table import Index
 from seqbet.reading.values_seen import ValuesSeen
 from seqbet.settings import Settings
+from seqbet.support.jit import vector_kernel
 
 
 @attrs.frozen

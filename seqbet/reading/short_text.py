@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from seqbet.game import Ints
-from seqbet.jit import kernel
+from seqbet.methods.game import Ints
+from seqbet.support.jit import kernel
 
 WORD = 8
 WORTH_IT, SAMPLE, MOST_LABELS = 50_000, 1000, 4

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from seqbet.game import Ints
+from seqbet.methods.game import Ints
 from seqbet.reading.table import Column
 
 

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from seqbet.designs.rows import Rows
-from seqbet.game import Floats
+from seqbet.methods.game import Floats
 from seqbet.settings import Settings
 
 FIRST_ROWS = 1000

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from seqbet.diagnostics.clumps import Clumps
+from seqbet.analysis.diagnostics.runs import Clumps
 from tests.helpers import assert_level
 from tests.scenarios import experiment
 

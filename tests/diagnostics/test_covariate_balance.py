@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
+from seqbet.analysis.diagnostics.covariate_balance import CovariateBalance
 from seqbet.designs.rows import Rows
-from seqbet.diagnostics.covariate_balance import CovariateBalance
 from seqbet.reading.selection import RowCounts, UsableRows
 from tests.diagnostics.helpers import assert_rare, doubts_everywhere, warned
 from tests.diagnostics.worlds import with_covariates

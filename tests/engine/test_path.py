@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from seqbet import threads
-from seqbet.engine import fold
+from seqbet.analysis import fold
+from seqbet.support import threads
 from tests.helpers import slow_but
 from tests.monitoring import cases as bounded
 from tests.unbounded import cases as unbounded

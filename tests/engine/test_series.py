@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import seqbet as sb
-from seqbet import history
+from seqbet.analysis import history
 from tests.helpers import ALTERNATIVES
 from tests.scenarios import experiment
 

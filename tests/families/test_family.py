@@ -6,8 +6,8 @@ import pytest
 from statsmodels.stats.multitest import multipletests
 
 import seqbet as sb
-from seqbet.families.columns import LAST_COLUMNS
-from seqbet.results.tidy import GLOSSARY
+from seqbet.reports.family_columns import LAST_COLUMNS
+from seqbet.reports.tidy import GLOSSARY
 from tests.helpers import assert_mean_at_most, assert_rate_at_most, slow_but
 from tests.monitoring.cases import table
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import seqbet as sb
-from seqbet.designs.clocks import DateClock
+from seqbet.designs.horizons.clocks import DateClock
 from tests.helpers import (
     FALSE_ALARM,
     assert_rate_at_most,

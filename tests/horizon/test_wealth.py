@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import seqbet as sb
-from seqbet.analysis import arrange, begin, design_for, hedges_for, read_whole
+from seqbet.analysis.fold import fold
+from seqbet.analysis.whole_table import arrange, begin, design_for, hedges_for, read_whole
 from seqbet.designs.rows import Rows
-from seqbet.engine.fold import fold
-from seqbet.game import DOWN, UP
-from seqbet.methods.mixture import hedge
+from seqbet.methods.game import DOWN, UP
+from seqbet.methods.mixture import horizon_stakes as hedge
 from seqbet.settings import Settings
 from tests.helpers import ALTERNATIVES, slow_but
 from tests.monitoring.cases import DESIGNS, table

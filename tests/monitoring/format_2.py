@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import seqbet as sb
-from seqbet.monitoring.storage import VERSION
+from seqbet.analysis.monitoring.storage import VERSION
 from tests.scenarios import DATA
 
 FOLDER = DATA / "monitor_v2"

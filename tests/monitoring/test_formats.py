@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from seqbet.monitoring.schema import RECORDS
+from seqbet.analysis.monitoring.schema import RECORDS
 from tests.monitoring import format_2
 from tests.scenarios import DATA
 

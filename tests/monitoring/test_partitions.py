@@ -10,7 +10,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import seqbet as sb
-from seqbet.monitoring import partitions
+from seqbet.reading import partitions
 from tests.helpers import assert_same
 from tests.monitoring.cases import DESIGNS, table
 

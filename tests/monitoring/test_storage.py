@@ -15,9 +15,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import seqbet as sb
+from seqbet.analysis.monitoring import storage
+from seqbet.analysis.monitoring.codec import decode, encode
 from seqbet.methods.mixture import grid
-from seqbet.monitoring import storage
-from seqbet.monitoring.codec import decode, encode
 from tests.helpers import Follower, assert_same, methods, slow_but
 from tests.monitoring.cases import DESIGNS, table
 

@@ -1,6 +1,6 @@
 import pytest
 
-from seqbet.engine.forecast import strides
+from seqbet.planning.forecast import strides
 
 
 @pytest.fixture(params=["few futures", pytest.param("all futures", marks=pytest.mark.slow)])

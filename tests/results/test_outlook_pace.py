@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from seqbet.results.pace import Pace
+from seqbet.planning.forecast.pace import Pace
 from tests.helpers import assert_rate_at_most
 from tests.horizon.test_streams import fed
 from tests.horizon.traffic import FORMS, visits

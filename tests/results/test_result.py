@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from seqbet.results.tidy import GLOSSARY
+from seqbet.reports.tidy import GLOSSARY
 from tests.helpers import assert_rate_at_most
 from tests.scenarios import aggregate, experiment
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from seqbet.planning import first_crossing
+from seqbet.planning.assumed_truth import AssumedTruth
+from seqbet.planning.stopping_times import Experiments
 from seqbet.settings import Settings
-from seqbet.simulation import first_crossing
-from seqbet.simulation.assumed_truth import AssumedTruth
-from seqbet.simulation.stopping_times import Experiments
-from seqbet.threads import generators
+from seqbet.support.threads import generators
 
 ARMS = {"group": "arm"}
 TRUTHS = {

@@ -1,7 +1,7 @@
 import pytest
 
 import seqbet as sb
-from seqbet.threads import QUEUED_PER_THREAD, map_on_threads
+from seqbet.support.threads import QUEUED_PER_THREAD, map_on_threads
 
 
 def test_too_many_runs_are_refused_before_any_is_drawn():

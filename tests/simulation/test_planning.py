@@ -7,7 +7,7 @@ from statsmodels.stats.power import NormalIndPower, TTestIndPower, TTestPower
 from statsmodels.stats.proportion import proportion_effectsize
 
 import seqbet as sb
-from seqbet.simulation.stopping_times import Experiments
+from seqbet.planning.stopping_times import Experiments
 from tests.helpers import FALSE_ALARM, slow_but
 from tests.scenarios import experiment
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from seqbet import threads
+from seqbet.support import threads
 from tests.scenarios import experiment
 
 OPTIONS = {"n": 600, "runs": 20, "x": "y ~ arm"}

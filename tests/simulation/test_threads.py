@@ -4,7 +4,7 @@ import threading
 
 import pytest
 
-from seqbet import threads
+from seqbet.support import threads
 
 
 def played(monkeypatch, jobs, alone, on_threads):

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from seqbet.analysis import begin, design_for
+from seqbet.analysis.fold import fold
+from seqbet.analysis.whole_table import begin, design_for
 from seqbet.designs.rows import Rows
-from seqbet.engine.fold import fold
-from seqbet.game import DOWN, UP
-from seqbet.methods.mixture import hedge
+from seqbet.methods.game import DOWN, UP
+from seqbet.methods.mixture import horizon_stakes as hedge
 from seqbet.methods.mixture.binned import fill_binned_growth
 from seqbet.settings import Settings
 from tests.summaries.laws import SUMMARY, summarise

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from seqbet.analysis import arrange, begin, read_whole
+from seqbet.analysis.whole_table import arrange, begin, read_whole
 from seqbet.settings import Settings
 
 ARMS = {"control": "A", "treatment": "B"}

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from seqbet.game import Floats, Ints
-from seqbet.jit import kernel
+from seqbet.methods.game import Floats, Ints
+from seqbet.support.jit import kernel
 
 # A gain's bin is given by the leading bits of the float SHIFT + gain. Since no fraction is above
 # 1 / SHIFT, a bin is narrow beside the distance to ruin of every lane.

@@ -11,20 +11,20 @@ import math
 import attrs
 import numpy as np
 
-from seqbet import checks
-from seqbet.checks import Number, Range
-from seqbet.game import DOWN, LEAST_LOSS, UP, Floats, Game, Periods, Rounds, Stakes
-from seqbet.jit import kernel
 from seqbet.methods.contract import Logs, StepState, Trace, check_step, play, start
-from seqbet.methods.mixture.grid import Grid, default_grid, grid_for
-from seqbet.methods.mixture.kelly import aim
-from seqbet.methods.mixture.lanes import (
+from seqbet.methods.game import DOWN, LEAST_LOSS, UP, Floats, Game, Periods, Rounds, Stakes
+from seqbet.methods.mixture.components import (
     LaneSums,
     opening_growth,
     period_growth,
     play_lanes,
     staked_on_learnt_range,
 )
+from seqbet.methods.mixture.grid import Grid, default_grid, grid_for
+from seqbet.methods.mixture.kelly import aim
+from seqbet.support import checks
+from seqbet.support.checks import Number, Range
+from seqbet.support.jit import kernel
 
 UNUSED_EXPONENT = -(2**50)
 

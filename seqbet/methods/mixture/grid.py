@@ -6,7 +6,7 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.game import NORMAL_ROOM, Alternative, Floats, Game
+from seqbet.methods.game import NORMAL_ROOM, Alternative, Floats, Game
 
 BETS_A_SIDE = 32  # a multiple of 16, which the compiled loops handle quickest
 LARGEST, SMALLEST = 0.999, 1e-6

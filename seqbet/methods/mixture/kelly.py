@@ -11,10 +11,10 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.game import DOWN, UP, Floats, Game, Periods, Rounds
-from seqbet.jit import formula, kernel
 from seqbet.methods.contract import Logs, Trace, play
-from seqbet.methods.mixture.lanes import log_mean_exp
+from seqbet.methods.game import DOWN, UP, Floats, Game, Periods, Rounds
+from seqbet.methods.mixture.components import log_mean_exp
+from seqbet.support.jit import formula, kernel
 
 KELLY_SHARE = 0.8
 

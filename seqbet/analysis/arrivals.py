@@ -1,0 +1,88 @@
+"""When the latest units came, and the pace that this suggests for those to come."""
+
+import attrs
+import numpy as np
+
+from seqbet.designs.horizons.traffic import differs
+from seqbet.designs.rows import Rows
+from seqbet.methods.game import Floats, Ints
+
+HOUR = 3600 * 10**9
+DAY = 24 * HOUR
+# The starts of the hours that are remembered, counted from that of the latest row.
+HOURS = np.arange(-15 * 24, 2) * HOUR
+
+
+def _ends_of_hours(times: Ints) -> Ints:
+    """The last position before each remembered hour."""
+    ends: Ints = np.searchsorted(times, times[-1] // HOUR * HOUR + HOURS)
+    return ends[np.diff(ends, prepend=0) > 0] - 1
+
+
+@attrs.frozen(eq=False)
+class Arrivals:
+    """The last of the `times`, in nanoseconds, in each recent hour, and the `units` up to it."""
+
+    times: Ints = attrs.field(factory=lambda: np.empty(0, dtype=np.int64))
+    units: Floats = attrs.field(factory=lambda: np.empty(0))
+
+    def after(self, rows: Rows) -> "Arrivals":
+        if rows.period is None or not len(rows):
+            return self
+        ends = _ends_of_hours(rows.period)
+        new = ends + 1.0 if rows.count is None else np.cumsum(rows.count)[ends]
+        times = np.append(self.times, rows.period[ends])
+        units = np.append(self.units, new + self.units[-1:].sum())
+        kept = _ends_of_hours(times) if len(self.times) else slice(None)
+        return Arrivals(times[kept], units[kept])
+
+    @property
+    def days_apart(self) -> int:
+        """The days from one date to the next, or 0 if the times are finer than that."""
+        gaps = np.diff(self.times)
+        if not len(gaps) or gaps.min() < DAY - HOUR:
+            return 0
+        launch = len(gaps) == 1 and self.units[1] > 3 * self.units[0]
+        return 1 if launch else round(int(gaps.min()) / DAY)
+
+    def pace(self, mean: float, *, weekend: bool, unfinished: bool) -> float | None:
+        """The units a day of late, or None if they agree with the `mean` so far.
+
+        `unfinished` says that more rows may yet come with the latest date.
+        """
+        if len(self.times) < 2:
+            return None
+        step, counts = self._counts()
+        usual, total = mean * step / DAY, float(self.units[-1])
+        if not len(counts):
+            return None
+        latest, week = counts[0], counts[: max(7 * DAY // step, 1)]
+        if unfinished and self.days_apart:
+            latest = max(latest, counts[1] if len(counts) > 1 else usual)
+        cyclic = step == DAY and _is_weekly(counts, latest, weekend)
+        if latest and not cyclic and differs(latest, usual, total):
+            return float(latest * DAY / step)
+        if week.any() and differs(week.sum(), usual * len(week), total):
+            return float(week.mean() * DAY / step)
+        return None
+
+    def _counts(self) -> tuple[int, Floats]:
+        """A length of time, and the units in each whole stretch of that length, latest first."""
+        first, last = self.times[[0, -1]].tolist()
+        if days := self.days_apart:
+            step, end = days * DAY, last + days * DAY // 2
+        else:
+            step, end = DAY if last - first > DAY + HOUR else HOUR, last // HOUR * HOUR
+        edges = end - step * np.arange(min((end - first - 1) // step, 14) + 1)
+        return step, -np.diff(self.units[np.searchsorted(self.times, edges) - 1])
+
+
+def _is_weekly(days: Floats, latest: float, weekend: bool) -> bool:
+    """Whether the latest day is like the one a week before, or is a dip that a weekend explains."""
+
+    def alike(one: float, other: float) -> bool:
+        return other > 0 and not differs(one, other, other)
+
+    if len(days) > 7 and alike(days[0], days[7]):
+        return True
+    return weekend and len(days) > 3 and latest < days[2] and alike(days[2], days[3])

@@ -1,0 +1,63 @@
+"""The estimate and its interval over time."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from seqbet.analysis.comparison import Comparison
+from seqbet.methods.game import Floats
+
+COLUMNS = ["estimate", "conf_low", "conf_high"]
+
+
+def as_column(at: "pd.Index[Any]") -> "pd.Series[Any]":
+    if isinstance(at, pd.RangeIndex):  # to_series would fill an array, and then copy it
+        return pd.Series(np.arange(at.start, at.stop, at.step), copy=False)
+    return at.to_flat_index().to_series(index=pd.RangeIndex(len(at)))
+
+
+def evenly_spaced(comparison: Comparison, points: int) -> pd.DataFrame:
+    n, at, scaled = comparison.history.intervals(points)
+    values, stop = _in_data_units(scaled, comparison), comparison.betting.stop
+    if comparison.settings.horizon is not None and stop and comparison.shares_bets_with_interval:
+        # The hedge and the constant bets can reach the threshold together before either does.
+        for row in np.flatnonzero(n >= stop.n):
+            values[row, 1:] = comparison.without_mu(*values[row, 1:])
+    if len(values):
+        values[-1, 1:] = comparison.interval
+        if comparison.has_open_range:  # its estimate counts the rows that were not bet on, too
+            values[-1, 0] = comparison.estimate
+    return pd.DataFrame({"n": n, "at": as_column(at), **dict(zip(COLUMNS, values.T, strict=True))})
+
+
+def hides_the_rejection(table: pd.DataFrame, comparison: Comparison) -> bool:
+    """Whether no row leaves out mu on the side that won."""
+    stop, mu = comparison.betting.stop, comparison.settings.null
+    if stop is None or stop.direction is None:
+        return False
+    shown = table["conf_low"] > mu if stop.direction == "greater" else table["conf_high"] < mu
+    return not shown.any()
+
+
+def with_the_stop(table: pd.DataFrame, comparison: Comparison) -> pd.DataFrame:
+    """Add a row for the round in which the wealth crossed, which may lie inside a block."""
+    stop, mu = comparison.betting.stop, comparison.settings.null
+    if stop is None or (scaled := comparison.history.interval_at_stop()) is None:
+        return table
+    estimate, low, high = _in_data_units(scaled, comparison)
+    if comparison.shares_bets_with_interval:  # the wealth against mu is known exactly
+        clip = np.maximum if stop.direction == "greater" else np.minimum
+        beyond = math.nextafter(mu, math.inf if stop.direction == "greater" else -math.inf)
+        low, high = clip([low, high], beyond)
+    place = int(table["n"].searchsorted(stop.n))
+    row = table.iloc[[place]].assign(n=stop.n, estimate=estimate, conf_low=low, conf_high=high)
+    row["at"] = pd.Series([comparison.stopped_at], row.index, dtype=table["at"].dtype)
+    return pd.concat([table[:place], row, table[place:]], ignore_index=True)
+
+
+def _in_data_units(scaled: Floats, comparison: Comparison) -> Floats:
+    settings = comparison.settings
+    values: Floats = np.clip(settings.in_data_units(scaled), *settings.effect_range)
+    return values

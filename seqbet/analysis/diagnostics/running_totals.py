@@ -1,0 +1,186 @@
+"""Periods that hold running totals, so that each unit is counted again and again.
+
+Counts that never fall may also be growing traffic. So the table is read summed ways, as it stands
+and in differences, and the same model is fitted to each: noise that shrinks with the count, around
+a level that may drift. Running totals are too smooth for their counts, in their means and in their
+split. The Bayes factor between the readings decides, and needs to be less if the counts go
+1, 2, 3, 4, as the running totals of steady traffic do.
+"""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from seqbet.analysis.diagnostics.check import Check, Facts, Note, doubt
+from seqbet.analysis.diagnostics.pieces import Pieces
+from seqbet.analysis.diagnostics.printed_means import SINGLE_PRECISION
+from seqbet.methods.game import Floats
+from seqbet.reading.selection import UsableRows
+from seqbet.settings import Settings
+
+FEWEST_PERIODS, MOST_PERIODS, FEWEST_UNITS = 4, 64, 30
+DECISIVE = 6.0
+"""The log Bayes factor that is enough whatever the counts' shape, and is never taken back."""
+MOST_AGAINST = 4.0
+"""How far the means can count against the split. Outcomes may grow after a unit is counted."""
+
+# The noise's variance, as a share of the largest that the mean allows. Only a rate's is known.
+_SCALES = 3.0 ** -np.arange(12.0)[:, None]
+_ANY_SCALE = np.log(np.append(0.5, np.full(11, 0.5 / 11)))
+# The level is steady, or jumps about, or wanders. Sizes are in units of a period's noise.
+_SIZES = 10.0 ** np.arange(-1.0, 5.0)
+_JUMPS = np.concatenate([[0.0], _SIZES, 0 * _SIZES])
+_WANDERS = np.concatenate([[0.0], 0 * _SIZES, _SIZES])
+BASELINE_DRIFTS, CONTRAST_DRIFTS = 0.7, 0.1
+"""Prior chances. A contrast is the arms' difference, or their split."""
+
+
+def _fit(values: Floats, variances: Floats, unit: float, drifts: float) -> Floats:
+    """The log likelihood after each period but the first, for each scale, by a Kalman filter."""
+    noise = variances[:, None, None] + unit * _JUMPS
+    level, uncertainty = np.full(noise[0].shape, values[0]), noise[0]
+    errors, spreads = np.empty((2, *noise[1:].shape))
+    for t in range(1, len(values)):
+        uncertainty = uncertainty + unit * _WANDERS
+        errors[t - 1], spreads[t - 1] = values[t] - level, uncertainty + noise[t]
+        gain = uncertainty / spreads[t - 1]
+        level, uncertainty = level + gain * errors[t - 1], gain * noise[t]
+    spreads = spreads * _SCALES
+    logs = -0.5 * np.cumsum(np.log(spreads) + errors**2 / spreads, axis=0)
+    prior = np.append(1 - drifts, np.full(2 * len(_SIZES), drifts / (2 * len(_SIZES))))
+    return np.asarray(np.logaddexp.reduce(logs + np.log(prior), axis=2))
+
+
+def _over_scales(fits: Floats, known: bool) -> Floats:
+    return fits[:, 0] if known else np.logaddexp.reduce(fits + _ANY_SCALE, axis=1)
+
+
+def _fit_means(means: Floats, counts: Floats, spread: float, typical: Floats) -> Floats:
+    """Arrays have a row for each side. Two sides are fitted as their baseline and difference."""
+    units = counts.sum(axis=0)
+    baseline = (means * counts).sum(axis=0) / units
+    fits = _fit(baseline, spread / units, spread / typical.sum(), BASELINE_DRIFTS)
+    if len(means) == 1:
+        return fits
+    variances, unit = spread * (1 / counts).sum(axis=0), spread * (1 / typical).sum()
+    return fits + _fit(means[1] - means[0], variances, unit, CONTRAST_DRIFTS)
+
+
+def _whole(sums: Floats) -> bool:
+    slack = np.minimum(2 * SINGLE_PRECISION * sums + 1e-9, 0.02)
+    return bool((np.abs(sums - np.rint(sums)) <= slack).all())
+
+
+def _split_evidence(counts: Floats, new: Floats) -> Floats | float:
+    units, new_units = counts.sum(axis=0), new.sum(axis=0)
+    share = counts[1, -1] / units[-1]
+    if np.abs(counts[1] - share * units).max() <= 1.5:  # fixed by design
+        return 0.0
+    spread = share * (1 - share)
+    unit = spread / units.mean()
+    running = _fit(new[1] / new_units, spread / new_units, unit, CONTRAST_DRIFTS)
+    separate = _fit(counts[1] / units, spread / units, unit, CONTRAST_DRIFTS)
+    stretch = np.cumsum(np.log(units / new_units)[1:])
+    return np.asarray(running[:, 0] + stretch - _over_scales(separate, known=False))
+
+
+def _evidence(counts: Floats, means: Floats, variance: float | None) -> Floats:
+    """The log Bayes factor for running totals, after each period but the first."""
+    sums, new = counts * means, np.diff(counts, prepend=0)
+    evidence = np.zeros(counts.shape[1] - 1)
+    if len(counts) == 2:
+        evidence += _split_evidence(counts, new)
+    if not np.ptp(means, axis=1).all():  # with no noise there is nothing to compare
+        return evidence
+    mean, typical = sums.sum() / counts.sum(), counts.mean(axis=1)
+    spread, rates = max(mean * (1 - mean), 1e-12), _whole(sums)
+    if variance:
+        spread, rates = variance, True
+    separate = _over_scales(_fit_means(means, counts, spread, typical), rates)
+    differences = _fit_means(np.diff(sums, prepend=0) / new, new, spread, typical)
+    stretch = np.cumsum(np.log(counts / new).sum(axis=0)[1:])  # the differences' Jacobian
+    running = _over_scales(differences, rates) + stretch
+    # Perhaps only the counts were added up. Then a rate is a whole number of the new units.
+    rates_of_new = variance is None and _whole(new * means)
+    if rates_of_new and not _whole(sums):
+        return evidence + 2 * DECISIVE
+    if rates_of_new or not rates:
+        only_counts = _over_scales(_fit_means(means, new, spread, typical), rates)
+        if rates_of_new and not np.ptp(new, axis=1).any():  # by chance, one time in counts / new
+            only_counts = only_counts + stretch
+        running = np.logaddexp(running, only_counts - 2.0)
+    return np.asarray(evidence + np.maximum(running - separate, -MOST_AGAINST))
+
+
+def _enough(units: Floats, arms: int) -> float:
+    """The evidence needed at the table's end. The fewer the periods, the more their shape says."""
+    new = np.diff(units[:FEWEST_PERIODS])
+    if new[-1] > 2.5 * new[0]:  # a launch
+        return DECISIVE
+    # One sample has no contrast to go by, so its shape must say more.
+    by_shape = min(-2.0 + 0.7 * (len(units) - FEWEST_PERIODS), 1.5) + (arms - 1)
+    return float(np.interp(np.median(new) / units[0], [0.5, 0.75], [DECISIVE, by_shape]))
+
+
+def _look_cumulative(counts: Floats, means: Floats, variance: float | None) -> bool:
+    new = np.diff(counts, prepend=0)
+    moved = np.abs(np.diff(means, prepend=0)) > 1e-12
+    # A quiet period repeats the one before it, and is passed over.
+    impossible = ((new < 0) | ((new == 0) & moved)).any(axis=0)
+    kept = (new > 0).all(axis=0) & ~np.logical_or.accumulate(impossible)
+    counts, means = counts[:, kept], means[:, kept]
+    units = counts.sum(axis=0)
+    if len(units) < FEWEST_PERIODS or units[-1] < FEWEST_UNITS:
+        return False
+    evidence = _evidence(counts, means, variance)[FEWEST_PERIODS - 2 :]
+    at_the_end = not impossible.any() and evidence[-1] >= _enough(units, len(counts))
+    return bool(at_the_end or evidence.max() >= DECISIVE)
+
+
+@attrs.frozen(eq=False)
+class RunningTotals(Check):
+    """`arms` has each arm's first periods: rows of counts, summed outcomes and summed spreads.
+
+    With no `order`, each row is taken as a period. For pairs the outcome is the first of the two.
+    """
+
+    pieces: Pieces = Pieces()
+    arms: tuple[Floats, ...] = ()
+
+    def after_rows(self, batch: UsableRows, settings: Settings) -> "RunningTotals":
+        rows = batch.rows
+        if self.arms and all(arm.shape[1] == MOST_PERIODS for arm in self.arms):
+            return self
+        assert rows.count is not None
+        summed = np.array([rows.count, rows.count * rows.x, rows.count * rows.spread])
+        members = [rows.count > 0] if rows.treated is None else [~rows.treated, rows.treated]
+        if settings.order is None:
+            return self._extended(self.pieces, [summed[:, member] for member in members])
+        columns = [column * member for member in members for column in summed]
+        return self._with_periods(*self.pieces.after(rows, columns))
+
+    def _with_periods(self, pieces: Pieces, sums: Floats) -> "RunningTotals":
+        in_every_arm = sums[:, (sums[::3] > 0).all(axis=0)]
+        return self._extended(pieces, np.split(in_every_arm, len(sums) // 3))
+
+    def _extended(self, pieces: Pieces, arms: list[Floats]) -> "RunningTotals":
+        if self.arms:
+            arms = [np.hstack(parts) for parts in zip(self.arms, arms, strict=True)]
+        return RunningTotals(pieces, tuple(arm[:, :MOST_PERIODS].copy() for arm in arms))
+
+    def notes(self, facts: Facts) -> Iterator[Note]:
+        if not self.arms:
+            return
+        arms = self._with_periods(self.pieces, self.pieces.still_open(3 * len(self.arms))).arms
+        periods = min(arm.shape[1] for arm in arms)
+        if periods < FEWEST_PERIODS:
+            return
+        counts, sums, spreads = np.stack([arm[:, :periods] for arm in arms], axis=1)
+        variance = None if facts.settings.variance is None else spreads.sum() / counts.sum()
+        if _look_cumulative(counts, sums / counts, variance):
+            yield doubt(
+                "The counts look like running totals. If they are, units are counted many times "
+                "and the guarantee is void. Pass cumulative=True, so that each period has only "
+                "its own units."
+            )

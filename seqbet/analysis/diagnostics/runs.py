@@ -1,0 +1,120 @@
+"""Tell labels in arrival order from labels that were sorted or switched in clumps.
+
+The usual runs test takes a ramp-up for clumping. This one looks at the shorter of each two
+neighbouring runs: at any chance of treatment p, both last more than k rows with probability
+(p(1 - p))^k <= 4^-k. So 2^k / 1.5 has mean at most 1. Neighbouring pairs share a run, hence a
+square root (Cauchy-Schwarz), and the score is the log of the best product over any stretch.
+"""
+
+import math
+
+import attrs
+import numpy as np
+
+from seqbet.analysis.diagnostics.check import Check
+from seqbet.methods.game import Bools, Floats
+from seqbet.reading.selection import UsableRows
+from seqbet.settings import Settings
+from seqbet.support.jit import kernel, python_first
+
+CLUMP_LEVEL = 1e-9
+# A listed arm has at least this many rows. Fewer may be the first after a launch.
+SHORTEST_LISTED = 10
+# One switch scores at most LONGEST * ROW_SCORE, so no single jump in allocation is enough.
+LONGEST = 40
+ROW_SCORE, SWITCH_COST = math.log(2.0) / 2, math.log(1.5) / 2
+
+Counts = tuple[int, int, int, int, int, int]
+
+
+@python_first
+@kernel
+def _scan(
+    treated: Bools, likely: Bools, counts: Counts, score: float, peak: float
+) -> tuple[int, int, int, int, int, int, float, float]:
+    arm, runs, length, previous, run_likely, previous_likely = counts
+    for i in range(len(treated)):
+        # Arithmetic, not branches: on random labels half of all branches would be mispredicted.
+        switch = int(int(treated[i]) != arm)
+        arm = int(treated[i])
+        runs += switch
+        previous += switch * (min(length, LONGEST + 1) - previous)
+        length = length * (1 - switch) + 1
+        scores = (1 - switch) * (length <= previous)
+        if len(likely):
+            previous_likely += switch * (run_likely - previous_likely)
+            run_likely = run_likely * (1 - switch) | int(likely[i])
+            scores *= 1 - previous_likely * int(likely[i])
+        score = max(score + (ROW_SCORE * scores - SWITCH_COST * switch), 0.0)
+        peak = max(peak, score)
+    return arm, runs, length, previous, run_likely, previous_likely, score, peak
+
+
+@attrs.frozen
+class Clumps(Check):
+    """The runs of equal labels so far. `arm` is the current run's, or -1 before any.
+
+    A run is likely if a known allocation favoured its arm. Two likely runs in a row mean that the
+    allocation swung, and they score nothing.
+    """
+
+    n: int = 0
+    arm: int = -1
+    runs: int = 0
+    length: int = 0
+    previous: int = 0
+    run_likely: int = 0
+    previous_likely: int = 0
+    score: float = 0.0
+    peak: float = 0.0
+
+    def after(self, treated: Bools, chances: Floats | None = None) -> "Clumps":
+        likely = treated[:0] if chances is None else np.where(treated, chances > 0.5, chances < 0.5)
+        counts = (
+            self.arm,
+            self.runs,
+            self.length,
+            self.previous,
+            self.run_likely,
+            self.previous_likely,
+        )
+        return Clumps(self.n + len(treated), *_scan(treated, likely, counts, self.score, self.peak))
+
+    def after_rows(self, batch: UsableRows, settings: Settings) -> "Clumps":
+        assert batch.rows.treated is not None
+        clumps = self.after(batch.rows.treated, batch.rows.allocation)
+        clumps.check(settings)
+        if clumps.listed:
+            raise ValueError(
+                f"Column {settings.group!r} lists one arm and then the other. Pairing such "
+                "arms needs the whole history, which is not kept here. Pass the rows in "
+                "arrival order, or call sequential_test on the whole table in memory."
+            )
+        return clumps
+
+    def check(self, settings: Settings) -> None:
+        """Refuse labels that can be neither played as they come nor paired up."""
+        if self.listed and settings.allocation is not None:
+            raise ValueError(
+                f"Column {settings.group!r} lists one arm and then the other, but allocation needs "
+                "the rows in arrival order. Pass order= with the time of arrival, or leave "
+                "allocation out to pair the arms as two separate samples."
+            )
+        if self.clumped:
+            raise ValueError(
+                f"The labels in column {settings.group!r} come in clumps ({self.runs:,} runs in "
+                f"{self.n:,} rows), so the rows are not in arrival order; perhaps they were sorted "
+                "by day and then by arm. Pass a finer order=, such as a timestamp, or the day and "
+                "then an id; or aggregate to a row per day and arm, and pass count= with order=. "
+                "If whole periods got one arm, as in a switchback, test a row per period instead."
+            )
+
+    @property
+    def clumped(self) -> bool:
+        stretches = max(self.runs - 1, 1) ** 2
+        return self.peak >= math.log(stretches / CLUMP_LEVEL)
+
+    @property
+    def listed(self) -> bool:
+        """Whether all of one arm comes before all of the other, as chance would rarely have it."""
+        return self.runs == 2 and min(self.length, self.previous) >= SHORTEST_LISTED

@@ -1,0 +1,91 @@
+"""Rows sorted by their outcome, throughout or within each day.
+
+Cut the outcomes into stretches that only rise. If a stretch's L values can be ordered in W ways
+and came in random order, W / (L (L + 1)) has mean at most 1. The score multiplies these factors,
+and restarts when it falls below 1. Stretches that only fall are scored apart.
+"""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from seqbet.analysis.diagnostics.check import Check, Facts, Note, doubt
+from seqbet.methods.game import Floats
+from seqbet.reading.selection import UsableRows
+from seqbet.settings import Settings
+from seqbet.support.jit import kernel, python_first
+
+SORTED_LEVEL = 1e-9
+# Sorted rows stay sorted when some are skipped, so long tables are sampled: (from row, step).
+SAMPLING = ((0, 1), (2048, 8), (16_384, 128))
+# A few values after a long run of zeros may be a launch. So each value outside the longest run of
+# equal ones counts for this factor at most.
+MOST_PER_VALUE = 8.0
+LARGE = 1e150
+
+# A scan's state, by position.
+LAST, LENGTH, EQUAL, LONGEST_EQUAL, ORDERS, CAP, STRETCHES, SCORE, PEAK = range(9)
+FRESH = (0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 0.0)
+
+
+@python_first
+@kernel
+def _scan(values: Floats, way: float, state: Floats) -> None:
+    last, length, equal, longest, orders = state[0], state[1], state[2], state[3], state[4]
+    cap, stretches, score, peak = state[5], state[6], state[7], state[8]
+    for value in values:
+        if length > 0.0 and way * value < way * last:
+            factor = min(orders / (length * (length + 1.0)), cap)
+            score = min(max(score * factor, 1.0), LARGE)
+            peak = max(peak, score / stretches)
+            stretches += 1.0
+            length, equal, longest, orders, cap = 0.0, 0.0, 0.0, 1.0, 1.0
+        length += 1.0
+        equal = equal + 1.0 if value == last else 1.0
+        orders = min(orders * length / equal, LARGE)
+        cap = cap if equal > longest else min(cap * MOST_PER_VALUE, LARGE)
+        last, longest = value, max(longest, equal)
+    state[0], state[1], state[2], state[3], state[4] = last, length, equal, longest, orders
+    state[5], state[6], state[7], state[8] = cap, stretches, score, peak
+
+
+def _sample(values: Floats, seen: int) -> Floats:
+    ends = [first for first, _ in SAMPLING[1:]] + [seen + len(values)]
+    parts = []
+    for (first, step), end in zip(SAMPLING, ends, strict=True):
+        start = max(first, seen + -seen % step)
+        parts.append(values[start - seen : max(end - seen, 0) : step])
+    return np.concatenate(parts)
+
+
+def _is_sorted(scan: tuple[float, ...]) -> bool:
+    if scan[STRETCHES] == 1:
+        return scan[ORDERS] * SORTED_LEVEL > 1
+    latest = scan[SCORE] * min(scan[ORDERS] / (scan[LENGTH] * (scan[LENGTH] + 1)), scan[CAP])
+    return max(scan[PEAK], latest / scan[STRETCHES]) * SORTED_LEVEL > 1
+
+
+@attrs.frozen
+class SortedOutcomes(Check):
+    """`scans` has a rising and a falling scan for each of up to two outcome columns."""
+
+    rows: int = 0
+    scans: tuple[tuple[float, ...], ...] = (FRESH,) * 4
+
+    def after_rows(self, batch: UsableRows, settings: Settings) -> "SortedOutcomes":
+        rows, scans = batch.rows, np.array(self.scans)
+        for column, values in enumerate(rows.outcomes):
+            sample = _sample(values, self.rows)
+            _scan(sample, 1.0, scans[2 * column])
+            _scan(sample, -1.0, scans[2 * column + 1])
+        return SortedOutcomes(self.rows + len(rows), tuple(map(tuple, scans.tolist())))
+
+    def notes(self, facts: Facts) -> Iterator[Note]:
+        if any(map(_is_sorted, self.scans)):
+            yield doubt(
+                "The rows are sorted by the outcome, throughout or in stretches such as days, "
+                "which voids the guarantee unless they truly arrived so. Pass order= with the time "
+                "of arrival, or with the day and then an id. If the rows were expanded from "
+                "counts, pass the counts themselves with count=."
+            )

@@ -1,0 +1,190 @@
+"""Where a result finds its path and its intervals, when it is asked for them."""
+
+from collections.abc import Iterator
+from typing import Any, Protocol, Self
+
+import attrs
+import numpy as np
+
+from seqbet.analysis.fold import CHUNK, Betting, Step, steps
+from seqbet.analysis.path import Path
+from seqbet.designs.row_by_row import RowByRow
+from seqbet.designs.rows import Rows
+from seqbet.intervals.component_sums import LaneMoments
+from seqbet.intervals.horizon_bounds import Hedge, within_hedges
+from seqbet.intervals.inversion import exact_intervals
+from seqbet.intervals.series import LONG, interval_by_series
+from seqbet.intervals.side_bounds import side_intervals
+from seqbet.intervals.sums import Sums
+from seqbet.methods import Mixture
+from seqbet.methods.bettor import Custom
+from seqbet.methods.game import Floats, Game, Ints, Periods, Rounds
+from seqbet.methods.mixture.grid import default_grid
+from seqbet.methods.mixture.horizon_bettor import CONSTANT_SHARE
+from seqbet.reading.table import Index, plain
+from seqbet.settings import Settings
+from seqbet.support.threads import streamed_from_threads
+
+
+@attrs.frozen(eq=False)
+class Stamps:
+    """The `at` of a batch's rows. A period closed by this batch may end just before it."""
+
+    first_row: int
+    at: Index
+    before: Any
+
+    def of(self, row: int) -> Any:
+        return self.before if row < self.first_row else plain(self.at[row - self.first_row])
+
+
+class History(Protocol):
+    @property
+    def thinned(self) -> bool:
+        """Whether the rows are gone, so that the path has gaps and intervals are a little wide."""
+        ...
+
+    @property
+    def needs_bets(self) -> bool:
+        """Whether every step must be played with its bets."""
+        ...
+
+    @property
+    def sums(self) -> Sums | LaneMoments:
+        """The running sums of the rounds so far."""
+        ...
+
+    def after(self, step: Step, stamps: Stamps) -> Self:
+        """Take in a step with at least one round."""
+        ...
+
+    def ending_with(self, step: Step, stamps: Stamps) -> Self:
+        """Take note that this step, already taken in, is its batch's last."""
+        ...
+
+    def path(self) -> tuple[Path, Index]:
+        """The path, and the `at` of each of its rounds."""
+        ...
+
+    def intervals(self, points: int) -> tuple[Ints, Index, Floats]:
+        """`n`, `at`, and rows of scaled (estimate, low, high), ending with the last round."""
+        ...
+
+    def interval_at_stop(self) -> Floats | None:
+        """One such row, for the round in which the test rejected; None if it was not kept."""
+        ...
+
+
+def empty_sums(game: Game) -> Sums | LaneMoments:
+    """The running sums that suit this game, before any round."""
+    return LaneMoments.of(default_grid(game), game) if game.recentred else Sums()
+
+
+def spread_out(size: int, points: int) -> Ints:
+    """Up to `points` evenly spaced positions in range(size), ending with the last."""
+    points = min(points, size)
+    return (np.arange(1, points + 1, dtype=np.int64) * size + points - 1) // max(points, 1) - 1
+
+
+@attrs.frozen(eq=False)
+class FullHistory:
+    """Keeps the rows, and plays them again. That is cheaper than storing a path nobody reads.
+
+    `bookmarks` has each chunk's rows and the state before them, so that threads can share the work.
+    """
+
+    settings: Settings
+    beginning: Betting
+    rows: Rows
+    at: Index
+    hedges: tuple[Hedge, Hedge] | None
+    recorded: tuple[Path, ...] = ()
+    thinned: bool = False
+    played: Betting | None = None
+    bookmarks: tuple[tuple[slice, Betting], ...] = ()
+
+    @property
+    def needs_bets(self) -> bool:
+        # A user's bettor may be random, so its path cannot be found later by playing again.
+        return isinstance(self.settings.method, Custom)
+
+    def _chunks(self) -> Iterator[Rounds | Periods]:
+        betting = self.beginning
+        for begin in range(0, len(self.rows), CHUNK):
+            end = begin + CHUNK
+            betting, rounds = betting.deal(self.rows[begin:end], end >= len(self.rows))
+            yield rounds
+
+    @property
+    def sums(self) -> Sums | LaneMoments:
+        game = self.settings.game()
+        sums = empty_sums(game)
+        for rounds in self._chunks():
+            sums = sums.after(rounds, slice(None), game)
+        return sums
+
+    def after(self, step: Step, stamps: Stamps) -> "FullHistory":
+        if self.needs_bets:
+            return attrs.evolve(self, recorded=(*self.recorded, Path.of(step)))
+        if isinstance(self.settings.method, Mixture):  # some other states grow with the rows
+            return attrs.evolve(self, bookmarks=(*self.bookmarks, (step.rows, step.before)))
+        return self
+
+    def ending_with(self, step: Step, stamps: Stamps) -> "FullHistory":
+        return attrs.evolve(self, played=step.after)
+
+    def _path_from(self, bookmark: tuple[slice, Betting]) -> Path:
+        chunk, before = bookmark
+        (step,) = steps(before, self.rows[chunk], last=chunk.stop >= len(self.rows), with_bets=True)
+        return Path.of(step)
+
+    def _replayed(self) -> Iterator[Path]:
+        if len(self.bookmarks) > 1:
+            return streamed_from_threads(self._path_from, self.bookmarks)
+        return map(Path.of, steps(self.beginning, self.rows, last=True, with_bets=True))
+
+    def path(self) -> tuple[Path, Index]:
+        path = Path.streamed(self.recorded or self._replayed(), len(self.rows))
+        design = self.beginning.design
+        row_by_row = isinstance(design, RowByRow) and design.rows_per_round == 1
+        return path, self.at if row_by_row else self.at[path.row]
+
+    def _last_by_series(self, alpha: float) -> Floats | None:
+        """The last (estimate, low, high), if the table is long enough for a single pass."""
+        game, played = self.settings.game(), self.played
+        if played is None or played.n < LONG or game.aggregated or game.recentred:
+            return None
+        ends = interval_by_series(self._chunks(), played.effect, default_grid(game), game, alpha)
+        return None if ends is None else np.array([[played.effect, *ends]])
+
+    def intervals(self, points: int) -> tuple[Ints, Index, Floats]:
+        game = self.settings.game()
+        alpha = self.settings.alpha * (1.0 if self.hedges is None else CONSTANT_SHARE)
+        last = self._last_by_series(alpha)
+        if last is not None and points == 1 and self.hedges is None:
+            assert self.played is not None
+            n = np.array([self.played.n], dtype=np.int64)
+            return n, self.at[n - 1], last
+        rounds = self.beginning.deal(self.rows, True)[1]
+        if not len(rounds.n):
+            return rounds.n, self.at[:0], np.empty((0, 3))
+        # A block's rounds share one n, and the interval at that n is the one after them all.
+        n = np.unique(rounds.n[spread_out(len(rounds.n), points)])
+        ends = np.searchsorted(rounds.n, n, side="right").astype(np.int64)
+        invert = side_intervals if game.recentred else exact_intervals
+        values = np.empty((0, 3)) if last is None else last
+        if len(earlier := ends[: len(ends) - len(values)]):
+            values = np.vstack([invert(rounds, earlier, default_grid(game), game, alpha), values])
+        if self.hedges is not None:
+            values = within_hedges(values, self.hedges, rounds, ends)
+        return n, self.at[rounds.last_row(ends - 1)], values
+
+    def interval_at_stop(self) -> Floats:
+        game, alpha = self.settings.game(), self.settings.alpha
+        rounds = self.beginning.deal(self.rows, True)[1]
+        ends = np.array([self.path()[0].rejected(alpha).argmax() + 1], dtype=np.int64)
+        invert = side_intervals if game.recentred else exact_intervals
+        if self.hedges is None:
+            return invert(rounds, ends, default_grid(game), game, alpha).ravel()
+        values = invert(rounds, ends, default_grid(game), game, alpha * CONSTANT_SHARE)
+        return within_hedges(values, self.hedges, rounds, ends).ravel()

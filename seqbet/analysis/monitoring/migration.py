@@ -1,0 +1,119 @@
+"""Bring a monitor that was saved in an older format up to date."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from seqbet.analysis.diagnostics import checks_for
+from seqbet.analysis.diagnostics.check import Check
+from seqbet.analysis.diagnostics.imbalance import Imbalance
+from seqbet.analysis.diagnostics.missing import MissingByArm, OnlyOnes
+from seqbet.analysis.diagnostics.retired_design import RetiredDesign
+from seqbet.analysis.diagnostics.runs import Clumps
+from seqbet.analysis.diagnostics.sample_ratio import Split
+from seqbet.analysis.diagnostics.ties import Ties
+from seqbet.analysis.diagnostics.waiting import Waiting
+from seqbet.analysis.monitoring.codec import decode, encode
+from seqbet.analysis.monitoring.state import Intake
+from seqbet.designs.two_arms import TwoArms
+from seqbet.reading.selection import RowCounts
+
+# Format 1 named each record after its class.
+_RECORDS = {
+    "State": "intake",
+    "Census": "labels",
+    "Watermark": "watermark",
+    "Piece": "latest rows",
+    "Stream": "comparison",
+    "Settings": "settings",
+    "Tally": "row counts",
+    "ArmTally": "arm counts",
+    "Runs": "clumps",
+    "Progress": "betting",
+    "Ledger": "bankroll",
+    "Stop": "stop",
+    "Game": "game",
+    "Trail": "history",
+    "Path": "path",
+    "Checkpoint": "checkpoint",
+    "Sums": "sums",
+    "SideSums": "side sums",
+    "Periods": "periods",
+    "RowByRow": "row by row",
+    "TwoArms": "two arms",
+    "Blocks": "blocks",
+    "Regression": "regression",
+    "Aggregated": "aggregated",
+    "Mixture": "mixture",
+    "Grid": "grid",
+    "RoundLanes": "round lanes",
+    "PeriodLanes": "period lanes",
+    "Aimed": "aimed",
+    "FTRL": "ftrl",
+    "FTRLState": "ftrl state",
+    "OFTRL": "oftrl",
+    "OFTRLState": "oftrl state",
+    "ONS": "ons",
+    "ONSState": "ons state",
+}
+_FIELDS = {
+    "streams": "candidates",
+    "census": "labels",
+    "mark": "watermark",
+    "progress": "betting",
+    "ledgers": "bankrolls",
+    "trail": "history",
+    "tally": "counts",
+}
+
+
+def from_format_2(intake: Intake) -> Intake:
+    """A design that has since been replaced plays on, with a check that says so."""
+    settings = intake.settings
+    if not intake.census.labels and intake.candidates[0].counts == RowCounts():
+        return Intake.start(settings)
+    if not any(isinstance(check, Waiting) for check in checks_for(settings)):
+        return intake
+    told = (attrs.evolve(old, checks=(*old.checks, RetiredDesign())) for old in intake.candidates)
+    return attrs.evolve(intake, candidates=tuple(told))
+
+
+def from_format_1(content: dict[str, Any]) -> dict[str, Any]:
+    """Rewrite the JSON values of a format 1 file."""
+    content = _renamed(content)
+    intake = content.pop("state")
+    settings = intake.pop("settings")
+    for comparison in intake["candidates"]:
+        comparison["settings"] = settings
+        comparison["checks"] = encode(tuple(_checks(comparison)))
+    return {**content, "intake": intake}
+
+
+def _renamed(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_renamed(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    fields = {_FIELDS.get(name, name): _renamed(item) for name, item in value.items()}
+    return {**fields, "type": _RECORDS[value["type"]]} if value.get("type") in _RECORDS else fields
+
+
+def _checks(comparison: dict[str, Any]) -> Iterator[Check]:
+    """Move what format 1 knew into the checks. The others begin with the next batch."""
+    counts = comparison["counts"]
+    only_ones, *split = (counts.pop(name) for name in ("only_ones", "surplus", "surplus_variance"))
+    betting = decode(comparison["betting"])
+    waiting = len(betting.design.y) if isinstance(betting.design, TwoArms) else 0
+    # A monitor plays each row once, so its past crossings do not rest on a rebuilt table.
+    crossed = tuple(i for i, each in enumerate(betting.bankrolls) if each.stop is not None)
+    known: dict[type, Check] = {
+        Clumps: decode(comparison.pop("runs")),
+        Split: Split(imbalance=Imbalance().after(*np.array(split)[:, None])),
+        MissingByArm: MissingByArm.of_totals(decode(counts)),
+        OnlyOnes: OnlyOnes(only_ones),
+        Ties: Ties(untied=np.ones(waiting, dtype=bool), confirmed=crossed),
+    }
+    for check in checks_for(decode(comparison["settings"])):
+        yield known.get(type(check), check)

@@ -1,0 +1,292 @@
+"""The saved format's names, and the classes that they stand for today.
+
+Users' files hold the quoted names below, so those never change. A class may be renamed freely.
+To rename an attribute, write "saved_name=attribute". To add one, put it in `absent`, with the
+value that keeps an older file's numbers. Anything more needs a new version and a migration.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from seqbet.analysis.arrivals import Arrivals
+from seqbet.analysis.comparison import Comparison
+from seqbet.analysis.diagnostics.capping import CappedExcess
+from seqbet.analysis.diagnostics.clusters import Clusters
+from seqbet.analysis.diagnostics.control import Control
+from seqbet.analysis.diagnostics.covariate_balance import CovariateBalance
+from seqbet.analysis.diagnostics.daily_totals import DailyTotals
+from seqbet.analysis.diagnostics.early_totals import FirstPeriods
+from seqbet.analysis.diagnostics.growing_outcomes import GrowingOutcomes
+from seqbet.analysis.diagnostics.imbalance import Imbalance
+from seqbet.analysis.diagnostics.missing import MissingByArm, OnlyOnes
+from seqbet.analysis.diagnostics.mixed_period import MixedPeriod
+from seqbet.analysis.diagnostics.opposing_tail import OpposingTail
+from seqbet.analysis.diagnostics.pieces import Pieces
+from seqbet.analysis.diagnostics.retired_design import RetiredDesign
+from seqbet.analysis.diagnostics.rounding import Rounding
+from seqbet.analysis.diagnostics.running_totals import RunningTotals
+from seqbet.analysis.diagnostics.runs import Clumps
+from seqbet.analysis.diagnostics.sample_ratio import Split
+from seqbet.analysis.diagnostics.small_arms import SmallArms
+from seqbet.analysis.diagnostics.sorted_outcomes import SortedOutcomes
+from seqbet.analysis.diagnostics.summed_means import SummedMeans
+from seqbet.analysis.diagnostics.ties import Ties
+from seqbet.analysis.diagnostics.total_rows import TotalRows
+from seqbet.analysis.diagnostics.waiting import Waiting
+from seqbet.analysis.diagnostics.wide_bounds import WideBounds
+from seqbet.analysis.diagnostics.wrong_variance import WrongVariance
+from seqbet.analysis.fold import Bankroll, Betting, Stop
+from seqbet.analysis.monitoring.state import Intake
+from seqbet.analysis.monitoring.thinned_history import Checkpoint, ThinnedHistory
+from seqbet.analysis.monitoring.watermark import Piece, Watermark
+from seqbet.analysis.path import Path
+from seqbet.designs.horizons.clocks import DateClock, RowClock
+from seqbet.designs.horizons.countdown import Countdown
+from seqbet.designs.periods import Aggregated
+from seqbet.designs.row_by_row import RowByRow
+from seqbet.designs.summaries import Summaries
+from seqbet.designs.two_arms import Blocks, TwoArms
+from seqbet.estimands.scores.capped import Capping, UnboundedArms, UnboundedRows
+from seqbet.estimands.scores.learnt_range import LearntRange, SymmetricRange
+from seqbet.estimands.scores.open_range import OpenRange
+from seqbet.estimands.scores.regression import Regression
+from seqbet.estimands.scores.residuals import RatioArms, RatioRows, Totals, WildRows
+from seqbet.estimands.scores.retired import Ratio
+from seqbet.intervals.component_sums import LaneMoments
+from seqbet.intervals.horizon_bounds import Hedge, Ladder
+from seqbet.intervals.sums import SideSums, Sums
+from seqbet.methods.ftrl import FTRL, FTRLState
+from seqbet.methods.game import Game, Periods
+from seqbet.methods.mixture.constant_bets import Mixture, PeriodLanes, RoundLanes
+from seqbet.methods.mixture.grid import Grid
+from seqbet.methods.mixture.horizon_bettor import Hedged
+from seqbet.methods.mixture.kelly import Aimed
+from seqbet.methods.newton_barrier import NewtonBarrier, NewtonBarrierState
+from seqbet.methods.oftrl import OFTRL, OFTRLState
+from seqbet.methods.ons import ONS, ONSState
+from seqbet.reading.covariates import CovariateKind
+from seqbet.reading.cumulative import Differences, Latest
+from seqbet.reading.labels import LabelCounts
+from seqbet.reading.precedents import Precedents
+from seqbet.reading.selection import ArmCounts, RowCounts
+from seqbet.reading.values_seen import ValuesSeen
+from seqbet.settings import Settings
+
+
+@attrs.frozen
+class Saved:
+    """How one class is saved. `absent` has the values of fields that a file may lack."""
+
+    name: str
+    cls: type[Any]
+    fields: str = ""
+    absent: Mapping[str, object] = attrs.field(factory=dict)
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """The attribute behind each saved field."""
+        entries = (entry.split("=") for entry in (*self.fields.split(), *self.absent))
+        return {entry[0]: entry[-1] for entry in entries}
+
+
+_STEP = "one_sided log_wealth t theta"
+
+_INTAKE = (
+    Saved(
+        "intake",
+        Intake,
+        "candidates labels=census watermark=mark",
+        {"differences": Differences(), "precedents": Precedents()},
+    ),
+    Saved("precedents", Precedents, "first_at covariates"),
+    Saved("covariate kind", CovariateKind, "rows is_category has_commas stray has_text"),
+    Saved("differences", Differences, "latest"),
+    Saved("running row", Latest, "arm period values rounded decimals"),
+    Saved("labels", LabelCounts, "labels counts declared remarks"),
+    Saved("watermark", Watermark, "kind key at pieces", {"place": ()}),
+    Saved("latest rows", Piece, "size digest telling source"),
+    Saved(
+        "comparison",
+        Comparison,
+        "settings arms betting history checks counts rows last_at stopped_at",
+        {"first_at": None, "arrivals": Arrivals()},
+    ),
+    Saved("arrivals", Arrivals, "times units"),
+    Saved(
+        "settings",
+        Settings,
+        "x y group control treatment allocation covariates mu alternative bounds clip method "
+        "alpha order unit count nan_policy margin",
+        {
+            "tiebreak": (),
+            "horizon": None,
+            "tests": 1,
+            "table_share": None,
+            "denominator": None,
+            "variance": None,
+            "cumulative": False,
+            "relative": False,
+            "windowed": False,
+        },
+    ),
+    Saved(
+        "row counts",
+        RowCounts,
+        "arms n dropped unlabelled other_arms capped remarks",
+        {"values": ValuesSeen()},
+    ),
+    Saved("values seen", ValuesSeen, "rate negative"),
+    Saved("arm counts", ArmCounts, "n total dropped", {"denominator": 0.0}),
+)
+_ENGINE = (
+    Saved(
+        "betting",
+        Betting,
+        "design bankrolls alpha n payoff weight",
+        {"countdown": None, "slopes": None},
+    ),
+    Saved("bankroll", Bankroll, "game state log_wealth log_peak lead stop"),
+    Saved("stop", Stop, "n row direction"),
+    Saved(
+        "game",
+        Game,
+        "null alternative difference aggregated width",
+        {"learnt": False, "relative": False, "limits": None},
+    ),
+    Saved(
+        "history",
+        ThinnedHistory,
+        "game grid alpha kept at marked provisional sums checkpoints opening",
+        {"ladders": (), "share": 1.0, "stop": None},
+    ),
+    Saved("path", Path, "n row bet log_wealth log_peak"),
+    Saved("checkpoint", Checkpoint, "n at sums", {"bounds": ()}),
+    Saved("sums", Sums, "up down payoff weight"),
+    Saved("side sums", SideSums, "totals least_q largest_q"),
+    Saved(
+        "periods",
+        Periods,
+        "payoff weight below above units forecast n row opening",
+        {
+            "to_come": None,
+            "scale": None,
+            "slopes": None,
+            "worst": None,
+            "normal": False,
+        },
+    ),
+)
+_DESIGNS = (
+    Saved("row by row", RowByRow, "rows_per_round n"),
+    Saved(
+        "two arms",
+        TwoArms,
+        "allocation regression blocks memory level played first_arm both_arms_played y guess "
+        "treated",
+        {"longest": np.empty(0), "relative": False},
+    ),
+    Saved("blocks", Blocks, "shortest growth"),
+    Saved(
+        "regression",
+        Regression,
+        "counts means products slopes categories n next_fit refit_growth shrinkage",
+    ),
+    Saved(
+        "aggregated",
+        Aggregated,
+        "kinds memory opening_guesses level rows n past_units open_units open_period "
+        "open_allocation",
+        {"relative": False},
+    ),
+)
+_SUMMARIES = (
+    Saved(
+        "summaries",
+        Summaries,
+        "arms bounded relative lowest memory level unit rows n large_from past open "
+        "open_period open_allocation",
+    ),
+    Saved("small arms", SmallArms),
+    Saved("growing outcomes", GrowingOutcomes, "arms"),
+    Saved("summed means", SummedMeans, "arms"),
+)
+_METHODS = (
+    Saved("mixture", Mixture, "effect"),
+    Saved("grid", Grid, "fractions weights"),
+    Saved("round lanes", RoundLanes, "grid mantissas exponents t"),
+    Saved("period lanes", PeriodLanes, "grid log_wealths"),
+    Saved("aimed", Aimed, "lanes effect share current_share log_wealth moments"),
+    Saved("ftrl", FTRL, "eta"),
+    Saved("ftrl state", FTRLState, f"{_STEP} eta gradient_sum"),
+    Saved("oftrl", OFTRL, "eta hint"),
+    Saved("oftrl state", OFTRLState, f"{_STEP} eta hint gradient_sum last_gradient"),
+    Saved("newton barrier", NewtonBarrier, "eta"),
+    Saved("newton barrier state", NewtonBarrierState, f"{_STEP} eta slope curvature"),
+    Saved("ons", ONS),
+    Saved("ons state", ONSState, f"{_STEP} curvature"),
+)
+_HORIZON = (
+    Saved(
+        "countdown",
+        Countdown,
+        "clock first_guess aggregated centres t sums waiting rows left variance",
+    ),
+    Saved("row clock", RowClock, "left"),
+    Saved("date clock", DateClock, "first latest tick n earlier", {"days": ()}),
+    Saved("hedged", Hedged, "lanes target p share log_wealth"),
+    Saved("hedge", Hedge, "side p enough null lowest highest"),
+    Saved("ladder", Ladder, "hedge bound nulls p unit"),
+)
+_UNBOUNDED = (
+    Saved("unbounded rows", UnboundedRows, "range centre ratio rows_per_round n capping"),
+    Saved("unbounded arms", UnboundedArms, "arms range ratio regression relative waiting capping"),
+    Saved(
+        "learnt range",
+        LearntRange,
+        "floor ceiling anchored reach memory opening_rows opening state",
+    ),
+    Saved("symmetric range", SymmetricRange, "reach opening_rows state"),
+    Saved("ratio", Ratio, "fixed numerators denominators"),
+    Saved("open range", OpenRange, "caution extremes leans moments"),
+    Saved("ratio rows", RatioRows, "range totals capping"),
+    Saved(
+        "ratio arms",
+        RatioArms,
+        "arms range wild regression relative residuals totals waiting capping",
+    ),
+    Saved("wild rows", WildRows, "numerators denominators"),
+    Saved("totals", Totals, "n a b largest_a largest_b negative"),
+    Saved("capping", Capping, "unit values excess squares"),
+    Saved("lane moments", LaneMoments, "fractions centre sums payoff weight slopes"),
+)
+_CHECKS = (
+    Saved("capped excess", CappedExcess),
+    Saved("waiting", Waiting),
+    Saved("opposing tail", OpposingTail, "extremes moments origin"),
+    Saved("retired design", RetiredDesign),
+    Saved("wide bounds", WideBounds, "least most total squares"),
+    Saved("daily totals", DailyTotals, "small", {"rows": np.empty((5, 0))}),
+    Saved("covariate balance", CovariateBalance, "waiting bins sums alarms"),
+    Saved("first periods", FirstPeriods, "pieces closed"),
+    Saved("clusters", Clusters, "rows periods"),
+    Saved("wrong variance", WrongVariance, "arms periods"),
+    Saved("clumps", Clumps, "n arm runs length previous run_likely previous_likely score peak"),
+    Saved("control", Control),
+    Saved("pieces", Pieces, "rows key open_sums"),
+    Saved("imbalance", Imbalance, "surplus variance looks stretches alarm"),
+    Saved("split", Split, "pieces imbalance"),
+    Saved("missing by arm", MissingByArm, "pieces imbalance"),
+    Saved("running totals", RunningTotals, "pieces arms"),
+    Saved("rounding", Rounding, "sums seen decimals whole alarm"),
+    Saved("total rows", TotalRows, "groups scores key decimals alarm"),
+    Saved("mixed period", MixedPeriod, "pieces state odd_periods alarm"),
+    Saved("only ones", OnlyOnes, "so_far"),
+    Saved("sorted outcomes", SortedOutcomes, "rows scans"),
+    Saved("ties", Ties, "last_place untied confirmed"),
+)
+RECORDS = (*_INTAKE, *_ENGINE, *_DESIGNS, *_METHODS, *_HORIZON, *_UNBOUNDED, *_SUMMARIES, *_CHECKS)
+BY_NAME = {record.name: record for record in RECORDS}
+BY_CLASS = {record.cls: record for record in RECORDS}

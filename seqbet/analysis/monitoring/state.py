@@ -1,0 +1,129 @@
+"""What a monitor keeps between batches. Dask passes it from partition to partition."""
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from seqbet.analysis.comparison import Arms, Comparison
+from seqbet.analysis.diagnostics import checks_for
+from seqbet.analysis.history import empty_sums
+from seqbet.analysis.monitoring import watermark
+from seqbet.analysis.monitoring.thinned_history import ThinnedHistory
+from seqbet.analysis.whole_table import begin, design_for, hedges_for
+from seqbet.designs.rows import Rows
+from seqbet.intervals.horizon_bounds import Ladder
+from seqbet.methods import CO96, OJ23, name_of
+from seqbet.methods.mixture.grid import default_grid
+from seqbet.methods.mixture.horizon_bettor import CONSTANT_SHARE
+from seqbet.reading.columns import Columns
+from seqbet.reading.cumulative import Differences
+from seqbet.reading.labels import LabelCounts, choose_arms, key_of
+from seqbet.reading.precedents import Precedents
+from seqbet.reading.selection import RowCounts, select
+from seqbet.reading.table import Table
+from seqbet.settings import Settings
+
+# A named arm may be absent from the first few rows. After this many of other arms it is a typo.
+PATIENCE = 200
+
+
+def check_streamable(settings: Settings) -> None:
+    if isinstance(settings.method, CO96 | OJ23):
+        raise ValueError(
+            f"method={name_of(settings.method)!r} needs the whole history, to find the best bet "
+            "in hindsight, and past rows are not kept here. Use the default method, or call "
+            "sequential_test on a table in memory."
+        )
+    if settings.unit is not None:
+        raise ValueError(
+            "unit needs the whole history of ids, and past rows are not kept here. Make sure at "
+            "the source that each unit has one row, and leave unit out."
+        )
+
+
+@attrs.frozen(eq=False)
+class Intake:
+    """While only one label has been seen, `candidates` has it both as control and as treatment."""
+
+    candidates: tuple[Comparison, ...]
+    census: LabelCounts = LabelCounts()
+    mark: watermark.Watermark | None = None
+    differences: Differences = Differences()
+    precedents: Precedents = Precedents()
+
+    @classmethod
+    def start(cls, settings: Settings) -> "Intake":
+        check_streamable(settings)
+        game, betting = settings.game(), begin(settings, design_for(settings))
+        history = ThinnedHistory(game, default_grid(game), settings.alpha, sums=empty_sums(game))
+        if (hedges := hedges_for(settings)) is not None:
+            ladders = tuple(Ladder(hedge, hedge.lowest) for hedge in hedges)
+            history = attrs.evolve(history, ladders=ladders, share=CONSTANT_SHARE)
+        arms = settings.control, settings.treatment
+        return cls((Comparison(settings, arms, betting, history, checks_for(settings)),))
+
+    @property
+    def settings(self) -> Settings:
+        return self.candidates[0].settings
+
+    def after(
+        self, columns: Columns, table: Table | None = None, *, labels_settled: bool = False
+    ) -> "Intake":
+        """The state after a batch. With its `table`, the batch is checked for being a replay.
+
+        `labels_settled` says that the caller has already checked the arms' labels.
+        """
+        settings = self.settings
+        census = self.census if labels_settled else self.census + columns.census
+        precedents, columns = self.precedents.of(columns)
+        differences, columns = self.differences.of(columns, settings)
+        selections = {arms: select(columns, settings, arms) for arms in self._choices(census)}
+        first = next(iter(selections.values()))
+        mark = watermark.advance(self.mark, first, columns.order_kind, settings.order, table)
+        later = [self._candidate(arms).after(rows, last=False) for arms, rows in selections.items()]
+        return Intake(tuple(later), census, mark, differences, precedents)
+
+    def _arms(self, census: LabelCounts, *, complete: bool) -> Arms | None:
+        named = self.settings.group, self.settings.control, self.settings.treatment
+        return choose_arms(census, *named, complete=complete)
+
+    def _choices(self, census: LabelCounts) -> list[Arms]:
+        control, treatment = self.settings.control, self.settings.treatment
+        named = {key_of(label) for label in (control, treatment) if label is not None}
+        counts = zip(census.labels, census.counts, strict=True)
+        unnamed_rows = sum(count for label, count in counts if key_of(label) not in named)
+        if arms := self._arms(census, complete=bool(named) and unnamed_rows >= PATIENCE):
+            return [arms]
+        if named or not census.seen():
+            return [(control, treatment)]
+        return [(census.seen()[0], None), (None, census.seen()[0])]
+
+    def _candidate(self, arms: Arms) -> Comparison:
+        for candidate in self.candidates:
+            pairs = zip(candidate.arms, arms, strict=True)
+            if all(old is None or key_of(old) == key_of(new) for old, new in pairs):
+                return attrs.evolve(candidate, arms=arms)
+        raise ValueError(
+            f"Column {self.settings.group!r} now gives the arms {arms}, where earlier rows gave "
+            f"{self.candidates[0].arms}. Name them with control= and treatment=."
+        )
+
+    def check_labels(self) -> None:
+        """Raise as `sequential_test` would, if these were all the rows."""
+        self._arms(self.census, complete=True)
+
+    def concluded(self) -> Comparison:
+        """The comparison as if the table ended here, so an open period counts as complete."""
+        comparison, settings = self.candidates[0], self.settings
+        if settings.count is not None:
+            none, no_arms = np.empty(0), np.empty(0, dtype=bool)
+            y = none if settings.design == "paired" else None
+            rows = Rows(none, y, no_arms if settings.design == "two arms" else None, count=none)
+            comparison = comparison.played(rows, pd.RangeIndex(0), last=True)
+        if None not in comparison.arms:
+            try:
+                self.check_labels()
+            except ValueError as absent:
+                remark = RowCounts(remarks=(f"{absent} Check the spelling, or wait for its rows.",))
+                comparison = attrs.evolve(comparison, counts=comparison.counts + remark)
+        return comparison

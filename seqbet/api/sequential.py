@@ -1,0 +1,183 @@
+"""The calls that test one hypothesis on one table."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Unpack
+
+from seqbet.analysis.whole_table import compare_whole, read_whole
+from seqbet.methods import Method
+from seqbet.reading.partitions import compare_partitions, is_dask
+from seqbet.reports.result import SequentialResult
+from seqbet.settings import (
+    AlternativeName,
+    Bounds,
+    DesignOptions,
+    Horizon,
+    Name,
+    NanPolicy,
+    Seed,
+    Settings,
+    draw_nu,
+)
+from seqbet.support.checks import Flag, Names, Number
+
+
+def sequential_test(
+    data: object,
+    x: Name | None = None,
+    y: Name | None = None,
+    *,
+    group: Name | None = None,
+    control: Hashable | None = None,
+    treatment: Hashable | None = None,
+    allocation: Number | str | None = None,
+    covariates: Names | None = None,
+    mu: Number | None = None,
+    alternative: AlternativeName = "two-sided",
+    bounds: Bounds = (0, 1),
+    relative: Flag = False,
+    clip: Flag = False,
+    method: Method = "mixture",
+    alpha: Number = 0.05,
+    order: Names | None = None,
+    unit: Name | None = None,
+    count: Name | None = None,
+    variance: Name | None = None,
+    cumulative: Flag = False,
+    nan_policy: NanPolicy = "omit",
+    horizon: Horizon | None = None,
+    rng: Seed = None,
+) -> SequentialResult:
+    """Test a mean, or a difference of means, in a way that stays valid however often you look.
+
+    A bettor starts with wealth 1 and bets against the null, row by row, using only earlier rows.
+    Under the null no bet is favourable, so by Ville's inequality
+
+        P(the wealth ever reaches 1 / alpha) <= alpha.
+
+    Run it again as the table grows, and stop whenever you like.
+
+    Args:
+        data: A DataFrame (pandas, Polars, Arrow or Dask), a Series, an array, a list, or a dict
+            of columns. Or, with `order`, a DuckDB relation or a Polars lazy frame.
+        x: The outcome column, or a formula "outcome ~ group". The outcome may be a ratio of
+            sums, "clicks / views". If left out, a single column is one sample, and two are pairs.
+        y: A second column, for a paired test of x - y.
+        group: The column of arm labels, for a test of treatment minus control.
+        control: The control's label. By default, a label that reads as one (such as control,
+            placebo, old, 0, False), else the first category, else the first when sorted.
+        treatment: The treatment's label.
+        allocation: The known chance of treatment among rows of the two arms: a number, or a
+            column if it changed over time. It saves rows, and allows any ramp-up.
+        covariates: Columns known before assignment, to cut the noise of a two-arm test.
+        mu: The null value of the mean (required for one sample) or of the difference (default 0),
+            in the data's units.
+        alternative: "two-sided", "greater" or "less".
+        bounds: The outcome's range. It must be known in advance, not taken from the data. With
+            None, or an infinite end, it is learnt from earlier rows; see `result.guarantee`. For
+            a ratio, it bounds each row's own.
+        relative: Make `estimate`, the interval, `mu` and `Mixture(effect=)` lifts over the
+            control, so that 0.02 is 2%. For two arms, and outcomes that are never negative.
+        clip: Cap values outside `bounds` instead of raising. The capped mean is then tested.
+        method: "mixture", "ftrl", "oftrl", "ons", "co96", "oj23" or "newton_barrier"; or
+            `Mixture(effect=)`, `FTRL(eta=)`, `OFTRL(eta=, hint=)`, `NewtonBarrier(eta=)`; or your
+            own `Bettor`.
+        alpha: The chance of ever rejecting a true null.
+        order: The column that gives arrival order, or a list in which later columns break ties,
+            such as ["day", "user"]. By default, the order of the rows.
+        unit: A column of ids, which are checked for repeats.
+        count: For aggregated tables, the column that says how many units a row stands for. The
+            outcome is then their mean, or their total over it, as in "orders / users". Rows with
+            equal `order` are one period.
+        variance: With `count`, the column of sample variances among each row's units, as SQL's
+            VAR_SAMP gives. It saves units on outcomes that are not rates, and allows no `bounds`.
+        cumulative: With `count`, say that the rows are running totals, to be differenced.
+        nan_policy: "omit" leaves out rows with missing values and counts them; "raise" raises.
+        horizon: The planned end: a number of rows, counted as `n` is; or, with `order`, a date
+            or time. It brings the power close to a fixed-sample test's. Choose it before you
+            look, and never move it. The test may go on past it. Default method only.
+        rng: A seed or Generator for the randomized final decision, and for nothing else. The
+            printout shows that decision only if `rng` is given.
+
+    Warns:
+        GuaranteeWarning: If the data put the guarantee in doubt.
+
+    Example:
+        >>> import seqbet as sb
+        >>> result = sb.sequential_test(sb.example_data(), "converted ~ variant")
+        >>> result.rejected, result.direction
+        (True, 'greater')
+
+    Paper: Chen and Wang (arXiv 2502.07774), Algorithm 1.
+    """
+    options = {
+        "group": group,
+        "control": control,
+        "treatment": treatment,
+        "allocation": allocation,
+        "covariates": covariates,
+        "mu": mu,
+        "alternative": alternative,
+        "bounds": bounds,
+        "relative": relative,
+        "clip": clip,
+        "method": method,
+        "alpha": alpha,
+        "order": order,
+        "unit": unit,
+        "count": count,
+        "variance": variance,
+        "cumulative": cumulative,
+        "nan_policy": nan_policy,
+        "horizon": horizon,
+    }
+    return _run(data, Settings.of(x, y, options), rng)
+
+
+def equivalence_test(
+    data: object,
+    x: Name | None = None,
+    y: Name | None = None,
+    *,
+    margin: Number,
+    method: Method = "mixture",
+    alpha: Number = 0.05,
+    rng: Seed = None,
+    **options: Unpack[DesignOptions],
+) -> SequentialResult:
+    """Show that the effect is within `margin` of `mu`, however often you look.
+
+    Two one-sided tests run at level alpha, against mu - margin and mu + margin, and both must
+    have crossed. If the effect is on or beyond a margin, that margin's null is true, and its test
+    crosses with chance at most alpha.
+
+    Args:
+        data, x, y: As in `sequential_test`.
+        margin: The smallest distance from `mu` that would matter, in the data's units; or, with
+            `relative`, as a lift.
+        method: As in `sequential_test`. `Mixture(effect=margin)` takes the fewest rows when the
+            truth is near `mu`: each side then aims at an effect that far inside its margin.
+        alpha, rng, **options: As in `sequential_test`, but for `alternative`.
+
+    Returns:
+        A result whose `rejected` means that the effect is within the margin. Its wealth and
+        p-value are those of the weaker side, and it has no `direction`.
+
+    Example:
+        >>> import seqbet as sb
+        >>> sb.equivalence_test(sb.example_data(), "complained ~ variant", margin=0.02).rejected
+        True
+    """
+    own = {"margin": margin, "method": method, "alpha": alpha}
+    settings = Settings.of(x, y, {**options, **own}, [*DesignOptions.__annotations__, *own])
+    return _run(data, settings, rng)
+
+
+def _run(data: object, settings: Settings, rng: Seed) -> SequentialResult:
+    nu = draw_nu(rng)
+    if is_dask(data):
+        comparison = compare_partitions(data, settings)
+    else:
+        comparison = compare_whole(*read_whole(data, settings))
+    return SequentialResult._of(comparison, nu, seeded=rng is not None)._announced(stacklevel=3)

@@ -1,0 +1,153 @@
+"""Run methods on many simulated tables."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import TypeAlias, Unpack
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from seqbet.analysis.comparison import is_listed
+from seqbet.analysis.fold import Betting, first_crossing, steps
+from seqbet.analysis.whole_table import arrange, begin, design_for, read_whole
+from seqbet.designs.horizons.by_date import check_not_before
+from seqbet.designs.rows import Rows
+from seqbet.methods import Method, MethodRecord, as_record, name_of
+from seqbet.methods.bettor import Custom
+from seqbet.reading.combinations import check_together
+from seqbet.settings import AlternativeName, DesignOptions, Name, Seed, Settings, draw_nu
+from seqbet.support import checks
+from seqbet.support.checks import Flag, Number, Whole
+from seqbet.support.threads import checked_threads, generators, map_the_quicker_way
+
+Sampler: TypeAlias = Callable[[np.random.Generator, int], object]
+"""A function of (rng, n) that returns a table."""
+Methods: TypeAlias = Method | Iterable[Method] | Mapping[str, Method]
+"""One method, several, or several by name."""
+
+MOST_RUNS = 1_000_000
+
+# On shorter tables the time goes in Python, where threads only get in each other's way.
+FEWEST_FOR_THREADS = 30_000
+
+
+def checked_runs(runs: object, *, least: int = 1) -> int:
+    number = checks.whole_number("runs", runs, least=least)
+    if number > MOST_RUNS:
+        raise ValueError(
+            f"runs={number:,} is past the limit of {MOST_RUNS:,}, which already measures a rate "
+            "to within 0.1 points. Ask for fewer, or join several calls with different rng."
+        )
+    return number
+
+
+def simulate(
+    sample: Sampler,
+    *,
+    n: Whole,
+    runs: Whole = 1000,
+    methods: Methods = ("mixture",),
+    alpha: Number | Iterable[Number] = 0.05,
+    rng: Seed = None,
+    x: Name | None = None,
+    y: Name | None = None,
+    alternative: AlternativeName = "two-sided",
+    threads: Whole | None = None,
+    progress: Flag = True,
+    **options: Unpack[DesignOptions],
+) -> pd.DataFrame:
+    """Test many simulated tables, to measure power, false positives and stopping times.
+
+    Args:
+        sample: `sample(rng, n)` returns one table, which every method sees. It may be called
+            from several threads, and must draw only from the `rng` that it is given.
+        n: Passed to `sample`: the most rows that a run can use.
+        runs: How many tables to draw, at most 1,000,000.
+        methods: The methods to compare; or a dict of them, to choose their names.
+        alpha: One level or several. Several cost one pass, or with a horizon one each.
+        rng: A seed or Generator. The outcome does not depend on the number of threads.
+        threads: By default one; or, on long tables, one a core if a brief trial finds that quicker.
+        progress: Whether a run of more than two seconds shows a progress bar.
+        x, y, alternative, **options: As in `sequential_test`.
+
+    Returns:
+        A row per run, method and alpha: `run`, `method`, `alpha`, `rejected`, `stopping_time`
+        (missing if not rejected) and `final_rejected`.
+
+    Example:
+        >>> import seqbet as sb
+        >>> runs = sb.simulate(lambda rng, n: rng.random(n) < 0.8, n=300, runs=50, mu=0.5, rng=0)
+        >>> float(runs["rejected"].mean())
+        1.0
+    """
+    if not callable(sample):
+        raise TypeError(f"sample must be a function of (rng, n), not {type(sample).__name__}.")
+    n, runs = checks.whole_number("n", n), checked_runs(runs)
+    alphas = [checks.probability("alpha", level) for level in checks.one_or_more("alpha", alpha)]
+    named = _named(methods)
+    allowed = [*DesignOptions.__annotations__, "alternative"]
+    settings = Settings.of(x, y, {**options, "alternative": alternative}, [*allowed, "methods"])
+    generator_for = generators(rng)
+
+    # Nearly always, every table has the same roles and layout.
+    @functools.lru_cache(maxsize=8)
+    def beginnings(resolved: Settings, listed: bool) -> list[tuple[Betting, list[float]]]:
+        """The state in which each pass over a table begins, and the levels that it serves."""
+        passes = []
+        for method in named.values():
+            one = attrs.evolve(resolved, method=method)
+            check_together(one)
+            design = design_for(one, listed=listed)
+            if one.horizon is None:
+                passes.append((begin(one, design), alphas))
+            else:  # its bettor aims at one alpha
+                passes += [(begin(attrs.evolve(one, alpha=a), design), [a]) for a in alphas]
+        return passes
+
+    def run(number: int) -> list[tuple[int, bool]]:
+        generator = generator_for(number)
+        nu = draw_nu(generator)
+        columns, resolved, arms = read_whole(sample(generator, n), settings)
+        usable, design = arrange(columns, resolved, arms)
+        check_not_before(resolved, usable.at[:1])
+        passes = beginnings(resolved, is_listed(design))
+        return [row for start, levels in passes for row in _play(usable.rows, start, levels, nu)]
+
+    in_python = n < FEWEST_FOR_THREADS or any(isinstance(each, Custom) for each in named.values())
+    threads = 1 if threads is None and in_python else checked_threads(threads)
+    rows = map_the_quicker_way(run, range(runs), threads, "simulating" if progress else None)
+    times, final = np.array(rows, dtype=np.int64).reshape(-1, 2).T
+    labels = [range(runs), list(named), alphas]
+    table = pd.MultiIndex.from_product(labels, names=["run", "method", "alpha"]).to_frame(False)
+    stopping_time = pd.arrays.IntegerArray(times.copy(), mask=times == 0)
+    return table.assign(rejected=times > 0, stopping_time=stopping_time, final_rejected=final > 0)
+
+
+def _named(methods: object) -> dict[str, MethodRecord]:
+    if isinstance(methods, Mapping) and methods:
+        return {str(name): as_record(method) for name, method in methods.items()}
+    records = [as_record(method) for method in checks.one_or_more("methods", methods)]
+    named = {name_of(record): record for record in records}
+    if len(named) < len(records):
+        raise ValueError(
+            f"Some of these methods have the same name: {checks.listing(map(name_of, records))}. "
+            "Pass a dict to name them yourself."
+        )
+    return named
+
+
+def _play(rows: Rows, beginning: Betting, alphas: list[float], nu: float) -> list[tuple[int, bool]]:
+    """For each alpha, the stopping time (0 for none) and the final decision."""
+    times: dict[float, int] = {}
+    for step in steps(beginning, rows, last=True):
+        log_peak = step.after.log_peak
+        for alpha in alphas:
+            if alpha not in times and log_peak >= -math.log(alpha):
+                times[alpha] = int(step.rounds.n[first_crossing(step.traces[0], alpha)])
+        if min(alphas) in times:
+            break
+    return [(times.get(a, 0), a in times or step.after.wins_draw(nu, a)) for a in alphas]

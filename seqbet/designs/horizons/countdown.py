@@ -1,0 +1,131 @@
+"""Tell each round how much is still to come: the units left, and the variance of one.
+
+Both are known before the round, so a bet may use them. Neither depends on the null.
+"""
+
+import attrs
+import numpy as np
+
+from seqbet.designs.horizons.clocks import Clock
+from seqbet.designs.rows import Design, Rows
+from seqbet.methods.game import Floats, Periods, Rounds, ToCome, constant
+from seqbet.support.jit import kernel
+
+# The variance starts from this many rounds at the largest payoff. So a rare extreme is allowed
+# for before it has been seen, which keeps the first stakes from being reckless.
+PRIOR_ROUNDS = 1.0
+# Near the horizon, the limits on a stake cut it short. Understating the variance makes up for that.
+UNDERSTATED = 0.9
+# Once settled, the variance is renewed only every so many rounds, as it hardly moves.
+SETTLED, RENEWAL = 1024, 32
+
+
+@kernel
+def _fill_variances(
+    payoff: Floats, weight: Floats, below: Floats, above: Floats, t: int, sums: Floats, out: Floats
+) -> None:
+    """`sums` has those of p, w, p^2, p w and w^2 over earlier rounds, and then the variance."""
+    p, w, pp, pw, ww, variance = sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
+    for i in range(len(out)):
+        if t + i < SETTLED or (t + i) % RENEWAL == 0:
+            effect = p / w if w > 0.0 else 0.0
+            squares = max(pp - effect * (2.0 * pw - effect * ww), 0.0)
+            largest = max(below[i], above[i])
+            variance = (squares + PRIOR_ROUNDS * largest * largest) / (t + i + PRIOR_ROUNDS)
+            variance *= UNDERSTATED
+        out[i] = variance
+        p, w = p + payoff[i], w + weight[i]
+        pp, pw, ww = pp + payoff[i] ** 2, pw + payoff[i] * weight[i], ww + weight[i] ** 2
+    sums[0], sums[1], sums[2], sums[3], sums[4], sums[5] = p, w, pp, pw, ww, variance
+
+
+def _period_variances(periods: Periods, first_guess: float) -> Floats:
+    """One unit's variance, if the period turns out as forecast."""
+    units = periods.forecast.sum(axis=1)
+    mean = (periods.forecast * periods.payoff).sum(axis=1) / np.maximum(units, 1.0)
+    squares = (periods.forecast * (periods.payoff - mean[:, None]) ** 2).sum(axis=1)
+    largest = np.maximum(periods.below, periods.above).max(axis=1)
+    variance = (squares + PRIOR_ROUNDS * largest**2) / (units + PRIOR_ROUNDS)
+    return np.where(units > 0, variance, first_guess)
+
+
+def _told_opening(opening: Periods, left: float) -> Periods:
+    """The less of the horizon the first period takes, the less is risked on a version's guess."""
+    own = _period_variances(opening, 0.0)
+    caution = (1.0 - opening.sizes[0] / left) ** 2 if left else 1.0
+    variance = own + caution * (own.max() - own)
+    return attrs.evolve(opening, to_come=ToCome(np.full(len(own), left), variance))
+
+
+@attrs.frozen(eq=False)
+class Countdown:
+    """`first_guess` is the variance for a period with no forecast, and `t` counts rounds.
+
+    If it `centres`, the variance is taken about the estimate, and otherwise about an effect of 0.
+
+    `waiting` has the units left at each row of an unfinished block, or the open period's `until`.
+    `left` is how many units are expected after the latest row, or None before any, and
+    `variance` is the latest round's.
+    """
+
+    clock: Clock
+    first_guess: float
+    aggregated: bool = False
+    centres: bool = True
+    t: int = 0
+    sums: tuple[float, ...] = (0.0,) * 6
+    waiting: Floats = attrs.field(factory=lambda: np.empty(0))
+    rows: int = 0
+    left: float | None = None
+    variance: float = 1.0
+
+    def deal(
+        self, design: Design, rows: Rows, last: bool
+    ) -> tuple["Countdown", Design, Rounds | Periods]:
+        """Let `design` deal these rows, and add what is to come to its rounds."""
+        if self.aggregated:
+            design, periods = design.deal(rows, last)
+            assert isinstance(periods, Periods)
+            countdown, periods = self._after_periods(rows, periods)
+            return countdown, design, periods
+        clock, left = self.clock.for_rows(rows.until, len(rows))
+        longest = self.clock.longest_blocks(rows.until, left)
+        design, rounds = design.deal(attrs.evolve(rows, longest_block=longest), last)
+        size, sums = len(rounds.n), np.array(self.sums)
+        variance = np.empty(size)
+        below, above = rounds.below, rounds.above
+        if rounds.scale is not None:  # a learnt range reaches well past the values that set it
+            below = above = (below + above) / 4
+        slope = rounds.slope(1.0) if self.centres else constant(0.0, size)
+        stakes = rounds.payoff, slope, below, above
+        _fill_variances(*stakes, self.t, sums, variance)
+        queue = np.concatenate([self.waiting, left]) if len(self.waiting) else left
+        countdown = attrs.evolve(
+            self,
+            clock=clock,
+            t=self.t + size,
+            sums=tuple(sums.tolist()),
+            waiting=queue[size:].copy(),
+            left=max(float(left[-1]) - 1.0, 0.0) if len(left) else self.left,
+            variance=float(variance[-1]) if size else self.variance,
+        )
+        return countdown, design, attrs.evolve(rounds, to_come=ToCome(queue[:size], variance))
+
+    def _after_periods(self, rows: Rows, periods: Periods) -> tuple["Countdown", Periods]:
+        until = np.concatenate([self.waiting, np.empty(0) if rows.until is None else rows.until])
+        at_ends = until[periods.row - self.rows + len(self.waiting)] if len(until) else None
+        sizes = periods.sizes
+        clock, left = self.clock.for_periods(np.empty(0) if not len(sizes) else at_ends, sizes)
+
+        to_come = ToCome(left, _period_variances(periods, self.first_guess))
+        if (opening := periods.opening) is not None:
+            periods = attrs.evolve(periods, opening=_told_opening(opening, left[0]))
+        return attrs.evolve(
+            self,
+            clock=clock,
+            t=self.t + len(sizes),
+            waiting=until[-1:],
+            rows=self.rows + len(rows),
+            left=max(float(left[-1] - sizes[-1]), 0.0) if len(left) else self.left,
+            variance=float(to_come.variance[-1]) if len(left) else self.variance,
+        ), attrs.evolve(periods, to_come=to_come)

@@ -1,0 +1,235 @@
+"""A ratio of sums, a over b, as an outcome with a value in every row.
+
+One sample plays a - m * b, whose mean is 0 if the ratio is m.
+
+Two arms play the residual a - r * b, with r the pooled ratio of earlier rows. That does not depend
+on a row's arm, so the test is exact if the treatment changes nothing. If it changes the
+denominators, an error in r looks like an effect, in proportion to the residuals' pooled sum. So r
+is steered to keep that sum near 0, which also lets it follow a drift.
+
+Against another null, one arm's numerators are first moved to where that null would make the arms
+alike. The residual is linear in the numerators, so the null's slope is the residual of that move.
+A mean's lift is the case in which every b is 1.
+"""
+
+import attrs
+import numpy as np
+
+from seqbet.designs.rows import Rows
+from seqbet.designs.two_arms import TwoArms
+from seqbet.estimands.scores.capped import Capping, UnboundedArms, UnboundedRows, arm_rounds
+from seqbet.estimands.scores.learnt_range import WILD, SymmetricRange
+from seqbet.estimands.scores.open_range import OpenRange
+from seqbet.estimands.scores.regression import Regression
+from seqbet.methods.game import Floats, Rounds, constant
+from seqbet.support.jit import kernel
+
+# Saved monitors go on with the constants of this file, so they must not change.
+# r follows about this many rows with a denominator, and pays their sum back in half as many.
+# That adds about 1% to the variance.
+MEMORY = 200.0
+# Residuals this small beside the numerators are rounding, even in single precision.
+ROUNDING = 1e-6
+# One sample's range holds the payoff against every null within this many standard errors.
+PLAUSIBLE = 3.0
+# Two arms' range holds this multiple of the gap between an arm's ratio and the pooled one.
+SLACK = 1.5
+# A test of no change is exact, so its range need allow little for a tail that is one arm's.
+CAUTION_IF_EXACT = 0.8
+
+
+@kernel
+def _fill_residuals(a: Floats, b: Floats, state: Floats, out: Floats) -> None:
+    """`state` has the recent sums of a and of b, and the sum of all the residuals."""
+    top, bottom, owed = state[0], state[1], state[2]
+    for i in range(len(out)):
+        out[i] = 0.0
+        if bottom > 0.0:
+            out[i] = a[i] - b[i] * (top / bottom + owed / (bottom / 2.0 + b[i]))
+        kept = 1.0 - 1.0 / MEMORY if b[i] > 0.0 else 1.0
+        top, bottom, owed = kept * top + a[i], kept * bottom + b[i], owed + out[i]
+    state[0], state[1], state[2] = top, bottom, owed
+
+
+def _before_each(values: Floats, start: float, how: np.ufunc = np.add) -> Floats:
+    """The running sum before each value, and then after the last."""
+    running: Floats = how.accumulate(np.append(start, values))
+    return running
+
+
+def _quotient(top: Floats, bottom: Floats) -> Floats:
+    quotient: Floats = np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)
+    return quotient
+
+
+@attrs.frozen(eq=False)
+class Totals:
+    """Over the rows so far: their number, the sums of a and b, and the largest size of each.
+
+    `negative` says whether any a was.
+    """
+
+    n: float = 0.0
+    a: float = 0.0
+    b: float = 0.0
+    largest_a: float = 0.0
+    largest_b: float = 0.0
+    negative: bool = False
+
+    def after(self, counted: Floats, a: Floats, b: Floats) -> tuple["Totals", "Earlier"]:
+        """Only rows whose `counted` is 1, and not 0, are added."""
+        n, top, bottom = (
+            _before_each(each * counted, start)
+            for each, start in ((1.0, self.n), (a, self.a), (b, self.b))
+        )
+        most_a = _before_each(np.abs(a) * counted, self.largest_a, np.maximum)
+        most_b = _before_each(b * counted, self.largest_b, np.maximum)
+        negative = self.negative or bool((a < 0).any())
+        totals = Totals(n[-1], top[-1], bottom[-1], most_a[-1], most_b[-1], negative)
+        return totals, Earlier(n[:-1], top[:-1], bottom[:-1], most_a[:-1], most_b[:-1])
+
+
+@attrs.frozen(eq=False)
+class Earlier:
+    """The `Totals` before each row."""
+
+    n: Floats
+    a: Floats
+    b: Floats
+    largest_a: Floats
+    largest_b: Floats
+
+    @property
+    def ratio(self) -> Floats:
+        return _quotient(self.a, self.b)
+
+
+@attrs.frozen(eq=False)
+class RatioRows:
+    """One sample. The range is that of the residuals from the ratio so far."""
+
+    range: OpenRange = OpenRange()
+    totals: Totals = Totals()
+    capping: Capping = Capping()
+
+    def deal(self, rows: Rows, last: bool) -> tuple["RatioRows", Rounds]:
+        a, b = rows.x, rows.denominator
+        assert b is not None
+        totals, earlier = self.totals.after(constant(1.0, len(rows)), a, b)
+        residuals = np.where(earlier.b > 0, a - earlier.ratio * b, 0.0)
+        learnt, known = self.range.cap(residuals, None, ROUNDING * earlier.largest_a)
+        capping = self.capping.in_a_unit(known.scale)
+        live = np.where(known.scale > 0, capping.per_unit, 0.0)
+        error = _quotient(known.scale * np.sqrt(earlier.n), earlier.b)
+        slack, slope = PLAUSIBLE * error * np.maximum(earlier.largest_b, b), b * live
+        rounds = Rounds(
+            a * live,
+            _quotient(earlier.b, earlier.n) * live,
+            (np.maximum(-known.low, 0.0) + slack) * live,
+            (np.maximum(known.high, 0.0) + slack) * live,
+            earlier.n.astype(np.int64) + 1,
+            scale=known.scale * live,
+            slopes=(slope, slope),
+        )
+        return RatioRows(learnt, totals, capping), rounds
+
+
+@attrs.frozen
+class WildRows:
+    """Shrinks a row whose a or b is wild beside all earlier ones, keeping the row's own ratio."""
+
+    numerators: SymmetricRange = SymmetricRange(WILD)
+    denominators: SymmetricRange = SymmetricRange(WILD)
+
+    def kept(self, a: Floats, b: Floats) -> tuple["WildRows", Floats, Floats]:
+        """Whether there is yet a measure of what is wild, and the share of each row to keep."""
+        (numerators, top), (denominators, bottom) = self.numerators.cap(a), self.denominators.cap(b)
+        lost = _quotient(np.abs(top.excess), np.abs(a)), _quotient(np.abs(bottom.excess), b)
+        counted = ((top.scale > 0) & (bottom.scale > 0)).astype(np.float64)
+        return WildRows(numerators, denominators), counted, counted * (1.0 - np.maximum(*lost))
+
+
+# The rows of `RatioArms.waiting`.
+VALUE, GUESS, LOW, HIGH, SCALE, EXCESS, USUAL, UP, DOWN = range(9)
+
+
+@attrs.frozen(eq=False)
+class RatioArms:
+    """Two arms. `residuals` has a state for the numerators, and for the move behind each slope.
+
+    `totals` are the control's and the treatment's.
+    """
+
+    arms: TwoArms
+    range: OpenRange
+    wild: WildRows | None = None
+    regression: Regression | None = None
+    relative: bool = False
+    residuals: Floats = attrs.field(factory=lambda: np.zeros((3, 3)))
+    totals: tuple[Totals, Totals] = (Totals(), Totals())
+    waiting: Floats = attrs.field(factory=lambda: np.empty((9, 0)))
+    capping: Capping = Capping()
+
+    def deal(self, rows: Rows, last: bool) -> tuple["RatioArms", Rounds]:
+        design, columns = self._scored(rows)
+        columns = np.concatenate([self.waiting, columns], axis=1)
+        arms, assigned = self.arms.assign(rows)
+        size = len(assigned.n)
+        capping, rounds = arm_rounds(assigned, columns, self.capping)
+        p = assigned.chance
+        leverage = (assigned.treated - p) * _quotient(rounds.weight, p * (1 - p))
+        up, down = columns[[UP, DOWN], :size] * leverage
+        rounds = attrs.evolve(
+            rounds, weight=rounds.weight * columns[USUAL, :size], slopes=(up, down)
+        )
+        waiting = columns[:, size:].copy()
+        return attrs.evolve(design, arms=arms, waiting=waiting, capping=capping), rounds
+
+    def _scored(self, rows: Rows) -> tuple["RatioArms", Floats]:
+        assert rows.treated is not None
+        ones, treated, wild = constant(1.0, len(rows)), rows.treated, self.wild
+        whole_b = ones if rows.denominator is None else rows.denominator
+        counted = kept = ones
+        if wild is not None:
+            wild, counted, kept = wild.kept(rows.x, whole_b)
+        a, b = rows.x * kept, whole_b * kept
+        moves = (a * treated, -a * ~treated) if self.relative else (b * treated, b * treated)
+        states, (values, up, down) = self.residuals.copy(), np.empty((3, len(rows)))
+        for series, state, out in zip((a, *moves), states, (values, up, down), strict=True):
+            _fill_residuals(series, b, state, out)
+
+        (control, first), (treatment, second) = (
+            totals.after(counted * arm, a, b)
+            for totals, arm in zip(self.totals, (~treated, treated), strict=True)
+        )
+        rounding = ROUNDING * np.maximum(first.largest_a, second.largest_a)
+        learnt, known = self.range.cap(values, treated, rounding)
+        # An arm has no ratio until it has had a denominator.
+        scale = np.where((first.b > 0) & (second.b > 0), known.scale, 0.0)
+        # The range must hold each arm's residuals from its own ratio too.
+        largest_b = np.maximum(np.maximum(first.largest_b, second.largest_b), b)
+        larger_share = _quotient(np.maximum(first.b, second.b), first.b + second.b)
+        slack = SLACK * np.abs(second.ratio - first.ratio) * larger_share * largest_b
+        low, high = -np.hypot(known.low, slack), np.hypot(known.high, slack)
+        regression, guess = self.regression, constant(0.0, len(rows))
+        if regression is not None:
+            regression, guess = regression.adjust(rows.covariates, values, np.inf)
+        usual = first.a + second.a if self.relative else first.b + second.b
+        pooled = _quotient(first.a + second.a, first.b + second.b)
+        columns = [
+            *(values, np.clip(guess, low, high), low, high, scale),
+            (rows.x - pooled * whole_b) * (counted - kept),
+            *(_quotient(usual, first.n + second.n), up, down),
+        ]
+        return attrs.evolve(
+            self,
+            range=learnt,
+            wild=wild,
+            regression=regression,
+            residuals=states,
+            totals=(control, treatment),
+        ), np.array(columns)
+
+
+Learning = UnboundedRows | UnboundedArms | RatioRows | RatioArms
+"""The designs that learn their range from the rows."""

@@ -1,0 +1,138 @@
+"""An interval from running sums, for lifts and learnt ranges when the rows are not kept.
+
+A lane's factor is 1 + x, with x straight in the null on either side of 0. So the sums of x and
+x^2 are known against every null, from eight sums a lane. For a lift on known bounds, Fan's
+inequality makes them a lower bound on the wealth, as in `sums.py`. With a learnt range the
+interval is approximate anyway, and ln(1 + x) is taken as x - x^2 / 2.
+"""
+
+import math
+
+import attrs
+import numpy as np
+
+from seqbet.methods.game import DOWN, LEAST_LOSS, UP, Floats, Game, Periods, Rounds, constant
+from seqbet.methods.mixture.components import lane_fraction, opening_growth
+from seqbet.methods.mixture.grid import Grid
+from seqbet.support.jit import vector_kernel
+
+
+@vector_kernel
+def _add_up(
+    terms: tuple[Floats, Floats, Floats, Floats],
+    room: Floats,
+    reach: Floats | None,
+    fractions: Floats,
+    out: Floats,
+) -> None:
+    """With b the bet, add up b z, b u, b d, and b^2 times z z, z u, z d, u u and d d."""
+    payoff, up, down, units = terms
+    for i in range(len(payoff)):
+        z, u, d, count = payoff[i] / room[i], up[i] / room[i], down[i] / room[i], units[i]
+        for k in range(len(fractions)):
+            f = fractions[k] if reach is None else lane_fraction(fractions[k], reach[i])
+            once = count * f
+            twice = once * f
+            out[0, k] += once * z
+            out[1, k] += once * u
+            out[2, k] += once * d
+            out[3, k] += twice * (z * z)
+            out[4, k] += twice * (z * u)
+            out[5, k] += twice * (z * d)
+            out[6, k] += twice * (u * u)
+            out[7, k] += twice * (d * d)
+
+
+@attrs.frozen(eq=False)
+class LaneMoments:
+    """`sums` is by side, sum and lane, and is taken about the null `centre`.
+
+    `payoff`, `weight` and the two `slopes` are the totals behind the estimate.
+    """
+
+    fractions: Floats
+    centre: float
+    sums: Floats
+    payoff: float = 0.0
+    weight: float = 0.0
+    slopes: tuple[float, float] = (0.0, 0.0)
+
+    @classmethod
+    def of(cls, grid: Grid, game: Game) -> "LaneMoments":
+        # A lift's slope changes at 0, so its sums must be taken there.
+        centre, fractions = 0.0 if game.relative else game.null, grid.sides()
+        return cls(fractions, centre, np.zeros((2, 8, fractions.shape[1])))
+
+    def after(self, rounds: Rounds | Periods, part: slice, game: Game) -> "LaneMoments":
+        start, end, _ = part.indices(len(rounds.n))
+        if start >= end:
+            return self
+        rounds, sums = rounds.part(start, end), self.sums.copy()
+        played, (up, down) = rounds.against(self.centre), rounds.slopes or (rounds.weight,) * 2
+        units = rounds.units if isinstance(rounds, Periods) else constant(1.0, end - start)
+        terms = played.payoff.ravel(), up.ravel(), down.ravel(), units.ravel()
+        for row, side in enumerate((UP, DOWN)):
+            room = np.maximum(played.room(side).ravel(), LEAST_LOSS)
+            _add_up(terms, room, played.reach(side), self.fractions[row], sums[row])
+        payoff, weight, *slopes = (
+            float(each.sum()) for each in (*rounds.totals(), *rounds.total_slopes())
+        )
+        both = self.slopes[0] + slopes[0], self.slopes[1] + slopes[1]
+        totals = self.payoff + payoff, self.weight + weight, both
+        return LaneMoments(self.fractions, self.centre, sums, *totals)
+
+    def estimate(self, game: Game) -> float:
+        return game.estimate(self.payoff, self.slopes)
+
+    def _growth(self, side: float, m: float, game: Game) -> Floats:
+        row, d = int(side == DOWN), m - self.centre
+        z, u, dn, zz, zu, zd, uu, dd = self.sums[row]
+        slope, cross, square = (u, zu, uu) if d > 0 else (dn, zd, dd)
+        f = self.fractions[row]
+        cost = -0.5 if game.learnt else (f + np.log1p(-f)) / np.maximum(f * f, 1e-300)
+        growth: Floats = side * (z - d * slope) + cost * (zz - 2 * d * cross + d * d * square)
+        return growth
+
+    def interval(
+        self, opening: Periods | None, grid: Grid, game: Game, alpha: float
+    ) -> tuple[float, float, float]:
+        """The estimate and the interval's two ends, on the game's scale."""
+        from scipy.optimize import brentq
+
+        estimate, ends = self.estimate(game), [game.lowest, game.highest]
+        if self.weight == 0 or math.isnan(estimate):
+            return math.nan, ends[0], ends[1]
+        log_weights = grid.log_weights().reshape(2, -1)
+
+        def excess(m: float, side: float) -> float:
+            row = int(side == DOWN)
+            logs = self._growth(side, m, game) + log_weights[row]
+            if opening is not None:
+                logs += opening_growth(opening.against(m), self.fractions, 0.0).reshape(2, -1)[row]
+            return float(np.logaddexp.reduce(logs)) + math.log(alpha)
+
+        for side in game.backed_sides:
+            # The bound is concave, and falls again far from the estimate. But the wealth is
+            # monotone, so the first null that is ruled out takes all beyond it along.
+            limit, inside = ends[int(side == DOWN)], estimate
+            outside, stride = inside, self._stride(side, game)
+            for _ in range(80):
+                if excess(outside, side) >= 0 or outside == limit:
+                    break
+                inside, stride = outside, 1.5 * stride
+                outside = side * max(side * outside - stride, side * limit)
+            if excess(outside, side) >= 0:
+                root = (
+                    inside
+                    if inside == outside
+                    else brentq(excess, inside, outside, args=(side,), xtol=1e-9 * stride)
+                )
+                ends[int(side == DOWN)] = float(root)
+        return estimate, ends[0], ends[1]
+
+    def _stride(self, side: float, game: Game) -> float:
+        """About half a standard error."""
+        _, up, down, squares = self.sums[int(side == DOWN), :4, -1]
+        if not game.learnt or up + down <= 0:
+            return 1e-4
+        return max(math.sqrt(squares) / float(up + down), 1e-9 * abs(self.estimate(game)), 1e-300)

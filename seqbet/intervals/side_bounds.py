@@ -1,0 +1,119 @@
+"""Intervals for games that are played against each null in turn: lifts, and learnt ranges.
+
+A side's wealth falls as the null moves towards it, so a null that one side rules out takes all
+those behind it along. Each lane's log wealth is nearly straight in the null, so a few nulls are
+played, and lines are drawn between them. For a lift it is concave on either side of 0, where a
+null is always played, so the lines lie below it and the interval is valid.
+
+As in `hedge_bounds`, a null is signed by its side.
+"""
+
+import math
+
+import numpy as np
+
+from seqbet.methods.game import DOWN, UP, Floats, Game, Ints, Periods, Rounds
+from seqbet.methods.mixture.components import opening_growth, period_growth, round_growth
+from seqbet.methods.mixture.grid import Grid
+
+# In standard errors: where a bound usually lies, and how close the nulls around it must be.
+USUAL_DISTANCE, CLOSE_ENOUGH, TOO_FAR = 3.0, 1.0, 1e7
+
+
+def running(values: Floats, ends: Ints) -> Floats:
+    """The sum of the values before each of the rising `ends`."""
+    return np.add.reduceat(values[: ends[-1]], np.append(0, ends[:-1])).cumsum()
+
+
+def crossing(before: Floats, after: Floats, threshold: float) -> float:
+    """How far along the line between two nulls' log wealths their sum falls to the threshold."""
+    share, slopes = 0.0, after - before
+    for _ in range(50):  # Newton's steps never overshoot, since the sum's log is convex
+        logs = before + share * slopes
+        weights = np.exp(logs - logs.max())
+        excess = logs.max() + math.log(weights.sum()) - threshold
+        slope = float(weights @ slopes / weights.sum())
+        if excess < 1e-10 or slope >= 0:
+            break
+        share -= excess / slope
+    return min(share, 1.0)
+
+
+class _Side:
+    """One side's lanes against the nulls tried so far, after each of `ends`."""
+
+    def __init__(
+        self, rounds: Rounds | Periods, ends: Ints, grid: Grid, side: float, alpha: float
+    ) -> None:
+        self.rounds, self.ends, self.side, self.threshold = rounds, ends, side, -math.log(alpha)
+        self.row = int(side == DOWN)
+        self.fractions = grid.sides() * (np.arange(2) == self.row)[:, None]
+        self.log_weights = grid.log_weights().reshape(2, -1)[self.row]
+        self.tried: dict[float, Floats] = {}
+
+    def lanes(self, null: float, point: int) -> Floats:
+        """Ask for later points before earlier ones."""
+        if null not in self.tried:
+            ends = self.ends[: point + 1]
+            played = self.rounds.part(0, ends[-1]).against(self.side * null)
+            if isinstance(played, Rounds):
+                growth = round_growth(played, self.fractions, 0.0, ends)
+            else:
+                opening = played.opening
+                first = None if opening is None else opening_growth(opening, self.fractions, 0.0)
+                growth = period_growth(played, self.fractions, 0.0, ends, first)
+            self.tried[null] = growth.reshape(len(ends), 2, -1)[:, self.row] + self.log_weights
+        lanes: Floats = self.tried[null][point]
+        return lanes
+
+    def rules_out(self, null: float, point: int) -> bool:
+        return bool(np.logaddexp.reduce(self.lanes(null, point)) >= self.threshold)
+
+    def bound(
+        self, point: int, estimate: float, error: float, limits: tuple[float, float]
+    ) -> float:
+        verdicts = {null: self.rules_out(null, point) for null in self.tried}
+        safe = min((null for null, gone in verdicts.items() if not gone), default=math.inf)
+        out = max(
+            (null for null, gone in verdicts.items() if gone and null < safe), default=-math.inf
+        )
+        trial, stride = self.side * estimate - (USUAL_DISTANCE - 0.5) * error, 0.99 * error
+        while safe - out > CLOSE_ENOUGH * error or out < 0 < safe:
+            if safe <= limits[0] or stride > TOO_FAR * error:
+                return limits[0]
+            if out >= limits[1]:
+                return limits[1]
+            if safe - out <= CLOSE_ENOUGH * error:
+                trial = 0.0
+            elif not out < trial < safe:
+                inward = safe - stride if trial >= safe else out + stride
+                trial = inward if 2 * stride < safe - out else (out + safe) / 2
+                stride *= 2
+            trial = min(max(trial, limits[0]), limits[1])
+            out, safe = (trial, safe) if self.rules_out(trial, point) else (out, trial)
+        share = crossing(self.lanes(out, point), self.lanes(safe, point), self.threshold)
+        return out + share * (safe - out)
+
+
+def side_intervals(
+    rounds: Rounds | Periods, ends: Ints, grid: Grid, game: Game, alpha: float
+) -> Floats:
+    """The estimate and the interval's two ends after each rising count of rounds in `ends`."""
+    payoff, weight, up, down = (
+        running(each, ends) for each in (*rounds.totals(), *rounds.total_slopes())
+    )
+    slope = np.where(payoff > 0, up, down)
+    estimates = np.divide(payoff, slope, out=np.zeros(len(ends)), where=slope > 0)
+    estimates = estimates.clip(game.lowest, game.highest)
+    spread = np.sqrt(running(rounds.squares(float(estimates[-1])), ends))
+    sides = {side: _Side(rounds, ends, grid, side, alpha) for side in game.backed_sides}
+    limits = {UP: (game.lowest, game.highest), DOWN: (-game.highest, -game.lowest)}
+    out = np.tile([math.nan, game.lowest, game.highest], (len(ends), 1))
+    for point in reversed(np.flatnonzero((weight > 0) & (spread > 0)).tolist()):
+        estimate, error = estimates[point], spread[point] / max(slope[point], weight[point] / 2)
+        error = max(error, 1e-9 * abs(estimate))
+        out[point, 0] = estimate
+        for side, lanes in sides.items():
+            out[point, 1 + lanes.row] = side * lanes.bound(point, estimate, error, limits[side])
+    out[out[:, 1] > out[:, 2], 1:] = math.nan
+    return out

@@ -1,0 +1,304 @@
+"""The loops that carry the wealth of every bet in a grid, each in a lane of its own.
+
+A long null sinks the large bets far below 1e-308, and a later effect can bring them back. So a
+lane's wealth is mantissa * 2^exponent, and every few rounds the mantissa's binary exponent moves
+to the integer. That is exact, and needs no logarithm.
+"""
+
+import math
+
+import attrs
+import numpy as np
+
+from seqbet.methods.game import DOWN, UP, Floats, Ints, Periods, Rounds, Side, Stakes, gain
+from seqbet.methods.mixture.binned import fill_binned_growth
+from seqbet.support.jit import formula, kernel, python_first, vector_kernel
+
+# A round multiplies a lane by between 2^-10 and 2^30, so this many rounds cannot leave the
+# range of a float.
+BLOCK = 32
+MANTISSA_BITS, EXPONENT_BIAS = 52, 1023
+
+
+# From this many periods between two ends, bins are quicker than logarithms.
+WORTH_BINNING = 200
+# With a learnt range, a lane risks at most this share of its wealth.
+MOST_OF_A_LEARNT_RANGE = 0.9
+
+
+@formula
+def lane_fraction(theta: float, reach: float) -> float:
+    """With a learnt range, a lane bets theta for each standard deviation, if that is legal."""
+    return min(theta * reach, MOST_OF_A_LEARNT_RANGE)
+
+
+# The loops below index and never slice: numba counts references to slices, which triples the time.
+# They are handed their `scratch` arrays, since making them would double the time to compile.
+
+
+@vector_kernel
+def _play_blocks(
+    gains: Floats,
+    reach: Floats | None,
+    fractions: Floats,
+    probe: Floats,
+    lanes: Floats,
+    exponents: Ints,
+    out: Floats,
+    powers: Ints,
+    scratch: tuple[Floats, Floats, Ints, Ints],
+) -> None:
+    """`gains` and `reach` are by side, block and round. Lanes are rescaled between blocks."""
+    sides, size = lanes.shape
+    scales, sums, scale_bits, lane_bits = scratch
+    for block in range(gains.shape[1]):
+        highest = -(2**62)
+        for side in range(sides):
+            for k in range(size):
+                shift = (lane_bits[side, k] >> MANTISSA_BITS) - EXPONENT_BIAS if block else 0
+                exponents[side, k] += shift
+                lane_bits[side, k] -= shift << MANTISSA_BITS
+                highest = max(highest, exponents[side, k])
+        for side in range(sides):
+            if fractions[side, 0] == 0.0:
+                continue
+            for k in range(size):  # 2^(exponent - highest), or 0 if that underflows
+                biased = max(exponents[side, k] - highest + EXPONENT_BIAS, 0)
+                scale_bits[side, k] = biased << MANTISSA_BITS
+            for k in range(size):
+                scales[side, k] *= probe[side, k]
+            # Four rounds for each visit to a lane, since most of the time goes on loads and stores.
+            for quad in range(BLOCK // 4):
+                i = 4 * quad
+                a, b = gains[side, block, i], gains[side, block, i + 1]
+                c, d = gains[side, block, i + 2], gains[side, block, i + 3]
+                if reach is not None:
+                    to_a, to_b = reach[side, block, i], reach[side, block, i + 1]
+                    to_c, to_d = reach[side, block, i + 2], reach[side, block, i + 3]
+                after_a = after_b = after_c = after_d = 0.0
+                for k in range(size):
+                    on_a = on_b = on_c = on_d = theta = fractions[side, k]
+                    if reach is not None:
+                        on_a, on_b = lane_fraction(theta, to_a), lane_fraction(theta, to_b)
+                        on_c, on_d = lane_fraction(theta, to_c), lane_fraction(theta, to_d)
+                    scale = scales[side, k]
+                    wealth = lanes[side, k] * (1.0 + on_a * a)
+                    after_a += wealth * scale
+                    wealth *= 1.0 + on_b * b
+                    after_b += wealth * scale
+                    wealth *= 1.0 + on_c * c
+                    after_c += wealth * scale
+                    wealth *= 1.0 + on_d * d
+                    after_d += wealth * scale
+                    lanes[side, k] = wealth
+                sums[side, i], sums[side, i + 1] = after_a, after_b
+                sums[side, i + 2], sums[side, i + 3] = after_c, after_d
+        for i in range(BLOCK):
+            out[0, block, i] = sums[0, i] + sums[1, i]
+            out[1, block, i] = sums[0, i] - sums[1, i]
+        powers[block] = highest
+
+
+@python_first
+@kernel
+def _fill_block_peaks(total_bits: Ints, out: Ints) -> None:
+    # Positive floats compare as their bits do, and a maximum of integers vectorises.
+    for block in range(len(out)):
+        peak = 0
+        for i in range(total_bits.shape[1]):
+            peak = max(peak, total_bits[block, i])
+        out[block] = peak
+
+
+@attrs.frozen(eq=False)
+class LaneSums:
+    """After each round, the lanes sum to `total` * 2^power, with one power for each block.
+
+    `net` is the part on "greater" less the part on "less". Logarithms are taken only on demand,
+    as most callers need just the highest and the last.
+    """
+
+    blocks: Floats
+    powers: Ints
+    rounds: slice
+
+    @property
+    def total(self) -> Floats:
+        return self.blocks.reshape(2, -1)[0, self.rounds]
+
+    @property
+    def net(self) -> Floats:
+        return self.blocks.reshape(2, -1)[1, self.rounds]
+
+    def logs(self) -> Floats:
+        return _log(self.total, self.powers.repeat(BLOCK)[self.rounds])
+
+    def last_log(self) -> float:
+        block = (self.rounds.stop - 1) // BLOCK
+        return float(_log(self.total[-1:], self.powers[block : block + 1])[0])
+
+    def highest_log(self) -> float:
+        peaks = np.empty((self.rounds.stop - 1) // BLOCK + 1)
+        _fill_block_peaks(self.blocks[0].view(np.int64), peaks.view(np.int64))
+        return float(_log(peaks, self.powers[: len(peaks)]).max())
+
+
+def _log(totals: Floats, powers: Ints) -> Floats:
+    logs: Floats = np.log2(totals)  # base 2, so that a wealth of 1 gives exactly 0
+    logs += powers
+    logs *= math.log(2.0)
+    return logs
+
+
+def play_lanes(
+    stakes: Stakes,
+    m: float,
+    t: int,
+    fractions: Floats,
+    probe: Floats,
+    lanes: Floats,
+    exponents: Ints,
+) -> LaneSums:
+    """Play rounds t, t + 1, ..., update `lanes` and `exponents` in place, and sum wealth * probe.
+
+    Blocks follow the round's number, and are padded with gains of 0, so that cuts in the stream
+    change nothing, not even rounding.
+    """
+    rounds = slice(t % BLOCK, t % BLOCK + len(stakes.payoff))
+    # A stream that ends a block gets an empty one more, so that it is rescaled in time.
+    gains = np.empty((2, rounds.stop // BLOCK + 1, BLOCK))
+    gains[:, 0] = gains[:, -1] = 0.0
+    for side, side_fractions, side_gains in zip((UP, DOWN), fractions, gains, strict=True):
+        if side_fractions[0] > 0:
+            stakes.gains(side, m, out=side_gains.ravel()[rounds])
+    reach = None
+    if stakes.scale is not None:
+        reach = np.zeros(gains.shape)
+        reach.reshape(2, -1)[:, rounds] = stakes.reach(UP), stakes.reach(DOWN)
+    blocks, powers = np.empty(gains.shape), np.empty(gains.shape[1], dtype=np.int64)
+    scales = np.empty(lanes.shape)
+    scratch = scales, np.zeros((2, BLOCK)), scales.view(np.int64), lanes.view(np.int64)
+    _play_blocks(gains, reach, fractions, probe, lanes, exponents, blocks, powers, scratch)
+    blocks[0, 0, : rounds.start] = blocks[0, -1, rounds.stop % BLOCK :] = 0.0
+    return LaneSums(blocks, powers, rounds)
+
+
+@vector_kernel
+def _fill_round_growth(
+    stakes: Side,
+    reach: Floats | None,
+    side: float,
+    m: float,
+    fractions: Floats,
+    ends: Ints,
+    out: Floats,
+    scratch: tuple[Floats, Ints, Ints, Floats, Floats],
+) -> None:
+    (payoff, weight, room), (lanes, lane_bits, exponents, gains, reaches) = stakes, scratch
+    size, done = len(fractions), 0
+    for point in range(len(ends)):
+        while done < ends[point]:
+            length = min(BLOCK, ends[point] - done)
+            for i in range(length):
+                row = np.uint64(done + i)  # unsigned, or a check for negative indexes stays in
+                gains[i] = gain(payoff[row], weight[row], room[row], side, m)
+                if reach is not None:
+                    reaches[i] = reach[row]
+            for i in range(length, BLOCK):
+                gains[i] = 0.0
+            for k in range(size):
+                wealth = lanes[k]
+                for i in range(BLOCK):
+                    on = fractions[k] if reach is None else lane_fraction(fractions[k], reaches[i])
+                    wealth *= 1.0 + on * gains[i]
+                lanes[k] = wealth
+            for k in range(size):
+                shift = (lane_bits[k] >> MANTISSA_BITS) - EXPONENT_BIAS
+                exponents[k] += shift
+                lane_bits[k] -= shift << MANTISSA_BITS
+            done += length
+        for k in range(size):
+            out[point, k] = math.log(lanes[k]) + exponents[k] * math.log(2.0)
+
+
+@kernel
+def _fill_period_growth(
+    gains: Floats, units: Floats, fractions: Floats, ends: Ints, start: Floats, out: Floats
+) -> None:
+    for k in range(len(fractions)):
+        total, done = start[k], 0
+        for point in range(len(ends)):
+            for period in range(done, ends[point]):
+                for kind in range(units.shape[1]):
+                    if units[period, kind] > 0.0:
+                        total += units[period, kind] * math.log1p(
+                            fractions[k] * gains[period, kind]
+                        )
+            done = ends[point]
+            out[point, k] = total
+
+
+def round_growth(rounds: Rounds, fractions: Floats, m: float, ends: Ints) -> Floats:
+    """Each lane's log growth against effect m, with a row for each count of rounds in `ends`."""
+    out = np.zeros((2, len(ends), fractions.shape[1]))
+    for side, side_fractions, side_out in zip((UP, DOWN), fractions, out, strict=True):
+        if side_fractions[0] > 0:
+            lanes, (gains, reaches) = np.ones(len(side_fractions)), np.zeros((2, BLOCK))
+            scratch = lanes, lanes.view(np.int64), np.zeros(len(lanes), np.int64), gains, reaches
+            stakes, reach = rounds.seen_from(side), rounds.reach(side)
+            _fill_round_growth(stakes, reach, side, m, side_fractions, ends, side_out, scratch)
+    return np.concatenate(out, axis=1)
+
+
+def period_growth(
+    periods: Periods, fractions: Floats, m: float, ends: Ints, start: Floats | None = None
+) -> Floats:
+    """As `round_growth`, added to `start`, and without the opening period."""
+    start = np.zeros(fractions.shape) if start is None else start.reshape(fractions.shape)
+    out = np.empty((2, len(ends), fractions.shape[1]))
+    fill = fill_binned_growth if ends[-1] > WORTH_BINNING * len(ends) else _fill_period_growth
+    for row, side in enumerate((UP, DOWN)):
+        out[row] = start[row]
+        if fractions[row, 0] > 0:
+            kinds = periods.gains(side, m), periods.units_on(side)
+            fill(*kinds, fractions[row], ends, start[row], out[row])
+    return np.concatenate(out, axis=1)
+
+
+def opening_growth(opening: Periods, fractions: Floats, m: float) -> Floats:
+    """Each lane's log growth in the opening period: the mean wealth over its versions."""
+    gains = np.stack([opening.gains(UP, m), opening.gains(DOWN, m)])
+    units = np.stack([opening.units_on(UP), opening.units_on(DOWN)])
+    logs = np.log1p(fractions[:, :, None, None] * gains[:, None])
+    return log_mean_exp((logs * units[:, None]).sum(axis=-1)).ravel()
+
+
+def log_mean_exp(logs: Floats) -> Floats:
+    """Over the last axis."""
+    top = logs.max(axis=-1, keepdims=True)
+    mean: Floats = np.log(np.exp(logs - top).mean(axis=-1)) + top[..., 0]
+    return mean
+
+
+@kernel
+def _fill_staked(gains: Floats, reach: Floats, thetas: Floats, shares: Floats, out: Floats) -> None:
+    for i in range(gains.shape[1]):
+        wealth = 0.0
+        for side in range(2):
+            for k in range(thetas.shape[1]):
+                risked = shares[side, k] * lane_fraction(thetas[side, k], reach[side, i])
+                out[side, i] += risked
+                shares[side, k] += risked * gains[side, i]
+                wealth += shares[side, k]
+        for side in range(2):
+            for k in range(thetas.shape[1]):
+                shares[side, k] = max(shares[side, k] / wealth, 1e-290)
+
+
+def staked_on_learnt_range(rounds: Rounds, thetas: Floats, log_wealths: Floats) -> Floats:
+    """The fraction of the largest legal bet that each side stakes in each round."""
+    gains = np.array([rounds.gains(side, 0.0) for side in (UP, DOWN)])
+    shares = np.exp(log_wealths - np.logaddexp.reduce(log_wealths)).reshape(thetas.shape)
+    out = np.zeros(gains.shape)
+    _fill_staked(gains, np.array([rounds.reach(UP), rounds.reach(DOWN)]), thetas, shares, out)
+    return out

@@ -1,0 +1,184 @@
+"""Play many futures at once, in strides of many rounds, so that time hardly grows with the rows.
+
+A constant bet's wealth needs only how many rounds turned out each way. A hedge follows Milstein's
+scheme, which is exact for a stride of one round. Crossings inside a stride are made up for by
+lowering the threshold (Broadie, Glasserman and Kou, 1997).
+"""
+
+import math
+
+import attrs
+import numpy as np
+
+from seqbet.estimands.laws.typical_round import TypicalRound
+from seqbet.methods.game import DOWN, UP, Bools, Floats, Game
+from seqbet.methods.mixture.horizon_stakes import (
+    BROKE,
+    THRESHOLD_OVER_TARGET,
+    period_fraction,
+    stake,
+)
+from seqbet.planning.forecast.as_components import Lanes
+from seqbet.support.jit import kernel
+
+RUNS = 3000
+# A stride is at most these shares of the rounds since now, and of those left to the horizon.
+OF_ELAPSED, OF_LEFT = 0.1, 0.04
+REACH = 10**9
+OVERSHOOT = 0.5826
+
+
+@attrs.frozen
+class Schedule:
+    """After `played` rounds, the test is read every `period` more, and `left` lead to a horizon.
+
+    `variance` is the hedge's own estimate for one round.
+    """
+
+    played: int
+    period: int = 1
+    left: int = 0
+    variance: float = 0.0
+
+    def stride(self, elapsed: int) -> int:
+        size = OF_ELAPSED * elapsed + self.played / 2000
+        if (left := self.left - elapsed) > 0:
+            size = min(size, max(OF_LEFT * left, self.left / 2000), left)
+        return max(int(size / self.period), 1) * self.period
+
+    def pace(self, elapsed: int, size: int, typical_variance: float, aggregated: bool) -> float:
+        left = self.left - elapsed - (size - self.period) / 2
+        old = 0.0 if aggregated else self.played / (self.played + elapsed)
+        variance = old * self.variance + (1.0 - old) * typical_variance
+        return 1.0 / math.sqrt(left * max(variance, 1e-18))
+
+
+@kernel
+def _hedge_rounds(
+    p: Floats, counts: Floats, z: Floats, pace: float, loss: float, win: float, stakes: Floats
+) -> None:
+    for run in range(len(p)):
+        moved = squares = 0.0
+        for kind in range(len(z)):
+            moved += counts[run, kind] * z[kind]
+            squares += counts[run, kind] * z[kind] ** 2
+        staked = stakes[run] = stake(p[run], pace, loss, win)
+        nudge = 1e-6 * p[run] + 1e-300
+        slope = (stake(p[run] + nudge, pace, loss, win) - staked) / nudge
+        p[run] = min(max(p[run] + staked * (moved + slope * (moved**2 - squares) / 2), 0.0), 1.0)
+
+
+@kernel
+def _hedge_periods(
+    p: Floats, counts: Floats, z: Floats, pace: float, loss: float, win: float, stakes: Floats
+) -> None:
+    for run in range(len(p)):
+        bet, growth = period_fraction(p[run], pace, loss) / loss, 0.0
+        for kind in range(len(z)):
+            growth += counts[run, kind] * math.log1p(bet * z[kind])
+        stakes[run] = bet * p[run]
+        p[run] *= math.exp(min(growth, 600.0))
+
+
+def _hedge_normal_periods(p: Floats, moved: Floats, squares: Floats, later: float) -> Floats:
+    """Move p in place as the chance of its end point does, and return the stakes."""
+    from scipy.special import ndtr, ndtri
+
+    aim = 1.0 if later else THRESHOLD_OVER_TARGET * (1 + 1e-9)
+    score, spread = ndtri((p / aim).clip(1e-300, 1 - 1e-12)), np.sqrt(squares + later + 1e-300)
+    ahead = score * spread + moved
+    moves = (p > BROKE) & (p < aim)
+    p[moves] = (ndtr(ahead / math.sqrt(later)) if later else aim * (ahead > 0))[moves]
+    return np.asarray(aim * np.exp(-(score**2) / 2) / math.sqrt(math.tau) / spread)
+
+
+class _Account:
+    """One bankroll in every run that is still going. `tally` counts each kind of round so far."""
+
+    def __init__(self, lanes: Lanes, game: Game, typical: TypicalRound) -> None:
+        self.lanes, self.game, self.z = lanes, game, typical.z(game.null)
+        self.variance = typical.variance(game.null)
+        self.losses = {side: typical.loss(side, game.null) for side in (UP, DOWN)}
+        self.growth = np.log1p(np.maximum(np.outer(lanes.bets, self.z), -1.0 + 1e-12))
+        self.normal, self.handicaps = typical.normal, [typical.handicap(s) for s in (UP, DOWN)]
+        handicaps = np.where(lanes.bets[:, None] > 0, *self.handicaps)
+        self.growth += (self.growth * handicaps).sum(axis=1, keepdims=True)
+        self.p = np.outer(lanes.hedge.p if lanes.hedge else (0.0, 0.0), np.ones(RUNS))
+        self.won = np.zeros(RUNS, dtype=bool)
+
+    def hedge(self, counts: Floats, schedule: Schedule, elapsed: int, size: int) -> Floats:
+        """Play a stride, and return the net stake on it."""
+        stakes, aggregated = np.empty(self.p.shape), self.game.aggregated
+        play = _hedge_periods if aggregated else _hedge_rounds
+        pace = schedule.pace(elapsed, size, self.variance, aggregated)
+        later = (schedule.left - elapsed - size) * self.variance
+        for row, side in enumerate((UP, DOWN)):
+            p, z = self.p[row], side * self.z
+            if self.normal:
+                stakes[row] = _hedge_normal_periods(p, counts @ z, counts @ z**2, later)
+            else:
+                met = counts + size * self.handicaps[row]
+                play(p, met, z, pace, self.losses[side], self.losses[-side], stakes[row])
+        return np.asarray(stakes[0] - stakes[1])
+
+    def read(
+        self, tally: Floats, elapsed: int, hedged: Floats | float, unseen: float, alpha: float
+    ) -> None:
+        """Mark the runs that have won. `unseen` is the usual overshoot, in a round's sd."""
+        lanes = self.lanes
+        start = lanes.log_wealths - (0.0 if lanes.regret is None else lanes.regret(elapsed))
+        logs = (np.column_stack([self.growth, start]) @ tally).astype(np.float32)
+        if lanes.regret is None:
+            wealths = np.exp(logs.clip(-60.0, 60.0, out=logs), out=logs)
+            wealth, staked = wealths.sum(axis=0), lanes.bets.astype(np.float32) @ wealths
+        else:
+            wealth = np.exp(logs.max(axis=0).clip(-60.0, 60.0))
+            staked = wealth * lanes.bets[logs.argmax(axis=0)]
+        if lanes.hedge is not None:
+            wealth = wealth + lanes.hedge.target * self.p.sum(axis=0)
+            staked = staked + lanes.hedge.target * hedged
+        # Far below the threshold the bet says little about how near the path came.
+        lift = np.minimum(np.abs(staked) / wealth * math.sqrt(self.variance) * unseen, 1.0)
+        self.won |= np.log(wealth) + lift >= -math.log(alpha)
+
+    def keep(self, runs: Bools) -> None:
+        self.p, self.won = np.ascontiguousarray(self.p[:, runs]), self.won[runs]
+
+
+def in_strides(
+    games: list[tuple[Lanes, Game, TypicalRound]],
+    typical: TypicalRound,
+    schedule: Schedule,
+    alpha: float,
+    rng: np.random.Generator,
+) -> tuple[float, float]:
+    """The median rounds until every game is won, and the chance of that by the horizon.
+
+    Each game comes with the `typical` round as its method sees it.
+    """
+    accounts = [_Account(*each) for each in games]
+    # A last row of ones adds each lane's present log wealth.
+    tally = np.vstack([np.zeros((len(typical.chances), RUNS)), np.ones(RUNS)])
+    elapsed, median, chance, done = 0, math.inf, 0.0, 0.0
+    reach = max(REACH, 100 * schedule.played)
+    while done < 1.0 and (elapsed < schedule.left or (done < 0.5 and elapsed < reach)):
+        size = schedule.stride(elapsed)
+        counts = typical.counts(rng, size, tally.shape[1])
+        tally[:-1] += counts.T
+        unseen = OVERSHOOT * (math.sqrt(size) - math.sqrt(schedule.period))
+        for account in accounts:
+            hedged: Floats | float = 0.0
+            if elapsed < schedule.left:
+                hedged = account.hedge(counts, schedule, elapsed, size)
+            account.read(tally, elapsed + size, hedged, unseen, alpha)
+        going = ~np.all([account.won for account in accounts], axis=0)
+        tally = tally[:, going]
+        for account in accounts:
+            account.keep(going)
+        before, done = done, 1.0 - tally.shape[1] / RUNS
+        if before < 0.5 <= done:
+            within = size * (0.5 - before) / (done - before)
+            median = elapsed + math.ceil(within / schedule.period) * schedule.period
+        chance = done if elapsed < schedule.left else chance
+        elapsed += size
+    return median, chance

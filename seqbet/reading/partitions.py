@@ -1,0 +1,94 @@
+"""Dask tables: read the partitions in parallel, and pass a small state through them in order."""
+
+import functools
+import sys
+import uuid
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, TypeVar
+
+from seqbet.analysis.comparison import Comparison
+from seqbet.analysis.monitoring.state import Intake
+from seqbet.reading.columns import read_columns
+from seqbet.reading.roles import resolve_roles
+from seqbet.reading.table import Table, as_table
+from seqbet.settings import Settings
+from seqbet.support import checks
+
+Carried = TypeVar("Carried")
+Read = TypeVar("Read")
+
+
+def is_dask(data: object) -> bool:
+    module = sys.modules.get("dask.dataframe")
+    return module is not None and isinstance(data, module.DataFrame | module.Series)
+
+
+def as_frame(data: Any) -> Any:
+    return data if data.ndim == 2 else data.to_frame("x" if data.name is None else data.name)
+
+
+def compare_partitions(data: Any, settings: Settings) -> Comparison:
+    frame = as_frame(data)
+    # With no column named, the values decide whether two columns could be outcome and arm.
+    sample = frame.partitions[0].compute() if settings.x is None else frame._meta
+    settings = resolve_roles(as_table(sample), settings)
+    read = functools.partial(read_columns, settings=settings)
+    state = fold_partitions(frame, settings.columns, read, Intake.after, Intake.start(settings))
+    state.check_labels()
+    return state.concluded()
+
+
+def fold_partitions(
+    frame: Any,
+    names: Iterable[Hashable],
+    read: Callable[[Table], Read],
+    advance: Callable[[Carried, Read], Carried],
+    carried: Carried,
+) -> Carried:
+    """Fold `advance` over what `read` makes of each partition's named columns.
+
+    Every task is pure, so a scheduler can run it again when a worker is lost.
+    """
+    from dask.dataframe import DataFrame
+    from dask.delayed import Delayed
+    from dask.task_spec import DataNode, Task, TaskRef
+
+    empty = as_table(frame._meta)
+    used = {empty.find(empty.column(name).name) for name in names}
+    needed: DataFrame = frame[[name for name in frame.columns if name in used]].optimize()
+    graph: dict[Any, Any] = dict(needed.__dask_graph__())
+    token, ahead = uuid.uuid4().hex, 2 * _threads()
+    states = [(f"seqbet-play-{token}", i) for i in range(needed.npartitions + 1)]
+    graph[states[0]] = DataNode(states[0], carried)
+    for i, key in enumerate(needed.__dask_keys__()):
+        # Reading is often faster than playing, and would fill the memory with partitions that
+        # wait. So each is loaded inside a task that first waits for an earlier one to be played.
+        partition = graph[key] if isinstance(graph[key], Task) else TaskRef(key)
+        gate = [TaskRef(states[i - ahead])] if i > ahead else []
+        reading = (f"seqbet-read-{token}", i)
+        graph[reading] = Task(reading, _read, read, i, partition, *gate)
+        inputs = TaskRef(states[i]), TaskRef(reading)
+        graph[states[i + 1]] = Task(states[i + 1], _play, advance, i, *inputs)
+    final: Carried = Delayed(states[-1], graph).compute()
+    return final
+
+
+def _threads() -> int:
+    from dask.system import CPU_COUNT
+
+    try:
+        return max(sum(sys.modules["distributed"].get_client().nthreads().values()), 1)
+    except (KeyError, ValueError):  # there is no client
+        return int(CPU_COUNT)
+
+
+def _read(read: Callable[[Table], Read], number: int, partition: object, *_: object) -> Read:
+    with checks.within(f"partition {number}"):
+        return read(as_table(partition))
+
+
+def _play(
+    advance: Callable[[Carried, Read], Carried], number: int, carried: Carried, columns: Read
+) -> Carried:
+    with checks.within(f"partition {number}"):
+        return advance(carried, columns)

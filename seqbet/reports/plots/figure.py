@@ -1,0 +1,74 @@
+"""Put a plot together: the curves, the horizon, the title and the legend."""
+
+from typing import TYPE_CHECKING
+
+from seqbet.analysis.comparison import Comparison
+from seqbet.estimands.words import topic
+from seqbet.reports.agreement import has_turned, turn
+from seqbet.reports.answer import short_verdict
+from seqbet.reports.plots.canvas import AS_WRITTEN, literal, new_axes, size_in_inches
+from seqbet.reports.plots.interval import draw_interval
+from seqbet.reports.plots.time_axis import draw_horizon
+from seqbet.reports.plots.wealth import draw_wealth
+from seqbet.support import checks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from seqbet.reports.result import SequentialResult
+
+KINDS = {"wealth": draw_wealth, "interval": draw_interval}
+# Room for two lines of tick labels and the axis's own.
+LEGEND_DROP_IN_INCHES = 0.62
+
+
+def plot(
+    result: "SequentialResult", comparison: Comparison, kind: str, given: "Axes | None"
+) -> "Axes":
+    checks.one_of("kind", kind, tuple(KINDS))
+    ax = new_axes() if given is None else _checked(given)
+    axis = KINDS[kind](ax, result, comparison)
+    draw_horizon(ax, axis)
+    axis.label(ax)
+    ax.autoscale_view()
+    if not any(ax.get_title(place) for place in ("left", "center", "right")):
+        lines = (literal(line, size_in_inches(ax)[0]) for line in _title(result, comparison))
+        ax.set_title("\n".join(lines), **AS_WRITTEN)
+    if given is None:
+        _legend_below(ax)
+    else:  # the space around it is the user's
+        ax.legend(fontsize="small", framealpha=0.7, edgecolor="none")
+    return ax
+
+
+def _checked(ax: object) -> "Axes":
+    from matplotlib.axes import Axes
+
+    if not isinstance(ax, Axes):
+        raise TypeError(
+            f"ax must be one matplotlib Axes, not a {type(ax).__name__}. Make one with "
+            "`figure, ax = plt.subplots()`, or leave it out."
+        )
+    return ax
+
+
+def _title(result: "SequentialResult", comparison: Comparison) -> list[str]:
+    """A plot travels without its printout, so it carries the verdict and any doubt."""
+    verdict = short_verdict(result, comparison) if comparison.betting.n else "No evidence yet"
+    if has_turned(comparison):
+        verdict += f"; {turn(comparison)}"
+    doubt = ["Warning: the guarantee is in doubt; see the printout"] if comparison.doubts else []
+    return [topic(comparison), *doubt, verdict]
+
+
+def _legend_below(ax: "Axes") -> None:
+    from matplotlib.transforms import ScaledTranslation
+
+    drop = ScaledTranslation(0, -LEGEND_DROP_IN_INCHES, ax.figure.dpi_scale_trans)
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=ax.transAxes + drop,
+        ncols=2,
+        frameon=False,
+    )

@@ -1,0 +1,234 @@
+"""The result of a test."""
+
+from __future__ import annotations
+
+import datetime
+import functools
+import math
+import warnings
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Literal
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from seqbet.analysis import band
+from seqbet.analysis.comparison import Comparison
+from seqbet.analysis.diagnostics.check import GuaranteeWarning
+from seqbet.methods import name_of
+from seqbet.methods.contract import wealth_from_log
+from seqbet.methods.game import Direction
+from seqbet.planning.forecast.outlook import outlook
+from seqbet.reports.layout import as_html, as_text
+from seqbet.reports.notes import lesser_notes
+from seqbet.reports.plots.figure import plot
+from seqbet.reports.printout import Printout, printout_of
+from seqbet.reports.tidy import GLOSSARY, tidy_frame
+from seqbet.settings import Guarantee, Seed
+from seqbet.support import checks
+from seqbet.support.checks import Number, Whole
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class SequentialResult:
+    """What a sequential test found. Print it to read it in words.
+
+    Attributes:
+        rejected: Whether the wealth ever reached 1/alpha. Safe to look at as often as you like.
+        direction: The side that won at that time, "greater" or "less"; else None.
+        stopping_time: How many usable rows (units, with `count`) that took; else None.
+        stopped_at: The last such row's `order` value, or its index label; else None.
+        e_value: The wealth after the last round. Rounds go on after a crossing.
+        log_e_value: Its natural logarithm, which does not overflow.
+        p_value: Anytime-valid: 1 over the highest wealth so far, at most 1.
+        final_rejected: `rejected`, or `e_value >= nu / alpha`. By the randomized Ville inequality
+            it keeps the level, but only if read once, after you have stopped for good. The
+            choice to stop must not rest on the rows of an unfinished block.
+        nu: The uniform draw behind `final_rejected`. The printout shows these two only if `rng`
+            was given.
+        estimate: The mean or the difference, in the data's units; or, if `relative`, the lift.
+        n: Usable rows (units, with `count`).
+        guarantee: "exact"; "exact if nothing changes", which holds to alpha when the treatment
+            changes no outcome, and is otherwise approximate; or "large sample".
+        method, alternative, mu, alpha, bounds, horizon, relative: The settings.
+    """
+
+    rejected: bool
+    direction: Direction | None
+    stopping_time: int | None
+    stopped_at: Any
+    e_value: float
+    log_e_value: float
+    p_value: float
+    final_rejected: bool
+    nu: float
+    estimate: float
+    n: int
+    method: str
+    alternative: Literal["two-sided", "greater", "less", "equivalence"]
+    mu: float
+    alpha: float
+    bounds: tuple[float, float]
+    guarantee: Guarantee
+    horizon: int | datetime.date | None
+    relative: bool
+    _comparison: Comparison = attrs.field(eq=False)
+    # Whether `rng` was given. Only then does the printout show the draw.
+    _seeded: bool = attrs.field(default=False, eq=False)
+
+    @classmethod
+    def _of(cls, comparison: Comparison, nu: float, *, seeded: bool = False) -> SequentialResult:
+        settings, betting, stop = comparison.settings, comparison.betting, comparison.betting.stop
+        return cls(
+            rejected=stop is not None,
+            direction=None if stop is None else stop.direction,
+            stopping_time=None if stop is None else stop.n,
+            stopped_at=comparison.stopped_at,
+            e_value=wealth_from_log(betting.log_wealth),
+            log_e_value=betting.log_wealth,
+            p_value=math.exp(-betting.log_peak),
+            final_rejected=stop is not None or betting.wins_draw(nu, settings.alpha),
+            nu=nu,
+            estimate=comparison.estimate,
+            n=comparison.counts.n,
+            method=name_of(settings.method),
+            alternative=settings.alternative if settings.margin is None else "equivalence",
+            mu=settings.null,
+            alpha=settings.alpha,
+            bounds=settings.bounds,
+            guarantee=settings.guarantee,
+            horizon=settings.horizon,
+            relative=settings.relative,
+            comparison=comparison,
+            seeded=seeded,
+        )
+
+    def _announced(self, stacklevel: int) -> SequentialResult:
+        """Warn of each doubt. `stacklevel` counts from the function that calls this one."""
+        for text in self._comparison.doubts:
+            warnings.warn(text, GuaranteeWarning, stacklevel=stacklevel + 1)
+        return self
+
+    @property
+    def conf_low(self) -> float:
+        """The lower end of the anytime-valid interval; NaN if the interval is empty."""
+        return self._comparison.interval[0]
+
+    @property
+    def conf_high(self) -> float:
+        """The upper end of the anytime-valid interval; NaN if the interval is empty."""
+        return self._comparison.interval[1]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Plain sentences, each with what to do. An ordinary table gets none.
+
+        Those that put the guarantee in doubt come first, and were issued as `GuaranteeWarning`.
+        """
+        return self._comparison.doubts + lesser_notes(self._comparison)
+
+    @property
+    def arms(self) -> pd.DataFrame:
+        """A row per arm or column: `label`, `n`, `mean`, and `dropped` for missing values."""
+        labels, arms = zip(*self._comparison.labelled_arms(), strict=True)
+        return pd.DataFrame(
+            {
+                "label": pd.Series(labels, dtype=object),
+                "n": [arm.n for arm in arms],
+                "mean": [self._comparison.mean(arm) for arm in arms],
+                "dropped": [arm.dropped for arm in arms],
+            }
+        )
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """A row per round: `n`, `at`, `bet`, `log_wealth`, `wealth`, `p_value`, `rejected`.
+
+        `n` counts the rows needed to play the round, and a positive `bet` backs "greater".
+        """
+        return self._path.copy(deep=False)
+
+    @functools.cached_property
+    def _path(self) -> pd.DataFrame:
+        path, at = self._comparison.history.path()
+        with np.errstate(over="ignore", under="ignore"):
+            wealth, p_value = np.exp(path.log_wealth), path.p_values()
+        columns = {
+            "n": path.n,
+            "at": band.as_column(at),
+            "bet": path.bet,
+            "log_wealth": path.log_wealth,
+            "wealth": wealth,
+            "p_value": p_value,
+            "rejected": path.rejected(self.alpha),
+        }
+        return pd.DataFrame(columns, copy=False)
+
+    def intervals(self, points: Whole | None = None) -> pd.DataFrame:
+        """`n`, `at`, `estimate`, `conf_low` and `conf_high` at up to `points` times.
+
+        By default there are up to 100, and one more at the stop if none of those shows the
+        rejection. With chance 1 - alpha, all of them hold the true effect at once.
+        """
+        if points is not None:
+            return band.evenly_spaced(self._comparison, checks.whole_number("points", points))
+        table = band.evenly_spaced(self._comparison, 100)
+        hidden = band.hides_the_rejection(table, self._comparison)
+        return band.with_the_stop(table, self._comparison) if hidden else table
+
+    def outlook(
+        self, effect: Number | Iterable[Number] | None = None, *, rng: Seed = None
+    ) -> pd.DataFrame:
+        """How much longer? Simulates the test onward, with rows like those so far.
+
+        Args:
+            effect: One true value of what `estimate` estimates, or several. By default
+                `conf_low`, `estimate` and `conf_high`.
+            rng: A seed or Generator for the simulation.
+
+        Returns:
+            A row per effect: `effect`; `rows_left`, the median until a verdict (inf if none is
+            in reach, 0 if there is one); `expected_at`, when that will be if `order` holds
+            times; and `chance`, of a verdict by the horizon if there is one (0 if it came later).
+        """
+        return outlook(self._comparison, effect, rng)
+
+    def tidy(self) -> pd.DataFrame:
+        """One row, with the same columns and dtypes for every design and method."""
+        return tidy_frame([self._record()])
+
+    def _record(self) -> dict[str, object]:
+        settings = self._comparison.settings
+        others = {
+            "design": settings.design,
+            "outcome": f"{settings.outcome}" + ("" if settings.y is None else f" - {settings.y}"),
+            "control": self._comparison.arms[0],
+            "treatment": self._comparison.arms[1],
+            "margin": settings.margin,
+            "bound_low": self.bounds[0],
+            "bound_high": self.bounds[1],
+            "notes": "\n".join(self.notes),
+        }
+        return {name: others[name] if name in others else getattr(self, name) for name in GLOSSARY}
+
+    def plot(self, kind: Literal["wealth", "interval"] = "wealth", ax: Axes | None = None) -> Axes:
+        """Draw the wealth, or the estimate with its interval, over time. Needs matplotlib.
+
+        Args:
+            kind: "wealth" or "interval".
+            ax: The Axes to draw on. Its title, axis labels and limits are kept, if it has any.
+        """
+        return plot(self, self._comparison, kind, ax)
+
+    def _printout(self) -> Printout:
+        return printout_of(self, self._comparison, seeded=self._seeded)
+
+    def __repr__(self) -> str:
+        return as_text(self._printout())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._printout())

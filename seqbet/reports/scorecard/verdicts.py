@@ -1,0 +1,69 @@
+"""A line's verdict in words, and why its interval may seem to say otherwise."""
+
+from collections.abc import Iterator
+
+from seqbet.reports.scorecard import figures
+from seqbet.reports.scorecard.lines import Line
+
+
+def verdict(line: Line) -> str:
+    if not line.discovery:
+        return "undecided" if line.n else "no data"
+    side, tense = _side(line), ""
+    if side is None and line.alternative != "two-sided":
+        side, tense = line.alternative, "was "
+    if line.design != "one sample" and line.mu == 0:
+        return tense + {"greater": "higher", "less": "lower", None: "differs"}[side]
+    word = {"greater": "above", "less": "below", None: "not"}[side]
+    return f"{tense}{word} {figures.exactly(line, line.mu)}"
+
+
+def _side(line: Line) -> str | None:
+    """The side that won, if the estimate is still on it.
+
+    `direction` won at the uncorrected threshold; the other side may have won since.
+    """
+    won = line.direction if line.alternative == "two-sided" else line.alternative
+    now = "greater" if line.estimate > line.mu else "less" if line.estimate < line.mu else None
+    return now if now == won else None
+
+
+def explanations(line: Line) -> Iterator[str]:
+    low, high, mu = line.conf_low, line.conf_high, line.mu
+    touches = line.is_null(low) or line.is_null(high)
+    if not line.discovery:
+        yield from _on_no_discovery(line, (low > mu or high < mu) and not touches)
+    elif _side(line) is None:
+        if not _says(line, "since the test rejected"):
+            yield (
+                "The estimate is no longer on the side that first won, so the verdict does not "
+                "claim that side now. Look at the effect period by period."
+            )
+    elif low < mu < high and not touches and not _says(line, "interval includes"):
+        why = (
+            "the verdict remembers the strongest evidence so far, which has since faded"
+            if line.e_value < 1 / line.alpha
+            else "it comes from the default mixture's bets, and the verdict from this method's"
+        )
+        yield f"This is a discovery although its interval includes the null: {why}."
+
+
+def _on_no_discovery(line: Line, excludes_null: bool) -> Iterator[str]:
+    if line.rejected:
+        evidence = "its evidence today" if line.correction == "ebh" else "its evidence"
+        seems = (
+            "The interval leaves out the null, but it is not corrected"
+            if excludes_null
+            else "Taken alone this test has rejected, but that is not corrected"
+        )
+        yield f"{seems}: among {line.tests:,.0f} tests, {evidence} is too weak. Go by the verdict."
+    elif excludes_null and not _says(line, "interval leaves out"):
+        yield (
+            "The interval leaves out the null, but it is not corrected, and it comes from the "
+            "default mixture's bets and not from this method's. Go by the verdict."
+        )
+
+
+def _says(line: Line, words: str) -> bool:
+    """Whether the test's own notes have explained it already."""
+    return any(words in note for note in line.notes)
