@@ -22,7 +22,8 @@ def evenly_spaced(comparison: Comparison, points: int) -> pd.DataFrame:
     n, at, scaled = comparison.history.intervals(points)
     values, stop = _in_data_units(scaled, comparison), comparison.betting.stop
     if comparison.settings.horizon is not None and stop and comparison.shares_bets_with_interval:
-        # The hedge and the constant bets can reach the threshold together before either does.
+        # The horizon bettor and the constant bets can reach the threshold together before either
+        # does.
         for row in np.flatnonzero(n >= stop.n):
             values[row, 1:] = comparison.without_mu(*values[row, 1:])
     if len(values):

@@ -87,8 +87,8 @@ class Comparison:
         return tuple(note for check in self.checks for note in check.notes(self))
 
     @property
-    def doubts(self) -> tuple[str, ...]:
-        return tuple(note.text for note in self.findings if note.doubt)
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(note.text for note in self.findings if note.is_warning)
 
     @property
     def listed(self) -> bool:
@@ -182,10 +182,10 @@ class Comparison:
 
     def without_mu(self, low: float, high: float) -> tuple[float, float]:
         """The part of an interval on the winning side of mu, once the wealth has ruled mu out."""
-        mu, (bankroll,) = self.settings.null, self.betting.bankrolls
+        mu, (e_process,) = self.settings.null, self.betting.e_processes
         if not low <= mu <= high:
             return low, high
-        remembered = bankroll.stop if self.settings.horizon is not None else None
-        if remembered.direction == "greater" if remembered else bankroll.lead > 0:
+        remembered = e_process.stop if self.settings.horizon is not None else None
+        if remembered.direction == "greater" if remembered else e_process.lead > 0:
             return math.nextafter(mu, math.inf), max(high, math.nextafter(mu, math.inf))
         return min(low, math.nextafter(mu, -math.inf)), math.nextafter(mu, -math.inf)

@@ -104,7 +104,7 @@ def _places(reader: Reader, family: Family, segments: Ints) -> dict[Hashable, In
     if reader.codes is not None:
         group = family.metrics[0].group
         place = {key_of(label): i for i, label in enumerate(_labels(family)[group])}
-        by_code = [place.get(key_of(label), -1) for label in reader.census.labels]
+        by_code = [place.get(key_of(label), -1) for label in reader.label_counts.labels]
         places[group] = np.array([*by_code, -1])[reader.codes]
         if (blank := reader.codes < 0).any():
             places = {name: np.where(blank, -1, each) for name, each in places.items()}

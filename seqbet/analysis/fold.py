@@ -25,7 +25,7 @@ class Stop:
 
 
 @attrs.frozen
-class Bankroll:
+class EProcess:
     """One method's account in one game. `lead` is positive while "greater" is ahead."""
 
     game: Game
@@ -37,7 +37,7 @@ class Bankroll:
 
     def after(
         self, rounds: Rounds | Periods, alpha: float, with_bets: bool
-    ) -> tuple["Bankroll", Trace]:
+    ) -> tuple["EProcess", Trace]:
         game = self.game
         rounds = rounds.against(game.null) if game.recentred else rounds
         state, trace = play(self.state, rounds, game.played, with_bets)
@@ -48,7 +48,7 @@ class Bankroll:
             direction: Direction = "greater" if trace.lead[first] > 0 else "less"
             stop = Stop(int(rounds.n[first]), int(rounds.last_row(first)), direction)
         log_wealth, lead = trace.wealth.last_log(), float(trace.lead[-1])
-        return Bankroll(self.game, state, log_wealth, log_peak, lead, stop), trace
+        return EProcess(self.game, state, log_wealth, log_peak, lead, stop), trace
 
 
 def first_crossing(trace: Trace, alpha: float) -> int:
@@ -60,13 +60,13 @@ def first_crossing(trace: Trace, alpha: float) -> int:
 class Betting:
     """All that the engine carries from one batch to the next.
 
-    A test has one bankroll. An equivalence test has two, and is only as strong as the weaker.
+    A test has one e-process. An equivalence test has two, and is only as strong as the weaker.
     `n` counts the rows played, and `payoff` over `weight`, or over one of the `slopes`, is the
     estimate.
     """
 
     design: Design
-    bankrolls: tuple[Bankroll, ...]
+    e_processes: tuple[EProcess, ...]
     alpha: float
     n: int = 0
     payoff: float = 0.0
@@ -77,7 +77,7 @@ class Betting:
     @property
     def effect(self) -> float:
         """The estimate, on the game's scale. It is NaN while nothing has been staked."""
-        return self.bankrolls[0].game.estimate(self.payoff, self.slopes or (self.weight,) * 2)
+        return self.e_processes[0].game.estimate(self.payoff, self.slopes or (self.weight,) * 2)
 
     def with_totals(self, rounds: Rounds | Periods) -> "Betting":
         (payoff, weight), slopes = rounds.totals(), self.slopes
@@ -99,11 +99,11 @@ class Betting:
 
     @property
     def log_wealth(self) -> float:
-        return min(bankroll.log_wealth for bankroll in self.bankrolls)
+        return min(e_process.log_wealth for e_process in self.e_processes)
 
     @property
     def log_peak(self) -> float:
-        return min(bankroll.log_peak for bankroll in self.bankrolls)
+        return min(e_process.log_peak for e_process in self.e_processes)
 
     def wins_draw(self, nu: float, alpha: float) -> bool:
         """Whether the wealth is at least nu / alpha."""
@@ -111,8 +111,8 @@ class Betting:
 
     @property
     def stop(self) -> Stop | None:
-        stops = [bankroll.stop for bankroll in self.bankrolls if bankroll.stop is not None]
-        if len(stops) < len(self.bankrolls):
+        stops = [e_process.stop for e_process in self.e_processes if e_process.stop is not None]
+        if len(stops) < len(self.e_processes):
             return None
         latest = max(stops, key=lambda stop: stop.n)
         return latest if len(stops) == 1 else attrs.evolve(latest, direction=None)
@@ -120,7 +120,7 @@ class Betting:
 
 @attrs.frozen(eq=False)
 class Step:
-    """One chunk of play: the rounds, a trace per bankroll (none if no rounds), and the outcome."""
+    """One chunk of play: the rounds, a trace per e-process (none if no rounds), and the outcome."""
 
     rows: slice
     before: Betting
@@ -132,8 +132,8 @@ class Step:
         """The same step, played again if its traces lack their bets."""
         if all(trace.bet is not None for trace in self.traces):
             return self
-        bankrolls, alpha = self.before.bankrolls, self.before.alpha
-        traces = tuple(bankroll.after(self.rounds, alpha, True)[1] for bankroll in bankrolls)
+        e_processes, alpha = self.before.e_processes, self.before.alpha
+        traces = tuple(e_process.after(self.rounds, alpha, True)[1] for e_process in e_processes)
         return attrs.evolve(self, traces=traces)
 
 
@@ -144,10 +144,10 @@ def steps(betting: Betting, rows: Rows, *, last: bool, with_bets: bool = False) 
         after, rounds = betting.deal(rows[begin:end], last and end >= len(rows))
         traces: tuple[Trace, ...] = ()
         if len(rounds.n):
-            played = [each.after(rounds, betting.alpha, with_bets) for each in betting.bankrolls]
+            played = [each.after(rounds, betting.alpha, with_bets) for each in betting.e_processes]
             traces = tuple(trace for _, trace in played)
-            bankrolls = tuple(bankroll for bankroll, _ in played)
-            after = attrs.evolve(after, bankrolls=bankrolls).with_totals(rounds)
+            e_processes = tuple(e_process for e_process, _ in played)
+            after = attrs.evolve(after, e_processes=e_processes).with_totals(rounds)
         yield Step(slice(begin, end), betting, rounds, traces, after)
         betting = after
 

@@ -10,8 +10,8 @@ from seqbet.analysis.fold import CHUNK, Betting, Step, steps
 from seqbet.analysis.path import Path
 from seqbet.designs.row_by_row import RowByRow
 from seqbet.designs.rows import Rows
-from seqbet.intervals.component_sums import LaneMoments
-from seqbet.intervals.horizon_bounds import Hedge, within_hedges
+from seqbet.intervals.component_sums import ComponentMoments
+from seqbet.intervals.horizon_bounds import HorizonSide, within_horizon_bounds
 from seqbet.intervals.inversion import exact_intervals
 from seqbet.intervals.series import LONG, interval_by_series
 from seqbet.intervals.side_bounds import side_intervals
@@ -50,7 +50,7 @@ class History(Protocol):
         ...
 
     @property
-    def sums(self) -> Sums | LaneMoments:
+    def sums(self) -> Sums | ComponentMoments:
         """The running sums of the rounds so far."""
         ...
 
@@ -75,9 +75,9 @@ class History(Protocol):
         ...
 
 
-def empty_sums(game: Game) -> Sums | LaneMoments:
+def empty_sums(game: Game) -> Sums | ComponentMoments:
     """The running sums that suit this game, before any round."""
-    return LaneMoments.of(default_grid(game), game) if game.recentred else Sums()
+    return ComponentMoments.of(default_grid(game), game) if game.recentred else Sums()
 
 
 def spread_out(size: int, points: int) -> Ints:
@@ -97,7 +97,7 @@ class FullHistory:
     beginning: Betting
     rows: Rows
     at: Index
-    hedges: tuple[Hedge, Hedge] | None
+    horizon_sides: tuple[HorizonSide, HorizonSide] | None
     recorded: tuple[Path, ...] = ()
     thinned: bool = False
     played: Betting | None = None
@@ -116,7 +116,7 @@ class FullHistory:
             yield rounds
 
     @property
-    def sums(self) -> Sums | LaneMoments:
+    def sums(self) -> Sums | ComponentMoments:
         game = self.settings.game()
         sums = empty_sums(game)
         for rounds in self._chunks():
@@ -159,9 +159,9 @@ class FullHistory:
 
     def intervals(self, points: int) -> tuple[Ints, Index, Floats]:
         game = self.settings.game()
-        alpha = self.settings.alpha * (1.0 if self.hedges is None else CONSTANT_SHARE)
+        alpha = self.settings.alpha * (1.0 if self.horizon_sides is None else CONSTANT_SHARE)
         last = self._last_by_series(alpha)
-        if last is not None and points == 1 and self.hedges is None:
+        if last is not None and points == 1 and self.horizon_sides is None:
             assert self.played is not None
             n = np.array([self.played.n], dtype=np.int64)
             return n, self.at[n - 1], last
@@ -175,8 +175,8 @@ class FullHistory:
         values = np.empty((0, 3)) if last is None else last
         if len(earlier := ends[: len(ends) - len(values)]):
             values = np.vstack([invert(rounds, earlier, default_grid(game), game, alpha), values])
-        if self.hedges is not None:
-            values = within_hedges(values, self.hedges, rounds, ends)
+        if self.horizon_sides is not None:
+            values = within_horizon_bounds(values, self.horizon_sides, rounds, ends)
         return n, self.at[rounds.last_row(ends - 1)], values
 
     def interval_at_stop(self) -> Floats:
@@ -184,7 +184,7 @@ class FullHistory:
         rounds = self.beginning.deal(self.rows, True)[1]
         ends = np.array([self.path()[0].rejected(alpha).argmax() + 1], dtype=np.int64)
         invert = side_intervals if game.recentred else exact_intervals
-        if self.hedges is None:
+        if self.horizon_sides is None:
             return invert(rounds, ends, default_grid(game), game, alpha).ravel()
         values = invert(rounds, ends, default_grid(game), game, alpha * CONSTANT_SHARE)
-        return within_hedges(values, self.hedges, rounds, ends).ravel()
+        return within_horizon_bounds(values, self.horizon_sides, rounds, ends).ravel()

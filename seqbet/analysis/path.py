@@ -34,13 +34,13 @@ class Path:
 
     @classmethod
     def of(cls, step: Step) -> "Path":
-        """The path of a step that was played with its bets. Of two bankrolls, the weaker shows."""
+        """The path of a step that was played with its bets. The weaker e-process shows."""
         path = cls.empty()
-        for bankroll, trace in zip(step.before.bankrolls, step.traces, strict=False):
+        for e_process, trace in zip(step.before.e_processes, step.traces, strict=False):
             assert trace.bet is not None
             bet, log_wealth = trace.bet, trace.log_wealth
             log_peak = np.empty(len(log_wealth))
-            _fill_peaks(log_wealth, bankroll.log_peak, log_peak)
+            _fill_peaks(log_wealth, e_process.log_peak, log_peak)
             if len(path.n):
                 bet = np.where(log_wealth < path.log_wealth, bet, path.bet)
                 log_wealth = np.minimum(log_wealth, path.log_wealth)

@@ -7,8 +7,8 @@ import numpy as np
 
 from seqbet.analysis.comparison import Arms, Comparison, is_listed
 from seqbet.analysis.diagnostics import checks_for
-from seqbet.analysis.diagnostics.runs import Clumps
-from seqbet.analysis.fold import Bankroll, Betting
+from seqbet.analysis.diagnostics.runs import RunsCheck
+from seqbet.analysis.fold import Betting, EProcess
 from seqbet.analysis.history import FullHistory
 from seqbet.designs.horizons.clocks import Clock, DateClock, RowClock, ShareClock
 from seqbet.designs.horizons.countdown import Countdown
@@ -27,11 +27,11 @@ from seqbet.estimands.scores.learnt_range import (
 from seqbet.estimands.scores.open_range import CAUTION_BETWEEN_ARMS, OpenRange
 from seqbet.estimands.scores.regression import Regression
 from seqbet.estimands.scores.residuals import CAUTION_IF_EXACT, RatioArms, RatioRows, WildRows
-from seqbet.intervals.horizon_bounds import Hedge
+from seqbet.intervals.horizon_bounds import HorizonSide
 from seqbet.methods import MethodRecord, Mixture
 from seqbet.methods.contract import start
 from seqbet.methods.game import Game
-from seqbet.methods.mixture.horizon_bettor import Hedged, hedge
+from seqbet.methods.mixture.horizon_bettor import HorizonBettor, aim_at_horizon
 from seqbet.reading.columns import Columns, read_columns
 from seqbet.reading.cumulative import Differences
 from seqbet.reading.labels import choose_arms
@@ -91,12 +91,14 @@ def begin(settings: Settings, design: Design) -> Betting:
         games = [settings.game()]
     else:
         games = [settings.game(-margin, "greater"), settings.game(margin, "less")]
-    bankrolls = []
+    e_processes = []
     for game in games:
         if margin is not None and isinstance(method, Mixture) and method.effect is not None:
             method = Mixture(abs(method.effect) * game.backed_side)
-        bankrolls.append(Bankroll(game, _start(method, game, settings)))
-    return Betting(design, tuple(bankrolls), settings.alpha, countdown=_countdown(settings, design))
+        e_processes.append(EProcess(game, _start(method, game, settings)))
+    return Betting(
+        design, tuple(e_processes), settings.alpha, countdown=_countdown(settings, design)
+    )
 
 
 def _start(method: MethodRecord, game: Game, settings: Settings) -> object:
@@ -106,15 +108,19 @@ def _start(method: MethodRecord, game: Game, settings: Settings) -> object:
     state = start(method, game.played)
     # Holm's correction and e-BH both ask a family's strongest test for alpha over its size.
     return (
-        state if settings.horizon is None else hedge(state, game, settings.alpha / settings.tests)
+        state
+        if settings.horizon is None
+        else aim_at_horizon(state, game, settings.alpha / settings.tests)
     )
 
 
-def hedges_for(settings: Settings) -> tuple[Hedge, Hedge] | None:
+def horizon_sides(settings: Settings) -> tuple[HorizonSide, HorizonSide] | None:
     """The bettors whose wealth against other nulls gives the interval, if there is a horizon."""
     game = settings.game()
     state = _start(Mixture(), game, settings)
-    return Hedge.both(state, game, settings.alpha) if isinstance(state, Hedged) else None
+    return (
+        HorizonSide.both(state, game, settings.alpha) if isinstance(state, HorizonBettor) else None
+    )
 
 
 def _countdown(settings: Settings, design: Design) -> Countdown | None:
@@ -155,7 +161,7 @@ def read_whole(data: object, settings: Settings) -> tuple[Columns, Settings, Arm
     arms = None
     if settings.group is not None:
         named = settings.group, settings.control, settings.treatment
-        arms = choose_arms(columns.census, *named, complete=True)
+        arms = choose_arms(columns.label_counts, *named, complete=True)
     return columns, settings, arms or (settings.control, settings.treatment)
 
 
@@ -163,9 +169,9 @@ def arrange(columns: Columns, settings: Settings, arms: Arms) -> tuple[UsableRow
     """A whole table's usable rows, and the design that suits the way they are laid out."""
     usable = select(Differences().of(columns, settings)[1], settings, arms)
     if usable.rows.treated is not None and settings.count is None:
-        clumps = Clumps().after(usable.rows.treated, usable.rows.allocation)
-        clumps.check(settings)
-        if clumps.listed:
+        runs_check = RunsCheck().after(usable.rows.treated, usable.rows.allocation)
+        runs_check.check(settings)
+        if runs_check.listed:
             return _paired_up(usable, settings), design_for(settings, listed=True)
     return usable, design_for(settings)
 
@@ -190,6 +196,6 @@ def compare_whole(columns: Columns, settings: Settings, arms: Arms) -> Compariso
     """A whole table is one batch, whose rows are kept."""
     usable, design = arrange(columns, settings, arms)
     betting = begin(settings, design)
-    history = FullHistory(settings, betting, usable.rows, usable.at, hedges_for(settings))
-    checks = tuple(check for check in checks_for(settings) if not isinstance(check, Clumps))
+    history = FullHistory(settings, betting, usable.rows, usable.at, horizon_sides(settings))
+    checks = tuple(check for check in checks_for(settings) if not isinstance(check, RunsCheck))
     return Comparison(settings, arms, betting, history, checks).after(usable, last=True)

@@ -16,7 +16,7 @@ import pandas as pd
 from seqbet.analysis.comparison import Comparison
 from seqbet.analysis.diagnostics.check import GuaranteeWarning
 from seqbet.analysis.family_growth import Arrivals, Peaks, on_growth
-from seqbet.analysis.monitoring.state import Intake
+from seqbet.analysis.monitoring.state import MonitorState
 from seqbet.analysis.whole_table import compare_whole
 from seqbet.methods import Method
 from seqbet.methods.game import Ints
@@ -169,7 +169,7 @@ def sequential_family(
     if note := on_growth(family, arrivals, standing):
         for record in records:
             record["notes"] = f"{record['notes']}\n{note}".lstrip()
-    _warn_of_doubts(members, records)
+    _issue_warnings(members, records)
     return _table(family, metric_names, members, records, correction)
 
 
@@ -216,16 +216,18 @@ def _family(
         found = fold_partitions(source, [*names, *outcomes], read, _add_surveys, found)
     segments = {name: each.labels for name, each in zip(by, found, strict=False)}
     listed = {
-        name: tuple(each.census.labels)
+        name: tuple(each.label_counts.labels)
         for name, each in zip(names, found, strict=True)
-        if each.census.declared
+        if each.label_counts.declared
     }
-    remarks = sum((each.census.remarks for each in found[: len(by)]), ())
+    remarks = sum((each.label_counts.remarks for each in found[: len(by)]), ())
     if group is None:
         if treatment is not None or allocation is not None:
             raise ValueError("treatment and allocation apply only to arms. Name them with group=.")
         return Family(metrics, {None: None}, segments, remarks, listed)
-    control, treatments, on_control = choose_comparisons(found[-1].census, metrics[0], treatment)
+    control, treatments, on_control = choose_comparisons(
+        found[-1].label_counts, metrics[0], treatment
+    )
     refuse_totals(source, metrics[0], [control, *treatments])
     if treatment is not None:
         listed[group] = tuple(treatments)
@@ -266,14 +268,14 @@ def _record(comparison: Comparison, nu: float, arrivals: Arrivals) -> Record:
         "control_mean": control,
         "treatment_mean": treatment,
         "paired_with": None if settings.y is None else str(settings.y),
-        "doubts": "\n".join(comparison.doubts),
+        "doubts": "\n".join(comparison.warnings),
         "peaks": Peaks.of(comparison, arrivals),
         "is_rate": comparison.counts.values.rate,
         "looks": looks(comparison),
     }
 
 
-def _warn_of_doubts(members: list[Member], records: list[Record]) -> None:
+def _issue_warnings(members: list[Member], records: list[Record]) -> None:
     doubted = [(m, r["doubts"]) for m, r in zip(members, records, strict=True) if r["doubts"]]
     if doubted:
         member, doubts = doubted[0]
@@ -307,7 +309,7 @@ def _test_whole(
 class _Progress:
     """What is carried from one partition to the next."""
 
-    states: list[Intake]
+    states: list[MonitorState]
     clock: TableClock = TableClock()
     precedents: Precedents = Precedents()
     arrivals: Arrivals = Arrivals()
@@ -338,7 +340,7 @@ def _test_partitions(
         return _Progress(later, clock, precedents, so_far.arrivals.after(reader, family, segments))
 
     names = [*family.by, *(name for settings in family.metrics for name in settings.columns)]
-    start = _Progress([Intake.start(each.settings) for each in members])
+    start = _Progress([MonitorState.start(each.settings) for each in members])
     end = fold_partitions(frame, names, read, advance, start)
     tests = zip(end.states, nus, strict=True)
     return [_record(state.concluded(), nu, end.arrivals) for state, nu in tests], end.arrivals

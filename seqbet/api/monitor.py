@@ -9,7 +9,7 @@ from typing import Unpack
 import attrs
 
 from seqbet.analysis.monitoring import storage
-from seqbet.analysis.monitoring.state import Intake
+from seqbet.analysis.monitoring.state import MonitorState
 from seqbet.methods import name_of
 from seqbet.methods.bettor import Custom
 from seqbet.reading.columns import read_columns
@@ -29,7 +29,7 @@ class Monitor:
     It is frozen: `update` returns the next monitor, so a batch that raises loses nothing.
     """
 
-    _intake: Intake
+    _state: MonitorState
     _nu: float
     # The arguments as given, until a first batch has said what the columns' roles are.
     _unresolved: Settings | None = None
@@ -37,16 +37,16 @@ class Monitor:
 
     def update(self, batch: object) -> Monitor:
         """The monitor after a batch of new rows, given as any table but a Dask one."""
-        table = in_memory(as_table(batch), self._unresolved or self._intake.settings)
+        table = in_memory(as_table(batch), self._unresolved or self._state.settings)
         if not len(table.index):
             return self
-        intake = self._intake
+        state = self._state
         if self._unresolved is not None:
             settings = resolve_roles(table, self._unresolved)
-            if settings != intake.settings:
-                intake = _start(settings)
-        intake = intake.after(read_columns(table, intake.settings), table)
-        return Monitor(intake, self._nu, seeded=self._seeded)
+            if settings != state.settings:
+                state = _start(settings)
+        state = state.after(read_columns(table, state.settings), table)
+        return Monitor(state, self._nu, seeded=self._seeded)
 
     def result(self) -> SequentialResult:
         """The result so far.
@@ -54,18 +54,18 @@ class Monitor:
         Its verdict, stopping time, e-value and p-value are `sequential_test`'s on all the rows.
         Its path is thinned, and its interval a little wider, since the rows are not kept.
         """
-        result = SequentialResult._of(self._intake.concluded(), self._nu, seeded=self._seeded)
+        result = SequentialResult._of(self._state.concluded(), self._nu, seeded=self._seeded)
         return result._announced(stacklevel=2)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the monitor as versioned JSON. An interrupted save leaves the old file whole."""
-        method = self._intake.settings.method
+        method = self._state.settings.method
         if isinstance(method, Custom):
             raise TypeError(
                 f"A monitor with your own bettor ({name_of(method)}) cannot be saved: the file "
                 "holds data only, never code. Use a built-in method, or keep the rows."
             )
-        storage.save(path, self._intake, self._nu, self._unresolved, self._seeded)
+        storage.save(path, self._state, self._nu, self._unresolved, self._seeded)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Monitor:
@@ -73,11 +73,11 @@ class Monitor:
         return cls(*storage.load(path))
 
     def __repr__(self) -> str:
-        comparison = self._intake.concluded()
+        comparison = self._state.concluded()
         rows, text = comparison.rows, "No evidence yet."
         if rows:
             text = verdict(SequentialResult._of(comparison, self._nu), comparison)
-        if comparison.doubts:
+        if comparison.warnings:
             text = f"The guarantee is in doubt. {text}"
         size = f"{rows:,} row{'' if rows == 1 else 's'}"
         opening = f"Monitor ({name_of(comparison.settings.method)}) after {size}"
@@ -114,11 +114,11 @@ def monitor(
     return Monitor(_start(presumed), draw_nu(rng), settings, seeded=rng is not None)
 
 
-def _start(settings: Settings) -> Intake:
+def _start(settings: Settings) -> MonitorState:
     if settings.looks_at_period_ends and settings.order is None:
         raise ValueError(
             "With two arms or a horizon, a monitor with count needs order. Without it all the "
             "batches are one period, and looking inside a period has no guarantee. Name the column "
             "of days."
         )
-    return Intake.start(settings)
+    return MonitorState.start(settings)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqbet.designs.rows import DesignName, Rows
-from seqbet.designs.two_arms import GUESS_MEMORY, lift_slopes, unit_stakes
+from seqbet.designs.two_arms import PREDICTION_MEMORY, lift_slopes, unit_stakes
 from seqbet.methods.game import Floats, Ints, Periods
 from seqbet.support.jit import kernel
 
@@ -48,7 +48,7 @@ def _units(rows: Rows) -> Floats:
 
 
 @kernel
-def fill_guesses(means: Floats, rates: Floats, level: float, out: Floats) -> float:
+def fill_predictions(means: Floats, rates: Floats, level: float, out: Floats) -> float:
     for i in range(len(out)):
         out[i] = level
         level = min((1.0 - rates[i]) * level + rates[i] * means[i], 1.0)
@@ -56,10 +56,10 @@ def fill_guesses(means: Floats, rates: Floats, level: float, out: Floats) -> flo
 
 
 @kernel
-def _fill_two_arms(units: Floats, guess: Floats, out: Floats) -> None:
+def _fill_two_arms(units: Floats, prediction: Floats, out: Floats) -> None:
     """Write payoff, weight, below, above and forecast. Kinds are (arm, outcome) in binary."""
-    for i in range(len(guess)):
-        control, treated, c = units[i, 0] + units[i, 1], units[i, 2] + units[i, 3], guess[i]
+    for i in range(len(prediction)):
+        control, treated, c = units[i, 0] + units[i, 1], units[i, 2] + units[i, 3], prediction[i]
         for kind in range(4):
             a, y = float(kind // 2), float(kind % 2)
             stakes = unit_stakes(a, y, treated / (control + treated), c)
@@ -67,9 +67,11 @@ def _fill_two_arms(units: Floats, guess: Floats, out: Floats) -> None:
             out[4, i, kind] = (treated if a else control) * (c if y else 1.0 - c)
 
 
-def _two_arm_periods(units: Floats, guess: Floats, n: Ints, row: Ints, relative: bool) -> Periods:
+def _two_arm_periods(
+    units: Floats, prediction: Floats, n: Ints, row: Ints, relative: bool
+) -> Periods:
     out = np.empty((5, *units.shape))
-    _fill_two_arms(units, guess, out)
+    _fill_two_arms(units, prediction, out)
     periods = Periods(out[0], out[1], out[2], out[3], units, out[4], n, row)
     if not relative:
         return periods
@@ -77,7 +79,7 @@ def _two_arm_periods(units: Floats, guess: Floats, n: Ints, row: Ints, relative:
     slopes = lift_slopes(
         np.arange(4) >= 2, np.where(periods.weight > 0, [0.0, 1.0, 0.0, 1.0], 0.0), p
     )
-    return attrs.evolve(periods, weight=periods.weight * guess[:, None], slopes=slopes)
+    return attrs.evolve(periods, weight=periods.weight * prediction[:, None], slopes=slopes)
 
 
 def checked_allocation(
@@ -107,13 +109,13 @@ def checked_allocation(
 class Aggregated:
     """The newest period stays open, as `open_units`, until a later one begins or the table ends.
 
-    `past_units` adds up the closed periods. The first period of two arms has no earlier guess,
-    so it is played once for each of `opening_guesses` guesses.
+    `past_units` adds up the closed periods. The first period of two arms has no earlier prediction,
+    so it is played once for each of `opening_predictions` predictions.
     """
 
     kinds: DesignName
-    memory: float = GUESS_MEMORY
-    opening_guesses: int = 32
+    memory: float = PREDICTION_MEMORY
+    opening_predictions: int = 32
     level: float = 0.5
     rows: int = 0
     n: int = 0
@@ -168,17 +170,17 @@ class Aggregated:
         return np.asarray(totals, dtype=np.float64), period[ends], row[ends]
 
     def _two_arms(self, units: Floats, n: Ints, row: Ints) -> tuple[float, Periods]:
-        guess = np.empty(len(units))
+        prediction = np.empty(len(units))
         sizes = np.diff(n, prepend=self.n)
         rates = np.minimum(sizes / np.minimum(n, self.memory), 1.0)
-        level = fill_guesses((units[:, 1] + units[:, 3]) / sizes, rates, self.level, guess)
-        periods = _two_arm_periods(units, guess, n, row, self.relative)
+        level = fill_predictions((units[:, 1] + units[:, 3]) / sizes, rates, self.level, prediction)
+        periods = _two_arm_periods(units, prediction, n, row, self.relative)
         if self.n or not len(units):
             return level, periods
-        # Evenly spaced in arcsine, where a guess that is off costs the same at every rate.
-        size = self.opening_guesses
-        guesses = np.sin((np.arange(size) + 0.5) * np.pi / (2 * size)) ** 2
+        # Evenly spaced in arcsine, where a prediction that is off costs the same at every rate.
+        size = self.opening_predictions
+        predictions = np.sin((np.arange(size) + 0.5) * np.pi / (2 * size)) ** 2
         first = np.zeros(size, dtype=np.int64)
-        opening = _two_arm_periods(units[first], guesses, n[first], row[first], self.relative)
+        opening = _two_arm_periods(units[first], predictions, n[first], row[first], self.relative)
         later = np.vstack([np.zeros(4), units[1:]])
         return level, attrs.evolve(periods, units=later, opening=opening)

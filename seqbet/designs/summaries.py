@@ -3,9 +3,9 @@
 With known bounds, each arm's units are taken to lie on the two values that have that mean and
 variance and are worst for the bet: one on the bound where it loses most. No real outcomes can
 leave less wealth, since the log of a bet's factor has a third derivative of one sign (Markov and
-Krein). So the guarantee of `periods.py` carries over exactly. Two arms' first period has no guess,
-so its units are paired at random, which needs none. By Jensen's inequality, the wealth averaged
-over all pairings is at least that of independent draws from the two arms.
+Krein). So the guarantee of `periods.py` carries over exactly. Two arms' first period has no
+prediction, so its units are paired at random, which needs none. By Jensen's inequality, the wealth
+averaged over all pairings is at least that of independent draws from the two arms.
 
 With no bounds, the units are taken to lie one standard deviation either side of their mean. A
 bet's log factor is then about theta * S - theta^2 * V / 2, which is fair if the period's sum S is
@@ -17,10 +17,10 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.designs.periods import checked_allocation, fill_guesses, periods_of
+from seqbet.designs.periods import checked_allocation, fill_predictions, periods_of
 from seqbet.designs.rows import Rows
-from seqbet.designs.two_arms import GUESS_MEMORY, lift_slopes
-from seqbet.methods.game import NORMAL_ROOM, Bools, Floats, Ints, Periods
+from seqbet.designs.two_arms import PREDICTION_MEMORY, lift_slopes
+from seqbet.methods.game import NORMAL_LOSS, Bools, Floats, Ints, Periods
 from seqbet.support.jit import kernel
 
 COUNT, MEAN, SQUARES = range(3)
@@ -62,9 +62,9 @@ def _extreme_laws(cells: Floats) -> list[tuple[Floats, Floats, Floats]]:
     count, mean = cells[COUNT], cells[MEAN].clip(0.0, 1.0)
     variance = np.minimum(_ratio(cells[SQUARES], count), mean * (1 - mean))
     laws = []
-    for way, room in ((-1, mean), (1, 1 - mean)):
+    for way, largest_loss in ((-1, mean), (1, 1 - mean)):
         # One unit cannot lie farther out than would use up all the squares (Samuelson).
-        far = np.minimum(room, np.sqrt(variance * np.maximum(count - 1, 1.0)))
+        far = np.minimum(largest_loss, np.sqrt(variance * np.maximum(count - 1, 1.0)))
         near = _ratio(variance, far)
         laws.append((mean + way * far, mean - way * near, _ratio(far, far + near)))
     return laws
@@ -86,7 +86,7 @@ class Summaries:
     bounded: bool
     relative: bool = False
     lowest: float = 0.0
-    memory: float = GUESS_MEMORY
+    memory: float = PREDICTION_MEMORY
     level: float = 0.5
     unit: float = 0.0
     rows: int = 0
@@ -137,27 +137,29 @@ class Summaries:
             _pool(arm.astype(np.int64), (rows.count, rows.x, rows.variance), which, cells)
         return cells, period[-1].item() if len(period) else 0, row[ends]
 
-    def _stakes(self, y: Floats, count: Floats, guess: Floats) -> tuple[Floats, Floats, Floats]:
+    def _stakes(
+        self, y: Floats, count: Floats, prediction: Floats
+    ) -> tuple[Floats, Floats, Floats]:
         """Each kind's payoff and weight, and the period's share of treated units."""
         if self.arms == 1:
             return y, np.ones(y.shape), np.ones((len(y), 1))
         p = count[:, 1:] / count.sum(axis=1, keepdims=True)
-        return (_treated(y.shape[1]) - p) * (y - guess), p * (1 - p) * np.ones(y.shape), p
+        return (_treated(y.shape[1]) - p) * (y - prediction), p * (1 - p) * np.ones(y.shape), p
 
-    def _lifted(self, periods: Periods, y: Floats, p: Floats, guess: Floats) -> Periods:
+    def _lifted(self, periods: Periods, y: Floats, p: Floats, prediction: Floats) -> Periods:
         live = _ratio(periods.weight, p * (1 - p))
         slopes = lift_slopes(_treated(y.shape[1]), y * live, p)
-        return attrs.evolve(periods, weight=periods.weight * guess, slopes=slopes)
+        return attrs.evolve(periods, weight=periods.weight * prediction, slopes=slopes)
 
     def _within_bounds(
         self, cells: Floats, past: Floats, n: Ints, row: Ints
     ) -> tuple["Summaries", Periods]:
-        sizes, guess = cells[COUNT].sum(axis=1), np.empty(len(n))
+        sizes, prediction = cells[COUNT].sum(axis=1), np.empty(len(n))
         rates = np.minimum(sizes / np.minimum(n, self.memory), 1.0)
         means = (cells[COUNT] * cells[MEAN]).sum(axis=1) / sizes
-        level = fill_guesses(means, rates, self.level, guess)
+        level = fill_predictions(means, rates, self.level, prediction)
         earlier = past[:, :-1].sum(axis=2)
-        periods = self._worst_cases(cells, guess, earlier, n, row)
+        periods = self._worst_cases(cells, prediction, earlier, n, row)
         if self.arms == 2 and len(n) and not self.n:
             opening = self._paired_at_random(cells[:, :1], n[:1], row[:1])
             assert periods.worst is not None
@@ -167,10 +169,10 @@ class Summaries:
         return attrs.evolve(self, level=level), periods
 
     def _worst_cases(
-        self, cells: Floats, guess: Floats, earlier: Floats, n: Ints, row: Ints
+        self, cells: Floats, prediction: Floats, earlier: Floats, n: Ints, row: Ints
     ) -> Periods:
         """An arm's kinds: two for a bet on high outcomes, two for low ones, and two to forecast."""
-        count, c = cells[COUNT], guess[:, None]
+        count, c = cells[COUNT], prediction[:, None]
         (floor, high, on_high), (ceiling, low, on_low) = _extreme_laws(cells)
         on_high, on_low = count * on_high, count * on_low
         seen, spread = earlier[COUNT, :, None], _ratio(earlier[SQUARES], earlier[COUNT])[:, None]
@@ -212,12 +214,12 @@ class Summaries:
         weight = each * np.append(np.full(10, 0.5 if pairs else 0.0), 0.0)
         payoff, forecast = weight * (treated - control), np.zeros(weight.shape)
         payoff[:, 8:10], forecast[:, 8:10] = np.outer(OPENING_SPREADS, [-0.25, 0.25]), units / 2
-        room, first_rows = np.full(weight.shape, 0.5), np.zeros(len(each), dtype=np.int64)
+        largest_loss, first_rows = np.full(weight.shape, 0.5), np.zeros(len(each), dtype=np.int64)
         opening = Periods(
             payoff,
             weight,
-            room,
-            room,
+            largest_loss,
+            largest_loss,
             each * worst.mean(axis=0),
             forecast,
             n[first_rows],
@@ -258,10 +260,18 @@ class Summaries:
         unit = self.unit or float(usual[usual > 0][:1].sum())
         live = (usual > 0) / (unit or 1.0)
         payoff, weight, p = self._stakes(y, count, c)
-        room = np.maximum(NORMAL_ROOM * usual, 2 * sd.max(axis=1, keepdims=True)) * live
-        room = np.where(room > 0, room, 1.0) * np.ones(y.shape)
+        largest_loss = np.maximum(NORMAL_LOSS * usual, 2 * sd.max(axis=1, keepdims=True)) * live
+        largest_loss = np.where(largest_loss > 0, largest_loss, 1.0) * np.ones(y.shape)
         periods = Periods(
-            payoff * live, weight * live, room, room, units, forecast, n, row, normal=True
+            payoff * live,
+            weight * live,
+            largest_loss,
+            largest_loss,
+            units,
+            forecast,
+            n,
+            row,
+            normal=True,
         )
         periods = attrs.evolve(periods, slopes=(periods.weight, periods.weight))
         design = attrs.evolve(self._sized_up(cells, past[:, 1:], n), unit=unit)

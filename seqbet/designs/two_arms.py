@@ -1,7 +1,7 @@
 """Two arms, row by row.
 
-With a = 1 for treatment, p its chance, and c any guess of the outcome y made without this row's
-arm or outcome, (a - p)(y - c) has mean p(1 - p) times the effect. That holds whatever the
+With a = 1 for treatment, p its chance, and c any prediction of the outcome y made without this
+row's arm or outcome, (a - p)(y - c) has mean p(1 - p) times the effect. That holds whatever the
 baseline does, because it rests only on the arm being drawn at random.
 
 When p is not given, rows are cut into blocks on a fixed schedule, fitted to any horizon.
@@ -19,9 +19,9 @@ from seqbet.estimands.scores.regression import Regression
 from seqbet.methods.game import Bools, Floats, Ints, Rounds, constant
 from seqbet.support.jit import brief_kernel, formula, kernel, python_first
 
-# The guess follows the mean of about this many recent rows. That tracks a drifting baseline, and
-# adds under 0.1% to the variance when there is no drift.
-GUESS_MEMORY = 1000.0
+# The prediction follows the mean of about this many recent rows. That tracks a drifting baseline,
+# and adds under 0.1% to the variance when there is no drift.
+PREDICTION_MEMORY = 1000.0
 # Each block wastes a few rows. So before a horizon, blocks grow as if this many times the rows had
 # been played, but never past the size that they would have at the horizon.
 HEAD_START = 9.0
@@ -47,7 +47,7 @@ def lift_slopes(treated: Bools, y: Floats, p: Floats) -> tuple[Floats, Floats]:
 
 @python_first
 @kernel
-def _fill_guesses(
+def _fill_predictions(
     y: Floats, adjustment: Floats, level: float, n: int, memory: float, out: Floats
 ) -> float:
     for i in range(len(y)):
@@ -64,9 +64,9 @@ def _fill_ends(
 ) -> int:
     end = 0
     for block in range(len(out)):
-        rows, room = played + end, longest[end] if end < len(longest) else 0.0
-        size = max(shortest, int(growth * math.sqrt(min(HEAD_START * rows, rows + room))))
-        end += min(size, math.ceil(room)) if room > 0.0 else size
+        rows, limit = played + end, longest[end] if end < len(longest) else 0.0
+        size = max(shortest, int(growth * math.sqrt(min(HEAD_START * rows, rows + limit))))
+        end += min(size, math.ceil(limit)) if limit > 0.0 else size
         if end > available:
             return block
         out[block] = end
@@ -91,11 +91,13 @@ def _fill_blocks(treated: Bools, n: int, ends: Ints, chance: Floats, needed: Int
 
 @python_first
 @kernel
-def _fill_stakes(treated: Bools, y: Floats, chance: Floats, guess: Floats, out: Floats) -> None:
+def _fill_stakes(
+    treated: Bools, y: Floats, chance: Floats, prediction: Floats, out: Floats
+) -> None:
     payoff, weight, below, above = out[0], out[1], out[2], out[3]
     for i in range(len(chance)):
         a = 1.0 if treated[i] else 0.0
-        payoff[i], weight[i], below[i], above[i] = unit_stakes(a, y[i], chance[i], guess[i])
+        payoff[i], weight[i], below[i], above[i] = unit_stakes(a, y[i], chance[i], prediction[i])
 
 
 @attrs.frozen
@@ -125,40 +127,43 @@ class Assigned:
 class TwoArms:
     """`allocation` is the chance of treatment if it is known and constant.
 
-    The rows of an unfinished block wait in `y`, `guess` and `treated`; and in `longest`, if
+    The rows of an unfinished block wait in `y`, `prediction` and `treated`; and in `longest`, if
     there is a horizon.
     """
 
     allocation: float | None = None
     regression: Regression | None = None
     blocks: Blocks = Blocks()
-    memory: float = GUESS_MEMORY
+    memory: float = PREDICTION_MEMORY
     level: float = 0.5
     played: int = 0
     first_arm: bool | None = None
     both_arms_played: bool = False
     y: Floats = attrs.field(factory=lambda: np.empty(0))
-    guess: Floats = attrs.field(factory=lambda: np.empty(0))
+    prediction: Floats = attrs.field(factory=lambda: np.empty(0))
     treated: Bools = attrs.field(factory=lambda: np.empty(0, dtype=bool))
     longest: Floats = attrs.field(factory=lambda: np.empty(0))
     relative: bool = False
 
     def deal(self, rows: Rows, last: bool) -> tuple["TwoArms", Rounds]:
-        design, guess = self._guess(rows)
+        design, prediction = self._guess(rows)
         y = rows.x
         if len(self.y):
-            y, guess = np.concatenate([self.y, y]), np.concatenate([self.guess, guess])
+            y, prediction = (
+                np.concatenate([self.y, y]),
+                np.concatenate([self.prediction, prediction]),
+            )
         design, assigned = design.assign(rows)
         size = len(assigned.n)
         stakes = np.empty((4, size))
-        _fill_stakes(assigned.treated, y, assigned.chance, guess, stakes)
+        _fill_stakes(assigned.treated, y, assigned.chance, prediction, stakes)
         stakes[:2, : assigned.idle] = 0.0
         rounds = Rounds(stakes[0], stakes[1], stakes[2], stakes[3], assigned.n)
         if self.relative:
             staked = np.where(rounds.weight > 0, y[:size], 0.0)
             slopes = lift_slopes(assigned.treated, staked, assigned.chance)
-            rounds = attrs.evolve(rounds, weight=rounds.weight * guess[:size], slopes=slopes)
-        return attrs.evolve(design, y=y[size:].copy(), guess=guess[size:].copy()), rounds
+            rounds = attrs.evolve(rounds, weight=rounds.weight * prediction[:size], slopes=slopes)
+        return attrs.evolve(design, y=y[size:].copy(), prediction=prediction[size:].copy()), rounds
 
     def assign(self, rows: Rows) -> tuple["TwoArms", Assigned]:
         """The rows that can be played now, beginning with those that have waited."""
@@ -183,10 +188,10 @@ class TwoArms:
         regression, adjustment = self.regression, constant(0.0, len(rows))
         if regression is not None:
             regression, adjustment = regression.adjust(rows.covariates, rows.x)
-        guess = np.empty(len(rows))
+        prediction = np.empty(len(rows))
         seen = self.played + len(self.y)
-        level = _fill_guesses(rows.x, adjustment, self.level, seen, self.memory, guess)
-        return attrs.evolve(self, regression=regression, level=level), guess
+        level = _fill_predictions(rows.x, adjustment, self.level, seen, self.memory, prediction)
+        return attrs.evolve(self, regression=regression, level=level), prediction
 
     def _chances(self, rows: Rows, treated: Bools, longest: Floats) -> tuple[Floats, Ints]:
         """The chance of treatment, and the rows needed, for each row that can be played."""
@@ -202,7 +207,7 @@ class TwoArms:
     def _warm_up(self, treated: Bools) -> tuple["TwoArms", int]:
         """Count the rounds in which nothing is staked, since both arms have yet to be seen.
 
-        So one arm alone gives no evidence, and the blind first guess of 1/2, which can be far
+        So one arm alone gives no evidence, and the blind first prediction of 1/2, which can be far
         off when the bounds are wide, is never bet on.
         """
         if self.both_arms_played or not len(treated):

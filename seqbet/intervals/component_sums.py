@@ -1,7 +1,7 @@
 """An interval from running sums, for lifts and learnt ranges when the rows are not kept.
 
-A lane's factor is 1 + x, with x straight in the null on either side of 0. So the sums of x and
-x^2 are known against every null, from eight sums a lane. For a lift on known bounds, Fan's
+A component's factor is 1 + x, with x straight in the null on either side of 0. So the sums of x and
+x^2 are known against every null, from eight sums a component. For a lift on known bounds, Fan's
 inequality makes them a lower bound on the wealth, as in `sums.py`. With a learnt range the
 interval is approximate anyway, and ln(1 + x) is taken as x - x^2 / 2.
 """
@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from seqbet.methods.game import DOWN, LEAST_LOSS, UP, Floats, Game, Periods, Rounds, constant
-from seqbet.methods.mixture.components import lane_fraction, opening_growth
+from seqbet.methods.mixture.components import component_fraction, opening_growth
 from seqbet.methods.mixture.grid import Grid
 from seqbet.support.jit import vector_kernel
 
@@ -20,7 +20,7 @@ from seqbet.support.jit import vector_kernel
 @vector_kernel
 def _add_up(
     terms: tuple[Floats, Floats, Floats, Floats],
-    room: Floats,
+    largest_loss: Floats,
     reach: Floats | None,
     fractions: Floats,
     out: Floats,
@@ -28,9 +28,14 @@ def _add_up(
     """With b the bet, add up b z, b u, b d, and b^2 times z z, z u, z d, u u and d d."""
     payoff, up, down, units = terms
     for i in range(len(payoff)):
-        z, u, d, count = payoff[i] / room[i], up[i] / room[i], down[i] / room[i], units[i]
+        z, u, d, count = (
+            payoff[i] / largest_loss[i],
+            up[i] / largest_loss[i],
+            down[i] / largest_loss[i],
+            units[i],
+        )
         for k in range(len(fractions)):
-            f = fractions[k] if reach is None else lane_fraction(fractions[k], reach[i])
+            f = fractions[k] if reach is None else component_fraction(fractions[k], reach[i])
             once = count * f
             twice = once * f
             out[0, k] += once * z
@@ -44,8 +49,8 @@ def _add_up(
 
 
 @attrs.frozen(eq=False)
-class LaneMoments:
-    """`sums` is by side, sum and lane, and is taken about the null `centre`.
+class ComponentMoments:
+    """`sums` is by side, sum and component, and is taken about the null `centre`.
 
     `payoff`, `weight` and the two `slopes` are the totals behind the estimate.
     """
@@ -58,12 +63,12 @@ class LaneMoments:
     slopes: tuple[float, float] = (0.0, 0.0)
 
     @classmethod
-    def of(cls, grid: Grid, game: Game) -> "LaneMoments":
+    def of(cls, grid: Grid, game: Game) -> "ComponentMoments":
         # A lift's slope changes at 0, so its sums must be taken there.
         centre, fractions = 0.0 if game.relative else game.null, grid.sides()
         return cls(fractions, centre, np.zeros((2, 8, fractions.shape[1])))
 
-    def after(self, rounds: Rounds | Periods, part: slice, game: Game) -> "LaneMoments":
+    def after(self, rounds: Rounds | Periods, part: slice, game: Game) -> "ComponentMoments":
         start, end, _ = part.indices(len(rounds.n))
         if start >= end:
             return self
@@ -72,14 +77,14 @@ class LaneMoments:
         units = rounds.units if isinstance(rounds, Periods) else constant(1.0, end - start)
         terms = played.payoff.ravel(), up.ravel(), down.ravel(), units.ravel()
         for row, side in enumerate((UP, DOWN)):
-            room = np.maximum(played.room(side).ravel(), LEAST_LOSS)
-            _add_up(terms, room, played.reach(side), self.fractions[row], sums[row])
+            largest_loss = np.maximum(played.largest_loss(side).ravel(), LEAST_LOSS)
+            _add_up(terms, largest_loss, played.reach(side), self.fractions[row], sums[row])
         payoff, weight, *slopes = (
             float(each.sum()) for each in (*rounds.totals(), *rounds.total_slopes())
         )
         both = self.slopes[0] + slopes[0], self.slopes[1] + slopes[1]
         totals = self.payoff + payoff, self.weight + weight, both
-        return LaneMoments(self.fractions, self.centre, sums, *totals)
+        return ComponentMoments(self.fractions, self.centre, sums, *totals)
 
     def estimate(self, game: Game) -> float:
         return game.estimate(self.payoff, self.slopes)

@@ -1,9 +1,9 @@
-"""The effects that a horizon's hedge has ruled out.
+"""The effects that a horizon bettor has ruled out.
 
-Against the true effect the hedge's wealth reaches 1/alpha with chance at most alpha. On the side
-"greater" that wealth falls as the null rises, so a null that is ruled out takes all lower ones
-with it, and the other side mirrors this. Whichever nulls are tried, and however they are chosen,
-the bound is therefore valid: trying more only tightens it.
+Against the true effect the horizon bettor's wealth reaches 1/alpha with chance at most alpha. On
+the side "greater" that wealth falls as the null rises, so a null that is ruled out takes all lower
+ones with it, and the other side mirrors this. Whichever nulls are tried, and however they are
+chosen, the bound is therefore valid: trying more only tightens it.
 
 Here a null is signed by its side, as side * m, so that lower ones are always ruled out first.
 """
@@ -16,7 +16,7 @@ import numpy as np
 
 from seqbet.intervals.side_bounds import running
 from seqbet.methods.game import DOWN, UP, Floats, Game, Ints, Periods, Rounds
-from seqbet.methods.mixture.horizon_bettor import Hedged
+from seqbet.methods.mixture.horizon_bettor import HorizonBettor
 from seqbet.methods.mixture.horizon_stakes import play_nulls
 
 # In standard errors: how finely a bound is found when the rows are kept, and about where it lies.
@@ -27,10 +27,10 @@ WORTH_THREADS = 100_000
 
 
 @attrs.frozen
-class Hedge:
+class HorizonSide:
     """One side before any round. A null is ruled out when its `p` reaches `enough`."""
 
-    side: float
+    sign: float
     p: float
     enough: float
     null: float
@@ -38,10 +38,12 @@ class Hedge:
     highest: float
 
     @classmethod
-    def both(cls, state: Hedged, game: Game, alpha: float) -> tuple["Hedge", "Hedge"]:
+    def both(
+        cls, state: HorizonBettor, game: Game, alpha: float
+    ) -> tuple["HorizonSide", "HorizonSide"]:
         up, down = (
-            cls(side, p, 1 / (alpha * state.target), side * game.null, *ends)
-            for side, p, ends in (
+            cls(sign, p, 1 / (alpha * state.target), sign * game.null, *ends)
+            for sign, p, ends in (
                 (UP, state.p[0], (game.lowest, game.highest)),
                 (DOWN, state.p[1], (-game.highest, -game.lowest)),
             )
@@ -54,7 +56,7 @@ class Hedge:
         survived, start = np.zeros(len(nulls)), 0
         alive = np.arange(len(nulls))
         for end in ends.tolist():
-            play_nulls(rounds.part(start, end), self.side, self.side * nulls[alive], p, peak)
+            play_nulls(rounds.part(start, end), self.sign, self.sign * nulls[alive], p, peak)
             standing = peak < self.enough
             alive, p, peak, start = alive[standing], p[standing], peak[standing], end
             survived[alive] += 1
@@ -69,7 +71,7 @@ class Hedge:
         # from `safe` on are not.
         out = np.ceil((self.lowest - self.null) / steps) - 1
         safe = np.floor((self.highest - self.null) / steps) + 1
-        guess = (self.side * estimates - self.null) / steps - USUAL_DISTANCE / RESOLUTION
+        guess = (self.sign * estimates - self.null) / steps - USUAL_DISTANCE / RESOLUTION
         reach = np.full(len(ends), 2.0 / RESOLUTION)
         while self.p > 0 and len(unsure := np.flatnonzero(safe > out + 1)):
             low, high = (
@@ -103,10 +105,10 @@ def error_and_progress(
     return error, n / (n + np.maximum(after, 0.0))
 
 
-def within_hedges(
-    intervals: Floats, hedges: tuple[Hedge, Hedge], rounds: Rounds | Periods, ends: Ints
+def within_horizon_bounds(
+    intervals: Floats, sides: tuple[HorizonSide, HorizonSide], rounds: Rounds | Periods, ends: Ints
 ) -> Floats:
-    """Rows of (estimate, low, high) after each of `ends`, less what the hedges had ruled out."""
+    """Rows of (estimate, low, high) after each of `ends`, less what the sides had ruled out."""
     weight = running(rounds.totals()[1], ends)
     played = (weight > 0) & ~np.isnan(intervals[:, 0])
     if not played.any():
@@ -114,11 +116,11 @@ def within_hedges(
     ends, estimates = ends[played], intervals[played, 0]
     error, done = error_and_progress(rounds, ends - 1, weight[played])
 
-    def bounds(hedge: Hedge) -> Floats:
-        return hedge.bounds(rounds, ends, estimates, error / np.sqrt(done))
+    def bounds(side: HorizonSide) -> Floats:
+        return side.bounds(rounds, ends, estimates, error / np.sqrt(done))
 
     with ThreadPoolExecutor(2) as pool:  # it starts no thread unless it is used
-        low, high = (pool.map if len(rounds.n) >= WORTH_THREADS else map)(bounds, hedges)
+        low, high = (pool.map if len(rounds.n) >= WORTH_THREADS else map)(bounds, sides)
     intervals = intervals.copy()
     intervals[played] = narrowed(intervals[played], low, -high)
     return intervals
@@ -131,7 +133,7 @@ WINDOW, GUARDS = 4.0, np.array([2.0, 4.0, 16.0, 64.0, math.inf])
 
 
 @attrs.frozen(eq=False)
-class Ladder:
+class NullGrid:
     """One side's bound for when the rows are not kept: a few nulls, played as the rows come.
 
     From time to time the nulls are laid out afresh, closer together, round the likely bound. A new
@@ -139,45 +141,43 @@ class Ladder:
     bound stays valid. Spacings are `unit` times a power of two, so that most nulls are kept.
     """
 
-    hedge: Hedge
+    side: HorizonSide
     bound: float
     nulls: Floats = attrs.field(factory=lambda: np.empty(0))
     p: Floats = attrs.field(factory=lambda: np.empty(0))
     unit: float = 0.0
 
-    def after(self, rounds: Rounds | Periods) -> "Ladder":
-        p, peak, side = self.p.copy(), np.zeros(len(self.p)), self.hedge.side
+    def after(self, rounds: Rounds | Periods) -> "NullGrid":
+        p, peak, sign = self.p.copy(), np.zeros(len(self.p)), self.side.sign
         if not len(p):
             return self
-        play_nulls(rounds, side, side * self.nulls, p, peak)
-        bound = float(self.nulls[peak >= self.hedge.enough].max(initial=self.bound))
+        play_nulls(rounds, sign, sign * self.nulls, p, peak)
+        bound = float(self.nulls[peak >= self.side.enough].max(initial=self.bound))
         standing = self.nulls > bound
         return attrs.evolve(self, bound=bound, nulls=self.nulls[standing], p=p[standing])
 
-    def laid_out(self, estimate: float, error: float, done: float) -> "Ladder":
+    def laid_out(self, estimate: float, error: float, done: float) -> "NullGrid":
         """`error` is the estimate's standard error, and `done` the share of the horizon played."""
-        hedge, final = self.hedge, error * math.sqrt(done)
-        if hedge.p == 0 or (self.unit and not len(self.p)):
+        side, final = self.side, error * math.sqrt(done)
+        if side.p == 0 or (self.unit and not len(self.p)):
             return self
-        centre = hedge.side * estimate - USUAL_DISTANCE * final
+        centre = side.sign * estimate - USUAL_DISTANCE * final
         reach = WINDOW * error * math.sqrt(1 - done) + USUAL_DISTANCE * final
         unit = self.unit or final
         spacing = unit * 2.0 ** max(
             math.floor(math.log2(final / NULLS_AN_ERROR / unit)),
             math.ceil(math.log2(2 * reach / MOST_NULLS / unit)),
         )
-        first, last = (round((centre + way * reach - hedge.null) / spacing) for way in (-1, 1))
-        nulls = np.append(
-            hedge.null + spacing * np.arange(first, last + 1), centre + reach * GUARDS
-        )
-        nulls = np.unique(nulls.clip(hedge.lowest, hedge.highest))
+        first, last = (round((centre + way * reach - side.null) / spacing) for way in (-1, 1))
+        nulls = np.append(side.null + spacing * np.arange(first, last + 1), centre + reach * GUARDS)
+        nulls = np.unique(nulls.clip(side.lowest, side.highest))
         nulls = nulls[(nulls > self.bound) & np.isfinite(nulls)]
-        p = np.full(len(nulls), hedge.p)
+        p = np.full(len(nulls), side.p)
         if self.unit:
             p = np.append(self.p, 0.0)[np.searchsorted(self.nulls, nulls)]
-        return Ladder(hedge, self.bound, nulls, p, unit)
+        return NullGrid(side, self.bound, nulls, p, unit)
 
-    def retired(self) -> "Ladder":
+    def retired(self) -> "NullGrid":
         """Past the horizon nothing is staked, so only the bound is left."""
         return attrs.evolve(self, nulls=np.empty(0), p=np.empty(0), unit=1.0)
 

@@ -5,8 +5,8 @@ never left out. The grid is frozen and each bet is a fraction of the largest leg
 makes the wealth log-convex in m, and so the set an interval.
 
 One value of m costs a pass over the rounds. To make few passes, work in s, the log-odds of m
-within its range. There every lane's log wealth is analytic in the strip |Im s| < pi, whatever the
-data. So it is computed only at multiples of SPACING, for all points in time at once, and a
+within its range. There every component's log wealth is analytic in the strip |Im s| < pi, whatever
+the data. So it is computed only at multiples of SPACING, for all points in time at once, and a
 polynomial through six of those fills in between, with an error in s of about 1e-10.
 """
 
@@ -27,7 +27,7 @@ SPACING = 1 / 16
 EDGE = 315
 
 Growth = Callable[[float], Floats]
-"""Each lane's log growth, as a function of the position s / SPACING."""
+"""Each component's log growth, as a function of the position s / SPACING."""
 Excess = Callable[[float], float]
 """The log of alpha times the wealth, at a position. It is negative inside the interval."""
 
@@ -72,10 +72,10 @@ def excess_over_threshold(
     fractions, log_weights = grid.sides(), grid.log_weights()
 
     def excess(position: float) -> float:
-        lanes = growth(position)
+        components = growth(position)
         if opening is not None:
-            lanes = lanes + opening_growth(opening, fractions, effect_at(position, game))
-        return _log_total(lanes, log_weights) + math.log(alpha)
+            components = components + opening_growth(opening, fractions, effect_at(position, game))
+        return _log_total(components, log_weights) + math.log(alpha)
 
     return excess
 
@@ -130,7 +130,7 @@ def _boundary(excess: Excess, inside: float, way: int) -> float | None:
 
 
 class _Lattice:
-    """Lane growth at whole positions, for each of `ends`. Ask for later ends before earlier."""
+    """Growth at whole positions, for each of `ends`. Ask for later ends before earlier."""
 
     def __init__(self, rounds: Rounds | Periods, ends: Ints, grid: Grid, game: Game) -> None:
         self.rounds, self.ends, self.fractions, self.game = rounds, ends, grid.sides(), game
@@ -143,8 +143,8 @@ class _Lattice:
                 self.nodes[position] = round_growth(self.rounds, *arguments)
             else:
                 self.nodes[position] = period_growth(self.rounds, *arguments)
-        lanes: Floats = self.nodes[position][point]
-        return lanes
+        components: Floats = self.nodes[position][point]
+        return components
 
     def growth(self, point: int) -> Growth:
         stencils: dict[int, Floats] = {}
@@ -155,9 +155,9 @@ class _Lattice:
                 return self.node(cell, point)
             if cell not in stencils:
                 stencils[cell] = np.array([self.node(cell + i, point) for i in range(-2, 4)])
-            lanes = np.zeros(self.fractions.size)
-            _interpolate(stencils[cell], position - cell + 2, lanes)
-            return lanes
+            components = np.zeros(self.fractions.size)
+            _interpolate(stencils[cell], position - cell + 2, components)
+            return components
 
         return at
 

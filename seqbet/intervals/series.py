@@ -1,7 +1,7 @@
 """The interval of `intervals.py` from a single pass, which is mostly enough on a long table.
 
 Let r be a round's gain against the estimate, q its weight over its largest loss there, and d the
-distance from there toward a side. A lane that risks the fraction f then grows by
+distance from there toward a side. A component that risks the fraction f then grows by
 
     ln(1 + f r + (1 - f) q d) - ln(1 + q d).
 
@@ -25,7 +25,7 @@ from seqbet.support.jit import vector_kernel
 # The series is worth trying from this many rows. It stands if its log wealth is this close.
 LONG, CLOSE = 200_000, 1e-5
 DEGREE, PIECE = 6, 256
-# The series is used for lanes that no round can cost more than this share.
+# The series is used for components that no round can cost more than this share.
 SMALL_LOSS = 0.25
 
 POWERS = np.arange(DEGREE + 1)
@@ -38,13 +38,13 @@ HIGHEST = BINOMIALS * (_TOTAL == DEGREE)
 @vector_kernel
 def _add_up(stakes: Side, side: float, m: float, sums: Floats) -> tuple[float, float]:
     """Add r^a q^b to `sums`, and return the largest |r| and the largest q."""
-    payoff, weight, room = stakes
+    payoff, weight, largest_loss = stakes
     r, q, largest = np.ones((DEGREE + 1, PIECE)), np.ones((DEGREE + 1, PIECE)), np.zeros((2, PIECE))
     for start in range(0, len(payoff), PIECE):
         size = min(PIECE, len(payoff) - start)
         for i in range(size):
             row = np.uint64(start + i)  # unsigned, or a check for negative indexes stays in
-            per_loss = 1.0 / max(room[row] + side * weight[row] * m, LEAST_LOSS)
+            per_loss = 1.0 / max(largest_loss[row] + side * weight[row] * m, LEAST_LOSS)
             r[1, i] = side * (payoff[row] - weight[row] * m) * per_loss
             q[1, i] = weight[row] * per_loss
         varies = 0
@@ -86,9 +86,9 @@ class _SideSeries:
 
     @functools.cached_property
     def _polynomials(self) -> Floats:
-        """In d, for each lane: the first logarithm's series, and the sum of its last power.
+        """In d, for each component: the first logarithm's series, and the sum of its last power.
 
-        A lane that risks nothing comes last, and gives the second logarithm.
+        A component that risks nothing comes last, and gives the second logarithm.
         """
         f = np.append(self.fractions, 0.0)[:, None]
         return np.asarray(
@@ -96,7 +96,7 @@ class _SideSeries:
         )
 
     def growth(self, d: float) -> tuple[Floats, Floats]:
-        """Each lane's log growth, and the most by which that can be wrong."""
+        """Each component's log growth, and the most by which that can be wrong."""
         f, shift = self.fractions, abs(d) * self.largest_q
         logs, highest = self._polynomials @ d**POWERS
         tails = np.abs(highest) / ((DEGREE + 1) * (1 - SMALL_LOSS))
@@ -105,17 +105,17 @@ class _SideSeries:
         errors[f + shift > SMALL_LOSS] = math.inf
         if not f[0] or np.isinf(errors).all():
             return growth, errors
-        # Growth is concave in f, and 0 at 0. So bolder lanes lie below the line from there through
-        # any lane, and the lane that gives the lowest line stands in for them.
+        # Growth is concave in f, and 0 at 0. So bolder components lie below the line from there
+        # through any component, and the component that gives the lowest line stands in for them.
         slopes = (growth + errors) / f
         bolder = f > f[slopes.argmin()]
         return np.where(bolder, slopes.min() * f, growth), np.where(bolder, math.inf, errors)
 
 
-def _error(lanes: Floats, log_weights: Floats) -> float:
+def _error(components: Floats, log_weights: Floats) -> float:
     """The most by which the mixture's log wealth can be wrong."""
-    growth, errors = lanes
-    unknown = np.isinf(errors)  # such a lane is only known to be at most its `growth`
+    growth, errors = components
+    unknown = np.isinf(errors)  # such a component is only known to be at most its `growth`
     if unknown.reshape(2, -1).all(axis=1).any():
         return math.inf
     most, least = growth + np.where(unknown, 0.0, errors), growth - errors
@@ -130,15 +130,17 @@ def interval_by_series(
     for stakes in chunks:
         up, down = up.after(stakes, UP, estimate), down.after(stakes, DOWN, estimate)
 
-    def lanes(m: float) -> Floats:
+    def components(m: float) -> Floats:
         return np.concatenate([up.growth(m - estimate), down.growth(estimate - m)], axis=1)
 
     def close(m: float) -> bool:
-        return game.lowest < m < 1.0 and _error(lanes(m), grid.log_weights()) <= CLOSE
+        return game.lowest < m < 1.0 and _error(components(m), grid.log_weights()) <= CLOSE
 
     if not close(estimate):
         return None
-    excess = excess_over_threshold(lambda s: lanes(effect_at(s, game))[0], None, grid, game, alpha)
+    excess = excess_over_threshold(
+        lambda s: components(effect_at(s, game))[0], None, grid, game, alpha
+    )
     low, high = invert(excess, game, estimate)
     ends = {"two-sided": (low, high), "greater": (low,), "less": (high,)}[game.alternative]
     return (low, high) if all(map(close, ends)) else None

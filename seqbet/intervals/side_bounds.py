@@ -1,8 +1,8 @@
 """Intervals for games that are played against each null in turn: lifts, and learnt ranges.
 
 A side's wealth falls as the null moves towards it, so a null that one side rules out takes all
-those behind it along. Each lane's log wealth is nearly straight in the null, so a few nulls are
-played, and lines are drawn between them. For a lift it is concave on either side of 0, where a
+those behind it along. Each component's log wealth is nearly straight in the null, so a few nulls
+are played, and lines are drawn between them. For a lift it is concave on either side of 0, where a
 null is always played, so the lines lie below it and the interval is valid.
 
 As in `hedge_bounds`, a null is signed by its side.
@@ -40,7 +40,7 @@ def crossing(before: Floats, after: Floats, threshold: float) -> float:
 
 
 class _Side:
-    """One side's lanes against the nulls tried so far, after each of `ends`."""
+    """One side's components against the nulls tried so far, after each of `ends`."""
 
     def __init__(
         self, rounds: Rounds | Periods, ends: Ints, grid: Grid, side: float, alpha: float
@@ -51,7 +51,7 @@ class _Side:
         self.log_weights = grid.log_weights().reshape(2, -1)[self.row]
         self.tried: dict[float, Floats] = {}
 
-    def lanes(self, null: float, point: int) -> Floats:
+    def components(self, null: float, point: int) -> Floats:
         """Ask for later points before earlier ones."""
         if null not in self.tried:
             ends = self.ends[: point + 1]
@@ -63,11 +63,11 @@ class _Side:
                 first = None if opening is None else opening_growth(opening, self.fractions, 0.0)
                 growth = period_growth(played, self.fractions, 0.0, ends, first)
             self.tried[null] = growth.reshape(len(ends), 2, -1)[:, self.row] + self.log_weights
-        lanes: Floats = self.tried[null][point]
-        return lanes
+        components: Floats = self.tried[null][point]
+        return components
 
     def rules_out(self, null: float, point: int) -> bool:
-        return bool(np.logaddexp.reduce(self.lanes(null, point)) >= self.threshold)
+        return bool(np.logaddexp.reduce(self.components(null, point)) >= self.threshold)
 
     def bound(
         self, point: int, estimate: float, error: float, limits: tuple[float, float]
@@ -91,7 +91,7 @@ class _Side:
                 stride *= 2
             trial = min(max(trial, limits[0]), limits[1])
             out, safe = (trial, safe) if self.rules_out(trial, point) else (out, trial)
-        share = crossing(self.lanes(out, point), self.lanes(safe, point), self.threshold)
+        share = crossing(self.components(out, point), self.components(safe, point), self.threshold)
         return out + share * (safe - out)
 
 
@@ -113,7 +113,9 @@ def side_intervals(
         estimate, error = estimates[point], spread[point] / max(slope[point], weight[point] / 2)
         error = max(error, 1e-9 * abs(estimate))
         out[point, 0] = estimate
-        for side, lanes in sides.items():
-            out[point, 1 + lanes.row] = side * lanes.bound(point, estimate, error, limits[side])
+        for side, components in sides.items():
+            out[point, 1 + components.row] = side * components.bound(
+                point, estimate, error, limits[side]
+            )
     out[out[:, 1] > out[:, 2], 1:] = math.nan
     return out

@@ -37,7 +37,7 @@ from seqbet.support.jit import vector_kernel
 def _add_up(
     payoff: Floats,
     weight: Floats,
-    room: Floats,
+    largest_loss: Floats,
     units: Floats,
     side: float,
     m: float,
@@ -45,8 +45,8 @@ def _add_up(
 ) -> tuple[float, float, float, float, float, float]:
     n = r_sum = q_sum = rr = rq = qq = 0.0
     for i in range(len(payoff)):
-        r = gain(payoff[i], weight[i], room[i], side, m)
-        q = q_out[i] = weight[i] / max(room[i] + side * weight[i] * m, 1e-300)
+        r = gain(payoff[i], weight[i], largest_loss[i], side, m)
+        q = q_out[i] = weight[i] / max(largest_loss[i] + side * weight[i] * m, 1e-300)
         count = units[i] if q > 0.0 else 0.0
         n += count
         r_sum += count * r
@@ -70,10 +70,10 @@ class SideSums:
     largest_q: float = 0.0
 
     def after(self, rounds: Rounds | Periods, part: slice, side: float, game: Game) -> "SideSums":
-        payoff, weight, room = (each[part].ravel() for each in rounds.seen_from(side))
+        payoff, weight, largest_loss = (each[part].ravel() for each in rounds.seen_from(side))
         q = np.empty(len(payoff))
         units = rounds.units[part].ravel() if isinstance(rounds, Periods) else constant(1.0, len(q))
-        added = _add_up(payoff, weight, room, units, side, _middle(game), q)
+        added = _add_up(payoff, weight, largest_loss, units, side, _middle(game), q)
         totals = tuple(old + new for old, new in zip(self.totals, added, strict=True))
         least, largest = float(q.min(initial=self.least_q)), float(q.max(initial=self.largest_q))
         return SideSums(totals, least, largest)

@@ -27,7 +27,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Side: TypeAlias = tuple[Floats, Floats, Floats]
-"""Payoff, weight, and the room for a bet on one side to lose."""
+"""Payoff, weight, and the largest loss of a bet on one side."""
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
 Direction: TypeAlias = Literal["greater", "less"]
 
@@ -36,9 +36,9 @@ UP, DOWN = 1.0, -1.0
 # With the null on a bound, nothing can be lost on one side, and the largest bet is infinite.
 # Pretending that this much can be lost only shrinks the bet, and keeps the wealth a number.
 LEAST_LOSS = 2.0**-30
-LEAST_ROOM = 2.0**-7
-# Periods that are taken as normal have room to lose this many standard deviations a unit.
-NORMAL_ROOM = 4.0
+LEAST_LOSS_IN_SCALES = 2.0**-7
+# Periods that are taken as normal can lose this many standard deviations a unit.
+NORMAL_LOSS = 4.0
 
 
 _CONSTANTS = {0.0: np.zeros(2**16), 1.0: np.ones(2**16)}
@@ -68,18 +68,20 @@ def _long_total(values: Floats) -> float:
 
 
 @formula
-def gain(payoff: float, weight: float, room: float, side: float, m: float) -> float:
+def gain(payoff: float, weight: float, largest_loss: float, side: float, m: float) -> float:
     """What the largest legal bet on `side` wins per unit of wealth: never less than -1."""
-    return max(side * (payoff - weight * m) / max(room + side * weight * m, LEAST_LOSS), -1.0)
+    return max(
+        side * (payoff - weight * m) / max(largest_loss + side * weight * m, LEAST_LOSS), -1.0
+    )
 
 
 @python_first
 @kernel
 def _fill_gains(
-    payoff: Floats, weight: Floats, room: Floats, side: float, m: float, out: Floats
+    payoff: Floats, weight: Floats, largest_loss: Floats, side: float, m: float, out: Floats
 ) -> None:
     for i in range(len(out)):
-        out[i] = gain(payoff[i], weight[i], room[i], side, m)
+        out[i] = gain(payoff[i], weight[i], largest_loss[i], side, m)
 
 
 @vector_kernel
@@ -89,10 +91,10 @@ def _fill_pace(left: Floats, variance: Floats, out: Floats) -> None:
 
 
 @kernel
-def _with_least_room(below: Floats, above: Floats, scale: Floats) -> tuple[Floats, Floats]:
+def _with_least_loss(below: Floats, above: Floats, scale: Floats) -> tuple[Floats, Floats]:
     lower, upper = np.empty(len(scale)), np.empty(len(scale))
     for i in range(len(scale)):
-        least = max(max(below[i], above[i], 1.0) * LEAST_LOSS, LEAST_ROOM * scale[i])
+        least = max(max(below[i], above[i], 1.0) * LEAST_LOSS, LEAST_LOSS_IN_SCALES * scale[i])
         lower[i], upper[i] = max(below[i], least), max(above[i], least)
     return lower, upper
 
@@ -140,14 +142,18 @@ class Stakes:
             payoff, below, above = payoff - shift, below + shift, above - shift
         if self.scale is not None:
             # A null beyond the learnt range would leave nothing to lose, and no limit to a bet.
-            below, above = _with_least_room(below, above, self.scale)
+            below, above = _with_least_loss(below, above, self.scale)
         if m and self.slopes is not None:
             payoff = (payoff - m * self.slope(m)).clip(-below, above)
         return attrs.evolve(self, payoff=payoff, below=below, above=above, slopes=None)
 
     def reach(self, side: float) -> Floats | None:
-        """With a learnt range, the room to lose on `side`, in units of `scale`."""
-        return None if self.scale is None else self.room(side) / np.maximum(self.scale, LEAST_LOSS)
+        """With a learnt range, the largest loss on `side`, in units of `scale`."""
+        return (
+            None
+            if self.scale is None
+            else self.largest_loss(side) / np.maximum(self.scale, LEAST_LOSS)
+        )
 
     def part(self, start: int, end: int) -> Self:
         """The rounds from `start` up to `end`."""
@@ -164,20 +170,20 @@ class Stakes:
         fields = attrs.asdict(self, recurse=False)
         return attrs.evolve(self, **{name: cut(value) for name, value in fields.items()})
 
-    def room(self, side: float) -> Floats:
+    def largest_loss(self, side: float) -> Floats:
         return self.below if side == UP else self.above
 
     def seen_from(self, side: float) -> Side:
-        return self.payoff, self.weight, self.room(side)
+        return self.payoff, self.weight, self.largest_loss(side)
 
-    def largest_loss(self, side: float, m: float) -> Floats:
+    def largest_loss_against(self, side: float, m: float) -> Floats:
         """The most that z can go against a bet on `side`."""
-        return np.maximum(self.room(side) + side * m * self.weight, LEAST_LOSS)
+        return np.maximum(self.largest_loss(side) + side * m * self.weight, LEAST_LOSS)
 
     def gains(self, side: float, m: float, out: Floats | None = None) -> Floats:
         out = np.empty(self.payoff.shape) if out is None else out
-        payoff, weight, room = (each.ravel() for each in self.seen_from(side))
-        _fill_gains(payoff, weight, room, side, m, out.ravel())
+        payoff, weight, largest_loss = (each.ravel() for each in self.seen_from(side))
+        _fill_gains(payoff, weight, largest_loss, side, m, out.ravel())
         return out
 
 

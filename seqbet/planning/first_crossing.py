@@ -1,8 +1,9 @@
 """When the default method first rejects, without the wealth after every round.
 
-Adding up the lanes after each round is most of the engine's work, and a plan needs none of those
-sums but the first to reach 1/alpha. So the lanes move eight rounds at a step, with a bound on
-the wealth in between. Only a block whose bound reaches 1/alpha is played again, round by round.
+Adding up the components after each round is most of the engine's work, and a plan needs none of
+those sums but the first to reach 1/alpha. So the components move eight rounds at a step, with a
+bound on the wealth in between. Only a block whose bound reaches 1/alpha is played again, round by
+round.
 
 The rounds are the design's own. The products are rounded in another order than the engine's, so
 a wealth too close to 1/alpha to call is left to the engine.
@@ -18,7 +19,7 @@ from seqbet.support.jit import formula, vector_kernel
 
 BLOCK = 64
 TOO_CLOSE = 1e-8
-# A lane this poor never matters again. Holding it here keeps slow subnormal numbers out.
+# A component this poor never matters again. Holding it here keeps slow subnormal numbers out.
 POOREST = 1e-100
 
 
@@ -28,7 +29,7 @@ class TooCloseToCallError(Exception):
 
 @formula
 def _two_rounds(fraction: float, a: float, b: float) -> float:
-    """(1 + fraction * a)(1 + fraction * b), with a + b and a * b shared by all the lanes."""
+    """(1 + fraction * a)(1 + fraction * b), with a + b and a * b shared by all the components."""
     return 1.0 + fraction * ((a + b) + fraction * (a * b))
 
 
@@ -37,12 +38,12 @@ def _play_until(
     stakes: tuple[Floats, Floats, Floats, Floats],
     m: float,
     fractions: Floats,
-    lanes: Floats,
+    components: Floats,
     goal: float,
 ) -> int:
-    """Update `lanes` in place, up to the first round whose wealth reaches `goal`; -1 if none."""
+    """Update `components` up to the first round whose wealth reaches `goal`; -1 if none."""
     payoff, weight, below, above = stakes
-    size = lanes.shape[1]
+    size = components.shape[1]
     gains, before, peaks = np.zeros((2, BLOCK)), np.empty((2, size)), np.empty(size)
     for start in range(0, len(payoff), BLOCK):
         length = min(BLOCK, len(payoff) - start)
@@ -57,7 +58,7 @@ def _play_until(
             if fractions[side, 0] == 0.0:
                 continue
             for k in range(size):
-                before[side, k], peaks[k] = lanes[side, k], 0.0
+                before[side, k], peaks[k] = components[side, k], 0.0
             rise = 0.0
             for step in range(BLOCK // 8):
                 i = 8 * step
@@ -69,13 +70,13 @@ def _play_until(
                 rise = max(rise, won + max(e, 0.0) + max(f, 0.0) + max(g, 0.0) + max(h, 0.0))
                 for k in range(size):
                     on = fractions[side, k]
-                    peaks[k] = max(peaks[k], lanes[side, k])
+                    peaks[k] = max(peaks[k], components[side, k])
                     early = _two_rounds(on, a, b) * _two_rounds(on, c, d)
-                    lanes[side, k] *= early * _two_rounds(on, e, f) * _two_rounds(on, g, h)
+                    components[side, k] *= early * _two_rounds(on, e, f) * _two_rounds(on, g, h)
             for k in range(size):
-                # Within a step, a lane grows most if the wins come first and are all alike.
+                # Within a step, a component grows most if the wins come first and are all alike.
                 most += peaks[k] * (1.0 + fractions[side, k] * rise / 8) ** 8
-                lanes[side, k] = max(lanes[side, k], POOREST)
+                components[side, k] = max(components[side, k], POOREST)
         if most < goal:
             continue
         for i in range(length):
@@ -88,12 +89,12 @@ def _play_until(
             if total >= goal:
                 for side in range(2):
                     for k in range(size if fractions[side, 0] > 0.0 else 0):
-                        lanes[side, k] = before[side, k]
+                        components[side, k] = before[side, k]
                 return start + i
     return -1
 
 
-class Lanes:
+class Components:
     """The wealth of each constant bet in one run of a bounded game, changed in place."""
 
     def __init__(self, game: Game, alpha: float) -> None:

@@ -11,7 +11,7 @@ from seqbet.analysis.whole_table import begin, design_for
 from seqbet.methods import Mixture, name_of
 from seqbet.methods.game import Floats, Rounds
 from seqbet.planning.assumed_truth import AssumedTruth
-from seqbet.planning.first_crossing import Lanes, TooCloseToCallError
+from seqbet.planning.first_crossing import Components, TooCloseToCallError
 from seqbet.support.threads import map_the_quicker_way
 
 # A run is given up after this many times the rough estimate, or with this log wealth.
@@ -35,7 +35,7 @@ class Experiments:
         if self.truth.settings.method != Mixture():
             return self.by_the_engine(run)
         try:
-            return self.by_the_lanes(run)
+            return self.by_the_components(run)
         except TooCloseToCallError:
             return self.by_the_engine(run)
 
@@ -51,16 +51,16 @@ class Experiments:
                 break
         return math.inf
 
-    def by_the_lanes(self, run: int) -> float:
+    def by_the_components(self, run: int) -> float:
         settings, rng = self.truth.settings, self.generator_for(run)
-        design, lanes = design_for(settings), Lanes(settings.game(), settings.alpha)
+        design, components = design_for(settings), Components(settings.game(), settings.alpha)
         for _ in range(self.batches):
             for rows in self.truth.draw(rng, self.size, PIECE):
                 design, rounds = design.deal(rows, False)
                 assert isinstance(rounds, Rounds)
-                if (n := lanes.stopping_time(rounds)) is not None:
+                if (n := components.stopping_time(rounds)) is not None:
                     return n
-            if lanes.log_wealth < BROKE:
+            if components.log_wealth < BROKE:
                 break
         return math.inf
 

@@ -30,7 +30,7 @@ from seqbet.settings import Settings
 
 @attrs.frozen(eq=False)
 class Columns:
-    """Rows before any is left out: outcomes may be NaN, and `codes` point into the `census`.
+    """Rows before any is left out: outcomes may be NaN, and `codes` point into the `label_counts`.
 
     `capped` counts each row's outcomes that `clip` moved to a bound. If `complete`, no outcome
     is missing. `covariates` says how those of the `rows` were read, until the rows are cut.
@@ -39,7 +39,7 @@ class Columns:
     rows: Rows
     at: Index
     codes: Ints | None
-    census: LabelCounts
+    label_counts: LabelCounts
     capped: Ints | None
     complete: bool
     order_kind: str
@@ -98,7 +98,7 @@ class Reader:
         self.table = table
         self.rows: Ints | None = None
         self.codes: Ints | None = None
-        self.census = LabelCounts()
+        self.label_counts = LabelCounts()
         self.remarks: tuple[str, ...] = ()
         self.gaps: list[Gap] = []
         if settings.group is not None:
@@ -131,7 +131,7 @@ class Reader:
             Rows(x, None, None, self.allocation, (), self.count, self.period, self.rank),
             self.at,
             self.codes,
-            self.census,
+            self.label_counts,
             None,
             False,
             self.order_kind,
@@ -155,12 +155,12 @@ class Reader:
 
     def _read_arms(self, settings: Settings, arms: Collection[Hashable] | None) -> None:
         column = self.column(settings.group)
-        self.codes, self.census = read_arms(column, named=arms is not None)
-        self.remarks += self.census.remarks
-        if settings.nan_policy == "raise" and sum(self.census.counts) < len(self.codes):
+        self.codes, self.label_counts = read_arms(column, named=arms is not None)
+        self.remarks += self.label_counts.remarks
+        if settings.nan_policy == "raise" and sum(self.label_counts.counts) < len(self.codes):
             raise column.error(np.argmax(self.codes < 0), RAISE_MEND)
         if arms is not None:
-            wanted = self.census.keeping(arms)
+            wanted = self.label_counts.keeping(arms)
             if not wanted.all():
                 self.rows = np.flatnonzero(wanted[self.codes])
                 self.codes = self.codes[self.rows]

@@ -25,16 +25,16 @@ def says_control(label: Hashable) -> bool:
     return not {"control", "ctrl"}.isdisjoint(words_of(label))
 
 
-def family_control(census: LabelCounts, candidates: list[Hashable]) -> Hashable | None:
+def family_control(label_counts: LabelCounts, candidates: list[Hashable]) -> Hashable | None:
     """The default control among labels in order, or None if all of them are stray."""
     arms = [label for label in candidates if not is_stray(label)]
     # Until two arms have rows nothing can be compared, and a categorical's plan stands.
-    if sum(not is_stray(label) for label in census.seen()) > 1:
-        arms = [label for label in arms if census.rows(label)] or arms
+    if sum(not is_stray(label) for label in label_counts.seen()) > 1:
+        arms = [label for label in arms if label_counts.rows(label)] or arms
     # Beside one other label this may be an arm, as "single" and "multiple" are.
     if len(arms) > 2:
         arms = [label for label in arms if key_of(label) != "multiple"]
     named = named_as_controls(arms)
-    if len(census.labels) == 2 and len(named) == 2:  # as in a single test
+    if len(label_counts.labels) == 2 and len(named) == 2:  # as in a single test
         return arms[0]
     return next(iter([*filter(says_control, named), *named, *arms]), None)

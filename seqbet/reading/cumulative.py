@@ -59,7 +59,7 @@ class Differences:
         # A row of no units fills a gap in the calendar. It says nothing, as a missing row does.
         filled = rows.count > 0
         for code in np.unique(codes[filled]).tolist():
-            arm = None if code < 0 else key_of(columns.census.labels[code])
+            arm = None if code < 0 else key_of(columns.label_counts.labels[code])
             index = np.flatnonzero(filled & (codes == code))
             start = latest.get(arm, Latest(arm, None, (0.0,) * len(running)))
             if code < 0 and columns.codes is not None:  # rows with no arm are only counted
@@ -126,7 +126,9 @@ class _Series:
     def _refuse(self, wrong: Bools, problem: str) -> None:
         if wrong.any():
             row, codes = self.index[wrong.argmax()], self.columns.codes
-            arm = "" if codes is None else f" of arm {self.columns.census.labels[codes[row]]!r}"
+            arm = (
+                "" if codes is None else f" of arm {self.columns.label_counts.labels[codes[row]]!r}"
+            )
             at = str(self.columns.at[row]).removesuffix(" 00:00:00")
             raise ValueError(f"At {self.settings.order} {at}{arm}, {problem}.")
 

@@ -130,7 +130,7 @@ def read_arms(column: Column, *, named: bool) -> tuple[Ints, LabelCounts]:
 
 
 def read_labels(column: Column) -> tuple[Ints, LabelCounts]:
-    """Each row's place in the census, or -1 if it has no label."""
+    """Each row's place in the label counts, or -1 if it has no label."""
     declared = isinstance(column.values.dtype, pd.CategoricalDtype)
     if declared:
         codes = np.asarray(column.values.cat.codes, dtype=np.int64)
@@ -189,21 +189,26 @@ def default_control(labels: list[Hashable]) -> Hashable | None:
     return candidates[0] if len(candidates) == 1 else None
 
 
-def require_label(census: LabelCounts, role: str, label: Hashable, group: Hashable) -> None:
-    if census.code(label) is None:
+def require_label(label_counts: LabelCounts, role: str, label: Hashable, group: Hashable) -> None:
+    if label_counts.code(label) is None:
         raise ValueError(
             f"{role}={label!r} is not a label in column {group!r}."
-            f"{checks.suggestion(label, census.labels)} It has {census.describe()}."
+            f"{checks.suggestion(label, label_counts.labels)} It has {label_counts.describe()}."
         )
 
 
-def spelling_in(census: LabelCounts, label: Hashable) -> Hashable:
-    code = census.code(label)
-    return label if code is None else census.labels[code]
+def spelling_in(label_counts: LabelCounts, label: Hashable) -> Hashable:
+    code = label_counts.code(label)
+    return label if code is None else label_counts.labels[code]
 
 
 def choose_arms(
-    census: LabelCounts, group: Hashable, control: Hashable, treatment: Hashable, *, complete: bool
+    label_counts: LabelCounts,
+    group: Hashable,
+    control: Hashable,
+    treatment: Hashable,
+    *,
+    complete: bool,
 ) -> tuple[Hashable, Hashable] | None:
     """The control's label and the treatment's, or None while too few have been seen to say.
 
@@ -217,28 +222,33 @@ def choose_arms(
             f"control={control!r} and treatment={treatment!r} are the same label, or differ only "
             "in case or spaces. Name two different arms."
         )
-    pool = census.labels if census.declared and len(census.labels) == 2 else census.seen()
+    pool = (
+        label_counts.labels
+        if label_counts.declared and len(label_counts.labels) == 2
+        else label_counts.seen()
+    )
     others = [label for label in pool if key_of(label) not in named_keys]
     if others and (complete or len(others) + len(named) > 2 > len(named)):
         for role, label in named.items():
-            require_label(census, role, label, group)
+            require_label(label_counts, role, label, group)
     if len(named) == 2:
-        return spelling_in(census, control), spelling_in(census, treatment)
+        return spelling_in(label_counts, control), spelling_in(label_counts, treatment)
     if len(others) + len(named) > 2:
         raise ValueError(
-            f"Column {group!r} has {len(pool):,} labels: {census.describe()}. Choose two with "
-            "control= and treatment=, or compare them all with sequential_family."
+            f"Column {group!r} has {len(pool):,} labels: {label_counts.describe()}. Choose two "
+            "with control= and treatment=, or compare them all with sequential_family."
         )
     if len(others) + len(named) < 2:
-        if complete and census.seen():
+        if complete and label_counts.seen():
             raise ValueError(
-                f"Column {group!r} has only one label: {census.describe()}. If the other arm has "
-                "no rows yet, name both with control= and treatment=. " + " ".join(census.remarks)
+                f"Column {group!r} has only one label: {label_counts.describe()}. If the other "
+                "arm has no rows yet, name both with control= and treatment=. "
+                + " ".join(label_counts.remarks)
             )
         return None
     if treatment is not None:
-        return others[0], spelling_in(census, treatment)
+        return others[0], spelling_in(label_counts, treatment)
     if control is not None:
-        return spelling_in(census, control), others[0]
+        return spelling_in(label_counts, control), others[0]
     first, second = others
     return (second, first) if default_control(others) == second else (first, second)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeVar
 
 from seqbet.analysis.comparison import Comparison
-from seqbet.analysis.monitoring.state import Intake
+from seqbet.analysis.monitoring.state import MonitorState
 from seqbet.reading.columns import read_columns
 from seqbet.reading.roles import resolve_roles
 from seqbet.reading.table import Table, as_table
@@ -33,7 +33,9 @@ def compare_partitions(data: Any, settings: Settings) -> Comparison:
     sample = frame.partitions[0].compute() if settings.x is None else frame._meta
     settings = resolve_roles(as_table(sample), settings)
     read = functools.partial(read_columns, settings=settings)
-    state = fold_partitions(frame, settings.columns, read, Intake.after, Intake.start(settings))
+    state = fold_partitions(
+        frame, settings.columns, read, MonitorState.after, MonitorState.start(settings)
+    )
     state.check_labels()
     return state.concluded()
 

@@ -141,13 +141,15 @@ def select(columns: Columns, settings: Settings, arms: tuple[Hashable, Hashable]
 
 
 def _code(columns: Columns, label: Hashable) -> int:
-    code = None if label is None else columns.census.code(label)
+    code = None if label is None else columns.label_counts.code(label)
     return -2 if code is None else code
 
 
 def _rows_of_other_arms(columns: Columns, arms: tuple[Hashable, Hashable]) -> int:
     compared = [_code(columns, label) for label in arms]
-    return sum(rows for code, rows in enumerate(columns.census.counts) if code not in compared)
+    return sum(
+        rows for code, rows in enumerate(columns.label_counts.counts) if code not in compared
+    )
 
 
 def _arm_totals(rows: Rows) -> list[tuple[int, float]]:

@@ -108,7 +108,7 @@ def _adjustments(comparison: Comparison) -> Iterator[str]:
 
 def validity(comparison: Comparison) -> str:
     settings = comparison.settings
-    if comparison.doubts:
+    if comparison.warnings:
         return "in doubt"
     # With a learnt range, even an exact test's interval is drawn from an approximate wealth.
     if settings.learnt:
@@ -130,7 +130,7 @@ def _ends(low: float, high: float, comparison: Comparison) -> str:
 
 def interval(result: "SequentialResult", comparison: Comparison) -> str:
     if math.isnan(result.conf_low):
-        return "empty; see the note" if not comparison.doubts else "empty"
+        return "empty; see the note" if not comparison.warnings else "empty"
     remarks = [f"{100 * (1 - result.alpha):.10g}%", validity(comparison)]
     if comparison.settings.alternative != "two-sided":
         remarks.append("one-sided")

@@ -34,7 +34,7 @@ def cautions(comparison: Comparison) -> Iterator[str]:
 def _stopped_early(comparison: Comparison) -> bool:
     """A test stops when chance has helped the effect along, and the estimate shares that luck."""
     settings, stop = comparison.settings, comparison.betting.stop
-    if stop is None or stop.direction is None or comparison.doubts or has_turned(comparison):
+    if stop is None or stop.direction is None or comparison.warnings or has_turned(comparison):
         return False
     ran_its_course = settings.horizon is not None and share_done(comparison) >= 1
     one_look = looks(comparison) == "once"

@@ -14,10 +14,10 @@ NEARLY_BROKE = math.log(0.01)
 
 
 def lesser_notes(comparison: Comparison) -> tuple[str, ...]:
-    found = [note.text for note in comparison.findings if not note.doubt]
+    found = [note.text for note in comparison.findings if not note.is_warning]
     found += on_the_horizon(comparison)
     # Evidence that is in doubt needs no interpreting.
-    on_evidence = () if comparison.doubts else _on_evidence(comparison)
+    on_evidence = () if comparison.warnings else _on_evidence(comparison)
     return *found, *_on_reading(comparison), *on_evidence, *comparison.counts.remarks
 
 

@@ -37,7 +37,7 @@ def printout_of(result: "SequentialResult", comparison: Comparison, *, seeded: b
     kind = "test" if settings.margin is None else "equivalence test"
     null, alternative = hypotheses(comparison)
     return Printout(
-        warnings=[("warning", text) for text in comparison.doubts],
+        warnings=[("warning", text) for text in comparison.warnings],
         verdict=("verdict", answer.verdict(result, comparison)),
         answer=[
             ("estimate", answer.estimate(result, comparison)),
@@ -47,7 +47,7 @@ def printout_of(result: "SequentialResult", comparison: Comparison, *, seeded: b
             *(("caution", text) for text in cautions(comparison)),
         ],
         table=_arm_table(comparison),
-        notes=[("note", note) for note in result.notes[len(comparison.doubts) :]],
+        notes=[("note", note) for note in result.notes[len(comparison.warnings) :]],
         question=[
             ("test", f"Sequential {design[settings.design]} {kind} by betting ({result.method})"),
             ("data", _data(comparison)),

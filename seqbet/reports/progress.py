@@ -8,7 +8,7 @@ from seqbet.analysis.comparison import Comparison
 from seqbet.designs.horizons.clocks import DateClock
 from seqbet.estimands.words import counted
 from seqbet.methods.game import DOWN, UP
-from seqbet.methods.mixture.horizon_bettor import Hedged
+from seqbet.methods.mixture.horizon_bettor import HorizonBettor
 
 # A verdict is called unlikely below this chance, once this much of the way has been covered.
 UNLIKELY, FAR_ENOUGH = 0.1, 0.2
@@ -22,8 +22,8 @@ AT_THE_END = (
 def rough_chance(comparison: Comparison) -> float:
     """Of a verdict by the horizon, over the effects that the rows so far leave plausible.
 
-    A hedge's p is the chance, under the null, that it ends on its target. An effect shifts that
-    on the normal scale, and the estimate's own error widens the scale.
+    A horizon bettor's p is the chance, under the null, that it ends on its target. An effect shifts
+    that on the normal scale, and the estimate's own error widens the scale.
     """
     betting, normal = comparison.betting, NormalDist()
     countdown = betting.countdown
@@ -33,10 +33,10 @@ def rough_chance(comparison: Comparison) -> float:
     signal = betting.weight / played * math.sqrt(countdown.left / countdown.variance)
     widening = math.sqrt(1 + countdown.left / played)
     chances = [1.0]
-    for bankroll in (each for each in betting.bankrolls if each.stop is None):
-        assert isinstance(bankroll.state, Hedged)
-        shift = (betting.effect - bankroll.game.null) * signal
-        sides = zip((UP, DOWN), bankroll.state.p, strict=True)
+    for e_process in (each for each in betting.e_processes if each.stop is None):
+        assert isinstance(e_process.state, HorizonBettor)
+        shift = (betting.effect - e_process.game.null) * signal
+        sides = zip((UP, DOWN), e_process.state.p, strict=True)
         scores = [normal.inv_cdf(min(p, 1 - 1e-9)) + side * shift for side, p in sides if p > 0]
         chances.append(sum(normal.cdf(score / widening) for score in scores))
     return min(chances)

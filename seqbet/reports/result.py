@@ -109,7 +109,7 @@ class SequentialResult:
 
     def _announced(self, stacklevel: int) -> SequentialResult:
         """Warn of each doubt. `stacklevel` counts from the function that calls this one."""
-        for text in self._comparison.doubts:
+        for text in self._comparison.warnings:
             warnings.warn(text, GuaranteeWarning, stacklevel=stacklevel + 1)
         return self
 
@@ -129,7 +129,7 @@ class SequentialResult:
 
         Those that put the guarantee in doubt come first, and were issued as `GuaranteeWarning`.
         """
-        return self._comparison.doubts + lesser_notes(self._comparison)
+        return self._comparison.warnings + lesser_notes(self._comparison)
 
     @property
     def arms(self) -> pd.DataFrame:

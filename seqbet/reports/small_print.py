@@ -29,8 +29,8 @@ def guarantee(comparison: Comparison) -> str:
         ),
         "large sample": "Approximate: it needs a large sample, and a larger one for a long tail.",
     }[settings.guarantee]
-    if comparison.doubts:
-        text = f"In doubt; see the warning{'s' * (len(comparison.doubts) > 1)}."
+    if comparison.warnings:
+        text = f"In doubt; see the warning{'s' * (len(comparison.warnings) > 1)}."
     if comparison.has_open_range:
         text += " Nothing is staked on the first few rows, which show how long the tails are."
     elif settings.learnt and settings.count is None:
@@ -49,7 +49,7 @@ def looks(comparison: Comparison) -> Looks:
 
 def looking(comparison: Comparison) -> str:
     settings = comparison.settings
-    if doubts := comparison.doubts:
+    if doubts := comparison.warnings:
         return f"Deal with the warning{'s' * (len(doubts) > 1)} before you rely on any look."
     if looks(comparison) == "any time":
         return "Look as often as you like, as long as earlier rows keep their values and order."

@@ -27,7 +27,7 @@ def warned(call, *arguments, **options):
     return [str(each.message) for each in caught if each.category is sb.GuaranteeWarning]
 
 
-def doubts_everywhere(table, x, folder, **options):
+def warnings_everywhere(table, x, folder, **options):
     """The warnings in memory, having checked that a saved monitor and Dask give the same."""
     table = pd.DataFrame(table)
     in_memory = warned(sb.sequential_test, table, x, **options)

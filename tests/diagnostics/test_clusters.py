@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from tests.diagnostics.helpers import assert_rare, doubts_everywhere, noted
+from tests.diagnostics.helpers import assert_rare, noted, warnings_everywhere
 from tests.diagnostics.worlds import BY_DAY, ONE, TOTALS, cells, control_only, patients, views
 from tests.helpers import runs_for
 
@@ -35,7 +35,7 @@ def with_rates(rng, **options):
 )
 def test_patients_are_noticed_everywhere(layout, options, tmp_path):
     table, options = with_rates(np.random.default_rng(0), **layout), dict(options)
-    assert VARY in doubts_everywhere(table, options.pop("x"), tmp_path, count="n", **options)
+    assert VARY in warnings_everywhere(table, options.pop("x"), tmp_path, count="n", **options)
 
 
 def test_a_family_says_so():
@@ -49,7 +49,7 @@ def test_views_counted_as_units_are_noticed_everywhere(cumulative, tmp_path):
     if cumulative:
         table[["n", "k"]] = table.groupby("arm")[["n", "k"]].cumsum()
     options = {"count": "n", "order": "day", "cumulative": cumulative}
-    assert VARY in doubts_everywhere(table, "k / n ~ arm", tmp_path, **options)
+    assert VARY in warnings_everywhere(table, "k / n ~ arm", tmp_path, **options)
 
 
 @pytest.mark.slow
@@ -95,20 +95,20 @@ SOUND = {
 }
 
 
-def is_doubted(kind, rng):
+def is_warned(kind, rng):
     draw, options = SOUND[kind]
     return noted(VARY, draw(rng), **options)
 
 
 @pytest.mark.parametrize("kind", SOUND)
 def test_a_sound_table_is_not_doubted(kind):
-    assert not is_doubted(kind, np.random.default_rng(0))
+    assert not is_warned(kind, np.random.default_rng(0))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", SOUND)
 def test_sound_tables_are_rarely_doubted(kind):
-    assert_rare(lambda rng: is_doubted(kind, rng))
+    assert_rare(lambda rng: is_warned(kind, rng))
 
 
 @pytest.mark.parametrize("decimals", [0, 2])

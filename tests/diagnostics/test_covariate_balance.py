@@ -8,7 +8,7 @@ import seqbet as sb
 from seqbet.analysis.diagnostics.covariate_balance import CovariateBalance
 from seqbet.designs.rows import Rows
 from seqbet.reading.selection import RowCounts, UsableRows
-from tests.diagnostics.helpers import assert_rare, doubts_everywhere, warned
+from tests.diagnostics.helpers import assert_rare, warned, warnings_everywhere
 from tests.diagnostics.worlds import with_covariates
 from tests.helpers import slow_but
 
@@ -45,7 +45,7 @@ def test_the_covariate_is_named_unless_the_chances_are_given(kind):
 def test_it_is_the_same_everywhere(kind, tmp_path):
     table, names = leaning(kind)
     options = {"covariates": names[:2], "bounds": None}
-    assert "predicted from 'x'" in doubts_everywhere(table, "y ~ arm", tmp_path, **options)
+    assert "predicted from 'x'" in warnings_everywhere(table, "y ~ arm", tmp_path, **options)
     family = sb.sequential_family(table, "y", group="arm", **options)
     assert "predicted from 'x'" in family["notes"].item()
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import seqbet as sb
-from tests.diagnostics.helpers import doubts_everywhere, warned
+from tests.diagnostics.helpers import warned, warnings_everywhere
 from tests.helpers import assert_rate_at_most, slow_but
 
 OPPOSED = "point the other way"
@@ -55,7 +55,7 @@ def misleading():
 def test_it_is_the_same_in_monitors_and_for_either_tail(sign, tmp_path):
     arm, y = misleading()
     table = {"arm": arm, "y": sign * y}
-    assert OPPOSED in doubts_everywhere(table, "y ~ arm", tmp_path, bounds=None)
+    assert OPPOSED in warnings_everywhere(table, "y ~ arm", tmp_path, bounds=None)
 
 
 def test_pairs_and_listed_arms():

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from tests.diagnostics.helpers import doubts_everywhere, warned
+from tests.diagnostics.helpers import warned, warnings_everywhere
 from tests.helpers import assert_rate_at_most, slow_but
 from tests.scenarios import aggregate, experiment
 
@@ -18,18 +18,18 @@ def broken_hour(n=40_000):
 
 
 def test_a_split_that_broke_for_a_while_stays_reported(tmp_path):
-    found = doubts_everywhere(broken_hour(), "y ~ arm", tmp_path, allocation=0.5)
+    found = warnings_everywhere(broken_hour(), "y ~ arm", tmp_path, allocation=0.5)
     assert "for part of the experiment the split was off" in found
     hourly = aggregate(broken_hour(), 200)
     options = {"allocation": 0.5, "count": "units", "order": "day"}
-    assert "Sample-ratio mismatch" in doubts_everywhere(hourly, "y ~ arm", tmp_path, **options)
+    assert "Sample-ratio mismatch" in warnings_everywhere(hourly, "y ~ arm", tmp_path, **options)
 
 
 def test_outcomes_lost_from_one_arm_and_then_the_other(tmp_path):
     table = pd.DataFrame(experiment(np.random.default_rng(0), 20_000))
     row = table.index
     lost = ((row // 300 == 20) & table["arm"]) | ((row // 300 == 40) & ~table["arm"])
-    found = doubts_everywhere(table.assign(y=table["y"].mask(lost)), "y ~ arm", tmp_path)
+    found = warnings_everywhere(table.assign(y=table["y"].mask(lost)), "y ~ arm", tmp_path)
     assert "differed by arm for a while" in found
 
 
@@ -50,7 +50,7 @@ def test_rows_sorted_within_each_day(rows_a_day, days, rate, ascending, order, t
     table = pd.DataFrame({"day": np.arange(len(draws)) // rows_a_day})
     table["y"] = draws < rate if rate else draws
     table = table.sort_values(["day", "y"], ascending=[True, ascending], ignore_index=True)
-    assert "sorted by the outcome" in doubts_everywhere(table, "y", tmp_path, mu=0.1, order=order)
+    assert "sorted by the outcome" in warnings_everywhere(table, "y", tmp_path, mu=0.1, order=order)
 
 
 def test_pairs_sorted_by_their_second_column():

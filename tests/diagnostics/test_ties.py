@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import seqbet as sb
-from tests.diagnostics.helpers import doubts_everywhere, warned
+from tests.diagnostics.helpers import warned, warnings_everywhere
 from tests.helpers import assert_rate_at_most, assert_same, runs_for
 from tests.scenarios import experiment
 
@@ -44,9 +44,11 @@ def test_rebuilt_tables_rarely_reject_without_a_warning():
 def test_a_crossing_that_does_not_last_the_day(tmp_path):
     effect = np.repeat([0, 0.25, -0.25, 0], [1000, 500, 500, 1000])
     table = days(np.random.default_rng(0), 3000, 1000, effect=effect)
-    assert "order=['day', 'user_id']" in doubts_everywhere(table, "y ~ arm", tmp_path, order="day")
+    assert "order=['day', 'user_id']" in warnings_everywhere(
+        table, "y ~ arm", tmp_path, order="day"
+    )
     by_half_day = table.assign(day=table.index // 500)
-    assert doubts_everywhere(by_half_day, "y ~ arm", tmp_path, order="day") == ""
+    assert warnings_everywhere(by_half_day, "y ~ arm", tmp_path, order="day") == ""
     assert warned(sb.sequential_test, table.reset_index(), "y ~ arm", order=["day", "index"]) == []
 
 

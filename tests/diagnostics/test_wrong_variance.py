@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import seqbet as sb
-from tests.diagnostics.helpers import assert_rare, doubts_everywhere, noted, warned
+from tests.diagnostics.helpers import assert_rare, noted, warned, warnings_everywhere
 from tests.diagnostics.worlds import BY_DAY, OUTCOMES, SUMMARY, control_only, running, summaries
 
 DAILY = SUMMARY | BY_DAY
@@ -18,7 +18,7 @@ def table_of(outcome, holds, days=28):
 @pytest.mark.parametrize("holds", ["sd", "se"])
 def test_the_scatter_shows_it_everywhere(holds, tmp_path):
     options, table = dict(DAILY), table_of("buyers", holds)
-    assert WORDS[holds] in doubts_everywhere(table, options.pop("x"), tmp_path, **options)
+    assert WORDS[holds] in warnings_everywhere(table, options.pop("x"), tmp_path, **options)
 
 
 def test_the_scatter_shows_it_in_one_sample_and_within_bounds():
@@ -66,7 +66,7 @@ def test_other_names_say_nothing(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("outcome", OUTCOMES)
 def test_true_variances_are_rarely_doubted(outcome):
-    def is_doubted(rng):
+    def is_warned(rng):
         days, share = rng.choice([4, 7, 14, 28]), rng.choice([0.1, 0.5])
         table = summaries(
             rng, OUTCOMES[outcome], days, share=share, drift=0.2 * (outcome != "rate")
@@ -74,4 +74,4 @@ def test_true_variances_are_rarely_doubted(outcome):
         notes = " ".join(sb.sequential_test(table, **DAILY).notes)
         return "seems to hold" in notes or "vary far more" in notes
 
-    assert_rare(is_doubted)
+    assert_rare(is_warned)

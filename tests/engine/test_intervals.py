@@ -49,8 +49,8 @@ def test_the_wealth_at_each_end_is_the_threshold(name, alternative):
     )
     for n, *values in table[["n", *ends]].itertuples(index=False):
         for m in values:
-            lanes = np.log1p(np.outer(x[:n] - m, np.r_[up / m, -down / (1 - m)])).sum(axis=0)
-            assert special.logsumexp(lanes + grid.log_weights()) == pytest.approx(
+            components = np.log1p(np.outer(x[:n] - m, np.r_[up / m, -down / (1 - m)])).sum(axis=0)
+            assert special.logsumexp(components + grid.log_weights()) == pytest.approx(
                 np.log(20), abs=1e-4
             )
 

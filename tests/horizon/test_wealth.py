@@ -12,10 +12,10 @@ from scipy import stats
 
 import seqbet as sb
 from seqbet.analysis.fold import fold
-from seqbet.analysis.whole_table import arrange, begin, design_for, hedges_for, read_whole
+from seqbet.analysis.whole_table import arrange, begin, design_for, horizon_sides, read_whole
 from seqbet.designs.rows import Rows
 from seqbet.methods.game import DOWN, UP
-from seqbet.methods.mixture import horizon_stakes as hedge
+from seqbet.methods.mixture import horizon_stakes
 from seqbet.settings import Settings
 from tests.helpers import ALTERNATIVES, slow_but
 from tests.monitoring.cases import DESIGNS, table
@@ -107,10 +107,10 @@ def dealt(rows, design, **options):
 @given(st.integers(0, 2**32), st.sampled_from([20, 150, 5000]), st.sampled_from([0.01, 0.5]))
 def test_a_sides_wealth_falls_as_the_null_moves_its_way(design, seed, horizon, alpha):
     resolved, rounds = dealt(table(seed, 150, effect=0.1), design, horizon=horizon, alpha=alpha)
-    for side in hedges_for(resolved):
+    for side in horizon_sides(resolved):
         nulls = np.linspace(side.lowest, side.highest, 41)
         p, peak = np.full(41, side.p), np.zeros(41)
-        hedge.play_nulls(rounds, side.side, side.side * nulls, p, peak)
+        horizon_stakes.play_nulls(rounds, side.sign, side.sign * nulls, p, peak)
         assert p.min() >= 0
         assert p[0] > p[-1]
         assert np.diff(p).max() <= 1e-12
@@ -120,7 +120,9 @@ def test_a_sides_wealth_falls_as_the_null_moves_its_way(design, seed, horizon, a
 @given(st.floats(-3, 2), st.floats(0.001, 1), st.floats(0.001, 1), st.floats(0, 1))
 def test_a_round_keeps_richer_bettors_ahead_and_all_within_bounds(log_pace, loss, win, luck):
     z = luck * win - (1 - luck) * loss
-    after = [p + z * hedge.stake(p, 10**log_pace, loss, win) for p in np.linspace(0, 1, 101)]
+    after = [
+        p + z * horizon_stakes.stake(p, 10**log_pace, loss, win) for p in np.linspace(0, 1, 101)
+    ]
     assert np.diff(after).min() >= -1e-12
     assert (after[0], after[-1]) == (0, 1)
 
@@ -128,7 +130,7 @@ def test_a_round_keeps_richer_bettors_ahead_and_all_within_bounds(log_pace, loss
 def test_the_bell_is_close_to_the_normal_one():
     p = stats.norm.cdf(np.linspace(-3.09, 3.09, 300))
     exact = stats.norm.pdf(stats.norm.ppf(p))
-    np.testing.assert_allclose([hedge.bell(each) for each in p], exact, rtol=0.05)
+    np.testing.assert_allclose([horizon_stakes.bell(each) for each in p], exact, rtol=0.05)
 
 
 def plain_path(rounds, horizon, side, m, p, centred):
@@ -144,7 +146,9 @@ def plain_path(rounds, horizon, side, m, p, centred):
         ends = rounds.below[t] + weight * m, rounds.above[t] - weight * m
         loss, win = (max(end, 2**-30) for end in (ends if side == UP else ends[::-1]))
         if to_come > 0:
-            stake = min(hedge.bell(p) / math.sqrt(to_come), 0.999 * p / loss, (1 - p) / win)
+            stake = min(
+                horizon_stakes.bell(p) / math.sqrt(to_come), 0.999 * p / loss, (1 - p) / win
+            )
             p += stake * side * (payoff - weight * m)
         path.append(p)
     return path
@@ -154,12 +158,12 @@ def plain_path(rounds, horizon, side, m, p, centred):
 def test_the_kernels_match_a_plain_loop(design):
     (settings, rounds), m = dealt(table(0, 200, effect=0.1), design, horizon=100), 0.15
     centred = settings.design != "two arms" or settings.null != 0
-    both = hedge.play_rounds(rounds, m, (0.02, 0.3))
+    both = horizon_stakes.play_rounds(rounds, m, (0.02, 0.3))
     for side, start, path in zip((UP, DOWN), (0.02, 0.3), both, strict=False):
         expected = plain_path(rounds, 100, side, m, start, centred)
         np.testing.assert_allclose(path, expected, rtol=1e-7, atol=1e-14)
         p, peak = np.array([start]), np.zeros(1)
-        hedge.play_nulls(rounds, side, np.array([m]), p, peak)
+        horizon_stakes.play_nulls(rounds, side, np.array([m]), p, peak)
         assert (p[0], peak[0]) == pytest.approx((expected[-1], max(expected)))
 
 

@@ -105,9 +105,11 @@ def test_mixture_matches_sums_of_logs_through_a_long_null_and_an_effect(alternat
     grid = grid_for(mu, 1 - mu, alternative)
     up, down = grid.sides()
     bets = np.r_[up / mu, -down / (1 - mu)]
-    lanes = np.log1p(np.outer(x - mu, bets)).cumsum(axis=0) + grid.log_weights()
-    assert lanes[39_999, np.isfinite(lanes[0])].min() < -10_000  # far below any float
+    components = np.log1p(np.outer(x - mu, bets)).cumsum(axis=0) + grid.log_weights()
+    assert components[39_999, np.isfinite(components[0])].min() < -10_000  # far below any float
 
     path = sb.sequential_test(x, mu=mu, alternative=alternative).path
-    np.testing.assert_allclose(path["log_wealth"], special.logsumexp(lanes, axis=1), atol=1e-6)
-    np.testing.assert_allclose(path["bet"][1:], special.softmax(lanes[:-1], 1) @ bets, atol=1e-6)
+    np.testing.assert_allclose(path["log_wealth"], special.logsumexp(components, axis=1), atol=1e-6)
+    np.testing.assert_allclose(
+        path["bet"][1:], special.softmax(components[:-1], 1) @ bets, atol=1e-6
+    )

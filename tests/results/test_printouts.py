@@ -149,7 +149,7 @@ def test_a_monitor_from_an_older_file_keeps_its_draw_back(tmp_path, monkeypatch)
     with monkeypatch.context() as patch:
         patch.setattr(storage, "PARTS", storage.PARTS[:3])
         watch = sb.monitor(CALL, rng=0).update(CLOSE)
-        storage.save(tmp_path / "old.json", watch._intake, watch._nu, None)
+        storage.save(tmp_path / "old.json", watch._state, watch._nu, None)
     result = sb.Monitor.load(tmp_path / "old.json").result()
     assert (result == watch.result(), "nu =" in words(result)) == (True, False)
 

@@ -28,10 +28,10 @@ def experiments(case, size):
 
 @pytest.mark.parametrize("size", [7, 20_001])
 @pytest.mark.parametrize("case", TRUTHS)
-def test_the_lanes_stop_where_the_engine_does(case, size):
+def test_the_components_stop_where_the_engine_does(case, size):
     runs = experiments(case, size)
     times = [runs.by_the_engine(run) for run in range(25)]
-    assert [runs.by_the_lanes(run) for run in range(25)] == times
+    assert [runs.by_the_components(run) for run in range(25)] == times
     assert size == 7 or np.isfinite(times).all()
 
 
@@ -39,7 +39,7 @@ def test_a_wealth_too_close_to_call_goes_to_the_engine(monkeypatch):
     runs = experiments("unknown split", 20_001)
     monkeypatch.setattr(first_crossing, "TOO_CLOSE", 0.5)
     with pytest.raises(first_crossing.TooCloseToCallError):
-        runs.by_the_lanes(0)
+        runs.by_the_components(0)
     assert runs.stopping_time(0) == runs.by_the_engine(0)
 
 

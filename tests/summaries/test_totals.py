@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from tests.diagnostics.helpers import doubts_everywhere, warned
+from tests.diagnostics.helpers import warned, warnings_everywhere
 from tests.helpers import assert_rate_at_most, assert_same, assert_starts
 from tests.summaries.tables import (
     BOUNDED,
@@ -166,14 +166,14 @@ def test_outcomes_that_grow_are_doubted_where_they_can_be_differenced(tmp_path):
         log.assign(spend=log["spend"] * (1 + (day - log["day"]).dt.days), day=day)
         for log, day in zip(so_far, days, strict=True)
     ]
-    doubts = doubts_everywhere(
+    doubts = warnings_everywhere(
         summarised(pd.concat(grown)), folder=tmp_path, **UNBOUNDED, cumulative=True
     )
     assert "earlier units' outcomes grow" in doubts
 
 
 def test_totals_passed_as_means_are_doubted_where_no_bound_catches_them(tmp_path):
-    doubts = doubts_everywhere(TABLE, folder=tmp_path, **UNBOUNDED | {"x": "spend_total ~ arm"})
+    doubts = warnings_everywhere(TABLE, folder=tmp_path, **UNBOUNDED | {"x": "spend_total ~ arm"})
     assert THE_CALL.format("spend_total") in doubts
 
 

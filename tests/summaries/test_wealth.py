@@ -11,7 +11,7 @@ from seqbet.analysis.fold import fold
 from seqbet.analysis.whole_table import begin, design_for
 from seqbet.designs.rows import Rows
 from seqbet.methods.game import DOWN, UP
-from seqbet.methods.mixture import horizon_stakes as hedge
+from seqbet.methods.mixture import horizon_stakes
 from seqbet.methods.mixture.binned import fill_binned_growth
 from seqbet.settings import Settings
 from tests.summaries.laws import SUMMARY, summarise
@@ -93,7 +93,9 @@ def test_many_nulls_at_once_fare_as_each_would_alone(side, relative):
     nulls = np.linspace(-0.3, 0.3, 13)
     for periods in betting.deal(rows[:12], True)[1], betting.deal(rows, True)[1]:
         p, peak = np.full(13, 0.02), np.full(13, 0.02)
-        hedge.play_nulls(periods, side, nulls, p, peak)
-        alone = np.array([hedge.play_periods(periods.against(m), side, 0, 0.02)[0] for m in nulls])
+        horizon_stakes.play_nulls(periods, side, nulls, p, peak)
+        alone = np.array(
+            [horizon_stakes.play_periods(periods.against(m), side, 0, 0.02)[0] for m in nulls]
+        )
         np.testing.assert_allclose(p, alone[:, -1], rtol=1e-7, atol=1e-20)
         np.testing.assert_allclose(peak, alone.max(axis=1, initial=0.02), rtol=1e-7)

@@ -12,8 +12,8 @@ from seqbet.analysis.diagnostics.mixed_period import MixedPeriod
 from seqbet.analysis.diagnostics.opposing_tail import OpposingTail
 from seqbet.analysis.diagnostics.rounding import Rounding
 from seqbet.analysis.diagnostics.running_totals import RunningTotals
-from seqbet.analysis.diagnostics.runs import Clumps
-from seqbet.analysis.diagnostics.sample_ratio import Split
+from seqbet.analysis.diagnostics.runs import RunsCheck
+from seqbet.analysis.diagnostics.sample_ratio import SampleRatioCheck
 from seqbet.analysis.diagnostics.small_arms import SmallArms
 from seqbet.analysis.diagnostics.sorted_outcomes import SortedOutcomes
 from seqbet.analysis.diagnostics.steady_effect import SteadyEffect
@@ -31,9 +31,9 @@ def checks_for(settings: Settings) -> tuple[Check, ...]:
     two_arms, aggregated = settings.design == "two arms", settings.count is not None
     split_by_period = two_arms and aggregated and settings.order is not None
     applies: list[tuple[Check, bool]] = [
-        (Clumps(), two_arms and not aggregated),
+        (RunsCheck(), two_arms and not aggregated),
         (Control(), two_arms and settings.control is None and settings.treatment is None),
-        (Split(), settings.allocation is not None),
+        (SampleRatioCheck(), settings.allocation is not None),
         (CovariateBalance.of(len(settings.covariates)), bool(settings.covariates)),
         (MissingByArm(), two_arms),
         (OnlyOnes(), True),

@@ -32,7 +32,7 @@ class CappedExcess(Check):
         small = abs(excess) < TELLING * math.sqrt(capping.squares)
         if not betting.weight or not capping.values or small:
             return
-        effect, nulls = betting.effect, [each.game.null for each in betting.bankrolls]
+        effect, nulls = betting.effect, [each.game.null for each in betting.e_processes]
         uncapped = effect + excess / betting.weight
         if len(nulls) == 2:
             undone = not nulls[0] < uncapped < nulls[1]
@@ -42,5 +42,5 @@ class CappedExcess(Check):
             "A few extreme values were capped, and they are large beside the estimate. What is "
             "tested is the capped mean, and the plain mean may tell another story. Look at the "
             "largest values, and correct any that are errors.",
-            doubt=undone and betting.stop is not None,
+            is_warning=undone and betting.stop is not None,
         )

@@ -16,14 +16,14 @@ class GuaranteeWarning(UserWarning):
 
 @attrs.frozen
 class Note:
-    """Plain sentences that end with what to do. A `doubt` is one about the guarantee itself."""
+    """Plain sentences that end with what to do. A `warning` is one about the guarantee itself."""
 
     text: str
-    doubt: bool = False
+    is_warning: bool = False
 
 
-def doubt(text: str) -> Note:
-    return Note(text, doubt=True)
+def warning(text: str) -> Note:
+    return Note(text, is_warning=True)
 
 
 class Facts(Protocol):

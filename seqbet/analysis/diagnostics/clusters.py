@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, doubt
+from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
 from seqbet.analysis.diagnostics.early_totals import (
     ARM,
     COUNT,
@@ -139,7 +139,7 @@ class Clusters(Check):
         effects, level = self.periods.effects(arms)
         if _periods_vary(effects, level, arms) or self._rows_vary(facts, effects, arms):
             proviso = "" if settings.variance is None else f" with variance {settings.variance!r}"
-            yield doubt(
+            yield warning(
                 f"The rows vary far more than they would if {settings.count!r} counted independent "
                 f"units{proviso}. Perhaps it counts the views or days of fewer people, or a row's "
                 "units share a shock. That makes false positives common and the interval too "

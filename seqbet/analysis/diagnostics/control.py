@@ -41,14 +41,14 @@ class Control(Check):
 
 
 def on_family_control(
-    census: LabelCounts, control: Hashable, candidates: list[Hashable]
+    label_counts: LabelCounts, control: Hashable, candidates: list[Hashable]
 ) -> Iterator[str]:
     """What to say of a control that a family chose among `candidates`."""
     others = [label for label in candidates if label != control]
     mend = "Every effect is measured from it, so name the control with control=."
-    if not census.rows(control) and len(census.seen()) > 1:
+    if not label_counts.rows(control) and len(label_counts.seen()) > 1:
         yield f"{control!r} was taken as the control, but has no rows. {mend}"
-    elif len(census.labels) == 2 and others:
+    elif len(label_counts.labels) == 2 and others:
         yield from _on_two_labels(control, others[0])
     elif others and default_control(candidates) != control:
         yield f"{control!r} was guessed to be the control, of {len(candidates):,} labels. {mend}"

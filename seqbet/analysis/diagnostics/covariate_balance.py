@@ -17,7 +17,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, doubt
+from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
 from seqbet.estimands.scores.regression import CATEGORY_CODES
 from seqbet.methods.game import Floats
 from seqbet.reading.selection import UsableRows
@@ -119,7 +119,7 @@ class CovariateBalance(Check):
     def notes(self, facts: Facts) -> Iterator[Note]:
         pairs = zip(facts.settings.covariates, self.alarms, strict=True)
         if names := [repr(name) for name, alarm in pairs if alarm]:
-            yield doubt(
+            yield warning(
                 f"The arm can be predicted from {', '.join(names)}, so the arms do not look "
                 "randomised. Covariates here only reduce noise: they do not adjust for differences "
                 "between groups, and the estimate is then neither the raw gap nor the gap at equal "

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Facts, Note, doubt
+from seqbet.analysis.diagnostics.check import Facts, Note, warning
 from seqbet.analysis.diagnostics.first_rows import FirstRows
 from seqbet.methods.game import Floats
 
@@ -32,7 +32,7 @@ def _keeps_growing(count: Floats, mean: Floats, spread: Floats) -> bool:
 class GrowingOutcomes(FirstRows):
     def notes(self, facts: Facts) -> Iterator[Note]:
         if self.arms and all(_keeps_growing(*arm) for arm in self.arms):
-            yield doubt(
+            yield warning(
                 "The running means keep climbing, as they do when earlier units' outcomes grow "
                 "after they are counted. If so, old units are bet on again and the guarantee is "
                 "void. Build a row per period of first exposure, from units whose window has "

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, doubt
+from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
 from seqbet.analysis.diagnostics.imbalance import Imbalance
 from seqbet.analysis.diagnostics.pieces import ROWS_A_PIECE, Pieces
 from seqbet.methods.game import Floats
@@ -59,7 +59,7 @@ class MissingByArm(Check):
             return
         rates = [arm.dropped / (arm.n + arm.dropped) for arm in counts.arms]
         when = "differ by arm" if imbalance.overall else "differed by arm for a while; overall"
-        yield doubt(
+        yield warning(
             f"Missing outcomes {when}: {rates[0]:.1%} in {facts.arms[0]!r} and "
             f"{rates[1]:.1%} in {facts.arms[1]!r}. Leaving them out can fake or hide an effect. "
             "Find out why they are missing, and fill them in."
@@ -79,7 +79,7 @@ class OnlyOnes(Check):
     def notes(self, facts: Facts) -> Iterator[Note]:
         counts = facts.counts
         if self.so_far and counts.dropped and counts.n:
-            yield doubt(
+            yield warning(
                 f"Every outcome in {facts.settings.x!r} is 1 or missing, as after a left join, and "
                 f"the {counts.dropped:,} missing were left out. If missing means 0, use fillna(0) "
                 "first."

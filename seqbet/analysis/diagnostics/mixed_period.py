@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, doubt
+from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
 from seqbet.analysis.diagnostics.pieces import Pieces
 from seqbet.methods.game import Floats
 from seqbet.reading.selection import UsableRows
@@ -126,7 +126,7 @@ class MixedPeriod(Check):
         )
         if check.alarm:
             units, treated = check.state[SUSPECT, :WEIGHT]
-            yield doubt(
+            yield warning(
                 f"The evidence rests on a period with {treated / units:.1%} of its {units:,.0f} "
                 "units treated, unlike the periods on either side. If the split changed within "
                 "it, a moving baseline looks like an effect. Cut that period where the split "

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, doubt
+from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
 from seqbet.methods.game import Bools, Floats
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
@@ -89,7 +89,7 @@ class OpposingTail(Check):
         way = 1 if stop.direction == "greater" else -1
         top, bottom = (_lean(kept, share) for kept in self.extremes)
         if max(-way * top, way * bottom) >= LEANING and not way * self._plain_z() >= CONVINCING:
-            yield doubt(
+            yield warning(
                 "The most extreme values point the other way from the verdict, which rests on "
                 "capped values. So the outcome's shape differs, but its mean may not. Do not "
                 "report a change in the mean until more rows, or finite bounds, bear it out."

@@ -22,5 +22,5 @@ class RetiredDesign(Check):
         yield Note(
             f"This monitor was begun by seqbet 0.2, and goes on with its method, which {fault}. "
             "Feed all the rows to a new monitor.",
-            doubt=True,
+            is_warning=True,
         )

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, doubt
+from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
 from seqbet.analysis.diagnostics.printed_means import (
     POWERS_OF_TEN,
     UNROUNDED,
@@ -114,7 +114,7 @@ class Rounding(Check):
         if decimals == UNROUNDED or self.whole:
             return
         if self.alarm < UNROUNDED or _matters(self.sums, decimals, high - low):
-            yield doubt(
+            yield warning(
                 f"The means look rounded to the nearest {10.0**-decimals:.{decimals}f}, which is "
                 "too coarse for counts this large: the rounding can fake or hide an effect. Pass "
                 f"them unrounded, or pass totals, as in {totals_call(facts.settings, 'total')}."

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, doubt
+from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
 from seqbet.analysis.diagnostics.pieces import Pieces
 from seqbet.analysis.diagnostics.printed_means import SINGLE_PRECISION
 from seqbet.methods.game import Floats
@@ -179,7 +179,7 @@ class RunningTotals(Check):
         counts, sums, spreads = np.stack([arm[:, :periods] for arm in arms], axis=1)
         variance = None if facts.settings.variance is None else spreads.sum() / counts.sum()
         if _look_cumulative(counts, sums / counts, variance):
-            yield doubt(
+            yield warning(
                 "The counts look like running totals. If they are, units are counted many times "
                 "and the guarantee is void. Pass cumulative=True, so that each period has only "
                 "its own units."

@@ -17,7 +17,7 @@ from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
 from seqbet.support.jit import kernel, python_first
 
-CLUMP_LEVEL = 1e-9
+RUNS_LEVEL = 1e-9
 # A listed arm has at least this many rows. Fewer may be the first after a launch.
 SHORTEST_LISTED = 10
 # One switch scores at most LONGEST * ROW_SCORE, so no single jump in allocation is enough.
@@ -51,7 +51,7 @@ def _scan(
 
 
 @attrs.frozen
-class Clumps(Check):
+class RunsCheck(Check):
     """The runs of equal labels so far. `arm` is the current run's, or -1 before any.
 
     A run is likely if a known allocation favoured its arm. Two likely runs in a row mean that the
@@ -68,7 +68,7 @@ class Clumps(Check):
     score: float = 0.0
     peak: float = 0.0
 
-    def after(self, treated: Bools, chances: Floats | None = None) -> "Clumps":
+    def after(self, treated: Bools, chances: Floats | None = None) -> "RunsCheck":
         likely = treated[:0] if chances is None else np.where(treated, chances > 0.5, chances < 0.5)
         counts = (
             self.arm,
@@ -78,19 +78,21 @@ class Clumps(Check):
             self.run_likely,
             self.previous_likely,
         )
-        return Clumps(self.n + len(treated), *_scan(treated, likely, counts, self.score, self.peak))
+        return RunsCheck(
+            self.n + len(treated), *_scan(treated, likely, counts, self.score, self.peak)
+        )
 
-    def after_rows(self, batch: UsableRows, settings: Settings) -> "Clumps":
+    def after_rows(self, batch: UsableRows, settings: Settings) -> "RunsCheck":
         assert batch.rows.treated is not None
-        clumps = self.after(batch.rows.treated, batch.rows.allocation)
-        clumps.check(settings)
-        if clumps.listed:
+        runs_check = self.after(batch.rows.treated, batch.rows.allocation)
+        runs_check.check(settings)
+        if runs_check.listed:
             raise ValueError(
                 f"Column {settings.group!r} lists one arm and then the other. Pairing such "
                 "arms needs the whole history, which is not kept here. Pass the rows in "
                 "arrival order, or call sequential_test on the whole table in memory."
             )
-        return clumps
+        return runs_check
 
     def check(self, settings: Settings) -> None:
         """Refuse labels that can be neither played as they come nor paired up."""
@@ -112,7 +114,7 @@ class Clumps(Check):
     @property
     def clumped(self) -> bool:
         stretches = max(self.runs - 1, 1) ** 2
-        return self.peak >= math.log(stretches / CLUMP_LEVEL)
+        return self.peak >= math.log(stretches / RUNS_LEVEL)
 
     @property
     def listed(self) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, doubt
+from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
 from seqbet.analysis.diagnostics.imbalance import Imbalance
 from seqbet.analysis.diagnostics.pieces import Pieces
 from seqbet.reading.selection import UsableRows
@@ -13,13 +13,13 @@ from seqbet.settings import Settings
 
 
 @attrs.frozen
-class Split(Check):
+class SampleRatioCheck(Check):
     """The surplus is how many more units were treated than `allocation` expects."""
 
     pieces: Pieces = Pieces()
     imbalance: Imbalance = Imbalance()
 
-    def after_rows(self, batch: UsableRows, settings: Settings) -> "Split":
+    def after_rows(self, batch: UsableRows, settings: Settings) -> "SampleRatioCheck":
         rows = batch.assigned
         assert rows.treated is not None
         if rows.allocation is None:
@@ -31,7 +31,7 @@ class Split(Check):
         if rows.count is not None:
             columns = [column * rows.count for column in columns]
         pieces, closed = self.pieces.after(rows, columns)
-        return Split(pieces, self.imbalance.after(*closed))
+        return SampleRatioCheck(pieces, self.imbalance.after(*closed))
 
     def notes(self, facts: Facts) -> Iterator[Note]:
         imbalance = self.imbalance.after(*self.pieces.still_open(2))
@@ -47,7 +47,7 @@ class Split(Check):
         )
         if not imbalance.overall:
             found = f"for part of the experiment the split was off, though overall {found}"
-        yield doubt(
+        yield warning(
             f"Sample-ratio mismatch: {found}. The guarantee rests on allocation, so find the "
             "cause in assignment or logging before you trust this result."
         )

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, doubt
+from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
 from seqbet.methods.game import Floats
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
@@ -83,7 +83,7 @@ class SortedOutcomes(Check):
 
     def notes(self, facts: Facts) -> Iterator[Note]:
         if any(map(_is_sorted, self.scans)):
-            yield doubt(
+            yield warning(
                 "The rows are sorted by the outcome, throughout or in stretches such as days, "
                 "which voids the guarantee unless they truly arrived so. Pass order= with the time "
                 "of arrival, or with the day and then an id. If the rows were expanded from "

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, doubt
+from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
 from seqbet.analysis.fold import Step, growth_marks
 from seqbet.methods.game import Floats, Periods, Rounds
 
@@ -32,7 +32,7 @@ class SteadyEffect(Check):
     latest: Sums = (0.0, 0.0, 0.0)
 
     def after_play(self, step: Step) -> "SteadyEffect":
-        middle = float(np.mean([bankroll.game.null for bankroll in step.after.bankrolls]))
+        middle = float(np.mean([e_process.game.null for e_process in step.after.e_processes]))
         running = _columns(step.rounds, middle).cumsum(axis=1).T + self.latest
         marks = growth_marks(step.rounds.n, self.marked, GROWTH)
         return SteadyEffect(
@@ -52,9 +52,9 @@ class SteadyEffect(Check):
         # A short part with no rare event yet has no spread of its own, so it borrows the whole's.
         spread = np.maximum(squares / weight, squares.sum(axis=0) / weight.sum(axis=0))
         changed = (effects[0] - effects[1]) ** 2 > TELLING_Z**2 * (spread / weight).sum(axis=0)
-        low, high = (bankroll.game.null for bankroll in facts.betting.bankrolls)
+        low, high = (e_process.game.null for e_process in facts.betting.e_processes)
         if (changed & ((effects <= low) | (effects >= high)).any(axis=0)).any():
-            yield doubt(
+            yield warning(
                 "The effect has changed over time, and for part of the experiment it lay outside "
                 "the margin. Equivalence assumes one steady effect: here it may only have averaged "
                 "out. Look at the estimate period by period before you act."

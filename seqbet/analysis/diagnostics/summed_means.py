@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Facts, Note, doubt
+from seqbet.analysis.diagnostics.check import Facts, Note, warning
 from seqbet.analysis.diagnostics.first_rows import FirstRows
 from seqbet.reading.summaries import totals_call
 
@@ -29,7 +29,7 @@ class SummedMeans(FirstRows):
             as_means, as_totals = np.abs(np.diff([value, value / count])) / sd
             jumps += np.sum((as_means > JUMP) & (as_totals < 1))
         if jumps >= max(FEWEST_JUMPS, steps / 2):
-            yield doubt(
+            yield warning(
                 f"Column {facts.settings.x!r} moves from row to row far more than its variance "
                 "allows a mean to, as totals do. With count the outcome must be a mean, or the "
                 f"result is wrong. For totals, write {totals_call(facts.settings)}."

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, doubt
+from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
 from seqbet.analysis.fold import Step
 from seqbet.methods.game import Bools
 from seqbet.reading.order import Place
@@ -23,7 +23,7 @@ from seqbet.settings import Settings
 class Ties(Check):
     """`untied` says, of each row not yet played, that it is not tied with the one before.
 
-    `confirmed` holds the bankrolls that have been over the threshold between two groups.
+    `confirmed` holds the e-processes that have been over the threshold between two groups.
     """
 
     last_place: Place = ()
@@ -42,8 +42,8 @@ class Ties(Check):
     def after_play(self, step: Step) -> "Ties":
         size, threshold = len(step.rounds.n), -math.log(step.after.alpha)
         untied, confirmed = self.untied[:size], self.confirmed
-        for i, (before, trace) in enumerate(zip(step.before.bankrolls, step.traces, strict=True)):
-            if i not in confirmed and step.after.bankrolls[i].stop is not None:
+        for i, (before, trace) in enumerate(zip(step.before.e_processes, step.traces, strict=True)):
+            if i not in confirmed and step.after.e_processes[i].stop is not None:
                 logs = np.append(before.log_wealth, trace.log_wealth[:-1])
                 confirmed += (i,) if (logs[untied] >= threshold).any() else ()
         return Ties(self.last_place, self.untied[size:], confirmed)
@@ -52,11 +52,11 @@ class Ties(Check):
         betting, settings = facts.betting, facts.settings
         threshold = -math.log(betting.alpha)
         if betting.stop is not None and any(
-            i not in self.confirmed and bankroll.log_wealth < threshold
-            for i, bankroll in enumerate(betting.bankrolls)
+            i not in self.confirmed and e_process.log_wealth < threshold
+            for i, e_process in enumerate(betting.e_processes)
         ):
             names = [settings.order, *settings.tiebreak]
-            yield doubt(
+            yield warning(
                 f"The verdict rests on the order of rows with the same {settings.order!r}: the "
                 "wealth crossed the threshold among them, and fell back before they ended. If the "
                 "table is rebuilt between looks, as SQL and group_by do, each rebuild is a fresh "

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, doubt
+from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
 from seqbet.analysis.diagnostics.printed_means import (
     POWERS_OF_TEN,
     SINGLE_PRECISION,
@@ -134,7 +134,7 @@ class TotalRows(Check):
         evidence = min(sides[:, MATCH].sum(), self.scores[TABLE, EVIDENCE])
         at_the_end = sides[:, MATCH].all() and evidence >= -math.log(LEVEL_AT_THE_END)
         if self.alarm or at_the_end:
-            yield doubt(
+            yield warning(
                 f"The row with a count of {self.alarm or sides[0, LARGEST]:,.0f} looks like a "
                 "total: its count is the sum of other rows' counts, and its mean is their mean. "
                 "That counts their units twice. Remove any total and subtotal rows."

@@ -96,7 +96,7 @@ class WrongVariance(FirstRows):
             f"Column {settings.variance!r} seems to hold {held}: "
             f"{sign}. That {harm}. Pass the variance among the row's units, as VAR_SAMP gives: the "
             "square of a standard deviation, or the count times the square of a standard error.",
-            doubt=too_small,
+            is_warning=too_small,
         )
 
     def _log_odds(self, mistake: Mistake, settings: Settings) -> float:

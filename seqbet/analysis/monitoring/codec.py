@@ -77,7 +77,7 @@ def decode(value: Any) -> Any:
         return pd.Period(fields["text"], fields["frequency"])
     record = BY_NAME[name]
     # A missing field must not fall back to the class's default, which may have changed since.
-    values = {**record.absent, **{field: decode(item) for field, item in fields.items()}}
+    values = {**record.defaults, **{field: decode(item) for field, item in fields.items()}}
     attributes = record.attributes
     if values.keys() != attributes.keys():
         raise ValueError(f"{name} has the wrong fields")

@@ -11,12 +11,12 @@ from seqbet.analysis.diagnostics.check import Check
 from seqbet.analysis.diagnostics.imbalance import Imbalance
 from seqbet.analysis.diagnostics.missing import MissingByArm, OnlyOnes
 from seqbet.analysis.diagnostics.retired_design import RetiredDesign
-from seqbet.analysis.diagnostics.runs import Clumps
-from seqbet.analysis.diagnostics.sample_ratio import Split
+from seqbet.analysis.diagnostics.runs import RunsCheck
+from seqbet.analysis.diagnostics.sample_ratio import SampleRatioCheck
 from seqbet.analysis.diagnostics.ties import Ties
 from seqbet.analysis.diagnostics.waiting import Waiting
 from seqbet.analysis.monitoring.codec import decode, encode
-from seqbet.analysis.monitoring.state import Intake
+from seqbet.analysis.monitoring.state import MonitorState
 from seqbet.designs.two_arms import TwoArms
 from seqbet.reading.selection import RowCounts
 
@@ -69,26 +69,26 @@ _FIELDS = {
 }
 
 
-def from_format_2(intake: Intake) -> Intake:
+def from_format_2(state: MonitorState) -> MonitorState:
     """A design that has since been replaced plays on, with a check that says so."""
-    settings = intake.settings
-    if not intake.census.labels and intake.candidates[0].counts == RowCounts():
-        return Intake.start(settings)
+    settings = state.settings
+    if not state.label_counts.labels and state.candidates[0].counts == RowCounts():
+        return MonitorState.start(settings)
     if not any(isinstance(check, Waiting) for check in checks_for(settings)):
-        return intake
-    told = (attrs.evolve(old, checks=(*old.checks, RetiredDesign())) for old in intake.candidates)
-    return attrs.evolve(intake, candidates=tuple(told))
+        return state
+    told = (attrs.evolve(old, checks=(*old.checks, RetiredDesign())) for old in state.candidates)
+    return attrs.evolve(state, candidates=tuple(told))
 
 
 def from_format_1(content: dict[str, Any]) -> dict[str, Any]:
     """Rewrite the JSON values of a format 1 file."""
     content = _renamed(content)
-    intake = content.pop("state")
-    settings = intake.pop("settings")
-    for comparison in intake["candidates"]:
+    state = content.pop("state")
+    settings = state.pop("settings")
+    for comparison in state["candidates"]:
         comparison["settings"] = settings
         comparison["checks"] = encode(tuple(_checks(comparison)))
-    return {**content, "intake": intake}
+    return {**content, "intake": state}
 
 
 def _renamed(value: Any) -> Any:
@@ -107,10 +107,10 @@ def _checks(comparison: dict[str, Any]) -> Iterator[Check]:
     betting = decode(comparison["betting"])
     waiting = len(betting.design.y) if isinstance(betting.design, TwoArms) else 0
     # A monitor plays each row once, so its past crossings do not rest on a rebuilt table.
-    crossed = tuple(i for i, each in enumerate(betting.bankrolls) if each.stop is not None)
+    crossed = tuple(i for i, each in enumerate(betting.e_processes) if each.stop is not None)
     known: dict[type, Check] = {
-        Clumps: decode(comparison.pop("runs")),
-        Split: Split(imbalance=Imbalance().after(*np.array(split)[:, None])),
+        RunsCheck: decode(comparison.pop("runs")),
+        SampleRatioCheck: SampleRatioCheck(imbalance=Imbalance().after(*np.array(split)[:, None])),
         MissingByArm: MissingByArm.of_totals(decode(counts)),
         OnlyOnes: OnlyOnes(only_ones),
         Ties: Ties(untied=np.ones(waiting, dtype=bool), confirmed=crossed),

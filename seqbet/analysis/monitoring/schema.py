@@ -28,8 +28,8 @@ from seqbet.analysis.diagnostics.pieces import Pieces
 from seqbet.analysis.diagnostics.retired_design import RetiredDesign
 from seqbet.analysis.diagnostics.rounding import Rounding
 from seqbet.analysis.diagnostics.running_totals import RunningTotals
-from seqbet.analysis.diagnostics.runs import Clumps
-from seqbet.analysis.diagnostics.sample_ratio import Split
+from seqbet.analysis.diagnostics.runs import RunsCheck
+from seqbet.analysis.diagnostics.sample_ratio import SampleRatioCheck
 from seqbet.analysis.diagnostics.small_arms import SmallArms
 from seqbet.analysis.diagnostics.sorted_outcomes import SortedOutcomes
 from seqbet.analysis.diagnostics.summed_means import SummedMeans
@@ -38,8 +38,8 @@ from seqbet.analysis.diagnostics.total_rows import TotalRows
 from seqbet.analysis.diagnostics.waiting import Waiting
 from seqbet.analysis.diagnostics.wide_bounds import WideBounds
 from seqbet.analysis.diagnostics.wrong_variance import WrongVariance
-from seqbet.analysis.fold import Bankroll, Betting, Stop
-from seqbet.analysis.monitoring.state import Intake
+from seqbet.analysis.fold import Betting, EProcess, Stop
+from seqbet.analysis.monitoring.state import MonitorState
 from seqbet.analysis.monitoring.thinned_history import Checkpoint, ThinnedHistory
 from seqbet.analysis.monitoring.watermark import Piece, Watermark
 from seqbet.analysis.path import Path
@@ -55,14 +55,14 @@ from seqbet.estimands.scores.open_range import OpenRange
 from seqbet.estimands.scores.regression import Regression
 from seqbet.estimands.scores.residuals import RatioArms, RatioRows, Totals, WildRows
 from seqbet.estimands.scores.retired import Ratio
-from seqbet.intervals.component_sums import LaneMoments
-from seqbet.intervals.horizon_bounds import Hedge, Ladder
+from seqbet.intervals.component_sums import ComponentMoments
+from seqbet.intervals.horizon_bounds import HorizonSide, NullGrid
 from seqbet.intervals.sums import SideSums, Sums
 from seqbet.methods.ftrl import FTRL, FTRLState
 from seqbet.methods.game import Game, Periods
-from seqbet.methods.mixture.constant_bets import Mixture, PeriodLanes, RoundLanes
+from seqbet.methods.mixture.constant_bets import Mixture, PeriodComponents, RoundComponents
 from seqbet.methods.mixture.grid import Grid
-from seqbet.methods.mixture.horizon_bettor import Hedged
+from seqbet.methods.mixture.horizon_bettor import HorizonBettor
 from seqbet.methods.mixture.kelly import Aimed
 from seqbet.methods.newton_barrier import NewtonBarrier, NewtonBarrierState
 from seqbet.methods.oftrl import OFTRL, OFTRLState
@@ -91,14 +91,19 @@ class Saved:
         entries = (entry.split("=") for entry in (*self.fields.split(), *self.absent))
         return {entry[0]: entry[-1] for entry in entries}
 
+    @property
+    def defaults(self) -> dict[str, object]:
+        """`absent`, by saved name."""
+        return {entry.partition("=")[0]: value for entry, value in self.absent.items()}
+
 
 _STEP = "one_sided log_wealth t theta"
 
-_INTAKE = (
+_STATE = (
     Saved(
         "intake",
-        Intake,
-        "candidates labels=census watermark=mark",
+        MonitorState,
+        "candidates labels=label_counts watermark=mark",
         {"differences": Differences(), "precedents": Precedents()},
     ),
     Saved("precedents", Precedents, "first_at covariates"),
@@ -145,10 +150,10 @@ _ENGINE = (
     Saved(
         "betting",
         Betting,
-        "design bankrolls alpha n payoff weight",
+        "design bankrolls=e_processes alpha n payoff weight",
         {"countdown": None, "slopes": None},
     ),
-    Saved("bankroll", Bankroll, "game state log_wealth log_peak lead stop"),
+    Saved("bankroll", EProcess, "game state log_wealth log_peak lead stop"),
     Saved("stop", Stop, "n row direction"),
     Saved(
         "game",
@@ -160,7 +165,7 @@ _ENGINE = (
         "history",
         ThinnedHistory,
         "game grid alpha kept at marked provisional sums checkpoints opening",
-        {"ladders": (), "share": 1.0, "stop": None},
+        {"ladders=null_grids": (), "share": 1.0, "stop": None},
     ),
     Saved("path", Path, "n row bet log_wealth log_peak"),
     Saved("checkpoint", Checkpoint, "n at sums", {"bounds": ()}),
@@ -184,8 +189,8 @@ _DESIGNS = (
     Saved(
         "two arms",
         TwoArms,
-        "allocation regression blocks memory level played first_arm both_arms_played y guess "
-        "treated",
+        "allocation regression blocks memory level played first_arm both_arms_played y "
+        "guess=prediction treated",
         {"longest": np.empty(0), "relative": False},
     ),
     Saved("blocks", Blocks, "shortest growth"),
@@ -197,8 +202,8 @@ _DESIGNS = (
     Saved(
         "aggregated",
         Aggregated,
-        "kinds memory opening_guesses level rows n past_units open_units open_period "
-        "open_allocation",
+        "kinds memory opening_guesses=opening_predictions level rows n past_units "
+        "open_units open_period open_allocation",
         {"relative": False},
     ),
 )
@@ -216,9 +221,9 @@ _SUMMARIES = (
 _METHODS = (
     Saved("mixture", Mixture, "effect"),
     Saved("grid", Grid, "fractions weights"),
-    Saved("round lanes", RoundLanes, "grid mantissas exponents t"),
-    Saved("period lanes", PeriodLanes, "grid log_wealths"),
-    Saved("aimed", Aimed, "lanes effect share current_share log_wealth moments"),
+    Saved("round lanes", RoundComponents, "grid mantissas exponents t"),
+    Saved("period lanes", PeriodComponents, "grid log_wealths"),
+    Saved("aimed", Aimed, "lanes=components effect share current_share log_wealth moments"),
     Saved("ftrl", FTRL, "eta"),
     Saved("ftrl state", FTRLState, f"{_STEP} eta gradient_sum"),
     Saved("oftrl", OFTRL, "eta hint"),
@@ -236,9 +241,9 @@ _HORIZON = (
     ),
     Saved("row clock", RowClock, "left"),
     Saved("date clock", DateClock, "first latest tick n earlier", {"days": ()}),
-    Saved("hedged", Hedged, "lanes target p share log_wealth"),
-    Saved("hedge", Hedge, "side p enough null lowest highest"),
-    Saved("ladder", Ladder, "hedge bound nulls p unit"),
+    Saved("hedged", HorizonBettor, "lanes=components target p share log_wealth"),
+    Saved("hedge", HorizonSide, "side=sign p enough null lowest highest"),
+    Saved("ladder", NullGrid, "hedge=side bound nulls p unit"),
 )
 _UNBOUNDED = (
     Saved("unbounded rows", UnboundedRows, "range centre ratio rows_per_round n capping"),
@@ -260,7 +265,7 @@ _UNBOUNDED = (
     Saved("wild rows", WildRows, "numerators denominators"),
     Saved("totals", Totals, "n a b largest_a largest_b negative"),
     Saved("capping", Capping, "unit values excess squares"),
-    Saved("lane moments", LaneMoments, "fractions centre sums payoff weight slopes"),
+    Saved("lane moments", ComponentMoments, "fractions centre sums payoff weight slopes"),
 )
 _CHECKS = (
     Saved("capped excess", CappedExcess),
@@ -273,11 +278,11 @@ _CHECKS = (
     Saved("first periods", FirstPeriods, "pieces closed"),
     Saved("clusters", Clusters, "rows periods"),
     Saved("wrong variance", WrongVariance, "arms periods"),
-    Saved("clumps", Clumps, "n arm runs length previous run_likely previous_likely score peak"),
+    Saved("clumps", RunsCheck, "n arm runs length previous run_likely previous_likely score peak"),
     Saved("control", Control),
     Saved("pieces", Pieces, "rows key open_sums"),
     Saved("imbalance", Imbalance, "surplus variance looks stretches alarm"),
-    Saved("split", Split, "pieces imbalance"),
+    Saved("split", SampleRatioCheck, "pieces imbalance"),
     Saved("missing by arm", MissingByArm, "pieces imbalance"),
     Saved("running totals", RunningTotals, "pieces arms"),
     Saved("rounding", Rounding, "sums seen decimals whole alarm"),
@@ -287,6 +292,6 @@ _CHECKS = (
     Saved("sorted outcomes", SortedOutcomes, "rows scans"),
     Saved("ties", Ties, "last_place untied confirmed"),
 )
-RECORDS = (*_INTAKE, *_ENGINE, *_DESIGNS, *_METHODS, *_HORIZON, *_UNBOUNDED, *_SUMMARIES, *_CHECKS)
+RECORDS = (*_STATE, *_ENGINE, *_DESIGNS, *_METHODS, *_HORIZON, *_UNBOUNDED, *_SUMMARIES, *_CHECKS)
 BY_NAME = {record.name: record for record in RECORDS}
 BY_CLASS = {record.cls: record for record in RECORDS}

@@ -9,9 +9,9 @@ from seqbet.analysis.diagnostics import checks_for
 from seqbet.analysis.history import empty_sums
 from seqbet.analysis.monitoring import watermark
 from seqbet.analysis.monitoring.thinned_history import ThinnedHistory
-from seqbet.analysis.whole_table import begin, design_for, hedges_for
+from seqbet.analysis.whole_table import begin, design_for, horizon_sides
 from seqbet.designs.rows import Rows
-from seqbet.intervals.horizon_bounds import Ladder
+from seqbet.intervals.horizon_bounds import NullGrid
 from seqbet.methods import CO96, OJ23, name_of
 from seqbet.methods.mixture.grid import default_grid
 from seqbet.methods.mixture.horizon_bettor import CONSTANT_SHARE
@@ -42,23 +42,23 @@ def check_streamable(settings: Settings) -> None:
 
 
 @attrs.frozen(eq=False)
-class Intake:
+class MonitorState:
     """While only one label has been seen, `candidates` has it both as control and as treatment."""
 
     candidates: tuple[Comparison, ...]
-    census: LabelCounts = LabelCounts()
+    label_counts: LabelCounts = LabelCounts()
     mark: watermark.Watermark | None = None
     differences: Differences = Differences()
     precedents: Precedents = Precedents()
 
     @classmethod
-    def start(cls, settings: Settings) -> "Intake":
+    def start(cls, settings: Settings) -> "MonitorState":
         check_streamable(settings)
         game, betting = settings.game(), begin(settings, design_for(settings))
         history = ThinnedHistory(game, default_grid(game), settings.alpha, sums=empty_sums(game))
-        if (hedges := hedges_for(settings)) is not None:
-            ladders = tuple(Ladder(hedge, hedge.lowest) for hedge in hedges)
-            history = attrs.evolve(history, ladders=ladders, share=CONSTANT_SHARE)
+        if (sides := horizon_sides(settings)) is not None:
+            null_grids = tuple(NullGrid(side, side.lowest) for side in sides)
+            history = attrs.evolve(history, null_grids=null_grids, share=CONSTANT_SHARE)
         arms = settings.control, settings.treatment
         return cls((Comparison(settings, arms, betting, history, checks_for(settings)),))
 
@@ -68,35 +68,37 @@ class Intake:
 
     def after(
         self, columns: Columns, table: Table | None = None, *, labels_settled: bool = False
-    ) -> "Intake":
+    ) -> "MonitorState":
         """The state after a batch. With its `table`, the batch is checked for being a replay.
 
         `labels_settled` says that the caller has already checked the arms' labels.
         """
         settings = self.settings
-        census = self.census if labels_settled else self.census + columns.census
+        label_counts = (
+            self.label_counts if labels_settled else self.label_counts + columns.label_counts
+        )
         precedents, columns = self.precedents.of(columns)
         differences, columns = self.differences.of(columns, settings)
-        selections = {arms: select(columns, settings, arms) for arms in self._choices(census)}
+        selections = {arms: select(columns, settings, arms) for arms in self._choices(label_counts)}
         first = next(iter(selections.values()))
         mark = watermark.advance(self.mark, first, columns.order_kind, settings.order, table)
         later = [self._candidate(arms).after(rows, last=False) for arms, rows in selections.items()]
-        return Intake(tuple(later), census, mark, differences, precedents)
+        return MonitorState(tuple(later), label_counts, mark, differences, precedents)
 
-    def _arms(self, census: LabelCounts, *, complete: bool) -> Arms | None:
+    def _arms(self, label_counts: LabelCounts, *, complete: bool) -> Arms | None:
         named = self.settings.group, self.settings.control, self.settings.treatment
-        return choose_arms(census, *named, complete=complete)
+        return choose_arms(label_counts, *named, complete=complete)
 
-    def _choices(self, census: LabelCounts) -> list[Arms]:
+    def _choices(self, label_counts: LabelCounts) -> list[Arms]:
         control, treatment = self.settings.control, self.settings.treatment
         named = {key_of(label) for label in (control, treatment) if label is not None}
-        counts = zip(census.labels, census.counts, strict=True)
+        counts = zip(label_counts.labels, label_counts.counts, strict=True)
         unnamed_rows = sum(count for label, count in counts if key_of(label) not in named)
-        if arms := self._arms(census, complete=bool(named) and unnamed_rows >= PATIENCE):
+        if arms := self._arms(label_counts, complete=bool(named) and unnamed_rows >= PATIENCE):
             return [arms]
-        if named or not census.seen():
+        if named or not label_counts.seen():
             return [(control, treatment)]
-        return [(census.seen()[0], None), (None, census.seen()[0])]
+        return [(label_counts.seen()[0], None), (None, label_counts.seen()[0])]
 
     def _candidate(self, arms: Arms) -> Comparison:
         for candidate in self.candidates:
@@ -110,7 +112,7 @@ class Intake:
 
     def check_labels(self) -> None:
         """Raise as `sequential_test` would, if these were all the rows."""
-        self._arms(self.census, complete=True)
+        self._arms(self.label_counts, complete=True)
 
     def concluded(self) -> Comparison:
         """The comparison as if the table ended here, so an open period counts as complete."""

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from seqbet.analysis.monitoring.codec import decode, encode
 from seqbet.analysis.monitoring.migration import from_format_1, from_format_2
-from seqbet.analysis.monitoring.state import Intake
+from seqbet.analysis.monitoring.state import MonitorState
 from seqbet.settings import Settings
 
 FORMAT, VERSION = "seqbet monitor", 3
@@ -26,7 +26,7 @@ def _checksum(content: object) -> str:
     return hashlib.sha256(_compact(content, sort_keys=True)).hexdigest()
 
 
-def save(path: str | os.PathLike[str], *parts: Intake | float | Settings | None) -> None:
+def save(path: str | os.PathLike[str], *parts: MonitorState | float | Settings | None) -> None:
     content = {name: encode(part) for name, part in zip(PARTS, parts, strict=True)}
     header = {"format": FORMAT, "version": VERSION, "sha256": _checksum(content)}
     text = _compact({**header, "monitor": content}) + b"\n"
@@ -61,7 +61,7 @@ def _copy_owner(target: Path, draft: int) -> None:
                 os.fchown(draft, owner, group)
 
 
-def load(path: str | os.PathLike[str]) -> tuple[Intake, float, Settings | None, bool]:
+def load(path: str | os.PathLike[str]) -> tuple[MonitorState, float, Settings | None, bool]:
     name = f"File {os.fspath(path)!r}"
     damaged = f"{name} is damaged. Restore it from a backup, or feed the rows to a new monitor."
     foreign = f"{name} is not a seqbet monitor. Load a file that Monitor.save wrote."
@@ -89,10 +89,12 @@ def load(path: str | os.PathLike[str]) -> tuple[Intake, float, Settings | None, 
             raise ValueError("the version or the checksum is wrong")
         content = from_format_1(content) if version == 1 else content
         content = {"seeded": False, **content}  # older files do not say
-        intake, nu, unresolved, seeded = (decode(content[part]) for part in PARTS)
-        if not (isinstance(intake, Intake) and isinstance(nu, float) and isinstance(seeded, bool)):
+        state, nu, unresolved, seeded = (decode(content[part]) for part in PARTS)
+        if not (
+            isinstance(state, MonitorState) and isinstance(nu, float) and isinstance(seeded, bool)
+        ):
             raise ValueError("the parts are not a monitor's")
-        intake = from_format_2(intake) if version == 2 else intake
+        state = from_format_2(state) if version == 2 else state
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         raise ValueError(damaged) from error
-    return intake, nu, unresolved, seeded
+    return state, nu, unresolved, seeded

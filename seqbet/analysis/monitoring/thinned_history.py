@@ -9,8 +9,8 @@ import pandas as pd
 from seqbet.analysis.fold import Step, growth_marks
 from seqbet.analysis.history import Stamps, spread_out
 from seqbet.analysis.path import Path
-from seqbet.intervals.component_sums import LaneMoments
-from seqbet.intervals.horizon_bounds import Ladder, error_and_progress, narrowed
+from seqbet.intervals.component_sums import ComponentMoments
+from seqbet.intervals.horizon_bounds import NullGrid, error_and_progress, narrowed
 from seqbet.intervals.sums import Sums
 from seqbet.methods.game import Floats, Game, Ints, Periods, Rounds
 from seqbet.methods.mixture.grid import Grid
@@ -22,11 +22,11 @@ PATH_GROWTH, CHECKPOINT_GROWTH = 1.03, 1.3
 
 @attrs.frozen
 class Checkpoint:
-    """With a horizon, `bounds` are those of the ladders."""
+    """With a horizon, `bounds` are those of the grids of nulls."""
 
     n: int
     at: Any
-    sums: Sums | LaneMoments
+    sums: Sums | ComponentMoments
     bounds: tuple[float, ...] = ()
 
 
@@ -36,7 +36,7 @@ class ThinnedHistory:
 
     The kept rounds are those on schedule, the one at which the test rejected, and the latest, which
     is replaced by the next if it is `provisional`. With a horizon, the grid has only `share` of the
-    wealth, and `ladders` play the hedges for the interval.
+    wealth, and `null_grids` play the horizon bettors for the interval.
     """
 
     game: Game
@@ -46,10 +46,10 @@ class ThinnedHistory:
     at: tuple[Any, ...] = ()
     marked: int = 0
     provisional: bool = False
-    sums: Sums | LaneMoments = Sums()
+    sums: Sums | ComponentMoments = Sums()
     checkpoints: tuple[Checkpoint, ...] = ()
     opening: Periods | None = None
-    ladders: tuple[Ladder, ...] = ()
+    null_grids: tuple[NullGrid, ...] = ()
     share: float = 1.0
     stop: Checkpoint | None = None
 
@@ -92,26 +92,26 @@ class ThinnedHistory:
 
     def _with_sums(self, step: Step, stamps: Stamps) -> "ThinnedHistory":
         rounds, sums, checkpoints, done = step.rounds, self.sums, self.checkpoints, 0
-        ladders = self.ladders
+        null_grids = self.null_grids
         for mark in self._checkpoint_marks(rounds):
             sums = sums.after(rounds, slice(done, mark + 1), self.game)
-            ladders = _climbed(ladders, rounds, done, mark + 1, sums)
-            at, bounds = stamps.of(int(rounds.last_row(mark))), _bounds(ladders)
+            null_grids = _climbed(null_grids, rounds, done, mark + 1, sums)
+            at, bounds = stamps.of(int(rounds.last_row(mark))), _bounds(null_grids)
             checkpoints += (Checkpoint(int(rounds.n[mark]), at, sums, bounds),)
             done = mark + 1
         sums = sums.after(rounds, slice(done, None), self.game)
-        ladders = tuple(each.after(rounds.part(done, len(rounds.n))) for each in ladders)
+        null_grids = tuple(each.after(rounds.part(done, len(rounds.n))) for each in null_grids)
         opening = self.opening or (rounds.opening if isinstance(rounds, Periods) else None)
         opening = opening and attrs.evolve(opening, to_come=None)
         return attrs.evolve(
-            self, sums=sums, checkpoints=checkpoints, opening=opening, ladders=ladders
+            self, sums=sums, checkpoints=checkpoints, opening=opening, null_grids=null_grids
         )
 
     def _checkpoint_marks(self, rounds: Rounds | Periods) -> list[int]:
-        if self.checkpoints or not self.ladders:
+        if self.checkpoints or not self.null_grids:
             marked = self.checkpoints[-1].n if self.checkpoints else 0
             return growth_marks(rounds.n, marked, CHECKPOINT_GROWTH)
-        # Ladders are first laid out at a checkpoint, so one must come with the first stake.
+        # Grids of nulls are first laid out at a checkpoint, so one must come with the first stake.
         staked = np.flatnonzero(rounds.totals()[1])
         if not len(staked):
             return []
@@ -124,12 +124,12 @@ class ThinnedHistory:
     def intervals(self, points: int) -> tuple[Ints, Index, Floats]:
         times = list(self.checkpoints)
         if times and times[-1].n < self.kept.n[-1]:
-            latest = self.at[-1], self.sums, _bounds(self.ladders)
+            latest = self.at[-1], self.sums, _bounds(self.null_grids)
             times.append(Checkpoint(int(self.kept.n[-1]), *latest))
         times = [times[i] for i in spread_out(len(times), points)]
         game = self.opening, self.grid, self.game, self.alpha * self.share
         values = np.reshape([time.sums.interval(*game) for time in times], (-1, 3))
-        if self.ladders and times:
+        if self.null_grids and times:
             low, high = np.transpose([time.bounds for time in times])
             values = narrowed(values, low, -high)
         n = np.array([time.n for time in times], dtype=np.int64)
@@ -140,25 +140,25 @@ class ThinnedHistory:
         return None if self.stop is None else np.array(self.stop.sums.interval(*game))
 
 
-def _bounds(ladders: tuple[Ladder, ...]) -> tuple[float, ...]:
-    return tuple(ladder.bound for ladder in ladders)
+def _bounds(null_grids: tuple[NullGrid, ...]) -> tuple[float, ...]:
+    return tuple(null_grid.bound for null_grid in null_grids)
 
 
 def _climbed(
-    ladders: tuple[Ladder, ...],
+    null_grids: tuple[NullGrid, ...],
     rounds: Rounds | Periods,
     start: int,
     end: int,
-    sums: Sums | LaneMoments,
-) -> tuple[Ladder, ...]:
-    """Play rounds that end at a checkpoint, and lay the ladders out afresh from its `sums`."""
+    sums: Sums | ComponentMoments,
+) -> tuple[NullGrid, ...]:
+    """Play rounds that end at a checkpoint, and lay the nulls out afresh from its `sums`."""
     if rounds.to_come is None:
-        return ladders
+        return null_grids
     part = rounds.part(start, end)
     index, weight = np.array([end - 1]), np.array([sums.weight])
     error, done = (float(each[0]) for each in error_and_progress(rounds, index, weight))
     layout = sums.payoff / sums.weight, error, done
-    played = [(each if each.unit else each.laid_out(*layout)).after(part) for each in ladders]
+    played = [(each if each.unit else each.laid_out(*layout)).after(part) for each in null_grids]
     over = rounds.to_come.left[end - 1] == 0
     return tuple(each.retired() if over else each.laid_out(*layout) for each in played)
 

@@ -52,4 +52,4 @@ def with_waiting_rows(betting: Betting) -> Betting:
     none = np.empty(0)
     no_rows = Rows(none, treated=none > 0, until=none, denominator=none)
     played = fold(attrs.evolve(betting, design=design), no_rows, last=False)
-    return attrs.evolve(betting, bankrolls=played.bankrolls)
+    return attrs.evolve(betting, e_processes=played.e_processes)

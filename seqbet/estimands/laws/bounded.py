@@ -13,7 +13,7 @@ from seqbet.designs.rows import DesignName, Rows
 from seqbet.designs.summaries import COUNT, MEAN, SQUARES, Summaries
 from seqbet.estimands.laws.split import Split, TwoValues
 from seqbet.estimands.laws.typical_round import PairedPeriod, TypicalRound
-from seqbet.intervals.component_sums import LaneMoments
+from seqbet.intervals.component_sums import ComponentMoments
 from seqbet.intervals.sums import Sums
 from seqbet.methods.game import DOWN, UP, Periods
 
@@ -24,8 +24,9 @@ LARGEST_LIFT = 1e6
 class Bounded:
     """What is taken to stay as it has been, whatever the effect. Outcomes are scaled to [0, 1].
 
-    `control` is the control's mean. `rooms` widens each side's room, as covariates do. `period`
-    is the units in one, if the table is aggregated, and `summaries` its design if it has variances.
+    `control` is the control's mean. `losses` widens each side's largest loss, as covariates do.
+    `period` is the units in one, if the table is aggregated, and `summaries` its design if it has
+    variances.
     """
 
     design: DesignName
@@ -34,16 +35,16 @@ class Bounded:
     period: int | None = None
     summaries: Summaries | None = None
     spread: float = 1.0
-    rooms: tuple[float, float] = (1.0, 1.0)
+    losses: tuple[float, float] = (1.0, 1.0)
 
-    def fitted(self, sums: Sums | LaneMoments, at_most: float) -> "Bounded":
-        """With the spread and the rooms that these rounds had, and a variance of `at_most`."""
+    def fitted(self, sums: Sums | ComponentMoments, at_most: float) -> "Bounded":
+        """With the spread and the losses that these rounds had, and a variance of `at_most`."""
         middle = 0.5 if self.design == "one sample" else 0.0
         if isinstance(sums, Sums):
-            m, seen, rooms = _seen(sums, middle)
+            m, seen, losses = _seen(sums, middle)
             effect = m = min(max(m, 2.0 * middle - 1.0), 1.0)
         else:
-            m, seen, rooms = _seen_of_lift(sums)
+            m, seen, losses = _seen_of_lift(sums)
             effect = m / max(1.0 - max(m, 0.0), 1.0 / LARGEST_LIFT)
             at_most /= self.control
         steady = attrs.evolve(self, split=attrs.evolve(self.split, idle=0.0))
@@ -51,10 +52,10 @@ class Bounded:
         least, most = (law.variance(m) / max(law.weight[0], 1e-300) for law in laws)
         squared = (min(seen, at_most) - least) / (most - least) if most - least > 1e-12 else 1.0
         up, down = (
-            max(room / laws[1].loss(side, middle), 1.0)
-            for side, room in zip((UP, DOWN), rooms, strict=True)
+            max(largest_loss / laws[1].loss(side, middle), 1.0)
+            for side, largest_loss in zip((UP, DOWN), losses, strict=True)
         )
-        return attrs.evolve(self, spread=math.sqrt(min(max(squared, 0.0), 1.0)), rooms=(up, down))
+        return attrs.evolve(self, spread=math.sqrt(min(max(squared, 0.0), 1.0)), losses=(up, down))
 
     def summarised(self, design: Summaries) -> "Bounded":
         """With the spread that the units of these periods had."""
@@ -72,7 +73,7 @@ class Bounded:
         if self.design == "two arms":
             arms = self._two_values(control), self._two_values(treatment)
             typical = self.split.round(*arms, self.split.pooled(*means), 0.0, 1.0)
-            below, above = typical.below * self.rooms[0], typical.above * self.rooms[1]
+            below, above = typical.below * self.losses[0], typical.above * self.losses[1]
             typical = attrs.evolve(typical, below=below, above=above)
         else:
             ones, lowest = np.ones(2), 0.0 if self.design == "one sample" else -1.0
@@ -109,21 +110,21 @@ class Bounded:
 
 
 def _seen(sums: Sums, middle: float) -> tuple[float, float, tuple[float, float]]:
-    """The estimate, the variance of z about it per unit of weight, and each side's room."""
+    """The estimate, the variance of z about it per unit of weight, and each side's largest loss."""
     _, _, q, rr, rq, qq = sums.up.totals
     estimate = sums.payoff / sums.weight
-    d, rooms = estimate - middle, (sums.weight / q, sums.weight / sums.down.totals[2])
-    return estimate, (rr - 2.0 * d * rq + d * d * qq) * rooms[0] ** 2 / sums.weight, rooms
+    d, losses = estimate - middle, (sums.weight / q, sums.weight / sums.down.totals[2])
+    return estimate, (rr - 2.0 * d * rq + d * d * qq) * losses[0] ** 2 / sums.weight, losses
 
 
-def _seen_of_lift(sums: LaneMoments) -> tuple[float, float, tuple[float, float]]:
-    """As `_seen`, from each side's largest bet. A side that is not backed shows no room."""
+def _seen_of_lift(sums: ComponentMoments) -> tuple[float, float, tuple[float, float]]:
+    """As `_seen`, from each side's largest bet. A side that is not backed shows none."""
     slope, both = sums.slopes[int(sums.payoff <= 0)], sum(sums.slopes)
     m = min(max(sums.payoff / slope, -1.0), 1.0) if slope > 0 else 0.0
     bets, totals = sums.fractions[:, 0], sums.sums[:, :, 0]
     staked = totals[:, 1] + totals[:, 2]
-    rooms = np.divide(bets * both, staked, out=np.zeros(2), where=staked > 0)
+    losses = np.divide(bets * both, staked, out=np.zeros(2), where=staked > 0)
     side = int(bets.argmax())
     zz, zu, zd, uu, dd = totals[side, 3:]
     squares = zz - 2.0 * m * zu + m * m * uu if m > 0 else zz - 2.0 * m * zd + m * m * dd
-    return m, squares * (rooms[side] / bets[side]) ** 2 / sums.weight, (rooms[0], rooms[1])
+    return m, squares * (losses[side] / bets[side]) ** 2 / sums.weight, (losses[0], losses[1])

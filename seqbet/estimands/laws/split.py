@@ -26,18 +26,18 @@ class Split:
         return control + self.share * (treatment - control)
 
     def round(
-        self, control: TwoValues, treatment: TwoValues, guess: float, low: float, high: float
+        self, control: TwoValues, treatment: TwoValues, prediction: float, low: float, high: float
     ) -> TypicalRound:
         """For outcomes within [low, high]. The last kind is an idle round."""
         p, treated = self.share, np.array([False, False, True, True, False])
-        y = np.concatenate([control[0], treatment[0], [guess]])
+        y = np.concatenate([control[0], treatment[0], [prediction]])
         live, ones = np.array([1.0, 1.0, 1.0, 1.0, 0.0]), np.ones(5)
         chances = np.append(control[1] * (1.0 - p), treatment[1] * p) * (1.0 - self.idle)
         return TypicalRound(
-            (treated - p) * (y - guess),
-            live * p * (1.0 - p) * (guess if self.relative else 1.0),
-            ones * max((1.0 - p) * (guess - low), p * (high - guess)),
-            ones * max((1.0 - p) * (high - guess), p * (guess - low)),
+            (treated - p) * (y - prediction),
+            live * p * (1.0 - p) * (prediction if self.relative else 1.0),
+            ones * max((1.0 - p) * (prediction - low), p * (high - prediction)),
+            ones * max((1.0 - p) * (high - prediction), p * (prediction - low)),
             np.append(chances, self.idle),
             slopes=lift_slopes(treated, y * live, p * ones) if self.relative else None,
         )

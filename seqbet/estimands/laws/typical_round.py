@@ -25,7 +25,7 @@ class TypicalRound(Stakes):
         return float(self.chances @ (self.z(m) - self.chances @ self.z(m)) ** 2)
 
     def loss(self, side: float, m: float) -> float:
-        return float(self.largest_loss(side, m)[0])
+        return float(self.largest_loss_against(side, m)[0])
 
     def handicap(self, side: float) -> Floats:
         """What a bet on `side` meets of each kind, beyond its chance."""

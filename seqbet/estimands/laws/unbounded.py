@@ -16,7 +16,7 @@ from seqbet.estimands.scores.capped import UnboundedArms, UnboundedRows
 from seqbet.estimands.scores.learnt_range import REACH, LearntRange, SymmetricRange
 from seqbet.estimands.scores.open_range import OpenRange
 from seqbet.estimands.scores.residuals import Learning, RatioArms, RatioRows
-from seqbet.methods.game import NORMAL_ROOM, Floats
+from seqbet.methods.game import NORMAL_LOSS, Floats
 
 # An effect this many times the size of all else stands for any larger one, up to infinity.
 VAST = 1000.0
@@ -128,9 +128,9 @@ class Unbounded:
             gap = self.control * effect if split.relative else effect
             means = self.control, self.control + gap
             control, treatment = map(self._two_values, means)
-            guess = split.pooled(*means)
-            ends = self._ends(guess, np.append(control[0], treatment[0]))
-            typical = split.round(control, treatment, guess, *ends)
+            prediction = split.pooled(*means)
+            ends = self._ends(prediction, np.append(control[0], treatment[0]))
+            typical = split.round(control, treatment, prediction, *ends)
             variance = split.pooled(*map(self._variance, means))
             variance += 0.0 if self.normal else split.share * (1.0 - split.share) * gap**2
         return self._in_stakes(typical, math.sqrt(variance))
@@ -155,10 +155,12 @@ class Unbounded:
         payoff, weight, chances = typical.payoff * unit, typical.weight * unit, typical.chances
         slopes = typical.slopes and (typical.slopes[0] * unit, typical.slopes[1] * unit)
         if self.normal:
-            room, slopes = NORMAL_ROOM * spread, slopes or (weight, weight)
-            return TypicalRound(payoff, weight, room, room, chances, slopes=slopes, normal=True)
-        rooms = typical.below * unit, typical.above * unit
-        return TypicalRound(payoff, weight, *rooms, chances, slopes=slopes, scale=spread)
+            largest_loss, slopes = NORMAL_LOSS * spread, slopes or (weight, weight)
+            return TypicalRound(
+                payoff, weight, largest_loss, largest_loss, chances, slopes=slopes, normal=True
+            )
+        losses = typical.below * unit, typical.above * unit
+        return TypicalRound(payoff, weight, *losses, chances, slopes=slopes, scale=spread)
 
 
 def _tamed(mean: float, learnt: LearntRange) -> float:

@@ -113,13 +113,13 @@ class UnboundedRows:
 
 
 # The rows of `UnboundedArms.waiting`. The last three are only for a ratio.
-VALUE, GUESS, LOW, HIGH, SCALE, EXCESS, DENOMINATOR, RATIO, USUAL = range(9)
+VALUE, PREDICTION, LOW, HIGH, SCALE, EXCESS, DENOMINATOR, RATIO, USUAL = range(9)
 
 
 @kernel
 def _fill_arms(treated: Bools, chance: Floats, rows: Floats, per_unit: float, out: Floats) -> None:
     for i in range(len(chance)):
-        p, c, low, high = chance[i], rows[GUESS, i], rows[LOW, i], rows[HIGH, i]
+        p, c, low, high = chance[i], rows[PREDICTION, i], rows[LOW, i], rows[HIGH, i]
         live = per_unit if rows[SCALE, i] > 0.0 else 0.0
         leverage = (1.0 if treated[i] else 0.0) - p
         out[0, i], out[1, i] = leverage * (rows[VALUE, i] - c) * live, p * (1.0 - p) * live
@@ -169,10 +169,10 @@ class UnboundedArms:
             ratio, residuals = ratio.residuals(rows.x, rows.denominator)
             raw, of_ratio = residuals.values, [residuals.b, residuals.r, residuals.usual]
         learnt, capped = self.range.cap(raw, rows.treated)
-        regression, guess = self._guess(rows, capped)
+        regression, prediction = self._guess(rows, capped)
         excess = capped.excess if ratio is None else capped.excess + residuals.excess
         columns = np.array(
-            [capped.values, guess, capped.low, capped.high, capped.scale, excess, *of_ratio]
+            [capped.values, prediction, capped.low, capped.high, capped.scale, excess, *of_ratio]
         )
         return attrs.evolve(self, range=learnt, ratio=ratio, regression=regression), columns
 
@@ -186,7 +186,7 @@ class UnboundedArms:
     def _with_slopes(self, rounds: Rounds, treated: Bools, p: Floats, rows: Floats) -> Rounds:
         live = np.divide(rounds.weight, p * (1 - p), out=np.zeros(len(p)), where=rounds.weight > 0)
         if self.ratio is None:
-            usual, slopes = rows[GUESS], lift_slopes(treated, rows[VALUE] * live, p)
+            usual, slopes = rows[PREDICTION], lift_slopes(treated, rows[VALUE] * live, p)
         elif not self.relative:
             # For a difference m, the arms' ratios are r + (1 - p) m and r - p m.
             usual, slopes = rows[USUAL], ((treated - p) ** 2 * rows[DENOMINATOR] * live,) * 2

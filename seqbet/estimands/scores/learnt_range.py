@@ -12,13 +12,13 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.designs.two_arms import GUESS_MEMORY
+from seqbet.designs.two_arms import PREDICTION_MEMORY
 from seqbet.methods.game import Bools, Floats
 from seqbet.support.jit import formula, kernel
 
 REACH = 2.0
-# A hedge's stakes are large, so the range is what limits them, and a shorter one has more power.
-# At 1.7, lognormals of equal means with sigmas 1 and 1.5 were told apart in over 8% of runs.
+# A horizon bettor's stakes are large, so the range is what limits them, and a shorter one has more
+# power. At 1.7, lognormals of equal means with sigmas 1 and 1.5 were told apart in over 8% of runs.
 REACH_WITH_A_HORIZON = 1.9
 # A value this many times as far out as the second most extreme is wild.
 WILD = 8.0
@@ -109,7 +109,7 @@ class LearntRange:
     ceiling: float = math.inf
     anchored: bool = False
     reach: float = REACH
-    memory: float = GUESS_MEMORY
+    memory: float = PREDICTION_MEMORY
     opening_rows: int = OPENING_ROWS
     opening: tuple[float, ...] = ()
     state: tuple[float, ...] = ()

@@ -13,7 +13,7 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.designs.two_arms import GUESS_MEMORY
+from seqbet.designs.two_arms import PREDICTION_MEMORY
 from seqbet.estimands.scores.learnt_range import WILD, Capped
 from seqbet.methods.game import Bools, Floats, constant
 from seqbet.support.jit import formula, kernel
@@ -95,7 +95,7 @@ def _fill_ranges(
                 _remember(value, lean, extremes[side], leans[side])
                 sizes[0] = sizes[1] = 0
         n, above, in_treatment = n + 1.0, above + (distance > 0.0 < n), in_treatment + treated[i]
-        step = distance / min(n, GUESS_MEMORY)
+        step = distance / min(n, PREDICTION_MEMORY)
         level, squares = level + step, squares + distance * (distance - step)
     moments[0], moments[1], moments[2] = n, level, squares
     moments[3], moments[4] = above, in_treatment

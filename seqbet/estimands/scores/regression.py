@@ -1,6 +1,6 @@
-"""A better guess of each outcome, from a ridge regression fitted to earlier rows.
+"""A better prediction of each outcome, from a ridge regression fitted to earlier rows.
 
-The guess uses the row's covariates, but neither its arm nor its outcome. So a bad model can
+The prediction uses the row's covariates, but neither its arm nor its outcome. So a bad model can
 cost rows, and cannot cost validity.
 """
 

@@ -150,7 +150,7 @@ class WildRows:
 
 
 # The rows of `RatioArms.waiting`.
-VALUE, GUESS, LOW, HIGH, SCALE, EXCESS, USUAL, UP, DOWN = range(9)
+VALUE, PREDICTION, LOW, HIGH, SCALE, EXCESS, USUAL, UP, DOWN = range(9)
 
 
 @attrs.frozen(eq=False)
@@ -211,13 +211,13 @@ class RatioArms:
         larger_share = _quotient(np.maximum(first.b, second.b), first.b + second.b)
         slack = SLACK * np.abs(second.ratio - first.ratio) * larger_share * largest_b
         low, high = -np.hypot(known.low, slack), np.hypot(known.high, slack)
-        regression, guess = self.regression, constant(0.0, len(rows))
+        regression, prediction = self.regression, constant(0.0, len(rows))
         if regression is not None:
-            regression, guess = regression.adjust(rows.covariates, values, np.inf)
+            regression, prediction = regression.adjust(rows.covariates, values, np.inf)
         usual = first.a + second.a if self.relative else first.b + second.b
         pooled = _quotient(first.a + second.a, first.b + second.b)
         columns = [
-            *(values, np.clip(guess, low, high), low, high, scale),
+            *(values, np.clip(prediction, low, high), low, high, scale),
             (rows.x - pooled * whole_b) * (counted - kept),
             *(_quotient(usual, first.n + second.n), up, down),
         ]

@@ -1,4 +1,4 @@
-"""Lane growth over very many periods, without a logarithm for each period and lane.
+"""Component growth over very many periods, without a logarithm for each period and component.
 
 Gains are put in narrow bins, and a bin's log factors are summed by Taylor's series about its
 middle. Each term is at most 1/64 of the one before, so the sum is right to rounding.
@@ -12,7 +12,7 @@ from seqbet.methods.game import Floats, Ints
 from seqbet.support.jit import kernel
 
 # A gain's bin is given by the leading bits of the float SHIFT + gain. Since no fraction is above
-# 1 / SHIFT, a bin is narrow beside the distance to ruin of every lane.
+# 1 / SHIFT, a bin is narrow beside the distance to ruin of every component.
 SHIFT = 1.001
 DROPPED_BITS, FIRST_BIN, BINS, TERMS = 47, (1023 - 11) << 5, 75 << 5, 8
 LARGEST_GAIN = 2.0**60

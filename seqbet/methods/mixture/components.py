@@ -1,8 +1,8 @@
-"""The loops that carry the wealth of every bet in a grid, each in a lane of its own.
+"""The loops that carry the wealth of every bet in a grid, each in a component of its own.
 
 A long null sinks the large bets far below 1e-308, and a later effect can bring them back. So a
-lane's wealth is mantissa * 2^exponent, and every few rounds the mantissa's binary exponent moves
-to the integer. That is exact, and needs no logarithm.
+component's wealth is mantissa * 2^exponent, and every few rounds the mantissa's binary exponent
+moves to the integer. That is exact, and needs no logarithm.
 """
 
 import math
@@ -14,7 +14,7 @@ from seqbet.methods.game import DOWN, UP, Floats, Ints, Periods, Rounds, Side, S
 from seqbet.methods.mixture.binned import fill_binned_growth
 from seqbet.support.jit import formula, kernel, python_first, vector_kernel
 
-# A round multiplies a lane by between 2^-10 and 2^30, so this many rounds cannot leave the
+# A round multiplies a component by between 2^-10 and 2^30, so this many rounds cannot leave the
 # range of a float.
 BLOCK = 32
 MANTISSA_BITS, EXPONENT_BIAS = 52, 1023
@@ -22,13 +22,13 @@ MANTISSA_BITS, EXPONENT_BIAS = 52, 1023
 
 # From this many periods between two ends, bins are quicker than logarithms.
 WORTH_BINNING = 200
-# With a learnt range, a lane risks at most this share of its wealth.
+# With a learnt range, a component risks at most this share of its wealth.
 MOST_OF_A_LEARNT_RANGE = 0.9
 
 
 @formula
-def lane_fraction(theta: float, reach: float) -> float:
-    """With a learnt range, a lane bets theta for each standard deviation, if that is legal."""
+def component_fraction(theta: float, reach: float) -> float:
+    """With a learnt range, a component bets theta for each standard deviation, if that is legal."""
     return min(theta * reach, MOST_OF_A_LEARNT_RANGE)
 
 
@@ -42,22 +42,22 @@ def _play_blocks(
     reach: Floats | None,
     fractions: Floats,
     probe: Floats,
-    lanes: Floats,
+    components: Floats,
     exponents: Ints,
     out: Floats,
     powers: Ints,
     scratch: tuple[Floats, Floats, Ints, Ints],
 ) -> None:
-    """`gains` and `reach` are by side, block and round. Lanes are rescaled between blocks."""
-    sides, size = lanes.shape
-    scales, sums, scale_bits, lane_bits = scratch
+    """`gains` and `reach` are by side, block and round. Components are rescaled between blocks."""
+    sides, size = components.shape
+    scales, sums, scale_bits, component_bits = scratch
     for block in range(gains.shape[1]):
         highest = -(2**62)
         for side in range(sides):
             for k in range(size):
-                shift = (lane_bits[side, k] >> MANTISSA_BITS) - EXPONENT_BIAS if block else 0
+                shift = (component_bits[side, k] >> MANTISSA_BITS) - EXPONENT_BIAS if block else 0
                 exponents[side, k] += shift
-                lane_bits[side, k] -= shift << MANTISSA_BITS
+                component_bits[side, k] -= shift << MANTISSA_BITS
                 highest = max(highest, exponents[side, k])
         for side in range(sides):
             if fractions[side, 0] == 0.0:
@@ -67,7 +67,8 @@ def _play_blocks(
                 scale_bits[side, k] = biased << MANTISSA_BITS
             for k in range(size):
                 scales[side, k] *= probe[side, k]
-            # Four rounds for each visit to a lane, since most of the time goes on loads and stores.
+            # Four rounds for each visit to a component, since most of the time goes on loads and
+            # stores.
             for quad in range(BLOCK // 4):
                 i = 4 * quad
                 a, b = gains[side, block, i], gains[side, block, i + 1]
@@ -79,10 +80,16 @@ def _play_blocks(
                 for k in range(size):
                     on_a = on_b = on_c = on_d = theta = fractions[side, k]
                     if reach is not None:
-                        on_a, on_b = lane_fraction(theta, to_a), lane_fraction(theta, to_b)
-                        on_c, on_d = lane_fraction(theta, to_c), lane_fraction(theta, to_d)
+                        on_a, on_b = (
+                            component_fraction(theta, to_a),
+                            component_fraction(theta, to_b),
+                        )
+                        on_c, on_d = (
+                            component_fraction(theta, to_c),
+                            component_fraction(theta, to_d),
+                        )
                     scale = scales[side, k]
-                    wealth = lanes[side, k] * (1.0 + on_a * a)
+                    wealth = components[side, k] * (1.0 + on_a * a)
                     after_a += wealth * scale
                     wealth *= 1.0 + on_b * b
                     after_b += wealth * scale
@@ -90,7 +97,7 @@ def _play_blocks(
                     after_c += wealth * scale
                     wealth *= 1.0 + on_d * d
                     after_d += wealth * scale
-                    lanes[side, k] = wealth
+                    components[side, k] = wealth
                 sums[side, i], sums[side, i + 1] = after_a, after_b
                 sums[side, i + 2], sums[side, i + 3] = after_c, after_d
         for i in range(BLOCK):
@@ -111,8 +118,8 @@ def _fill_block_peaks(total_bits: Ints, out: Ints) -> None:
 
 
 @attrs.frozen(eq=False)
-class LaneSums:
-    """After each round, the lanes sum to `total` * 2^power, with one power for each block.
+class ComponentSums:
+    """After each round, the components sum to `total` * 2^power, with one power for each block.
 
     `net` is the part on "greater" less the part on "less". Logarithms are taken only on demand,
     as most callers need just the highest and the last.
@@ -150,16 +157,16 @@ def _log(totals: Floats, powers: Ints) -> Floats:
     return logs
 
 
-def play_lanes(
+def play_components(
     stakes: Stakes,
     m: float,
     t: int,
     fractions: Floats,
     probe: Floats,
-    lanes: Floats,
+    components: Floats,
     exponents: Ints,
-) -> LaneSums:
-    """Play rounds t, t + 1, ..., update `lanes` and `exponents` in place, and sum wealth * probe.
+) -> ComponentSums:
+    """Play rounds from t on, update `components` and `exponents`, and sum wealth * probe.
 
     Blocks follow the round's number, and are padded with gains of 0, so that cuts in the stream
     change nothing, not even rounding.
@@ -176,11 +183,11 @@ def play_lanes(
         reach = np.zeros(gains.shape)
         reach.reshape(2, -1)[:, rounds] = stakes.reach(UP), stakes.reach(DOWN)
     blocks, powers = np.empty(gains.shape), np.empty(gains.shape[1], dtype=np.int64)
-    scales = np.empty(lanes.shape)
-    scratch = scales, np.zeros((2, BLOCK)), scales.view(np.int64), lanes.view(np.int64)
-    _play_blocks(gains, reach, fractions, probe, lanes, exponents, blocks, powers, scratch)
+    scales = np.empty(components.shape)
+    scratch = scales, np.zeros((2, BLOCK)), scales.view(np.int64), components.view(np.int64)
+    _play_blocks(gains, reach, fractions, probe, components, exponents, blocks, powers, scratch)
     blocks[0, 0, : rounds.start] = blocks[0, -1, rounds.stop % BLOCK :] = 0.0
-    return LaneSums(blocks, powers, rounds)
+    return ComponentSums(blocks, powers, rounds)
 
 
 @vector_kernel
@@ -194,31 +201,38 @@ def _fill_round_growth(
     out: Floats,
     scratch: tuple[Floats, Ints, Ints, Floats, Floats],
 ) -> None:
-    (payoff, weight, room), (lanes, lane_bits, exponents, gains, reaches) = stakes, scratch
+    (payoff, weight, largest_loss), (components, component_bits, exponents, gains, reaches) = (
+        stakes,
+        scratch,
+    )
     size, done = len(fractions), 0
     for point in range(len(ends)):
         while done < ends[point]:
             length = min(BLOCK, ends[point] - done)
             for i in range(length):
                 row = np.uint64(done + i)  # unsigned, or a check for negative indexes stays in
-                gains[i] = gain(payoff[row], weight[row], room[row], side, m)
+                gains[i] = gain(payoff[row], weight[row], largest_loss[row], side, m)
                 if reach is not None:
                     reaches[i] = reach[row]
             for i in range(length, BLOCK):
                 gains[i] = 0.0
             for k in range(size):
-                wealth = lanes[k]
+                wealth = components[k]
                 for i in range(BLOCK):
-                    on = fractions[k] if reach is None else lane_fraction(fractions[k], reaches[i])
+                    on = (
+                        fractions[k]
+                        if reach is None
+                        else component_fraction(fractions[k], reaches[i])
+                    )
                     wealth *= 1.0 + on * gains[i]
-                lanes[k] = wealth
+                components[k] = wealth
             for k in range(size):
-                shift = (lane_bits[k] >> MANTISSA_BITS) - EXPONENT_BIAS
+                shift = (component_bits[k] >> MANTISSA_BITS) - EXPONENT_BIAS
                 exponents[k] += shift
-                lane_bits[k] -= shift << MANTISSA_BITS
+                component_bits[k] -= shift << MANTISSA_BITS
             done += length
         for k in range(size):
-            out[point, k] = math.log(lanes[k]) + exponents[k] * math.log(2.0)
+            out[point, k] = math.log(components[k]) + exponents[k] * math.log(2.0)
 
 
 @kernel
@@ -239,12 +253,18 @@ def _fill_period_growth(
 
 
 def round_growth(rounds: Rounds, fractions: Floats, m: float, ends: Ints) -> Floats:
-    """Each lane's log growth against effect m, with a row for each count of rounds in `ends`."""
+    """Each component's log growth against m, with a row for each count of rounds in `ends`."""
     out = np.zeros((2, len(ends), fractions.shape[1]))
     for side, side_fractions, side_out in zip((UP, DOWN), fractions, out, strict=True):
         if side_fractions[0] > 0:
-            lanes, (gains, reaches) = np.ones(len(side_fractions)), np.zeros((2, BLOCK))
-            scratch = lanes, lanes.view(np.int64), np.zeros(len(lanes), np.int64), gains, reaches
+            components, (gains, reaches) = np.ones(len(side_fractions)), np.zeros((2, BLOCK))
+            scratch = (
+                components,
+                components.view(np.int64),
+                np.zeros(len(components), np.int64),
+                gains,
+                reaches,
+            )
             stakes, reach = rounds.seen_from(side), rounds.reach(side)
             _fill_round_growth(stakes, reach, side, m, side_fractions, ends, side_out, scratch)
     return np.concatenate(out, axis=1)
@@ -266,7 +286,7 @@ def period_growth(
 
 
 def opening_growth(opening: Periods, fractions: Floats, m: float) -> Floats:
-    """Each lane's log growth in the opening period: the mean wealth over its versions."""
+    """Each component's log growth in the opening period: the mean wealth over its versions."""
     gains = np.stack([opening.gains(UP, m), opening.gains(DOWN, m)])
     units = np.stack([opening.units_on(UP), opening.units_on(DOWN)])
     logs = np.log1p(fractions[:, :, None, None] * gains[:, None])
@@ -286,7 +306,7 @@ def _fill_staked(gains: Floats, reach: Floats, thetas: Floats, shares: Floats, o
         wealth = 0.0
         for side in range(2):
             for k in range(thetas.shape[1]):
-                risked = shares[side, k] * lane_fraction(thetas[side, k], reach[side, i])
+                risked = shares[side, k] * component_fraction(thetas[side, k], reach[side, i])
                 out[side, i] += risked
                 shares[side, k] += risked * gains[side, i]
                 wealth += shares[side, k]

@@ -14,10 +14,10 @@ import numpy as np
 from seqbet.methods.contract import Logs, StepState, Trace, check_step, play, start
 from seqbet.methods.game import DOWN, LEAST_LOSS, UP, Floats, Game, Periods, Rounds, Stakes
 from seqbet.methods.mixture.components import (
-    LaneSums,
+    ComponentSums,
     opening_growth,
     period_growth,
-    play_lanes,
+    play_components,
     staked_on_learnt_range,
 )
 from seqbet.methods.mixture.grid import Grid, default_grid, grid_for
@@ -49,7 +49,7 @@ class Mixture:
 
 
 @attrs.frozen
-class RoundLanes:
+class RoundComponents:
     """The wealth of each bet in the grid after `t` rounds: mantissa * 2^exponent."""
 
     grid: Grid
@@ -58,7 +58,7 @@ class RoundLanes:
     t: int = 0
 
     @classmethod
-    def of(cls, grid: Grid) -> RoundLanes:
+    def of(cls, grid: Grid) -> RoundComponents:
         return cls(
             grid,
             tuple(weight or 1.0 for weight in grid.weights),
@@ -67,15 +67,15 @@ class RoundLanes:
 
     def after(
         self, stakes: Stakes, m: float, probe: Floats | None = None
-    ) -> tuple[RoundLanes, LaneSums]:
+    ) -> tuple[RoundComponents, ComponentSums]:
         """Play these rounds against the null m. Also return the sums of wealth * probe."""
         fractions = self.grid.sides()
-        lanes = np.reshape(self.mantissas, fractions.shape)
+        components = np.reshape(self.mantissas, fractions.shape)
         exponents = np.array(self.exponents, dtype=np.int64).reshape(fractions.shape)
         probe = np.ones(fractions.shape) if probe is None else probe
-        sums = play_lanes(stakes, m, self.t, fractions, probe, lanes, exponents)
-        state = tuple(lanes.ravel().tolist()), tuple(exponents.ravel().tolist())
-        return RoundLanes(self.grid, *state, self.t + len(stakes.payoff)), sums
+        sums = play_components(stakes, m, self.t, fractions, probe, components, exponents)
+        state = tuple(components.ravel().tolist()), tuple(exponents.ravel().tolist())
+        return RoundComponents(self.grid, *state, self.t + len(stakes.payoff)), sums
 
     @property
     def log_wealths(self) -> Floats:
@@ -87,7 +87,7 @@ class RoundLanes:
 
 
 @attrs.frozen
-class PeriodLanes:
+class PeriodComponents:
     """The log wealth of each bet in the grid, in a game of aggregated periods."""
 
     grid: Grid
@@ -101,8 +101,8 @@ def _staked(log_wealths: Floats, grid: Grid) -> Floats:
 
 
 def _net_bet(staked: Floats, rounds: Rounds | Periods, game: Game) -> Floats:
-    up = staked[0] / rounds.largest_loss(UP, game.null)
-    down = staked[1] / rounds.largest_loss(DOWN, game.null)
+    up = staked[0] / rounds.largest_loss_against(UP, game.null)
+    down = staked[1] / rounds.largest_loss_against(DOWN, game.null)
     return np.where(rounds.weight > 0, (up - down) * game.divisor(rounds), 0.0)
 
 
@@ -142,18 +142,20 @@ class MixtureState(StepState):
     """
 
     g_bounds: tuple[float, float] = attrs.field(default=(-1.0, 1.0), converter=_g_bounds)
-    _lanes: RoundLanes = attrs.field(repr=False, alias="_lanes")
+    _components: RoundComponents = attrs.field(repr=False, alias="_components")
 
-    @_lanes.default
-    def _fresh_lanes(self) -> RoundLanes:
+    @_components.default
+    def _fresh_components(self) -> RoundComponents:
         low, high = self.g_bounds
-        return RoundLanes.of(grid_for(high, -low, "greater" if self.one_sided else "two-sided"))
+        return RoundComponents.of(
+            grid_for(high, -low, "greater" if self.one_sided else "two-sided")
+        )
 
     @property
     def theta(self) -> float:
         """The next bet."""
         low, high = self.g_bounds
-        up, down = self._lanes.staked() / np.maximum([high, -low], LEAST_LOSS)
+        up, down = self._components.staked() / np.maximum([high, -low], LEAST_LOSS)
         return float(up - down)
 
 
@@ -176,23 +178,25 @@ def mixture_step(state: MixtureState, g: Number) -> MixtureState:
     """
     g = check_step(state, MixtureState, g, getattr(state, "g_bounds", (-1.0, 1.0)))
     low, high = state.g_bounds
-    lanes, sums = state._lanes.after(Stakes(*np.array([[-g], [1.0], [high], [-low]])), 0.0)
-    return attrs.evolve(state, _lanes=lanes, log_wealth=sums.last_log(), t=state.t + 1)
+    components, sums = state._components.after(
+        Stakes(*np.array([[-g], [1.0], [high], [-low]])), 0.0
+    )
+    return attrs.evolve(state, _components=components, log_wealth=sums.last_log(), t=state.t + 1)
 
 
 @start.register
 def _start(method: Mixture, game: Game) -> object:
     grid = default_grid(game)
-    lanes: RoundLanes | PeriodLanes = RoundLanes.of(grid)
+    components: RoundComponents | PeriodComponents = RoundComponents.of(grid)
     if game.aggregated:
-        lanes = PeriodLanes(grid, tuple(grid.log_weights().tolist()))
-    return lanes if method.effect is None else aim(lanes, method.effect, game)
+        components = PeriodComponents(grid, tuple(grid.log_weights().tolist()))
+    return components if method.effect is None else aim(components, method.effect, game)
 
 
 @play.register
 def _play_rounds(
-    state: RoundLanes, rounds: Rounds, game: Game, with_bets: bool
-) -> tuple[RoundLanes, Trace]:
+    state: RoundComponents, rounds: Rounds, game: Game, with_bets: bool
+) -> tuple[RoundComponents, Trace]:
     after, sums = state.after(rounds, game.null)
     bet = None
     if with_bets and game.learnt:
@@ -215,20 +219,20 @@ def _play_rounds(
 
 @play.register
 def _play_periods(
-    state: PeriodLanes, periods: Periods, game: Game, with_bets: bool
-) -> tuple[PeriodLanes, Trace]:
+    state: PeriodComponents, periods: Periods, game: Game, with_bets: bool
+) -> tuple[PeriodComponents, Trace]:
     before, fractions = np.array(state.log_wealths), state.grid.sides()
     opened = before
     if periods.opening is not None:
         opened = before + opening_growth(periods.opening, fractions, game.null)
     ends = np.arange(1, len(periods.n) + 1, dtype=np.int64)
-    lanes = period_growth(periods, fractions, game.null, ends, opened)
-    up, down = np.logaddexp.reduce(lanes.reshape(len(ends), 2, -1), axis=-1).T
+    components = period_growth(periods, fractions, game.null, ends, opened)
+    up, down = np.logaddexp.reduce(components.reshape(len(ends), 2, -1), axis=-1).T
     # Until a period with both arms arrives, the wealth is 1, and not 1 give or take rounding.
     log_wealth = np.where(
-        (lanes == state.grid.log_weights()).all(axis=1), 0.0, np.logaddexp(up, down)
+        (components == state.grid.log_weights()).all(axis=1), 0.0, np.logaddexp(up, down)
     )
-    staked = _staked(np.vstack([before, lanes[:-1]]), state.grid)
+    staked = _staked(np.vstack([before, components[:-1]]), state.grid)
     bet = _net_bet(staked[:, :, None], periods, game)[:, 0]
-    after = PeriodLanes(state.grid, tuple(lanes[-1].tolist()))
+    after = PeriodComponents(state.grid, tuple(components[-1].tolist()))
     return after, Trace(Logs(log_wealth), up - down, bet)

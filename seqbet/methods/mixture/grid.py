@@ -6,7 +6,7 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.methods.game import NORMAL_ROOM, Alternative, Floats, Game
+from seqbet.methods.game import NORMAL_LOSS, Alternative, Floats, Game
 
 BETS_A_SIDE = 32  # a multiple of 16, which the compiled loops handle quickest
 LARGEST, SMALLEST = 0.999, 1e-6
@@ -56,9 +56,9 @@ def default_grid(game: Game) -> Grid:
 
 
 @functools.lru_cache(maxsize=256)
-def grid_for(room_below: float, room_above: float, alternative: Alternative) -> Grid:
+def grid_for(below: float, above: float, alternative: Alternative) -> Grid:
     """The grid for a null that lies this far from the two ends of its range."""
-    odds = max(room_below, 1e-6 * room_above) / max(room_above, 1e-6 * room_below)
+    odds = max(below, 1e-6 * above) / max(above, 1e-6 * below)
     fractions: list[float] = []
     weights: list[float] = []
     for share, side_odds in zip(SIDE_SHARES[alternative], (odds, 1.0 / odds), strict=True):
@@ -80,7 +80,7 @@ def grid_in_standard_deviations(alternative: Alternative) -> Grid:
 def grid_for_normal_periods(alternative: Alternative) -> Grid:
     effects = np.geomspace(*WAREHOUSE_EFFECT_RANGE, SCALED_BETS_A_SIDE)
     return _under_a_bell(
-        NORMAL_ROOM * effects, np.log(effects / WAREHOUSE_EFFECT) / WAREHOUSE_WIDTH, alternative
+        NORMAL_LOSS * effects, np.log(effects / WAREHOUSE_EFFECT) / WAREHOUSE_WIDTH, alternative
     )
 
 

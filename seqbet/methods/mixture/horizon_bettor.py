@@ -1,4 +1,4 @@
-"""The default method when there is a horizon: a hedge on each side, beside the constant bets.
+"""The default method with a horizon: a bettor that aims at it on each side, and constant bets.
 
 The constant bets keep a small share. They catch huge effects early, and play on past the horizon.
 Each part is a nonnegative supermartingale under the null, and so is the sum.
@@ -11,7 +11,7 @@ import numpy as np
 
 from seqbet.methods.contract import Logs, Trace, play
 from seqbet.methods.game import DOWN, UP, Floats, Game, Ints, Periods, Rounds
-from seqbet.methods.mixture.components import LaneSums
+from seqbet.methods.mixture.components import ComponentSums
 from seqbet.methods.mixture.grid import SIDE_SHARES
 from seqbet.methods.mixture.horizon_stakes import THRESHOLD_OVER_TARGET, play_periods, play_rounds
 from seqbet.support.jit import kernel
@@ -21,20 +21,20 @@ CONSTANT_SHARE = 0.0703125
 
 
 @attrs.frozen
-class Hedged:
+class HorizonBettor:
     """The constant bets' state, and each side's wealth as a share `p` of its `target`.
 
     The constant bets began with `share` of the wealth.
     """
 
-    lanes: object
+    components: object
     target: float
     p: tuple[float, float]
     share: float = CONSTANT_SHARE
     log_wealth: float = 0.0
 
 
-def hedge(lanes: object, game: Game, level: float) -> Hedged:
+def aim_at_horizon(components: object, game: Game, level: float) -> HorizonBettor:
     """Aim at a wealth of 1 / level."""
     threshold = 1.0 / level
     # With its bet frozen through a period, a bettor does best to aim at the threshold itself.
@@ -42,11 +42,11 @@ def hedge(lanes: object, game: Game, level: float) -> Hedged:
     target = threshold if frozen else threshold / THRESHOLD_OVER_TARGET
     up, down = SIDE_SHARES[game.alternative]
     stake = (1.0 - CONSTANT_SHARE - 2.0**-50) / target  # rounding must not lift the start above 1
-    return Hedged(lanes, target, (up * stake, down * stake))
+    return HorizonBettor(components, target, (up * stake, down * stake))
 
 
 @kernel
-def _add_hedge(
+def _add_sides(
     blocks: Floats, powers: Ints, first: int, share: float, target: float, p: Floats
 ) -> None:
     """Turn the constant bets' sums into the whole wealth's, in place."""
@@ -62,42 +62,44 @@ def _add_hedge(
             blocks[1, block, j] = mine * blocks[1, block, j] + theirs * (p[0, i] - p[1, i])
 
 
-def _with_hedge(state: Hedged, constant: Trace, hedges: Floats) -> Trace:
+def _with_sides(state: HorizonBettor, constant: Trace, sides: Floats) -> Trace:
     sums = constant.wealth
-    if isinstance(sums, LaneSums):
+    if isinstance(sums, ComponentSums):
         blocks, powers = sums.blocks.copy(), sums.powers.copy()
-        _add_hedge(blocks, powers, sums.rounds.start, state.share, state.target, hedges)
-        whole = LaneSums(blocks, powers, sums.rounds)
+        _add_sides(blocks, powers, sums.rounds.start, state.share, state.target, sides)
+        whole = ComponentSums(blocks, powers, sums.rounds)
         return Trace(whole, whole.net, None)
     with np.errstate(divide="ignore"):
-        hedged = np.log(state.target * (hedges[0] + hedges[1]))
+        on_sides = np.log(state.target * (sides[0] + sides[1]))
     mine = constant.log_wealth + math.log(state.share)
-    lead = np.where(mine > hedged, constant.lead, hedges[0] - hedges[1])
-    return Trace(Logs(np.logaddexp(mine, hedged)), lead, None)
+    lead = np.where(mine > on_sides, constant.lead, sides[0] - sides[1])
+    return Trace(Logs(np.logaddexp(mine, on_sides)), lead, None)
 
 
 @play.register
 def _play(
-    state: Hedged, rounds: Rounds | Periods, game: Game, with_bets: bool
-) -> tuple[Hedged, Trace]:
-    lanes, constant = play(state.lanes, rounds, game, with_bets)
+    state: HorizonBettor, rounds: Rounds | Periods, game: Game, with_bets: bool
+) -> tuple[HorizonBettor, Trace]:
+    components, constant = play(state.components, rounds, game, with_bets)
     if isinstance(rounds, Rounds):
-        hedges, divisor = play_rounds(rounds, game.null, state.p), None
+        sides, divisor = play_rounds(rounds, game.null, state.p), None
     else:
         up, down = (
             play_periods(rounds, side, game.null, p)
             for side, p in zip((UP, DOWN), state.p, strict=True)
         )
-        hedges, divisor = np.array([up[0], down[0], up[1] - down[1]]), game.divisor(rounds)[:, 0]
-    trace = _with_hedge(state, constant, hedges)
+        sides, divisor = np.array([up[0], down[0], up[1] - down[1]]), game.divisor(rounds)[:, 0]
+    trace = _with_sides(state, constant, sides)
     if with_bets:
         assert constant.bet is not None
         divisor = game.divisor(rounds) if divisor is None else divisor
         before = np.append(state.log_wealth, trace.log_wealth[:-1])
-        held = state.target * np.append(sum(state.p), (hedges[0] + hedges[1])[:-1])
+        held = state.target * np.append(sum(state.p), (sides[0] + sides[1])[:-1])
         per_wealth = np.exp(-before.clip(-700.0, 700.0))
-        staked = np.where(rounds.totals()[1] > 0, state.target * hedges[2] * divisor, 0.0)
+        staked = np.where(rounds.totals()[1] > 0, state.target * sides[2] * divisor, 0.0)
         bet = (1.0 - held * per_wealth) * constant.bet + staked * per_wealth
         trace = Trace(Logs(trace.log_wealth), trace.lead, bet)
-    p = float(hedges[0, -1]), float(hedges[1, -1])
-    return attrs.evolve(state, lanes=lanes, p=p, log_wealth=trace.wealth.last_log()), trace
+    p = float(sides[0, -1]), float(sides[1, -1])
+    return attrs.evolve(
+        state, components=components, p=p, log_wealth=trace.wealth.last_log()
+    ), trace

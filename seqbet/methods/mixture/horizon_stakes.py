@@ -15,14 +15,14 @@ import math
 import numpy as np
 
 from seqbet.methods.game import LEAST_LOSS, Floats, Periods, Rounds, Side, gain
-from seqbet.methods.mixture import normal_stakes as normal_hedge
+from seqbet.methods.mixture import normal_stakes as normal_stakes
 from seqbet.methods.mixture.components import log_mean_exp
 from seqbet.support.jit import formula, kernel
 
 # Saved monitors go on with the constants of this file, so they must not change.
 MOST_AT_RISK = 0.999
 STEEPEST = 3.5
-# The threshold as a share of the hedge's target. Less stops sooner, and has less power.
+# The threshold as a share of the horizon bettor's target. Less stops sooner, and has less power.
 THRESHOLD_OVER_TARGET = 0.73
 # A bettor with less stops, which keeps subnormal numbers, and their slowness, out of the loops.
 BROKE = 1e-30
@@ -71,13 +71,13 @@ def _play_many_nulls(
     p: Floats,
     peak: Floats,
 ) -> None:
-    payoff, weight, room, reach = stakes
+    payoff, weight, largest_loss, reach = stakes
     farthest = 0.0
     for k in range(len(nulls)):
         farthest = max(farthest, abs(nulls[k]))
     for i in range(len(pace)):
         won, tilt, rate = side * payoff[i], side * weight[i], pace[i]
-        widest = max(room[i], reach[i]) + weight[i] * farthest
+        widest = max(largest_loss[i], reach[i]) + weight[i] * farthest
         if rate * STEEPEST * widest <= MOST_AT_RISK:
             for k in range(len(nulls)):
                 p[k] += rate * bell(p[k]) * (won - tilt * nulls[k])
@@ -85,7 +85,10 @@ def _play_many_nulls(
         else:
             for k in range(len(nulls)):
                 shift = tilt * nulls[k]
-                loss, win = max(room[i] + shift, LEAST_LOSS), max(reach[i] - shift, LEAST_LOSS)
+                loss, win = (
+                    max(largest_loss[i] + shift, LEAST_LOSS),
+                    max(reach[i] - shift, LEAST_LOSS),
+                )
                 p[k] += stake(p[k], rate, loss, win) * (won - shift)
                 peak[k] = max(peak[k], p[k])
 
@@ -100,9 +103,9 @@ def _play_many_sloped_nulls(
     peak: Floats,
 ) -> None:
     """For a lift or a ratio, whose range does not move with the null."""
-    payoff, up, down, room, reach = terms
+    payoff, up, down, largest_loss, reach = terms
     for i in range(len(pace)):
-        loss, win = max(room[i], LEAST_LOSS), max(reach[i], LEAST_LOSS)
+        loss, win = max(largest_loss[i], LEAST_LOSS), max(reach[i], LEAST_LOSS)
         won, over, under, rate = payoff[i], up[i], down[i], pace[i]
         for k in range(len(nulls)):
             z = side * (won - over * max(nulls[k], 0.0) - under * min(nulls[k], 0.0))
@@ -135,13 +138,13 @@ def period_fraction(p: float, pace: float, loss: float) -> float:
 def _play_periods(
     stakes: Side, units: Floats, pace: Floats, side: float, m: float, p: float, out: Floats
 ) -> None:
-    payoff, weight, room = stakes
+    payoff, weight, largest_loss = stakes
     for i in range(len(pace)):
-        loss = max(room[i, 0] + side * m * weight[i, 0], LEAST_LOSS)
+        loss = max(largest_loss[i, 0] + side * m * weight[i, 0], LEAST_LOSS)
         fraction, growth = period_fraction(p, pace[i], loss), 0.0
         for k in range(units.shape[1] if fraction > 0.0 else 0):
             if units[i, k] > 0.0:
-                won = gain(payoff[i, k], weight[i, k], room[i, k], side, m)
+                won = gain(payoff[i, k], weight[i, k], largest_loss[i, k], side, m)
                 growth += units[i, k] * math.log1p(fraction * won)
         out[1, i] = p * fraction / loss
         p = out[0, i] = p * math.exp(min(max(growth, -600.0), 600.0)) if growth > -600.0 else 0.0
@@ -150,11 +153,11 @@ def _play_periods(
 def play_periods(periods: Periods, side: float, m: float, p: float) -> Floats:
     """Rows for one side's p after every period, and for its stake on each unit."""
     if periods.normal:
-        return normal_hedge.play(periods, side, m, p, THRESHOLD_OVER_TARGET)
+        return normal_stakes.play(periods, side, m, p, THRESHOLD_OVER_TARGET)
     first_stake = None
     if (opening := periods.opening) is not None and p > 0:
         assert opening.to_come is not None
-        loss = opening.largest_loss(side, m)[:, 0]
+        loss = opening.largest_loss_against(side, m)[:, 0]
         paces = opening.to_come.pace.tolist()
         fractions = np.array([period_fraction(p, *each) for each in zip(paces, loss, strict=True)])
         logs = (opening.units_on(side) * np.log1p(fractions[:, None] * opening.gains(side, m))).sum(
@@ -178,7 +181,7 @@ def play_nulls(
     """Play one side against each null, updating its `p` and `peak` in place."""
     if isinstance(rounds, Periods):
         if rounds.normal:
-            rounds = normal_hedge.play_up_to_the_last(rounds, side, nulls, p, peak)
+            rounds = normal_stakes.play_up_to_the_last(rounds, side, nulls, p, peak)
         for k, m in enumerate(nulls.tolist() if len(rounds.n) else ()):
             periods, null = (rounds, m) if rounds.slopes is None else (rounds.against(m), 0.0)
             path = play_periods(periods, side, null, float(p[k]))[0]
@@ -187,9 +190,9 @@ def play_nulls(
     assert rounds.to_come is not None
     pace = rounds.to_come.pace[: np.count_nonzero(rounds.to_come.left)]
     if rounds.slopes is None:
-        stakes = *rounds.seen_from(side), rounds.room(-side)
+        stakes = *rounds.seen_from(side), rounds.largest_loss(-side)
         _play_many_nulls(stakes, pace, side, nulls, p, peak)
     else:
         played = rounds.against(0.0)
-        terms = rounds.payoff, *rounds.slopes, played.room(side), played.room(-side)
+        terms = rounds.payoff, *rounds.slopes, played.largest_loss(side), played.largest_loss(-side)
         _play_many_sloped_nulls(terms, pace, side, nulls, p, peak)

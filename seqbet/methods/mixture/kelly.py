@@ -29,7 +29,7 @@ class Aimed:
     gain's distance from that.
     """
 
-    lanes: object
+    components: object
     effect: float
     share: float = KELLY_SHARE
     current_share: float = KELLY_SHARE
@@ -37,7 +37,7 @@ class Aimed:
     moments: Moments = (0.0, 0.0, 0.0, 0.0)
 
 
-def aim(lanes: object, effect: float, game: Game) -> Aimed:
+def aim(components: object, effect: float, game: Game) -> Aimed:
     if game.one_sided and effect * game.backed_side < 0:
         raise ValueError(
             f"Mixture(effect={effect:g}) points away from alternative={game.alternative!r}. "
@@ -48,7 +48,7 @@ def aim(lanes: object, effect: float, game: Game) -> Aimed:
             f"Mixture(effect={effect:g}) is impossible: mu plus the effect is beyond what the "
             "bounds allow. The effect is the expected estimate minus mu, in the data's units."
         )
-    return Aimed(lanes, effect / game.width)
+    return Aimed(components, effect / game.width)
 
 
 @formula
@@ -108,9 +108,9 @@ def _fill_period_fractions(
 def _bet(state: Aimed, rounds: Rounds | Periods, game: Game) -> tuple[Floats, Floats, Moments]:
     """The Kelly bettor's log growth and bet in each round, and the moments after the last."""
     side = UP if state.effect > 0 else DOWN
-    gains, loss = rounds.gains(side, game.null), rounds.largest_loss(side, game.null)
+    gains, loss = rounds.gains(side, game.null), rounds.largest_loss_against(side, game.null)
     expected = abs(state.effect) * rounds.weight / loss
-    best = rounds.largest_loss(-side, game.null) / loss
+    best = rounds.largest_loss_against(-side, game.null) / loss
     bet_per_fraction = side * game.divisor(rounds) / loss
     fractions = np.zeros(len(gains))
     if isinstance(rounds, Rounds):
@@ -133,7 +133,7 @@ def _bet(state: Aimed, rounds: Rounds | Periods, game: Game) -> tuple[Floats, Fl
 def _play(
     state: Aimed, rounds: Rounds | Periods, game: Game, with_bets: bool
 ) -> tuple[Aimed, Trace]:
-    lanes, grid = play(state.lanes, rounds, game, with_bets)
+    components, grid = play(state.components, rounds, game, with_bets)
     growth, bets, moments = _bet(state, rounds, game)
     log_wealth = np.cumsum(np.concatenate([[state.log_wealth], growth]))
 
@@ -147,7 +147,7 @@ def _play(
         bets = shares * bets + (1.0 - shares) * grid.bet
     after = attrs.evolve(
         state,
-        lanes=lanes,
+        components=components,
         log_wealth=float(log_wealth[-1]),
         moments=moments,
         current_share=math.exp(kelly_part[-1] - total[-1]),

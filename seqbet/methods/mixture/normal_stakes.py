@@ -1,4 +1,4 @@
-"""The hedge on periods whose sums are taken as normal.
+"""The horizon bettor on periods whose sums are taken as normal.
 
 Its wealth p can then move as the chance of the end point itself does, so nothing is lost to a
 frozen bet. With S and V a period's sum and variance, and L the variance left after it,

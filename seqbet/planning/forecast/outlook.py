@@ -19,7 +19,7 @@ from seqbet.estimands.laws.population import population_of
 from seqbet.estimands.laws.split import Split
 from seqbet.estimands.laws.typical_round import TypicalRound
 from seqbet.estimands.laws.unbounded import Unbounded
-from seqbet.planning.forecast.as_components import as_lanes
+from seqbet.planning.forecast.as_components import as_components
 from seqbet.planning.forecast.pace import Pace
 from seqbet.planning.forecast.round_by_round import round_by_round
 from seqbet.planning.forecast.strides import Schedule, in_strides
@@ -118,19 +118,19 @@ class _Future:
         """The median rows until a verdict, and the chance of one by the horizon."""
         if math.isnan(effect):  # an end of an empty interval
             return math.nan, math.nan
-        bankrolls = [each for each in self.betting.bankrolls if each.stop is None]
-        if not bankrolls:
+        e_processes = [each for each in self.betting.e_processes if each.stop is None]
+        if not e_processes:
             return self._rows(0), float(self.schedule.left > 0)
         typical, alpha, games = self._typical(effect), self.betting.alpha, []
-        for each in bankrolls:
+        for each in e_processes:
             game = each.game.played
             seen = typical.against(each.game.null) if game.recentred else typical
-            if (lanes := as_lanes(each.state, game, seen)) is not None:
-                games.append((lanes, game, seen))
+            if (components := as_components(each.state, game, seen)) is not None:
+                games.append((components, game, seen))
         if games:
             rounds, chance = in_strides(games, typical, self.schedule, alpha, rng)
         else:
-            rounds, chance = round_by_round(bankrolls, typical, alpha, rng), math.nan
+            rounds, chance = round_by_round(e_processes, typical, alpha, rng), math.nan
         return self._rows(rounds), chance
 
     def _typical(self, effect: float) -> TypicalRound:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from seqbet.analysis.fold import CHUNK, Bankroll
+from seqbet.analysis.fold import CHUNK, EProcess
 from seqbet.estimands.laws.typical_round import TypicalRound
 from seqbet.methods.bettor import CustomState
 
@@ -17,11 +17,11 @@ SLOWER = 16
 
 
 def round_by_round(
-    bankrolls: list[Bankroll], typical: TypicalRound, alpha: float, rng: np.random.Generator
+    e_processes: list[EProcess], typical: TypicalRound, alpha: float, rng: np.random.Generator
 ) -> float:
-    """The median rounds until every bankroll has won."""
-    budget = STAGE_ROUNDS // (SLOWER if isinstance(bankrolls[0].state, CustomState) else 1)
-    runs, elapsed = [bankrolls] * MOST_RUNS, 0
+    """The median rounds until every e-process has won."""
+    budget = STAGE_ROUNDS // (SLOWER if isinstance(e_processes[0].state, CustomState) else 1)
+    runs, elapsed = [e_processes] * MOST_RUNS, 0
     while len(runs := runs[: budget // (size := max(elapsed, FIRST_STAGE))]) >= FEWEST_RUNS:
         runs = [_played(run, typical, elapsed, size, alpha, rng) for run in runs]
         times = sorted(max(each.stop.n if each.stop else math.inf for each in run) for run in runs)
@@ -32,13 +32,13 @@ def round_by_round(
 
 
 def _played(
-    run: list[Bankroll],
+    run: list[EProcess],
     typical: TypicalRound,
     elapsed: int,
     size: int,
     alpha: float,
     rng: np.random.Generator,
-) -> list[Bankroll]:
+) -> list[EProcess]:
     for begin in range(0, size, CHUNK):
         if all(each.stop for each in run):
             break

@@ -1,8 +1,8 @@
 """Play many futures at once, in strides of many rounds, so that time hardly grows with the rows.
 
-A constant bet's wealth needs only how many rounds turned out each way. A hedge follows Milstein's
-scheme, which is exact for a stride of one round. Crossings inside a stride are made up for by
-lowering the threshold (Broadie, Glasserman and Kou, 1997).
+A constant bet's wealth needs only how many rounds turned out each way. A horizon bettor follows
+Milstein's scheme, which is exact for a stride of one round. Crossings inside a stride are made up
+for by lowering the threshold (Broadie, Glasserman and Kou, 1997).
 """
 
 import math
@@ -18,7 +18,7 @@ from seqbet.methods.mixture.horizon_stakes import (
     period_fraction,
     stake,
 )
-from seqbet.planning.forecast.as_components import Lanes
+from seqbet.planning.forecast.as_components import Components
 from seqbet.support.jit import kernel
 
 RUNS = 3000
@@ -32,7 +32,7 @@ OVERSHOOT = 0.5826
 class Schedule:
     """After `played` rounds, the test is read every `period` more, and `left` lead to a horizon.
 
-    `variance` is the hedge's own estimate for one round.
+    `variance` is the horizon bettor's own estimate for one round.
     """
 
     played: int
@@ -54,7 +54,7 @@ class Schedule:
 
 
 @kernel
-def _hedge_rounds(
+def _play_rounds(
     p: Floats, counts: Floats, z: Floats, pace: float, loss: float, win: float, stakes: Floats
 ) -> None:
     for run in range(len(p)):
@@ -69,7 +69,7 @@ def _hedge_rounds(
 
 
 @kernel
-def _hedge_periods(
+def _play_periods(
     p: Floats, counts: Floats, z: Floats, pace: float, loss: float, win: float, stakes: Floats
 ) -> None:
     for run in range(len(p)):
@@ -80,7 +80,7 @@ def _hedge_periods(
         p[run] *= math.exp(min(growth, 600.0))
 
 
-def _hedge_normal_periods(p: Floats, moved: Floats, squares: Floats, later: float) -> Floats:
+def _play_normal_periods(p: Floats, moved: Floats, squares: Floats, later: float) -> Floats:
     """Move p in place as the chance of its end point does, and return the stakes."""
     from scipy.special import ndtr, ndtri
 
@@ -93,50 +93,54 @@ def _hedge_normal_periods(p: Floats, moved: Floats, squares: Floats, later: floa
 
 
 class _Account:
-    """One bankroll in every run that is still going. `tally` counts each kind of round so far."""
+    """One e-process in every run that is still going. `tally` counts each kind of round so far."""
 
-    def __init__(self, lanes: Lanes, game: Game, typical: TypicalRound) -> None:
-        self.lanes, self.game, self.z = lanes, game, typical.z(game.null)
+    def __init__(self, components: Components, game: Game, typical: TypicalRound) -> None:
+        self.components, self.game, self.z = components, game, typical.z(game.null)
         self.variance = typical.variance(game.null)
         self.losses = {side: typical.loss(side, game.null) for side in (UP, DOWN)}
-        self.growth = np.log1p(np.maximum(np.outer(lanes.bets, self.z), -1.0 + 1e-12))
+        self.growth = np.log1p(np.maximum(np.outer(components.bets, self.z), -1.0 + 1e-12))
         self.normal, self.handicaps = typical.normal, [typical.handicap(s) for s in (UP, DOWN)]
-        handicaps = np.where(lanes.bets[:, None] > 0, *self.handicaps)
+        handicaps = np.where(components.bets[:, None] > 0, *self.handicaps)
         self.growth += (self.growth * handicaps).sum(axis=1, keepdims=True)
-        self.p = np.outer(lanes.hedge.p if lanes.hedge else (0.0, 0.0), np.ones(RUNS))
+        self.p = np.outer(
+            components.horizon_bettor.p if components.horizon_bettor else (0.0, 0.0), np.ones(RUNS)
+        )
         self.won = np.zeros(RUNS, dtype=bool)
 
-    def hedge(self, counts: Floats, schedule: Schedule, elapsed: int, size: int) -> Floats:
+    def horizon_bettor(self, counts: Floats, schedule: Schedule, elapsed: int, size: int) -> Floats:
         """Play a stride, and return the net stake on it."""
         stakes, aggregated = np.empty(self.p.shape), self.game.aggregated
-        play = _hedge_periods if aggregated else _hedge_rounds
+        play = _play_periods if aggregated else _play_rounds
         pace = schedule.pace(elapsed, size, self.variance, aggregated)
         later = (schedule.left - elapsed - size) * self.variance
         for row, side in enumerate((UP, DOWN)):
             p, z = self.p[row], side * self.z
             if self.normal:
-                stakes[row] = _hedge_normal_periods(p, counts @ z, counts @ z**2, later)
+                stakes[row] = _play_normal_periods(p, counts @ z, counts @ z**2, later)
             else:
                 met = counts + size * self.handicaps[row]
                 play(p, met, z, pace, self.losses[side], self.losses[-side], stakes[row])
         return np.asarray(stakes[0] - stakes[1])
 
     def read(
-        self, tally: Floats, elapsed: int, hedged: Floats | float, unseen: float, alpha: float
+        self, tally: Floats, elapsed: int, net_stake: Floats | float, unseen: float, alpha: float
     ) -> None:
         """Mark the runs that have won. `unseen` is the usual overshoot, in a round's sd."""
-        lanes = self.lanes
-        start = lanes.log_wealths - (0.0 if lanes.regret is None else lanes.regret(elapsed))
+        components = self.components
+        start = components.log_wealths - (
+            0.0 if components.regret is None else components.regret(elapsed)
+        )
         logs = (np.column_stack([self.growth, start]) @ tally).astype(np.float32)
-        if lanes.regret is None:
+        if components.regret is None:
             wealths = np.exp(logs.clip(-60.0, 60.0, out=logs), out=logs)
-            wealth, staked = wealths.sum(axis=0), lanes.bets.astype(np.float32) @ wealths
+            wealth, staked = wealths.sum(axis=0), components.bets.astype(np.float32) @ wealths
         else:
             wealth = np.exp(logs.max(axis=0).clip(-60.0, 60.0))
-            staked = wealth * lanes.bets[logs.argmax(axis=0)]
-        if lanes.hedge is not None:
-            wealth = wealth + lanes.hedge.target * self.p.sum(axis=0)
-            staked = staked + lanes.hedge.target * hedged
+            staked = wealth * components.bets[logs.argmax(axis=0)]
+        if components.horizon_bettor is not None:
+            wealth = wealth + components.horizon_bettor.target * self.p.sum(axis=0)
+            staked = staked + components.horizon_bettor.target * net_stake
         # Far below the threshold the bet says little about how near the path came.
         lift = np.minimum(np.abs(staked) / wealth * math.sqrt(self.variance) * unseen, 1.0)
         self.won |= np.log(wealth) + lift >= -math.log(alpha)
@@ -146,7 +150,7 @@ class _Account:
 
 
 def in_strides(
-    games: list[tuple[Lanes, Game, TypicalRound]],
+    games: list[tuple[Components, Game, TypicalRound]],
     typical: TypicalRound,
     schedule: Schedule,
     alpha: float,
@@ -157,7 +161,7 @@ def in_strides(
     Each game comes with the `typical` round as its method sees it.
     """
     accounts = [_Account(*each) for each in games]
-    # A last row of ones adds each lane's present log wealth.
+    # A last row of ones adds each component's present log wealth.
     tally = np.vstack([np.zeros((len(typical.chances), RUNS)), np.ones(RUNS)])
     elapsed, median, chance, done = 0, math.inf, 0.0, 0.0
     reach = max(REACH, 100 * schedule.played)
@@ -167,10 +171,10 @@ def in_strides(
         tally[:-1] += counts.T
         unseen = OVERSHOOT * (math.sqrt(size) - math.sqrt(schedule.period))
         for account in accounts:
-            hedged: Floats | float = 0.0
+            net_stake: Floats | float = 0.0
             if elapsed < schedule.left:
-                hedged = account.hedge(counts, schedule, elapsed, size)
-            account.read(tally, elapsed + size, hedged, unseen, alpha)
+                net_stake = account.horizon_bettor(counts, schedule, elapsed, size)
+            account.read(tally, elapsed + size, net_stake, unseen, alpha)
         going = ~np.all([account.won for account in accounts], axis=0)
         tally = tally[:, going]
         for account in accounts:

@@ -53,29 +53,34 @@ class Share:
 class Segments:
     """One `by` column's labels, and whether some rows have none."""
 
-    census: LabelCounts
+    label_counts: LabelCounts
     has_missing: bool
 
     def __add__(self, later: "Segments") -> "Segments":
-        return Segments(self.census + later.census, self.has_missing or later.has_missing)
+        return Segments(
+            self.label_counts + later.label_counts, self.has_missing or later.has_missing
+        )
 
     @property
     def labels(self) -> list[Hashable]:
-        return [*self.census.in_order(), *([None] if self.has_missing else [])]
+        return [*self.label_counts.in_order(), *([None] if self.has_missing else [])]
 
 
 def survey(table: Table, by: Sequence[Hashable], metrics: Sequence[Settings]) -> list[Segments]:
     """The labels of the `by` columns and then of the arms, in rows that a test could use."""
     found, rows = [], None
     if (group := metrics[0].group) is not None:
-        codes, census = read_labels(table.column(group))
-        found, usable = [Segments(census, False)], codes >= 0
+        codes, label_counts = read_labels(table.column(group))
+        found, usable = [Segments(label_counts, False)], codes >= 0
     elif by:
         usable = np.any([table.column(each.x).values.notna() for each in metrics], axis=0)
     if by and not usable.all():
         rows = np.flatnonzero(usable)
     labels = [read_labels(table.column(name, rows)) for name in by]
-    return [Segments(census, sum(census.counts) < len(codes)) for codes, census in labels] + found
+    return [
+        Segments(label_counts, sum(label_counts.counts) < len(codes))
+        for codes, label_counts in labels
+    ] + found
 
 
 def settings_by_metric(
@@ -102,33 +107,33 @@ def settings_by_metric(
 
 
 def choose_comparisons(
-    census: LabelCounts, settings: Settings, treatment: object
+    label_counts: LabelCounts, settings: Settings, treatment: object
 ) -> tuple[Hashable, list[Hashable], tuple[str, ...]]:
     """The control, every treatment that is compared with it, and any note on that choice."""
-    control, labels = settings.control, census.in_order()
+    control, labels = settings.control, label_counts.in_order()
     named = [] if treatment is None else checks.one_or_more("treatment", treatment)
     named_keys = {key_of(label) for label in (control, *named)}
     others = [each for each in labels if key_of(each) not in named_keys]
     if others:
         for role, label in [("control", control), *(("treatment", each) for each in named)]:
             if label is not None:
-                require_label(census, role, label, settings.group)
+                require_label(label_counts, role, label, settings.group)
     remarks: tuple[str, ...] = ()
     if control is None and others:
-        control = family_control(census, others)
+        control = family_control(label_counts, others)
         if control is not None:
-            remarks = tuple(on_family_control(census, control, others))
+            remarks = tuple(on_family_control(label_counts, control, others))
             others.remove(control)
-    treatments = [spelling_in(census, label) for label in named] or others
+    treatments = [spelling_in(label_counts, label) for label in named] or others
     if not treatments or control is None:
         raise ValueError(
             f"Column {settings.group!r} has no two arms to compare; it has "
-            f"{census.describe() or 'no rows'}. If some arms have no rows yet, name them with "
-            "control= and treatment=[...]."
+            f"{label_counts.describe() or 'no rows'}. If some arms have no rows yet, name them "
+            "with control= and treatment=[...]."
         )
     if len({key_of(label) for label in (control, *treatments)}) <= len(treatments):
         raise ValueError(f"control={control!r} and treatment={treatments!r} repeat a label.")
-    return spelling_in(census, control), treatments, remarks
+    return spelling_in(label_counts, control), treatments, remarks
 
 
 @attrs.frozen
@@ -210,13 +215,13 @@ class Family:
             positions = np.arange(start, end)
             yield positions, columns[positions]
             return
-        census, control = columns.census, self.metrics[0].control
-        size = len(census.labels) + 1
+        label_counts, control = columns.label_counts, self.metrics[0].control
+        size = len(label_counts.labels) + 1
         by_code, ends = _grouped(columns.codes[start:end] + 1, size)
         unlabelled, *labelled = np.split(by_code + start, ends[:-1])
 
         def rows_of(label: Hashable) -> Ints:
-            code = census.code(label)
+            code = label_counts.code(label)
             return unlabelled[:0] if code is None else labelled[code]
 
         for treatment in self.allocations:
@@ -225,17 +230,21 @@ class Family:
             positions = np.sort(np.concatenate([unlabelled, *map(rows_of, arms)]), kind="stable")
             common = columns[positions]
             assert common.codes is not None
-            codes = (common.codes == census.code(treatment)).astype(np.int64) - (common.codes < 0)
-            pair = LabelCounts(arms, tuple(map(census.rows, arms)))
-            yield positions, attrs.evolve(common, codes=codes, census=pair)
+            codes = (common.codes == label_counts.code(treatment)).astype(np.int64) - (
+                common.codes < 0
+            )
+            pair = LabelCounts(arms, tuple(map(label_counts.rows, arms)))
+            yield positions, attrs.evolve(common, codes=codes, label_counts=pair)
 
     def segment_of(self, reader: Reader) -> Ints:
         """Each row's segment, by its place among the family's. A blank row goes in the first."""
         segment = np.zeros(len(reader.at), dtype=np.int64)
         for name, labels in self.by.items():
-            codes, census = read_labels(reader.column(name))
+            codes, label_counts = read_labels(reader.column(name))
             place = {key_of(label): i for i, label in enumerate(labels)}
-            places = np.array([place.get(key_of(label), 0) for label in (*census.labels, None)])
+            places = np.array(
+                [place.get(key_of(label), 0) for label in (*label_counts.labels, None)]
+            )
             segment = segment * len(labels) + places[codes]
         return segment
 

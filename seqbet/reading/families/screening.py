@@ -115,7 +115,7 @@ def _sums(table: Table, settings: Settings) -> pd.DataFrame:
         units = reader.count
         for decimals in range(8, 1, -1):
             rounding[np.abs(means - means.round(decimals)) < 1e-11] = 0.5 * 10.0**-decimals
-    labels = [None, *reader.census.labels]
+    labels = [None, *reader.label_counts.labels]
     weights = {"units": units, "total": units * means, "rounding": units * rounding}
     sums = {name: np.bincount(reader.codes + 1, w, len(labels)) for name, w in weights.items()}
     return pd.DataFrame({"label": pd.Series(labels, dtype=object), **sums})

@@ -59,7 +59,7 @@ class TableClock:
         assert reader.count is not None
         new, running = np.zeros(len(reader.count)), dict(self.running)
         codes = np.full(len(new), -1) if reader.codes is None else reader.codes
-        arms = [*map(key_of, reader.census.labels), None]
+        arms = [*map(key_of, reader.label_counts.labels), None]
         segments = family.segment_of(reader)
         for rows in pd.Series(new).groupby([segments, codes]).indices.values():
             cell = int(segments[rows[0]]), arms[codes[rows[0]]]

@@ -57,7 +57,7 @@ def _title(result: "SequentialResult", comparison: Comparison) -> list[str]:
     verdict = short_verdict(result, comparison) if comparison.betting.n else "No evidence yet"
     if has_turned(comparison):
         verdict += f"; {turn(comparison)}"
-    doubt = ["Warning: the guarantee is in doubt; see the printout"] if comparison.doubts else []
+    doubt = ["Warning: the guarantee is in doubt; see the printout"] if comparison.warnings else []
     return [topic(comparison), *doubt, verdict]
 
 
