@@ -50,24 +50,25 @@ from seqbet.methods.oftrl import OFTRL, OFTRLState, oftrl_step
 from seqbet.methods.ons import ONSState, ons_step
 
 if TYPE_CHECKING:
-    from seqbet.analysis.diagnostics.check import GuaranteeWarning
+    from seqbet.api.equivalence import equivalence_test
     from seqbet.api.example import example_data
     from seqbet.api.family import sequential_family
     from seqbet.api.monitor import Monitor, monitor
     from seqbet.api.per_unit import per_unit
     from seqbet.api.plan import plan
     from seqbet.api.scorecard import Scorecard, scorecard
-    from seqbet.api.sequential import equivalence_test, sequential_test
+    from seqbet.api.sequential import sequential_test
     from seqbet.api.simulate import simulate
     from seqbet.reports.result import SequentialResult
+    from seqbet.support.notes import GuaranteeWarning
 else:
     # These need pandas, which is slow to import and which the pure steps do without.
     _HOMES = {
-        "GuaranteeWarning": "analysis.diagnostics.check",
+        "GuaranteeWarning": "support.notes",
         "Monitor": "api.monitor",
         "Scorecard": "api.scorecard",
         "SequentialResult": "reports.result",
-        "equivalence_test": "api.sequential",
+        "equivalence_test": "api.equivalence",
         "example_data": "api.example",
         "monitor": "api.monitor",
         "per_unit": "api.per_unit",

@@ -5,7 +5,7 @@ import numpy as np
 
 from seqbet.designs.horizons.traffic import differs
 from seqbet.designs.rows import Rows
-from seqbet.methods.game import Floats, Ints
+from seqbet.support.arrays import Floats, Ints
 
 HOUR = 3600 * 10**9
 DAY = 24 * HOUR
@@ -30,7 +30,7 @@ class Arrivals:
         if rows.period is None or not len(rows):
             return self
         ends = _ends_of_hours(rows.period)
-        new = ends + 1.0 if rows.count is None else np.cumsum(rows.count)[ends]
+        new = rows.units_up_to(ends)
         times = np.append(self.times, rows.period[ends])
         units = np.append(self.units, new + self.units[-1:].sum())
         kept = _ends_of_hours(times) if len(self.times) else slice(None)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from seqbet.analysis.comparison import Comparison
-from seqbet.methods.game import Floats
+from seqbet.support.arrays import Floats, Ints
 
 COLUMNS = ["estimate", "conf_low", "conf_high"]
 
@@ -20,15 +20,15 @@ def as_column(at: "pd.Index[Any]") -> "pd.Series[Any]":
 
 def evenly_spaced(comparison: Comparison, points: int) -> pd.DataFrame:
     n, at, scaled = comparison.history.intervals(points)
-    values, stop = _in_data_units(scaled, comparison), comparison.betting.stop
-    if comparison.settings.horizon is not None and stop and comparison.shares_bets_with_interval:
+    values, stop = _in_data_units(scaled, n, comparison), comparison.betting.stop
+    if comparison.estimand.sequence.remembers and stop and comparison.shares_bets_with_interval:
         # The horizon bettor and the constant bets can reach the threshold together before either
         # does.
         for row in np.flatnonzero(n >= stop.n):
             values[row, 1:] = comparison.without_mu(*values[row, 1:])
     if len(values):
         values[-1, 1:] = comparison.interval
-        if comparison.has_open_range:  # its estimate counts the rows that were not bet on, too
+        if not math.isnan(values[-1, 0]):  # the estimate may count rows that were not bet on
             values[-1, 0] = comparison.estimate
     return pd.DataFrame({"n": n, "at": as_column(at), **dict(zip(COLUMNS, values.T, strict=True))})
 
@@ -47,7 +47,7 @@ def with_the_stop(table: pd.DataFrame, comparison: Comparison) -> pd.DataFrame:
     stop, mu = comparison.betting.stop, comparison.settings.null
     if stop is None or (scaled := comparison.history.interval_at_stop()) is None:
         return table
-    estimate, low, high = _in_data_units(scaled, comparison)
+    estimate, low, high = _in_data_units(scaled[None], np.array([stop.n]), comparison)[0]
     if comparison.shares_bets_with_interval:  # the wealth against mu is known exactly
         clip = np.maximum if stop.direction == "greater" else np.minimum
         beyond = math.nextafter(mu, math.inf if stop.direction == "greater" else -math.inf)
@@ -58,7 +58,6 @@ def with_the_stop(table: pd.DataFrame, comparison: Comparison) -> pd.DataFrame:
     return pd.concat([table[:place], row, table[place:]], ignore_index=True)
 
 
-def _in_data_units(scaled: Floats, comparison: Comparison) -> Floats:
-    settings = comparison.settings
-    values: Floats = np.clip(settings.in_data_units(scaled), *settings.effect_range)
-    return values
+def _in_data_units(scaled: Floats, n: Ints, comparison: Comparison) -> Floats:
+    estimand = comparison.estimand
+    return estimand.in_data_units(scaled, n, comparison).clip(*estimand.scale.limits)

@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 
 from seqbet.analysis.comparison import Comparison
-from seqbet.methods.game import Floats, Ints
+from seqbet.designs.registry import horizon_of
 from seqbet.reading.columns import Reader
 from seqbet.reading.families.members import Family
 from seqbet.reading.families.table_clock import TableClock
 from seqbet.reading.labels import key_of
+from seqbet.support.arrays import Floats, Ints
 
 # No family finds anything within this many units, so labels that come by then cost nothing.
 OPENING = 20
@@ -137,7 +138,7 @@ def on_growth(family: Family, arrivals: Arrivals, peaks: list[Peaks]) -> str | N
         keys = set(map(key_of, listed))
         came[name][[key_of(label) in keys for label in labels[name][: len(came[name])]]] = 0
     column = max(came, key=lambda name: came[name].max())
-    if came[column].max() > recent and settings.horizon is not None:
+    if came[column].max() > recent and horizon_of(settings).is_planned:
         cost = "With a horizon, that changed every test's bets, and may have withdrawn a discovery."
     elif _withdrew(family, came, arrivals.clock.units, peaks):
         cost = "The stricter correction may have withdrawn a discovery of an earlier look."

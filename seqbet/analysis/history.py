@@ -6,23 +6,16 @@ from typing import Any, Protocol, Self
 import attrs
 import numpy as np
 
-from seqbet.analysis.fold import CHUNK, Betting, Step, steps
+from seqbet.analysis.fold import CHUNK, Step, steps
 from seqbet.analysis.path import Path
-from seqbet.designs.row_by_row import RowByRow
+from seqbet.designs.betting import Betting
 from seqbet.designs.rows import Rows
-from seqbet.intervals.component_sums import ComponentMoments
-from seqbet.intervals.horizon_bounds import HorizonSide, within_horizon_bounds
-from seqbet.intervals.inversion import exact_intervals
-from seqbet.intervals.series import LONG, interval_by_series
-from seqbet.intervals.side_bounds import side_intervals
-from seqbet.intervals.sums import Sums
-from seqbet.methods import Mixture
+from seqbet.intervals.sequence import ConfidenceSequence, RunningSums
+from seqbet.methods import MethodRecord, Mixture
 from seqbet.methods.bettor import Custom
-from seqbet.methods.game import Floats, Game, Ints, Periods, Rounds
-from seqbet.methods.mixture.grid import default_grid
-from seqbet.methods.mixture.horizon_bettor import CONSTANT_SHARE
+from seqbet.methods.game import Periods, Rounds
 from seqbet.reading.table import Index, plain
-from seqbet.settings import Settings
+from seqbet.support.arrays import Floats, Ints
 from seqbet.support.threads import streamed_from_threads
 
 
@@ -50,7 +43,7 @@ class History(Protocol):
         ...
 
     @property
-    def sums(self) -> Sums | ComponentMoments:
+    def sums(self) -> RunningSums:
         """The running sums of the rounds so far."""
         ...
 
@@ -75,11 +68,6 @@ class History(Protocol):
         ...
 
 
-def empty_sums(game: Game) -> Sums | ComponentMoments:
-    """The running sums that suit this game, before any round."""
-    return ComponentMoments.of(default_grid(game), game) if game.recentred else Sums()
-
-
 def spread_out(size: int, points: int) -> Ints:
     """Up to `points` evenly spaced positions in range(size), ending with the last."""
     points = min(points, size)
@@ -93,11 +81,11 @@ class FullHistory:
     `bookmarks` has each chunk's rows and the state before them, so that threads can share the work.
     """
 
-    settings: Settings
+    method: MethodRecord
+    sequence: ConfidenceSequence
     beginning: Betting
     rows: Rows
     at: Index
-    horizon_sides: tuple[HorizonSide, HorizonSide] | None
     recorded: tuple[Path, ...] = ()
     thinned: bool = False
     played: Betting | None = None
@@ -106,7 +94,7 @@ class FullHistory:
     @property
     def needs_bets(self) -> bool:
         # A user's bettor may be random, so its path cannot be found later by playing again.
-        return isinstance(self.settings.method, Custom)
+        return isinstance(self.method, Custom)
 
     def _chunks(self) -> Iterator[Rounds | Periods]:
         betting = self.beginning
@@ -116,17 +104,16 @@ class FullHistory:
             yield rounds
 
     @property
-    def sums(self) -> Sums | ComponentMoments:
-        game = self.settings.game()
-        sums = empty_sums(game)
+    def sums(self) -> RunningSums:
+        sums = self.sequence.empty_sums()
         for rounds in self._chunks():
-            sums = sums.after(rounds, slice(None), game)
+            sums = sums.after(rounds, slice(None), self.sequence.game)
         return sums
 
     def after(self, step: Step, stamps: Stamps) -> "FullHistory":
         if self.needs_bets:
             return attrs.evolve(self, recorded=(*self.recorded, Path.of(step)))
-        if isinstance(self.settings.method, Mixture):  # some other states grow with the rows
+        if isinstance(self.method, Mixture):  # some other states grow with the rows
             return attrs.evolve(self, bookmarks=(*self.bookmarks, (step.rows, step.before)))
         return self
 
@@ -145,25 +132,16 @@ class FullHistory:
 
     def path(self) -> tuple[Path, Index]:
         path = Path.streamed(self.recorded or self._replayed(), len(self.rows))
-        design = self.beginning.design
-        row_by_row = isinstance(design, RowByRow) and design.rows_per_round == 1
-        return path, self.at if row_by_row else self.at[path.row]
-
-    def _last_by_series(self, alpha: float) -> Floats | None:
-        """The last (estimate, low, high), if the table is long enough for a single pass."""
-        game, played = self.settings.game(), self.played
-        if played is None or played.n < LONG or game.aggregated or game.recentred:
-            return None
-        ends = interval_by_series(self._chunks(), played.effect, default_grid(game), game, alpha)
-        return None if ends is None else np.array([[played.effect, *ends]])
+        # Rows only rise, so with this sum each round is its own row, and `at` need not be copied.
+        size = len(self.at)
+        is_each_row = len(path.row) == size and path.row.sum() == size * (size - 1) // 2
+        return path, self.at if is_each_row else self.at[path.row]
 
     def intervals(self, points: int) -> tuple[Ints, Index, Floats]:
-        game = self.settings.game()
-        alpha = self.settings.alpha * (1.0 if self.horizon_sides is None else CONSTANT_SHARE)
-        last = self._last_by_series(alpha)
-        if last is not None and points == 1 and self.horizon_sides is None:
-            assert self.played is not None
-            n = np.array([self.played.n], dtype=np.int64)
+        played, sequence = self.played or self.beginning, self.sequence
+        last = sequence.in_one_pass(self._chunks(), played.n, played.effect)
+        if last is not None and points == 1 and not sequence.remembers:
+            n = np.array([played.n], dtype=np.int64)
             return n, self.at[n - 1], last
         rounds = self.beginning.deal(self.rows, True)[1]
         if not len(rounds.n):
@@ -171,20 +149,9 @@ class FullHistory:
         # A block's rounds share one n, and the interval at that n is the one after them all.
         n = np.unique(rounds.n[spread_out(len(rounds.n), points)])
         ends = np.searchsorted(rounds.n, n, side="right").astype(np.int64)
-        invert = side_intervals if game.recentred else exact_intervals
-        values = np.empty((0, 3)) if last is None else last
-        if len(earlier := ends[: len(ends) - len(values)]):
-            values = np.vstack([invert(rounds, earlier, default_grid(game), game, alpha), values])
-        if self.horizon_sides is not None:
-            values = within_horizon_bounds(values, self.horizon_sides, rounds, ends)
-        return n, self.at[rounds.last_row(ends - 1)], values
+        return n, self.at[rounds.last_row(ends - 1)], sequence.after(rounds, ends, last)
 
     def interval_at_stop(self) -> Floats:
-        game, alpha = self.settings.game(), self.settings.alpha
+        end = self.path()[0].rejected(self.beginning.alpha).argmax() + 1
         rounds = self.beginning.deal(self.rows, True)[1]
-        ends = np.array([self.path()[0].rejected(alpha).argmax() + 1], dtype=np.int64)
-        invert = side_intervals if game.recentred else exact_intervals
-        if self.horizon_sides is None:
-            return invert(rounds, ends, default_grid(game), game, alpha).ravel()
-        values = invert(rounds, ends, default_grid(game), game, alpha * CONSTANT_SHARE)
-        return within_horizon_bounds(values, self.horizon_sides, rounds, ends).ravel()
+        return self.sequence.after(rounds, np.array([end], dtype=np.int64)).ravel()

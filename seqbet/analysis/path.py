@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from seqbet.analysis.fold import Step
-from seqbet.methods.game import Bools, Floats, Ints
+from seqbet.support.arrays import Bools, Floats, Ints
 from seqbet.support.jit import kernel
 
 

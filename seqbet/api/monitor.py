@@ -10,16 +10,19 @@ import attrs
 
 from seqbet.analysis.monitoring import storage
 from seqbet.analysis.monitoring.state import MonitorState
+from seqbet.designs.registry import design_of
 from seqbet.methods import name_of
 from seqbet.methods.bettor import Custom
+from seqbet.reading.arguments import Name, Options, read_arguments
 from seqbet.reading.columns import read_columns
 from seqbet.reading.combinations import check_together
 from seqbet.reading.roles import in_memory, presumed_roles, resolve_roles
 from seqbet.reading.table import as_table
 from seqbet.reports.answer import verdict
-from seqbet.reports.layout import one_line
+from seqbet.reports.escapes import visible
 from seqbet.reports.result import SequentialResult
-from seqbet.settings import Name, Options, Seed, Settings, draw_nu
+from seqbet.settings import Settings
+from seqbet.support.seeds import Seed, draw_nu
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -76,12 +79,12 @@ class Monitor:
         comparison = self._state.concluded()
         rows, text = comparison.rows, "No evidence yet."
         if rows:
-            text = verdict(SequentialResult._of(comparison, self._nu), comparison)
+            text = verdict(comparison)
         if comparison.warnings:
             text = f"The guarantee is in doubt. {text}"
         size = f"{rows:,} row{'' if rows == 1 else 's'}"
         opening = f"Monitor ({name_of(comparison.settings.method)}) after {size}"
-        return f"<{opening}. {one_line(text)} Call .result() to read more.>"
+        return f"<{opening}. {visible(text)} Call .result() to read more.>"
 
 
 def monitor(
@@ -108,14 +111,14 @@ def monitor(
     """
     if not isinstance(x, Hashable):
         raise TypeError("monitor takes names, not data. Pass the rows to its .update(batch).")
-    settings = Settings.of(x, y, options)
+    settings = read_arguments(x, y, options)
     presumed = presumed_roles(settings)
     check_together(presumed)
     return Monitor(_start(presumed), draw_nu(rng), settings, seeded=rng is not None)
 
 
 def _start(settings: Settings) -> MonitorState:
-    if settings.looks_at_period_ends and settings.order is None:
+    if design_of(settings).looks == "once":
         raise ValueError(
             "With two arms or a horizon, a monitor with count needs order. Without it all the "
             "batches are one period, and looking inside a period has no guarantee. Name the column "

@@ -9,6 +9,7 @@ from collections.abc import Hashable, Iterable
 import attrs
 import pandas as pd
 
+from seqbet.reading.arguments import Name
 from seqbet.reading.logs.coverage import Coverage, missing_stretches, stopped_early
 from seqbet.reading.logs.events import Events, total_names
 from seqbet.reading.logs.exposures import (
@@ -28,7 +29,6 @@ from seqbet.reading.logs.sanity import (
     stray_times,
 )
 from seqbet.reading.logs.timeline import Duration, Moment, read_timeline
-from seqbet.settings import Name
 from seqbet.support.checks import Names
 
 

@@ -9,18 +9,19 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from seqbet.api.simulate import checked_runs
-from seqbet.designs.rows import DesignName
 from seqbet.methods import Method, Mixture
 from seqbet.planning.assumed_truth import AssumedTruth
 from seqbet.planning.fixed_size import fixed_rows
 from seqbet.planning.horizon_size import horizon_rows
+from seqbet.planning.runs import checked_runs
 from seqbet.planning.stopping_times import stopping_times
+from seqbet.reading.arguments import AlternativeName, read_arguments
 from seqbet.reading.combinations import check_together
-from seqbet.settings import AlternativeName, Seed, Settings
+from seqbet.settings import DesignName
 from seqbet.support import checks
 from seqbet.support.checks import Flag, Number, Range, Whole
-from seqbet.support.threads import checked_threads, generators
+from seqbet.support.seeds import Seed, generators
+from seqbet.support.threads import checked_threads
 
 COLUMNS = ["effect", "n_median", "n_mean", "n_power", "n_fixed", "design", "n_horizon"]
 
@@ -81,7 +82,7 @@ def plan(
     guessed, design = design is None, _checked_design(design, mu, allocation)
     options = {"mu": mu, "allocation": allocation, "alternative": alternative, "bounds": bounds}
     group, y = "arm" if design == "two arms" else None, "other" if design == "paired" else None
-    settings = Settings.of(
+    settings = read_arguments(
         "outcome", y, {**options, "group": group, "method": method, "alpha": alpha}
     )
     if guessed and mu is not None and not settings.bounds[0] <= mu <= settings.bounds[1]:
@@ -90,7 +91,7 @@ def plan(
             "it is a margin, add design='two arms' or design='paired'."
         )
     check_together(settings)
-    if settings.learnt:
+    if settings.unbounded:
         raise ValueError(
             f"A plan needs finite bounds, not bounds={bounds}: with no known range, the rows "
             "needed depend on the outcome's tail, which a mean and sd do not show. Use simulate "

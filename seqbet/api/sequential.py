@@ -1,26 +1,24 @@
-"""The calls that test one hypothesis on one table."""
+"""`sequential_test`: one hypothesis on one table."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Unpack
 
+from seqbet.analysis.monitoring.partitioned import compare_partitions
 from seqbet.analysis.whole_table import compare_whole, read_whole
 from seqbet.methods import Method
-from seqbet.reading.partitions import compare_partitions, is_dask
-from seqbet.reports.result import SequentialResult
-from seqbet.settings import (
+from seqbet.reading.arguments import (
     AlternativeName,
     Bounds,
-    DesignOptions,
     Horizon,
     Name,
-    NanPolicy,
-    Seed,
-    Settings,
-    draw_nu,
+    read_arguments,
 )
+from seqbet.reading.partitions import is_dask
+from seqbet.reports.result import SequentialResult
+from seqbet.settings import NanPolicy, Settings
 from seqbet.support.checks import Flag, Names, Number
+from seqbet.support.seeds import Seed, draw_nu
 
 
 def sequential_test(
@@ -132,49 +130,10 @@ def sequential_test(
         "nan_policy": nan_policy,
         "horizon": horizon,
     }
-    return _run(data, Settings.of(x, y, options), rng)
+    return run(data, read_arguments(x, y, options), rng)
 
 
-def equivalence_test(
-    data: object,
-    x: Name | None = None,
-    y: Name | None = None,
-    *,
-    margin: Number,
-    method: Method = "mixture",
-    alpha: Number = 0.05,
-    rng: Seed = None,
-    **options: Unpack[DesignOptions],
-) -> SequentialResult:
-    """Show that the effect is within `margin` of `mu`, however often you look.
-
-    Two one-sided tests run at level alpha, against mu - margin and mu + margin, and both must
-    have crossed. If the effect is on or beyond a margin, that margin's null is true, and its test
-    crosses with chance at most alpha.
-
-    Args:
-        data, x, y: As in `sequential_test`.
-        margin: The smallest distance from `mu` that would matter, in the data's units; or, with
-            `relative`, as a lift.
-        method: As in `sequential_test`. `Mixture(effect=margin)` takes the fewest rows when the
-            truth is near `mu`: each side then aims at an effect that far inside its margin.
-        alpha, rng, **options: As in `sequential_test`, but for `alternative`.
-
-    Returns:
-        A result whose `rejected` means that the effect is within the margin. Its wealth and
-        p-value are those of the weaker side, and it has no `direction`.
-
-    Example:
-        >>> import seqbet as sb
-        >>> sb.equivalence_test(sb.example_data(), "complained ~ variant", margin=0.02).rejected
-        True
-    """
-    own = {"margin": margin, "method": method, "alpha": alpha}
-    settings = Settings.of(x, y, {**options, **own}, [*DesignOptions.__annotations__, *own])
-    return _run(data, settings, rng)
-
-
-def _run(data: object, settings: Settings, rng: Seed) -> SequentialResult:
+def run(data: object, settings: Settings, rng: Seed) -> SequentialResult:
     nu = draw_nu(rng)
     if is_dask(data):
         comparison = compare_partitions(data, settings)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeAlias, Unpack
 
@@ -11,38 +10,29 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.analysis.comparison import is_listed
-from seqbet.analysis.fold import Betting, first_crossing, steps
-from seqbet.analysis.whole_table import arrange, begin, design_for, read_whole
-from seqbet.designs.horizons.by_date import check_not_before
-from seqbet.designs.rows import Rows
+from seqbet.analysis.whole_table import arrange, read_whole
+from seqbet.designs.betting import Betting
+from seqbet.designs.registry import horizon_of
+from seqbet.estimands.registry import estimand_of
 from seqbet.methods import Method, MethodRecord, as_record, name_of
 from seqbet.methods.bettor import Custom
+from seqbet.planning.runs import checked_runs, decisions
+from seqbet.reading.arguments import AlternativeName, DesignOptions, Name, read_arguments
 from seqbet.reading.combinations import check_together
-from seqbet.settings import AlternativeName, DesignOptions, Name, Seed, Settings, draw_nu
+from seqbet.settings import Settings
 from seqbet.support import checks
 from seqbet.support.checks import Flag, Number, Whole
-from seqbet.support.threads import checked_threads, generators, map_the_quicker_way
+from seqbet.support.seeds import Seed, draw_nu, generators
+from seqbet.support.threads import checked_threads, map_the_quicker_way
 
 Sampler: TypeAlias = Callable[[np.random.Generator, int], object]
 """A function of (rng, n) that returns a table."""
 Methods: TypeAlias = Method | Iterable[Method] | Mapping[str, Method]
 """One method, several, or several by name."""
 
-MOST_RUNS = 1_000_000
 
 # On shorter tables the time goes in Python, where threads only get in each other's way.
 FEWEST_FOR_THREADS = 30_000
-
-
-def checked_runs(runs: object, *, least: int = 1) -> int:
-    number = checks.whole_number("runs", runs, least=least)
-    if number > MOST_RUNS:
-        raise ValueError(
-            f"runs={number:,} is past the limit of {MOST_RUNS:,}, which already measures a rate "
-            "to within 0.1 points. Ask for fewer, or join several calls with different rng."
-        )
-    return number
 
 
 def simulate(
@@ -90,32 +80,32 @@ def simulate(
     alphas = [checks.probability("alpha", level) for level in checks.one_or_more("alpha", alpha)]
     named = _named(methods)
     allowed = [*DesignOptions.__annotations__, "alternative"]
-    settings = Settings.of(x, y, {**options, "alternative": alternative}, [*allowed, "methods"])
+    settings = read_arguments(x, y, {**options, "alternative": alternative}, [*allowed, "methods"])
     generator_for = generators(rng)
 
     # Nearly always, every table has the same roles and layout.
     @functools.lru_cache(maxsize=8)
-    def beginnings(resolved: Settings, listed: bool) -> list[tuple[Betting, list[float]]]:
+    def beginnings(resolved: Settings) -> list[tuple[Betting, list[float]]]:
         """The state in which each pass over a table begins, and the levels that it serves."""
         passes = []
         for method in named.values():
             one = attrs.evolve(resolved, method=method)
             check_together(one)
-            design = design_for(one, listed=listed)
-            if one.horizon is None:
-                passes.append((begin(one, design), alphas))
-            else:  # its bettor aims at one alpha
-                passes += [(begin(attrs.evolve(one, alpha=a), design), [a]) for a in alphas]
+            # A horizon's bettor aims at one alpha.
+            for levels in [[a] for a in alphas] if horizon_of(one).is_planned else [alphas]:
+                passes.append((estimand_of(attrs.evolve(one, alpha=levels[0])).begin(), levels))
         return passes
 
     def run(number: int) -> list[tuple[int, bool]]:
         generator = generator_for(number)
         nu = draw_nu(generator)
         columns, resolved, arms = read_whole(sample(generator, n), settings)
-        usable, design = arrange(columns, resolved, arms)
-        check_not_before(resolved, usable.at[:1])
-        passes = beginnings(resolved, is_listed(design))
-        return [row for start, levels in passes for row in _play(usable.rows, start, levels, nu)]
+        usable, resolved = arrange(columns, resolved, arms)
+        horizon_of(resolved).check_start(usable.at)
+        passes = beginnings(resolved)
+        return [
+            row for start, levels in passes for row in decisions(usable.rows, start, levels, nu)
+        ]
 
     in_python = n < FEWEST_FOR_THREADS or any(isinstance(each, Custom) for each in named.values())
     threads = 1 if threads is None and in_python else checked_threads(threads)
@@ -138,16 +128,3 @@ def _named(methods: object) -> dict[str, MethodRecord]:
             "Pass a dict to name them yourself."
         )
     return named
-
-
-def _play(rows: Rows, beginning: Betting, alphas: list[float], nu: float) -> list[tuple[int, bool]]:
-    """For each alpha, the stopping time (0 for none) and the final decision."""
-    times: dict[float, int] = {}
-    for step in steps(beginning, rows, last=True):
-        log_peak = step.after.log_peak
-        for alpha in alphas:
-            if alpha not in times and log_peak >= -math.log(alpha):
-                times[alpha] = int(step.rounds.n[first_crossing(step.traces[0], alpha)])
-        if min(alphas) in times:
-            break
-    return [(times.get(a, 0), a in times or step.after.wins_draw(nu, a)) for a in alphas]

@@ -1,1 +1,5 @@
-"""Designs turn checked rows into rounds of the game. They know no method."""
+"""How scored rows become rounds: one sample, pairs, two arms and periods.
+
+A design has no state, and says what a unit is, when one may look and which checks apply. Its
+dealer carries what is needed from batch to batch. Neither knows what a score stands for.
+"""

@@ -1,30 +1,69 @@
-"""One sample and paired columns: every row is a round.
+"""One sample and pairs: every row is a round.
 
 Under the null, x - m (or x - y - m) has mean zero given the earlier rows. Nothing else is
 assumed: the law of the outcome may change from row to row.
 """
 
+from collections.abc import Iterator
+
 import attrs
 import numpy as np
 
+from seqbet.designs.dealer import Capping, Score
+from seqbet.designs.design import Design
+from seqbet.designs.facts import Facts
 from seqbet.designs.rows import Rows
-from seqbet.methods.game import Rounds, constant
+from seqbet.methods.game import Rounds
+from seqbet.support.arrays import constant
+
+
+@attrs.frozen(eq=False)
+class RowDealer:
+    score: Score
+    rows_a_round: int = 1
+    n: int = 0
+    capping: Capping = Capping()
+
+    def deal(self, rows: Rows, last: bool) -> tuple["RowDealer", Rounds]:
+        (score, scored), capping = self.score.after(rows), self.capping
+        step, end = self.rows_a_round, self.n + self.rows_a_round * len(rows)
+        n, ones = np.arange(self.n + step, end + 1, step, dtype=np.int64), constant(1.0, len(rows))
+        if scored.spread is None:
+            below = constant(0.0, len(rows)) if rows.y is None else ones
+            rounds = Rounds(scored.value, ones, below, ones, n)
+        else:
+            (low, high, spread), value = scored.range, scored.value
+            capping, live = capping.per_value(spread)
+            rounds = Rounds(value * live, live, -low * live, high * live, n, scale=spread * live)
+            rounds = scored.sloped(rounds, live)
+            if scored.excess is not None:
+                capping = capping.after(scored.excess, ones, (value - scored.prediction) * live)
+        return RowDealer(score, step, end, capping), rounds
 
 
 @attrs.frozen
-class RowByRow:
-    """`rows_per_round` is 2 when each pair was made from a row of each of two arms."""
+class RowByRow(Design):
+    def dealer(self, score: Score) -> RowDealer:
+        return RowDealer(score, self.rows_a_round)
 
-    rows_per_round: int = 1
-    n: int = 0
 
-    def deal(self, rows: Rows, last: bool) -> tuple["RowByRow", Rounds]:
-        step = self.rows_per_round
-        end = self.n + step * len(rows)
-        n = np.arange(self.n + step, end + 1, step, dtype=np.int64)
-        ones = constant(1.0, len(rows))
-        if rows.y is None:
-            rounds = Rounds(rows.x, ones, constant(0.0, len(rows)), ones, n)
-        else:
-            rounds = Rounds(rows.x - rows.y, ones, ones, ones, n)
-        return RowByRow(step, end), rounds
+@attrs.frozen
+class ListedArms(RowByRow):
+    """A table with all of one arm before the other. The k-th rows of the arms make a pair."""
+
+    rows_a_round = 2
+
+    @property
+    def bets_on_arms(self) -> bool:
+        return False
+
+    def notes(self, facts: Facts) -> Iterator[str]:
+        unplayed = facts.counts.n - facts.betting.n
+        unpaired = {0: "every row has a partner", 1: "1 row has no partner and was not used"}.get(
+            unplayed, f"{unplayed:,} rows have no partner and were not used"
+        )
+        yield (
+            "The table lists one arm and then the other, so the arms were paired in order, as two "
+            f"separate samples; {unpaired}. That assumes no drift over time. Pass order= "
+            "with the time of arrival to allow drift and use every row."
+        )

@@ -1,13 +1,12 @@
 """What a design is given: usable rows as checked arrays, in arrival order."""
 
-from typing import Any, Literal, Protocol, Self, TypeAlias
+from typing import Any
 
 import attrs
+import numpy as np
 from numpy.typing import NDArray
 
-from seqbet.methods.game import Bools, Floats, Ints, Periods, Rounds
-
-DesignName: TypeAlias = Literal["one sample", "paired", "two arms"]
+from seqbet.support.arrays import Bools, Floats, Ints, constant
 
 
 @attrs.frozen(eq=False)
@@ -39,9 +38,42 @@ class Rows:
         return [self.x] if self.y is None else [self.x, self.y]
 
     @property
+    def values(self) -> Floats:
+        """The outcomes or, for pairs, their differences."""
+        return self.x if self.y is None else self.x - self.y
+
+    @property
+    def units(self) -> Floats:
+        """How many each row stands for."""
+        return constant(1.0, len(self)) if self.count is None else self.count
+
+    @property
+    def periods(self) -> NDArray[Any]:
+        """With no order, all the rows are one."""
+        return np.zeros(len(self), dtype=np.int64) if self.period is None else self.period
+
+    @property
+    def arms(self) -> Ints:
+        """1 for a treated row, and 0 for any other."""
+        return (constant(0.0, len(self)) if self.treated is None else self.treated).astype(np.int64)
+
+    @property
     def spread(self) -> Floats:
         """The variance among an aggregated row's units; if it is not given, the most it can be."""
         return self.x * (1 - self.x) if self.variance is None else self.variance
+
+    @property
+    def squares(self) -> Floats:
+        """The sum of squares among those units. A variance that is given is a sample's."""
+        return self.spread * (self.units - (self.variance is not None))
+
+    @property
+    def given_variances(self) -> Floats:
+        """Empty if the table has none."""
+        return np.empty(0) if self.variance is None else self.variance
+
+    def units_up_to(self, rows: Ints) -> Floats:
+        return np.asarray(rows + 1.0 if self.count is None else np.cumsum(self.count)[rows])
 
     def __len__(self) -> int:
         return len(self.x)
@@ -65,11 +97,3 @@ class Rows:
             cut(self.denominator),
             cut(self.variance),
         )
-
-
-class Design(Protocol):
-    """A frozen record that turns rows into rounds, and remembers what it needs between batches."""
-
-    def deal(self, rows: Rows, last: bool) -> tuple[Self, Rounds | Periods]:
-        """The rounds that these rows complete. If `last`, an open period counts as complete."""
-        ...

@@ -13,14 +13,18 @@ normal with variance V. That needs a large sample.
 """
 
 import math
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
 
-from seqbet.designs.periods import checked_allocation, fill_predictions, periods_of
+from seqbet.designs.dealer import Score
+from seqbet.designs.open_period import OpenPeriod, predictions
+from seqbet.designs.periods import Totals
 from seqbet.designs.rows import Rows
-from seqbet.designs.two_arms import PREDICTION_MEMORY, lift_slopes
-from seqbet.methods.game import NORMAL_LOSS, Bools, Floats, Ints, Periods
+from seqbet.designs.two_arms import PREDICTION_MEMORY, arm_stakes, lift_slopes
+from seqbet.methods.game import NORMAL_LOSS, Periods
+from seqbet.support.arrays import Bools, Floats, Ints, quotient
 from seqbet.support.jit import kernel
 
 COUNT, MEAN, SQUARES = range(3)
@@ -35,20 +39,15 @@ ALIKE, LEAST_EFFECTIVE_IF_ALIKE = 2.0, 100.0
 
 
 @kernel
-def _pool(arm: Ints, rows: tuple[Floats, Floats, Floats], which: Ints, out: Floats) -> None:
+def _pool(arm: Ints, rows: tuple[Floats, Floats, Floats], which: Ints, cells: Floats) -> None:
     """Merge each row into its period and arm, in row order so that cuts change nothing."""
     count, mean, variance = rows
     for i in range(len(arm)):
         k, a = which[i], arm[i]
-        before, step = out[COUNT, k, a], mean[i] - out[MEAN, k, a]
-        n = out[COUNT, k, a] = before + count[i]
-        out[MEAN, k, a] += step * (count[i] / n)
-        out[SQUARES, k, a] += (count[i] - 1.0) * variance[i] + step * step * before * count[i] / n
-
-
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    out = np.zeros(np.broadcast(top, bottom).shape)
-    return np.asarray(np.divide(top, bottom, out=out, where=bottom > 0))
+        before, step = cells[k, COUNT, a], mean[i] - cells[k, MEAN, a]
+        n = cells[k, COUNT, a] = before + count[i]
+        cells[k, MEAN, a] += step * (count[i] / n)
+        cells[k, SQUARES, a] += (count[i] - 1.0) * variance[i] + step * step * before * count[i] / n
 
 
 def _by_kind(*values: Floats) -> Floats:
@@ -60,13 +59,13 @@ def _by_kind(*values: Floats) -> Floats:
 def _extreme_laws(cells: Floats) -> list[tuple[Floats, Floats, Floats]]:
     """For each end of the range: that end, the law's other value, and the other's chance."""
     count, mean = cells[COUNT], cells[MEAN].clip(0.0, 1.0)
-    variance = np.minimum(_ratio(cells[SQUARES], count), mean * (1 - mean))
+    variance = np.minimum(quotient(cells[SQUARES], count), mean * (1 - mean))
     laws = []
     for way, largest_loss in ((-1, mean), (1, 1 - mean)):
         # One unit cannot lie farther out than would use up all the squares (Samuelson).
         far = np.minimum(largest_loss, np.sqrt(variance * np.maximum(count - 1, 1.0)))
-        near = _ratio(variance, far)
-        laws.append((mean + way * far, mean - way * near, _ratio(far, far + near)))
+        near = quotient(variance, far)
+        laws.append((mean + way * far, mean - way * near, quotient(far, far + near)))
     return laws
 
 
@@ -75,10 +74,10 @@ def _treated(kinds: int) -> Bools:
 
 
 @attrs.frozen(eq=False)
-class Summaries:
+class SummariesDealer:
     """`past` has each arm's count, sum, and squares within periods, over the closed periods.
 
-    The newest period stays `open`. `lowest` is what no outcome is below, as far as is known.
+    `lowest` is what no outcome is below, as far as is known.
     `large_from` is the n at which every arm was first large enough for its spread.
     """
 
@@ -89,75 +88,44 @@ class Summaries:
     memory: float = PREDICTION_MEMORY
     level: float = 0.5
     unit: float = 0.0
-    rows: int = 0
     n: int = 0
     large_from: int | None = None
     past: Floats | None = None
-    open: Floats | None = None
-    open_period: float = 0
-    open_allocation: float | None = None
+    open: OpenPeriod = OpenPeriod()
 
-    def deal(self, rows: Rows, last: bool) -> tuple["Summaries", Periods]:
-        allocation = checked_allocation(rows, self.open_period, self.open_allocation)
-        cells, key, row = self._by_period(rows)
-        closed = len(row) if last else max(len(row) - 1, 0)
-        still_open = cells[:, -1].copy() if closed < len(row) else None
-        cells, row = cells[:, :closed], row[:closed]
+    def deal(self, rows: Rows, last: bool) -> tuple["SummariesDealer", Periods]:
+        def add(which: Ints, sums: Floats) -> None:
+            _pool(rows.arms, (rows.units, rows.x, rows.spread), which, sums)
+
+        still_open, sums, row = self.open.after(rows, last, (3, self.arms), add)
+        cells = np.ascontiguousarray(sums.swapaxes(0, 1))
         n = self.n + np.cumsum(np.rint(cells[COUNT].sum(axis=1)).astype(np.int64))
         start = np.zeros((3, self.arms)) if self.past is None else self.past
         added = np.array([cells[COUNT], cells[COUNT] * cells[MEAN], cells[SQUARES]])
         past = np.concatenate([start[:, None], added], axis=1).cumsum(axis=1)
-        deal = self._within_bounds if self.bounded else self._as_normal
-        design, periods = deal(cells, past, n, row)
-        return attrs.evolve(
-            design,
-            rows=self.rows + len(rows),
-            n=int(n[-1]) if closed else self.n,
-            past=past[:, -1].copy(),
-            open=still_open,
-            open_period=key,
-            open_allocation=allocation,
-        ), periods
+        later, periods = (self._within_bounds if self.bounded else self._as_normal)(
+            cells, past, n, row
+        )
+        played = int(n[-1]) if len(n) else self.n
+        return attrs.evolve(later, n=played, past=past[:, -1].copy(), open=still_open), periods
 
-    def _by_period(self, rows: Rows) -> tuple[Floats, float, Ints]:
-        """Each period's cells and last row, from the one left open; and the newest one's key."""
-        period, row = periods_of(rows), self.rows + np.arange(len(rows), dtype=np.int64)
-        carried = int(self.open is not None)
-        if carried:
-            period, row = np.append(self.open_period, period), np.append(self.rows - 1, row)
-        ends = np.append(period[1:] != period[:-1], True)[: len(period)]
-        cells = np.zeros((3, int(ends.sum()), self.arms))
-        if self.open is not None:
-            cells[:, 0] = self.open
-        if len(rows):
-            assert rows.count is not None
-            assert rows.variance is not None
-            arm = np.zeros(len(rows)) if rows.treated is None else rows.treated
-            which = (np.cumsum(ends) - ends)[carried:]
-            _pool(arm.astype(np.int64), (rows.count, rows.x, rows.variance), which, cells)
-        return cells, period[-1].item() if len(period) else 0, row[ends]
-
-    def _stakes(
-        self, y: Floats, count: Floats, prediction: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """Each kind's payoff and weight, and the period's share of treated units."""
+    def _stakes(self, y: Floats, count: Floats, prediction: Floats) -> tuple[Floats, Floats]:
+        """Each kind's payoff, weight, below and above; and the period's share of treated units."""
         if self.arms == 1:
-            return y, np.ones(y.shape), np.ones((len(y), 1))
+            return np.array(np.broadcast_arrays(y, 1.0, 0.0, 1.0)), np.ones((len(y), 1))
         p = count[:, 1:] / count.sum(axis=1, keepdims=True)
-        return (_treated(y.shape[1]) - p) * (y - prediction), p * (1 - p) * np.ones(y.shape), p
+        return arm_stakes(_treated(y.shape[1]), p, y, prediction), p
 
     def _lifted(self, periods: Periods, y: Floats, p: Floats, prediction: Floats) -> Periods:
-        live = _ratio(periods.weight, p * (1 - p))
+        live = quotient(periods.weight, p * (1 - p))
         slopes = lift_slopes(_treated(y.shape[1]), y * live, p)
         return attrs.evolve(periods, weight=periods.weight * prediction, slopes=slopes)
 
     def _within_bounds(
         self, cells: Floats, past: Floats, n: Ints, row: Ints
-    ) -> tuple["Summaries", Periods]:
-        sizes, prediction = cells[COUNT].sum(axis=1), np.empty(len(n))
-        rates = np.minimum(sizes / np.minimum(n, self.memory), 1.0)
-        means = (cells[COUNT] * cells[MEAN]).sum(axis=1) / sizes
-        level = fill_predictions(means, rates, self.level, prediction)
+    ) -> tuple["SummariesDealer", Periods]:
+        totals, sizes = (cells[COUNT] * cells[MEAN]).sum(axis=1), cells[COUNT].sum(axis=1)
+        level, prediction = predictions(totals, sizes, n, self.level, self.memory)
         earlier = past[:, :-1].sum(axis=2)
         periods = self._worst_cases(cells, prediction, earlier, n, row)
         if self.arms == 2 and len(n) and not self.n:
@@ -175,8 +143,8 @@ class Summaries:
         count, c = cells[COUNT], prediction[:, None]
         (floor, high, on_high), (ceiling, low, on_low) = _extreme_laws(cells)
         on_high, on_low = count * on_high, count * on_low
-        seen, spread = earlier[COUNT, :, None], _ratio(earlier[SQUARES], earlier[COUNT])[:, None]
-        wide = np.where(spread > 0, np.sqrt(np.minimum(_ratio(spread, c * (1 - c)), 1.0)), 1.0)
+        seen, spread = earlier[COUNT, :, None], quotient(earlier[SQUARES], earlier[COUNT])[:, None]
+        wide = np.where(spread > 0, np.sqrt(np.minimum(quotient(spread, c * (1 - c)), 1.0)), 1.0)
         none = np.zeros(count.shape)
         y = _by_kind(floor, high, ceiling, low, c - wide * c, c + wide * (1 - c)).clip(0.0, 1.0)
         rising = _by_kind(count - on_high, on_high, none, none, none, none).clip(0.0)
@@ -185,13 +153,8 @@ class Summaries:
             seen = np.where(seen > 0, seen * count / count.sum(axis=1, keepdims=True), count)
         forecast = _by_kind(none, none, none, none, seen * (1 - c), seen * c)
 
-        payoff, weight, p = self._stakes(y, count, c)
-        below, above = np.zeros(y.shape), np.ones(y.shape)
-        gains = np.full(y.shape[1], True)
-        if self.arms == 2:
-            below += np.maximum((1 - p) * c, p * (1 - c))
-            above *= np.maximum((1 - p) * (1 - c), p * c)
-            gains = _treated(y.shape[1])
+        (payoff, weight, below, above), p = self._stakes(y, count, c)
+        gains = _treated(y.shape[1]) | (self.arms == 1)
         worst = np.where(gains, rising, falling), np.where(gains, falling, rising)
         units = (rising + falling) / 2
         periods = Periods(payoff, weight, below, above, units, forecast, n, row, worst=worst)
@@ -232,18 +195,18 @@ class Summaries:
 
     def _as_normal(
         self, cells: Floats, past: Floats, n: Ints, row: Ints
-    ) -> tuple["Summaries", Periods]:
+    ) -> tuple["SummariesDealer", Periods]:
         """An arm's kinds: one either side of its mean, and two to forecast."""
         count, mean, so_far = cells[COUNT], cells[MEAN], past[:, 1:].sum(axis=2, keepdims=True)
         sizes, usual = (
             count.sum(axis=1, keepdims=True),
-            np.sqrt(_ratio(so_far[SQUARES], so_far[COUNT])),
+            np.sqrt(quotient(so_far[SQUARES], so_far[COUNT])),
         )
-        variance = np.where(count > 1, _ratio(cells[SQUARES], count - 1), usual**2)
+        variance = np.where(count > 1, quotient(cells[SQUARES], count - 1), usual**2)
         # Units that have missed their long tail show a low mean and a low variance together. So the
         # variance may not fall far below the arm's own so far, nor below what the arms would share
         # if nothing changed.
-        arms_own = _ratio(past[SQUARES, 1:], past[COUNT, 1:])
+        arms_own = quotient(past[SQUARES, 1:], past[COUNT, 1:])
         variance = np.maximum(variance, LEAST_OF_USUAL * arms_own)
         shared, own = (
             (each * variance).sum(axis=1, keepdims=True) / sizes for each in (count, count[:, ::-1])
@@ -259,7 +222,7 @@ class Summaries:
 
         unit = self.unit or float(usual[usual > 0][:1].sum())
         live = (usual > 0) / (unit or 1.0)
-        payoff, weight, p = self._stakes(y, count, c)
+        (payoff, weight, _, _), p = self._stakes(y, count, c)
         largest_loss = np.maximum(NORMAL_LOSS * usual, 2 * sd.max(axis=1, keepdims=True)) * live
         largest_loss = np.where(largest_loss > 0, largest_loss, 1.0) * np.ones(y.shape)
         periods = Periods(
@@ -274,15 +237,17 @@ class Summaries:
             normal=True,
         )
         periods = attrs.evolve(periods, slopes=(periods.weight, periods.weight))
-        design = attrs.evolve(self._sized_up(cells, past[:, 1:], n), unit=unit)
-        return design, self._lifted(periods, y, p, c) if self.relative else periods
+        later = attrs.evolve(self._sized_up(cells, past[:, 1:], n), unit=unit)
+        return later, self._lifted(periods, y, p, c) if self.relative else periods
 
-    def _sized_up(self, cells: Floats, so_far: Floats, n: Ints) -> "Summaries":
+    def _sized_up(self, cells: Floats, so_far: Floats, n: Ints) -> "SummariesDealer":
         """An outcome with a floor is at least as skewed as its spread over its mean suggests."""
         floored = np.logical_and.accumulate((cells[MEAN] >= self.lowest).all(axis=1))[:, None]
         count = so_far[COUNT]
-        height = _ratio(so_far[MEAN], count) - (self.lowest if math.isfinite(self.lowest) else 0.0)
-        variance = _ratio(so_far[SQUARES], count)
+        height = quotient(so_far[MEAN], count) - (
+            self.lowest if math.isfinite(self.lowest) else 0.0
+        )
+        variance = quotient(so_far[SQUARES], count)
         alike = (self.arms == 2) & (variance.max(axis=1) <= ALIKE * variance.min(axis=1))
         least = np.where(alike, LEAST_EFFECTIVE_IF_ALIKE, LEAST_EFFECTIVE)[:, None]
         steady = count * height**2 >= least * variance
@@ -293,3 +258,19 @@ class Summaries:
             lowest=self.lowest if floored.all() else -math.inf,
             large_from=self.large_from or (int(n[large[0]]) if len(large) else None),
         )
+
+
+@attrs.frozen
+class Summaries(Totals):
+    def dealer(self, score: Score) -> SummariesDealer:
+        settings, floor = self.settings, self.settings.bounds[0]
+        lowest = floor if math.isfinite(floor) else 0.0
+        return SummariesDealer(self.sides, not settings.unbounded, settings.relative, lowest)
+
+    @property
+    def checks(self) -> dict[str, bool]:
+        return super().checks | {"summed means": not self.settings.is_total, "wrong variance": True}
+
+    def on_the_table(self) -> Iterator[str]:
+        yield from super().on_the_table()
+        yield f"variances from {self.settings.variance}"

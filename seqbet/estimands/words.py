@@ -1,112 +1,195 @@
-"""What is tested, in the table's own names: the metric, the arms and the hypotheses."""
+"""What is tested and what was found, in the table's own names and with fitting digits."""
 
-from seqbet.analysis.comparison import Comparison
-from seqbet.reports.digits import setting_text
+import math
+from collections.abc import Iterator
+from typing import ClassVar
+
+import attrs
+
+from seqbet.designs.design import Design
+from seqbet.designs.facts import Facts
+from seqbet.estimands.scales import Difference, lift_text
 
 ROLES = "control", "treatment"
 
 
-def unit_name(comparison: Comparison) -> str:
-    settings = comparison.settings
-    return "pair" if settings.design == "paired" else "row" if settings.count is None else "unit"
+@attrs.frozen
+class Words:
+    """An estimand says what differs from these in a subclass. `statistic` is what each arm has."""
 
+    facts: Facts
+    design: Design
+    scale: Difference
+    statistic: ClassVar[str] = "mean"
 
-def counted(n: int, comparison: Comparison) -> str:
-    return f"{n:,} {unit_name(comparison)}{'' if n == 1 else 's'}"
+    def outcome(self, name: object) -> str:
+        return f"capped {name}" if self.facts.counts.capped else str(name)
 
+    @property
+    def measure(self) -> str:
+        """What is compared, such as "mean of x"."""
+        name = self.outcome(self.facts.settings.outcome)
+        # A column of summaries may be named for its statistic.
+        return name if name.casefold() == self.statistic else f"{self.statistic} of {name}"
 
-def _outcome(comparison: Comparison, name: object) -> str:
-    return f"capped {name}" if comparison.counts.capped else str(name)
-
-
-def _measure(comparison: Comparison) -> str:
-    """What is compared: "mean of x", or "ratio a / b"."""
-    settings = comparison.settings
-    name = _outcome(comparison, settings.outcome)
-    if name.casefold() == "mean":  # a column of summaries, and not "the mean of mean"
-        return name
-    return f"{'ratio' if settings.is_ratio else 'mean of'} {name}"
-
-
-def arm_names(comparison: Comparison) -> tuple[str, str]:
-    """The control's and the treatment's. A label such as 0 means little without its column."""
-    group = comparison.settings.group
-    control, treatment = (
-        role if label is None else label if isinstance(label, str) else f"{group}={label}"
-        for role, label in zip(ROLES, comparison.arms, strict=True)
-    )
-    return control, treatment
-
-
-def _compared(comparison: Comparison) -> tuple[str, str]:
-    """The names of the two things in the difference, in its order."""
-    settings = comparison.settings
-    if settings.design == "paired":
-        return _outcome(comparison, settings.x), _outcome(comparison, settings.y)
-    return arm_names(comparison)[::-1]
-
-
-def topic(comparison: Comparison) -> str:
-    """The metric and the arms, as a title."""
-    settings = comparison.settings
-    metric = _outcome(comparison, settings.outcome)
-    if settings.design == "one sample":
-        return metric
-    first, second = _compared(comparison)
-    if settings.design == "paired":
-        return f"{first} against {second}, in pairs"
-    return f"{metric}: {first} against {second}"
-
-
-def effect_name(comparison: Comparison) -> str:
-    if comparison.settings.design == "one sample":
-        return _measure(comparison)
-    first, second = _compared(comparison)
-    if comparison.settings.relative:
-        return f"lift of {first} over {second}"
-    return f"{first} minus {second}"
-
-
-def claim(comparison: Comparison, relation: str, verb: str = "is") -> str:
-    """A relation between the effect and mu: one of = != > < >= <=."""
-    settings = comparison.settings
-    if settings.design == "one sample" or settings.null != 0:
-        words = {"=": "", "!=": "different from ", ">": "above ", "<": "below "}
-        words |= {">=": "at least ", "<=": "at most "}
-        mu = setting_text(settings.null, comparison)
-        return f"{_subject(comparison)} {verb} {words[relation]}{mu}"
-    first, second = _compared(comparison)
-    words = {"=": "the same as", "!=": "different from", ">": "higher than", "<": "lower than"}
-    words |= {">=": "no lower than", "<=": "no higher than"}
-    if settings.design == "paired":
-        return f"the mean of {first} {verb} {words[relation]} that of {second}"
-    if relation == "!=":
-        return f"the {_measure(comparison)} differs between {first} and {second}"
-    return f"the {_measure(comparison)} in {first} {verb} {words[relation]} in {second}"
-
-
-def _subject(comparison: Comparison) -> str:
-    settings = comparison.settings
-    if settings.relative:
-        return f"the {effect_name(comparison)}, in the {_measure(comparison)},"
-    if settings.design == "two arms":
-        return f"the difference in the {_measure(comparison)}, {effect_name(comparison)},"
-    return f"the {'mean of ' if settings.design == 'paired' else ''}{effect_name(comparison)}"
-
-
-def hypotheses(comparison: Comparison, verb: str = "is") -> tuple[str, str]:
-    """The null and the alternative."""
-    settings = comparison.settings
-    if settings.margin is not None:
-        low, high = (
-            setting_text(settings.null + side * settings.margin, comparison) for side in (-1, 1)
+    @property
+    def arms(self) -> tuple[str, str]:
+        """The control's and the treatment's. A label such as 0 means little without its column."""
+        group = self.facts.settings.group
+        control, treatment = (
+            role if label is None else label if isinstance(label, str) else f"{group}={label}"
+            for role, label in zip(ROLES, self.facts.arms, strict=True)
         )
-        subject = _subject(comparison)
+        return control, treatment
+
+    @property
+    def compared(self) -> tuple[str, str]:
+        """The names of the two things in the difference, in its order."""
+        x, y = self.facts.settings.x, self.facts.settings.y
+        return self.arms[::-1] if y is None else (self.outcome(x), self.outcome(y))
+
+    @property
+    def topic(self) -> str:
+        """The metric and the arms, as a title."""
+        metric, (first, second) = self.outcome(self.facts.settings.outcome), self.compared
+        if self.design.has_arms:
+            return f"{metric}: {first} against {second}"
+        return metric if self.design.sides == 1 else f"{first} against {second}, in pairs"
+
+    @property
+    def data(self) -> str:
+        """The columns, their size and their range."""
+        settings, (low, high) = self.facts.settings, self.facts.settings.bounds
+        columns = f"{settings.outcome}" if settings.y is None else f"{settings.x} and {settings.y}"
+        within = f"in [{low:.12g}, {high:.12g}]"
+        if math.isinf(low):
+            within = "with no known range" if math.isinf(high) else f"with values up to {high:.12g}"
+        elif math.isinf(high):
+            within = f"with values from {low:.12g} up"
+        by = f" by {settings.group}" * self.design.has_arms
+        return f"{columns}{by}, {self.design.counted(self.facts.counts.n)} {within}"
+
+    @property
+    def effect(self) -> str:
+        return self.measure if self.design.sides == 1 else self.scale.name(*self.compared)
+
+    @property
+    def subject(self) -> str:
+        if self.scale.in_percent:
+            return f"the {self.effect}, in the {self.measure},"
+        if self.design.has_arms:
+            return f"the difference in the {self.measure}, {self.effect},"
+        return f"the {f'{self.statistic} of ' * (self.design.sides == 2)}{self.effect}"
+
+    def claim(self, relation: str, verb: str = "is") -> str:
+        """A relation between the effect and mu: one of = != > < >= <=."""
+        mu, (first, second) = self.facts.settings.null, self.compared
+        if self.design.sides == 1 or mu != 0:
+            words = {"=": "", "!=": "different from ", ">": "above ", "<": "below "}
+            words |= {">=": "at least ", "<=": "at most "}
+            return f"{self.subject} {verb} {words[relation]}{self.setting_text(mu)}"
+        words = {"=": "the same as", "!=": "different from", ">": "higher than", "<": "lower than"}
+        words |= {">=": "no lower than", "<=": "no higher than"}
+        if not self.design.has_arms:
+            return f"the {self.statistic} of {first} {verb} {words[relation]} that of {second}"
+        if relation == "!=":
+            return f"the {self.measure} differs between {first} and {second}"
+        return f"the {self.measure} in {first} {verb} {words[relation]} in {second}"
+
+    def hypotheses(self, verb: str = "is") -> tuple[str, str]:
+        """The null and the alternative."""
+        settings = self.facts.settings
+        if (margin := settings.margin) is not None:
+            low, high = (self.setting_text(settings.null + side * margin) for side in (-1, 1))
+            return (
+                f"{self.subject} {verb} at most {low} or at least {high}",
+                f"{self.subject} {verb} between {low} and {high}",
+            )
+        relations = {"two-sided": ("=", "!="), "greater": ("<=", ">"), "less": (">=", "<")}
+        null, other = relations[settings.alternative]
+        return self.claim(null, verb), self.claim(other, verb)
+
+    def estimate(self, estimate: float, control: float, treatment: float) -> str:
+        """Beside each side's plain statistic."""
+        if math.isinf(estimate) and control == 0:
+            return f"{self.effect} is infinite, as the control has only zeros so far"
+        if math.isinf(estimate):
+            return f"{self.effect} has no finite estimate yet"
+        text = f"{self.effect} = {self.effect_text(estimate)}"
+        has_lift = control > 0 and not self.facts.counts.values.negative
+        if self.design.has_arms and has_lift and not self.scale.in_percent:
+            text += f", a relative lift of {lift_text(estimate / control)}"
+        plain, reasons = self.scale.between(control, treatment), ", ".join(self.adjustments())
+        if (
+            self.effect_text(plain) == self.effect_text(estimate)
+            or math.isnan(plain)
+            or not reasons
+        ):
+            return text
+        gives = (
+            " is"
+            if self.design.sides == 1
+            else "s give"
+            if self.scale.in_percent
+            else "s differ by"
+        )
+        return f"{text} ({reasons}; the plain {self.statistic}{gives} {self.effect_text(plain)})"
+
+    def adjustments(self) -> Iterator[str]:
+        """Why the estimate may not be what the plain statistics give."""
+        facts = self.facts
+        if self.design.bets_on_arms:
+            yield "adjusted for drift" + " and covariates" * bool(facts.settings.covariates)
+        elif self.design.has_arms and facts.counts.n > facts.betting.n:
+            yield "paired rows only"
+
+    def guarantee(self, kind: str) -> str:
+        if kind == "large sample":
+            return "Approximate: it needs a large sample, and a larger one for a long tail."
+        if kind == "exact":
+            return "Exact, at every sample size."
+        null = "the treatment" if self.design.has_arms else "swapping the two columns"
         return (
-            f"{subject} {verb} at most {low} or at least {high}",
-            f"{subject} {verb} between {low} and {high}",
+            f"Exact if {null} changes nothing. If only the {self.statistic}s are equal, it is "
+            "approximate. So is the interval."
         )
-    null, other = {"two-sided": ("=", "!="), "greater": ("<=", ">"), "less": (">=", "<")}[
-        settings.alternative
-    ]
-    return claim(comparison, null, verb), claim(comparison, other, verb)
+
+    @property
+    def on_first_rows(self) -> str:
+        """What follows the guarantee, even if that is in doubt."""
+        return ""
+
+    @property
+    def is_rate(self) -> bool:
+        """Whether effects are best read in percentage points."""
+        rate = self.facts.counts.values.rate and self.facts.settings.bounds == (0, 1)
+        return rate and not self.scale.in_percent
+
+    @property
+    def width(self) -> float:
+        """The size beside which a number's digits matter."""
+        low, high = self.facts.settings.bounds
+        return high - low
+
+    def number_text(self, value: float, sign: str = "") -> str:
+        """Enough digits to tell values apart that are a ten-thousandth of the width apart."""
+        if math.isnan(value):
+            return "none"
+        if value == 0:
+            return "0"
+        if abs(value) == math.ulp(0.0):  # an interval that leaves out 0 and no more
+            return f"just {'above' if value > 0 else 'below'} 0"
+        if math.isinf(value):
+            return f"{value:{sign}}"
+        digits = 4 + max(0, math.floor(math.log10(max(abs(value) / self.width, 1e-300))) + 1)
+        if 1e4 <= abs(value) < 1e15 and digits <= math.log10(abs(value)) + 1:
+            return f"{value:{sign},.0f}"
+        return f"{value:{sign},.{min(digits, 15)}g}"
+
+    def effect_text(self, value: float) -> str:
+        if self.scale.in_percent and math.isfinite(value) and abs(value) != math.ulp(0.0):
+            return lift_text(value)
+        return self.number_text(value, self.scale.sign)
+
+    def setting_text(self, value: float) -> str:
+        return self.scale.setting_text(value)

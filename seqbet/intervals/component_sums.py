@@ -6,15 +6,21 @@ inequality makes them a lower bound on the wealth, as in `sums.py`. With a learn
 interval is approximate anyway, and ln(1 + x) is taken as x - x^2 / 2.
 """
 
+import functools
 import math
 
 import attrs
 import numpy as np
 
-from seqbet.methods.game import DOWN, LEAST_LOSS, UP, Floats, Game, Periods, Rounds, constant
+from seqbet.intervals.roots import root_between
+from seqbet.methods.game import DOWN, LEAST_LOSS, UP, Game, Periods, Rounds
 from seqbet.methods.mixture.components import component_fraction, opening_growth
 from seqbet.methods.mixture.grid import Grid
+from seqbet.support.arrays import Floats, constant
 from seqbet.support.jit import vector_kernel
+
+# The eight sums, of a payoff z and its slopes u and d, above and below 0.
+Z, U, D, ZZ, ZU, ZD, UU, DD = range(8)
 
 
 @vector_kernel
@@ -23,9 +29,9 @@ def _add_up(
     largest_loss: Floats,
     reach: Floats | None,
     fractions: Floats,
-    out: Floats,
+    sums: Floats,
 ) -> None:
-    """With b the bet, add up b z, b u, b d, and b^2 times z z, z u, z d, u u and d d."""
+    """The first three sums are weighted by the bet, and the others by its square."""
     payoff, up, down, units = terms
     for i in range(len(payoff)):
         z, u, d, count = (
@@ -38,14 +44,14 @@ def _add_up(
             f = fractions[k] if reach is None else component_fraction(fractions[k], reach[i])
             once = count * f
             twice = once * f
-            out[0, k] += once * z
-            out[1, k] += once * u
-            out[2, k] += once * d
-            out[3, k] += twice * (z * z)
-            out[4, k] += twice * (z * u)
-            out[5, k] += twice * (z * d)
-            out[6, k] += twice * (u * u)
-            out[7, k] += twice * (d * d)
+            sums[Z, k] += once * z
+            sums[U, k] += once * u
+            sums[D, k] += once * d
+            sums[ZZ, k] += twice * (z * z)
+            sums[ZU, k] += twice * (z * u)
+            sums[ZD, k] += twice * (z * d)
+            sums[UU, k] += twice * (u * u)
+            sums[DD, k] += twice * (d * d)
 
 
 @attrs.frozen(eq=False)
@@ -102,8 +108,6 @@ class ComponentMoments:
         self, opening: Periods | None, grid: Grid, game: Game, alpha: float
     ) -> tuple[float, float, float]:
         """The estimate and the interval's two ends, on the game's scale."""
-        from scipy.optimize import brentq
-
         estimate, ends = self.estimate(game), [game.lowest, game.highest]
         if self.weight == 0 or math.isnan(estimate):
             return math.nan, ends[0], ends[1]
@@ -127,12 +131,8 @@ class ComponentMoments:
                 inside, stride = outside, 1.5 * stride
                 outside = side * max(side * outside - stride, side * limit)
             if excess(outside, side) >= 0:
-                root = (
-                    inside
-                    if inside == outside
-                    else brentq(excess, inside, outside, args=(side,), xtol=1e-9 * stride)
-                )
-                ends[int(side == DOWN)] = float(root)
+                own = functools.partial(excess, side=side)
+                ends[int(side == DOWN)] = float(root_between(own, inside, outside, 1e-9 * stride))
         return estimate, ends[0], ends[1]
 
     def _stride(self, side: float, game: Game) -> float:

@@ -14,10 +14,10 @@ from concurrent.futures import ThreadPoolExecutor
 import attrs
 import numpy as np
 
-from seqbet.intervals.side_bounds import running
-from seqbet.methods.game import DOWN, UP, Floats, Game, Ints, Periods, Rounds
+from seqbet.methods.game import DOWN, UP, Game, Periods, Rounds
 from seqbet.methods.mixture.horizon_bettor import HorizonBettor
 from seqbet.methods.mixture.horizon_stakes import play_nulls
+from seqbet.support.arrays import Floats, Ints, running
 
 # In standard errors: how finely a bound is found when the rows are kept, and about where it lies.
 RESOLUTION, USUAL_DISTANCE = 1 / 64, 2.0
@@ -106,7 +106,7 @@ def error_and_progress(
 
 
 def within_horizon_bounds(
-    intervals: Floats, sides: tuple[HorizonSide, HorizonSide], rounds: Rounds | Periods, ends: Ints
+    intervals: Floats, sides: tuple[HorizonSide, ...], rounds: Rounds | Periods, ends: Ints
 ) -> Floats:
     """Rows of (estimate, low, high) after each of `ends`, less what the sides had ruled out."""
     weight = running(rounds.totals()[1], ends)

@@ -16,10 +16,10 @@ from collections.abc import Callable
 import numpy as np
 
 from seqbet.intervals.roots import root_between
-from seqbet.intervals.side_bounds import running
-from seqbet.methods.game import Floats, Game, Ints, Periods, Rounds
+from seqbet.methods.game import Game, Periods, Rounds
 from seqbet.methods.mixture.components import opening_growth, period_growth, round_growth
 from seqbet.methods.mixture.grid import Grid
+from seqbet.support.arrays import Floats, Ints, running
 from seqbet.support.jit import brief_kernel, python_first
 
 SPACING = 1 / 16

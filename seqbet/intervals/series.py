@@ -18,8 +18,9 @@ import attrs
 import numpy as np
 
 from seqbet.intervals.inversion import effect_at, excess_over_threshold, invert
-from seqbet.methods.game import DOWN, LEAST_LOSS, UP, Floats, Game, Side, Stakes
+from seqbet.methods.game import DOWN, LEAST_LOSS, UP, Game, Side, Stakes
 from seqbet.methods.mixture.grid import Grid
+from seqbet.support.arrays import Floats
 from seqbet.support.jit import vector_kernel
 
 # The series is worth trying from this many rows. It stands if its log wealth is this close.

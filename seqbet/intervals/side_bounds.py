@@ -12,17 +12,13 @@ import math
 
 import numpy as np
 
-from seqbet.methods.game import DOWN, UP, Floats, Game, Ints, Periods, Rounds
+from seqbet.methods.game import DOWN, UP, Game, Periods, Rounds
 from seqbet.methods.mixture.components import opening_growth, period_growth, round_growth
 from seqbet.methods.mixture.grid import Grid
+from seqbet.support.arrays import Floats, Ints, running
 
 # In standard errors: where a bound usually lies, and how close the nulls around it must be.
 USUAL_DISTANCE, CLOSE_ENOUGH, TOO_FAR = 3.0, 1.0, 1e7
-
-
-def running(values: Floats, ends: Ints) -> Floats:
-    """The sum of the values before each of the rising `ends`."""
-    return np.add.reduceat(values[: ends[-1]], np.append(0, ends[:-1])).cumsum()
 
 
 def crossing(before: Floats, after: Floats, threshold: float) -> float:

@@ -17,19 +17,9 @@ import attrs
 import numpy as np
 
 from seqbet.intervals.inversion import Growth, effect_at, excess_over_threshold, invert
-from seqbet.methods.game import (
-    DOWN,
-    UP,
-    Direction,
-    Floats,
-    Game,
-    Periods,
-    Rounds,
-    constant,
-    gain,
-    total,
-)
+from seqbet.methods.game import DOWN, UP, Direction, Game, Periods, Rounds, gain
 from seqbet.methods.mixture.grid import Grid
+from seqbet.support.arrays import Floats, constant, total
 from seqbet.support.jit import vector_kernel
 
 
@@ -131,3 +121,16 @@ class Sums:
         # side's bound reaches the threshold, every effect beyond that point is excluded too.
         low, high = one_side(growth_up, "greater")[0], one_side(growth_down, "less")[1]
         return (estimate, low, high) if low <= high else (estimate, math.nan, math.nan)
+
+
+@attrs.frozen
+class NoSums:
+    """For a test that has no interval."""
+
+    payoff = weight = 0.0
+
+    def after(self, *_: object) -> "NoSums":
+        return self
+
+    def interval(self, *_: object) -> tuple[float, float, float]:
+        return math.nan, math.nan, math.nan

@@ -1,4 +1,7 @@
-"""Methods bet on rounds. They know nothing of the design that dealt them."""
+"""The game, and a file for each way to bet on it.
+
+Each method's wealth is an e-process. Methods know nothing of the design that dealt their rounds.
+"""
 
 from typing import Literal, TypeAlias
 

@@ -7,8 +7,9 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
-from seqbet.methods.game import Floats, Game, Periods, Rounds
+from seqbet.methods.game import Game, Periods, Rounds
 from seqbet.support import checks
+from seqbet.support.arrays import Floats
 from seqbet.support.jit import kernel
 
 
@@ -40,8 +41,8 @@ class Logs:
 class Trace:
     """What happened in each round of a batch.
 
-    `lead` is positive while "greater" is the side that is winning. `bet` is positive when it
-    backs "greater"; it may be None unless it was asked for.
+    `lead` is positive while "greater" is the side that is winning, and NaN if no side is. `bet` is
+    positive when it backs "greater"; it may be None unless it was asked for.
     """
 
     wealth: LogWealth

@@ -19,13 +19,10 @@ from typing import Any, Literal, Self, TypeAlias
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
+from seqbet.support.arrays import Floats, Ints
 from seqbet.support.jit import formula, kernel, python_first, vector_kernel
 
-Floats: TypeAlias = NDArray[np.float64]
-Ints: TypeAlias = NDArray[np.int64]
-Bools: TypeAlias = NDArray[np.bool_]
 Side: TypeAlias = tuple[Floats, Floats, Floats]
 """Payoff, weight, and the largest loss of a bet on one side."""
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
@@ -39,32 +36,6 @@ LEAST_LOSS = 2.0**-30
 LEAST_LOSS_IN_SCALES = 2.0**-7
 # Periods that are taken as normal can lose this many standard deviations a unit.
 NORMAL_LOSS = 4.0
-
-
-_CONSTANTS = {0.0: np.zeros(2**16), 1.0: np.ones(2**16)}
-
-
-def constant(value: float, size: int) -> Floats:
-    """An array of zeros or of ones, shared to save filling it. It must never be written to."""
-    shared = _CONSTANTS[value]
-    return shared[:size] if size <= len(shared) else np.full(size, value)
-
-
-# Up to this many values, a compiled sum saves too little to be worth compiling.
-FEW_VALUES = 8192
-
-
-def total(values: Floats) -> float:
-    return float(np.add.reduce(values)) if len(values) <= FEW_VALUES else _long_total(values)
-
-
-@vector_kernel
-def _long_total(values: Floats) -> float:
-    """Several times quicker than numpy's."""
-    result = 0.0
-    for i in range(len(values)):
-        result += values[i]
-    return result
 
 
 @formula
@@ -163,7 +134,9 @@ class Stakes:
                 return tuple(map(cut, value))
             if isinstance(value, ToCome):
                 return ToCome(cut(value.left), cut(value.variance))
-            if isinstance(value, Stakes):  # an opening goes with the first round
+            if isinstance(value, Rounds):
+                return value.part(start, end)
+            if isinstance(value, Periods):  # an opening goes with the first round
                 return None if start else value
             return value[start:end] if isinstance(value, np.ndarray) else value
 
@@ -189,9 +162,13 @@ class Stakes:
 
 @attrs.frozen(eq=False)
 class Rounds(Stakes):
-    """Rounds played one at a time. `n` counts the rows needed to play each."""
+    """Rounds played one at a time. `n` counts the rows needed to play each.
+
+    If several games' wealths add, `parts` has the same rounds in each of them.
+    """
 
     n: Ints
+    parts: tuple["Rounds", ...] = attrs.field(default=(), kw_only=True)
 
     def last_row(self, index: Ints | int | slice) -> Ints:
         """Where in the stream of usable rows each chosen round ends."""

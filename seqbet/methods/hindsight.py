@@ -19,7 +19,8 @@ import attrs
 import numpy as np
 
 from seqbet.methods.contract import Logs, Trace, play, start
-from seqbet.methods.game import Floats, Game, Rounds
+from seqbet.methods.game import Game, Rounds
+from seqbet.support.arrays import Floats
 from seqbet.support.jit import formula, kernel
 
 TERMS = 24

@@ -10,8 +10,9 @@ import numpy as np
 
 from seqbet.methods.barrier import barrier_minimiser, learning_rate, loss_gradient
 from seqbet.methods.contract import BetState, Trace, check_step, play, settle, start
-from seqbet.methods.game import Floats, Game, Rounds
+from seqbet.methods.game import Game, Rounds
 from seqbet.support import checks
+from seqbet.support.arrays import Floats
 from seqbet.support.checks import Number
 from seqbet.support.jit import kernel
 

@@ -1,1 +1,1 @@
-"""Simulated experiments, to compare methods and to plan a size."""
+"""Simulated experiments, to compare methods, to plan a size, and to forecast a test under way."""

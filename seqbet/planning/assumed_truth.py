@@ -3,14 +3,16 @@
 import math
 from collections.abc import Iterator
 from statistics import NormalDist
+from typing import Any
 
 import attrs
 import numpy as np
 
 from seqbet.designs.rows import Rows
-from seqbet.methods.game import Bools, Floats
+from seqbet.estimands.registry import estimand_of
 from seqbet.settings import Settings
 from seqbet.support import checks
+from seqbet.support.arrays import Bools, Floats
 
 
 @attrs.frozen
@@ -18,13 +20,13 @@ class AssumedTruth:
     """The true means and variance, on a scale where outcomes lie in [0, 1].
 
     For two arms, `reference` is the control's mean; otherwise it is the null. For pairs, the
-    outcome is their difference. `variance` is None for a rate.
+    outcome is their difference. A rate has no `given_variance`.
     """
 
     settings: Settings
     reference: float
     mean: float
-    variance: float | None
+    given_variance: float | None
 
     @classmethod
     def of(cls, settings: Settings, baseline: object, effect: float, sd: object) -> "AssumedTruth":
@@ -33,7 +35,7 @@ class AssumedTruth:
         _check_possible(settings, baseline, effect, sd)
         (low, high), reference, mean = settings.bounds, baseline, baseline + effect
         if settings.design == "paired":
-            (low, high), mean = settings.effect_range, effect
+            (low, high), mean = estimand_of(settings).scale.limits, effect
         if settings.design != "two arms":
             reference = settings.null
         reference, mean = ((end - low) / (high - low) for end in (reference, mean))
@@ -42,13 +44,21 @@ class AssumedTruth:
         return truth
 
     @property
+    def is_rate(self) -> bool:
+        return self.given_variance is None
+
+    def variance(self, mean: Any) -> Any:
+        return self.given_variance or mean * (1 - mean)
+
+    @property
     def has_arms(self) -> bool:
         return self.settings.design == "two arms"
 
     @property
     def margin(self) -> float:
         """The difference between two arms under the null."""
-        return self.settings.on_game_scale(self.settings.null) if self.has_arms else 0.0
+        low, high = self.settings.bounds
+        return self.settings.null / (high - low) if self.has_arms else 0.0
 
     @property
     def shift(self) -> float:
@@ -72,11 +82,11 @@ class AssumedTruth:
         mean, p, is_above = self.mean, self.share, self.shift > 0
         if not self.has_arms:
             loss = self.reference if is_above else 1 - self.reference
-            return self.variance or mean * (1 - mean), loss
+            return self.variance(mean), loss
         c = self.reference + p * (mean - self.reference)
         loss = max(c / p, (1 - c) / (1 - p)) if is_above else max((1 - c) / p, c / (1 - p))
         loss += self.margin if is_above else -self.margin
-        return (self.variance or c * (1 - c)) / (p * (1 - p)), loss
+        return self.variance(c) / (p * (1 - p)), loss
 
     def rough_rows(self, power: float) -> float:
         """The rows needed if log wealth were a Brownian motion under the best constant bet."""
@@ -104,13 +114,13 @@ class AssumedTruth:
         means = np.array([self.mean, self.mean])
         if treated is not None:
             means = self.reference + (self.mean - self.reference) * np.arange(2)
-        if self.variance is None:
+        if self.is_rate:
             draws = rng.random(size)
             hits = draws < means[1]
             if treated is not None:  # several times quicker than np.where
                 hits = hits & treated | (draws < means[0]) & ~treated
             return np.asarray(hits, dtype=np.float64)
-        concentration = means * (1 - means) / self.variance - 1
+        concentration = means * (1 - means) / self.variance(means) - 1
         arm = 1 if treated is None else treated.astype(np.intp)
         return rng.beta((means * concentration)[arm], ((1 - means) * concentration)[arm], size)
 

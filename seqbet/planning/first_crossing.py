@@ -13,8 +13,9 @@ import math
 
 import numpy as np
 
-from seqbet.methods.game import Floats, Game, Rounds, gain
+from seqbet.methods.game import Game, Rounds, gain
 from seqbet.methods.mixture.grid import default_grid
+from seqbet.support.arrays import Floats
 from seqbet.support.jit import formula, vector_kernel
 
 BLOCK = 64

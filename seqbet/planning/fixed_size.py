@@ -7,8 +7,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from seqbet.methods.game import Floats
 from seqbet.planning.assumed_truth import AssumedTruth
+from seqbet.support.arrays import Floats
 
 # Counts are whole, so power is jagged in the size. A shortfall this small is left alone.
 POWER_SLACK = 0.005
@@ -20,11 +20,11 @@ def fixed_rows(truth: AssumedTruth, power: float) -> int:
 
     statsmodels works on the arcsine scale, which matches the pooled z-test only for even arms.
     """
-    if truth.variance is None and truth.margin:
+    if truth.is_rate and truth.margin:
         return _rows_against_a_margin(truth, power)
     rows = _statsmodels_rows(truth, power)
     is_even = truth.has_arms and truth.share == 0.5
-    if truth.variance is not None or is_even or z_test_power(truth, rows) >= power - POWER_SLACK:
+    if not truth.is_rate or is_even or z_test_power(truth, rows) >= power - POWER_SLACK:
         return rows
     enough = _enough(lambda n: z_test_power(truth, n) >= power, rows)
     # Bisection can land on a later tooth, which matters only at small sizes.
@@ -95,10 +95,10 @@ def _statsmodels_rows(truth: AssumedTruth, power: float) -> int:
     settings = truth.settings
     one_sample = not truth.has_arms
     ratio = 0.0 if one_sample else truth.share / (1 - truth.share)
-    if truth.variance is None:
+    if truth.is_rate:
         size, test = proportion_effectsize(truth.mean, truth.reference), NormalIndPower()
     else:
-        size = truth.shift / math.sqrt(truth.variance)
+        size = truth.shift / math.sqrt(truth.variance(truth.mean))
         test = TTestPower() if one_sample else TTestIndPower()
     options: dict[str, object] = {} if isinstance(test, TTestPower) else {"ratio": ratio}
     options["alternative"] = "two-sided" if settings.alternative == "two-sided" else "larger"

@@ -15,12 +15,12 @@ import attrs
 import numpy as np
 
 from seqbet.analysis.fold import fold
-from seqbet.analysis.whole_table import begin, design_for
+from seqbet.estimands.registry import estimand_of
 from seqbet.methods import Mixture
-from seqbet.methods.game import Floats
 from seqbet.planning.assumed_truth import AssumedTruth
 from seqbet.planning.fixed_size import fixed_rows
 from seqbet.planning.stopping_times import PIECE
+from seqbet.support.arrays import Floats
 from seqbet.support.threads import map_the_quicker_way
 
 FEWEST_RUNS, MOST_RUNS, ROWS_A_TRY = 600, 1500, 5_000_000
@@ -107,7 +107,7 @@ def _power(
     bar: str | None,
 ) -> float:
     settings = attrs.evolve(truth.settings, method=Mixture(), horizon=rows)
-    beginning, first = begin(settings, design_for(settings)), attempt * FIRST_STREAM
+    beginning, first = estimand_of(settings).begin(), attempt * FIRST_STREAM
 
     def run(number: int) -> tuple[float, ...]:
         rng, betting, sums = generator_for(first + number), beginning, np.zeros(3)
@@ -136,10 +136,10 @@ def _cheap_sums(truth: AssumedTruth, rows: int, rng: np.random.Generator, size: 
     """Draws of the treated rows, their total, and the total of all rows."""
 
     def total(n: Floats, mean: float) -> Floats:
-        if truth.variance is None:
+        if truth.is_rate:
             return np.asarray(rng.binomial(n.astype(np.int64), mean), dtype=np.float64)
         # A mean of betas is close to the beta with the same mean and variance.
-        concentration = np.maximum(n, 1) * mean * (1 - mean) / truth.variance - 1
+        concentration = np.maximum(n, 1) * mean * (1 - mean) / truth.variance(mean) - 1
         return n * rng.beta(mean * concentration, (1 - mean) * concentration)
 
     share = truth.share if truth.has_arms else 1.0
@@ -155,7 +155,7 @@ def _z(truth: AssumedTruth, rows: int, sums: Floats) -> Floats:
     z = in_treatment
     if truth.has_arms:
         mean = in_all / rows
-        variance = treated * (rows - treated) * (truth.variance or mean * (1 - mean))
+        variance = treated * (rows - treated) * truth.variance(mean)
         expected = treated * (mean + truth.margin * (1 - treated / rows))
         z = (in_treatment - expected) / np.sqrt(np.maximum(variance, 1e-300))
     return np.asarray(math.copysign(1.0, truth.shift) * z)

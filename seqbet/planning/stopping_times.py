@@ -7,11 +7,12 @@ import attrs
 import numpy as np
 
 from seqbet.analysis.fold import CHUNK, fold
-from seqbet.analysis.whole_table import begin, design_for
+from seqbet.estimands.registry import estimand_of
 from seqbet.methods import Mixture, name_of
-from seqbet.methods.game import Floats, Rounds
+from seqbet.methods.game import Rounds
 from seqbet.planning.assumed_truth import AssumedTruth
 from seqbet.planning.first_crossing import Components, TooCloseToCallError
+from seqbet.support.arrays import Floats
 from seqbet.support.threads import map_the_quicker_way
 
 # A run is given up after this many times the rough estimate, or with this log wealth.
@@ -41,7 +42,7 @@ class Experiments:
 
     def by_the_engine(self, run: int) -> float:
         settings, rng = self.truth.settings, self.generator_for(run)
-        betting = begin(settings, design_for(settings))
+        betting = estimand_of(settings).begin()
         for _ in range(self.batches):
             for rows in self.truth.draw(rng, self.size, PIECE):
                 betting = fold(betting, rows, last=False)
@@ -53,10 +54,11 @@ class Experiments:
 
     def by_the_components(self, run: int) -> float:
         settings, rng = self.truth.settings, self.generator_for(run)
-        design, components = design_for(settings), Components(settings.game(), settings.alpha)
+        estimand = estimand_of(settings)
+        dealer, components = estimand.dealer(), Components(estimand.game(), settings.alpha)
         for _ in range(self.batches):
             for rows in self.truth.draw(rng, self.size, PIECE):
-                design, rounds = design.deal(rows, False)
+                dealer, rounds = dealer.deal(rows, False)
                 assert isinstance(rounds, Rounds)
                 if (n := components.stopping_time(rounds)) is not None:
                     return n

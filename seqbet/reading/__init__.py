@@ -1,1 +1,4 @@
-"""Reading turns whatever table the user has into checked arrays."""
+"""Arguments, tables and logs become checked arrays, or a clear error.
+
+Reading knows every library and every way to write a cell. It places no bets.
+"""

@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqbet.designs.rows import Rows
-from seqbet.methods.game import Bools, Floats, Ints
 from seqbet.reading.counts import checked_counts
 from seqbet.reading.covariates import Covariate, read_covariate
 from seqbet.reading.labels import LabelCounts, read_arms
@@ -26,6 +25,7 @@ from seqbet.reading.summaries import read_variance
 from seqbet.reading.table import Column, Index, Table
 from seqbet.reading.units import check_units
 from seqbet.settings import Settings
+from seqbet.support.arrays import Bools, Floats, Ints
 
 
 @attrs.frozen(eq=False)

@@ -3,6 +3,7 @@
 import datetime
 import math
 
+from seqbet.estimands.registry import estimand_of
 from seqbet.methods import Mixture, name_of
 from seqbet.settings import Settings
 
@@ -10,6 +11,7 @@ from seqbet.settings import Settings
 def check_together(settings: Settings) -> None:
     """Check the arguments against each other, once the columns' roles are known."""
     _check_design(settings)
+    estimand_of(settings).check_options()
     _check_outcome(settings)
     _check_summaries(settings)
     _check_null(settings)
@@ -26,6 +28,15 @@ def check_together(settings: Settings) -> None:
         raise ValueError(
             f"{'covariates' if settings.covariates else 'unit'} cannot be used with count, since "
             "an aggregated row stands for many units. Leave it out, or pass a row per unit."
+        )
+
+
+def check_listed(settings: Settings) -> None:
+    if settings.covariates or settings.relative or settings.is_ratio:
+        what = "covariates" if settings.covariates else "lifts and ratios"
+        raise ValueError(
+            f"Column {settings.group!r} lists one arm and then the other, but {what} need the "
+            "rows in arrival order. Pass order= with the time of arrival, or leave them out."
         )
 
 
@@ -73,7 +84,7 @@ def _check_summaries(settings: Settings) -> None:
             f"a row does not show how {settings.x!r} and {settings.denominator!r} vary "
             "together. Pass a row per unit."
         )
-    if settings.learnt and settings.variance is None:
+    if settings.unbounded and settings.variance is None:
         raise ValueError(
             "With count and no known range, a row's mean alone cannot be tested. Pass "
             "variance=, the column of variances among each row's units; or finite bounds."
@@ -150,7 +161,7 @@ def _check_null(settings: Settings) -> None:
             f"A test of one sample needs mu, the mean of {settings.x!r} under the null, such as "
             "mu=0.5. To compare, name a second column, or the arms with 'outcome ~ group'."
         )
-    low, high = settings.effect_range
+    low, high = estimand_of(settings).scale.limits
     margin = settings.margin or 0.0
     slack = 1e-12 * margin  # mu - margin may round to just past a bound that it lies on
     if not (low - slack <= settings.null - margin and settings.null + margin <= high + slack):

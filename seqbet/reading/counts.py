@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from seqbet.designs.rows import Rows
-from seqbet.methods.game import Bools, Floats, Ints
 from seqbet.reading.table import Column
+from seqbet.support.arrays import Bools, Floats, Ints
 
 NEARLY_ALL = 0.9
 MANY_UNITS = 10

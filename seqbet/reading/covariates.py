@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 from seqbet.estimands.scores.regression import CATEGORY_CODES
-from seqbet.methods.game import Floats, Ints
 from seqbet.reading.labels import key_of, tidy_label
 from seqbet.reading.numbers import is_numeric, read_cell, read_numbers
 from seqbet.reading.table import Column
+from seqbet.support.arrays import Floats, Ints
 
 # The regression predicts nothing for this many rows, so until then the kind may still change.
 OPENING = 16

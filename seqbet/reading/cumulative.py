@@ -9,11 +9,12 @@ from collections.abc import Hashable
 import attrs
 import numpy as np
 
-from seqbet.methods.game import Bools, Floats, Ints
 from seqbet.reading.columns import Columns
+from seqbet.reading.decimals import FEWEST_DECIMALS, decimals_shown, rounding_slack
 from seqbet.reading.labels import key_of
-from seqbet.reading.summaries import FEWEST_DECIMALS, decimals_shown, rounding_slack, totals_call
+from seqbet.reading.summaries import totals_call
 from seqbet.settings import Settings
+from seqbet.support.arrays import Bools, Floats, Ints
 
 # A row's count, its variance and then each of its means, all running.
 COUNT, VARIANCE, MEANS = 0, 1, slice(2, None)
@@ -179,7 +180,7 @@ class _Series:
         miss = slack[0] / divisor + self.mean_slack[0, :-1]
         allowed = _both(count * self.variance_slack) + between * miss * (2 * np.abs(gap) + miss)
         most = np.where(new > 1, np.inf, 0.0)
-        if not settings.learnt:
+        if not settings.unbounded:
             most = np.minimum(most, new * (own[0] - low) * (high - own[0]))
             allowed += slack[0]
         self._revised(

@@ -11,9 +11,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.methods.game import Bools, Ints
 from seqbet.reading.table import Column, Series, plain
 from seqbet.support import checks
+from seqbet.support.arrays import Bools, Ints
 
 CONTROL_WORDS = {"control", "ctrl", "holdout", "placebo", "baseline", "old", "before"}
 # A column is crowded if a sample of about this many rows has more than this many labels.

@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.methods.game import Floats, Ints
 from seqbet.reading.table import Column, Series
+from seqbet.support.arrays import Floats, Ints
 
 MISSING_WORDS = ("", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "<na>", "nan", "null", "none")
 WORDS = {

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from seqbet.methods.game import Bools, Ints
 from seqbet.reading.dates import read_dates
 from seqbet.reading.numbers import MISSING_WORDS, read_numbers
 from seqbet.reading.table import Column, Index, Series, plain
+from seqbet.support.arrays import Bools, Ints
 
 PART_OF_A_DATE = re.compile(r"[0-3]\d\.[0-3]\d|[01]?\d\.(19|20)\d\d")
 

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqbet.designs.rows import Rows
-from seqbet.methods.game import Bools, Floats, Ints
 from seqbet.reading.counts import are_totals
 from seqbet.reading.numbers import Expect, read_numbers
 from seqbet.reading.ratios import LARGEST, read_denominator
 from seqbet.reading.summaries import means_of_totals, totals_call
 from seqbet.reading.table import Column
 from seqbet.settings import Settings
+from seqbet.support.arrays import Bools, Floats, Ints
 from seqbet.support.jit import kernel, python_first
 
 RAISE_MEND = ", and nan_policy is 'raise'. Fill it in, or pass nan_policy='omit'."
@@ -79,7 +79,7 @@ def read_outcome(
         values = means_of_totals(column, values, rows.count)
     scaled = np.empty(len(values))
     usual = max(low, 0.0 if settings.relative else -LARGEST), min(high, LARGEST)
-    usual = usual if settings.learnt else (low, high)
+    usual = usual if settings.unbounded else (low, high)
     if not _scale(_plain_layout(values), *usual, *settings.span, scaled):
         return Outcome(scaled, None, True, remarks)
     _check_values(column, values, settings, rows.count)
@@ -140,7 +140,7 @@ def _check_values(column: Column, values: Floats, settings: Settings, count: Flo
         raise column.error(
             infinite.argmax(), ". An infinite outcome cannot be tested. Correct or drop the row."
         )
-    if settings.learnt and (vast := np.abs(values) > LARGEST).any():
+    if settings.unbounded and (vast := np.abs(values) > LARGEST).any():
         raise column.error(vast.argmax(), ", which is too large to be squared. Change its units.")
     if settings.relative and settings.bounds[0] < 0 and (negative := values < 0).any():
         raise column.error(

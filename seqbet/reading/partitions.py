@@ -1,17 +1,11 @@
 """Dask tables: read the partitions in parallel, and pass a small state through them in order."""
 
-import functools
 import sys
 import uuid
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeVar
 
-from seqbet.analysis.comparison import Comparison
-from seqbet.analysis.monitoring.state import MonitorState
-from seqbet.reading.columns import read_columns
-from seqbet.reading.roles import resolve_roles
 from seqbet.reading.table import Table, as_table
-from seqbet.settings import Settings
 from seqbet.support import checks
 
 Carried = TypeVar("Carried")
@@ -25,19 +19,6 @@ def is_dask(data: object) -> bool:
 
 def as_frame(data: Any) -> Any:
     return data if data.ndim == 2 else data.to_frame("x" if data.name is None else data.name)
-
-
-def compare_partitions(data: Any, settings: Settings) -> Comparison:
-    frame = as_frame(data)
-    # With no column named, the values decide whether two columns could be outcome and arm.
-    sample = frame.partitions[0].compute() if settings.x is None else frame._meta
-    settings = resolve_roles(as_table(sample), settings)
-    read = functools.partial(read_columns, settings=settings)
-    state = fold_partitions(
-        frame, settings.columns, read, MonitorState.after, MonitorState.start(settings)
-    )
-    state.check_labels()
-    return state.concluded()
 
 
 def fold_partitions(

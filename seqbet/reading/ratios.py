@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from seqbet.methods.game import Floats
 from seqbet.reading.numbers import Expect, read_numbers
 from seqbet.reading.table import Column
+from seqbet.support.arrays import Floats
 
 LARGEST = 1e140
 

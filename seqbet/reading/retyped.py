@@ -10,8 +10,8 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 import pandas as pd
 
-from seqbet.methods.game import Bools
 from seqbet.reading.table import Index
+from seqbet.support.arrays import Bools
 
 NUMERAL = re.compile(r"\s*[+-]?\d+(\.\d*)?\s*")
 EXACT_FLOATS = 2.0**53

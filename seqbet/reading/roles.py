@@ -5,14 +5,16 @@ from collections.abc import Callable, Hashable
 import attrs
 import numpy as np
 
-from seqbet.methods.game import Floats
+from seqbet.reading.arguments import ordered_by
 from seqbet.reading.combinations import check_together
 from seqbet.reading.layout import misread_hint
 from seqbet.reading.numbers import read_numbers
 from seqbet.reading.table import Table
+from seqbet.reading.terms import is_term, with_term
 from seqbet.reading.windowed import resolve_window, window_columns
 from seqbet.settings import Settings
 from seqbet.support import checks
+from seqbet.support.arrays import Floats
 
 
 def resolve_roles(table: Table, settings: Settings) -> Settings:
@@ -27,7 +29,7 @@ def resolve_roles(table: Table, settings: Settings) -> Settings:
             raise ValueError(f"The formula {x!r} names the arm column, so leave group= out.")
         outcome, group = _split(x, "~", table, _is_outcome)
         settings = attrs.evolve(settings, x=outcome, group=group)
-    settings = resolve_ratio(table, settings)
+    settings = resolve_outcome(table, settings)
     if table.find(settings.x) is None:
         raise ValueError(table.explain_missing(settings.x))
     check_together(settings)
@@ -55,14 +57,18 @@ def is_ordered(settings: Settings) -> bool:
 def resolve_order(table: Table, settings: Settings) -> Settings:
     """A tuple given as `order` lists columns, unless it is one column's name."""
     if isinstance(settings.order, tuple) and table.find(settings.order) is None:
-        return settings.ordered_by(settings.order)
+        return ordered_by(settings, settings.order)
     return settings
 
 
-def resolve_ratio(table: Table, settings: Settings) -> Settings:
-    """Split an outcome "a / b", unless a column really has that name."""
+def resolve_outcome(table: Table, settings: Settings) -> Settings:
+    """Take an outcome "a / b" or "term(a)" apart, unless a column really has that name."""
     x = settings.x
-    if not isinstance(x, str) or "/" not in x or table.find(x) is not None:
+    if not isinstance(x, str) or table.find(x) is not None:
+        return settings
+    if is_term(x):
+        return with_term(settings, x)
+    if "/" not in x:
         return settings
     top, bottom = _split(x, "/", table, _is_column)
     return attrs.evolve(settings, x=top, denominator=bottom)
@@ -76,8 +82,8 @@ def presumed_roles(settings: Settings) -> Settings:
         return attrs.evolve(settings, x="x", y="y" if paired else settings.y)
     if isinstance(x, str) and "~" in x and alone:
         outcome, group = _readings(x, "~")[0]
-        return attrs.evolve(settings, x=outcome, group=group)
-    return settings
+        settings = attrs.evolve(settings, x=outcome, group=group)
+    return with_term(settings, str(settings.x)) if is_term(str(settings.x)) else settings
 
 
 def _readings(text: str, mark: str) -> list[tuple[str, str]]:
@@ -94,8 +100,8 @@ def _is_column(table: Table, name: str) -> bool:
 
 
 def _is_outcome(table: Table, name: str) -> bool:
-    """A column, or what can only be meant as a ratio."""
-    return _is_column(table, name) or "/" in name
+    """A column, or what can only be meant as a ratio or a term."""
+    return _is_column(table, name) or "/" in name or is_term(name)
 
 
 def _split(

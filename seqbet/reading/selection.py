@@ -1,63 +1,20 @@
 """Keep the usable rows of the compared arms, and count them and what was left out."""
 
-import datetime
-import operator
 from collections.abc import Hashable
 
 import attrs
 import numpy as np
 
-from seqbet.designs.horizons.by_date import seconds_until
+from seqbet.designs.counts import ArmCounts, RowCounts
+from seqbet.designs.registry import horizon_of
 from seqbet.designs.rows import Rows
-from seqbet.methods.game import FEW_VALUES, Bools, Floats, total
 from seqbet.reading.columns import Columns
 from seqbet.reading.order import Place, place_of
 from seqbet.reading.table import Index
-from seqbet.reading.values_seen import ValuesSeen
+from seqbet.reading.values_seen import values_seen
 from seqbet.settings import Settings
+from seqbet.support.arrays import FEW_VALUES, Bools, Floats, total
 from seqbet.support.jit import vector_kernel
-
-
-@attrs.frozen
-class ArmCounts:
-    """Units used, the sum of their scaled outcomes, and units whose outcome was missing.
-
-    For a ratio, `total` is the numerators' sum and `denominator` the denominators'.
-    """
-
-    n: int = 0
-    total: float = 0.0
-    dropped: int = 0
-    denominator: float = 0.0
-
-    def __add__(self, other: "ArmCounts") -> "ArmCounts":
-        return ArmCounts(*map(operator.add, attrs.astuple(self), attrs.astuple(other)))
-
-
-@attrs.frozen
-class RowCounts:
-    """`arms` is (control, treatment), or (x, y), or (x, nothing)."""
-
-    arms: tuple[ArmCounts, ArmCounts] = (ArmCounts(), ArmCounts())
-    n: int = 0
-    dropped: int = 0
-    unlabelled: int = 0
-    other_arms: int = 0
-    capped: int = 0
-    remarks: tuple[str, ...] = ()
-    values: ValuesSeen = ValuesSeen()
-
-    def __add__(self, other: "RowCounts") -> "RowCounts":
-        return RowCounts(
-            (self.arms[0] + other.arms[0], self.arms[1] + other.arms[1]),
-            self.n + other.n,
-            self.dropped + other.dropped,
-            self.unlabelled + other.unlabelled,
-            self.other_arms + other.other_arms,
-            self.capped + other.capped,
-            tuple(dict.fromkeys(self.remarks + other.remarks))[:10],
-            self.values + other.values,
-        )
 
 
 @attrs.frozen(eq=False)
@@ -117,8 +74,7 @@ def select(columns: Columns, settings: Settings, arms: tuple[Hashable, Hashable]
         positions = np.flatnonzero(kept)
         rows, at = rows[positions], at[positions]
         tiebreak = tuple(each[positions] for each in tiebreak)
-    if isinstance(settings.horizon, datetime.date):
-        rows = attrs.evolve(rows, until=seconds_until(settings, at))
+    rows = horizon_of(settings).timed(rows, at)
     assigned = everything[np.flatnonzero(in_arms)] if all_dropped else rows
 
     by_arm = [ArmCounts(*arm, lost) for arm, lost in zip(_arm_totals(rows), dropped, strict=False)]
@@ -135,7 +91,7 @@ def select(columns: Columns, settings: Settings, arms: tuple[Hashable, Hashable]
         _rows_of_other_arms(columns, arms),
         all_capped,
         columns.remarks,
-        ValuesSeen.of(rows, settings),
+        values_seen(rows, settings),
     )
     return UsableRows(rows, at, counts, assigned, tiebreak)
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from seqbet.methods.game import Ints
+from seqbet.support.arrays import Ints
 from seqbet.support.jit import kernel
 
 WORD = 8

@@ -2,29 +2,11 @@
 
 import numpy as np
 
-from seqbet.methods.game import Floats, Ints
+from seqbet.reading.decimals import rounding_slack
 from seqbet.reading.numbers import Expect, read_numbers
 from seqbet.reading.table import Column
 from seqbet.settings import Settings
-
-# A value with fewer decimals than this is more likely round than rounded.
-FEWEST_DECIMALS = 3
-UNROUNDED = 10
-
-
-def decimals_shown(values: Floats) -> Ints:
-    decimals = np.full(values.shape, UNROUNDED)
-    for fewer in reversed(range(UNROUNDED)):
-        decimals[np.abs(values - values.round(fewer)) <= 1e-14 * np.abs(values)] = fewer
-    return decimals
-
-
-def rounding_slack(values: Floats, fewest: Ints | int = FEWEST_DECIMALS) -> Floats:
-    """How far each value may be from the truth, by the digits that it shows."""
-    with np.errstate(over="ignore"):
-        slack = np.abs(values) * np.where(values.astype(np.float32) == values, 1e-7, 1e-12)
-    decimals = np.maximum(decimals_shown(values), fewest)
-    return np.where(decimals < UNROUNDED, np.maximum(slack, 0.5 * 10.0**-decimals), slack)
+from seqbet.support.arrays import Floats
 
 
 def means_of_totals(column: Column, totals: Floats, count: Floats) -> Floats:

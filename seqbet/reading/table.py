@@ -9,11 +9,11 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.methods.game import Ints
 from seqbet.reading import convert, layout
 from seqbet.reading.lazy import as_query
 from seqbet.reading.short_text import code_short_text
 from seqbet.support import checks
+from seqbet.support.arrays import Ints
 
 Series: TypeAlias = "pd.Series[Any]"
 Index: TypeAlias = "pd.Index[Any]"

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from seqbet.methods.game import Ints
 from seqbet.reading.table import Column
+from seqbet.support.arrays import Ints
 
 
 def check_units(column: Column, codes: Ints | None) -> None:

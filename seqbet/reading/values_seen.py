@@ -1,38 +1,26 @@
 """What kind of values an outcome has had, which decides how its numbers are best shown."""
 
-import attrs
 import numpy as np
 
+from seqbet.designs.counts import ValuesSeen
 from seqbet.designs.rows import Rows
-from seqbet.methods.game import Floats
+from seqbet.reading.decimals import SINGLE_PRECISION, decimals_shown
 from seqbet.settings import Settings
+from seqbet.support.arrays import Floats
 
 FIRST_ROWS = 1000
-# A mean may have been stored in single precision, or rounded to any of these decimals.
-PRECISION, DECIMALS = 1.2e-7, np.arange(8)
 # Zeros and ones have a variance of mean * (1 - mean). This share of it allows for rounding.
 LEAST_VARIANCE = 0.8
 
 
-@attrs.frozen
-class ValuesSeen:
-    """`rate`: every value fits a share of yeses. `negative`: a unit's value may be below 0."""
-
-    rate: bool = True
-    negative: bool = False
-
-    @classmethod
-    def of(cls, rows: Rows, settings: Settings) -> "ValuesSeen":
-        rate = settings.bounds == (0, 1) and _is_rate(rows[:FIRST_ROWS]) and _is_rate(rows)
-        # Means hide their units' signs, so there only the bounds can rule a negative value out.
-        negative = settings.bounds[0] < 0 and (
-            rows.count is not None
-            or any(each.min(initial=np.inf) < settings.scaled(0.0) for each in rows.outcomes)
-        )
-        return cls(rate, negative)
-
-    def __add__(self, other: "ValuesSeen") -> "ValuesSeen":
-        return ValuesSeen(self.rate and other.rate, self.negative or other.negative)
+def values_seen(rows: Rows, settings: Settings) -> ValuesSeen:
+    rate = settings.bounds == (0, 1) and _is_rate(rows[:FIRST_ROWS]) and _is_rate(rows)
+    # Means hide their units' signs, so there only the bounds can rule a negative value out.
+    negative = settings.bounds[0] < 0 and (
+        rows.count is not None
+        or any(each.min(initial=np.inf) < settings.scaled(0.0) for each in rows.outcomes)
+    )
+    return ValuesSeen(rate, negative)
 
 
 def _is_rate(rows: Rows) -> bool:
@@ -47,9 +35,6 @@ def _is_rate(rows: Rows) -> bool:
 
 def _are_shares(means: Floats, count: Floats) -> bool:
     """Whether each mean is a whole number over its count, to the decimals that it was given."""
-    unsure = np.ones(len(means), dtype=bool)
+    decimals = decimals_shown(means, 0.0, SINGLE_PRECISION, most=7)
     error = np.abs(means - np.rint(means * count) / count)
-    for decimals in DECIMALS.tolist():
-        rounded = np.abs(means - means.round(decimals)) <= PRECISION
-        unsure &= ~(rounded & (error <= 0.5 * 10.0**-decimals + PRECISION))
-    return not unsure.any()
+    return bool((error <= 0.5 * 10.0**-decimals + SINGLE_PRECISION).all())

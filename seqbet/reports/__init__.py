@@ -1,1 +1,4 @@
-"""Results: the frozen record that users get, with its tables, notes and printouts."""
+"""Results, printouts, plots and scorecards.
+
+They display what a `Comparison` and its estimand give them, and compute no statistics.
+"""

@@ -14,6 +14,7 @@ LAST_COLUMNS: dict[str, str] = {
     "segmented_by": "string",
     "is_rate": "bool",
     "looks": "string",
+    "note_kinds": "string",
 }
 # Names that `by` could take before they were a family's columns, and so still can.
 GIVE_WAY = (*AFTER_NOTES, *LAST_COLUMNS)

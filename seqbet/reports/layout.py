@@ -1,9 +1,8 @@
 """Lay a printout out as text, or as HTML."""
 
-import html
-import re
 import textwrap
 
+from seqbet.reports.escapes import for_html, visible
 from seqbet.reports.printout import Line, Printout
 
 WIDTH, INDENT = 88, 13
@@ -15,16 +14,11 @@ CELL = "vertical-align:top;padding:.2em .75em;border:0;"
 RULE = "border-top:1px solid #88888866;"
 
 
-def one_line(text: str) -> str:
-    """Spell out the line breaks and other control characters in a user's label."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
-
-
 def as_text(printout: Printout) -> str:
     def lines(section: list[Line]) -> str:
         return "\n".join(
             textwrap.fill(
-                one_line(sentence),
+                visible(sentence),
                 WIDTH,
                 initial_indent=f"{heading}:".ljust(INDENT),
                 subsequent_indent=" " * INDENT,
@@ -34,7 +28,7 @@ def as_text(printout: Printout) -> str:
             for heading, sentence in section
         )
 
-    rows = [list(map(one_line, row)) for row in printout.table]
+    rows = [list(map(visible, row)) for row in printout.table]
     first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
     table = "\n".join(
         " " * INDENT + "  ".join([name.ljust(first), *map(str.rjust, cells, others)])
@@ -50,11 +44,8 @@ def as_text(printout: Printout) -> str:
 
 
 def as_html(printout: Printout) -> str:
-    def escaped(text: str) -> str:
-        return html.escape(one_line(text))
-
     def box(line: Line, style: str) -> str:
-        return f'<p style="{style}"><strong>{line[0]}:</strong> {escaped(line[1])}</p>'
+        return f'<p style="{style}"><strong>{line[0]}:</strong> {for_html(line[1])}</p>'
 
     def cell(tag: str, content: str, style: str = "", align: str = "left") -> str:
         return f'<{tag} style="{CELL}text-align:{align};{style}">{content}</{tag}>'
@@ -66,14 +57,14 @@ def as_html(printout: Printout) -> str:
         return "".join(
             row(
                 cell("th", name, "white-space:nowrap;" + rule * (i == 0)),
-                cell("td", escaped(text), rule * (i == 0)),
+                cell("td", for_html(text), rule * (i == 0)),
             )
             for i, (name, text) in enumerate(section)
         )
 
     arms = "".join(
         row(
-            cell("th", escaped(name)),
+            cell("th", for_html(name)),
             *(cell("td" if i else "th", text, "white-space:nowrap", "right") for text in cells),
         )
         for i, (name, *cells) in enumerate(printout.table)

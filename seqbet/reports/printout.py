@@ -1,19 +1,13 @@
 """Which lines a printout has, in the order that they are read."""
 
-import math
-from typing import TYPE_CHECKING
-
 import attrs
 
 from seqbet.analysis.comparison import Comparison
-from seqbet.estimands.words import ROLES, arm_names, counted, hypotheses
+from seqbet.estimands.words import ROLES
+from seqbet.methods import name_of
 from seqbet.reports import answer, small_print
 from seqbet.reports.cautions import cautions
-from seqbet.reports.digits import number_text
-from seqbet.reports.progress import on_horizon
-
-if TYPE_CHECKING:
-    from seqbet.reports.result import SequentialResult
+from seqbet.reports.notes import notes_of
 
 Line = tuple[str, str]
 """A heading and its sentence."""
@@ -30,82 +24,57 @@ class Printout:
     small_print: list[Line]
 
 
-def printout_of(result: "SequentialResult", comparison: Comparison, *, seeded: bool) -> Printout:
-    """`seeded` says that the caller gave `rng`."""
-    settings = comparison.settings
-    design = {"one sample": "one-sample", "paired": "paired", "two arms": "two-arm"}
-    kind = "test" if settings.margin is None else "equivalence test"
-    null, alternative = hypotheses(comparison)
+def printout_of(comparison: Comparison, nu: float | None) -> Printout:
+    """`nu` is the final draw, if the caller gave `rng`."""
+    settings, estimand = comparison.settings, comparison.estimand
+    kind = f"{estimand.design.title} {'test' if settings.margin is None else 'equivalence test'}"
+    null, alternative = comparison.words.hypotheses()
     return Printout(
         warnings=[("warning", text) for text in comparison.warnings],
-        verdict=("verdict", answer.verdict(result, comparison)),
+        verdict=("verdict", answer.verdict(comparison)),
         answer=[
-            ("estimate", answer.estimate(result, comparison)),
-            ("interval", answer.interval(result, comparison)),
-            ("evidence", answer.evidence(result)),
-            *([] if settings.horizon is None else [("horizon", on_horizon(comparison))]),
+            ("estimate", answer.estimate(comparison)),
+            *[("interval", answer.interval(comparison))] * estimand.has_interval,
+            ("evidence", answer.evidence(comparison)),
+            *(("horizon", text) for text in estimand.horizon.progress(comparison)),
             *(("caution", text) for text in cautions(comparison)),
         ],
         table=_arm_table(comparison),
-        notes=[("note", note) for note in result.notes[len(comparison.warnings) :]],
+        notes=[("note", note.text) for note in notes_of(comparison) if not note.is_warning],
         question=[
-            ("test", f"Sequential {design[settings.design]} {kind} by betting ({result.method})"),
+            ("test", f"Sequential {kind} by betting ({name_of(settings.method)})"),
             ("data", _data(comparison)),
             ("null", null),
             ("alternative", alternative),
         ],
         small_print=[
             ("guarantee", small_print.guarantee(comparison)),
-            *[("assumes", small_print.RANDOMISED)] * (settings.design == "two arms"),
+            *[("assumes", small_print.RANDOMISED)] * estimand.design.has_arms,
             ("looking", small_print.looking(comparison)),
-            ("final draw", small_print.final_draw(result, seeded=seeded)),
+            ("final draw", small_print.final_draw(comparison, nu)),
         ],
     )
 
 
-def _range(low: float, high: float) -> str:
-    if math.isinf(low):
-        return "with no known range" if math.isinf(high) else f"with values up to {high:.12g}"
-    return (
-        f"with values from {low:.12g} up" if math.isinf(high) else f"in [{low:.12g}, {high:.12g}]"
-    )
-
-
 def _data(comparison: Comparison) -> str:
-    settings, counts = comparison.settings, comparison.counts
-    columns = {
-        "one sample": f"{settings.outcome}",
-        "paired": f"{settings.x} and {settings.y}",
-        "two arms": f"{settings.outcome} by {settings.group}",
-    }
-    size = counted(counts.n, comparison)
-    parts = [f"{columns[settings.design]}, {size} {_range(*settings.bounds)}"]
-    if settings.cumulative:
-        parts.append("read from running totals")
-    if settings.variance is not None:
-        parts.append(f"variances from {settings.variance}")
+    design, counts = comparison.estimand.design, comparison.counts
+    parts = [comparison.words.data, *design.on_the_table()]
     if counts.dropped:
         parts.append(f"{counts.dropped:,} more left out as missing")
     if counts.unlabelled:
         parts.append(f"{counts.unlabelled:,} more left out for having no arm")
     if counts.other_arms:
         parts.append(f"rows of other arms set aside: {counts.other_arms:,}")
-    if (waiting := comparison.unplayed) and not comparison.listed:
-        whose = "its" if waiting == 1 else "their"
-        parts.append(f"the last {waiting:,} will count once {whose} block is complete")
-    return "; ".join(parts)
+    return "; ".join([*parts, *design.on_waiting_rows(comparison)])
 
 
 def _arm_table(comparison: Comparison) -> list[list[str]]:
-    labels, arms = zip(*comparison.labelled_arms(), strict=True)
-    names = list(map(str, labels))
-    if comparison.settings.design == "two arms":
-        names = [
-            name if name == role else f"{name} ({role})"
-            for name, role in zip(arm_names(comparison), ROLES, strict=True)
-        ]
-    table = [["", "n", "ratio" if comparison.settings.is_ratio else "mean", "missing"]]
-    for name, arm in zip(names, arms, strict=True):
-        mean = number_text(comparison.mean(arm), comparison)
-        table.append([name, f"{arm.n:,}", mean, f"{arm.dropped:,}"])
+    words = comparison.words
+    table = [["", "n", words.statistic, "missing"]]
+    for side, (label, arm, value) in enumerate(comparison.labelled_arms()):
+        name = str(label)
+        if comparison.estimand.design.has_arms:
+            name, role = words.arms[side], ROLES[side]
+            name += f" ({role})" * (name != role)
+        table.append([name, f"{arm.n:,}", words.number_text(value), f"{arm.dropped:,}"])
     return [row if comparison.counts.dropped else row[:3] for row in table]

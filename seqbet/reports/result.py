@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime
 import functools
-import math
 import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal
@@ -15,19 +14,20 @@ import pandas as pd
 
 from seqbet.analysis import band
 from seqbet.analysis.comparison import Comparison
-from seqbet.analysis.diagnostics.check import GuaranteeWarning
+from seqbet.estimands.estimand import Guarantee
 from seqbet.methods import name_of
 from seqbet.methods.contract import wealth_from_log
 from seqbet.methods.game import Direction
 from seqbet.planning.forecast.outlook import outlook
 from seqbet.reports.layout import as_html, as_text
-from seqbet.reports.notes import lesser_notes
+from seqbet.reports.notes import notes_of
 from seqbet.reports.plots.figure import plot
 from seqbet.reports.printout import Printout, printout_of
 from seqbet.reports.tidy import GLOSSARY, tidy_frame
-from seqbet.settings import Guarantee, Seed
 from seqbet.support import checks
 from seqbet.support.checks import Number, Whole
+from seqbet.support.notes import GuaranteeWarning, Note
+from seqbet.support.seeds import Seed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,7 +90,7 @@ class SequentialResult:
             stopped_at=comparison.stopped_at,
             e_value=wealth_from_log(betting.log_wealth),
             log_e_value=betting.log_wealth,
-            p_value=math.exp(-betting.log_peak),
+            p_value=betting.p_value,
             final_rejected=stop is not None or betting.wins_draw(nu, settings.alpha),
             nu=nu,
             estimate=comparison.estimate,
@@ -100,7 +100,7 @@ class SequentialResult:
             mu=settings.null,
             alpha=settings.alpha,
             bounds=settings.bounds,
-            guarantee=settings.guarantee,
+            guarantee=comparison.estimand.guarantee,
             horizon=settings.horizon,
             relative=settings.relative,
             comparison=comparison,
@@ -129,17 +129,17 @@ class SequentialResult:
 
         Those that put the guarantee in doubt come first, and were issued as `GuaranteeWarning`.
         """
-        return self._comparison.warnings + lesser_notes(self._comparison)
+        return tuple(note.text for note in notes_of(self._comparison))
 
     @property
     def arms(self) -> pd.DataFrame:
         """A row per arm or column: `label`, `n`, `mean`, and `dropped` for missing values."""
-        labels, arms = zip(*self._comparison.labelled_arms(), strict=True)
+        labels, arms, means = zip(*self._comparison.labelled_arms(), strict=True)
         return pd.DataFrame(
             {
                 "label": pd.Series(labels, dtype=object),
                 "n": [arm.n for arm in arms],
-                "mean": [self._comparison.mean(arm) for arm in arms],
+                "mean": means,
                 "dropped": [arm.dropped for arm in arms],
             }
         )
@@ -199,9 +199,9 @@ class SequentialResult:
 
     def tidy(self) -> pd.DataFrame:
         """One row, with the same columns and dtypes for every design and method."""
-        return tidy_frame([self._record()])
+        return tidy_frame([self._record(notes_of(self._comparison))])
 
-    def _record(self) -> dict[str, object]:
+    def _record(self, notes: list[Note]) -> dict[str, object]:
         settings = self._comparison.settings
         others = {
             "design": settings.design,
@@ -211,7 +211,7 @@ class SequentialResult:
             "margin": settings.margin,
             "bound_low": self.bounds[0],
             "bound_high": self.bounds[1],
-            "notes": "\n".join(self.notes),
+            "notes": "\n".join(note.text for note in notes),
         }
         return {name: others[name] if name in others else getattr(self, name) for name in GLOSSARY}
 
@@ -222,10 +222,10 @@ class SequentialResult:
             kind: "wealth" or "interval".
             ax: The Axes to draw on. Its title, axis labels and limits are kept, if it has any.
         """
-        return plot(self, self._comparison, kind, ax)
+        return plot(self._comparison, kind, ax)
 
     def _printout(self) -> Printout:
-        return printout_of(self, self._comparison, seeded=self._seeded)
+        return printout_of(self._comparison, self.nu if self._seeded else None)
 
     def __repr__(self) -> str:
         return as_text(self._printout())

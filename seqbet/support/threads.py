@@ -11,7 +11,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from seqbet.settings import Seed, generator
 from seqbet.support import checks
 
 Job = TypeVar("Job")
@@ -140,9 +139,3 @@ def _collect(
                 mininterval=0.5,
             )
         )
-
-
-def generators(rng: Seed) -> Callable[[int], np.random.Generator]:
-    """A generator for each run, which depends on the run's number and not on its thread."""
-    entropy = generator(rng).integers(2**63, size=2).tolist()
-    return lambda run: np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=[run]))

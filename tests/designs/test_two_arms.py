@@ -9,8 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import seqbet as sb
+from seqbet.designs.blocks import Assignment
 from seqbet.designs.rows import Rows
-from seqbet.designs.two_arms import TwoArms
+from seqbet.designs.two_arms import ArmDealer
+from seqbet.estimands.scores.plain import Plain
 from tests.helpers import (
     ALTERNATIVES,
     METHODS,
@@ -108,13 +110,13 @@ def test_expected_wealth_is_exactly_one_over_all_assignments(allocation):
 def test_rounds_match_a_plain_reference():
     table = experiment(np.random.default_rng(0), 200, share=0.3)
     a, y = table["arm"], table["y"]
-    rounds = TwoArms().deal(Rows(y, treated=a), True)[1]
+    rounds = ArmDealer(Plain(), Assignment()).deal(Rows(y, treated=a), True)[1]
     first_bet, start = np.argmax(a != a[0]) + 1, 0
     while (end := start + max(8, int(4 * start**0.5))) <= len(y):
         for i in range(max(start, first_bet), end):
             p, c = a[i:end].mean(), y[:i].mean()
             room = max((1 - p) * c, p * (1 - c)), max((1 - p) * (1 - c), p * c)
-            dealt = [column[i] for column in attrs.astuple(rounds) if column is not None]
+            dealt = [each[i] for each in attrs.astuple(rounds) if isinstance(each, np.ndarray)]
             assert dealt == pytest.approx([(a[i] - p) * (y[i] - c), p * (1 - p), *room, end])
         start = end
     assert len(rounds.n) == start

@@ -6,8 +6,9 @@ import pytest
 
 import seqbet as sb
 from seqbet.analysis.diagnostics.covariate_balance import CovariateBalance
+from seqbet.designs.counts import RowCounts
 from seqbet.designs.rows import Rows
-from seqbet.reading.selection import RowCounts, UsableRows
+from seqbet.reading.selection import UsableRows
 from tests.diagnostics.helpers import assert_rare, warned, warnings_everywhere
 from tests.diagnostics.worlds import with_covariates
 from tests.helpers import slow_but

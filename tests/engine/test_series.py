@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import seqbet as sb
-from seqbet.analysis import history
+from seqbet.intervals import sequence
 from tests.helpers import ALTERNATIVES
 from tests.scenarios import experiment
 
@@ -28,9 +28,11 @@ def test_the_series_changes_no_interval(name, alternative, monkeypatch):
     sample, options, suits = CASES[name]
     table, options = sample(np.random.default_rng(0)), {**options, "alternative": alternative}
     result = sb.sequential_test(table, **options)
-    assert (result._comparison.history._last_by_series(0.05) is not None) == suits
+    history, betting = result._comparison.history, result._comparison.betting
+    quick = history.sequence.in_one_pass(history._chunks(), betting.n, betting.effect)
+    assert (quick is not None) == suits
     found, ends = result.intervals(2), [result.conf_low, result.conf_high]
     assert found[["conf_low", "conf_high"]].iloc[-1].tolist() == ends
-    monkeypatch.setattr(history, "LONG", math.inf)
+    monkeypatch.setattr(sequence, "LONG", math.inf)
     expected = sb.sequential_test(table, **options).intervals(2)
     np.testing.assert_allclose(found.to_numpy(float), expected.to_numpy(float), rtol=0, atol=1e-9)

@@ -12,11 +12,12 @@ from scipy import stats
 
 import seqbet as sb
 from seqbet.analysis.fold import fold
-from seqbet.analysis.whole_table import arrange, begin, design_for, horizon_sides, read_whole
+from seqbet.analysis.whole_table import arrange, read_whole
 from seqbet.designs.rows import Rows
+from seqbet.estimands.registry import estimand_of
 from seqbet.methods.game import DOWN, UP
 from seqbet.methods.mixture import horizon_stakes
-from seqbet.settings import Settings
+from seqbet.reading.arguments import read_arguments
 from tests.helpers import ALTERNATIVES, slow_but
 from tests.monitoring.cases import DESIGNS, table
 
@@ -25,8 +26,8 @@ BY_ROW = [name for name, options in DESIGNS.items() if "count" not in options]
 
 def expected_wealth(streams, **options):
     """`streams` yields every possible table's rows, with its chance."""
-    chosen = Settings.of("y", options.pop("y", None), {"alpha": 0.3, **options})
-    start = begin(chosen, design_for(chosen))
+    chosen = read_arguments("y", options.pop("y", None), {"alpha": 0.3, **options})
+    start = estimand_of(chosen).begin()
     chances, logs = np.transpose(
         [(chance, fold(start, rows, last=True).log_wealth) for chance, rows in streams]
     )
@@ -96,10 +97,10 @@ def test_the_expected_wealth_of_periods_of_one_sample_is_one():
 
 def dealt(rows, design, **options):
     options = {"x": None, "y": None, **DESIGNS[design], **options}
-    given = Settings.of(options.pop("x"), options.pop("y"), options)
+    given = read_arguments(options.pop("x"), options.pop("y"), options)
     columns, resolved, arms = read_whole(rows, given)
-    usable, chosen = arrange(columns, resolved, arms)
-    return resolved, begin(resolved, chosen).deal(usable.rows, True)[1]
+    usable, resolved = arrange(columns, resolved, arms)
+    return resolved, estimand_of(resolved).begin().deal(usable.rows, True)[1]
 
 
 @pytest.mark.parametrize("design", DESIGNS)
@@ -107,7 +108,7 @@ def dealt(rows, design, **options):
 @given(st.integers(0, 2**32), st.sampled_from([20, 150, 5000]), st.sampled_from([0.01, 0.5]))
 def test_a_sides_wealth_falls_as_the_null_moves_its_way(design, seed, horizon, alpha):
     resolved, rounds = dealt(table(seed, 150, effect=0.1), design, horizon=horizon, alpha=alpha)
-    for side in horizon_sides(resolved):
+    for side in estimand_of(resolved).sequence.sides:
         nulls = np.linspace(side.lowest, side.highest, 41)
         p, peak = np.full(41, side.p), np.zeros(41)
         horizon_stakes.play_nulls(rounds, side.sign, side.sign * nulls, p, peak)
@@ -173,7 +174,7 @@ def test_the_paths_bets_give_its_wealth(design, alternative):
     rows, options = table(1, 300, effect=0.15), {"horizon": 150, "alternative": alternative}
     path = sb.sequential_test(rows, **DESIGNS[design], **options).path
     resolved, rounds = dealt(rows, design, **options)
-    game = resolved.game()
+    game = estimand_of(resolved).game()
     z = (rounds.payoff - rounds.weight * game.null) / game.divisor(rounds)
     np.testing.assert_allclose(np.log1p(path["bet"] * z).cumsum(), path["log_wealth"], atol=1e-7)
 

@@ -92,8 +92,9 @@ def add_files(folder):
         watch = sb.monitor(**CALLS[name], rng=0).update(early)
         watch.save(folder / f"{name}.json")
         expected[name] = numbers(watch, later)
-    if not (retired := folder / "retired.json").exists():
-        sb.Monitor.load(FOLDER / "ratio_lift.json").save(retired)
+    for name in ("ratio_lift", "shifted_pairs"):
+        if not (retired := folder / f"retired_{name}.json").exists():
+            sb.Monitor.load(FOLDER / f"{name}.json").save(retired)
     lines = (f"{json.dumps(name)}: {json.dumps(each)}" for name, each in expected.items())
     record.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 

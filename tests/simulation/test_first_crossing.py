@@ -4,8 +4,8 @@ import pytest
 from seqbet.planning import first_crossing
 from seqbet.planning.assumed_truth import AssumedTruth
 from seqbet.planning.stopping_times import Experiments
-from seqbet.settings import Settings
-from seqbet.support.threads import generators
+from seqbet.reading.arguments import read_arguments
+from seqbet.support.seeds import generators
 
 ARMS = {"group": "arm"}
 TRUTHS = {
@@ -22,7 +22,7 @@ TRUTHS = {
 def experiments(case, size):
     y, options, *truth = TRUTHS[case]
     return Experiments(
-        AssumedTruth.of(Settings.of("x", y, options), *truth), size, 5, generators(0)
+        AssumedTruth.of(read_arguments("x", y, options), *truth), size, 5, generators(0)
     )
 
 

@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from seqbet.analysis.fold import fold
-from seqbet.analysis.whole_table import begin, design_for
 from seqbet.designs.rows import Rows
+from seqbet.estimands.registry import estimand_of
 from seqbet.methods.game import DOWN, UP
 from seqbet.methods.mixture import horizon_stakes
 from seqbet.methods.mixture.binned import fill_binned_growth
-from seqbet.settings import Settings
+from seqbet.reading.arguments import read_arguments
 from tests.summaries.laws import SUMMARY, summarise
 
 VALUES = np.array([0.0, 0.3, 1.0])
@@ -22,8 +22,8 @@ STEADY, SPIKY = np.array([0.07, 0.9, 0.03]), np.array([0.63, 0.1, 0.27])
 
 
 def start(**options):
-    settings = Settings.of("y", None, {**SUMMARY, "alpha": 0.3, **options})
-    return begin(settings, design_for(settings))
+    settings = read_arguments("y", None, {**SUMMARY, "alpha": 0.3, **options})
+    return estimand_of(settings).begin()
 
 
 def as_rows(day, y, treated=None):

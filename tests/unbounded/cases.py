@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from seqbet.analysis.whole_table import arrange, begin, read_whole
-from seqbet.settings import Settings
+from seqbet.analysis.whole_table import arrange, read_whole
+from seqbet.estimands.registry import estimand_of
+from seqbet.reading.arguments import read_arguments
 
 ARMS = {"control": "A", "treatment": "B"}
 SPEND = {"x": "spend ~ arm", "bounds": None, **ARMS}
@@ -59,6 +60,7 @@ def assert_agrees_with_verdict(result):
 
 
 def dealt(rows, x, y=None, **options):
-    columns, resolved, arms = read_whole(rows, Settings.of(x, y, options))
-    usable, design = arrange(columns, resolved, arms)
-    return resolved.game(), begin(resolved, design).deal(usable.rows, True)[1]
+    columns, resolved, arms = read_whole(rows, read_arguments(x, y, options))
+    usable, resolved = arrange(columns, resolved, arms)
+    estimand = estimand_of(resolved)
+    return estimand.game(), estimand.begin().deal(usable.rows, True)[1]

@@ -1,44 +1,13 @@
 """What a check on the data is: a small state folded over batches, with its message."""
 
-from collections.abc import Hashable, Iterator
-from typing import Protocol, Self
+from collections.abc import Iterator
+from typing import Self
 
-import attrs
-
-from seqbet.analysis.fold import Betting, Step
-from seqbet.reading.selection import RowCounts, UsableRows
+from seqbet.analysis.fold import Step
+from seqbet.designs.facts import Facts
+from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
-
-
-class GuaranteeWarning(UserWarning):
-    """The data put the error guarantee in doubt. The same text is in the result's `notes`."""
-
-
-@attrs.frozen
-class Note:
-    """Plain sentences that end with what to do. A `warning` is one about the guarantee itself."""
-
-    text: str
-    is_warning: bool = False
-
-
-def warning(text: str) -> Note:
-    return Note(text, is_warning=True)
-
-
-class Facts(Protocol):
-    """What a check may read, beside its own state, when it words a note."""
-
-    @property
-    def settings(self) -> Settings: ...
-    @property
-    def arms(self) -> tuple[Hashable, Hashable]: ...
-    @property
-    def counts(self) -> RowCounts: ...
-    @property
-    def betting(self) -> Betting: ...
-    @property
-    def listed(self) -> bool: ...
+from seqbet.support.notes import Note
 
 
 class Check:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
+from seqbet.analysis.diagnostics.check import Check
 from seqbet.analysis.diagnostics.early_totals import (
     ARM,
     COUNT,
@@ -23,10 +23,12 @@ from seqbet.analysis.diagnostics.early_totals import (
     with_first_rows,
 )
 from seqbet.analysis.diagnostics.scatter import FAR, LIKELY, Means, Scatter
-from seqbet.methods.game import Floats, Ints
+from seqbet.designs.facts import Facts
+from seqbet.reading.decimals import decimals_shown
 from seqbet.reading.selection import UsableRows
-from seqbet.reading.summaries import decimals_shown
 from seqbet.settings import Settings
+from seqbet.support.arrays import Floats, Ints
+from seqbet.support.notes import Note, warning
 
 # One sample's true mean often has a weekly cycle, which takes two weeks to show.
 FEWEST_PERIODS = {1: 14, 2: 6}

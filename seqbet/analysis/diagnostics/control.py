@@ -5,7 +5,8 @@ from collections.abc import Hashable, Iterator
 
 import attrs
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note
+from seqbet.analysis.diagnostics.check import Check
+from seqbet.designs.facts import Facts
 from seqbet.reading.controls import is_stray, says_control
 from seqbet.reading.labels import (
     CONTROL_WORDS,
@@ -16,6 +17,7 @@ from seqbet.reading.labels import (
     sort_key,
     words_of,
 )
+from seqbet.support.notes import Note
 
 _OF_CONTROLS = re.compile(
     r"current|default|original|orig|existing|standard|legacy|champion|incumbent|reference|ref|base"

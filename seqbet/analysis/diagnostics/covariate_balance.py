@@ -17,12 +17,14 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
+from seqbet.analysis.diagnostics.check import Check
+from seqbet.designs.facts import Facts
 from seqbet.estimands.scores.regression import CATEGORY_CODES
-from seqbet.methods.game import Floats
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
+from seqbet.support.arrays import Floats
 from seqbet.support.jit import kernel
+from seqbet.support.notes import Note, warning
 
 BALANCE_LEVEL = 0.004
 """The chance of an alarm, over all covariates and all looks."""
@@ -32,7 +34,7 @@ PRECISION, SHRINKAGE = 10.0, 10.0
 
 
 @kernel
-def _surprises(treated: Floats, chances: Floats, out: Floats) -> None:
+def _surprises(treated: Floats, chances: Floats, surprise: Floats, variance: Floats) -> None:
     """Each row's a - p and p (1 - p). A chance that is not known is NaN."""
     for start in range(0, len(treated), BLOCK):
         left = 0.0
@@ -40,7 +42,7 @@ def _surprises(treated: Floats, chances: Floats, out: Floats) -> None:
             left += treated[i]
         for i in range(start, start + BLOCK):
             p = left / (start + BLOCK - i) if math.isnan(chances[i]) else chances[i]
-            out[0, i], out[1, i] = treated[i] - p, p * (1.0 - p)
+            surprise[i], variance[i] = treated[i] - p, p * (1.0 - p)
             left -= treated[i]
 
 
@@ -99,6 +101,8 @@ class CovariateBalance(Check):
         rows = batch.rows
         if not len(rows):
             return self
+        if not self.alarms:
+            return CovariateBalance.of(len(rows.covariates)).after_rows(batch, settings)
         chances = np.full(len(rows), np.nan) if rows.allocation is None else rows.allocation
         new = [np.ascontiguousarray(c, float) for c in (rows.treated, chances, *rows.covariates)]
         columns = [
@@ -107,7 +111,7 @@ class CovariateBalance(Check):
         ]
         end = len(columns[0]) // BLOCK * BLOCK
         surprises, bins, sums = np.empty((2, end)), self.bins.copy(), self.sums.copy()
-        _surprises(columns[0][:end], columns[1][:end], surprises)
+        _surprises(columns[0][:end], columns[1][:end], *surprises)
         limit = 2 * math.log(2 * len(self.alarms) / BALANCE_LEVEL)
         alarms = tuple(
             _scan(columns[2 + k][:end], given.dtype.kind == "f", surprises, bins[k], sums[k], limit)
@@ -117,7 +121,7 @@ class CovariateBalance(Check):
         return CovariateBalance(np.array([each[end:] for each in columns]), bins, sums, alarms)
 
     def notes(self, facts: Facts) -> Iterator[Note]:
-        pairs = zip(facts.settings.covariates, self.alarms, strict=True)
+        pairs = zip(facts.settings.covariates, self.alarms, strict=False)
         if names := [repr(name) for name, alarm in pairs if alarm]:
             yield warning(
                 f"The arm can be predicted from {', '.join(names)}, so the arms do not look "

@@ -6,14 +6,16 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note
+from seqbet.analysis.diagnostics.check import Check
 from seqbet.analysis.diagnostics.clusters import unshared_scatter
 from seqbet.analysis.diagnostics.early_totals import MEAN, with_first_rows
+from seqbet.designs.facts import Facts
 from seqbet.designs.rows import Rows
-from seqbet.methods.game import Floats
 from seqbet.reading.labels import words_of
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
+from seqbet.support.arrays import Floats
+from seqbet.support.notes import Note
 
 MOST_ROWS, LEAST_DENOMINATOR = 1000, 50.0
 _OF_TIME = re.compile(r"(second|sec|minute|min|hour|day|night|week|month|year)s|time|duration")
@@ -34,9 +36,9 @@ class DailyTotals(Check):
         assert b is not None
         if self.small > MOST_ROWS or len(b) > MOST_ROWS:
             return DailyTotals(MOST_ROWS + 1)
-        large = batch.rows[(b >= LEAST_DENOMINATOR) & (b == np.rint(b))]
-        assert large.denominator is not None
-        totals = Rows(large.x / large.denominator, treated=large.treated, count=large.denominator)
+        is_large = (b >= LEAST_DENOMINATOR) & (b == np.rint(b))
+        large, units = batch.rows[is_large], b[is_large]
+        totals = Rows(large.x / units, treated=large.treated, count=units)
         return DailyTotals(self.small + len(b) - len(large), with_first_rows(self.rows, totals))
 
     def notes(self, facts: Facts) -> Iterator[Note]:

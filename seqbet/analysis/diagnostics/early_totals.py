@@ -7,9 +7,8 @@ import numpy as np
 
 from seqbet.analysis.diagnostics.pieces import Pieces
 from seqbet.analysis.diagnostics.scatter import Means
-from seqbet.designs.periods import periods_of
 from seqbet.designs.rows import Rows
-from seqbet.methods.game import Floats
+from seqbet.support.arrays import Floats
 
 ROWS_AN_ARM, MOST_PERIODS = 400, 128
 PERIOD, ARM, COUNT, MEAN, SQUARES = range(5)
@@ -19,18 +18,15 @@ SUMS = 8
 
 def _columns(rows: Rows) -> Floats:
     """A pair is its difference, with the variance that the test allows it: the most it can have."""
-    assert rows.count is not None
-    mean, squares = rows.x, rows.spread * (rows.count - (rows.variance is not None))
+    mean, squares = rows.values, rows.squares
     if rows.y is not None:
-        mean = rows.x - rows.y
-        squares = rows.count * (1 - np.abs(1 - rows.x - rows.y) - mean**2)
-    arm = np.zeros(len(rows)) if rows.treated is None else rows.treated
-    return np.array([periods_of(rows), arm, rows.count, mean, squares], dtype=np.float64)
+        squares = rows.units * (1 - np.abs(1 - rows.x - rows.y) - mean**2)
+    return np.array([rows.periods, rows.arms, rows.units, mean, squares], dtype=np.float64)
 
 
 def with_first_rows(kept: Floats, rows: Rows) -> Floats:
     """Add to each arm's first rows, which stay in the table's order."""
-    arm = np.zeros(len(rows), dtype=bool) if rows.treated is None else rows.treated
+    arm = rows.arms
     room = ROWS_AN_ARM - np.bincount(kept[ARM].astype(np.int64), minlength=2)
     index = np.concatenate([np.flatnonzero(arm == each)[: room[each]] for each in (0, 1)])
     return np.hstack([kept, _columns(rows[np.sort(index)])]) if len(index) else kept
@@ -44,7 +40,7 @@ class FirstPeriods:
     def after(self, rows: Rows) -> "FirstPeriods":
         if self.closed.shape[1] == MOST_PERIODS or not len(rows):
             return self
-        starts = np.flatnonzero(np.diff(periods_of(rows)))
+        starts = np.flatnonzero(np.diff(rows.periods))
         rows = rows[: starts[MOST_PERIODS] + 1] if len(starts) > MOST_PERIODS else rows
         _, arm, count, mean, squares = _columns(rows)
         sums = count, count * mean, squares, count * mean**2

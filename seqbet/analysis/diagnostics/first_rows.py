@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 
 from seqbet.analysis.diagnostics.check import Check
-from seqbet.methods.game import Floats
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
+from seqbet.support.arrays import Floats
 
 MOST_ROWS = 32
 

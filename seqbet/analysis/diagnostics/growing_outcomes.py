@@ -9,9 +9,10 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Facts, Note, warning
 from seqbet.analysis.diagnostics.first_rows import FirstRows
-from seqbet.methods.game import Floats
+from seqbet.designs.facts import Facts
+from seqbet.support.arrays import Floats
+from seqbet.support.notes import Note, warning
 
 RATIO, STANDARD_ERRORS = 1.5, 3.0
 """How far above the earlier units' mean a period must be to count as high."""

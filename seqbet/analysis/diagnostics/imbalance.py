@@ -11,7 +11,7 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.methods.game import Floats
+from seqbet.support.arrays import Floats
 from seqbet.support.jit import kernel
 
 WHOLE_TABLE_LEVEL, STRETCH_LEVEL = 1e-3, 1e-4

@@ -5,12 +5,15 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
+from seqbet.analysis.diagnostics.check import Check
 from seqbet.analysis.diagnostics.imbalance import Imbalance
 from seqbet.analysis.diagnostics.pieces import ROWS_A_PIECE, Pieces
-from seqbet.methods.game import Floats
-from seqbet.reading.selection import RowCounts, UsableRows
+from seqbet.designs.counts import RowCounts
+from seqbet.designs.facts import Facts
+from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
+from seqbet.support.arrays import Floats
+from seqbet.support.notes import Note, warning
 
 
 def _surplus_and_variance(sums: Floats) -> tuple[Floats, Floats]:
@@ -43,8 +46,7 @@ class MissingByArm(Check):
             middle = (len(rows) // ROWS_A_PIECE - 2) * ROWS_A_PIECE
             rows = rows[np.r_[:ROWS_A_PIECE, ROWS_A_PIECE + middle : len(rows)]]
         assert rows.treated is not None
-        units = np.ones(len(rows)) if rows.count is None else rows.count
-        missing = units * np.isnan(rows.x)
+        units, missing = rows.units, rows.units * np.isnan(rows.x)
         columns = units, units * rows.treated, missing, missing * rows.treated
         pieces, closed = pieces.after(rows, columns)
         return MissingByArm(pieces, self.imbalance.after(*_surplus_and_variance(closed)))
@@ -53,7 +55,7 @@ class MissingByArm(Check):
         counts = facts.counts
         if not counts.dropped:
             return
-        check = MissingByArm.of_totals(counts) if facts.listed else self
+        check = MissingByArm.of_totals(counts) if facts.settings.listed else self
         imbalance = check.imbalance.after(*_surplus_and_variance(check.pieces.still_open(4)))
         if not (imbalance.alarm or imbalance.overall):
             return

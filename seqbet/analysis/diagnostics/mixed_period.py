@@ -12,12 +12,14 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
+from seqbet.analysis.diagnostics.check import Check
 from seqbet.analysis.diagnostics.pieces import Pieces
-from seqbet.methods.game import Floats
+from seqbet.designs.facts import Facts
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
+from seqbet.support.arrays import Floats
 from seqbet.support.jit import formula, kernel
+from seqbet.support.notes import Note, warning
 
 SPLITS_DIFFER, SHOWS_EFFECT, STANDS_OUT = 4.0, 3.0, 2.5
 """In standard errors."""
@@ -106,11 +108,10 @@ class MixedPeriod(Check):
 
     def after_rows(self, batch: UsableRows, settings: Settings) -> "MixedPeriod":
         rows = batch.rows
-        assert rows.count is not None
         assert rows.treated is not None
-        treated = rows.count * rows.treated
-        columns = [rows.count, treated, rows.count * rows.x, treated * rows.x]
-        columns += [] if rows.variance is None else [rows.count * rows.variance]
+        treated = rows.units * rows.treated
+        columns = [rows.units, treated, rows.units * rows.x, treated * rows.x]
+        columns += [] if rows.variance is None else [rows.units * rows.variance]
         return self._after(*self.pieces.after(rows, columns))
 
     def _after(self, pieces: Pieces, closed: Floats) -> "MixedPeriod":
@@ -121,9 +122,7 @@ class MixedPeriod(Check):
         return MixedPeriod(pieces, state, *found)
 
     def notes(self, facts: Facts) -> Iterator[Note]:
-        check = self._after(
-            self.pieces, self.pieces.still_open(4 + (facts.settings.variance is not None))
-        )
+        check = self._after(self.pieces, self.pieces.still_open(len(self.pieces.open_sums) or 4))
         if check.alarm:
             units, treated = check.state[SUSPECT, :WEIGHT]
             yield warning(

@@ -10,10 +10,12 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
-from seqbet.methods.game import Bools, Floats
+from seqbet.analysis.diagnostics.check import Check
+from seqbet.designs.facts import Facts
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
+from seqbet.support.arrays import Bools, Floats
+from seqbet.support.notes import Note, warning
 
 KEPT = 32
 # In standard errors: a lean that chance gives one table in a hundred, and a difference of the plain

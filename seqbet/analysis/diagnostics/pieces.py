@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqbet.designs.rows import Rows
-from seqbet.methods.game import Floats
+from seqbet.support.arrays import Floats
 
 ROWS_A_PIECE = 64
 

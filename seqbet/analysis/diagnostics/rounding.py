@@ -11,19 +11,20 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
+from seqbet.analysis.diagnostics.check import Check
 from seqbet.analysis.diagnostics.printed_means import (
     POWERS_OF_TEN,
     UNROUNDED,
     by_side,
-    decimals_of,
-    given_variances,
+    decimals_so_far,
 )
-from seqbet.methods.game import Floats, Ints
+from seqbet.designs.facts import Facts
 from seqbet.reading.selection import UsableRows
 from seqbet.reading.summaries import totals_call
 from seqbet.settings import Settings
+from seqbet.support.arrays import Floats, Ints
 from seqbet.support.jit import formula, kernel
+from seqbet.support.notes import Note, warning
 
 MATERIAL = 0.3
 """The squared error from rounding that matters, as a share of the pooled estimate's variance."""
@@ -49,6 +50,7 @@ def _scan(
     counts: Floats,
     means: Floats,
     variances: Floats,
+    shown: Ints,
     low: float,
     width: float,
     sums: Floats,
@@ -58,7 +60,7 @@ def _scan(
     alarm: int,
 ) -> tuple[int, bool, int]:
     for i in range(len(means)):
-        decimals = decimals_of(means[i], low, width, decimals)
+        decimals = shown[i]
         if decimals == UNROUNDED or alarm < UNROUNDED:
             break
         side, n, scale = sides[i], counts[i], POWERS_OF_TEN[decimals]
@@ -103,9 +105,10 @@ class Rounding(Check):
             return self
         (low, high), sums = settings.span, self.sums.copy()
         sides, counts, means = by_side(batch.rows)
+        shown = decimals_so_far(means, settings.span, self.decimals)
         state = self.seen, self.decimals, self.whole, self.alarm
         found = _scan(
-            sides, counts, means, given_variances(batch.rows), low, high - low, sums, *state
+            sides, counts, means, batch.rows.given_variances, shown, low, high - low, sums, *state
         )
         return Rounding(sums, self.seen + len(means), *found)
 

@@ -12,12 +12,14 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
+from seqbet.analysis.diagnostics.check import Check
 from seqbet.analysis.diagnostics.pieces import Pieces
-from seqbet.analysis.diagnostics.printed_means import SINGLE_PRECISION
-from seqbet.methods.game import Floats
+from seqbet.designs.facts import Facts
+from seqbet.reading.decimals import SINGLE_PRECISION
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
+from seqbet.support.arrays import Floats
+from seqbet.support.notes import Note, warning
 
 FEWEST_PERIODS, MOST_PERIODS, FEWEST_UNITS = 4, 64, 30
 DECISIVE = 6.0
@@ -152,9 +154,8 @@ class RunningTotals(Check):
         rows = batch.rows
         if self.arms and all(arm.shape[1] == MOST_PERIODS for arm in self.arms):
             return self
-        assert rows.count is not None
-        summed = np.array([rows.count, rows.count * rows.x, rows.count * rows.spread])
-        members = [rows.count > 0] if rows.treated is None else [~rows.treated, rows.treated]
+        summed = np.array([rows.units, rows.units * rows.x, rows.units * rows.spread])
+        members = [rows.units > 0] if rows.treated is None else [~rows.treated, rows.treated]
         if settings.order is None:
             return self._extended(self.pieces, [summed[:, member] for member in members])
         columns = [column * member for member in members for column in summed]

@@ -12,9 +12,9 @@ import attrs
 import numpy as np
 
 from seqbet.analysis.diagnostics.check import Check
-from seqbet.methods.game import Bools, Floats
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
+from seqbet.support.arrays import Bools, Floats
 from seqbet.support.jit import kernel, python_first
 
 RUNS_LEVEL = 1e-9

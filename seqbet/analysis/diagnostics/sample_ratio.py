@@ -5,11 +5,13 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
+from seqbet.analysis.diagnostics.check import Check
 from seqbet.analysis.diagnostics.imbalance import Imbalance
 from seqbet.analysis.diagnostics.pieces import Pieces
+from seqbet.designs.facts import Facts
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
+from seqbet.support.notes import Note, warning
 
 
 @attrs.frozen
@@ -27,9 +29,7 @@ class SampleRatioCheck(Check):
             chance = np.full(len(rows), settings.allocation)
         else:  # a row with no chance has no outcome either, and shows nothing
             chance = np.where(np.isnan(rows.allocation), rows.treated, rows.allocation)
-        columns = [rows.treated - chance, chance * (1 - chance)]
-        if rows.count is not None:
-            columns = [column * rows.count for column in columns]
+        columns = rows.units * (rows.treated - chance), rows.units * (chance * (1 - chance))
         pieces, closed = self.pieces.after(rows, columns)
         return SampleRatioCheck(pieces, self.imbalance.after(*closed))
 

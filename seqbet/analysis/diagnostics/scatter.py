@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import attrs
 import numpy as np
 
-from seqbet.methods.game import Bools, Floats, Ints
+from seqbet.support.arrays import Bools, Floats, Ints
 
 FAR = 2.0
 # Odds against independent units. Chance gives such odds about a tenth as often as they suggest.

@@ -10,11 +10,13 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
-from seqbet.methods.game import Floats
+from seqbet.analysis.diagnostics.check import Check
+from seqbet.designs.facts import Facts
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
+from seqbet.support.arrays import Floats
 from seqbet.support.jit import kernel, python_first
+from seqbet.support.notes import Note, warning
 
 SORTED_LEVEL = 1e-9
 # Sorted rows stay sorted when some are skipped, so long tables are sampled: (from row, step).
@@ -32,8 +34,7 @@ FRESH = (0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 0.0)
 @python_first
 @kernel
 def _scan(values: Floats, way: float, state: Floats) -> None:
-    last, length, equal, longest, orders = state[0], state[1], state[2], state[3], state[4]
-    cap, stretches, score, peak = state[5], state[6], state[7], state[8]
+    last, length, equal, longest, orders, cap, stretches, score, peak = state
     for value in values:
         if length > 0.0 and way * value < way * last:
             factor = min(orders / (length * (length + 1.0)), cap)
@@ -46,8 +47,9 @@ def _scan(values: Floats, way: float, state: Floats) -> None:
         orders = min(orders * length / equal, LARGE)
         cap = cap if equal > longest else min(cap * MOST_PER_VALUE, LARGE)
         last, longest = value, max(longest, equal)
-    state[0], state[1], state[2], state[3], state[4] = last, length, equal, longest, orders
-    state[5], state[6], state[7], state[8] = cap, stretches, score, peak
+    state[LAST], state[LENGTH], state[EQUAL], state[LONGEST_EQUAL] = last, length, equal, longest
+    state[ORDERS], state[CAP], state[STRETCHES] = orders, cap, stretches
+    state[SCORE], state[PEAK] = score, peak
 
 
 def _sample(values: Floats, seen: int) -> Floats:

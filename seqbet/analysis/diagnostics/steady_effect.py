@@ -10,9 +10,12 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
+from seqbet.analysis.diagnostics.check import Check
 from seqbet.analysis.fold import Step, growth_marks
-from seqbet.methods.game import Floats, Periods, Rounds
+from seqbet.designs.facts import Facts
+from seqbet.methods.game import Periods, Rounds
+from seqbet.support.arrays import Floats
+from seqbet.support.notes import Note, warning
 
 GROWTH, TELLING_Z = 1.2, 4.5
 Sums = tuple[float, ...]

@@ -9,9 +9,10 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Facts, Note, warning
 from seqbet.analysis.diagnostics.first_rows import FirstRows
+from seqbet.designs.facts import Facts
 from seqbet.reading.summaries import totals_call
+from seqbet.support.notes import Note, warning
 
 FEWEST_UNITS, FEWEST_JUMPS = 30, 2
 JUMP = 3.0

@@ -11,12 +11,14 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
+from seqbet.analysis.diagnostics.check import Check
 from seqbet.analysis.fold import Step
-from seqbet.methods.game import Bools
+from seqbet.designs.facts import Facts
 from seqbet.reading.order import Place
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
+from seqbet.support.arrays import Bools
+from seqbet.support.notes import Note, warning
 
 
 @attrs.frozen(eq=False)

@@ -11,18 +11,15 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note, warning
-from seqbet.analysis.diagnostics.printed_means import (
-    POWERS_OF_TEN,
-    SINGLE_PRECISION,
-    by_side,
-    decimals_of,
-    given_variances,
-)
-from seqbet.methods.game import Bools, Floats, Ints
+from seqbet.analysis.diagnostics.check import Check
+from seqbet.analysis.diagnostics.printed_means import POWERS_OF_TEN, by_side, decimals_so_far
+from seqbet.designs.facts import Facts
+from seqbet.reading.decimals import SINGLE_PRECISION
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
+from seqbet.support.arrays import Bools, Floats, Ints
 from seqbet.support.jit import formula, kernel
+from seqbet.support.notes import Note, warning
 
 LEVEL = 1e-3
 LEVEL_AT_THE_END = 0.15
@@ -54,14 +51,14 @@ def _scan(
     means: Floats,
     opens: Bools,
     variances: Floats,
-    low: float,
+    shown: Ints,
     width: float,
     groups: Floats,
     scores: Floats,
     decimals: int,
 ) -> tuple[int, float]:
     for i in range(len(means)):
-        decimals = decimals_of(means[i], low, width, decimals)
+        decimals = shown[i]
         if opens[i]:
             if groups[PERIOD, 0, MATCH] == 0 and groups[PERIOD, 1, MATCH] == 0:
                 scores[PERIOD, EVIDENCE] = min(scores[PERIOD, EVIDENCE], 0.0)
@@ -117,16 +114,10 @@ class TotalRows(Check):
             opens[0, 0] = key is not None and rows.period[0].item() != key
             opens[1:, 0], key = rows.period[1:] != rows.period[:-1], rows.period[-1].item()
         (low, high), groups, scores = settings.span, self.groups.copy(), self.scores.copy()
-        found = _scan(
-            *by_side(rows),
-            opens.ravel(),
-            given_variances(rows),
-            low,
-            high - low,
-            groups,
-            scores,
-            self.decimals,
-        )
+        sides, counts, means = by_side(rows)
+        shown = decimals_so_far(means, settings.span, self.decimals)
+        columns = sides, counts, means, opens.ravel(), rows.given_variances, shown
+        found = _scan(*columns, high - low, groups, scores, self.decimals)
         return TotalRows(groups, scores, key, *found)
 
     def notes(self, facts: Facts) -> Iterator[Note]:

@@ -10,9 +10,11 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check, Facts, Note
+from seqbet.analysis.diagnostics.check import Check
+from seqbet.designs.facts import Facts
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
+from seqbet.support.notes import Note
 
 # The best bet is then at least 1.5 times the largest legal one.
 LEAST_SQUARED_GAINS = 4.0
@@ -35,7 +37,7 @@ class WideBounds(Check):
             batch.rows[1000:],
         ):  # the first rows nearly always settle it
             if len(rows) and check.most - check.least <= NARROW:
-                y = rows.x if rows.y is None else (rows.x - rows.y) / 2
+                y = rows.values / len(rows.outcomes)
                 extremes = min(check.least, float(y.min())), max(check.most, float(y.max()))
                 sums = check.total + float(y.sum()), check.squares + float((y * y).sum())
                 check = WideBounds(*extremes, *sums)
@@ -43,12 +45,12 @@ class WideBounds(Check):
 
     def notes(self, facts: Facts) -> Iterator[Note]:
         settings, betting = facts.settings, facts.betting
-        n = facts.counts.n // (2 if facts.listed else 1)
+        n = facts.counts.n // (2 if facts.settings.listed else 1)
         if n < FEWEST_ROWS or betting.stop is not None or not 0 < self.most - self.least <= NARROW:
             return
         mean = self.total / n
         squares, loss = self.squares - n * mean**2, max(mean, 1 - mean)
-        if settings.design == "paired" or facts.listed:
+        if settings.design == "paired" or facts.settings.listed:
             loss = 0.5
         elif settings.design == "two arms":
             share = facts.counts.arms[1].n / n

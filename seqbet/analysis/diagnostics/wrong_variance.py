@@ -12,14 +12,15 @@ from collections.abc import Callable, Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Facts, Note
 from seqbet.analysis.diagnostics.early_totals import FirstPeriods
 from seqbet.analysis.diagnostics.first_rows import FirstRows
 from seqbet.analysis.diagnostics.scatter import LIKELY
-from seqbet.methods.game import Floats
+from seqbet.designs.facts import Facts
+from seqbet.reading.decimals import rounding_slack
 from seqbet.reading.selection import UsableRows
-from seqbet.reading.summaries import rounding_slack
 from seqbet.settings import Settings
+from seqbet.support.arrays import Floats
+from seqbet.support.notes import Note
 
 ODDS, ODDS_IF_NAMED = 2000.0, 0.1
 # Readings closer than this factor cannot be told from an effect that varies a little.

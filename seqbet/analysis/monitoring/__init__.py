@@ -1,1 +1,1 @@
-"""Monitors fold batches into a state of fixed size, which can be saved or passed along."""
+"""The fold when the rows are not kept: a monitor's state, its saved file, and Dask."""

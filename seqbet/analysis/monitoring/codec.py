@@ -4,8 +4,9 @@ import base64
 import datetime
 import math
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from decimal import Decimal
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -58,9 +59,10 @@ def encode(value: Any) -> Any:
     )
 
 
-def decode(value: Any) -> Any:
+def decode(value: Any, retired: Mapping[str, Callable[..., object]] = MappingProxyType({})) -> Any:
+    """`retired` makes today's records from the fields of those that an older format had."""
     if isinstance(value, list):
-        return tuple(decode(item) for item in value)
+        return tuple(decode(item, retired) for item in value)
     if not isinstance(value, dict):
         return value
     fields = dict(value)
@@ -75,9 +77,12 @@ def decode(value: Any) -> Any:
         return moment.tz_convert(fields["zone"]) if fields["zone"] else moment
     if name == "Period":
         return pd.Period(fields["text"], fields["frequency"])
+    fields = {field: decode(item, retired) for field, item in fields.items()}
+    if name in retired:
+        return retired[name](**fields)
     record = BY_NAME[name]
     # A missing field must not fall back to the class's default, which may have changed since.
-    values = {**record.defaults, **{field: decode(item) for field, item in fields.items()}}
+    values = {**record.defaults, **fields}
     attributes = record.attributes
     if values.keys() != attributes.keys():
         raise ValueError(f"{name} has the wrong fields")

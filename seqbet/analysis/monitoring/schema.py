@@ -13,7 +13,6 @@ import numpy as np
 
 from seqbet.analysis.arrivals import Arrivals
 from seqbet.analysis.comparison import Comparison
-from seqbet.analysis.diagnostics.capping import CappedExcess
 from seqbet.analysis.diagnostics.clusters import Clusters
 from seqbet.analysis.diagnostics.control import Control
 from seqbet.analysis.diagnostics.covariate_balance import CovariateBalance
@@ -25,39 +24,42 @@ from seqbet.analysis.diagnostics.missing import MissingByArm, OnlyOnes
 from seqbet.analysis.diagnostics.mixed_period import MixedPeriod
 from seqbet.analysis.diagnostics.opposing_tail import OpposingTail
 from seqbet.analysis.diagnostics.pieces import Pieces
-from seqbet.analysis.diagnostics.retired_design import RetiredDesign
+from seqbet.analysis.diagnostics.registry import EstimandNotes
 from seqbet.analysis.diagnostics.rounding import Rounding
 from seqbet.analysis.diagnostics.running_totals import RunningTotals
 from seqbet.analysis.diagnostics.runs import RunsCheck
 from seqbet.analysis.diagnostics.sample_ratio import SampleRatioCheck
-from seqbet.analysis.diagnostics.small_arms import SmallArms
 from seqbet.analysis.diagnostics.sorted_outcomes import SortedOutcomes
 from seqbet.analysis.diagnostics.summed_means import SummedMeans
 from seqbet.analysis.diagnostics.ties import Ties
 from seqbet.analysis.diagnostics.total_rows import TotalRows
-from seqbet.analysis.diagnostics.waiting import Waiting
 from seqbet.analysis.diagnostics.wide_bounds import WideBounds
 from seqbet.analysis.diagnostics.wrong_variance import WrongVariance
-from seqbet.analysis.fold import Betting, EProcess, Stop
 from seqbet.analysis.monitoring.state import MonitorState
 from seqbet.analysis.monitoring.thinned_history import Checkpoint, ThinnedHistory
-from seqbet.analysis.monitoring.watermark import Piece, Watermark
 from seqbet.analysis.path import Path
+from seqbet.designs.betting import Betting
+from seqbet.designs.blocks import Assignment, Blocks
+from seqbet.designs.counts import ArmCounts, RowCounts, ValuesSeen
+from seqbet.designs.dealer import Capping, Scored, Together
 from seqbet.designs.horizons.clocks import DateClock, RowClock
 from seqbet.designs.horizons.countdown import Countdown
-from seqbet.designs.periods import Aggregated
-from seqbet.designs.row_by_row import RowByRow
-from seqbet.designs.summaries import Summaries
-from seqbet.designs.two_arms import Blocks, TwoArms
-from seqbet.estimands.scores.capped import Capping, UnboundedArms, UnboundedRows
+from seqbet.designs.open_period import OpenPeriod
+from seqbet.designs.periods import TotalsDealer
+from seqbet.designs.row_by_row import RowDealer
+from seqbet.designs.summaries import SummariesDealer
+from seqbet.designs.two_arms import ArmDealer
+from seqbet.estimands.scores.capped import Capped, Uncapped
 from seqbet.estimands.scores.learnt_range import LearntRange, SymmetricRange
 from seqbet.estimands.scores.open_range import OpenRange
+from seqbet.estimands.scores.plain import Plain
 from seqbet.estimands.scores.regression import Regression
-from seqbet.estimands.scores.residuals import RatioArms, RatioRows, Totals, WildRows
-from seqbet.estimands.scores.retired import Ratio
+from seqbet.estimands.scores.residuals import OneRatio, Totals, TwoRatios, WildRows
+from seqbet.estimands.scores.retired import OffCentre, RetiredRatio
 from seqbet.intervals.component_sums import ComponentMoments
 from seqbet.intervals.horizon_bounds import HorizonSide, NullGrid
-from seqbet.intervals.sums import SideSums, Sums
+from seqbet.intervals.sums import NoSums, SideSums, Sums
+from seqbet.methods.e_process import EProcess, Stop
 from seqbet.methods.ftrl import FTRL, FTRLState
 from seqbet.methods.game import Game, Periods
 from seqbet.methods.mixture.constant_bets import Mixture, PeriodComponents, RoundComponents
@@ -67,12 +69,12 @@ from seqbet.methods.mixture.kelly import Aimed
 from seqbet.methods.newton_barrier import NewtonBarrier, NewtonBarrierState
 from seqbet.methods.oftrl import OFTRL, OFTRLState
 from seqbet.methods.ons import ONS, ONSState
+from seqbet.methods.summed import Summed
 from seqbet.reading.covariates import CovariateKind
 from seqbet.reading.cumulative import Differences, Latest
 from seqbet.reading.labels import LabelCounts
 from seqbet.reading.precedents import Precedents
-from seqbet.reading.selection import ArmCounts, RowCounts
-from seqbet.reading.values_seen import ValuesSeen
+from seqbet.reading.watermark import Piece, Watermark
 from seqbet.settings import Settings
 
 
@@ -135,6 +137,9 @@ _STATE = (
             "cumulative": False,
             "relative": False,
             "windowed": False,
+            "listed": False,
+            "term": None,
+            "term_arguments": (),
         },
     ),
     Saved(
@@ -150,7 +155,7 @@ _ENGINE = (
     Saved(
         "betting",
         Betting,
-        "design bankrolls=e_processes alpha n payoff weight",
+        "design=dealer bankrolls=e_processes alpha n payoff weight",
         {"countdown": None, "slopes": None},
     ),
     Saved("bankroll", EProcess, "game state log_wealth log_peak lead stop"),
@@ -170,6 +175,8 @@ _ENGINE = (
     Saved("path", Path, "n row bet log_wealth log_peak"),
     Saved("checkpoint", Checkpoint, "n at sums", {"bounds": ()}),
     Saved("sums", Sums, "up down payoff weight"),
+    Saved("no sums", NoSums),
+    Saved("lane moments", ComponentMoments, "fractions centre sums payoff weight slopes"),
     Saved("side sums", SideSums, "totals least_q largest_q"),
     Saved(
         "periods",
@@ -184,41 +191,55 @@ _ENGINE = (
         },
     ),
 )
-_DESIGNS = (
-    Saved("row by row", RowByRow, "rows_per_round n"),
+_DEALERS = (
+    Saved("row dealer", RowDealer, "score rows_a_round n capping"),
+    Saved("arm dealer", ArmDealer, "score assignment waiting capping"),
     Saved(
-        "two arms",
-        TwoArms,
-        "allocation regression blocks memory level played first_arm both_arms_played y "
-        "guess=prediction treated",
-        {"longest": np.empty(0), "relative": False},
+        "totals dealer",
+        TotalsDealer,
+        "kinds relative memory opening_predictions level n past_units open",
+    ),
+    Saved(
+        "summaries dealer",
+        SummariesDealer,
+        "arms bounded relative lowest memory level unit n large_from past open",
+    ),
+    Saved("together", Together, "dealers"),
+    Saved(
+        "assignment",
+        Assignment,
+        "allocation blocks played first_arm both_arms_played treated longest",
     ),
     Saved("blocks", Blocks, "shortest growth"),
+    Saved("scored", Scored, "value prediction low high spread excess usual up down pooled"),
+    Saved("capping", Capping, "unit values excess squares"),
+    Saved("open period", OpenPeriod, "rows key allocation sums"),
+)
+_SCORES = (
+    Saved("plain", Plain, "regression relative memory level n"),
+    Saved("capped", Capped, "range regression relative"),
+    Saved("uncapped", Uncapped, "range regression"),
+    Saved("one ratio", OneRatio, "range totals"),
+    Saved("two ratios", TwoRatios, "range wild regression relative residuals totals"),
+    Saved("off centre", OffCentre, "range regression relative centre"),
+    Saved("retired ratio", RetiredRatio, "range regression relative fixed numerators denominators"),
     Saved(
         "regression",
         Regression,
         "counts means products slopes categories n next_fit refit_growth shrinkage",
     ),
     Saved(
-        "aggregated",
-        Aggregated,
-        "kinds memory opening_guesses=opening_predictions level rows n past_units "
-        "open_units open_period open_allocation",
-        {"relative": False},
+        "learnt range",
+        LearntRange,
+        "floor ceiling anchored reach memory opening_rows opening state",
     ),
-)
-_SUMMARIES = (
-    Saved(
-        "summaries",
-        Summaries,
-        "arms bounded relative lowest memory level unit rows n large_from past open "
-        "open_period open_allocation",
-    ),
-    Saved("small arms", SmallArms),
-    Saved("growing outcomes", GrowingOutcomes, "arms"),
-    Saved("summed means", SummedMeans, "arms"),
+    Saved("symmetric range", SymmetricRange, "reach opening_rows state"),
+    Saved("open range", OpenRange, "caution extremes leans moments"),
+    Saved("wild rows", WildRows, "numerators denominators"),
+    Saved("totals", Totals, "n a b largest_a largest_b negative"),
 )
 _METHODS = (
+    Saved("summed", Summed, "states shares"),
     Saved("mixture", Mixture, "effect"),
     Saved("grid", Grid, "fractions weights"),
     Saved("round lanes", RoundComponents, "grid mantissas exponents t"),
@@ -238,6 +259,7 @@ _HORIZON = (
         "countdown",
         Countdown,
         "clock first_guess aggregated centres t sums waiting rows left variance",
+        {"part_sums": ()},
     ),
     Saved("row clock", RowClock, "left"),
     Saved("date clock", DateClock, "first latest tick n earlier", {"days": ()}),
@@ -245,33 +267,11 @@ _HORIZON = (
     Saved("hedge", HorizonSide, "side=sign p enough null lowest highest"),
     Saved("ladder", NullGrid, "hedge=side bound nulls p unit"),
 )
-_UNBOUNDED = (
-    Saved("unbounded rows", UnboundedRows, "range centre ratio rows_per_round n capping"),
-    Saved("unbounded arms", UnboundedArms, "arms range ratio regression relative waiting capping"),
-    Saved(
-        "learnt range",
-        LearntRange,
-        "floor ceiling anchored reach memory opening_rows opening state",
-    ),
-    Saved("symmetric range", SymmetricRange, "reach opening_rows state"),
-    Saved("ratio", Ratio, "fixed numerators denominators"),
-    Saved("open range", OpenRange, "caution extremes leans moments"),
-    Saved("ratio rows", RatioRows, "range totals capping"),
-    Saved(
-        "ratio arms",
-        RatioArms,
-        "arms range wild regression relative residuals totals waiting capping",
-    ),
-    Saved("wild rows", WildRows, "numerators denominators"),
-    Saved("totals", Totals, "n a b largest_a largest_b negative"),
-    Saved("capping", Capping, "unit values excess squares"),
-    Saved("lane moments", ComponentMoments, "fractions centre sums payoff weight slopes"),
-)
 _CHECKS = (
-    Saved("capped excess", CappedExcess),
-    Saved("waiting", Waiting),
+    Saved("estimand notes", EstimandNotes),
+    Saved("growing outcomes", GrowingOutcomes, "arms"),
+    Saved("summed means", SummedMeans, "arms"),
     Saved("opposing tail", OpposingTail, "extremes moments origin"),
-    Saved("retired design", RetiredDesign),
     Saved("wide bounds", WideBounds, "least most total squares"),
     Saved("daily totals", DailyTotals, "small", {"rows": np.empty((5, 0))}),
     Saved("covariate balance", CovariateBalance, "waiting bins sums alarms"),
@@ -292,6 +292,6 @@ _CHECKS = (
     Saved("sorted outcomes", SortedOutcomes, "rows scans"),
     Saved("ties", Ties, "last_place untied confirmed"),
 )
-RECORDS = (*_STATE, *_ENGINE, *_DESIGNS, *_METHODS, *_HORIZON, *_UNBOUNDED, *_SUMMARIES, *_CHECKS)
+RECORDS = (*_STATE, *_ENGINE, *_DEALERS, *_SCORES, *_METHODS, *_HORIZON, *_CHECKS)
 BY_NAME = {record.name: record for record in RECORDS}
 BY_CLASS = {record.cls: record for record in RECORDS}

@@ -1,25 +1,20 @@
 """What a monitor keeps between batches. Dask passes it from partition to partition."""
 
 import attrs
-import numpy as np
 import pandas as pd
 
 from seqbet.analysis.comparison import Arms, Comparison
-from seqbet.analysis.diagnostics import checks_for
-from seqbet.analysis.history import empty_sums
-from seqbet.analysis.monitoring import watermark
+from seqbet.analysis.diagnostics.registry import checks_for
 from seqbet.analysis.monitoring.thinned_history import ThinnedHistory
-from seqbet.analysis.whole_table import begin, design_for, horizon_sides
-from seqbet.designs.rows import Rows
-from seqbet.intervals.horizon_bounds import NullGrid
+from seqbet.designs.counts import RowCounts
+from seqbet.estimands.registry import estimand_of
 from seqbet.methods import CO96, OJ23, name_of
-from seqbet.methods.mixture.grid import default_grid
-from seqbet.methods.mixture.horizon_bettor import CONSTANT_SHARE
+from seqbet.reading import watermark
 from seqbet.reading.columns import Columns
 from seqbet.reading.cumulative import Differences
 from seqbet.reading.labels import LabelCounts, choose_arms, key_of
 from seqbet.reading.precedents import Precedents
-from seqbet.reading.selection import RowCounts, select
+from seqbet.reading.selection import select
 from seqbet.reading.table import Table
 from seqbet.settings import Settings
 
@@ -54,17 +49,18 @@ class MonitorState:
     @classmethod
     def start(cls, settings: Settings) -> "MonitorState":
         check_streamable(settings)
-        game, betting = settings.game(), begin(settings, design_for(settings))
-        history = ThinnedHistory(game, default_grid(game), settings.alpha, sums=empty_sums(game))
-        if (sides := horizon_sides(settings)) is not None:
-            null_grids = tuple(NullGrid(side, side.lowest) for side in sides)
-            history = attrs.evolve(history, null_grids=null_grids, share=CONSTANT_SHARE)
-        arms = settings.control, settings.treatment
-        return cls((Comparison(settings, arms, betting, history, checks_for(settings)),))
+        estimand, arms = estimand_of(settings), (settings.control, settings.treatment)
+        history = ThinnedHistory.of(estimand.sequence)
+        return cls((Comparison(settings, arms, estimand.begin(), history, checks_for(estimand)),))
 
     @property
     def settings(self) -> Settings:
         return self.candidates[0].settings
+
+    def afresh_if_empty(self) -> "MonitorState":
+        """An older file with no rows has nothing to go on from, so it gets today's scores."""
+        empty = not self.label_counts.labels and self.candidates[0].counts == RowCounts()
+        return MonitorState.start(self.settings) if empty else self
 
     def after(
         self, columns: Columns, table: Table | None = None, *, labels_settled: bool = False
@@ -116,12 +112,9 @@ class MonitorState:
 
     def concluded(self) -> Comparison:
         """The comparison as if the table ended here, so an open period counts as complete."""
-        comparison, settings = self.candidates[0], self.settings
-        if settings.count is not None:
-            none, no_arms = np.empty(0), np.empty(0, dtype=bool)
-            y = none if settings.design == "paired" else None
-            rows = Rows(none, y, no_arms if settings.design == "two arms" else None, count=none)
-            comparison = comparison.played(rows, pd.RangeIndex(0), last=True)
+        comparison = self.candidates[0]
+        if (design := comparison.estimand.design).aggregated:
+            comparison = comparison.played(design.no_rows(), pd.RangeIndex(0), last=True)
         if None not in comparison.arms:
             try:
                 self.check_labels()

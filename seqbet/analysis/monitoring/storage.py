@@ -9,7 +9,8 @@ import shutil
 from pathlib import Path
 
 from seqbet.analysis.monitoring.codec import decode, encode
-from seqbet.analysis.monitoring.migration import from_format_1, from_format_2
+from seqbet.analysis.monitoring.format_1 import as_format_2
+from seqbet.analysis.monitoring.format_2 import RETIRED
 from seqbet.analysis.monitoring.state import MonitorState
 from seqbet.settings import Settings
 
@@ -87,14 +88,14 @@ def load(path: str | os.PathLike[str]) -> tuple[MonitorState, float, Settings | 
         content = document["monitor"]
         if version not in (1, 2, VERSION) or document["sha256"] != _checksum(content):
             raise ValueError("the version or the checksum is wrong")
-        content = from_format_1(content) if version == 1 else content
+        content = as_format_2(content) if version == 1 else content
         content = {"seeded": False, **content}  # older files do not say
-        state, nu, unresolved, seeded = (decode(content[part]) for part in PARTS)
+        state, nu, unresolved, seeded = (decode(content[part], RETIRED) for part in PARTS)
         if not (
             isinstance(state, MonitorState) and isinstance(nu, float) and isinstance(seeded, bool)
         ):
             raise ValueError("the parts are not a monitor's")
-        state = from_format_2(state) if version == 2 else state
+        state = state.afresh_if_empty() if version == 2 else state
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         raise ValueError(damaged) from error
     return state, nu, unresolved, seeded

@@ -9,12 +9,13 @@ import pandas as pd
 from seqbet.analysis.fold import Step, growth_marks
 from seqbet.analysis.history import Stamps, spread_out
 from seqbet.analysis.path import Path
-from seqbet.intervals.component_sums import ComponentMoments
 from seqbet.intervals.horizon_bounds import NullGrid, error_and_progress, narrowed
+from seqbet.intervals.sequence import ConfidenceSequence, RunningSums
 from seqbet.intervals.sums import Sums
-from seqbet.methods.game import Floats, Game, Ints, Periods, Rounds
-from seqbet.methods.mixture.grid import Grid
+from seqbet.methods.game import Game, Periods, Rounds
+from seqbet.methods.mixture.grid import Grid, default_grid
 from seqbet.reading.table import Index
+from seqbet.support.arrays import Floats, Ints
 
 # A round is kept each time the rows have grown by this factor, so the history grows with log n.
 PATH_GROWTH, CHECKPOINT_GROWTH = 1.03, 1.3
@@ -26,7 +27,7 @@ class Checkpoint:
 
     n: int
     at: Any
-    sums: Sums | ComponentMoments
+    sums: RunningSums
     bounds: tuple[float, ...] = ()
 
 
@@ -46,12 +47,18 @@ class ThinnedHistory:
     at: tuple[Any, ...] = ()
     marked: int = 0
     provisional: bool = False
-    sums: Sums | ComponentMoments = Sums()
+    sums: RunningSums = Sums()
     checkpoints: tuple[Checkpoint, ...] = ()
     opening: Periods | None = None
     null_grids: tuple[NullGrid, ...] = ()
     share: float = 1.0
     stop: Checkpoint | None = None
+
+    @classmethod
+    def of(cls, sequence: ConfidenceSequence) -> "ThinnedHistory":
+        game, null_grids = sequence.game, tuple(NullGrid(s, s.lowest) for s in sequence.sides)
+        history = cls(game, default_grid(game), sequence.alpha, sums=sequence.empty_sums())
+        return attrs.evolve(history, null_grids=null_grids, share=sequence.share)
 
     @property
     def thinned(self) -> bool:
@@ -149,10 +156,10 @@ def _climbed(
     rounds: Rounds | Periods,
     start: int,
     end: int,
-    sums: Sums | ComponentMoments,
+    sums: RunningSums,
 ) -> tuple[NullGrid, ...]:
     """Play rounds that end at a checkpoint, and lay the nulls out afresh from its `sums`."""
-    if rounds.to_come is None:
+    if rounds.to_come is None or not null_grids:
         return null_grids
     part = rounds.part(start, end)
     index, weight = np.array([end - 1]), np.array([sums.weight])

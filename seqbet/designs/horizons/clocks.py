@@ -21,7 +21,7 @@ from seqbet.designs.horizons.traffic import (
     least_left,
     uneven_tick,
 )
-from seqbet.methods.game import Floats
+from seqbet.support.arrays import Floats
 from seqbet.support.jit import formula, kernel
 
 # The first day's size is unknown, so it is taken to be this multiple of its rows so far, and more.
@@ -30,6 +30,9 @@ FIRST_DAY_MULTIPLE, FIRST_DAY_ROWS = 2.0, 100.0
 LEAST_OF_A_DAY = 0.1
 # A member's first guess of its share of the table counts for this many rows.
 GUESS_ROWS = 20.0
+
+State = tuple[float, float, float, float, float, Days]
+"""The fields of a `DateClock`."""
 
 
 class Clock(Protocol):
@@ -104,8 +107,8 @@ def _rest_of_tick(a_tick: float, now: float) -> float:
 
 
 @kernel
-def _fill_rows_left(until: Floats, state: Floats, days: Days, out: Floats) -> Days:
-    first, latest, tick, n, earlier = state[0], state[1], state[2], state[3], state[4]
+def _fill_rows_left(until: Floats, state: State, out: Floats) -> State:
+    first, latest, tick, n, earlier, days = state
     for i in range(len(until)):
         # A row's own time is not used for its bet.
         now, share_left = n - earlier, latest / max(first, 1.0)
@@ -128,13 +131,12 @@ def _fill_rows_left(until: Floats, state: Floats, days: Days, out: Floats) -> Da
         days = days_at(days, first, latest, until[i], n, True)
         earlier = n if until[i] < latest else earlier
         latest, n = until[i], n + 1.0
-    state[1], state[2], state[3], state[4] = latest, tick, n, earlier
-    return days
+    return first, latest, tick, n, earlier, days
 
 
 @kernel
-def _fill_units_left(until: Floats, sizes: Floats, state: Floats, days: Days, out: Floats) -> Days:
-    first, latest, tick, n = state[0], state[1], state[2], state[3]
+def _fill_units_left(until: Floats, sizes: Floats, state: State, out: Floats) -> State:
+    first, latest, tick, n, earlier, days = state
     for i in range(len(until)):
         tick = _tick_after(tick, first, latest, until[i])
         days = days_at(days, first, latest, until[i], n, False)
@@ -149,8 +151,7 @@ def _fill_units_left(until: Floats, sizes: Floats, state: Floats, days: Days, ou
         if wary and later > 0.0:
             later = max(later, least_left(days, share_left))
         out[i] = sizes[i] + later if latest >= 0.0 else 0.0
-    state[1], state[2], state[3] = latest, tick, n
-    return days
+    return first, latest, tick, n, earlier, days
 
 
 @attrs.frozen
@@ -173,17 +174,21 @@ class DateClock:
         left = np.empty(size)
         if until is None or not size:
             return self, left
-        state, days = self._state(until)
-        days = _fill_rows_left(until, state, days, left)
-        return self._of(state, days), left
+        return self._of(_fill_rows_left(until, self._state(until), left)), left
 
     def for_periods(self, until: Floats | None, sizes: Floats) -> tuple["DateClock", Floats]:
         left = np.empty(len(sizes))
         if until is None or not len(sizes):
             return self, left
-        state, days = self._state(until)
-        days = _fill_units_left(until, sizes, state, days, left)
-        return self._of(state, days), left
+        return self._of(_fill_units_left(until, sizes, self._state(until), left)), left
+
+    @classmethod
+    def _of(cls, state: State) -> "DateClock":
+        return cls(*state[:-1], tuple(state[-1]))
+
+    def _state(self, until: Floats) -> State:
+        now = self if self.n else DateClock(float(until[0]), float(until[0]))
+        return now.first, now.latest, now.tick, now.n, now.earlier, now._days
 
     @property
     def leans_high(self) -> bool:
@@ -212,15 +217,6 @@ class DateClock:
     @property
     def _step(self) -> float:
         return uneven_tick(self._days, self.tick, self.n) if self._uneven else self.tick
-
-    @classmethod
-    def _of(cls, state: Floats, days: Days) -> "DateClock":
-        first, latest, tick, n, earlier = state.tolist()
-        return cls(first, latest, tick, n, earlier, tuple(days))
-
-    def _state(self, until: Floats) -> tuple[Floats, Days]:
-        begun = self if self.n else DateClock(float(until[0]), float(until[0]))
-        return np.array(attrs.astuple(begun)[:-1], dtype=np.float64), begun._days
 
     @property
     def _days(self) -> Days:

@@ -6,9 +6,11 @@ Both are known before the round, so a bet may use them. Neither depends on the n
 import attrs
 import numpy as np
 
+from seqbet.designs.dealer import Dealer
 from seqbet.designs.horizons.clocks import Clock
-from seqbet.designs.rows import Design, Rows
-from seqbet.methods.game import Floats, Periods, Rounds, ToCome, constant
+from seqbet.designs.rows import Rows
+from seqbet.methods.game import Periods, Rounds, ToCome
+from seqbet.support.arrays import Floats, constant
 from seqbet.support.jit import kernel
 
 # The variance starts from this many rounds at the largest payoff. So a rare extreme is allowed
@@ -19,13 +21,15 @@ UNDERSTATED = 0.9
 # Once settled, the variance is renewed only every so many rounds, as it hardly moves.
 SETTLED, RENEWAL = 1024, 32
 
+Sums = tuple[float, ...]
+
 
 @kernel
 def _fill_variances(
-    payoff: Floats, weight: Floats, below: Floats, above: Floats, t: int, sums: Floats, out: Floats
-) -> None:
+    payoff: Floats, weight: Floats, below: Floats, above: Floats, t: int, sums: Sums, out: Floats
+) -> Sums:
     """`sums` has those of p, w, p^2, p w and w^2 over earlier rounds, and then the variance."""
-    p, w, pp, pw, ww, variance = sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
+    p, w, pp, pw, ww, variance = sums
     for i in range(len(out)):
         if t + i < SETTLED or (t + i) % RENEWAL == 0:
             effect = p / w if w > 0.0 else 0.0
@@ -36,7 +40,7 @@ def _fill_variances(
         out[i] = variance
         p, w = p + payoff[i], w + weight[i]
         pp, pw, ww = pp + payoff[i] ** 2, pw + payoff[i] * weight[i], ww + weight[i] ** 2
-    sums[0], sums[1], sums[2], sums[3], sums[4], sums[5] = p, w, pp, pw, ww, variance
+    return p, w, pp, pw, ww, variance
 
 
 def _period_variances(periods: Periods, first_guess: float) -> Floats:
@@ -73,43 +77,49 @@ class Countdown:
     aggregated: bool = False
     centres: bool = True
     t: int = 0
-    sums: tuple[float, ...] = (0.0,) * 6
+    sums: Sums = (0.0,) * 6
     waiting: Floats = attrs.field(factory=lambda: np.empty(0))
     rows: int = 0
     left: float | None = None
     variance: float = 1.0
+    part_sums: tuple[Sums, ...] = ()
 
     def deal(
-        self, design: Design, rows: Rows, last: bool
-    ) -> tuple["Countdown", Design, Rounds | Periods]:
-        """Let `design` deal these rows, and add what is to come to its rounds."""
+        self, dealer: Dealer, rows: Rows, last: bool
+    ) -> tuple["Countdown", Dealer, Rounds | Periods]:
+        """Let `dealer` deal these rows, and add what is to come to its rounds."""
         if self.aggregated:
-            design, periods = design.deal(rows, last)
+            dealer, periods = dealer.deal(rows, last)
             assert isinstance(periods, Periods)
             countdown, periods = self._after_periods(rows, periods)
-            return countdown, design, periods
+            return countdown, dealer, periods
         clock, left = self.clock.for_rows(rows.until, len(rows))
         longest = self.clock.longest_blocks(rows.until, left)
-        design, rounds = design.deal(attrs.evolve(rows, longest_block=longest), last)
-        size, sums = len(rounds.n), np.array(self.sums)
-        variance = np.empty(size)
-        below, above = rounds.below, rounds.above
-        if rounds.scale is not None:  # a learnt range reaches well past the values that set it
-            below = above = (below + above) / 4
-        slope = rounds.slope(1.0) if self.centres else constant(0.0, size)
-        stakes = rounds.payoff, slope, below, above
-        _fill_variances(*stakes, self.t, sums, variance)
-        queue = np.concatenate([self.waiting, left]) if len(self.waiting) else left
+        dealer, rounds = dealer.deal(attrs.evolve(rows, longest_block=longest), last)
+        assert isinstance(rounds, Rounds)
+        size, queue = len(rounds.n), np.append(self.waiting, left) if len(self.waiting) else left
+        earlier = self.part_sums or [(0.0,) * 6] * len(rounds.parts)
+        parts = [self._told(*each, queue) for each in zip(rounds.parts, earlier, strict=True)]
+        rounds, sums = self._told(rounds, self.sums, queue)
         countdown = attrs.evolve(
             self,
             clock=clock,
             t=self.t + size,
-            sums=tuple(sums.tolist()),
+            sums=sums,
+            part_sums=tuple(sums for _, sums in parts),
             waiting=queue[size:].copy(),
             left=max(float(left[-1]) - 1.0, 0.0) if len(left) else self.left,
-            variance=float(variance[-1]) if size else self.variance,
+            variance=sums[-1] if size else self.variance,
         )
-        return countdown, design, attrs.evolve(rounds, to_come=ToCome(queue[:size], variance))
+        return countdown, dealer, attrs.evolve(rounds, parts=tuple(part for part, _ in parts))
+
+    def _told(self, rounds: Rounds, sums: Sums, left: Floats) -> tuple[Rounds, Sums]:
+        size, below, above = len(rounds.n), rounds.below, rounds.above
+        if rounds.scale is not None:  # a learnt range reaches well past the values that set it
+            below = above = (below + above) / 4
+        slope, variance = rounds.slope(1.0) if self.centres else constant(0.0, size), np.empty(size)
+        sums = _fill_variances(rounds.payoff, slope, below, above, self.t, sums, variance)
+        return attrs.evolve(rounds, to_come=ToCome(left[:size], variance)), sums
 
     def _after_periods(self, rows: Rows, periods: Periods) -> tuple["Countdown", Periods]:
         until = np.concatenate([self.waiting, np.empty(0) if rows.until is None else rows.until])

@@ -1,1 +1,4 @@
-"""How a test would go on under an assumed effect. Nothing here bears on its validity."""
+"""The rounds that a test can expect under an assumed effect, for its outlook.
+
+Nothing here bears on a test's validity.
+"""

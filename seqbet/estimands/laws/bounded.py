@@ -9,13 +9,15 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.designs.rows import DesignName, Rows
-from seqbet.designs.summaries import COUNT, MEAN, SQUARES, Summaries
+from seqbet.designs.open_period import OpenPeriod
+from seqbet.designs.rows import Rows
+from seqbet.designs.summaries import COUNT, MEAN, SQUARES, SummariesDealer
 from seqbet.estimands.laws.split import Split, TwoValues
 from seqbet.estimands.laws.typical_round import PairedPeriod, TypicalRound
 from seqbet.intervals.component_sums import ComponentMoments
 from seqbet.intervals.sums import Sums
 from seqbet.methods.game import DOWN, UP, Periods
+from seqbet.settings import DesignName
 
 LARGEST_LIFT = 1e6
 
@@ -33,7 +35,7 @@ class Bounded:
     control: float
     split: Split = Split()
     period: int | None = None
-    summaries: Summaries | None = None
+    summaries: SummariesDealer | None = None
     spread: float = 1.0
     losses: tuple[float, float] = (1.0, 1.0)
 
@@ -57,7 +59,7 @@ class Bounded:
         )
         return attrs.evolve(self, spread=math.sqrt(min(max(squared, 0.0), 1.0)), losses=(up, down))
 
-    def summarised(self, design: Summaries) -> "Bounded":
+    def summarised(self, design: SummariesDealer) -> "Bounded":
         """With the spread that the units of these periods had."""
         assert design.past is not None
         totals = design.past[MEAN]
@@ -105,8 +107,8 @@ class Bounded:
             shares, treated = np.array([1.0 - self.split.share, self.split.share]), np.arange(2) > 0
         count = np.maximum(shares * self.period, 2.0)
         variance = self.spread**2 * x * (1.0 - x) * count / (count - 1.0)
-        design = attrs.evolve(self.summaries, open=None, level=float(shares @ x))
-        return design.deal(Rows(x, treated=treated, count=count, variance=variance), True)[1]
+        dealer = attrs.evolve(self.summaries, open=OpenPeriod(), level=float(shares @ x))
+        return dealer.deal(Rows(x, treated=treated, count=count, variance=variance), True)[1]
 
 
 def _seen(sums: Sums, middle: float) -> tuple[float, float, tuple[float, float]]:

@@ -3,9 +3,9 @@
 import attrs
 import numpy as np
 
-from seqbet.designs.two_arms import lift_slopes
+from seqbet.designs.two_arms import arm_stakes, lift_slopes
 from seqbet.estimands.laws.typical_round import TypicalRound
-from seqbet.methods.game import Floats
+from seqbet.support.arrays import Floats
 
 TwoValues = tuple[Floats, Floats]
 """An outcome's low and high value, and their chances."""
@@ -31,13 +31,11 @@ class Split:
         """For outcomes within [low, high]. The last kind is an idle round."""
         p, treated = self.share, np.array([False, False, True, True, False])
         y = np.concatenate([control[0], treatment[0], [prediction]])
-        live, ones = np.array([1.0, 1.0, 1.0, 1.0, 0.0]), np.ones(5)
+        live = np.array([1.0, 1.0, 1.0, 1.0, 0.0])
+        payoff, weight, below, above = arm_stakes(treated, p, y, prediction, low, high)
         chances = np.append(control[1] * (1.0 - p), treatment[1] * p) * (1.0 - self.idle)
-        return TypicalRound(
-            (treated - p) * (y - prediction),
-            live * p * (1.0 - p) * (prediction if self.relative else 1.0),
-            ones * max((1.0 - p) * (prediction - low), p * (high - prediction)),
-            ones * max((1.0 - p) * (high - prediction), p * (prediction - low)),
-            np.append(chances, self.idle),
-            slopes=lift_slopes(treated, y * live, p * ones) if self.relative else None,
-        )
+        typical = TypicalRound(payoff, live * weight, below, above, np.append(chances, self.idle))
+        if not self.relative:
+            return typical
+        slopes = lift_slopes(treated, y * live, np.full(5, p))
+        return attrs.evolve(typical, weight=typical.weight * prediction, slopes=slopes)

@@ -1,10 +1,15 @@
 """A law for the rounds to come: the few ways that one can turn out, and the chance of each."""
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import attrs
 import numpy as np
 
 from seqbet.designs.periods import most_discordant
-from seqbet.methods.game import DOWN, Floats, Periods, Rounds, Stakes
+from seqbet.intervals.sequence import RunningSums
+from seqbet.methods.game import DOWN, Periods, Rounds, Stakes
+from seqbet.support.arrays import Floats
 
 
 @attrs.frozen(eq=False)
@@ -89,3 +94,21 @@ class PairedPeriod(TypicalRound):
     def counts(self, rng: np.random.Generator, size: int, runs: int) -> Floats:
         x, y = (rng.binomial(size, rate, runs).astype(np.float64) for rate in self.rates)
         return most_discordant(x, y, size).T
+
+
+Law: TypeAlias = Callable[[float], TypicalRound]
+"""The rounds to come, given the true effect in the data's units."""
+
+
+@attrs.frozen(eq=False)
+class Course:
+    """How a test has run, for its law: `played` rounds, in periods of so many, with so many `left`.
+
+    A share `idle` of rounds is lost to blocks. `sums` is a call, since it may replay the rows.
+    """
+
+    played: int
+    period: int
+    left: int
+    idle: float
+    sums: Callable[[], RunningSums]

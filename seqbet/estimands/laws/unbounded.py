@@ -9,18 +9,23 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.designs.summaries import COUNT, MEAN, SQUARES, Summaries
+from seqbet.designs.summaries import COUNT, MEAN, SQUARES, SummariesDealer
 from seqbet.estimands.laws.split import Split, TwoValues
 from seqbet.estimands.laws.typical_round import TypicalRound
-from seqbet.estimands.scores.capped import UnboundedArms, UnboundedRows
+from seqbet.estimands.scores.capped import Capped, Uncapped
 from seqbet.estimands.scores.learnt_range import REACH, LearntRange, SymmetricRange
 from seqbet.estimands.scores.open_range import OpenRange
-from seqbet.estimands.scores.residuals import Learning, RatioArms, RatioRows
-from seqbet.methods.game import NORMAL_LOSS, Floats
+from seqbet.estimands.scores.residuals import OneRatio, TwoRatios
+from seqbet.estimands.scores.retired import OffCentre, RetiredRatio
+from seqbet.methods.game import NORMAL_LOSS
+from seqbet.support.arrays import Floats
 
 # An effect this many times the size of all else stands for any larger one, up to infinity.
 VAST = 1000.0
 LEAST_SHARE = 1e-6
+
+Learnt = Capped | Uncapped | OneRatio | TwoRatios
+"""The scores that learn their range from the rows."""
 
 
 @attrs.frozen
@@ -45,7 +50,7 @@ class Unbounded:
     control: float = 0.0
 
     @classmethod
-    def of_summaries(cls, design: Summaries) -> "Unbounded":
+    def of_summaries(cls, design: SummariesDealer) -> "Unbounded":
         assert design.past is not None
         past = design.past.sum(axis=1)
         floored = design.lowest >= 0 and (design.relative or design.large_from is not None)
@@ -53,39 +58,28 @@ class Unbounded:
         return cls(mean, variance, 1.0 / design.unit, floored, normal=True)
 
     @classmethod
-    def of_rows(cls, design: Learning, means: tuple[float, float], residual: float) -> "Unbounded":
+    def of_rows(
+        cls, score: Learnt, per_unit: float, means: tuple[float, float], residual: float
+    ) -> "Unbounded":
         """`means` are the plain ones of the outcome, and of a ratio's denominator."""
-        typical = design.range.level if isinstance(design.range, OpenRange) else 0.0
-        _, now = design.range.cap(np.full(1, typical))
-        low, level, high, scale = (
-            float(each[0]) for each in (now.low, now.level, now.high, now.scale)
-        )
-        outcomes, usual = design.range, 1.0
-        if isinstance(design, UnboundedArms | UnboundedRows) and design.ratio is not None:
-            outcomes, usual = design.ratio.numerators, _tamed(means[1], design.ratio.denominators)
-        mean, variance, floored = means[0], scale**2, False
-        if isinstance(design, RatioArms | RatioRows):
-            totals = design.totals if isinstance(design, RatioArms) else (design.totals,)
-            n, a, b = np.sum([(each.n, each.a, each.b) for each in totals], axis=0).tolist()
-            mean, usual, floored = a / n, b / n, not any(each.negative for each in totals)
-        elif isinstance(outcomes, OpenRange):
-            floored = outcomes.never_negative
-        elif isinstance(outcomes, SymmetricRange):
-            assert isinstance(design, UnboundedRows)
-            off_centre = min(abs(mean - design.centre), scale)
-            variance = max(variance - off_centre**2, LEAST_SHARE * variance)
+        learnt = score.range
+        _, now = learnt.cap(np.full(1, learnt.level if isinstance(learnt, OpenRange) else 0.0))
+        low, high, scale, level = (float(each[0]) for each in (*now.range, now.prediction))
+        mean, variance, usual, floored = means[0], scale**2, 1.0, False
+        if isinstance(score, RetiredRatio):
+            learnt, usual = score.numerators, _tamed(means[1], score.denominators)
+        if isinstance(score, OneRatio | TwoRatios):
+            n, a, b = np.sum([(each.n, each.a, each.b) for each in score.totals], axis=0).tolist()
+            mean, usual, floored = a / n, b / n, not any(each.negative for each in score.totals)
+        elif isinstance(learnt, SymmetricRange):
+            off_centre = abs(mean - (score.centre if isinstance(score, OffCentre) else 0.0))
+            variance = max(variance - min(off_centre, scale) ** 2, LEAST_SHARE * variance)
         else:
-            mean, floored = _tamed(mean, outcomes), outcomes.never_negative
+            floored = learnt.never_negative
+            mean = _tamed(mean, learnt) if isinstance(learnt, LearntRange) else mean
         down, up = (max(each, LEAST_SHARE * scale) / usual for each in (level - low, high - level))
-        return cls(
-            mean / usual,
-            variance / usual**2,
-            design.capping.per_unit * usual,
-            floored,
-            down,
-            up,
-            residual / usual**2,
-        )
+        variance, residual = variance / usual**2, residual / usual**2
+        return cls(mean / usual, variance, per_unit * usual, floored, down, up, residual)
 
     def widened(self, played: int, later: int) -> "Unbounded":
         """With the range after `later` rows, as it is near a horizon that it limits bets most.
@@ -166,6 +160,6 @@ class Unbounded:
 def _tamed(mean: float, learnt: LearntRange) -> float:
     """A plain mean is steadier than the recent capped one, unless a wild value has moved it."""
     _, now = learnt.cap(np.zeros(1))
-    slack = 3.0 * float(now.scale[0]) / math.sqrt(min(learnt.state[0], learnt.memory))
-    level = float(now.level[0])
+    slack = 3.0 * float(now.range[2][0]) / math.sqrt(min(learnt.state[0], learnt.memory))
+    level = float(now.prediction[0])
     return mean if abs(mean - level) <= slack else level

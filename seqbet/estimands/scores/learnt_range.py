@@ -12,8 +12,9 @@ import math
 import attrs
 import numpy as np
 
+from seqbet.designs.dealer import Scored
 from seqbet.designs.two_arms import PREDICTION_MEMORY
-from seqbet.methods.game import Bools, Floats
+from seqbet.support.arrays import Floats
 from seqbet.support.jit import formula, kernel
 
 REACH = 2.0
@@ -26,22 +27,10 @@ WILD = 8.0
 OPENING_ROWS = 6
 
 
-@attrs.frozen(eq=False)
-class Capped:
-    """Each row's capped value, and what was known before it: the range, the mean, the spread.
-
-    `scale` is 0 where there is no range yet. `excess` is what capping took off.
-    """
-
-    values: Floats
-    low: Floats
-    high: Floats
-    level: Floats
-    scale: Floats
-    excess: Floats
-
-
-Podium = tuple[float, float, float]
+Columns = tuple[Floats, ...]
+"""The first six of a `Scored`."""
+State = tuple[float, ...]
+Podium = tuple[float, ...]
 """The three greatest values, in rising order."""
 
 
@@ -66,11 +55,10 @@ def _held(distance: float, far: float, reach: float) -> float:
 
 @kernel
 def _fill_capped(
-    raw: Floats, limits: tuple[float, float, float, float], state: Floats, out: Floats
-) -> None:
-    floor, ceiling, reach, memory = limits
-    n, level, squares = state[0], state[1], state[2]
-    bottom, top = (state[3], state[4], state[5]), (state[6], state[7], state[8])
+    raw: Floats, limits: tuple[float, float, float, float], state: State, out: Columns
+) -> State:
+    (floor, ceiling, reach, memory), (values, levels, lows, highs, scales, excess) = limits, out
+    (n, level, squares), bottom, top = state[:3], state[3:6], state[6:]
     for i in range(len(raw)):
         down, up = _far(bottom, -level), _far(top, level)
         low, high = max(level - reach * down, floor), min(level + reach * up, ceiling)
@@ -86,15 +74,13 @@ def _fill_capped(
             if top[1] + bottom[1] > 0.0 and up + down > 0.0
             else 0.0
         )
-        out[0, i], out[1, i], out[2, i], out[3, i] = value, low, high, level
-        out[4, i], out[5, i] = scale, x - value
+        values[i], levels[i], lows[i], highs[i] = value, level, low, high
+        scales[i], excess[i] = scale, x - value
         top, bottom = _with(x, top), _with(-x, bottom)
         n += 1.0
         squares += (value - level) ** 2
         level += (value - level) * (1.0 / min(n, memory))
-    state[0], state[1], state[2] = n, level, squares
-    state[3], state[4], state[5] = bottom
-    state[6], state[7], state[8] = top
+    return (n, level, squares, *bottom, *top)
 
 
 @attrs.frozen
@@ -114,21 +100,16 @@ class LearntRange:
     opening: tuple[float, ...] = ()
     state: tuple[float, ...] = ()
 
-    def cap(self, raw: Floats, treated: Bools | None = None) -> tuple["LearntRange", Capped]:
+    def cap(self, raw: Floats) -> tuple["LearntRange", Scored]:
         out, waits = np.empty((6, len(raw))), self.opening_rows - len(self.opening)
         out[:, :waits] = 0.0
         learnt = self._opened(raw[:waits]) if waits else self
         if len(raw) > waits:
-            state, limits = (
-                np.array(learnt.state, dtype=np.float64),
-                (self.floor, self.ceiling, self.reach, self.memory),
-            )
-            played = np.empty((6, len(raw) - waits)) if waits else out
-            _fill_capped(np.ascontiguousarray(raw[waits:]), limits, state, played)
-            if waits:
-                out[:, waits:] = played
-            learnt = attrs.evolve(learnt, state=tuple(state.tolist()))
-        return learnt, Capped(*out)
+            limits, values = (self.floor, self.ceiling, self.reach, self.memory), raw[waits:]
+            state, played = tuple(map(float, learnt.state)), tuple(out[:, waits:])
+            state = _fill_capped(np.ascontiguousarray(values), limits, state, played)
+            learnt = attrs.evolve(learnt, state=state)
+        return learnt, Scored(*out)
 
     @property
     def level(self) -> float:
@@ -153,20 +134,20 @@ class LearntRange:
 
 
 @kernel
-def _fill_symmetric(raw: Floats, reach: float, opening: float, state: Floats, out: Floats) -> None:
-    n, squares, top = state[0], state[1], (state[2], state[3], state[4])
+def _fill_symmetric(raw: Floats, reach: float, opening: float, state: State, out: Columns) -> State:
+    values, levels, lows, highs, scales, excess = out
+    (n, squares), top = state[:2], state[2:]
     for i in range(len(raw)):
         next_most = _far(top, 0.0)
         x, limit = raw[i], reach * next_most if n >= opening else 0.0
         value = math.copysign(_held(abs(x), next_most, reach), x) if limit > 0.0 else 0.0
         played = max(n - opening, 0.0) + 1.0
         scale = math.sqrt((squares + next_most * next_most) / played) if limit > 0.0 else 0.0
-        out[0, i], out[1, i], out[2, i], out[3, i] = value, -limit, limit, 0.0
-        out[4, i], out[5, i] = scale, x - value if n >= opening else 0.0
+        values[i], levels[i], lows[i], highs[i] = value, 0.0, -limit, limit
+        scales[i], excess[i] = scale, x - value if n >= opening else 0.0
         n, squares = n + 1.0, squares + value * value
         top = _with(abs(x), top)
-    state[0], state[1] = n, squares
-    state[2], state[3], state[4] = top
+    return (n, squares, *top)
 
 
 @attrs.frozen
@@ -180,7 +161,7 @@ class SymmetricRange:
     opening_rows: int = OPENING_ROWS
     state: tuple[float, ...] = (0.0,) * 5
 
-    def cap(self, raw: Floats) -> tuple["SymmetricRange", Capped]:
-        out, state = np.empty((6, len(raw))), np.array(self.state)
-        _fill_symmetric(raw, self.reach, float(self.opening_rows), state, out)
-        return attrs.evolve(self, state=tuple(state.tolist())), Capped(*out)
+    def cap(self, raw: Floats) -> tuple["SymmetricRange", Scored]:
+        out = np.empty((6, len(raw)))
+        state = _fill_symmetric(raw, self.reach, float(self.opening_rows), self.state, tuple(out))
+        return attrs.evolve(self, state=state), Scored(*out)

@@ -13,9 +13,10 @@ import math
 import attrs
 import numpy as np
 
+from seqbet.designs.dealer import Scored
 from seqbet.designs.two_arms import PREDICTION_MEMORY
-from seqbet.estimands.scores.learnt_range import WILD, Capped
-from seqbet.methods.game import Bools, Floats, constant
+from seqbet.estimands.scores.learnt_range import WILD
+from seqbet.support.arrays import Bools, Floats, constant
 from seqbet.support.jit import formula, kernel
 
 # Saved monitors go on with the constants of this file, so they must not change. They keep a
@@ -61,9 +62,9 @@ def _fill_ranges(
     caution: float,
     extremes: Floats,
     leans: Floats,
-    moments: Floats,
+    moments: tuple[float, ...],
     out: tuple[Floats, Floats, Floats, Floats],
-) -> None:
+) -> tuple[float, ...]:
     """Side 0 is the lower one, which is handled as the upper side of the values' negatives."""
     (raw, treated, rounding), (lows, highs, levels, scales) = rows, out
     n, level, squares, above, in_treatment = moments
@@ -97,8 +98,7 @@ def _fill_ranges(
         n, above, in_treatment = n + 1.0, above + (distance > 0.0 < n), in_treatment + treated[i]
         step = distance / min(n, PREDICTION_MEMORY)
         level, squares = level + step, squares + distance * (distance - step)
-    moments[0], moments[1], moments[2] = n, level, squares
-    moments[3], moments[4] = above, in_treatment
+    return n, level, squares, above, in_treatment
 
 
 @attrs.frozen(eq=False)
@@ -116,19 +116,19 @@ class OpenRange:
 
     def cap(
         self, raw: Floats, treated: Bools | None = None, rounding: Floats | None = None
-    ) -> tuple["OpenRange", Capped]:
+    ) -> tuple["OpenRange", Scored]:
         """A spread within `rounding` counts as none. A row's own arm never moves its range."""
-        extremes, leans, moments = self.extremes.copy(), self.leans.copy(), np.array(self.moments)
-        none = constant(0.0, len(raw))
+        extremes, leans, none = self.extremes.copy(), self.leans.copy(), constant(0.0, len(raw))
         rows = (
             np.require(raw, requirements=["C", "W"]),
             none if treated is None else treated.astype(np.float64),
             none if rounding is None else rounding,
         )
         low, high, level, scale = np.empty((4, len(raw)))
-        _fill_ranges(rows, self.caution, extremes, leans, moments, (low, high, level, scale))
-        later = OpenRange(self.caution, extremes, leans, tuple(moments.tolist()))
-        return later, Capped(raw, low, high, level, scale, none)
+        out = low, high, level, scale
+        moments = _fill_ranges(rows, self.caution, extremes, leans, self.moments, out)
+        later = OpenRange(self.caution, extremes, leans, moments)
+        return later, Scored(raw, level, low, high, scale)
 
     @property
     def level(self) -> float:

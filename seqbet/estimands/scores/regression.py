@@ -9,7 +9,9 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.methods.game import Floats, Ints
+from seqbet.designs.dealer import Scored
+from seqbet.designs.rows import Rows
+from seqbet.support.arrays import Floats, Ints
 from seqbet.support.jit import kernel
 
 # A category's labels are hashed into this many codes, so that the state has a fixed size.
@@ -115,6 +117,18 @@ class Regression:
         fitted = counts, means, products, slopes, categories, self.n + len(y), next_fit
         return Regression(*fitted, self.refit_growth, self.shrinkage), out.clip(-most, most)
 
+    def residual_variance(self) -> float:
+        """Of a new outcome about the latest fit, by Akaike's final prediction error.
+
+        The early rounds had a poorer fit than those to come.
+        """
+        n, size = self.n, len(self.slopes) + 1
+        terms = np.append(-self.slopes, 1.0)
+        products = np.tril(self.products) + np.tril(self.products, -1).T
+        with np.errstate(all="ignore"):  # a covariate may be too large to square
+            squares = float(terms @ products @ terms)
+        return squares / n * (n + size) / (n - size) if n > size and squares >= 0 else math.inf
+
     def _numeric(
         self, covariates: tuple[Floats | Ints, ...], y: Floats
     ) -> tuple[Floats, tuple[Floats | None, ...]]:
@@ -127,3 +141,15 @@ class Regression:
             columns.append(column)
             categories.append(table)
         return np.column_stack([*columns, y]), tuple(categories)
+
+
+def with_covariates(
+    regression: Regression | None, rows: Rows, scored: Scored
+) -> tuple[Regression | None, Scored]:
+    """Improve the predictions of values whose range is learnt."""
+    if regression is None:
+        return None, scored
+    surprise = scored.value - scored.prediction
+    regression, adjustment = regression.adjust(rows.covariates, surprise, np.inf)
+    prediction = np.clip(scored.prediction + adjustment, scored.low, scored.high)
+    return regression, attrs.evolve(scored, prediction=prediction)

@@ -15,13 +15,12 @@ A mean's lift is the case in which every b is 1.
 import attrs
 import numpy as np
 
+from seqbet.designs.dealer import Scored, lift_moves
 from seqbet.designs.rows import Rows
-from seqbet.designs.two_arms import TwoArms
-from seqbet.estimands.scores.capped import Capping, UnboundedArms, UnboundedRows, arm_rounds
 from seqbet.estimands.scores.learnt_range import WILD, SymmetricRange
 from seqbet.estimands.scores.open_range import OpenRange
-from seqbet.estimands.scores.regression import Regression
-from seqbet.methods.game import Floats, Rounds, constant
+from seqbet.estimands.scores.regression import Regression, with_covariates
+from seqbet.support.arrays import Floats, constant, quotient
 from seqbet.support.jit import kernel
 
 # Saved monitors go on with the constants of this file, so they must not change.
@@ -55,11 +54,6 @@ def _before_each(values: Floats, start: float, how: np.ufunc = np.add) -> Floats
     """The running sum before each value, and then after the last."""
     running: Floats = how.accumulate(np.append(start, values))
     return running
-
-
-def _quotient(top: Floats, bottom: Floats) -> Floats:
-    quotient: Floats = np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)
-    return quotient
 
 
 @attrs.frozen(eq=False)
@@ -101,37 +95,32 @@ class Earlier:
 
     @property
     def ratio(self) -> Floats:
-        return _quotient(self.a, self.b)
+        return quotient(self.a, self.b)
 
 
 @attrs.frozen(eq=False)
-class RatioRows:
+class OneRatio:
     """One sample. The range is that of the residuals from the ratio so far."""
 
     range: OpenRange = OpenRange()
-    totals: Totals = Totals()
-    capping: Capping = Capping()
+    totals: tuple[Totals] = (Totals(),)
+    regression = None
 
-    def deal(self, rows: Rows, last: bool) -> tuple["RatioRows", Rounds]:
+    def after(self, rows: Rows) -> tuple["OneRatio", Scored]:
         a, b = rows.x, rows.denominator
         assert b is not None
-        totals, earlier = self.totals.after(constant(1.0, len(rows)), a, b)
-        residuals = np.where(earlier.b > 0, a - earlier.ratio * b, 0.0)
-        learnt, known = self.range.cap(residuals, None, ROUNDING * earlier.largest_a)
-        capping = self.capping.in_a_unit(known.scale)
-        live = np.where(known.scale > 0, capping.per_unit, 0.0)
-        error = _quotient(known.scale * np.sqrt(earlier.n), earlier.b)
-        slack, slope = PLAUSIBLE * error * np.maximum(earlier.largest_b, b), b * live
-        rounds = Rounds(
-            a * live,
-            _quotient(earlier.b, earlier.n) * live,
-            (np.maximum(-known.low, 0.0) + slack) * live,
-            (np.maximum(known.high, 0.0) + slack) * live,
-            earlier.n.astype(np.int64) + 1,
-            scale=known.scale * live,
-            slopes=(slope, slope),
+        totals, earlier = self.totals[0].after(constant(1.0, len(rows)), a, b)
+        expected = earlier.ratio * b
+        residuals = np.where(earlier.b > 0, a - expected, 0.0)
+        learnt, scored = self.range.cap(residuals, None, ROUNDING * earlier.largest_a)
+        low, high, spread = scored.range
+        error = quotient(spread * np.sqrt(earlier.n), earlier.b)
+        slack = PLAUSIBLE * error * np.maximum(earlier.largest_b, b)
+        low, high = np.minimum(low, 0.0) - slack, np.maximum(high, 0.0) + slack
+        usual = quotient(earlier.b, earlier.n)
+        return OneRatio(learnt, (totals,)), Scored(
+            a, expected, low, high, spread, None, usual, b, b
         )
-        return RatioRows(learnt, totals, capping), rounds
 
 
 @attrs.frozen
@@ -144,48 +133,26 @@ class WildRows:
     def kept(self, a: Floats, b: Floats) -> tuple["WildRows", Floats, Floats]:
         """Whether there is yet a measure of what is wild, and the share of each row to keep."""
         (numerators, top), (denominators, bottom) = self.numerators.cap(a), self.denominators.cap(b)
-        lost = _quotient(np.abs(top.excess), np.abs(a)), _quotient(np.abs(bottom.excess), b)
-        counted = ((top.scale > 0) & (bottom.scale > 0)).astype(np.float64)
+        lost = quotient(np.abs(a - top.value), np.abs(a)), quotient(b - bottom.value, b)
+        counted = ((top.range[2] > 0) & (bottom.range[2] > 0)).astype(np.float64)
         return WildRows(numerators, denominators), counted, counted * (1.0 - np.maximum(*lost))
 
 
-# The rows of `RatioArms.waiting`.
-VALUE, PREDICTION, LOW, HIGH, SCALE, EXCESS, USUAL, UP, DOWN = range(9)
-
-
 @attrs.frozen(eq=False)
-class RatioArms:
+class TwoRatios:
     """Two arms. `residuals` has a state for the numerators, and for the move behind each slope.
 
     `totals` are the control's and the treatment's.
     """
 
-    arms: TwoArms
     range: OpenRange
     wild: WildRows | None = None
     regression: Regression | None = None
     relative: bool = False
     residuals: Floats = attrs.field(factory=lambda: np.zeros((3, 3)))
     totals: tuple[Totals, Totals] = (Totals(), Totals())
-    waiting: Floats = attrs.field(factory=lambda: np.empty((9, 0)))
-    capping: Capping = Capping()
 
-    def deal(self, rows: Rows, last: bool) -> tuple["RatioArms", Rounds]:
-        design, columns = self._scored(rows)
-        columns = np.concatenate([self.waiting, columns], axis=1)
-        arms, assigned = self.arms.assign(rows)
-        size = len(assigned.n)
-        capping, rounds = arm_rounds(assigned, columns, self.capping)
-        p = assigned.chance
-        leverage = (assigned.treated - p) * _quotient(rounds.weight, p * (1 - p))
-        up, down = columns[[UP, DOWN], :size] * leverage
-        rounds = attrs.evolve(
-            rounds, weight=rounds.weight * columns[USUAL, :size], slopes=(up, down)
-        )
-        waiting = columns[:, size:].copy()
-        return attrs.evolve(design, arms=arms, waiting=waiting, capping=capping), rounds
-
-    def _scored(self, rows: Rows) -> tuple["RatioArms", Floats]:
+    def after(self, rows: Rows) -> tuple["TwoRatios", Scored]:
         assert rows.treated is not None
         ones, treated, wild = constant(1.0, len(rows)), rows.treated, self.wild
         whole_b = ones if rows.denominator is None else rows.denominator
@@ -193,7 +160,7 @@ class RatioArms:
         if wild is not None:
             wild, counted, kept = wild.kept(rows.x, whole_b)
         a, b = rows.x * kept, whole_b * kept
-        moves = (a * treated, -a * ~treated) if self.relative else (b * treated, b * treated)
+        moves = lift_moves(treated, a) if self.relative else (b * treated, b * treated)
         states, (values, up, down) = self.residuals.copy(), np.empty((3, len(rows)))
         for series, state, out in zip((a, *moves), states, (values, up, down), strict=True):
             _fill_residuals(series, b, state, out)
@@ -204,32 +171,23 @@ class RatioArms:
         )
         rounding = ROUNDING * np.maximum(first.largest_a, second.largest_a)
         learnt, known = self.range.cap(values, treated, rounding)
+        low, high, spread = known.range
         # An arm has no ratio until it has had a denominator.
-        scale = np.where((first.b > 0) & (second.b > 0), known.scale, 0.0)
+        spread = np.where((first.b > 0) & (second.b > 0), spread, 0.0)
         # The range must hold each arm's residuals from its own ratio too.
         largest_b = np.maximum(np.maximum(first.largest_b, second.largest_b), b)
-        larger_share = _quotient(np.maximum(first.b, second.b), first.b + second.b)
+        larger_share = quotient(np.maximum(first.b, second.b), first.b + second.b)
         slack = SLACK * np.abs(second.ratio - first.ratio) * larger_share * largest_b
-        low, high = -np.hypot(known.low, slack), np.hypot(known.high, slack)
-        regression, prediction = self.regression, constant(0.0, len(rows))
-        if regression is not None:
-            regression, prediction = regression.adjust(rows.covariates, values, np.inf)
+        low, high = -np.hypot(low, slack), np.hypot(high, slack)
         usual = first.a + second.a if self.relative else first.b + second.b
-        pooled = _quotient(first.a + second.a, first.b + second.b)
-        columns = [
-            *(values, np.clip(prediction, low, high), low, high, scale),
-            (rows.x - pooled * whole_b) * (counted - kept),
-            *(_quotient(usual, first.n + second.n), up, down),
-        ]
-        return attrs.evolve(
-            self,
-            range=learnt,
-            wild=wild,
-            regression=regression,
-            residuals=states,
-            totals=(control, treatment),
-        ), np.array(columns)
-
-
-Learning = UnboundedRows | UnboundedArms | RatioRows | RatioArms
-"""The designs that learn their range from the rows."""
+        usual, excess = quotient(usual, first.n + second.n), None
+        if wild is not None:
+            pooled = quotient(first.a + second.a, first.b + second.b)
+            excess = (rows.x - pooled * whole_b) * (counted - kept)
+        scored = Scored(
+            values, constant(0.0, len(rows)), low, high, spread, excess, usual, up, down
+        )
+        regression, scored = with_covariates(self.regression, rows, scored)
+        return TwoRatios(
+            learnt, wild, regression, self.relative, states, (control, treatment)
+        ), scored

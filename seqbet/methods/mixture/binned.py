@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from seqbet.methods.game import Floats, Ints
+from seqbet.support.arrays import Floats, Ints
 from seqbet.support.jit import kernel
 
 # A gain's bin is given by the leading bits of the float SHIFT + gain. Since no fraction is above

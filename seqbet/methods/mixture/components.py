@@ -10,8 +10,9 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.methods.game import DOWN, UP, Floats, Ints, Periods, Rounds, Side, Stakes, gain
+from seqbet.methods.game import DOWN, UP, Periods, Rounds, Side, Stakes, gain
 from seqbet.methods.mixture.binned import fill_binned_growth
+from seqbet.support.arrays import Floats, Ints
 from seqbet.support.jit import formula, kernel, python_first, vector_kernel
 
 # A round multiplies a component by between 2^-10 and 2^30, so this many rounds cannot leave the
@@ -44,12 +45,12 @@ def _play_blocks(
     probe: Floats,
     components: Floats,
     exponents: Ints,
-    out: Floats,
+    out: tuple[Floats, ...],
     powers: Ints,
     scratch: tuple[Floats, Floats, Ints, Ints],
 ) -> None:
     """`gains` and `reach` are by side, block and round. Components are rescaled between blocks."""
-    sides, size = components.shape
+    (sides, size), (total, net) = components.shape, out
     scales, sums, scale_bits, component_bits = scratch
     for block in range(gains.shape[1]):
         highest = -(2**62)
@@ -101,8 +102,8 @@ def _play_blocks(
                 sums[side, i], sums[side, i + 1] = after_a, after_b
                 sums[side, i + 2], sums[side, i + 3] = after_c, after_d
         for i in range(BLOCK):
-            out[0, block, i] = sums[0, i] + sums[1, i]
-            out[1, block, i] = sums[0, i] - sums[1, i]
+            total[block, i] = sums[0, i] + sums[1, i]
+            net[block, i] = sums[0, i] - sums[1, i]
         powers[block] = highest
 
 
@@ -185,7 +186,9 @@ def play_components(
     blocks, powers = np.empty(gains.shape), np.empty(gains.shape[1], dtype=np.int64)
     scales = np.empty(components.shape)
     scratch = scales, np.zeros((2, BLOCK)), scales.view(np.int64), components.view(np.int64)
-    _play_blocks(gains, reach, fractions, probe, components, exponents, blocks, powers, scratch)
+    _play_blocks(
+        gains, reach, fractions, probe, components, exponents, tuple(blocks), powers, scratch
+    )
     blocks[0, 0, : rounds.start] = blocks[0, -1, rounds.stop % BLOCK :] = 0.0
     return ComponentSums(blocks, powers, rounds)
 

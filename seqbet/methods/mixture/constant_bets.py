@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from seqbet.methods.contract import Logs, StepState, Trace, check_step, play, start
-from seqbet.methods.game import DOWN, LEAST_LOSS, UP, Floats, Game, Periods, Rounds, Stakes
+from seqbet.methods.game import DOWN, LEAST_LOSS, UP, Game, Periods, Rounds, Stakes
 from seqbet.methods.mixture.components import (
     ComponentSums,
     opening_growth,
@@ -23,6 +23,7 @@ from seqbet.methods.mixture.components import (
 from seqbet.methods.mixture.grid import Grid, default_grid, grid_for
 from seqbet.methods.mixture.kelly import aim
 from seqbet.support import checks
+from seqbet.support.arrays import Floats
 from seqbet.support.checks import Number, Range
 from seqbet.support.jit import kernel
 
@@ -199,7 +200,7 @@ def _play_rounds(
 ) -> tuple[RoundComponents, Trace]:
     after, sums = state.after(rounds, game.null)
     bet = None
-    if with_bets and game.learnt:
+    if with_bets and rounds.scale is not None:
         staked = staked_on_learnt_range(rounds, state.grid.sides(), state.log_wealths)
         bet = _net_bet(staked, rounds, game)
     elif with_bets:

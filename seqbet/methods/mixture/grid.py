@@ -6,7 +6,8 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.methods.game import NORMAL_LOSS, Alternative, Floats, Game
+from seqbet.methods.game import NORMAL_LOSS, Alternative, Game
+from seqbet.support.arrays import Floats
 
 BETS_A_SIDE = 32  # a multiple of 16, which the compiled loops handle quickest
 LARGEST, SMALLEST = 0.999, 1e-6
@@ -46,10 +47,9 @@ class Grid:
 
 
 def default_grid(game: Game) -> Grid:
-    if game.learnt and game.aggregated:
-        return grid_for_normal_periods(game.alternative)
     if game.learnt:
-        return grid_in_standard_deviations(game.alternative)
+        grid = grid_for_normal_periods if game.aggregated else grid_in_standard_deviations
+        return grid(game.alternative)
     if game.relative:
         return grid_for(1.0, 1.0, game.alternative)
     return grid_for(game.null - game.lowest, 1.0 - game.null, game.alternative)

@@ -10,10 +10,11 @@ import attrs
 import numpy as np
 
 from seqbet.methods.contract import Logs, Trace, play
-from seqbet.methods.game import DOWN, UP, Floats, Game, Ints, Periods, Rounds
+from seqbet.methods.game import DOWN, UP, Game, Periods, Rounds
 from seqbet.methods.mixture.components import ComponentSums
 from seqbet.methods.mixture.grid import SIDE_SHARES
 from seqbet.methods.mixture.horizon_stakes import THRESHOLD_OVER_TARGET, play_periods, play_rounds
+from seqbet.support.arrays import Floats, Ints
 from seqbet.support.jit import kernel
 
 # A multiple of 2^-40, like the grid's weights, so that the parts add up to exactly 1.

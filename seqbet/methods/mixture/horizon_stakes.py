@@ -14,9 +14,10 @@ import math
 
 import numpy as np
 
-from seqbet.methods.game import LEAST_LOSS, Floats, Periods, Rounds, Side, gain
+from seqbet.methods.game import LEAST_LOSS, Periods, Rounds, Side, gain
 from seqbet.methods.mixture import normal_stakes as normal_stakes
 from seqbet.methods.mixture.components import log_mean_exp
+from seqbet.support.arrays import Floats
 from seqbet.support.jit import formula, kernel
 
 # Saved monitors go on with the constants of this file, so they must not change.
@@ -45,10 +46,14 @@ def stake(p: float, pace: float, loss: float, win: float) -> float:
 
 @kernel
 def _play_both_sides(
-    stakes: tuple[Floats, Floats, Floats, Floats], pace: Floats, m: float, p: Floats, out: Floats
+    stakes: tuple[Floats, Floats, Floats, Floats],
+    pace: Floats,
+    m: float,
+    p: Floats,
+    out: tuple[Floats, ...],
 ) -> None:
-    """Write each side's p after every round, and then the net stake before it."""
-    payoff, weight, below, above = stakes
+    """Write each side's p after every round, and the net stake before it."""
+    (payoff, weight, below, above), (ups, downs, net_stakes) = stakes, out
     up, down = p[0], p[1]
     for i in range(len(pace)):
         z = payoff[i] - weight[i] * m
@@ -59,7 +64,7 @@ def _play_both_sides(
         else:
             on_up, on_down = stake(up, pace[i], fall, rise), stake(down, pace[i], rise, fall)
         up, down = up + on_up * z, down - on_down * z
-        out[0, i], out[1, i], out[2, i] = up, down, on_up - on_down
+        ups[i], downs[i], net_stakes[i] = up, down, on_up - on_down
 
 
 @kernel
@@ -118,7 +123,7 @@ def play_rounds(rounds: Rounds, m: float, p: tuple[float, float]) -> Floats:
     assert rounds.to_come is not None
     out = np.empty((3, len(rounds.n)))
     stakes = rounds.payoff, rounds.weight, rounds.below, rounds.above
-    _play_both_sides(stakes, rounds.to_come.pace, m, np.array(p), out)
+    _play_both_sides(stakes, rounds.to_come.pace, m, np.array(p), tuple(out))
     return out
 
 
@@ -136,9 +141,15 @@ def period_fraction(p: float, pace: float, loss: float) -> float:
 
 @kernel
 def _play_periods(
-    stakes: Side, units: Floats, pace: Floats, side: float, m: float, p: float, out: Floats
+    stakes: Side,
+    units: Floats,
+    pace: Floats,
+    side: float,
+    m: float,
+    p: float,
+    out: tuple[Floats, ...],
 ) -> None:
-    payoff, weight, largest_loss = stakes
+    (payoff, weight, largest_loss), (after, staked) = stakes, out
     for i in range(len(pace)):
         loss = max(largest_loss[i, 0] + side * m * weight[i, 0], LEAST_LOSS)
         fraction, growth = period_fraction(p, pace[i], loss), 0.0
@@ -146,8 +157,8 @@ def _play_periods(
             if units[i, k] > 0.0:
                 won = gain(payoff[i, k], weight[i, k], largest_loss[i, k], side, m)
                 growth += units[i, k] * math.log1p(fraction * won)
-        out[1, i] = p * fraction / loss
-        p = out[0, i] = p * math.exp(min(max(growth, -600.0), 600.0)) if growth > -600.0 else 0.0
+        staked[i] = p * fraction / loss
+        p = after[i] = p * math.exp(min(max(growth, -600.0), 600.0)) if growth > -600.0 else 0.0
 
 
 def play_periods(periods: Periods, side: float, m: float, p: float) -> Floats:
@@ -166,12 +177,18 @@ def play_periods(periods: Periods, side: float, m: float, p: float) -> Floats:
         first_stake = p * float((fractions / loss).mean())
         p *= math.exp(min(float(log_mean_exp(logs)), 600.0))
     assert periods.to_come is not None
-    out = np.empty((2, len(periods.n)))
+    _, staked = out = np.empty((2, len(periods.n)))
     _play_periods(
-        periods.seen_from(side), periods.units_on(side), periods.to_come.pace, side, m, p, out
+        periods.seen_from(side),
+        periods.units_on(side),
+        periods.to_come.pace,
+        side,
+        m,
+        p,
+        tuple(out),
     )
     if first_stake is not None:
-        out[1, 0] = first_stake
+        staked[0] = first_stake
     return out
 
 

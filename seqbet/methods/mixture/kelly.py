@@ -12,8 +12,9 @@ import attrs
 import numpy as np
 
 from seqbet.methods.contract import Logs, Trace, play
-from seqbet.methods.game import DOWN, UP, Floats, Game, Periods, Rounds
+from seqbet.methods.game import DOWN, UP, Game, Periods, Rounds
 from seqbet.methods.mixture.components import log_mean_exp
+from seqbet.support.arrays import Floats
 from seqbet.support.jit import formula, kernel
 
 KELLY_SHARE = 0.8
@@ -73,13 +74,9 @@ def kelly_fraction(expected: float, best: float, moments: Moments) -> float:
 
 @formula
 def _with_gain(moments: Moments, gain: float, expected: float, units: float) -> Moments:
-    miss = gain - expected
-    return (
-        moments[0] + units,
-        moments[1] + units * expected,
-        moments[2] + units * miss * miss,
-        moments[3] + units * miss * miss * miss,
-    )
+    (count, expected_sum, squares, cubes), miss = moments, gain - expected
+    squares, cubes = squares + units * miss * miss, cubes + units * miss * miss * miss
+    return count + units, expected_sum + units * expected, squares, cubes
 
 
 @kernel

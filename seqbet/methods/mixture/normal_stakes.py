@@ -13,7 +13,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from seqbet.methods.game import Floats, Periods
+from seqbet.methods.game import Periods
+from seqbet.support.arrays import Floats
 from seqbet.support.jit import kernel
 
 # Saved monitors go on with the constants of this file, so they must not change.
@@ -34,17 +35,18 @@ def _variance_left(periods: Periods) -> Floats:
 def play(periods: Periods, side: float, m: float, p: float, threshold: float) -> Floats:
     """Rows for p after every period, and the stake. The last period aims only at `threshold`."""
     assert periods.to_come is not None
-    (payoff, weight), out = periods.totals(), np.zeros((2, len(periods.n)))
+    payoff, weight = periods.totals()
+    after, staked = out = np.zeros((2, len(periods.n)))
     live = np.where(periods.to_come.left > 0, periods.squares(m), 0.0)
     rounds = side * (payoff - m * weight), live, _variance_left(periods)
     for i, (z, variance, later) in enumerate(np.transpose(rounds).tolist()):
         aim = 1.0 if later else threshold * (1 + 1e-9)
         if variance > 0 and LEAST < p < aim * MOST:
             score, spread = NORMAL.inv_cdf(p / aim), math.sqrt(variance + later)
-            out[1, i] = aim * NORMAL.pdf(score) / spread
+            staked[i] = aim * NORMAL.pdf(score) / spread
             ahead = score * spread + z
             p = _chance(ahead / math.sqrt(later)) if later else aim * (ahead > 0)
-        out[0, i] = p
+        after[i] = p
     return out
 
 
@@ -55,14 +57,19 @@ def _chance(score: float) -> float:
 
 @kernel
 def _move_scores(
-    sums: Floats, later: Floats, side: float, m: float, score: float, stops: tuple[float, float]
+    sums: tuple[Floats, ...],
+    later: Floats,
+    side: float,
+    m: float,
+    score: float,
+    stops: tuple[float, float],
 ) -> tuple[float, float]:
     """The last score and the highest. `sums` has z's two terms in m, then its square's three."""
-    highest = score
+    highest, (payoff, slope, squares, cross, slopes) = score, sums
     for i in range(len(later)):
-        variance = sums[2, i] - m * (2.0 * sums[3, i] - m * sums[4, i])
+        variance = squares[i] - m * (2.0 * cross[i] - m * slopes[i])
         if variance > 0.0 and stops[0] < score < stops[1]:
-            z = side * (sums[0, i] - m * sums[1, i])
+            z = side * (payoff[i] - m * slope[i])
             score = score * math.sqrt(1.0 + variance / later[i]) + z / math.sqrt(later[i])
             highest = max(highest, score)
     return score, highest
@@ -79,7 +86,7 @@ def play_up_to_the_last(
         if len(playing := np.flatnonzero(chosen & (p > LEAST) & (p < MOST))):
             z, slope = early.units * early.payoff, early.slope(sign)
             terms = z, early.units * slope, z * early.payoff, z * slope, early.units * slope**2
-            sums = np.array([np.einsum("ij->i", each) for each in terms])
+            sums = tuple(np.einsum("ij->i", each) for each in terms)
             for k in playing.tolist():
                 start = NORMAL.inv_cdf(p[k])
                 score, highest = _move_scores(sums, later[:end], side, nulls[k], start, stops)

@@ -8,13 +8,14 @@ import attrs
 import numpy as np
 
 from seqbet.estimands.laws.typical_round import TypicalRound
-from seqbet.methods.game import DOWN, UP, Floats, Game
+from seqbet.methods.game import DOWN, UP, Game
 from seqbet.methods.hindsight import HindsightState, co96_regret, oj23_regret
 from seqbet.methods.mixture.components import component_fraction
 from seqbet.methods.mixture.constant_bets import PeriodComponents, RoundComponents
 from seqbet.methods.mixture.grid import LARGEST, Grid
 from seqbet.methods.mixture.horizon_bettor import HorizonBettor
 from seqbet.methods.mixture.kelly import Aimed, kelly_fraction
+from seqbet.support.arrays import Floats
 
 HINDSIGHT_BETS = np.geomspace(1e-5, LARGEST, 64)
 HISTORY_BINS = 4096

@@ -1,6 +1,5 @@
 """How much longer a test will take, for each of a few assumed effects."""
 
-import datetime
 import math
 from collections.abc import Iterable
 
@@ -9,32 +8,27 @@ import numpy as np
 import pandas as pd
 
 from seqbet.analysis.comparison import Comparison
-from seqbet.analysis.fold import Betting
-from seqbet.designs.horizons.by_date import seconds_until
-from seqbet.designs.horizons.clocks import DateClock
-from seqbet.designs.two_arms import TwoArms
-from seqbet.estimands.laws.blocks import end_of_block, idle_share, two_arms, with_waiting_rows
-from seqbet.estimands.laws.bounded import Bounded
-from seqbet.estimands.laws.population import population_of
-from seqbet.estimands.laws.split import Split
-from seqbet.estimands.laws.typical_round import TypicalRound
-from seqbet.estimands.laws.unbounded import Unbounded
+from seqbet.analysis.fold import fold
+from seqbet.designs.betting import Betting
+from seqbet.designs.blocks import Assignment
+from seqbet.estimands.laws.typical_round import Course, Law
 from seqbet.planning.forecast.as_components import as_components
 from seqbet.planning.forecast.pace import Pace
 from seqbet.planning.forecast.round_by_round import round_by_round
 from seqbet.planning.forecast.strides import Schedule, in_strides
-from seqbet.settings import Seed
 from seqbet.support import checks
 from seqbet.support.checks import Number
-from seqbet.support.threads import generators
+from seqbet.support.seeds import Seed, generators
 
 
 def outlook(
     comparison: Comparison, effect: Number | Iterable[Number] | None, rng: Seed
 ) -> pd.DataFrame:
     effects, generator_for = _effects(comparison, effect), generators(rng)
-    if comparison.betting.stop is not None:
-        answers = [(0.0, float(_came_in_time(comparison)))] * len(effects)
+    horizon, at = comparison.estimand.horizon, comparison.stopped_at
+    if (stop := comparison.betting.stop) is not None:
+        in_time = horizon.came_in_time(stop.n, at, comparison.average_period)
+        answers = [(0.0, float(bool(in_time)))] * len(effects)
     else:
         future = _Future.of(comparison)
         # One stream for all, so that a row does not depend on which others were asked for.
@@ -45,7 +39,7 @@ def outlook(
             "effect": effects,
             "rows_left": rows_left,
             "expected_at": _expected_at(comparison, rows_left.tolist()),
-            "chance": math.nan if comparison.settings.horizon is None else chance,
+            "chance": chance if horizon.is_planned else math.nan,
         }
     )
 
@@ -59,9 +53,9 @@ def _effects(comparison: Comparison, effect: Number | Iterable[Number] | None) -
         else checks.finite_number("effect", each)
         for each in checks.one_or_more("effect", effect)
     ]
-    low, high = comparison.settings.effect_range
+    low, high = comparison.estimand.scale.limits
     for each in effects:
-        if comparison.settings.relative and each < low:
+        if comparison.estimand.scale.in_percent and each < low:
             raise ValueError(
                 f"effect={each:g} is below -1. With relative=True it is a lift over the control, "
                 "so 0.02 is 2%."
@@ -74,45 +68,33 @@ def _effects(comparison: Comparison, effect: Number | Iterable[Number] | None) -
     return effects
 
 
-def _came_in_time(comparison: Comparison) -> bool:
-    """Whether the verdict came by the horizon, which is rounded to the nearest period's end."""
-    settings, stop = comparison.settings, comparison.betting.stop
-    assert stop is not None
-    if isinstance(settings.horizon, datetime.date):
-        return bool(seconds_until(settings, pd.DatetimeIndex([comparison.stopped_at]))[0] >= 0)
-    return settings.horizon is None or stop.n <= settings.horizon + comparison.average_period / 2
-
-
 @attrs.frozen
 class _Future:
-    """`betting` has played every row. `blocked` is the design, if it deals in blocks."""
+    """`betting` has played every row. `blocks` are the dealer's, if rows wait for them."""
 
-    comparison: Comparison
     betting: Betting
-    population: Bounded | Unbounded
+    law: Law
     schedule: Schedule
-    blocked: TwoArms | None
+    blocks: Assignment | None
+    rows_a_round: int
 
     @classmethod
     def of(cls, comparison: Comparison) -> "_Future":
-        betting, settings = comparison.betting, comparison.settings
+        betting, design = comparison.betting, comparison.estimand.design
         if betting.weight == 0:
             raise ValueError(
                 "There is no outlook yet, as no bet has been settled. Wait for more rows, of both "
                 "arms if there are two, and with no bounds for outcomes that vary. Or use plan()."
             )
-        schedule, (first, second) = _schedule(comparison), comparison.counts.arms
-        split, blocked = None, None
-        if settings.design == "two arms" and not comparison.listed:
-            known = settings.allocation
-            share = known if isinstance(known, float) else second.n / (first.n + second.n)
-            idle = 0.0 if settings.count is None else 1.0 / max(schedule.period, 2)
-            if known is None and (blocked := two_arms(betting.design)) is not None:
-                midway = schedule.played + (schedule.left / 2 or schedule.played)
-                idle, betting = idle_share(blocked, midway), with_waiting_rows(betting)
-            split = Split(share, idle, settings.relative)
-        population = population_of(comparison, split, schedule)
-        return cls(comparison, betting, population, schedule, blocked)
+        schedule, blocks = _schedule(comparison), design.blocks(betting.dealer)
+        played, period, left = schedule.played, schedule.period, schedule.left
+        idle = 0.0 if blocks is None else blocks.idle_share(played + (left / 2 or played))
+        course = Course(played, period, left, idle, lambda: comparison.history.sums)
+        law = comparison.estimand.law(comparison, course)
+        if blocks is not None and len(blocks.treated):
+            cut_short = attrs.evolve(betting, dealer=design.cut_short(betting.dealer))
+            betting = fold(cut_short, design.no_rows(), last=False)
+        return cls(betting, law, schedule, blocks, design.rows_a_round)
 
     def given(self, effect: float, rng: np.random.Generator) -> tuple[float, float]:
         """The median rows until a verdict, and the chance of one by the horizon."""
@@ -121,7 +103,7 @@ class _Future:
         e_processes = [each for each in self.betting.e_processes if each.stop is None]
         if not e_processes:
             return self._rows(0), float(self.schedule.left > 0)
-        typical, alpha, games = self._typical(effect), self.betting.alpha, []
+        typical, alpha, games = self.law(effect), self.betting.alpha, []
         for each in e_processes:
             game = each.game.played
             seen = typical.against(each.game.null) if game.recentred else typical
@@ -133,35 +115,22 @@ class _Future:
             rounds, chance = round_by_round(e_processes, typical, alpha, rng), math.nan
         return self._rows(rounds), chance
 
-    def _typical(self, effect: float) -> TypicalRound:
-        settings, population = self.comparison.settings, self.population
-        if isinstance(population, Unbounded):
-            vast = population.vast(abs(settings.null) + (settings.margin or 0.0))
-            return population.round(min(max(effect, -vast), vast))
-        if settings.relative:
-            return population.round(effect)
-        game = settings.game()
-        return population.round(min(max(settings.on_game_scale(effect), game.lowest), game.highest))
-
     def _rows(self, rounds: float) -> float:
-        if self.blocked is not None:
-            return end_of_block(self.blocked, rounds, self.schedule.left)
-        return rounds * (2 if self.comparison.listed else 1)
+        if self.blocks is not None:
+            return self.blocks.end_of_block(rounds, self.schedule.left)
+        return rounds * self.rows_a_round
 
 
 def _schedule(comparison: Comparison) -> Schedule:
-    played = comparison.betting.n // 2 if comparison.listed else comparison.counts.n
-    period, countdown = comparison.average_period, comparison.betting.countdown
-    pace, days_apart = Pace.of(comparison), comparison.arrivals.days_apart
-    if pace and pace.changed and days_apart and comparison.settings.count is not None:
-        period = max(round(days_apart / pace.days_a_unit), 1)
-    if countdown is None or not countdown.left:
+    estimand, countdown = comparison.estimand, comparison.betting.countdown
+    played = comparison.betting.n // 2 if comparison.settings.listed else comparison.counts.n
+    pace = Pace.of(comparison)
+    period = comparison.average_period if pace is None else pace.period
+    left = estimand.horizon.units_left(
+        comparison, None if pace is None else pace.days_a_unit, pace is not None and pace.changed
+    )
+    if countdown is None or not left:
         return Schedule(played, period)
-    left, clock = countdown.left, countdown.clock
-    # The bettor's own projection errs on the high side when the traffic is uneven.
-    if pace and isinstance(clock, DateClock) and (pace.changed or clock.leans_high):
-        ahead = clock.days_left / pace.days_a_unit
-        left = ahead if ahead > 0 else left
     return Schedule(played, period, max(round(left / period), 1) * period, countdown.variance)
 
 

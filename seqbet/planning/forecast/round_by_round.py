@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from seqbet.analysis.fold import CHUNK, EProcess
+from seqbet.analysis.fold import CHUNK
 from seqbet.estimands.laws.typical_round import TypicalRound
 from seqbet.methods.bettor import CustomState
+from seqbet.methods.e_process import EProcess
 
 MOST_RUNS, FEWEST_RUNS = 800, 20
 # The runs go on in stages that double in length. A stage plays at most this many rounds in all,

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from seqbet.estimands.laws.typical_round import TypicalRound
-from seqbet.methods.game import DOWN, UP, Bools, Floats, Game
+from seqbet.methods.game import DOWN, UP, Game
 from seqbet.methods.mixture.horizon_stakes import (
     BROKE,
     THRESHOLD_OVER_TARGET,
@@ -19,6 +19,7 @@ from seqbet.methods.mixture.horizon_stakes import (
     stake,
 )
 from seqbet.planning.forecast.as_components import Components
+from seqbet.support.arrays import Bools, Floats
 from seqbet.support.jit import kernel
 
 RUNS = 3000
@@ -46,9 +47,10 @@ class Schedule:
             size = min(size, max(OF_LEFT * left, self.left / 2000), left)
         return max(int(size / self.period), 1) * self.period
 
-    def pace(self, elapsed: int, size: int, typical_variance: float, aggregated: bool) -> float:
+    def pace(self, elapsed: int, size: int, typical_variance: float, remembers: bool) -> float:
+        """The bettor's variance is a blend if it `remembers` the rounds so far."""
         left = self.left - elapsed - (size - self.period) / 2
-        old = 0.0 if aggregated else self.played / (self.played + elapsed)
+        old = remembers * self.played / (self.played + elapsed)
         variance = old * self.variance + (1.0 - old) * typical_variance
         return 1.0 / math.sqrt(left * max(variance, 1e-18))
 
@@ -110,9 +112,9 @@ class _Account:
 
     def horizon_bettor(self, counts: Floats, schedule: Schedule, elapsed: int, size: int) -> Floats:
         """Play a stride, and return the net stake on it."""
-        stakes, aggregated = np.empty(self.p.shape), self.game.aggregated
-        play = _play_periods if aggregated else _play_rounds
-        pace = schedule.pace(elapsed, size, self.variance, aggregated)
+        stakes = np.empty(self.p.shape)
+        play, remembers = (_play_periods, False) if self.game.aggregated else (_play_rounds, True)
+        pace = schedule.pace(elapsed, size, self.variance, remembers)
         later = (schedule.left - elapsed - size) * self.variance
         for row, side in enumerate((UP, DOWN)):
             p, z = self.p[row], side * self.z

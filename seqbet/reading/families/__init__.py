@@ -1,1 +1,1 @@
-"""Families: many metrics, arms and segments, tested together."""
+"""A family's members, and how one reading of a table is shared out among them."""

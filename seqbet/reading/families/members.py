@@ -9,13 +9,14 @@ import attrs
 import numpy as np
 
 from seqbet.analysis.diagnostics.control import on_family_control
-from seqbet.methods.game import Floats, Ints
+from seqbet.reading.arguments import read_arguments
 from seqbet.reading.columns import Columns, Outcome, Reader
 from seqbet.reading.controls import family_control
 from seqbet.reading.labels import LabelCounts, key_of, read_labels, require_label, spelling_in
 from seqbet.reading.table import Table
 from seqbet.settings import Settings
 from seqbet.support import checks
+from seqbet.support.arrays import Floats, Ints
 
 MOST_TESTS = 100_000
 PER_METRIC = ("bounds", "relative", "variance", "mu", "alternative", "method")
@@ -102,7 +103,7 @@ def settings_by_metric(
     late: dict[str, Any] = (
         {"clip": checks.flag("clip", shared.pop("clip", False))} if "bounds" in varying else {}
     )
-    each = (Settings.of(m, y, shared | given) for m, given in zip(metrics, own, strict=True))
+    each = (read_arguments(m, y, shared | given) for m, given in zip(metrics, own, strict=True))
     return [attrs.evolve(settings, **late) for settings in each]
 
 

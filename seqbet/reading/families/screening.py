@@ -11,6 +11,7 @@ import pandas as pd
 
 from seqbet.reading.columns import Reader
 from seqbet.reading.controls import is_stray
+from seqbet.reading.decimals import decimals_shown
 from seqbet.reading.families.members import MOST_TESTS
 from seqbet.reading.labels import is_crowded, key_of, words_of
 from seqbet.reading.partitions import fold_partitions
@@ -112,9 +113,8 @@ def _sums(table: Table, settings: Settings) -> pd.DataFrame:
     means = np.nan_to_num(low + (high - low) * reader.outcome(bare.x, bare).scaled)
     units, rounding = np.ones(len(means)), np.full(len(means), 1e-9 * (high - low))
     if reader.count is not None:
-        units = reader.count
-        for decimals in range(8, 1, -1):
-            rounding[np.abs(means - means.round(decimals)) < 1e-11] = 0.5 * 10.0**-decimals
+        units, decimals = reader.count, decimals_shown(means, 0.0, 1e-11, most=9).clip(2)
+        rounding = np.where(decimals < 9, 0.5 * 10.0**-decimals, rounding)
     labels = [None, *reader.label_counts.labels]
     weights = {"units": units, "total": units * means, "rounding": units * rounding}
     sums = {name: np.bincount(reader.codes + 1, w, len(labels)) for name, w in weights.items()}

@@ -6,12 +6,12 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.designs.horizons.by_date import check_not_before
-from seqbet.methods.game import Floats
+from seqbet.designs.registry import horizon_of
 from seqbet.reading.columns import Reader
 from seqbet.reading.cumulative import new_units
 from seqbet.reading.families.members import Family
 from seqbet.reading.labels import key_of
+from seqbet.support.arrays import Floats
 
 
 @attrs.frozen
@@ -31,7 +31,7 @@ class TableClock:
         size, settings = len(reader.at), family.metrics[0]
         if not isinstance(settings.horizon, int):
             if not self.units:
-                check_not_before(settings, reader.at[:1])
+                horizon_of(settings).check_start(reader.at)
             return TableClock(self.units + size), None
         clock, earlier = self.units_before(reader, family)
         return clock, settings.horizon - earlier

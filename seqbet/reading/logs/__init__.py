@@ -1,1 +1,1 @@
-"""From a log of exposures and a log of events to a table with a row per unit."""
+"""The parts of `per_unit`: logs of exposures and events, their ids and times, and their faults."""

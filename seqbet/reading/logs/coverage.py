@@ -14,11 +14,11 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import GuaranteeWarning
-from seqbet.methods.game import Floats, Ints
 from seqbet.reading.logs.events import Events
 from seqbet.reading.logs.lengths import DAY
 from seqbet.reading.logs.timeline import Timeline, Times
+from seqbet.support.arrays import Floats, Ints
+from seqbet.support.notes import GuaranteeWarning
 
 # A silence is usual up to this share of a window, or this many times the longest other one. What
 # lasts beyond that is doubted if minus the logarithm of its chance is this large.

@@ -9,12 +9,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from seqbet.methods.game import Floats, Ints
 from seqbet.reading.logs.ids import Units
 from seqbet.reading.logs.timeline import Times
 from seqbet.reading.numbers import read_numbers
 from seqbet.reading.table import Column
 from seqbet.support import checks
+from seqbet.support.arrays import Floats, Ints
 
 # Text that is plainly a number, and text that a person would take for one.
 PLAIN_NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?\s*", re.IGNORECASE)

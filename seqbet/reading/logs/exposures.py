@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from seqbet.methods.game import Ints
 from seqbet.reading.labels import key_of
 from seqbet.reading.logs.ids import Units
 from seqbet.reading.logs.log import Log
 from seqbet.reading.logs.timeline import Times
 from seqbet.reading.order import read_tiebreak
 from seqbet.reading.table import Column, plain
+from seqbet.support.arrays import Ints
 
 
 def columns_of(log: Log) -> list[Hashable]:

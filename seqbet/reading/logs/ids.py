@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.methods.game import Ints
 from seqbet.reading.table import Column, Index, Series
 from seqbet.support import checks
+from seqbet.support.arrays import Ints
 
 
 @attrs.frozen(eq=False)

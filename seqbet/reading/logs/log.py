@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.methods.game import Bools, Ints
 from seqbet.reading.order import Order, read_order
 from seqbet.reading.table import Column, Series, Table, as_table
 from seqbet.support import checks
+from seqbet.support.arrays import Bools, Ints
 
 ISO_TIME = r"[0-9]{4}-[0-9]{2}-[0-9]{2}[ T][0-9]{2}:[0-9]{2}:[0-9]{2}(?:\.[0-9]{1,9})?"
 ISO_ZONE = r"(?:Z|[+-][0-9]{2}(?::?[0-9]{2})?)"

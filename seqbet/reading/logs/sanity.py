@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import GuaranteeWarning
-from seqbet.methods.game import Ints
 from seqbet.reading.logs.events import Events
 from seqbet.reading.logs.ids import Units
 from seqbet.reading.logs.lengths import DAY
 from seqbet.reading.logs.numeric_times import PER_SECOND, unit_of, unread_layout
 from seqbet.reading.logs.timeline import Timeline, Times
+from seqbet.support.arrays import Ints
+from seqbet.support.notes import GuaranteeWarning
 
 # Times are stray if at most one in this many lie beyond a gap that is long beside the window, and
 # beside the time since the first exposure.

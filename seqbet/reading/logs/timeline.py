@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from seqbet.methods.game import Bools
 from seqbet.reading.logs.lengths import DAY, nanoseconds
 from seqbet.reading.logs.numeric_times import BY_DAY, as_dates, check_one_unit, layout_of
 from seqbet.reading.order import Order, read_order
 from seqbet.reading.table import as_table
 from seqbet.support import checks
+from seqbet.support.arrays import Bools
 
 Duration: TypeAlias = str | datetime.timedelta | np.timedelta64 | checks.Number
 Moment: TypeAlias = Duration | datetime.date | np.datetime64 | pd.Period

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from seqbet.reports.layout import one_line
+from seqbet.reports.escapes import visible
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,9 +32,7 @@ def new_axes() -> "Axes":
 
 def literal(text: str, inches: float) -> str:
     """Wrap text to about that width, and keep its dollar signs from being read as mathematics."""
-    lines = textwrap.wrap(
-        one_line(text), max(int(11 * inches), 20), max_lines=3, placeholder=" ..."
-    )
+    lines = textwrap.wrap(visible(text), max(int(11 * inches), 20), max_lines=3, placeholder=" ...")
     return "\n".join(lines).replace("$", r"\$")
 
 

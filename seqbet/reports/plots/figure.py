@@ -3,8 +3,7 @@
 from typing import TYPE_CHECKING
 
 from seqbet.analysis.comparison import Comparison
-from seqbet.estimands.words import topic
-from seqbet.reports.agreement import has_turned, turn
+from seqbet.reports.agreement import turn
 from seqbet.reports.answer import short_verdict
 from seqbet.reports.plots.canvas import AS_WRITTEN, literal, new_axes, size_in_inches
 from seqbet.reports.plots.interval import draw_interval
@@ -15,24 +14,20 @@ from seqbet.support import checks
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from seqbet.reports.result import SequentialResult
-
 KINDS = {"wealth": draw_wealth, "interval": draw_interval}
 # Room for two lines of tick labels and the axis's own.
 LEGEND_DROP_IN_INCHES = 0.62
 
 
-def plot(
-    result: "SequentialResult", comparison: Comparison, kind: str, given: "Axes | None"
-) -> "Axes":
+def plot(comparison: Comparison, kind: str, given: "Axes | None") -> "Axes":
     checks.one_of("kind", kind, tuple(KINDS))
     ax = new_axes() if given is None else _checked(given)
-    axis = KINDS[kind](ax, result, comparison)
+    axis = KINDS[kind](ax, comparison)
     draw_horizon(ax, axis)
     axis.label(ax)
     ax.autoscale_view()
     if not any(ax.get_title(place) for place in ("left", "center", "right")):
-        lines = (literal(line, size_in_inches(ax)[0]) for line in _title(result, comparison))
+        lines = (literal(line, size_in_inches(ax)[0]) for line in _title(comparison))
         ax.set_title("\n".join(lines), **AS_WRITTEN)
     if given is None:
         _legend_below(ax)
@@ -52,13 +47,13 @@ def _checked(ax: object) -> "Axes":
     return ax
 
 
-def _title(result: "SequentialResult", comparison: Comparison) -> list[str]:
+def _title(comparison: Comparison) -> list[str]:
     """A plot travels without its printout, so it carries the verdict and any doubt."""
-    verdict = short_verdict(result, comparison) if comparison.betting.n else "No evidence yet"
-    if has_turned(comparison):
+    verdict = short_verdict(comparison) if comparison.betting.n else "No evidence yet"
+    if comparison.has_turned:
         verdict += f"; {turn(comparison)}"
     doubt = ["Warning: the guarantee is in doubt; see the printout"] if comparison.warnings else []
-    return [topic(comparison), *doubt, verdict]
+    return [comparison.words.topic, *doubt, verdict]
 
 
 def _legend_below(ax: "Axes") -> None:

@@ -5,19 +5,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from seqbet.analysis.band import with_the_stop
+from seqbet.analysis.band import evenly_spaced, with_the_stop
 from seqbet.analysis.comparison import Comparison
-from seqbet.estimands.words import counted, effect_name
-from seqbet.methods.game import Floats
-from seqbet.reports.answer import validity
-from seqbet.reports.digits import effect_text, setting_text
+from seqbet.reports.answer import counted, validity
 from seqbet.reports.plots.canvas import BLUE, VERMILION, label_y, marker_for, scaled_to
 from seqbet.reports.plots.time_axis import TimeAxis, time_axis
+from seqbet.support.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from seqbet.reports.result import SequentialResult
 
 POINTS = 200
 # The view ignores this share of the rows, and ends more than a last interval's width beyond it.
@@ -26,22 +22,27 @@ EARLY = 0.2
 FAR = 100
 
 
-def draw_interval(ax: "Axes", result: "SequentialResult", comparison: Comparison) -> TimeAxis:
-    table, margin = with_the_stop(result.intervals(POINTS), comparison), comparison.settings.margin
+def draw_interval(ax: "Axes", comparison: Comparison) -> TimeAxis:
+    if not comparison.estimand.has_interval:
+        raise ValueError(f"A test of {comparison.settings.term}() has no interval to plot.")
+    table, stop = (
+        with_the_stop(evenly_spaced(comparison, POINTS), comparison),
+        comparison.betting.stop,
+    )
     n = table["n"].to_numpy(dtype=np.int64)
     axis = time_axis(comparison, n, pd.Index(table["at"]))
     x, values = axis.x(n), table[["estimate", "conf_low", "conf_high"]].to_numpy(dtype=float)
-    nulls = [result.mu] if margin is None else [result.mu - margin, result.mu + margin]
-    at_stop = np.flatnonzero(n == result.stopping_time)[:1]
+    nulls = sorted(set(comparison.margins))
+    at_stop = np.flatnonzero(n == (stop and stop.n))[:1]
     marks = [*nulls, *filter(np.isfinite, values[at_stop, 0])]
     bottom, top = _view(values[n >= EARLY * n.max(initial=0)], marks, comparison)
     estimate, low, high = values.clip(bottom - FAR * (top - bottom), top + FAR * (top - bottom)).T
 
     label = "estimate"
-    if len(x) and np.isfinite(result.estimate):
-        label += f", now {_in_axis_units(result.estimate, comparison)}"
-    band = f"{100 * (1 - result.alpha):.10g}% interval, {validity(comparison)}"
-    if np.isnan(result.conf_low):
+    if len(x) and np.isfinite(comparison.estimate):
+        label += f", now {_in_axis_units(comparison.estimate, comparison)}"
+    band = f"{100 * (1 - comparison.settings.alpha):.10g}% interval, {validity(comparison)}"
+    if np.isnan(comparison.interval[0]):
         band += "; now empty"
     with scaled_to(ax, bottom, top):
         ax.plot(x, estimate, color=BLUE, label=label, **marker_for(len(x)))
@@ -51,10 +52,10 @@ def draw_interval(ax: "Axes", result: "SequentialResult", comparison: Comparison
             ax.fill_between(x, low, high, color=BLUE, alpha=0.25, linewidth=0, label=band)
         for null, name in zip(nulls, (_null_label(nulls, comparison), None), strict=False):
             ax.axhline(null, color=VERMILION, linestyle="--", label=name)
-        if result.stopping_time is not None:
-            (stop,) = axis.x(np.array([result.stopping_time]))
-            label = f"verdict, after {counted(result.stopping_time, comparison)}"
-            _mark_stop(ax, stop, np.append(low[at_stop], high[at_stop]), label)
+        if stop is not None:
+            (place,) = axis.x(np.array([stop.n]))
+            label = f"verdict, after {counted(comparison)}"
+            _mark_stop(ax, place, np.append(low[at_stop], high[at_stop]), label)
     _label_effect(ax, comparison)
     return axis
 
@@ -84,47 +85,39 @@ def _view(settled: Floats, marks: list[float], comparison: Comparison) -> tuple[
     below, above = (
         room * (3 if settings.alternative == side else 1) for side in ("less", "greater")
     )
-    lowest, highest = settings.effect_range
+    lowest, highest = comparison.estimand.scale.limits
     return max(seen.min() - below, lowest), min(seen.max() + above, highest)
 
 
-def _is_rate(comparison: Comparison) -> bool:
-    return (
-        comparison.counts.values.rate
-        and comparison.settings.bounds == (0, 1)
-        and not comparison.settings.relative
-    )
-
-
 def _in_axis_units(value: float, comparison: Comparison) -> str:
-    if not _is_rate(comparison):
-        return effect_text(value, comparison)
-    if comparison.settings.design == "one sample":
+    if not comparison.words.is_rate:
+        return comparison.words.effect_text(value)
+    if comparison.estimand.design.sides == 1:
         return f"{100 * value:.4g}%"
     return f"{100 * value:+.3g} points"
 
 
 def _null_label(nulls: list[float], comparison: Comparison) -> str:
-    one_sample = comparison.settings.design == "one sample"
+    one_sample = comparison.estimand.design.sides == 1
     if nulls == [0] and not one_sample:
         return "null, no difference"
-    if _is_rate(comparison):
+    if comparison.words.is_rate:
         text = " to ".join(f"{100 * null:.10g}{'%' * one_sample}" for null in nulls)
         text += " points" * (not one_sample)
     else:
-        text = " to ".join(setting_text(null, comparison) for null in nulls)
+        text = " to ".join(comparison.words.setting_text(null) for null in nulls)
     return f"{'null' if len(nulls) == 1 else 'margin'}, {text}"
 
 
 def _label_effect(ax: "Axes", comparison: Comparison) -> None:
     from matplotlib import ticker
 
-    settings, label = comparison.settings, effect_name(comparison)
-    if settings.relative or _is_rate(comparison):
+    estimand, label = comparison.estimand, comparison.words.effect
+    if estimand.scale.in_percent or comparison.words.is_rate:
         ax.yaxis.set_major_formatter(ticker.PercentFormatter(xmax=1))
     else:
         ax.yaxis.set_major_formatter(lambda value, _: _plain_tick(value, ax))
-    in_points = _is_rate(comparison) and settings.design != "one sample"
+    in_points = comparison.words.is_rate and estimand.design.sides == 2
     label_y(ax, label + " (percentage points)" * in_points)
 
 

@@ -10,12 +10,10 @@ from numpy.typing import NDArray
 
 from seqbet.analysis.comparison import Comparison
 from seqbet.analysis.history import FullHistory
-from seqbet.designs.horizons.by_date import last_moment
-from seqbet.estimands.words import unit_name
-from seqbet.methods.game import Ints
+from seqbet.designs.horizons.by_date import DateHorizon
 from seqbet.reading.table import Index
 from seqbet.reports.plots.canvas import GREY, label_x, size_in_inches
-from seqbet.reports.progress import horizon_text
+from seqbet.support.arrays import Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,11 +33,12 @@ class RowAxis:
     def x(self, n: Ints) -> NDArray[Any]:
         return n
 
-    def horizon(self) -> tuple[Any, str]:
-        """Where it is, or None if that is out of reach; and a remark for the legend."""
-        horizon, n = self.comparison.settings.horizon, self.comparison.counts.n
-        in_reach = isinstance(horizon, int) and (horizon <= FURTHEST * n or not n)
-        return horizon if in_reach else None, ""
+    def at_row(self, row: int) -> tuple[Any, str]:
+        n = self.comparison.counts.n
+        return row if row <= FURTHEST * n or not n else None, ""
+
+    def at_date(self, horizon: DateHorizon) -> tuple[Any, str]:
+        return None, ""
 
     def label(self, ax: "Axes") -> None:
         from matplotlib import ticker
@@ -48,7 +47,7 @@ class RowAxis:
         ticks = int(np.clip(size_in_inches(ax)[0] * 1.2, 2, 8))
         ax.xaxis.set_major_locator(ticker.MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10]))
         ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
-        label_x(ax, f"{unit_name(self.comparison)}s")
+        label_x(ax, f"{self.comparison.estimand.design.unit}s")
 
 
 @attrs.frozen(eq=False)
@@ -75,21 +74,17 @@ class DateAxis:
         spread: Times = self.times[which] + self.length * (through * (1 - 1e-5))
         return spread
 
-    def horizon(self) -> tuple[Any, str]:
-        settings, times = self.comparison.settings, self.times
-        horizon, span = settings.horizon, times[-1] - times[0] + self.length
-        if isinstance(horizon, int):
-            return self._row_horizon(horizon)
-        assert horizon is not None
-        if horizon.year not in YEARS:
+    def at_date(self, horizon: DateHorizon) -> tuple[Any, str]:
+        times, day = self.times, horizon.end
+        if day.year not in YEARS:
             return None, ""
-        end = last_moment(horizon, self.at, settings.order)
-        if not isinstance(horizon, datetime.datetime) and not self.length and _bare(self.at):
+        end, span = horizon.last_moment(self.at), times[-1] - times[0] + self.length
+        if not isinstance(day, datetime.datetime) and not self.length and _bare(self.at):
             end = end.normalize()  # a day's total is drawn on that day's tick
         x = end.to_datetime64().astype("datetime64[us]")
         return x if x - times[0] <= FURTHEST * (span or DAY) else None, ""
 
-    def _row_horizon(self, horizon: int) -> tuple[Any, str]:
+    def at_row(self, horizon: int) -> tuple[Any, str]:
         n, times = int(self.ends[-1]), self.times
         if horizon <= n:
             return self.x(np.array([horizon]))[0], ""
@@ -129,7 +124,8 @@ def _bare(at: pd.DatetimeIndex) -> bool:
 def time_axis(comparison: Comparison, n: Ints, at: Index) -> TimeAxis:
     """For points with these `n` and `at`."""
     settings, history = comparison.settings, comparison.history
-    if isinstance(history, FullHistory) and settings.count is None and not comparison.listed:
+    row_level = not comparison.estimand.design.aggregated
+    if isinstance(history, FullHistory) and row_level and not settings.listed:
         n, at = np.arange(1, len(history.at) + 1), history.at
     if isinstance(at, pd.PeriodIndex):
         at = at.to_timestamp()
@@ -138,21 +134,20 @@ def time_axis(comparison: Comparison, n: Ints, at: Index) -> TimeAxis:
     times = at.to_numpy(dtype="datetime64[us]")
     last_of_its_time = np.append(times[1:] != times[:-1], True)
     at, length = at[last_of_its_time], NO_TIME
-    if settings.count is None and (_bare(at) or 1 < len(at) < len(times)):
+    if row_level and (_bare(at) or 1 < len(at) < len(times)):
         length = np.diff(times[last_of_its_time]).min(initial=DAY)
-    brief = times[-1] - times[0] < SHORTEST and not isinstance(settings.horizon, datetime.date)
+    dated = comparison.estimand.horizon.is_planned and not comparison.estimand.horizon.counts_rows
+    brief = times[-1] - times[0] < SHORTEST and not dated
     if brief or at[0].year not in YEARS or at[-1].year not in YEARS:
         return RowAxis(comparison)
     return DateAxis(comparison, at, n[last_of_its_time], length)
 
 
 def draw_horizon(ax: "Axes", axis: TimeAxis) -> None:
-    if axis.comparison.settings.horizon is None:
-        return
-    (x, remark), label = axis.horizon(), f"horizon, {horizon_text(axis.comparison)}"
-    if x is None:
-        edge: dict[str, Any] = {"transform": ax.transAxes, "clip_on": False}
-        ax.plot([1], [0], ">", color=GREY, label=f"{label} (off the chart)", **edge)
-    else:
-        ax.axvline(x, color=GREY, linestyle=":", label=label + remark)
-        ax.update_datalim([(ax.convert_xunits(x), 1)], updatey=False)
+    for name, x, remark in axis.comparison.estimand.horizon.marks(axis):
+        if x is None:
+            edge: dict[str, Any] = {"transform": ax.transAxes, "clip_on": False}
+            ax.plot([1], [0], ">", color=GREY, label=f"horizon, {name} (off the chart)", **edge)
+        else:
+            ax.axvline(x, color=GREY, linestyle=":", label=f"horizon, {name}{remark}")
+            ax.update_datalim([(ax.convert_xunits(x), 1)], updatey=False)

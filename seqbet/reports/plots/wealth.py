@@ -6,16 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from seqbet.analysis.comparison import Comparison
-from seqbet.estimands.words import counted
-from seqbet.methods.game import Floats, Ints
+from seqbet.reports.answer import counted
 from seqbet.reports.digits import threshold_text, wealth_text
 from seqbet.reports.plots.canvas import BLUE, VERMILION, label_y, marker_for, scaled_to
 from seqbet.reports.plots.time_axis import TimeAxis, time_axis
+from seqbet.support.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from seqbet.reports.result import SequentialResult
 
 BUCKETS = 1500
 # The view ends this far below 1 and above the threshold, so that the climb between them shows.
@@ -24,10 +22,10 @@ LOG_ROOM = math.log(1e5)
 LOG_LIMIT = math.log(1e200)
 
 
-def draw_wealth(ax: "Axes", result: "SequentialResult", comparison: Comparison) -> TimeAxis:
+def draw_wealth(ax: "Axes", comparison: Comparison) -> TimeAxis:
     from matplotlib import rcParams
 
-    path, at = comparison.history.path()
+    (path, at), alpha = comparison.history.path(), comparison.settings.alpha
     axis = time_axis(comparison, path.n, at)
     log_wealth, label = path.log_wealth, "wealth"
     if comparison.settings.margin is not None:
@@ -36,22 +34,23 @@ def draw_wealth(ax: "Axes", result: "SequentialResult", comparison: Comparison) 
     if len(log_wealth):
         label += f", now {wealth_text(log_wealth[-1])}"
     shown = _outline(log_wealth)
-    n = path.n if comparison.settings.count is not None else _own_rows(path.n)
+    # A block's rounds share one n. Drawn at their own rows, they make a line and not a spike.
+    n = comparison.estimand.design.own_rows(path.n)
     x, logs = axis.x(n[shown]), log_wealth[shown]
-    log_threshold = -math.log(result.alpha)
+    log_threshold = -math.log(alpha)
     low = max(logs.min(initial=math.log(0.5)), -LOG_ROOM)
     high = min(logs.max(initial=max(log_threshold, math.log(10))), log_threshold + LOG_ROOM)
 
     _log_scale(ax)
     with scaled_to(ax, _exp(low), _exp(high)):
         ax.plot(x, _exp(logs), color=BLUE, label=label, **marker_for(len(x)))
-        label = f"threshold, {threshold_text(result.alpha)}"
-        ax.axhline(min(1 / result.alpha, 1e200), color=VERMILION, linestyle="--", label=label)
-        if result.stopping_time is not None:
-            crossing = min(log_wealth[path.rejected(result.alpha).argmax()], high)
-            label = f"verdict, after {counted(result.stopping_time, comparison)}"
-            stop = axis.x(np.array([result.stopping_time]))
-            ax.plot(stop, [_exp(crossing)], "D", color=rcParams["text.color"], label=label)
+        label = f"threshold, {threshold_text(alpha)}"
+        ax.axhline(min(1 / alpha, 1e200), color=VERMILION, linestyle="--", label=label)
+        if (stop := comparison.betting.stop) is not None:
+            crossing = min(log_wealth[path.rejected(alpha).argmax()], high)
+            label = f"verdict, after {counted(comparison)}"
+            place = axis.x(np.array([stop.n]))
+            ax.plot(place, [_exp(crossing)], "D", color=rcParams["text.color"], label=label)
     _mark_overflow(ax, x, logs)
     label_y(ax, "wealth (evidence against the null)")
     return axis
@@ -59,12 +58,6 @@ def draw_wealth(ax: "Axes", result: "SequentialResult", comparison: Comparison) 
 
 def _exp(log: Any) -> Any:
     return np.exp(np.clip(log, -LOG_LIMIT, LOG_LIMIT))
-
-
-def _own_rows(n: Ints) -> Ints:
-    """A block's rounds share one n. Drawn at their own rows, they make a line and not a spike."""
-    later_in_block = np.searchsorted(n, n, side="right") - 1 - np.arange(len(n))
-    return (n - later_in_block).astype(np.int64)
 
 
 def _outline(values: Floats) -> Ints:

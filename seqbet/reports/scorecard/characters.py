@@ -3,21 +3,7 @@
 import unicodedata
 from collections.abc import Iterator
 
-# Some scripts and emoji are spelt with these.
-JOINERS = "\u200c\u200d"
 EMOJI_STYLE = "\ufe0f"
-
-
-def visible(text: str) -> str:
-    """Spell out line breaks, escape codes and the like, so that a label cannot move other text."""
-    if text.isprintable():
-        return text
-    return "".join(
-        each.encode("unicode_escape").decode()
-        if unicodedata.category(each) in ("Cc", "Cf", "Cs", "Zl", "Zp") and each not in JOINERS
-        else each
-        for each in text
-    )
 
 
 def width(text: str) -> int:

@@ -10,7 +10,7 @@ NOTHING = "-"
 
 def effect_unit(line: Line) -> str:
     """A lift is in percent, and a difference of rates in percentage points."""
-    if line.relative or (line.is_rate and line.design == "one sample"):
+    if line.scale.in_percent or (line.is_rate and line.design == "one sample"):
         return "%"
     return " pp" if line.is_rate else ""
 
@@ -23,7 +23,7 @@ def mean(line: Line, value: float) -> str:
     if math.isnan(value):
         return NOTHING
     factor, unit = (100.0, "%") if line.is_rate else (1.0, "")
-    step = _step(line) * (abs(line.control_mean) if line.relative else 1.0)
+    step = _step(line) * (abs(line.control_mean) if line.scale.in_percent else 1.0)
     decimals = max(_decimals(factor * step, 2), _decimals(factor * value, 3))
     return _number(factor * value, decimals, "") + unit
 

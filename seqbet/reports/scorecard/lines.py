@@ -10,14 +10,15 @@ from typing import Any, get_args
 import attrs
 import pandas as pd
 
-from seqbet.designs.rows import DesignName
+from seqbet.designs.design import Looks
+from seqbet.estimands.estimand import Guarantee
+from seqbet.estimands.scales import Difference, scale_of
 from seqbet.methods.game import Alternative
 from seqbet.reading.partitions import is_dask
 from seqbet.reading.table import Table, as_table
+from seqbet.reports.escapes import visible
 from seqbet.reports.family_columns import own_name
-from seqbet.reports.scorecard.characters import visible
-from seqbet.reports.small_print import Looks
-from seqbet.settings import Guarantee
+from seqbet.settings import DesignName
 from seqbet.support import checks
 
 EXPECTED = "scorecard takes the table that sequential_family returns"
@@ -29,7 +30,7 @@ MAY_BE_NAN = ("control_mean", "treatment_mean", "estimate", "conf_low", "conf_hi
 RANGES = {"p_adjusted": (0, 1), "alpha": (math.ulp(0), 1), "mu": (-1e308, 1e308)}
 FLAGS = ("discovery", "rejected", "relative", "is_rate")
 LABELS = ("metric", "treatment", "control", "paired_with", "direction", "method", "horizon")
-NOTES = ("doubts", "notes")
+NOTES = ("doubts", "notes", "note_kinds")
 CHOICES = {
     "design": get_args(DesignName),
     "alternative": get_args(Alternative),
@@ -39,7 +40,7 @@ CHOICES = {
 }
 COLUMNS = (*LABELS, *NUMBERS, *FLAGS, *NOTES, *CHOICES)
 # What a table of release 0.2, which lacks these columns, is taken to say.
-IF_ABSENT: dict[str, Any] = {"is_rate": True, "looks": "any time"}
+IF_ABSENT: dict[str, Any] = {"is_rate": True, "looks": "any time", "note_kinds": ()}
 MISSING = "(missing)"
 SAME_THROUGHOUT = ("correction", "alpha", "tests", "design", "control", "paired_with")
 
@@ -80,19 +81,20 @@ class Line:
     horizon: str
     doubts: tuple[str, ...]
     notes: tuple[str, ...]
+    note_kinds: tuple[str, ...]
 
     def is_null(self, effect: float) -> bool:
         """An interval may stop one float short of the null, which a CSV file does not keep."""
         return math.isclose(effect, self.mu, rel_tol=1e-13, abs_tol=1e-300)
 
     @property
+    def scale(self) -> Difference:
+        return scale_of(self.design, self.relative, (self.bound_low, self.bound_high))
+
+    @property
     def open_ends(self) -> tuple[bool, bool]:
         """Whether each end of the interval is only the furthest that an effect can go."""
-        low, high = self.bound_low, self.bound_high
-        if self.relative:
-            low, high = -1.0, math.inf
-        elif self.design != "one sample":
-            low, high = low - high, high - low
+        low, high = self.scale.limits
         return self.conf_low <= low, self.conf_high >= high
 
 

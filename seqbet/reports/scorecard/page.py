@@ -1,8 +1,8 @@
 """Lay a sheet out as HTML. Text keeps the page's colour, and tints are translucent."""
 
-import html
 from collections.abc import Sequence
 
+from seqbet.reports.escapes import for_html
 from seqbet.reports.scorecard.sheet import DOUBTS_TITLE, NOTES_TITLE, Entry, Row, Sheet
 
 CELL = "padding:.2em .6em;vertical-align:top;"
@@ -15,7 +15,7 @@ TABLE = "border-collapse:collapse;table-layout:auto;color:inherit;margin:.6em 0;
 
 
 def as_html(sheet: Sheet) -> str:
-    parts = [f"<p><strong>{_text(sheet.title)}</strong><br>{_text(sheet.summary)}</p>"]
+    parts = [f"<p><strong>{for_html(sheet.title)}</strong><br>{for_html(sheet.summary)}</p>"]
     if sheet.rows:
         parts.append(f'<div style="overflow-x:auto">{_table(sheet)}</div>')
     if sheet.doubts:
@@ -33,15 +33,8 @@ def as_html(sheet: Sheet) -> str:
     )
 
 
-def _text(text: str) -> str:
-    # Some notebooks pay no heed to the classes that turn MathJax off. It finds no delimiter
-    # that is split between elements, and no pair of them across an element.
-    escaped = html.escape(text)
-    return escaped.replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
-
-
 def _cell(tag: str, text: str, style: str) -> str:
-    return f'<{tag} style="{CELL}{style}"><bdi>{_text(text)}</bdi></{tag}>'
+    return f'<{tag} style="{CELL}{style}"><bdi>{for_html(text)}</bdi></{tag}>'
 
 
 def _table(sheet: Sheet) -> str:

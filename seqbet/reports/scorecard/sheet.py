@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 
-from seqbet.reports.cautions import FEW_ROWS, ON_FEW_ROWS
+from seqbet.estimands.unbounded_mean import FEW_ROWS, ON_FEW_ROWS
 from seqbet.reports.scorecard import figures
 from seqbet.reports.scorecard.lines import MISSING, Line
 from seqbet.reports.scorecard.verdicts import explanations, verdict
@@ -226,7 +226,7 @@ def _guarantee(line: Line) -> str:
 def _effect(line: Line) -> str:
     if line.design == "one sample":
         return "The metric's mean"
-    if line.relative:
+    if line.scale.in_percent:
         return "The lift over the control"
     gap = "The metric minus the baseline" if line.design == "paired" else "Treated minus control"
     return gap + ", in percentage points" * line.is_rate

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from seqbet.reports.agreement import FADED, HOLDS_NULL, LEAVES_OUT_NULL, TURNED
 from seqbet.reports.scorecard import figures
 from seqbet.reports.scorecard.lines import Line
 
@@ -29,17 +30,18 @@ def _side(line: Line) -> str | None:
 
 
 def explanations(line: Line) -> Iterator[str]:
-    low, high, mu = line.conf_low, line.conf_high, line.mu
+    """What the test's own notes have not explained already."""
+    low, high, mu, said = line.conf_low, line.conf_high, line.mu, set(line.note_kinds)
     touches = line.is_null(low) or line.is_null(high)
     if not line.discovery:
         yield from _on_no_discovery(line, (low > mu or high < mu) and not touches)
     elif _side(line) is None:
-        if not _says(line, "since the test rejected"):
+        if not {TURNED, FADED} & said:
             yield (
                 "The estimate is no longer on the side that first won, so the verdict does not "
                 "claim that side now. Look at the effect period by period."
             )
-    elif low < mu < high and not touches and not _says(line, "interval includes"):
+    elif low < mu < high and not touches and not {FADED, HOLDS_NULL} & said:
         why = (
             "the verdict remembers the strongest evidence so far, which has since faded"
             if line.e_value < 1 / line.alpha
@@ -57,13 +59,8 @@ def _on_no_discovery(line: Line, excludes_null: bool) -> Iterator[str]:
             else "Taken alone this test has rejected, but that is not corrected"
         )
         yield f"{seems}: among {line.tests:,.0f} tests, {evidence} is too weak. Go by the verdict."
-    elif excludes_null and not _says(line, "interval leaves out"):
+    elif excludes_null and LEAVES_OUT_NULL not in line.note_kinds:
         yield (
             "The interval leaves out the null, but it is not corrected, and it comes from the "
             "default mixture's bets and not from this method's. Go by the verdict."
         )
-
-
-def _says(line: Line, words: str) -> bool:
-    """Whether the test's own notes have explained it already."""
-    return any(words in note for note in line.notes)

@@ -1,24 +1,21 @@
-"""Bring a monitor that was saved in an older format up to date."""
+"""Rewrite a file of format 1 as one of format 2."""
 
 from collections.abc import Iterator
 from typing import Any
 
-import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics import checks_for
 from seqbet.analysis.diagnostics.check import Check
 from seqbet.analysis.diagnostics.imbalance import Imbalance
 from seqbet.analysis.diagnostics.missing import MissingByArm, OnlyOnes
-from seqbet.analysis.diagnostics.retired_design import RetiredDesign
+from seqbet.analysis.diagnostics.registry import checks_for
 from seqbet.analysis.diagnostics.runs import RunsCheck
 from seqbet.analysis.diagnostics.sample_ratio import SampleRatioCheck
 from seqbet.analysis.diagnostics.ties import Ties
-from seqbet.analysis.diagnostics.waiting import Waiting
 from seqbet.analysis.monitoring.codec import decode, encode
-from seqbet.analysis.monitoring.state import MonitorState
-from seqbet.designs.two_arms import TwoArms
-from seqbet.reading.selection import RowCounts
+from seqbet.analysis.monitoring.format_2 import RETIRED
+from seqbet.designs.two_arms import ArmDealer
+from seqbet.estimands.registry import estimand_of
 
 # Format 1 named each record after its class.
 _RECORDS = {
@@ -69,19 +66,7 @@ _FIELDS = {
 }
 
 
-def from_format_2(state: MonitorState) -> MonitorState:
-    """A design that has since been replaced plays on, with a check that says so."""
-    settings = state.settings
-    if not state.label_counts.labels and state.candidates[0].counts == RowCounts():
-        return MonitorState.start(settings)
-    if not any(isinstance(check, Waiting) for check in checks_for(settings)):
-        return state
-    told = (attrs.evolve(old, checks=(*old.checks, RetiredDesign())) for old in state.candidates)
-    return attrs.evolve(state, candidates=tuple(told))
-
-
-def from_format_1(content: dict[str, Any]) -> dict[str, Any]:
-    """Rewrite the JSON values of a format 1 file."""
+def as_format_2(content: dict[str, Any]) -> dict[str, Any]:
     content = _renamed(content)
     state = content.pop("state")
     settings = state.pop("settings")
@@ -104,8 +89,8 @@ def _checks(comparison: dict[str, Any]) -> Iterator[Check]:
     """Move what format 1 knew into the checks. The others begin with the next batch."""
     counts = comparison["counts"]
     only_ones, *split = (counts.pop(name) for name in ("only_ones", "surplus", "surplus_variance"))
-    betting = decode(comparison["betting"])
-    waiting = len(betting.design.y) if isinstance(betting.design, TwoArms) else 0
+    betting = decode(comparison["betting"], RETIRED)
+    waiting = len(betting.dealer.assignment.treated) if isinstance(betting.dealer, ArmDealer) else 0
     # A monitor plays each row once, so its past crossings do not rest on a rebuilt table.
     crossed = tuple(i for i, each in enumerate(betting.e_processes) if each.stop is not None)
     known: dict[type, Check] = {
@@ -115,5 +100,5 @@ def _checks(comparison: dict[str, Any]) -> Iterator[Check]:
         OnlyOnes: OnlyOnes(only_ones),
         Ties: Ties(untied=np.ones(waiting, dtype=bool), confirmed=crossed),
     }
-    for check in checks_for(decode(comparison["settings"])):
+    for check in checks_for(estimand_of(decode(comparison["settings"]))):
         yield known.get(type(check), check)

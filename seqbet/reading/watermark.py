@@ -11,10 +11,10 @@ import attrs
 import numpy as np
 
 from seqbet.designs.rows import Rows
-from seqbet.methods.game import Floats
 from seqbet.reading.order import Place
 from seqbet.reading.selection import UsableRows
 from seqbet.reading.table import Table, plain
+from seqbet.support.arrays import Floats
 
 REMEMBERED_PIECES = 64
 # New rows repeat earlier ones exactly with a chance below e^-TELLING_ENTROPY.

@@ -1,0 +1,78 @@
+"""A dealer's rounds, played by one or two e-processes."""
+
+import math
+
+import attrs
+
+from seqbet.designs.dealer import Dealer
+from seqbet.designs.horizons.countdown import Countdown
+from seqbet.designs.rows import Rows
+from seqbet.methods.e_process import EProcess, Stop
+from seqbet.methods.game import Periods, Rounds
+from seqbet.support.arrays import total
+
+
+@attrs.frozen
+class Betting:
+    """All that is carried from one batch to the next.
+
+    A test has one e-process. An equivalence test has two, and is only as strong as the weaker.
+    `n` counts the rows played, and `payoff` over `weight`, or over one of the `slopes`, is the
+    estimate.
+    """
+
+    dealer: Dealer
+    e_processes: tuple[EProcess, ...]
+    alpha: float
+    n: int = 0
+    payoff: float = 0.0
+    weight: float = 0.0
+    countdown: Countdown | None = None
+    slopes: tuple[float, float] | None = None
+
+    @property
+    def effect(self) -> float:
+        """The estimate, on the game's scale. It is NaN while nothing has been staked."""
+        return self.e_processes[0].game.estimate(self.payoff, self.slopes or (self.weight,) * 2)
+
+    def with_totals(self, rounds: Rounds | Periods) -> "Betting":
+        (payoff, weight), slopes = rounds.totals(), self.slopes
+        if rounds.slopes is not None:
+            (up, down), earlier = rounds.total_slopes(), slopes or (0.0, 0.0)
+            slopes = earlier[0] + total(up), earlier[1] + total(down)
+        payoffs, weights = self.payoff + total(payoff), self.weight + total(weight)
+        return attrs.evolve(
+            self, n=int(rounds.n[-1]), payoff=payoffs, weight=weights, slopes=slopes
+        )
+
+    def deal(self, rows: Rows, last: bool) -> tuple["Betting", Rounds | Periods]:
+        """The rounds that these rows complete, not yet played."""
+        if self.countdown is None:
+            dealer, rounds = self.dealer.deal(rows, last)
+            return attrs.evolve(self, dealer=dealer), rounds
+        countdown, dealer, rounds = self.countdown.deal(self.dealer, rows, last)
+        return attrs.evolve(self, dealer=dealer, countdown=countdown), rounds
+
+    @property
+    def log_wealth(self) -> float:
+        return min(e_process.log_wealth for e_process in self.e_processes)
+
+    @property
+    def log_peak(self) -> float:
+        return min(e_process.log_peak for e_process in self.e_processes)
+
+    @property
+    def p_value(self) -> float:
+        return math.exp(-self.log_peak)
+
+    def wins_draw(self, nu: float, alpha: float) -> bool:
+        """Whether the wealth is at least nu / alpha."""
+        return self.log_wealth >= math.log(nu) - math.log(alpha)
+
+    @property
+    def stop(self) -> Stop | None:
+        stops = [e_process.stop for e_process in self.e_processes if e_process.stop is not None]
+        if len(stops) < len(self.e_processes):
+            return None
+        latest = max(stops, key=lambda stop: stop.n)
+        return latest if len(stops) == 1 else attrs.evolve(latest, direction=None)

@@ -1,0 +1,153 @@
+"""Each row's chance of treatment.
+
+When it is not given, rows are cut into blocks on a fixed schedule, fitted to any horizon. Given a
+block's count of treated rows, and a steady chance within it, that chance is exactly
+(treated rows left) / (rows left).
+"""
+
+import math
+
+import attrs
+import numpy as np
+
+from seqbet.designs.rows import Rows
+from seqbet.support.arrays import Bools, Floats, Ints
+from seqbet.support.jit import brief_kernel, kernel, python_first
+
+# Each block wastes a few rows. So before a horizon, blocks grow as if this many times the rows had
+# been played, but never past the size that they would have at the horizon.
+HEAD_START = 9.0
+
+
+@python_first
+@brief_kernel
+def _fill_ends(
+    shortest: int, growth: float, played: int, available: int, longest: Floats, out: Ints
+) -> int:
+    end = 0
+    for block in range(len(out)):
+        rows, limit = played + end, longest[end] if end < len(longest) else 0.0
+        size = max(shortest, int(growth * math.sqrt(min(HEAD_START * rows, rows + limit))))
+        end += min(size, math.ceil(limit)) if limit > 0.0 else size
+        if end > available:
+            return block
+        out[block] = end
+    return len(out)
+
+
+@python_first
+@kernel
+def _fill_blocks(treated: Bools, n: int, ends: Ints, chance: Floats, needed: Ints) -> None:
+    start = 0
+    for end in ends:
+        block, block_chance, block_needed = treated[start:end], chance[start:end], needed[start:end]
+        left = 0
+        for i in range(len(block)):
+            left += block[i]
+        for i in range(len(block)):
+            block_chance[i] = left / (len(block) - i)
+            block_needed[i] = n + end
+            left -= block[i]
+        start = end
+
+
+@attrs.frozen
+class Blocks:
+    """After s rows, the next block has max(shortest, growth * sqrt(s)) rows."""
+
+    shortest: int = 8
+    growth: float = 4.0
+
+    def size(self, played: float) -> int:
+        return max(self.shortest, int(self.growth * math.sqrt(played)))
+
+    def ends(self, played: int, available: int, longest: Floats) -> Ints:
+        """Where each complete block ends, counted from the first row not yet played."""
+        ends = np.empty(available if len(longest) else available // self.shortest, dtype=np.int64)
+        return ends[: _fill_ends(self.shortest, self.growth, played, available, longest, ends)]
+
+
+@attrs.frozen(eq=False)
+class Assigned:
+    """Each row's arm, its chance, and the rows needed to play it. `idle` rows stake nothing."""
+
+    treated: Bools
+    chance: Floats
+    n: Ints
+    idle: int
+
+
+@attrs.frozen(eq=False)
+class Assignment:
+    """`allocation` is the chance of treatment if it is known and constant.
+
+    The arms of an unfinished block wait in `treated`; and with a horizon, their limits in
+    `longest`.
+    """
+
+    allocation: float | None = None
+    blocks: Blocks = Blocks()
+    played: int = 0
+    first_arm: bool | None = None
+    both_arms_played: bool = False
+    treated: Bools = attrs.field(factory=lambda: np.empty(0, dtype=bool))
+    longest: Floats = attrs.field(factory=lambda: np.empty(0))
+
+    def after(self, rows: Rows) -> tuple["Assignment", Assigned]:
+        """The rows that can be played now, beginning with those that have waited."""
+        assert rows.treated is not None
+        treated, longest = rows.treated, self.longest
+        if len(self.treated):
+            treated = np.concatenate([self.treated, treated])
+        if rows.longest_block is not None:
+            longest = np.concatenate([longest, rows.longest_block])
+        chance, n = self._chances(rows, treated, longest)
+        size = len(n)
+        later, idle = self._warm_up(treated[:size])
+        later = attrs.evolve(
+            later,
+            played=self.played + size,
+            treated=treated[size:].copy(),
+            longest=longest[size:].copy(),
+        )
+        return later, Assigned(treated[:size], chance, n, idle)
+
+    def _chances(self, rows: Rows, treated: Bools, longest: Floats) -> tuple[Floats, Ints]:
+        """The chance of treatment, and the rows needed, for each row that can be played."""
+        known = rows.allocation if self.allocation is None else np.full(len(rows), self.allocation)
+        if known is not None:
+            return known, np.arange(self.played + 1, self.played + len(rows) + 1, dtype=np.int64)
+        ends = self.blocks.ends(self.played, len(treated), longest)
+        size = ends[-1] if len(ends) else 0
+        chance, n = np.empty(size), np.empty(size, dtype=np.int64)
+        _fill_blocks(treated, self.played, ends, chance, n)
+        return chance, n
+
+    def _warm_up(self, treated: Bools) -> tuple["Assignment", int]:
+        """Count the rounds in which nothing is staked, since both arms have yet to be seen.
+
+        So one arm alone gives no evidence, and the blind first prediction of 1/2, which can be far
+        off when the bounds are wide, is never bet on.
+        """
+        if self.both_arms_played or not len(treated):
+            return self, 0
+        first_arm = bool(treated[0]) if self.first_arm is None else self.first_arm
+        other = treated != first_arm
+        later = attrs.evolve(self, first_arm=first_arm, both_arms_played=bool(other.any()))
+        return later, int(other.argmax()) + 1 if later.both_arms_played else len(treated)
+
+    def idle_share(self, played: float) -> float:
+        """A block of b rows has the weight of b - (1/2 + 1/3 + ... + 1/b) rows."""
+        size = self.blocks.size(played)
+        return (math.log(size) + np.euler_gamma - 1.0) / size
+
+    def end_of_block(self, rows: float, left: int) -> float:
+        """The new rows that complete the block of the `rows`-th new one. A horizon ends a block."""
+        size, waiting = self.blocks.size(self.played), len(self.treated)
+        if len(self.longest) and self.longest[0] > 0:
+            size = min(size, math.ceil(self.longest[0]))
+        end = max(size - waiting, 1)
+        while end < rows < math.inf:
+            later = end + self.blocks.size(self.played + waiting + end)
+            end = min(later, left) if end < left else later
+        return max(end, rows)

@@ -1,0 +1,58 @@
+"""What is counted of the rows as they come, beside the bets on them."""
+
+import operator
+
+import attrs
+
+
+@attrs.frozen
+class ValuesSeen:
+    """`rate`: every value fits a share of yeses. `negative`: a unit's value may be below 0."""
+
+    rate: bool = True
+    negative: bool = False
+
+    def __add__(self, other: "ValuesSeen") -> "ValuesSeen":
+        return ValuesSeen(self.rate and other.rate, self.negative or other.negative)
+
+
+@attrs.frozen
+class ArmCounts:
+    """Units used, the sum of their scaled outcomes, and units whose outcome was missing.
+
+    For a ratio, `total` is the numerators' sum and `denominator` the denominators'.
+    """
+
+    n: int = 0
+    total: float = 0.0
+    dropped: int = 0
+    denominator: float = 0.0
+
+    def __add__(self, other: "ArmCounts") -> "ArmCounts":
+        return ArmCounts(*map(operator.add, attrs.astuple(self), attrs.astuple(other)))
+
+
+@attrs.frozen
+class RowCounts:
+    """`arms` is (control, treatment), or (x, y), or (x, nothing)."""
+
+    arms: tuple[ArmCounts, ArmCounts] = (ArmCounts(), ArmCounts())
+    n: int = 0
+    dropped: int = 0
+    unlabelled: int = 0
+    other_arms: int = 0
+    capped: int = 0
+    remarks: tuple[str, ...] = ()
+    values: ValuesSeen = ValuesSeen()
+
+    def __add__(self, other: "RowCounts") -> "RowCounts":
+        return RowCounts(
+            (self.arms[0] + other.arms[0], self.arms[1] + other.arms[1]),
+            self.n + other.n,
+            self.dropped + other.dropped,
+            self.unlabelled + other.unlabelled,
+            self.other_arms + other.other_arms,
+            self.capped + other.capped,
+            tuple(dict.fromkeys(self.remarks + other.remarks))[:10],
+            self.values + other.values,
+        )

@@ -1,0 +1,147 @@
+"""A score maps each row to a value, and a dealer turns those values into rounds."""
+
+from typing import Any, Protocol, Self
+
+import attrs
+import numpy as np
+
+from seqbet.designs.rows import Rows
+from seqbet.methods.game import Periods, Rounds
+from seqbet.support.arrays import Bools, Floats
+from seqbet.support.jit import vector_kernel
+
+
+@attrs.frozen(eq=False)
+class Scored:
+    """Each row's `value`, and a predictable guess of it. A pair's value is a difference.
+
+    Values lie in [0, 1], or in [-1, 1] for pairs, unless they have a learnt range from `low` to
+    `high`. Nothing is then staked while their `spread` is 0, and `excess` is what capping took off.
+
+    A lift or a ratio moves each value by an amount of its own: by `up` for each unit of a null
+    above 0, and by `down` for one below, less `pooled` times the chance of treatment. `usual` is a
+    forecast of that amount.
+    """
+
+    value: Floats
+    prediction: Floats
+    low: Floats | None = None
+    high: Floats | None = None
+    spread: Floats | None = None
+    excess: Floats | None = None
+    usual: Floats | None = None
+    up: Floats | None = None
+    down: Floats | None = None
+    pooled: Floats | None = None
+
+    @property
+    def range(self) -> tuple[Floats, Floats, Floats]:
+        """`low`, `high` and `spread`, of values whose range is learnt."""
+        assert self.low is not None
+        assert self.high is not None
+        assert self.spread is not None
+        return self.low, self.high, self.spread
+
+    def __getitem__(self, index: slice) -> "Scored":
+        columns: list[Any] = [each if each is None else each[index] for each in self._columns()]
+        return Scored(*columns)
+
+    def after(self, earlier: "Scored | None") -> "Scored":
+        """These rows behind the earlier ones, or a copy of them if there are none."""
+        pairs = zip((earlier or self[:0])._columns(), self._columns(), strict=True)
+        columns: list[Any] = [b if b is None else np.concatenate([a, b]) for a, b in pairs]
+        return Scored(*columns)
+
+    def _columns(self) -> tuple[Any, ...]:
+        return attrs.astuple(self, recurse=False)
+
+    def as_lift(self, treated: Bools) -> "Scored":
+        up, down = lift_moves(treated, self.value)
+        return attrs.evolve(self, usual=self.prediction, up=up, down=down)
+
+    def sloped(self, rounds: Rounds, leverage: Floats, chance: Floats | float = 0.0) -> Rounds:
+        """The rounds with their slopes. `leverage` is how far a payoff moves with its value."""
+        if self.up is None or self.down is None or self.usual is None:
+            return rounds
+        up, down = self.up, self.down
+        if self.pooled is not None:
+            up, down = up - chance * self.pooled, down - chance * self.pooled
+        slopes = up * leverage, down * leverage
+        return attrs.evolve(rounds, weight=rounds.weight * self.usual, slopes=slopes)
+
+
+def lift_moves(treated: Bools, y: Floats) -> tuple[Floats, Floats]:
+    """How far each outcome falls for each unit of a null m, above 0 and below it, for a lift L.
+
+    Shrinking the treated outcomes by the share m = L / (1 + L), or the control's by -m = -L, gives
+    both arms the same mean, under any drift. The shrunken outcomes stay in [0, 1], so the usual
+    payoff on them has mean zero and the usual range.
+    """
+    up = y * treated
+    return up, up - y
+
+
+class Score(Protocol):
+    """A frozen record that scores rows. A row's own arm must not move its value or prediction."""
+
+    def after(self, rows: Rows) -> tuple[Self, Scored]: ...
+
+
+class Dealer(Protocol):
+    """A frozen record that turns rows into rounds, and remembers what it needs between batches."""
+
+    def deal(self, rows: Rows, last: bool) -> tuple[Self, Rounds | Periods]:
+        """The rounds that these rows complete. If `last`, an open period counts as complete."""
+        ...
+
+
+@vector_kernel
+def _sum_of_products(first: Floats, second: Floats) -> float:
+    result = 0.0
+    for i in range(len(first)):
+        result += first[i] * second[i]
+    return result
+
+
+@attrs.frozen
+class Capping:
+    """How many values were capped, and the payoff that was lost so. `squares` sums payoff^2.
+
+    Stakes are in a `unit` that the first range sets. The weights are too, so an effect stays in
+    the data's units.
+    """
+
+    unit: float = 0.0
+    values: int = 0
+    excess: float = 0.0
+    squares: float = 0.0
+
+    def per_value(self, spread: Floats) -> tuple["Capping", Floats]:
+        """What turns each value into stakes: 0 while there is no range."""
+        capping = self
+        if not self.unit and spread.any():
+            capping = attrs.evolve(self, unit=float(spread[np.argmax(spread > 0)]))
+        return capping, np.where(spread > 0, capping.per_unit, 0.0)
+
+    @property
+    def per_unit(self) -> float:
+        return 1.0 / (self.unit or 1.0)
+
+    def after(self, excess: Floats, leverage: Floats, z: Floats) -> "Capping":
+        return Capping(
+            self.unit,
+            self.values + int(np.count_nonzero(excess)),
+            self.excess + _sum_of_products(excess, leverage),
+            self.squares + _sum_of_products(z, z),
+        )
+
+
+@attrs.frozen(eq=False)
+class Together:
+    """Deals the same rows in several games, whose wealths add. The first stands for them all."""
+
+    dealers: tuple[Dealer, ...]
+
+    def deal(self, rows: Rows, last: bool) -> tuple["Together", Rounds]:
+        dealers, parts = zip(*(dealer.deal(rows, last) for dealer in self.dealers), strict=True)
+        return Together(dealers), attrs.evolve(parts[0], parts=parts)

@@ -1,0 +1,158 @@
+"""What every estimand knows. The defaults suit a score in [0, 1] whose mean is the effect."""
+
+import abc
+import math
+from collections.abc import Iterator
+from typing import ClassVar, Literal, TypeAlias
+
+import attrs
+import numpy as np
+
+from seqbet.designs.betting import Betting
+from seqbet.designs.dealer import Dealer, Score
+from seqbet.designs.design import Design
+from seqbet.designs.facts import Facts
+from seqbet.designs.horizons.horizon import Horizon
+from seqbet.estimands.laws.typical_round import Course, Law
+from seqbet.estimands.scales import Difference, scale_of
+from seqbet.estimands.scores.regression import Regression
+from seqbet.estimands.words import Words
+from seqbet.intervals.sequence import ConfidenceSequence, LinearSequence, RecentredSequence
+from seqbet.methods import MethodRecord, Mixture
+from seqbet.methods.contract import start
+from seqbet.methods.e_process import EProcess
+from seqbet.methods.game import Alternative, Game
+from seqbet.settings import Settings
+from seqbet.support.arrays import Floats, Ints
+from seqbet.support.notes import Note
+
+Guarantee: TypeAlias = Literal["exact", "exact if nothing changes", "large sample"]
+
+
+@attrs.frozen
+class Estimand(abc.ABC):
+    """What a test is about. It has no state: that is its score's.
+
+    `refuses` has the options that do not apply, each with what to do instead.
+    """
+
+    settings: Settings
+    design: Design
+    horizon: Horizon
+    refuses: ClassVar[dict[str, str]] = {
+        "count": "It needs each unit's own value, so pass a row per unit.",
+        "relative": "Leave it out.",
+        "clip": "It has no bounds to cap at, so leave it out.",
+    }
+    wording: ClassVar[type[Words]] = Words
+    has_interval: ClassVar[bool] = True
+    has_exact_interval: ClassVar[bool] = False
+
+    def check_options(self) -> None:
+        for name, mend in self.refuses.items():
+            if getattr(self.settings, name) != getattr(Settings(), name):
+                raise ValueError(f"{name} cannot be used with {self.settings.term}(). {mend}")
+
+    @abc.abstractmethod
+    def score(self) -> Score:
+        """Before any row."""
+
+    def regression(self) -> Regression | None:
+        size = len(self.settings.covariates)
+        return Regression.of(size) if size else None
+
+    def dealer(self) -> Dealer:
+        return self.design.dealer(self.score())
+
+    @property
+    def scale(self) -> Difference:
+        return scale_of(self.settings.design, False, (0.0, 1.0))
+
+    def game(self, offset: float = 0.0, alternative: Alternative | None = None) -> Game:
+        """The game against `mu`, or against a null `offset` from it."""
+        game, null = self._any_game(), self.scale.on_game_scale(self.settings.null + offset)
+        return attrs.evolve(
+            game,
+            null=min(max(null, game.lowest), game.highest),
+            alternative=alternative or self.settings.alternative,
+            aggregated=self.design.aggregated,
+        )
+
+    def _any_game(self) -> Game:
+        return self.scale.game()
+
+    def bettor(self, method: MethodRecord, game: Game) -> object:
+        """The state in which the method begins the game."""
+        if isinstance(method, Mixture) and (effect := method.effect) is not None:
+            if self.settings.margin is not None:
+                effect = abs(effect) * game.backed_side
+            method = Mixture(self.scale.from_null(game, effect))
+        return self.horizon.bettor(start(method, game.played), game)
+
+    def begin(self) -> Betting:
+        """The state before any row. Equivalence has a game at each margin, and must win both."""
+        settings, game = self.settings, self.game()
+        games = [game]
+        if (margin := settings.margin) is not None:
+            games = [self.game(-margin, "greater"), self.game(margin, "less")]
+        players = tuple(EProcess(each, self.bettor(settings.method, each)) for each in games)
+        return Betting(
+            self.dealer(), players, settings.alpha, countdown=self.horizon.countdown(game)
+        )
+
+    @property
+    def guarantee(self) -> Guarantee:
+        return self._guarantee_of_a_score
+
+    @property
+    def _guarantee_of_a_score(self) -> Guarantee:
+        """If the treatment changes nothing, a row's arm is independent of any predictable score."""
+        no_change = self.settings.null == 0 and self.settings.margin is None
+        return (
+            "exact if nothing changes" if no_change and self.design.sides == 2 else "large sample"
+        )
+
+    @property
+    def sequence(self) -> ConfidenceSequence:
+        game, alpha = self.game(), self.settings.alpha
+        if not self.has_interval:
+            return ConfidenceSequence(game, alpha)
+        kind = RecentredSequence if game.recentred else LinearSequence
+        return self.horizon.narrowed(kind(game, alpha))
+
+    def in_data_units(self, intervals: Floats, n: Ints, facts: Facts) -> Floats:
+        """From rows of (estimate, low, high) on the game's scale, each after its `n` rows."""
+        return np.asarray(self.scale.in_data_units(intervals))
+
+    def statistics(self, facts: Facts) -> tuple[float, float]:
+        """Each arm's or column's own, in the order of the counts."""
+        (low, high), means = self.settings.span, []
+        for arm in facts.counts.arms:
+            mean = low + (high - low) * arm.total / arm.n if arm.n else math.nan
+            # Scaling and summing leave a mean of zero a little off, which would make a vast lift.
+            means.append(0.0 if abs(mean) < abs(low) * (8 + arm.n / 4) * math.ulp(1.0) else mean)
+        return means[0], means[1]
+
+    def estimate(self, facts: Facts) -> float:
+        return float(self.scale.in_data_units(facts.betting.effect))
+
+    @property
+    def checks(self) -> dict[str, bool]:
+        """By name, whether each check on the data applies, beside the design's."""
+        return {}
+
+    def notes(self, facts: Facts) -> Iterator[Note]:
+        return iter(())
+
+    def cautions(self, facts: Facts) -> Iterator[str]:
+        """How a sound answer could still be misread."""
+        return iter(())
+
+    def words(self, facts: Facts) -> Words:
+        return self.wording(facts, self.design, self.scale)
+
+    def law(self, facts: Facts, course: Course) -> Law:
+        raise ValueError(
+            f"There is no outlook for {self.settings.term}(). Use simulate, with a function that "
+            "draws rows like yours."
+        )

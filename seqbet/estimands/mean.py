@@ -1,0 +1,92 @@
+"""The mean of an outcome with known bounds. Its test and its interval are exact."""
+
+import math
+from typing import ClassVar
+
+import attrs
+
+from seqbet.designs.dealer import Score
+from seqbet.designs.facts import Facts
+from seqbet.designs.summaries import SummariesDealer
+from seqbet.designs.two_arms import ArmDealer
+from seqbet.estimands.estimand import Estimand, Guarantee
+from seqbet.estimands.laws.bounded import Bounded
+from seqbet.estimands.laws.split import Split
+from seqbet.estimands.laws.typical_round import Course, Law
+from seqbet.estimands.scales import Difference, scale_of
+from seqbet.estimands.scores.plain import Plain
+from seqbet.intervals.sums import NoSums
+
+
+@attrs.frozen
+class Mean(Estimand):
+    refuses: ClassVar[dict[str, str]] = {}
+    has_exact_interval = True
+
+    def score(self) -> Score:
+        return Plain(self.regression(), self.settings.relative)
+
+    @property
+    def scale(self) -> Difference:
+        settings = self.settings
+        return scale_of(settings.design, settings.relative, settings.bounds, settings.span)
+
+    @property
+    def guarantee(self) -> Guarantee:
+        return "exact"
+
+    def estimate(self, facts: Facts) -> float:
+        control, treatment = self.design.control_first(self.statistics(facts))
+        if math.isnan(facts.betting.effect) or self._is_plain(facts):
+            return self.scale.between(control, treatment)
+        if self.settings.relative and control == 0 and treatment > 0:
+            return math.inf
+        return super().estimate(facts)
+
+    def _is_plain(self, facts: Facts) -> bool:
+        """Whether the estimate is of all the rows as they are, and not of the rounds."""
+        return self.design.sides == 1
+
+    @property
+    def checks(self) -> dict[str, bool]:
+        return {"wide bounds": not self.design.aggregated}
+
+    def law(self, facts: Facts, course: Course) -> Law:
+        settings, dealer, split = self.settings, facts.betting.dealer, self._split(facts, course)
+        first, second = facts.counts.arms
+        control = second if split is None else first
+        if settings.relative and not control.total:  # no lift over 0 could be forecast
+            control = first + second
+        outcomes = Bounded(
+            "paired" if settings.listed else settings.design,
+            control.total / max(control.n, 1),
+            split or Split(),
+            course.period if self.design.aggregated else None,
+        )
+        if isinstance(dealer, SummariesDealer):
+            outcomes = outcomes.summarised(dealer)
+        elif not outcomes.period and not isinstance(sums := course.sums(), NoSums):
+            outcomes = outcomes.fitted(sums, self._residual_variance(facts))
+        if settings.relative:
+            return outcomes.round
+        scaled, lowest = self.scale.on_game_scale, self.game().lowest
+        return lambda effect: outcomes.round(min(max(scaled(effect), lowest), 1.0))
+
+    def _split(self, facts: Facts, course: Course) -> Split | None:
+        """None unless there are two arms, in order of arrival."""
+        if not self.design.bets_on_arms:
+            return None
+        if self.settings.relative and not sum(facts.betting.slopes or ()) > 0:
+            raise ValueError(
+                "There is no outlook yet for a lift, as every outcome played so far is 0. Wait for "
+                "more rows."
+            )
+        known, (first, second) = self.settings.allocation, facts.counts.arms
+        share = known if isinstance(known, float) else second.n / (first.n + second.n)
+        idle = 1.0 / max(course.period, 2) if self.design.aggregated else course.idle
+        return Split(share, idle, self.settings.relative)
+
+    def _residual_variance(self, facts: Facts) -> float:
+        dealer = facts.betting.dealer
+        fit = getattr(dealer.score, "regression", None) if isinstance(dealer, ArmDealer) else None
+        return math.inf if fit is None else float(fit.residual_variance())

@@ -1,0 +1,149 @@
+"""A call's arguments, each checked by itself. `combinations.py` checks them together."""
+
+import datetime
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from numbers import Real
+from typing import Any, Literal, TypeAlias, TypedDict, get_args
+
+import attrs
+import numpy as np
+
+from seqbet.methods import Method, as_record
+from seqbet.methods.game import Alternative
+from seqbet.settings import NanPolicy, Settings
+from seqbet.support import checks
+from seqbet.support.checks import Flag, Names, Number, Range
+
+Name: TypeAlias = Hashable
+"""A column's name."""
+AlternativeName: TypeAlias = Literal["two-sided", "two.sided", "greater", "less"]
+Horizon: TypeAlias = Number | str | datetime.date | np.datetime64
+"""A number of rows, or a date or time."""
+Bounds: TypeAlias = Range | None
+
+MOST_ORDER_COLUMNS = 16
+
+
+class TableOptions(TypedDict, total=False):
+    """The arguments of `sequential_test` that say how to read a table."""
+
+    control: Hashable | None
+    covariates: Names | None
+    clip: Flag
+    order: Names | None
+    unit: Name | None
+    count: Name | None
+    nan_policy: NanPolicy
+    cumulative: Flag
+    horizon: Horizon | None
+
+
+class DesignOptions(TableOptions, total=False):
+    """Those, and the ones that say what is compared."""
+
+    group: Name | None
+    treatment: Hashable | None
+    allocation: Number | str | None
+    mu: Number | None
+    bounds: Bounds
+    relative: Flag
+    variance: Name | None
+
+
+class Options(DesignOptions, total=False):
+    """All the keyword arguments of `sequential_test` but `rng`."""
+
+    alternative: AlternativeName
+    method: Method
+    alpha: Number
+
+
+def read_arguments(
+    x: object, y: object, options: Mapping[str, Any], allowed: Iterable[str] | None = None
+) -> Settings:
+    """`allowed` narrows the options that the caller takes."""
+    known = list(Options.__annotations__ if allowed is None else allowed)
+    for name in options.keys() - known:
+        raise TypeError(f"Unexpected argument {name!r}.{checks.suggestion(name, known)}")
+    given = {**options, "x": x, "y": y}
+    order = given.pop("order", None)
+    checked = {name: _CHECKS.get(name, _one_name)(name, given[name]) for name in given}
+    if checked.get("clip") and checked.get("bounds") == (-math.inf, math.inf):
+        raise ValueError(
+            "clip=True caps values at the bounds, but there are none. Leave it out, as a "
+            "learnt range does its own capping; or pass bounds=(lowest, highest)."
+        )
+    # A tuple may be one column's name, which only the table can say.
+    return ordered_by(Settings(**checked), [order] if isinstance(order, Hashable) else order)
+
+
+def ordered_by(settings: Settings, columns: object) -> Settings:
+    names = checks.one_or_more("order", columns)
+    if len(names) > MOST_ORDER_COLUMNS:
+        raise TypeError(
+            f"order must be a column's name or a list of a few names, not {len(names):,} "
+            "values. Put the values in the table, and name their column."
+        )
+    first, *later = (_one_name("Each entry of order", name) for name in names)
+    if later and None in (first, *later):
+        raise TypeError(f"order must list columns' names, not None: {columns!r}.")
+    return attrs.evolve(settings, order=first, tiebreak=tuple(later))
+
+
+def _covariates(value: Any) -> tuple[Hashable, ...]:
+    if value is None:
+        return ()
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    return tuple(dict.fromkeys(value)) if several else (value,)
+
+
+def _allocation(value: Any) -> float | str | None:
+    if isinstance(value, str) or value is None:
+        return value
+    if not isinstance(value, Real):
+        raise TypeError(f"allocation must be a number or a column's name, not {value!r}.")
+    return checks.probability("allocation (the chance of treatment)", value)
+
+
+def _bounds(value: Any) -> tuple[float, float]:
+    if value is None:
+        return -math.inf, math.inf
+    return checks.number_range("bounds", value, infinite=True)
+
+
+def _alternative(value: Any) -> Alternative:
+    name: Alternative = "two-sided" if value == "two.sided" else value
+    checks.one_of("alternative", name, get_args(Alternative))
+    return name
+
+
+def _one_name(name: str, value: Any) -> Hashable:
+    if not isinstance(value, Hashable):
+        raise TypeError(
+            f"{name} must be a single name, not a {type(value).__name__}. To test arrays, put "
+            "them in a table, as in sequential_test({'x': first, 'y': second})."
+        )
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _nan_policy(name: str, value: Any) -> Any:
+    checks.one_of(name, value, get_args(NanPolicy))
+    return value
+
+
+_CHECKS: dict[str, Any] = {
+    "allocation": lambda _, value: _allocation(value),
+    "covariates": lambda _, value: _covariates(value),
+    "mu": lambda name, value: None if value is None else checks.finite_number(name, value),
+    "alternative": lambda _, value: _alternative(value),
+    "bounds": lambda name, value: _bounds(value),
+    "relative": checks.flag,
+    "cumulative": checks.flag,
+    "clip": checks.flag,
+    "method": lambda _, value: as_record(value),
+    "alpha": checks.probability,
+    "nan_policy": _nan_policy,
+    "margin": checks.positive_number,
+    "horizon": lambda name, value: None if value is None else checks.rows_or_date(name, value),
+}
