@@ -9,7 +9,7 @@ import numpy as np
 import seqbet as sb
 from benchmarks.outcomes import DISTANCE, at_least
 from benchmarks.timing import against, best_times, duration, header, row
-from tests.summaries.laws import SUMMARY, buyers, daily, lognormal, summarise
+from tests.designs.summaries.laws import SUMMARY, buyers, daily, lognormal, summarise
 
 ARMS = {"x": "y ~ arm", **SUMMARY}
 # Each law's draw, upper bound, and an effect that takes about 4,000 units to find.

@@ -7,8 +7,8 @@ import matplotlib.pyplot as plt
 import pytest
 
 from seqbet.reports.tidy import GLOSSARY
+from tests.designs.summaries import warehouse
 from tests.helpers import slow_but
-from tests.summaries import warehouse
 from vignettes.render import ROOT, SCRIPTS, render
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 import seqbet as sb
+from tests.contract.tables import DESIGNS, table
 from tests.helpers import ALTERNATIVES, Follower
-from tests.monitoring.cases import DESIGNS, table
 from tests.releases.numbers import FAMILY, PLAN, cells, monitored, one_call
 from tests.scenarios import aggregate, experiment
 
