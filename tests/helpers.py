@@ -1,5 +1,6 @@
 """What many tests share: methods, slow cases, Monte Carlo tolerances, comparisons of results."""
 
+import itertools
 import math
 
 import attrs
@@ -116,3 +117,22 @@ def assert_same(result, expected):
 
 def assert_starts(longer, shorter):
     pd.testing.assert_frame_equal(shorter, longer.iloc[: len(shorter)], check_exact=True)
+
+
+def fed(watch, rows, cuts, file=None):
+    for start, end in itertools.pairwise([0, *sorted(cuts), len(rows)]):
+        watch = watch.update(rows.iloc[start:end])
+        if file is not None:
+            watch.save(file)
+            watch = sb.Monitor.load(file)
+    return watch.result()
+
+
+def ends(result):
+    return [result.conf_low, result.conf_high]
+
+
+def assert_agrees_with_verdict(result):
+    """With no horizon, the interval follows today's wealth, which may have fallen back."""
+    ruled_out = result.rejected if result.horizon else result.e_value >= 1 / result.alpha
+    assert (result.conf_low <= result.mu <= result.conf_high) != ruled_out

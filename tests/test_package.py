@@ -1,6 +1,5 @@
 """The package as others meet it: installed, imported, type-checked, and read."""
 
-import ast
 import inspect
 import os
 import re
@@ -138,34 +137,3 @@ def test_downstream_code_sees_real_types(tmp_path):
     assert found == [
         ("downstream.py", str(i), line.partition("  # ")[2]) for i, line in lines if "  # " in line
     ]
-
-
-LAYERS = (
-    "checks forks jit_cache jit game designs methods engine settings combinations threads reading "
-    "diagnostics logs history comparison results analysis monitoring families simulation api"
-)
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
-def test_imports_follow_the_architecture():
-    order, against_the_flow = LAYERS.split(), []
-    unknown_to = {"methods": "seqbet.designs", "reading": "seqbet.intervals"}
-    for path in (ROOT / "seqbet").rglob("*.py"):
-        layer = path.relative_to(ROOT).parts[1].removesuffix(".py")
-        if layer in ("__init__", "__main__", "example"):
-            continue
-        banned = [f"seqbet.{later}" for later in order[order.index(layer) + 1 :]]
-        banned += [unknown_to[layer]] if layer in unknown_to else []
-        banned += ["pandas"] if order.index(layer) < order.index("reading") else []
-        banned += [] if layer.startswith("jit") else ["numba"]
-        against_the_flow += [
-            (path.name, name) for name in imports(path) if name.startswith(tuple(banned))
-        ]
-    assert against_the_flow == []

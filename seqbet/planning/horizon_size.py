@@ -140,7 +140,7 @@ def _cheap_sums(truth: AssumedTruth, rows: int, rng: np.random.Generator, size: 
             return np.asarray(rng.binomial(n.astype(np.int64), mean), dtype=np.float64)
         # A mean of betas is close to the beta with the same mean and variance.
         concentration = np.maximum(n, 1) * mean * (1 - mean) / truth.variance(mean) - 1
-        return n * rng.beta(mean * concentration, (1 - mean) * concentration)
+        return np.asarray(n * rng.beta(mean * concentration, (1 - mean) * concentration))
 
     share = truth.share if truth.has_arms else 1.0
     treated = np.asarray(rng.binomial(rows, share, size), dtype=np.float64)

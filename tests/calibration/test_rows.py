@@ -10,7 +10,7 @@ from calibration.options import COVARIATE
 from calibration.rows import ROWS, SECTIONS
 from calibration.worlds import TRAFFIC
 from tests.helpers import FALSE_ALARM, slow_but
-from tests.reading.test_options import PAGE, TABLE
+from tests.options_page import PAGE, TABLE
 
 FAIR = [row for row in ROWS.values() if not row.hopeless]
 

@@ -34,5 +34,20 @@ def table(seed, n, effect=0.5):
             "city": rng.choice(["Oslo", "Lima", "Pune"], n),
             "p": 0.5,
             "units": rng.integers(0, 6, n),
+            "spend": y * rng.lognormal(1, 0.7, n),
+            "views": (views := 1.0 * rng.poisson(5, n)),
+            "clicks": 1.0 * rng.binomial(views.astype(int), 0.2 + 0.2 * effect * treated),
         }
     )
+
+
+def summarised(rows, outcome, by):
+    """A row for each day and group, with the outcome's mean, total and variance."""
+    groups = rows.dropna(subset=outcome).groupby(["day", *by])[outcome]
+    columns = {outcome: "mean", "total": "sum", "var": "var", "units": "size"}
+    return groups.agg(**columns).reset_index()
+
+
+def running(rows, outcome, by):
+    so_far = [rows[rows["day"] <= day].assign(day=day) for day in rows["day"].unique()]
+    return summarised(pd.concat(so_far), outcome, by)

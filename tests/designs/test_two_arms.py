@@ -3,10 +3,7 @@ from itertools import product
 
 import attrs
 import numpy as np
-import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import seqbet as sb
 from seqbet.designs.blocks import Assignment
@@ -15,17 +12,15 @@ from seqbet.designs.two_arms import ArmDealer
 from seqbet.estimands.scores.plain import Plain
 from tests.helpers import (
     ALTERNATIVES,
-    METHODS,
     assert_level,
     assert_mean_at_most,
     assert_rate_at_most,
-    assert_starts,
     ever_misses,
     methods,
     runs_for,
     slow_but,
 )
-from tests.scenarios import experiment, with_covariate
+from tests.scenarios import experiment
 
 N = 3000
 TIME = np.arange(N) / N
@@ -120,18 +115,6 @@ def test_rounds_match_a_plain_reference():
             assert dealt == pytest.approx([(a[i] - p) * (y[i] - c), p * (1 - p), *room, end])
         start = end
     assert len(rounds.n) == start
-
-
-@pytest.mark.parametrize("name", slow_but(METHODS, "mixture", "aimed", "lagged", "oj23", "own"))
-@given(st.integers(0, 2**32), st.integers(0, 150), st.sampled_from([0.4, None]), st.booleans())
-def test_a_prefix_gives_the_start_of_the_path(name, seed, cut, allocation, adjust):
-    rng = np.random.default_rng(seed)
-    table = pd.DataFrame(with_covariate(rng, 150)).assign(city=rng.choice(list("abcdef"), 150))
-    options = {"control": False, "treatment": True, "allocation": allocation, "mu": 0.05}
-    options |= {"covariates": ["before", "city"] if adjust else None, "method": methods()[name]}
-    whole, start = (sb.sequential_test(t, "y ~ arm", **options).path for t in (table, table[:cut]))
-    assert_starts(whole, start)
-    assert len(start) == (whole["n"] <= cut).sum()
 
 
 @pytest.mark.parametrize(

@@ -53,12 +53,6 @@ def each_call(*quick):
     )
 
 
-def assert_agrees_with_verdict(result):
-    """With no horizon, the interval follows today's wealth, which may have fallen back."""
-    ruled_out = result.rejected if result.horizon else result.e_value >= 1 / result.alpha
-    assert (result.conf_low <= result.mu <= result.conf_high) != ruled_out
-
-
 def dealt(rows, x, y=None, **options):
     columns, resolved, arms = read_whole(rows, read_arguments(x, y, options))
     usable, resolved = arrange(columns, resolved, arms)

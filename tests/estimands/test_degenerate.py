@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import seqbet as sb
-from tests.estimands.cases import CALLS, RATIO, SPEND, assert_agrees_with_verdict, each_call, table
-from tests.helpers import METHODS, assert_same, methods, verdict
+from tests.estimands.cases import CALLS, RATIO, SPEND, each_call, table
+from tests.helpers import METHODS, assert_agrees_with_verdict, assert_same, methods, verdict
 
 ROWS = table(0, 120)
 NUMBERS = ["spend", "before", "clicks", "views"]

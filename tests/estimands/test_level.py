@@ -1,10 +1,10 @@
-"""False positives and power. `pytest -m slow -n0 -s tests/unbounded` prints the rates."""
+"""False positives and power. `pytest -m slow -n0 -s tests/estimands` prints the rates."""
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import seqbet as sb
+from tests.estimands.worlds import LAWS, arms, buyers, lifted, pareto
 from tests.helpers import assert_level, assert_mean_at_most, assert_rate_at_most, slow_but
 
 RUNS = 300
@@ -18,24 +18,8 @@ def simulated(name, sample, n, timed, runs=RUNS, **options):
     return found
 
 
-def pareto(rng, n):
-    return rng.pareto(1.2, n)
-
-
-def buyers(rng, n, share=0.05):
-    return (rng.random(n) < share) * rng.lognormal(0, 1, n)
-
-
 def drifting(rng, n):
     return rng.lognormal(np.linspace(0, 3, n) + np.sin(np.arange(n) / 30), 1)
-
-
-def arms(law, share=0.5):
-    def sample(rng, n):
-        y = law(rng, n)
-        return {"arm": rng.random(n) < share, "y": y, "before": y * rng.lognormal(0, 1, n)}
-
-    return sample
 
 
 def pairs(rng, n):
@@ -106,28 +90,6 @@ def test_equal_means_with_different_shapes_seldom_reject(sigmas, timed):
         return {"arm": arm, "y": rng.lognormal(-(sigma**2) / 2, sigma)}
 
     assert_rate_at_most(simulated(sigmas, sample, 3000, timed, 600)["rejected"], 0.08)
-
-
-LAWS = {  # with the mean, the standard deviation and the rows
-    "normal": (lambda rng, n: rng.normal(10, 3, n), 10, 3, 1000),
-    "lognormal": (lambda rng, n: rng.lognormal(0, 1, n), 1.6487, 2.1612, 4000),
-    "buyers": (buyers, 0.08244, 0.6022, 20_000),
-    "counts": (lambda rng, n: 1.0 * rng.negative_binomial(1, 0.25, n), 3, 3.464, 3000),
-}
-
-
-def lifted(name):
-    """Arms between which a t-test has 80% power."""
-    law, mean, deviation, n = LAWS[name]
-    lift, z = 0.0, stats.norm.isf(0.025) + stats.norm.isf(0.2)
-    for _ in range(20):
-        lift = z * deviation * np.sqrt(2 / n * (1 + (1 + lift) ** 2)) / mean
-
-    def sample(rng, n):
-        arm = rng.random(n) < 0.5
-        return {"arm": arm, "y": law(rng, n) * (1 + lift * arm)}
-
-    return sample, n
 
 
 @pytest.mark.slow

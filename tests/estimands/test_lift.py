@@ -5,10 +5,8 @@ import pytest
 
 import seqbet as sb
 from seqbet.designs.rows import Rows
-from tests.designs.horizons.test_streams import ends
-from tests.designs.horizons.test_wealth import coins, expected_wealth
-from tests.estimands.cases import assert_agrees_with_verdict
-from tests.helpers import assert_rate_at_most, verdict
+from tests.exhaustive import coins, expected_wealth
+from tests.helpers import assert_agrees_with_verdict, assert_rate_at_most, ends, verdict
 from tests.scenarios import aggregate
 
 KINDS = {

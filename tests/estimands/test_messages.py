@@ -7,7 +7,7 @@ import pytest
 
 import seqbet as sb
 from tests.estimands.cases import CALLS, RATIO, SPEND, dealt, table
-from tests.estimands.test_level import arms, buyers, lifted, pareto
+from tests.estimands.worlds import arms, buyers, lifted, pareto
 from tests.helpers import assert_rate_at_most
 from tests.scenarios import DATA
 

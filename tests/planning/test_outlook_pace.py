@@ -6,9 +6,8 @@ import pytest
 
 import seqbet as sb
 from seqbet.planning.forecast.pace import Pace
-from tests.designs.horizons.test_streams import fed
 from tests.designs.horizons.traffic import FORMS, visits
-from tests.helpers import assert_rate_at_most
+from tests.helpers import assert_rate_at_most, fed
 
 RAMP = [4] * 4 + [38] * 3 + [380] * 2
 # The rows on each day from a Monday, and the rows a day to expect after them.

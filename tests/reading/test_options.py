@@ -1,17 +1,14 @@
 """Which options combine, and what each call promises. Run this to rewrite the docs' table."""
 
 import itertools
-import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import seqbet as sb
-from vignettes.render import ROOT
+from tests.options_page import PAGE, TABLE
 
-PAGE = ROOT / "docs" / "options.md"
-TABLE = re.compile(r"^\| Table \|.*?\n\n", re.S | re.M)
 MARKS = {"exact": "E", "exact if nothing changes": "N", "large sample": "L", None: "-"}
 
 _rng = np.random.default_rng(0)

@@ -86,7 +86,8 @@ class WrongVariance(FirstRows):
         if not found:
             found = [each for each in MISTAKES if self._log_odds(each, settings) > 0]
             sign = "the periods' means scatter as if it did"
-            if named := [each for each in found if each.is_named(settings.variance)]:
+            named = [each for each in found if each.is_named(settings.variance)]
+            if named:
                 found, sign = named, "its name says so, and the data do not say otherwise"
         if not found:
             return

@@ -8,10 +8,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.control import on_family_control
 from seqbet.reading.arguments import read_arguments
 from seqbet.reading.columns import Columns, Outcome, Reader
-from seqbet.reading.controls import family_control
+from seqbet.reading.controls import family_control, on_family_control
 from seqbet.reading.labels import LabelCounts, key_of, read_labels, require_label, spelling_in
 from seqbet.reading.table import Table
 from seqbet.settings import Settings

@@ -8,6 +8,7 @@ import pytest
 
 import seqbet as sb
 from tests.analysis.diagnostics.helpers import warned, warnings_everywhere
+from tests.analysis.diagnostics.worlds import mornings
 from tests.helpers import assert_rate_at_most, assert_same, runs_for
 from tests.scenarios import experiment
 
@@ -15,22 +16,6 @@ from tests.scenarios import experiment
 def days(rng, n, a_day, **truth):
     table = pd.DataFrame(experiment(rng, n, **truth))
     return table.assign(day=np.arange(n) // a_day, user=[f"u{i}" for i in rng.permutation(n)])
-
-
-def mornings(rng, a_day=300, count=14, **options):
-    """Whether a true null is ever rejected, and whether ever without a warning."""
-    table = experiment(rng, a_day * count, baseline=0.1) | {
-        "day": np.arange(a_day * count) // a_day
-    }
-    ever = False
-    for today in range(1, count + 1):
-        shuffled = rng.permutation(a_day * today)
-        rebuilt = {name: values[shuffled] for name, values in table.items()}
-        result = sb.sequential_test(rebuilt, "y ~ arm", order="day", **options)
-        ever |= result.rejected
-        if result.rejected and "warning:" not in str(result):
-            return True, True
-    return ever, False
 
 
 @pytest.mark.slow

@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 
+import seqbet as sb
+from tests.scenarios import experiment
+
 TOTALS = {"x": "k / n ~ arm", "count": "n"}
 ONE = {"x": "k / n", "count": "n", "mu": 0.1}
 SUMMARY = {"x": "y ~ arm", "count": "n", "variance": "v", "bounds": None}
@@ -80,3 +83,19 @@ def running(table):
     raw = table.assign(y=table.n * table.y, v=(table.n - 1) * table.v + table.n * table.y**2)
     n, total, squares = raw.groupby("arm")[["n", "y", "v"]].cumsum().to_numpy().T
     return table.assign(n=n, y=total / n, v=(squares - total**2 / n) / (n - 1))
+
+
+def mornings(rng, a_day=300, count=14, **options):
+    """Whether a true null is ever rejected, and whether ever without a warning."""
+    table = experiment(rng, a_day * count, baseline=0.1) | {
+        "day": np.arange(a_day * count) // a_day
+    }
+    ever = False
+    for today in range(1, count + 1):
+        shuffled = rng.permutation(a_day * today)
+        rebuilt = {name: values[shuffled] for name, values in table.items()}
+        result = sb.sequential_test(rebuilt, "y ~ arm", order="day", **options)
+        ever |= result.rejected
+        if result.rejected and "warning:" not in str(result):
+            return True, True
+    return ever, False

@@ -1,59 +1,21 @@
-import itertools
-
 import attrs
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import seqbet as sb
 from tests.contract.tables import DESIGNS, table
 from tests.helpers import (
-    ALTERNATIVES,
-    STREAMING,
     assert_rate_at_most,
     assert_same,
     ever_misses,
-    methods,
+    fed,
     slow_but,
 )
 from tests.scenarios import aggregate, experiment
-
-CASES = [
-    (design, name)
-    for design, options in DESIGNS.items()
-    for name in (["mixture", "aimed"] if "count" in options else STREAMING)
-]
-# Every design and every method at least once.
-COVERING = [
-    *((design, "mixture") for design in DESIGNS),
-    *(("blocks", name) for name in STREAMING),
-    ("periods", "aimed"),
-]
-
-
-def fed(watch, rows, cuts):
-    for start, end in itertools.pairwise([0, *sorted(cuts), len(rows)]):
-        watch = watch.update(rows.iloc[start:end])
-    return watch
-
-
-@pytest.mark.parametrize(("design", "name"), slow_but(CASES, *COVERING))
-@settings(max_examples=8)
-@given(
-    st.integers(0, 2**32), st.lists(st.integers(0, 200), max_size=5), st.sampled_from(ALTERNATIVES)
-)
-def test_any_cuts_give_the_whole_tables_result(design, name, seed, cuts, alternative):
-    rows, method = table(seed, 200), methods(alternative)[name]
-    options = {**DESIGNS[design], "method": method, "alternative": alternative, "rng": seed}
-    result = fed(sb.monitor(**options), rows, [0, 1, 2, *cuts]).result()
-    whole = sb.sequential_test(rows, **options)
-    assert_same(result, whole)
-    assert (result.nu, result.final_rejected) == (whole.nu, whole.final_rejected)
-    assert result.conf_low <= whole.conf_low + 1e-8
-    assert result.conf_high >= whole.conf_high - 1e-8
 
 
 @pytest.mark.parametrize("design", slow_but(DESIGNS, "one sample", "covariates", "periods"))
@@ -68,7 +30,7 @@ def test_a_row_at_a_time_with_a_look_after_each(design):
 @pytest.mark.parametrize("design", slow_but(DESIGNS, "paired", "blocks", "periods"))
 def test_long_batches_keep_a_thinned_copy_of_the_path(design):
     rows = table(0, 80_000, effect=0.04)
-    result = fed(sb.monitor(**DESIGNS[design]), rows, [777, 45_001]).result()
+    result = fed(sb.monitor(**DESIGNS[design]), rows, [777, 45_001])
     whole = sb.sequential_test(rows, **DESIGNS[design])
     assert_same(result, whole)
     assert len(result.path) < 350

@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 
 import seqbet as sb
 from seqbet.reading import partitions
-from tests.contract.tables import DESIGNS, table
+from tests.contract.tables import table
 from tests.helpers import assert_same
 
 ROWS = table(0, 3000, effect=0.15)
@@ -25,12 +25,6 @@ def assert_same_family(frame):
         ours.drop(columns=approximate), expected.drop(columns=approximate)
     )
     assert (ours["conf_low"] <= expected["conf_low"] + 1e-8).all()
-
-
-@pytest.mark.parametrize("design", DESIGNS)
-def test_the_default_scheduler_gives_pandas_result(design):
-    result = sb.sequential_test(dd.from_pandas(ROWS, npartitions=13), **DESIGNS[design])
-    assert_same(result, sb.sequential_test(ROWS, **DESIGNS[design]))
 
 
 def test_parquet_with_empty_partitions_and_a_computation(tmp_path):

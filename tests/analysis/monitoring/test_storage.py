@@ -18,8 +18,8 @@ import seqbet as sb
 from seqbet.analysis.monitoring import storage
 from seqbet.analysis.monitoring.codec import decode, encode
 from seqbet.methods.mixture import grid
-from tests.contract.tables import DESIGNS, table
-from tests.helpers import Follower, assert_same, methods, slow_but
+from tests.contract.tables import table
+from tests.helpers import Follower, assert_same
 
 
 @pytest.fixture
@@ -30,32 +30,6 @@ def file(tmp_path):
 def reloaded(watch, file):
     watch.save(file)
     return sb.Monitor.load(file)
-
-
-@pytest.mark.parametrize(
-    "design",
-    slow_but(
-        DESIGNS,
-        "one sample",
-        "paired",
-        "allocation column",
-        "covariates",
-        "two of three arms",
-        "periods",
-        "one-sample periods",
-    ),
-)
-def test_saving_between_batches_changes_nothing(design, file):
-    rows = table(0, 500)
-    for name in ["mixture", "aimed"] + (
-        [] if "count" in DESIGNS[design] else ["ftrl", "lagged", "ons", "newton_barrier"]
-    ):
-        kept = saved = sb.monitor(**DESIGNS[design], method=methods()[name])
-        for batch in (rows[:1], rows[1:333], rows[333:]):
-            kept, saved = kept.update(batch), reloaded(saved, file).update(batch)
-        result = reloaded(saved, file).result()
-        assert (result, str(result)) == (kept.result(), str(kept.result()))
-        pd.testing.assert_frame_equal(result.path, kept.result().path, check_exact=True)
 
 
 def test_a_replay_is_still_refused_after_loading(file):

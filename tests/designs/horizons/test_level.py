@@ -1,6 +1,6 @@
 """False positives and coverage. The bettor spends nearly all of alpha, so these need many runs.
 
-`pytest -m slow -n0 -s tests/horizon` prints the rates.
+`pytest -m slow -n0 -s tests/designs/horizons` prints the rates.
 """
 
 from functools import partial
@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from tests.analysis.diagnostics.test_ties import mornings
+from tests.analysis.diagnostics.worlds import mornings
 from tests.helpers import assert_level, assert_rate_at_most, ever_misses, slow_but
 from tests.scenarios import aggregate, experiment, with_covariate
 

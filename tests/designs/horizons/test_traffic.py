@@ -8,7 +8,6 @@ from scipy import stats
 
 import seqbet as sb
 from seqbet.designs.horizons.clocks import DateClock
-from tests.designs.horizons.test_streams import fed
 from tests.designs.horizons.traffic import (
     DAY,
     FORMS,
@@ -18,7 +17,14 @@ from tests.designs.horizons.traffic import (
     rejections,
     visits,
 )
-from tests.helpers import FALSE_ALARM, assert_rate_at_most, assert_same, assert_starts, slow_but
+from tests.helpers import (
+    FALSE_ALARM,
+    assert_rate_at_most,
+    assert_same,
+    assert_starts,
+    fed,
+    slow_but,
+)
 
 RAMP, EARLY = "1, 5 and 25% for two days each", "Five rows ten days early"
 FALLING = "Falls 30% a day"

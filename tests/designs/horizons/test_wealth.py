@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import seqbet as sb
-from seqbet.analysis.fold import fold
 from seqbet.analysis.whole_table import arrange, read_whole
 from seqbet.designs.rows import Rows
 from seqbet.estimands.registry import estimand_of
@@ -19,26 +18,10 @@ from seqbet.methods.game import DOWN, UP
 from seqbet.methods.mixture import horizon_stakes
 from seqbet.reading.arguments import read_arguments
 from tests.contract.tables import DESIGNS, table
+from tests.exhaustive import coins, expected_wealth
 from tests.helpers import ALTERNATIVES, slow_but
 
 BY_ROW = [name for name, options in DESIGNS.items() if "count" not in options]
-
-
-def expected_wealth(streams, **options):
-    """`streams` yields every possible table's rows, with its chance."""
-    chosen = read_arguments("y", options.pop("y", None), {"alpha": 0.3, **options})
-    start = estimand_of(chosen).begin()
-    chances, logs = np.transpose(
-        [(chance, fold(start, rows, last=True).log_wealth) for chance, rows in streams]
-    )
-    assert chances.sum() == pytest.approx(1)
-    assert logs.max() > 0.2  # so the bettor did bet
-    return chances @ np.exp(logs)
-
-
-def coins(chances):
-    for flips in itertools.product([False, True], repeat=len(chances)):
-        yield np.where(flips, chances, 1 - np.asarray(chances)).prod(), np.array(flips)
 
 
 def two_arms(share, baseline, effect, period=None):

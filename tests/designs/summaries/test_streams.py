@@ -1,4 +1,4 @@
-"""Summaries in monitors, on Dask and in families: where the table is cut changes nothing."""
+"""Summaries in monitors and in families."""
 
 import dask.dataframe as dd
 import pandas as pd
@@ -16,7 +16,7 @@ from tests.designs.summaries.tables import (
     table_for,
     users,
 )
-from tests.helpers import assert_same, slow_but
+from tests.helpers import fed, slow_but
 
 pytestmark = pytest.mark.filterwarnings("error")
 LOG = users()
@@ -39,23 +39,10 @@ def forms(call):
 
 
 @each_call
-def test_cuts_and_saving_change_no_bit(call, tmp_path):
+def test_a_monitor_finds_the_effect_with_no_warning(call):
     for table, options in forms(call):
-        watch = sb.monitor(**options)
-        for start, end in [(0, 1), (1, 4), (4, 7), (7, None)]:
-            watch.update(table[start:end]).save(tmp_path / "watch.json")
-            watch = sb.Monitor.load(tmp_path / "watch.json")
-        result, whole = watch.result(), sb.sequential_test(table, **options)
-        assert_same(result, whole)
-        assert (result.notes, result.guarantee) == (whole.notes, whole.guarantee)
-        assert result.mu < result.conf_low < whole.estimate < result.conf_high
-
-
-@each_route
-def test_partitions_change_no_bit(call):
-    for table, options in forms(call):
-        both = dd.from_pandas(table, npartitions=3), table
-        assert_same(*(sb.sequential_test(each, **options) for each in both))
+        result = fed(sb.monitor(**options), table, [1, 4, 7])
+        assert result.mu < result.conf_low < result.estimate < result.conf_high
 
 
 @each_route

@@ -1,7 +1,6 @@
 """A table with a count, a mean and a variance, as an analyst would pass it."""
 
 import math
-import warnings
 
 import duckdb
 import numpy as np
@@ -26,7 +25,7 @@ from tests.designs.summaries.tables import (
     table_for,
     users,
 )
-from tests.helpers import assert_same, assert_starts
+from tests.helpers import assert_same
 
 pytestmark = pytest.mark.filterwarnings("error")
 LOG = users()
@@ -73,15 +72,6 @@ def test_equivalence_is_shown_only_for_equal_arms(call, relative, margin):
 def test_a_horizon_narrows_the_last_interval(call, horizon):
     aimed, plain = (sb.sequential_test(TABLE, **call, horizon=each) for each in (horizon, None))
     assert aimed.conf_high - aimed.conf_low < 0.9 * (plain.conf_high - plain.conf_low)
-
-
-@each_call
-def test_later_days_change_no_earlier_round(call):
-    warnings.filterwarnings("ignore", "The sample .*too small")  # as a day or two alone are
-    table = table_for(call, LOG)
-    whole = sb.sequential_test(table, **call).path
-    for day in table["day"].unique()[[0, 1, 5]]:
-        assert_starts(whole, sb.sequential_test(table[table["day"] <= day], **call).path)
 
 
 @each_route

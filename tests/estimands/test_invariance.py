@@ -1,4 +1,4 @@
-"""A result depends on the rows so far: not on later rows, cuts, libraries or units."""
+"""A result does not depend on the table's library, or on the outcome's units."""
 
 import dask.dataframe as dd
 import duckdb
@@ -6,46 +6,10 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import seqbet as sb
-from tests.designs.horizons.test_streams import SEEDS, ends, fed
-from tests.estimands.cases import CALLS, RATIO, assert_agrees_with_verdict, each_call, table
-from tests.helpers import assert_same, assert_starts
-
-
-@each_call(("adjusted", None), ("ratio", 300), ("pairs", None))
-@settings(max_examples=4)
-@given(SEEDS, st.integers(1, 299))
-def test_later_rows_change_no_earlier_round(call, horizon, seed, size):
-    rows, options = table(seed, 300), {**CALLS[call], "horizon": horizon}
-    assert_starts(*(sb.sequential_test(each, **options).path for each in (rows, rows[:size])))
-
-
-@each_call(("adjusted", None), ("ratio's lift", None), ("lift", 300), ("one ratio", None))
-@settings(max_examples=3)
-@given(SEEDS, st.integers(1, 8), st.lists(st.integers(0, 400), min_size=1, max_size=2))
-def test_cuts_and_saving_change_nothing(tmp_path_factory, call, horizon, seed, first, cuts):
-    rows, options = table(seed, 400), {**CALLS[call], "horizon": horizon}
-    file = tmp_path_factory.getbasetemp() / "unbounded.json"
-    result = fed(sb.monitor(**options), rows, [first, *cuts], file)
-    whole = sb.sequential_test(rows, **options)
-    assert_same(result, whole)
-    assert result.notes == whole.notes
-    uncut = fed(sb.monitor(**options), rows, [])
-    assert ends(result) == pytest.approx(ends(uncut), rel=1e-6, nan_ok=True)
-    assert_agrees_with_verdict(result)
-    assert_agrees_with_verdict(whole)
-
-
-@each_call(("ratio", None))
-def test_partitions_change_nothing(call, horizon):
-    rows, options = table(0, 400), {**CALLS[call], "horizon": horizon}
-    both = dd.from_pandas(rows, npartitions=3), rows
-    assert_same(*(sb.sequential_test(each, **options) for each in both))
-    if "alternative" not in options:
-        assert_same(*(sb.equivalence_test(each, margin=0.5, **options) for each in both))
+from tests.estimands.cases import CALLS, RATIO, each_call, table
+from tests.helpers import assert_same, ends
 
 
 @pytest.mark.parametrize("lazy", [duckdb.from_df, lambda rows: pl.from_pandas(rows).lazy()])

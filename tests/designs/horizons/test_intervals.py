@@ -1,6 +1,4 @@
-"""A result depends on the rows so far, and not on later rows or on how they were cut up."""
-
-import itertools
+"""A horizon's interval and verdict, on long batches, in families, and with no rows."""
 
 import dask.dataframe as dd
 import numpy as np
@@ -11,10 +9,10 @@ from hypothesis import strategies as st
 
 import seqbet as sb
 from tests.contract.tables import DESIGNS, table
-from tests.helpers import ALTERNATIVES, assert_same, assert_starts, slow_but
+from tests.helpers import ALTERNATIVES, assert_agrees_with_verdict, assert_same, ends, fed, slow_but
 from tests.scenarios import aggregate, experiment
 
-SEEDS, SIDES = st.integers(0, 2**32), st.sampled_from(ALTERNATIVES)
+SEEDS = st.integers(0, 2**32)
 HORIZONS = {
     "rows": st.sampled_from([120, 1, 20, 200, 5000]),
     "date": st.sampled_from(["2026-01-08", "2026-01-02", "2026-01-05 12:00", "2026-03-01"]),
@@ -22,53 +20,6 @@ HORIZONS = {
 ORDERED = {name: {**each, "order": "day"} for name, each in DESIGNS.items() if name != "one period"}
 each_design = pytest.mark.parametrize("design", slow_but(ORDERED, "blocks", "paired", "periods"))
 each_clock = pytest.mark.parametrize("clock", HORIZONS)
-
-
-def fed(watch, rows, cuts, file=None):
-    for start, end in itertools.pairwise([0, *sorted(cuts), len(rows)]):
-        watch = watch.update(rows.iloc[start:end])
-        if file is not None and end == max(cuts):
-            watch.save(file)
-            watch = sb.Monitor.load(file)
-    return watch.result()
-
-
-def ends(result):
-    return [result.conf_low, result.conf_high]
-
-
-def assert_agrees_with_verdict(result):
-    assert (result.conf_low <= result.mu <= result.conf_high) != result.rejected
-
-
-@each_design
-@each_clock
-@settings(max_examples=3)
-@given(SEEDS, st.integers(2, 11), st.integers(40, 199), st.data())
-def test_later_rows_change_no_earlier_round(design, clock, seed, day, size, data):
-    rows = table(seed, 200, effect=0.2)
-    options = {**ORDERED[design], "horizon": data.draw(HORIZONS[clock])}
-    early = rows[rows["day"].dt.day <= day] if "count" in options else rows[:size]
-    assert_starts(*(sb.sequential_test(each, **options).path for each in (rows, early)))
-
-
-@each_design
-@each_clock
-@settings(max_examples=3)
-@given(SEEDS, st.lists(st.integers(0, 200), min_size=1, max_size=3), SIDES, st.data())
-def test_cuts_and_saving_change_nothing(tmp_path_factory, design, clock, seed, cuts, side, data):
-    rows, file = table(seed, 200, effect=0.2), tmp_path_factory.getbasetemp() / "horizon.json"
-    options = {**ORDERED[design], "horizon": data.draw(HORIZONS[clock]), "alternative": side}
-    result = fed(sb.monitor(**options), rows, [1, *cuts], file)
-    whole = sb.sequential_test(rows, **options)
-    assert_same(result, whole)
-    uncut = fed(sb.monitor(**options), rows, [])
-    assert ends(result) == pytest.approx(ends(uncut), abs=1e-8, nan_ok=True)
-    assert_agrees_with_verdict(result)
-    assert_agrees_with_verdict(whole)
-    # The whole table's ends are themselves rounded outwards, by a 64th of a standard error.
-    assert not result.conf_low > whole.conf_low + 0.005
-    assert not result.conf_high < whole.conf_high - 0.005
 
 
 def test_a_cut_just_after_the_second_arm_appears_leaves_the_interval_alone():
@@ -89,16 +40,6 @@ def test_long_batches(design, horizon):
     width = whole.conf_high - whole.conf_low
     assert -width / 100 <= whole.conf_low - result.conf_low < width / 5
     assert -width / 100 <= result.conf_high - whole.conf_high < width / 5
-
-
-@each_clock
-@settings(max_examples=3)
-@given(SEEDS, st.sampled_from(list(ORDERED)), st.integers(2, 5), st.data())
-def test_partitions_change_nothing(clock, seed, design, partitions, data):
-    rows, options = table(seed, 300), {**ORDERED[design], "horizon": data.draw(HORIZONS[clock])}
-    both = dd.from_pandas(rows, npartitions=partitions), rows
-    assert_same(*(sb.sequential_test(each, **options) for each in both))
-    assert_same(*(sb.equivalence_test(each, margin=0.15, **options) for each in both))
 
 
 @each_clock

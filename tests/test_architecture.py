@@ -1,0 +1,102 @@
+"""The rules of docs/architecture.md, held against the source."""
+
+import ast
+import graphlib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+LAYERS = (
+    "support methods settings intervals designs estimands reading analysis planning reports api"
+)
+FLAGS = {
+    "relative",
+    "aggregated",
+    "learnt",
+    "unbounded",
+    "count",
+    "variance",
+    "is_ratio",
+    "horizon",
+}
+
+
+def modules(folder):
+    paths = (ROOT / folder).rglob("*.py")
+    names = ((".".join(path.relative_to(ROOT).with_suffix("").parts), path) for path in paths)
+    return {
+        name.removesuffix(".__init__"): ast.parse(path.read_text(encoding="utf-8"))
+        for name, path in names
+    }
+
+
+SOURCE = modules("seqbet")
+LAYERED = {name: tree for name, tree in SOURCE.items() if name not in ("seqbet", "seqbet.__main__")}
+
+
+def imports(tree):
+    """Those inside functions and those for type checkers too."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            for alias in node.names:
+                whole = f"{node.module}.{alias.name}"
+                yield whole if whole in SOURCE else node.module
+
+
+def test_imports_run_one_way():
+    order, against_the_flow = LAYERS.split(), []
+    for name, tree in LAYERED.items():
+        place = order.index(name.split(".")[1])
+        banned = [f"seqbet.{later}" for later in order[place + 1 :]]
+        banned += ["pandas"] * (place < order.index("designs"))
+        banned += ["numba"] * (not name.startswith("seqbet.support.jit"))
+        against_the_flow += [
+            (name, each) for each in imports(tree) if each.startswith(tuple(banned))
+        ]
+    assert against_the_flow == []
+
+
+def test_no_imports_run_in_a_circle():
+    graph = {name: set(imports(tree)) & LAYERED.keys() for name, tree in LAYERED.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
+
+
+def conditions(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.If | ast.IfExp | ast.While | ast.Assert):
+            yield node.test
+        elif isinstance(node, ast.BoolOp | ast.Compare | ast.UnaryOp):
+            yield node
+
+
+def test_few_lines_outside_their_rooms_test_the_kind_of_test():
+    rooms = "seqbet.estimands", "seqbet.designs", "seqbet.reading"
+    lines = {
+        (name, node.lineno)
+        for name, tree in SOURCE.items()
+        if not name.startswith(rooms)
+        for condition in conditions(tree)
+        for node in ast.walk(condition)
+        if isinstance(node, ast.Attribute) and node.attr in FLAGS
+    }
+    assert len(lines) < 30, sorted(lines)
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in LAYERED if (ROOT / name.replace(".", "/")).is_dir()]
+)
+def test_each_folder_says_what_belongs_there(name):
+    assert ast.get_docstring(SOURCE[name])
+
+
+def test_no_test_module_imports_another():
+    found = [
+        (name, each)
+        for name, tree in modules("tests").items()
+        for each in imports(tree)
+        if each.startswith("tests.") and ".test_" in each
+    ]
+    assert found == []
