@@ -23,7 +23,7 @@ from seqbet.settings import Settings
 from seqbet.support import checks
 from seqbet.support.checks import Flag, Number, Whole
 from seqbet.support.seeds import Seed, draw_nu, generators
-from seqbet.support.threads import checked_threads, map_the_quicker_way
+from seqbet.support.threads import checked_threads, map_on_threads
 
 Sampler: TypeAlias = Callable[[np.random.Generator, int], object]
 """A function of (rng, n) that returns a table."""
@@ -60,7 +60,7 @@ def simulate(
         methods: The methods to compare; or a dict of them, to choose their names.
         alpha: One level or several. Several cost one pass, or with a horizon one each.
         rng: A seed or Generator. The outcome does not depend on the number of threads.
-        threads: By default one; or, on long tables, one a core if a brief trial finds that quicker.
+        threads: By default one; or, on long tables, one a core.
         progress: Whether a run of more than two seconds shows a progress bar.
         x, y, alternative, **options: As in `sequential_test`.
 
@@ -109,7 +109,7 @@ def simulate(
 
     in_python = n < FEWEST_FOR_THREADS or any(isinstance(each, Custom) for each in named.values())
     threads = 1 if threads is None and in_python else checked_threads(threads)
-    rows = map_the_quicker_way(run, range(runs), threads, "simulating" if progress else None)
+    rows = map_on_threads(run, range(runs), threads, "simulating" if progress else None)
     times, final = np.array(rows, dtype=np.int64).reshape(-1, 2).T
     labels = [range(runs), list(named), alphas]
     table = pd.MultiIndex.from_product(labels, names=["run", "method", "alpha"]).to_frame(False)

@@ -1,4 +1,4 @@
-"""The interval of `intervals.py` from a single pass, which is mostly enough on a long table.
+"""The interval of `inversion.py` from a single pass, which is mostly enough on a long table.
 
 Let r be a round's gain against the estimate, q its weight over its largest loss there, and d the
 distance from there toward a side. A component that risks the fraction f then grows by

@@ -5,7 +5,7 @@ those behind it along. Each component's log wealth is nearly straight in the nul
 are played, and lines are drawn between them. For a lift it is concave on either side of 0, where a
 null is always played, so the lines lie below it and the interval is valid.
 
-As in `hedge_bounds`, a null is signed by its side.
+As in `horizon_bounds.py`, a null is signed by its side.
 """
 
 import math

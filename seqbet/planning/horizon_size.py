@@ -19,9 +19,9 @@ from seqbet.estimands.registry import estimand_of
 from seqbet.methods import Mixture
 from seqbet.planning.assumed_truth import AssumedTruth
 from seqbet.planning.fixed_size import fixed_rows
-from seqbet.planning.stopping_times import PIECE
+from seqbet.planning.stopping_times import FEWEST_FOR_THREADS, PIECE
 from seqbet.support.arrays import Floats
-from seqbet.support.threads import map_the_quicker_way
+from seqbet.support.threads import map_on_threads
 
 FEWEST_RUNS, MOST_RUNS, ROWS_A_TRY = 600, 1500, 5_000_000
 CHEAP_DRAWS, MOST_TRIES = 40_000, 10
@@ -122,7 +122,8 @@ def _power(
             sums += np.count_nonzero(treated), (batch.x * treated).sum(), batch.x.sum()
         return betting.stop is not None, *sums
 
-    outcomes = np.array(map_the_quicker_way(run, range(runs), threads, bar)).T
+    threads = threads or (1 if rows < FEWEST_FOR_THREADS else None)
+    outcomes = np.array(map_on_threads(run, range(runs), threads, bar)).T
     cheap = _z(truth, rows, _cheap_sums(truth, rows, generator_for(first + runs), CHEAP_DRAWS))
     cut = np.quantile(cheap, 1.0 - aim)
     won, passed = outcomes[0], _z(truth, rows, outcomes[1:]) > cut

@@ -13,7 +13,7 @@ from seqbet.methods.game import Rounds
 from seqbet.planning.assumed_truth import AssumedTruth
 from seqbet.planning.first_crossing import Components, TooCloseToCallError
 from seqbet.support.arrays import Floats
-from seqbet.support.threads import map_the_quicker_way
+from seqbet.support.threads import map_on_threads
 
 # A run is given up after this many times the rough estimate, or with this log wealth.
 PATIENCE, BROKE = 10, -30.0
@@ -21,6 +21,8 @@ PATIENCE, BROKE = 10, -30.0
 PILOTS = (20, 200)
 # Rows drawn at a time. More would be wasted past the crossing, and fewer cost more calls.
 PIECE = 16_384
+# Shorter runs spend their time in Python, where threads only get in each other's way.
+FEWEST_FOR_THREADS = 10_000
 
 
 @attrs.frozen
@@ -83,9 +85,10 @@ def stopping_times(
     batches = math.ceil(PATIENCE * max(rough / size, 1))
     experiments = Experiments(truth, size, batches, generator_for)
     times: list[float] = []
+    threads = threads or (1 if rough < FEWEST_FOR_THREADS else None)
     for stage in (*(pilot for pilot in PILOTS if pilot < runs), runs):
         numbers = range(len(times), stage)
-        times += map_the_quicker_way(experiments.stopping_time, numbers, threads, bar)
+        times += map_on_threads(experiments.stopping_time, numbers, threads, bar)
         rejected = int(np.isfinite(times).sum())
         if bdtr(rejected, stage, power) < 1e-6 or (stage == runs and rejected < power * runs):
             raise ValueError(

@@ -11,7 +11,6 @@ import pandas as pd
 
 from seqbet.reading import convert, layout
 from seqbet.reading.lazy import as_query
-from seqbet.reading.short_text import code_short_text
 from seqbet.support import checks
 from seqbet.support.arrays import Ints
 
@@ -115,8 +114,6 @@ class Column:
 
     def distinct(self) -> tuple[Ints, list[Any]]:
         """A code for each row, -1 where it is missing, and the value that each code stands for."""
-        if (coded := code_short_text(self.values)) is not None:
-            return coded
         try:
             codes, values = pd.factorize(self.values)
         except (TypeError, NotImplementedError):

@@ -7,11 +7,8 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import seqbet as sb
-from seqbet.reading import short_text
 from tests.helpers import assert_same
 
 TABLE = sb.example_data()
@@ -151,26 +148,3 @@ def test_unclear_tables_are_refused(data, call, message):
 def test_things_that_are_no_table_of_numbers(data, message):
     with pytest.raises(TypeError, match=message):
         sb.sequential_test(data, mu=0.5)
-
-
-@given(
-    st.lists(st.text("abé ", max_size=18), min_size=1, max_size=5),
-    st.integers(0, 2**32),
-    st.sampled_from([pa.string(), pa.large_string()]),
-)
-def test_short_text_codes_equal_pandas(labels, seed, kind):
-    rng = np.random.default_rng(seed)
-    rows = [labels[i] for i in rng.integers(len(labels), size=400)]
-    rows[rng.integers(200, 400)] += "a" * rng.integers(2)
-    chunks = pa.chunked_array([rows[:150], [], rows[150:151], rows[151:]], kind)
-    values = pd.Series(pd.arrays.ArrowExtensionArray(chunks)).iloc[3:]
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(short_text, "WORTH_IT", 0)
-        patch.setattr(short_text, "SAMPLE", 100)
-        coded = short_text.code_short_text(values)
-    codes, distinct = pd.factorize(values)
-    suits = len(distinct) <= 4 and all(0 < len(label.encode()) <= 16 for label in distinct)
-    if suits and set(distinct) == set(values.iloc[:100]):
-        assert (coded[0].tolist(), coded[1]) == (codes.tolist(), distinct.tolist())
-    else:
-        assert coded is None
