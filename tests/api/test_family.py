@@ -67,7 +67,7 @@ def correlated(rng, n, effect):
 
 
 @pytest.mark.parametrize(
-    ("correction", "effect"), slow_but(product(["holm", "ebh"], [0, 0.15]), ("holm", 0), ("ebh", 0))
+    ("correction", "effect"), slow_but(product(["holm", "ebh"], [0, 0.15]), ("holm", 0))
 )
 def test_error_rates_when_stopping_at_the_first_discovery(correction, effect):
     rng, alpha, any_false, false_share = np.random.default_rng(0), 0.3, [], []

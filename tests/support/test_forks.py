@@ -17,7 +17,7 @@ pytestmark = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 PROGRAM = """
 import faulthandler, gc, os, sys, threading, time
 import seqbet as sb
-from seqbet import jit
+from seqbet.support import jit
 
 parent, paused, go_on = os.getpid(), threading.Event(), threading.Event()
 sleep = time.sleep

@@ -96,6 +96,7 @@ class KillsItsWorkerOnce:
         return attrs.evolve(self, t=self.t + 1)
 
 
+@pytest.mark.slow
 def test_a_real_cluster_gives_pandas_result_even_if_a_worker_dies(tmp_path):
     frame, flag = dd.from_pandas(ROWS, npartitions=12), tmp_path / "killed"
     local = {
