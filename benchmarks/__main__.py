@@ -6,7 +6,7 @@ import os
 import platform
 from importlib.metadata import version
 
-PARTS = ("speed", "simulation", "partitions", "logs", "rows", "outcomes", "summaries")
+PARTS = ("speed", "simulation", "partitions", "logs", "rows", "outcomes", "summaries", "terms")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -22,7 +22,8 @@ class Settings:
     In a family, `tests` is its size, and `table_share` a first guess of this test's share of rows.
     `windowed` says that a date is the horizon of a table from `per_unit`, and `listed` that the
     table has all of one arm before the other. `term` is the function that a formula applies to the
-    outcome, if any, and `term_arguments` are that function's numbers.
+    outcome, if any, and `term_arguments` are that function's numbers. If it reads labels and
+    not numbers, `levels` has their declared order, or is empty if they have none.
     """
 
     x: Hashable = None
@@ -55,6 +56,7 @@ class Settings:
     listed: bool = False
     term: str | None = None
     term_arguments: tuple[float, ...] = ()
+    levels: tuple[Hashable, ...] | None = None
 
     @property
     def design(self) -> DesignName:
@@ -96,6 +98,11 @@ class Settings:
     def outcome(self) -> Hashable:
         """The outcome's name, with its denominator if it has one."""
         return self.x if self.denominator is None else f"{self.x} / {self.denominator}"
+
+    def in_term(self, outcome: object) -> str:
+        """An outcome as a formula has it."""
+        inside = ", ".join(map(str, (outcome, *self.term_arguments)))
+        return inside if self.term is None else f"{self.term}({inside})"
 
     @property
     def unbounded(self) -> bool:

@@ -26,6 +26,11 @@ def evenly_spaced(comparison: Comparison, points: int) -> pd.DataFrame:
         # does.
         for row in np.flatnonzero(n >= stop.n):
             values[row, 1:] = comparison.without_mu(*values[row, 1:])
+    if comparison.shares_bets_with_interval:  # it leaves mu out only once the wealth has
+        early, mu = n < (stop.n if stop else math.inf), comparison.settings.null
+        values[early, 1:] = np.column_stack(
+            [np.minimum(values[early, 1], mu), np.maximum(values[early, 2], mu)]
+        )
     if len(values):
         values[-1, 1:] = comparison.interval
         if not math.isnan(values[-1, 0]):  # the estimate may count rows that were not bet on

@@ -140,7 +140,7 @@ class FullHistory:
     def intervals(self, points: int) -> tuple[Ints, Index, Floats]:
         played, sequence = self.played or self.beginning, self.sequence
         last = sequence.in_one_pass(self._chunks(), played.n, played.effect)
-        if last is not None and points == 1 and not sequence.remembers:
+        if last is not None and points == 1 and not sequence.sides:
             n = np.array([played.n], dtype=np.int64)
             return n, self.at[n - 1], last
         rounds = self.beginning.deal(self.rows, True)[1]

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any, TypeAlias, TypeVar, Unpack, get_args
 
+import attrs
 import pandas as pd
 
 from seqbet.analysis.families import Correction, compare_members, compare_partitioned
@@ -21,10 +22,12 @@ from seqbet.reading.families.survey import check_pair, family_of
 from seqbet.reading.partitions import as_frame, is_dask
 from seqbet.reading.roles import is_ordered, resolve_order, resolve_outcome
 from seqbet.reading.table import Table, as_table
+from seqbet.reading.terms import with_levels
 from seqbet.reading.windowed import resolve_window
 from seqbet.reports.family_columns import GIVE_WAY
 from seqbet.reports.family_table import Record, family_table, record_of
 from seqbet.reports.tidy import GLOSSARY
+from seqbet.settings import Settings
 from seqbet.support import checks
 from seqbet.support.checks import Flag, Names, Number
 from seqbet.support.notes import GuaranteeWarning
@@ -64,7 +67,8 @@ def sequential_family(
 
     Args:
         data: Any table that `sequential_test` takes.
-        metrics: The outcome columns, or ratios such as "clicks / views".
+        metrics: The outcome columns, ratios such as "clicks / views", or terms such as
+            "rank(stars)" and "quantile(latency, 0.95)".
         group: The arm column.
         y: Instead of `group`, a column that each metric is paired with, such as a baseline
             model's score on the same prompt. The effect is the metric minus `y`, and a row that
@@ -112,8 +116,7 @@ def sequential_family(
     by_metric = settings_by_metric(metric_names, y, {**options, **given, **shared})
     source = as_frame(data) if is_dask(data) else as_table(data)
     header = source if isinstance(source, Table) else as_table(source._meta)
-    by_metric = [resolve_outcome(header, resolve_order(header, settings)) for settings in by_metric]
-    by_metric = [resolve_window(header, settings) for settings in by_metric]
+    by_metric = _resolved(header, by_metric)
     for settings in by_metric:
         if settings.design == "one sample" and settings.mu is None:
             raise ValueError(
@@ -129,6 +132,10 @@ def sequential_family(
     if isinstance(source, Table):
         names = [*segment_names, *(name for settings in by_metric for name in settings.columns)]
         source = source.narrowed(names, ordered=is_ordered(by_metric[0]))
+        # A lazy table shows only now whether a term's column holds labels.
+        by_metric = [with_levels(source, each) if each.term else each for each in by_metric]
+        for settings in by_metric:
+            check_together(settings)
     family = family_of(source, by_metric, treatment, allocation, segment_names)
     members, draws = family.members(), generator(rng)
     nus = [draw_nu(draws) for _ in members]
@@ -141,6 +148,13 @@ def sequential_family(
             record["notes"] = f"{record['notes']}\n{note}".lstrip()
     _issue_warnings(members, records)
     return family_table(family, metric_names, members, records, correction)
+
+
+def _resolved(header: Table, metrics: list[Settings]) -> list[Settings]:
+    metrics = [resolve_outcome(header, resolve_order(header, settings)) for settings in metrics]
+    if any(settings.term is None for settings in metrics):  # clip is then for the means alone
+        metrics = [attrs.evolve(each, clip=each.clip and each.term is None) for each in metrics]
+    return [resolve_window(header, settings) for settings in metrics]
 
 
 def _distinct(name: str, value: object) -> list[Hashable]:

@@ -69,12 +69,16 @@ class Blocks:
 
 @attrs.frozen(eq=False)
 class Assigned:
-    """Each row's arm, its chance, and the rows needed to play it. `idle` rows stake nothing."""
+    """Each row's arm, its chance, and the rows needed to play it. `idle` rows stake nothing.
+
+    If the chances come from blocks, `ends` says where each ends.
+    """
 
     treated: Bools
     chance: Floats
     n: Ints
     idle: int
+    ends: Ints | None
 
 
 @attrs.frozen(eq=False)
@@ -101,7 +105,7 @@ class Assignment:
             treated = np.concatenate([self.treated, treated])
         if rows.longest_block is not None:
             longest = np.concatenate([longest, rows.longest_block])
-        chance, n = self._chances(rows, treated, longest)
+        chance, n, ends = self._chances(rows, treated, longest)
         size = len(n)
         later, idle = self._warm_up(treated[:size])
         later = attrs.evolve(
@@ -110,18 +114,21 @@ class Assignment:
             treated=treated[size:].copy(),
             longest=longest[size:].copy(),
         )
-        return later, Assigned(treated[:size], chance, n, idle)
+        return later, Assigned(treated[:size], chance, n, idle, ends)
 
-    def _chances(self, rows: Rows, treated: Bools, longest: Floats) -> tuple[Floats, Ints]:
-        """The chance of treatment, and the rows needed, for each row that can be played."""
+    def _chances(
+        self, rows: Rows, treated: Bools, longest: Floats
+    ) -> tuple[Floats, Ints, Ints | None]:
+        """For each row that can be played, its chance and the rows needed; and any blocks' ends."""
         known = rows.allocation if self.allocation is None else np.full(len(rows), self.allocation)
         if known is not None:
-            return known, np.arange(self.played + 1, self.played + len(rows) + 1, dtype=np.int64)
+            n = np.arange(self.played + 1, self.played + len(rows) + 1, dtype=np.int64)
+            return known, n, None
         ends = self.blocks.ends(self.played, len(treated), longest)
         size = ends[-1] if len(ends) else 0
         chance, n = np.empty(size), np.empty(size, dtype=np.int64)
         _fill_blocks(treated, self.played, ends, chance, n)
-        return chance, n
+        return chance, n, ends
 
     def _warm_up(self, treated: Bools) -> tuple["Assignment", int]:
         """Count the rounds in which nothing is staked, since both arms have yet to be seen.

@@ -1,19 +1,25 @@
 """What is counted of the rows as they come, beside the bets on them."""
 
 import operator
+from collections.abc import Hashable
 
 import attrs
 
 
 @attrs.frozen
 class ValuesSeen:
-    """`rate`: every value fits a share of yeses. `negative`: a unit's value may be below 0."""
+    """`rate`: every value fits a share of yeses. `negative`: a unit's value may be below 0.
+
+    `labels` has each label that has no order, after the number that stands for it.
+    """
 
     rate: bool = True
     negative: bool = False
+    labels: tuple[tuple[float, Hashable], ...] = ()
 
     def __add__(self, other: "ValuesSeen") -> "ValuesSeen":
-        return ValuesSeen(self.rate and other.rate, self.negative or other.negative)
+        labels = tuple((dict(other.labels) | dict(self.labels)).items())
+        return ValuesSeen(self.rate and other.rate, self.negative or other.negative, labels)
 
 
 @attrs.frozen

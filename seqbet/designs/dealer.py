@@ -21,6 +21,8 @@ class Scored:
     A lift or a ratio moves each value by an amount of its own: by `up` for each unit of a null
     above 0, and by `down` for one below, less `pooled` times the chance of treatment. `usual` is a
     forecast of that amount.
+
+    `sharp` is a score for the games of `sharp.py`, with a column for each of a pair's values.
     """
 
     value: Floats
@@ -33,6 +35,7 @@ class Scored:
     up: Floats | None = None
     down: Floats | None = None
     pooled: Floats | None = None
+    sharp: Floats | None = None
 
     @property
     def range(self) -> tuple[Floats, Floats, Floats]:
@@ -138,7 +141,7 @@ class Capping:
 
 @attrs.frozen(eq=False)
 class Together:
-    """Deals the same rows in several games, whose wealths add. The first stands for them all."""
+    """Deals the same rows in several games. The first stands for them all."""
 
     dealers: tuple[Dealer, ...]
 

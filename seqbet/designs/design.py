@@ -11,6 +11,7 @@ from seqbet.designs.blocks import Assignment
 from seqbet.designs.dealer import Dealer, Score
 from seqbet.designs.facts import Facts
 from seqbet.designs.rows import Rows
+from seqbet.designs.sharp import Sharp
 from seqbet.settings import Settings
 from seqbet.support.arrays import Ints
 
@@ -27,8 +28,8 @@ class Design(abc.ABC):
     rows_a_round: ClassVar[int] = 1
 
     @abc.abstractmethod
-    def dealer(self, score: Score) -> Dealer:
-        """Before any row."""
+    def dealer(self, score: Score, sharp: Sharp | None = None) -> Dealer:
+        """Before any row. With `sharp`, the rounds have a part for each of its features."""
 
     @property
     def has_arms(self) -> bool:

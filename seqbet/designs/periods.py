@@ -17,6 +17,7 @@ from seqbet.designs.dealer import Dealer, Score
 from seqbet.designs.design import Design, Looks
 from seqbet.designs.open_period import OpenPeriod, predictions
 from seqbet.designs.rows import Rows
+from seqbet.designs.sharp import Sharp
 from seqbet.designs.two_arms import PREDICTION_MEMORY, arm_stakes, lift_slopes
 from seqbet.methods.game import Periods
 from seqbet.settings import DesignName
@@ -119,7 +120,7 @@ class Totals(Design):
 
     aggregated = True
 
-    def dealer(self, score: Score) -> Dealer:
+    def dealer(self, score: Score, sharp: Sharp | None = None) -> Dealer:
         return TotalsDealer(self.settings.design, self.settings.relative)
 
     @property

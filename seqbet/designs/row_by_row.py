@@ -13,6 +13,7 @@ from seqbet.designs.dealer import Capping, Score
 from seqbet.designs.design import Design
 from seqbet.designs.facts import Facts
 from seqbet.designs.rows import Rows
+from seqbet.designs.sharp import Sharp
 from seqbet.methods.game import Rounds
 from seqbet.support.arrays import constant
 
@@ -23,6 +24,7 @@ class RowDealer:
     rows_a_round: int = 1
     n: int = 0
     capping: Capping = Capping()
+    sharp: Sharp | None = None
 
     def deal(self, rows: Rows, last: bool) -> tuple["RowDealer", Rounds]:
         (score, scored), capping = self.score.after(rows), self.capping
@@ -38,13 +40,16 @@ class RowDealer:
             rounds = scored.sloped(rounds, live)
             if scored.excess is not None:
                 capping = capping.after(scored.excess, ones, (value - scored.prediction) * live)
-        return RowDealer(score, step, end, capping), rounds
+        if (sharp := self.sharp) is not None and scored.sharp is not None:
+            sharp, parts = sharp.in_pairs(scored.sharp, n)
+            rounds = attrs.evolve(rounds, parts=parts)
+        return RowDealer(score, step, end, capping, sharp), rounds
 
 
 @attrs.frozen
 class RowByRow(Design):
-    def dealer(self, score: Score) -> RowDealer:
-        return RowDealer(score, self.rows_a_round)
+    def dealer(self, score: Score, sharp: Sharp | None = None) -> RowDealer:
+        return RowDealer(score, self.rows_a_round, sharp=sharp)
 
 
 @attrs.frozen

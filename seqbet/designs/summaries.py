@@ -22,6 +22,7 @@ from seqbet.designs.dealer import Score
 from seqbet.designs.open_period import OpenPeriod, predictions
 from seqbet.designs.periods import Totals
 from seqbet.designs.rows import Rows
+from seqbet.designs.sharp import Sharp
 from seqbet.designs.two_arms import PREDICTION_MEMORY, arm_stakes, lift_slopes
 from seqbet.methods.game import NORMAL_LOSS, Periods
 from seqbet.support.arrays import Bools, Floats, Ints, quotient
@@ -262,7 +263,7 @@ class SummariesDealer:
 
 @attrs.frozen
 class Summaries(Totals):
-    def dealer(self, score: Score) -> SummariesDealer:
+    def dealer(self, score: Score, sharp: Sharp | None = None) -> SummariesDealer:
         settings, floor = self.settings, self.settings.bounds[0]
         lowest = floor if math.isfinite(floor) else 0.0
         return SummariesDealer(self.sides, not settings.unbounded, settings.relative, lowest)

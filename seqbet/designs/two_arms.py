@@ -16,6 +16,7 @@ from seqbet.designs.dealer import Capping, Dealer, Score, Scored, lift_moves
 from seqbet.designs.design import Design
 from seqbet.designs.facts import Facts
 from seqbet.designs.rows import Rows
+from seqbet.designs.sharp import Sharp
 from seqbet.methods.game import Rounds
 from seqbet.support.arrays import Bools, Floats, Ints
 from seqbet.support.jit import kernel, python_first
@@ -70,6 +71,7 @@ class ArmDealer:
     assignment: Assignment
     waiting: Scored | None = None
     capping: Capping = Capping()
+    sharp: Sharp | None = None
 
     def deal(self, rows: Rows, last: bool) -> tuple["ArmDealer", Rounds]:
         (score, scored), (assignment, assigned) = (
@@ -94,14 +96,19 @@ class ArmDealer:
             leverage = treated - chance if ranges is None else (treated - chance) * live
             leverage[: assigned.idle] = 0.0
             rounds = scored.sloped(rounds, leverage, chance)
-        return ArmDealer(score, assignment, waiting, capping), rounds
+        if (sharp := self.sharp) is not None and scored.sharp is not None:
+            sharp, parts = sharp.between_arms(scored.sharp, assigned)
+            rounds = attrs.evolve(rounds, parts=parts)
+        return ArmDealer(score, assignment, waiting, capping, sharp), rounds
 
 
 @attrs.frozen
 class TwoArms(Design):
-    def dealer(self, score: Score) -> ArmDealer:
+    def dealer(self, score: Score, sharp: Sharp | None = None) -> ArmDealer:
         known = self.settings.allocation
-        return ArmDealer(score, Assignment(known if isinstance(known, float) else None))
+        return ArmDealer(
+            score, Assignment(known if isinstance(known, float) else None), sharp=sharp
+        )
 
     @property
     def checks(self) -> dict[str, bool]:

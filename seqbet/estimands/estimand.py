@@ -16,6 +16,7 @@ from seqbet.designs.horizons.horizon import Horizon
 from seqbet.estimands.laws.typical_round import Course, Law
 from seqbet.estimands.scales import Difference, scale_of
 from seqbet.estimands.scores.regression import Regression
+from seqbet.estimands.tallies.breakdown import Breakdown
 from seqbet.estimands.words import Words
 from seqbet.intervals.sequence import ConfidenceSequence, LinearSequence, RecentredSequence
 from seqbet.methods import MethodRecord, Mixture
@@ -46,11 +47,18 @@ class Estimand(abc.ABC):
     }
     wording: ClassVar[type[Words]] = Words
     has_interval: ClassVar[bool] = True
-    has_exact_interval: ClassVar[bool] = False
+
+    @property
+    def name(self) -> str:
+        return str(self.settings.term)
+
+    @property
+    def has_exact_interval(self) -> bool:
+        return False
 
     def check_options(self) -> None:
         for name, mend in self.refuses.items():
-            if getattr(self.settings, name) != getattr(Settings(), name):
+            if (getattr(self.settings, name) or None) != (getattr(Settings(), name) or None):
                 raise ValueError(f"{name} cannot be used with {self.settings.term}(). {mend}")
 
     @abc.abstractmethod
@@ -136,6 +144,10 @@ class Estimand(abc.ABC):
     def estimate(self, facts: Facts) -> float:
         return float(self.scale.in_data_units(facts.betting.effect))
 
+    def breakdown(self, facts: Facts) -> Breakdown | None:
+        """The values on each side, if the score tallies them."""
+        return None
+
     @property
     def checks(self) -> dict[str, bool]:
         """By name, whether each check on the data applies, beside the design's."""
@@ -152,6 +164,10 @@ class Estimand(abc.ABC):
         return self.wording(facts, self.design, self.scale)
 
     def law(self, facts: Facts, course: Course) -> Law:
+        """How rounds to come would turn out. An estimand that has one lets `check_outlook` pass."""
+        raise NotImplementedError
+
+    def check_outlook(self) -> None:
         raise ValueError(
             f"There is no outlook for {self.settings.term}(). Use simulate, with a function that "
             "draws rows like yours."

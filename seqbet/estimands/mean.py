@@ -21,6 +21,7 @@ from seqbet.intervals.sums import NoSums
 @attrs.frozen
 class Mean(Estimand):
     refuses: ClassVar[dict[str, str]] = {}
+    name = "mean"
     has_exact_interval = True
 
     def score(self) -> Score:
@@ -50,6 +51,9 @@ class Mean(Estimand):
     @property
     def checks(self) -> dict[str, bool]:
         return {"wide bounds": not self.design.aggregated}
+
+    def check_outlook(self) -> None:
+        pass
 
     def law(self, facts: Facts, course: Course) -> Law:
         settings, dealer, split = self.settings, facts.betting.dealer, self._split(facts, course)

@@ -23,6 +23,7 @@ class RatioWords(UnboundedWords):
 
 @attrs.frozen
 class Ratio(UnboundedMean):
+    name = "ratio"
     wording = RatioWords
 
     @property

@@ -36,8 +36,8 @@ from seqbet.support.notes import Note
 FEW_ROWS = 50
 ON_FEW_ROWS = (
     "With so few rows, no known range and no horizon, even a large effect is often missed. For "
-    "the next experiment, choose horizon= before you look; tight bounds= help less. Trying either "
-    "on these rows voids the guarantee."
+    "the next experiment, choose horizon= before you look, or test 'rank(y)'; tight bounds= help "
+    "less. Trying any of them on these rows voids the guarantee."
 )
 
 

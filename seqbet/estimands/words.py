@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import ClassVar
 
 import attrs
 
@@ -20,7 +19,17 @@ class Words:
     facts: Facts
     design: Design
     scale: Difference
-    statistic: ClassVar[str] = "mean"
+
+    @property
+    def statistic(self) -> str:
+        return "mean"
+
+    @property
+    def statistic_heading(self) -> str:
+        return self.statistic
+
+    def statistic_text(self, value: float) -> str:
+        return self.number_text(value)
 
     def outcome(self, name: object) -> str:
         return f"capped {name}" if self.facts.counts.capped else str(name)
@@ -59,15 +68,19 @@ class Words:
     @property
     def data(self) -> str:
         """The columns, their size and their range."""
-        settings, (low, high) = self.facts.settings, self.facts.settings.bounds
+        settings = self.facts.settings
         columns = f"{settings.outcome}" if settings.y is None else f"{settings.x} and {settings.y}"
-        within = f"in [{low:.12g}, {high:.12g}]"
-        if math.isinf(low):
-            within = "with no known range" if math.isinf(high) else f"with values up to {high:.12g}"
-        elif math.isinf(high):
-            within = f"with values from {low:.12g} up"
         by = f" by {settings.group}" * self.design.has_arms
-        return f"{columns}{by}, {self.design.counted(self.facts.counts.n)} {within}"
+        return f"{columns}{by}, {self.design.counted(self.facts.counts.n)} {self.range}".strip()
+
+    @property
+    def range(self) -> str:
+        low, high = self.facts.settings.bounds
+        if math.isinf(low):
+            return "with no known range" if math.isinf(high) else f"with values up to {high:.12g}"
+        if math.isinf(high):
+            return f"with values from {low:.12g} up"
+        return f"in [{low:.12g}, {high:.12g}]"
 
     @property
     def effect(self) -> str:
@@ -150,9 +163,21 @@ class Words:
             return "Exact, at every sample size."
         null = "the treatment" if self.design.has_arms else "swapping the two columns"
         return (
-            f"Exact if {null} changes nothing. If only the {self.statistic}s are equal, it is "
-            "approximate. So is the interval."
+            f"Exact if {null} changes nothing. If {self.weaker_null}, it is approximate. So is "
+            "the interval."
         )
+
+    @property
+    def weaker_null(self) -> str:
+        return f"only the {self.statistic}s are equal"
+
+    def marked_shares(self) -> Iterator[tuple[float, str]]:
+        """Heights to mark on a plot of distribution functions, each with its label."""
+        return iter(())
+
+    def details(self) -> Iterator[tuple[str, str]]:
+        """More lines for the answer, each with its heading."""
+        return iter(())
 
     @property
     def on_first_rows(self) -> str:

@@ -164,11 +164,13 @@ class Stakes:
 class Rounds(Stakes):
     """Rounds played one at a time. `n` counts the rows needed to play each.
 
-    If several games' wealths add, `parts` has the same rounds in each of them.
+    If the rows are dealt in other games too, `parts` has the same rounds in each of them.
+    `foreseen` has the variance of a usual round, and what the next few are known to add to that.
     """
 
     n: Ints
     parts: tuple["Rounds", ...] = attrs.field(default=(), kw_only=True)
+    foreseen: tuple[Floats, Floats] | None = attrs.field(default=None, kw_only=True)
 
     def last_row(self, index: Ints | int | slice) -> Ints:
         """Where in the stream of usable rows each chosen round ends."""

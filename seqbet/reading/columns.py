@@ -16,6 +16,7 @@ from seqbet.designs.rows import Rows
 from seqbet.reading.counts import checked_counts
 from seqbet.reading.covariates import Covariate, read_covariate
 from seqbet.reading.labels import LabelCounts, read_arms
+from seqbet.reading.levels import Labels
 from seqbet.reading.numbers import Expect, read_numbers
 from seqbet.reading.order import break_ties, read_order, read_tiebreak, read_times
 from seqbet.reading.outcomes import RAISE_MEND, Gap, read_outcome, read_ratio
@@ -46,6 +47,7 @@ class Columns:
     remarks: tuple[str, ...]
     tiebreak: tuple[Index, ...] = ()
     covariates: tuple[Covariate, ...] = ()
+    outcome_labels: Labels = ()
 
     def with_covariates(self, covariates: tuple[Covariate, ...]) -> "Columns":
         outdated = [remark for each in self.covariates for remark in each.remarks]
@@ -72,6 +74,7 @@ class Columns:
             capped=np.array(moved, dtype=np.int64).sum(axis=0) if moved else None,
             complete=all(outcome.complete for outcome in outcomes),
             remarks=sum((outcome.remarks for outcome in outcomes), self.remarks),
+            outcome_labels=sum((outcome.labels for outcome in outcomes), ()),
         )
 
     def __getitem__(self, index: Ints) -> "Columns":

@@ -158,8 +158,9 @@ def _check_design(settings: Settings) -> None:
 def _check_null(settings: Settings) -> None:
     if settings.mu is None and settings.design == "one sample":
         raise ValueError(
-            f"A test of one sample needs mu, the mean of {settings.x!r} under the null, such as "
-            "mu=0.5. To compare, name a second column, or the arms with 'outcome ~ group'."
+            f"A test of one sample needs mu, the {estimand_of(settings).name} of {settings.x!r} "
+            "under the null, such as mu=0.5. To compare, name a second column, or the arms with "
+            "'outcome ~ group'."
         )
     low, high = estimand_of(settings).scale.limits
     margin = settings.margin or 0.0

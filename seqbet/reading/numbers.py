@@ -143,11 +143,13 @@ class _Text:
             return self._error(code, f"{problem}{hint} Otherwise correct it, or leave it empty.")
         arms = "; if the column names the arms, write 'outcome ~ arm'" if code == 0 else ""
         if self._holds_answers():
+            name = self.column.name
             return self._error(
                 code,
-                f"{problem} To test answers on a scale, map them to scores and pass "
-                "bounds=(lowest, highest). To test the share of one answer, make a true/false "
-                f"column for it{arms}.",
+                f"{problem} To compare the shares of all its labels, write 'distribution({name})'. "
+                f"To test answers on a scale, write 'rank({name})' of an ordered categorical; or "
+                "map them to scores and pass bounds=(lowest, highest). To test the share of one "
+                f"answer, make a true/false column for it{arms}.",
             )
         return self._error(code, f"{problem} Correct it, or leave it empty{arms}.")
 

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqbet.designs.rows import Rows
+from seqbet.estimands.registry import ON_LABELS
 from seqbet.reading.counts import are_totals
+from seqbet.reading.levels import Labels, read_levels, refuse_numbered_rows
 from seqbet.reading.numbers import Expect, read_numbers
 from seqbet.reading.ratios import LARGEST, read_denominator
 from seqbet.reading.summaries import means_of_totals, totals_call
@@ -31,6 +33,7 @@ class Outcome:
     remarks: tuple[str, ...]
     denominator: Floats | None = None
     variance: Floats | None = None
+    labels: Labels = ()
 
     def __getitem__(self, index: Ints) -> "Outcome":
         return self._rearranged(lambda values: values.take(index))
@@ -71,7 +74,7 @@ def read_outcome(
 ) -> Outcome:
     """`rows`, `codes` and `gaps` are what the other columns say of the same rows."""
     low, high = settings.bounds
-    values, remarks = _numbers(column, settings)
+    values, labels, remarks = _values(column, settings)
     for gap in gaps:
         gap.check(values)
     if settings.is_total and column.name == settings.x:
@@ -81,11 +84,11 @@ def read_outcome(
     usual = max(low, 0.0 if settings.relative else -LARGEST), min(high, LARGEST)
     usual = usual if settings.unbounded else (low, high)
     if not _scale(_plain_layout(values), *usual, *settings.span, scaled):
-        return Outcome(scaled, None, True, remarks)
+        return Outcome(scaled, None, True, remarks, labels=labels)
     _check_values(column, values, settings, rows.count)
     capped = _to_cap(column, values, settings, rows, codes)
     scaled.clip(settings.scaled(low), settings.scaled(high), out=scaled)
-    return Outcome(scaled, capped, False, remarks)
+    return Outcome(scaled, capped, False, remarks, labels=labels)
 
 
 def read_ratio(
@@ -103,6 +106,15 @@ def read_ratio(
         if (capped := _to_cap(top, own, settings, rows, None)) is not None:
             a = np.where(capped, own.clip(*settings.bounds) * b, a)
     return Outcome(a, capped, not np.isnan(a).any(), numerator.remarks + remarks, b)
+
+
+def _values(column: Column, settings: Settings) -> tuple[Floats, Labels, tuple[str, ...]]:
+    if settings.levels is not None:
+        return read_levels(column, settings.levels)
+    values, remarks = _numbers(column, settings)
+    if settings.term in ON_LABELS:
+        refuse_numbered_rows(column, values)
+    return values, (), remarks
 
 
 def _numbers(column: Column, settings: Settings) -> tuple[Floats, tuple[str, ...]]:

@@ -10,7 +10,7 @@ from seqbet.reading.combinations import check_together
 from seqbet.reading.layout import misread_hint
 from seqbet.reading.numbers import read_numbers
 from seqbet.reading.table import Table
-from seqbet.reading.terms import is_term, with_term
+from seqbet.reading.terms import is_call, is_term, with_levels, with_term
 from seqbet.reading.windowed import resolve_window, window_columns
 from seqbet.settings import Settings
 from seqbet.support import checks
@@ -66,8 +66,8 @@ def resolve_outcome(table: Table, settings: Settings) -> Settings:
     x = settings.x
     if not isinstance(x, str) or table.find(x) is not None:
         return settings
-    if is_term(x):
-        return with_term(settings, x)
+    if is_call(table, x):
+        return with_levels(table, with_term(settings, x))
     if "/" not in x:
         return settings
     top, bottom = _split(x, "/", table, _is_column)
@@ -101,7 +101,7 @@ def _is_column(table: Table, name: str) -> bool:
 
 def _is_outcome(table: Table, name: str) -> bool:
     """A column, or what can only be meant as a ratio or a term."""
-    return _is_column(table, name) or "/" in name or is_term(name)
+    return _is_column(table, name) or "/" in name or is_call(table, name)
 
 
 def _split(

@@ -91,7 +91,7 @@ def select(columns: Columns, settings: Settings, arms: tuple[Hashable, Hashable]
         _rows_of_other_arms(columns, arms),
         all_capped,
         columns.remarks,
-        values_seen(rows, settings),
+        values_seen(rows, settings, columns.outcome_labels),
     )
     return UsableRows(rows, at, counts, assigned, tiebreak)
 

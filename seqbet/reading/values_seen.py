@@ -5,6 +5,7 @@ import numpy as np
 from seqbet.designs.counts import ValuesSeen
 from seqbet.designs.rows import Rows
 from seqbet.reading.decimals import SINGLE_PRECISION, decimals_shown
+from seqbet.reading.levels import Labels
 from seqbet.settings import Settings
 from seqbet.support.arrays import Floats
 
@@ -13,14 +14,14 @@ FIRST_ROWS = 1000
 LEAST_VARIANCE = 0.8
 
 
-def values_seen(rows: Rows, settings: Settings) -> ValuesSeen:
+def values_seen(rows: Rows, settings: Settings, labels: Labels) -> ValuesSeen:
     rate = settings.bounds == (0, 1) and _is_rate(rows[:FIRST_ROWS]) and _is_rate(rows)
     # Means hide their units' signs, so there only the bounds can rule a negative value out.
     negative = settings.bounds[0] < 0 and (
         rows.count is not None
         or any(each.min(initial=np.inf) < settings.scaled(0.0) for each in rows.outcomes)
     )
-    return ValuesSeen(rate, negative)
+    return ValuesSeen(rate, negative, labels)
 
 
 def _is_rate(rows: Rows) -> bool:

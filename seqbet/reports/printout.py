@@ -35,6 +35,7 @@ def printout_of(comparison: Comparison, nu: float | None) -> Printout:
         answer=[
             ("estimate", answer.estimate(comparison)),
             *[("interval", answer.interval(comparison))] * estimand.has_interval,
+            *comparison.words.details(),
             ("evidence", answer.evidence(comparison)),
             *(("horizon", text) for text in estimand.horizon.progress(comparison)),
             *(("caution", text) for text in cautions(comparison)),
@@ -70,11 +71,11 @@ def _data(comparison: Comparison) -> str:
 
 def _arm_table(comparison: Comparison) -> list[list[str]]:
     words = comparison.words
-    table = [["", "n", words.statistic, "missing"]]
+    table = [["", "n", words.statistic_heading, "missing"]]
     for side, (label, arm, value) in enumerate(comparison.labelled_arms()):
         name = str(label)
         if comparison.estimand.design.has_arms:
             name, role = words.arms[side], ROLES[side]
             name += f" ({role})" * (name != role)
-        table.append([name, f"{arm.n:,}", words.number_text(value), f"{arm.dropped:,}"])
+        table.append([name, f"{arm.n:,}", words.statistic_text(value), f"{arm.dropped:,}"])
     return [row if comparison.counts.dropped else row[:3] for row in table]

@@ -51,6 +51,9 @@ class SequentialResult:
         nu: The uniform draw behind `final_rejected`. The printout shows these two only if `rng`
             was given.
         estimate: The mean or the difference, in the data's units; or, if `relative`, the lift.
+            With a term it is Cliff's delta, the same of a quantile, or the distance between two
+            distributions.
+        estimand: What was compared: "mean", "ratio", "rank", "quantile" or "distribution".
         n: Usable rows (units, with `count`).
         guarantee: "exact"; "exact if nothing changes", which holds to alpha when the treatment
             changes no outcome, and is otherwise approximate; or "large sample".
@@ -76,6 +79,7 @@ class SequentialResult:
     guarantee: Guarantee
     horizon: int | datetime.date | None
     relative: bool
+    estimand: str
     _comparison: Comparison = attrs.field(eq=False)
     # Whether `rng` was given. Only then does the printout show the draw.
     _seeded: bool = attrs.field(default=False, eq=False)
@@ -103,6 +107,7 @@ class SequentialResult:
             guarantee=comparison.estimand.guarantee,
             horizon=settings.horizon,
             relative=settings.relative,
+            estimand=comparison.estimand.name,
             comparison=comparison,
             seeded=seeded,
         )
@@ -133,7 +138,10 @@ class SequentialResult:
 
     @property
     def arms(self) -> pd.DataFrame:
-        """A row per arm or column: `label`, `n`, `mean`, and `dropped` for missing values."""
+        """A row per arm or column: `label`, `n`, `mean`, and `dropped` for missing values.
+
+        With a term, `mean` is the statistic that the printout shows for the arm.
+        """
         labels, arms, means = zip(*self._comparison.labelled_arms(), strict=True)
         return pd.DataFrame(
             {
@@ -143,6 +151,25 @@ class SequentialResult:
                 "dropped": [arm.dropped for arm in arms],
             }
         )
+
+    @property
+    def breakdown(self) -> pd.DataFrame:
+        """With a term, each arm's share of every label, or of every tenth and both far tails.
+
+        The columns are `label`, `control`, `treatment` and `difference`. A range includes its upper
+        end. For pairs the second column is the control, and one sample has none. A test of a mean
+        or a ratio does not tally its values, so its breakdown has no rows.
+        """
+        breakdown = self._comparison.estimand.breakdown(self._comparison)
+        lines = [] if breakdown is None else breakdown.lines
+        table = pd.DataFrame(
+            {
+                "label": pd.Series([line.name for line in lines], dtype=object),
+                "control": pd.Series([line.control for line in lines], dtype=float),
+                "treatment": pd.Series([line.treatment for line in lines], dtype=float),
+            }
+        )
+        return table.assign(difference=table["treatment"] - table["control"])
 
     @property
     def path(self) -> pd.DataFrame:
@@ -203,9 +230,10 @@ class SequentialResult:
 
     def _record(self, notes: list[Note]) -> dict[str, object]:
         settings = self._comparison.settings
+        names = [settings.outcome] if settings.y is None else [settings.outcome, settings.y]
         others = {
             "design": settings.design,
-            "outcome": f"{settings.outcome}" + ("" if settings.y is None else f" - {settings.y}"),
+            "outcome": " - ".join(map(settings.in_term, names)),
             "control": self._comparison.arms[0],
             "treatment": self._comparison.arms[1],
             "margin": settings.margin,
@@ -215,11 +243,13 @@ class SequentialResult:
         }
         return {name: others[name] if name in others else getattr(self, name) for name in GLOSSARY}
 
-    def plot(self, kind: Literal["wealth", "interval"] = "wealth", ax: Axes | None = None) -> Axes:
-        """Draw the wealth, or the estimate with its interval, over time. Needs matplotlib.
+    def plot(
+        self, kind: Literal["wealth", "interval", "distribution"] = "wealth", ax: Axes | None = None
+    ) -> Axes:
+        """Draw the wealth or the estimate over time, or each arm's values. Needs matplotlib.
 
         Args:
-            kind: "wealth" or "interval".
+            kind: "wealth", "interval" or, with a term, "distribution".
             ax: The Axes to draw on. Its title, axis labels and limits are kept, if it has any.
         """
         return plot(self._comparison, kind, ax)

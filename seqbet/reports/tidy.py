@@ -5,7 +5,10 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 GLOSSARY: dict[str, tuple[str, str]] = {
-    "estimate": ("float64", "The mean or the difference, in the data's units."),
+    "estimate": (
+        "float64",
+        "The effect: by default the mean or the difference, in the data's units.",
+    ),
     "conf_low": ("float64", "The lower end of the anytime-valid interval."),
     "conf_high": ("float64", "Its upper end."),
     "p_value": ("float64", "1 over the highest wealth so far, at most 1."),
@@ -19,7 +22,7 @@ GLOSSARY: dict[str, tuple[str, str]] = {
     "nu": ("float64", "The uniform draw behind `final_rejected`."),
     "n": ("int64", "Usable rows (units, with `count`)."),
     "design": ("string", '"one sample", "paired" or "two arms".'),
-    "outcome": ("string", "The column tested, or `x - y` for pairs."),
+    "outcome": ("string", "The column tested, or `x - y` for pairs, inside any term."),
     "control": ("object", "The control's label, for two arms."),
     "treatment": ("object", "The treatment's label, for two arms."),
     "method": ("string", "The method's name, with any settings that are not the default."),
@@ -33,6 +36,7 @@ GLOSSARY: dict[str, tuple[str, str]] = {
     "guarantee": ("string", '"exact", "exact if nothing changes" or "large sample".'),
     "horizon": ("object", "The planned end: a number of rows, a date or a time."),
     "relative": ("bool", "Whether `estimate`, the interval, `mu` and `margin` are lifts."),
+    "estimand": ("string", '"mean", "ratio", "rank", "quantile" or "distribution".'),
 }
 # Names that a family's `by` could take before they were columns here, and so still can.
 AFTER_NOTES = list(GLOSSARY)[list(GLOSSARY).index("notes") + 1 :]

@@ -19,6 +19,11 @@ ESTIMANDS = {
     "with a floor": ("spend", 1.0, 0.3, {"bounds": (0, math.inf)}),
     "ratio": ("clicks / views", 0.2, 0.03, {"bounds": None}),
     "ratio's lift": ("clicks / views", None, 0.1, {"bounds": None, "relative": True}),
+    "rank": ("rank(spend)", None, 0.1, {}),
+    "quantile": ("quantile(spend, 0.8)", 2.0, 0.5, {}),
+    "quantile's lift": ("quantile(spend, 0.8)", None, 0.1, {"relative": True}),
+    "distribution": ("distribution(spend)", None, 0.1, {}),
+    "labels": ("distribution(plan)", None, 0.1, {}),
 }
 ARMS = {"group": "arm", "control": "old", "treatment": "new"}
 PERIODS = {"count": "units", "order": "day"}
@@ -70,7 +75,16 @@ class Case:
         order = {"order": "day"} if self.horizon != "none" else {}
         x = "total / units" if design.get("cumulative") and "/" not in x and "(" not in x else x
         call = {"x": x, "mu": mu, "horizon": ends[seed % len(ends)], "alternative": alternative}
-        return {**own, **design, **order, **call, "method": method}
+        pair = {"y": "city"} if "y" in design and self.estimand == "labels" else {}
+        return {**own, **design, **order, **call, **pair, "method": method} | self._only_way
+
+    @property
+    def is_distribution(self):
+        return ESTIMANDS[self.estimand][0].startswith("distribution")
+
+    @property
+    def _only_way(self):
+        return {"alternative": "two-sided"} if self.is_distribution else {}
 
     def table(self, seed, n, effect=0.2):
         rows, design = tables.table(seed, n, effect), DESIGNS[self.design]

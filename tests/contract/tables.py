@@ -37,6 +37,7 @@ def table(seed, n, effect=0.5):
             "spend": y * rng.lognormal(1, 0.7, n),
             "views": (views := 1.0 * rng.poisson(5, n)),
             "clicks": 1.0 * rng.binomial(views.astype(int), 0.2 + 0.2 * effect * treated),
+            "plan": np.where(y > 0, rng.choice(["pro", "Oslo", None], n), "free"),
         }
     )
 

@@ -52,7 +52,7 @@ def test_cuts_and_saving_change_nothing(tmp_path_factory, case, seed, side, shar
     assert (result.guarantee, notes(result)) == (whole.guarantee, notes(whole))
     uncut = fed(sb.monitor(**options), rows, [])
     assert ends(result) == pytest.approx(ends(uncut), rel=1e-6, abs=1e-8, nan_ok=True)
-    if case.method == "mixture":
+    if case.method == "mixture" and not case.is_distribution:
         assert_agrees_with_verdict(result)
         assert_agrees_with_verdict(whole)
     if case.estimand == "mean" and "variance" not in options:
@@ -71,6 +71,8 @@ def test_partitions_change_nothing(case):
     rows, options = case.table(0, 400), case.options()
     both = dd.from_pandas(rows, npartitions=5), rows
     assert_same(*(sb.sequential_test(each, **options) for each in both))
+    if case.is_distribution:
+        return
     del options["alternative"]
     if case.method == "own":
         options["method"] = Follower(one_sided=True)

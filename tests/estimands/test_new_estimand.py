@@ -13,7 +13,7 @@ from seqbet.estimands.estimand import Estimand
 from seqbet.estimands.registry import TERMS
 from seqbet.estimands.scores.plain import Plain
 from seqbet.methods.contract import start
-from seqbet.methods.summed import Summed
+from seqbet.methods.summed import OnPart, Summed
 from tests.helpers import assert_level, assert_same, ends, fed, runs_for
 
 
@@ -50,7 +50,7 @@ class EitherTail(Estimand):
 
     def bettor(self, method, game):
         state = self.horizon.bettor(start(method, game), game, share=0.5)
-        return Summed((state, state), (0.5, 0.5))
+        return Summed(tuple(OnPart(i, game.alternative, state) for i in (0, 1)), (0.5, 0.5))
 
 
 @pytest.fixture(autouse=True)

@@ -47,21 +47,31 @@ from seqbet.designs.horizons.countdown import Countdown
 from seqbet.designs.open_period import OpenPeriod
 from seqbet.designs.periods import TotalsDealer
 from seqbet.designs.row_by_row import RowDealer
+from seqbet.designs.sharp import Sharp
 from seqbet.designs.summaries import SummariesDealer
 from seqbet.designs.two_arms import ArmDealer
+from seqbet.estimands.distribution import Shapes
+from seqbet.estimands.rank import Location
 from seqbet.estimands.scores.capped import Capped, Uncapped
+from seqbet.estimands.scores.exceedances import AboveQuantile, AboveTarget, Exceedances, Ledger
+from seqbet.estimands.scores.labels import ArmOnly, LabelDealer
 from seqbet.estimands.scores.learnt_range import LearntRange, SymmetricRange
 from seqbet.estimands.scores.open_range import OpenRange
 from seqbet.estimands.scores.plain import Plain
+from seqbet.estimands.scores.ranks import Ranks
 from seqbet.estimands.scores.regression import Regression
 from seqbet.estimands.scores.residuals import OneRatio, Totals, TwoRatios, WildRows
 from seqbet.estimands.scores.retired import OffCentre, RetiredRatio
+from seqbet.estimands.tallies.sides import Eras, Sides
+from seqbet.estimands.tallies.snapshots import Reading
+from seqbet.estimands.tallies.tally import Tally
 from seqbet.intervals.component_sums import ComponentMoments
 from seqbet.intervals.horizon_bounds import HorizonSide, NullGrid
 from seqbet.intervals.sums import NoSums, SideSums, Sums
 from seqbet.methods.e_process import EProcess, Stop
 from seqbet.methods.ftrl import FTRL, FTRLState
 from seqbet.methods.game import Game, Periods
+from seqbet.methods.labels import LabelBettor
 from seqbet.methods.mixture.constant_bets import Mixture, PeriodComponents, RoundComponents
 from seqbet.methods.mixture.grid import Grid
 from seqbet.methods.mixture.horizon_bettor import HorizonBettor
@@ -69,7 +79,7 @@ from seqbet.methods.mixture.kelly import Aimed
 from seqbet.methods.newton_barrier import NewtonBarrier, NewtonBarrierState
 from seqbet.methods.oftrl import OFTRL, OFTRLState
 from seqbet.methods.ons import ONS, ONSState
-from seqbet.methods.summed import Summed
+from seqbet.methods.summed import OnPart, Opposed, Summed
 from seqbet.reading.covariates import CovariateKind
 from seqbet.reading.cumulative import Differences, Latest
 from seqbet.reading.labels import LabelCounts
@@ -140,6 +150,7 @@ _STATE = (
             "listed": False,
             "term": None,
             "term_arguments": (),
+            "levels": None,
         },
     ),
     Saved(
@@ -148,7 +159,7 @@ _STATE = (
         "arms n dropped unlabelled other_arms capped remarks",
         {"values": ValuesSeen()},
     ),
-    Saved("values seen", ValuesSeen, "rate negative"),
+    Saved("values seen", ValuesSeen, "rate negative", {"labels": ()}),
     Saved("arm counts", ArmCounts, "n total dropped", {"denominator": 0.0}),
 )
 _ENGINE = (
@@ -192,8 +203,8 @@ _ENGINE = (
     ),
 )
 _DEALERS = (
-    Saved("row dealer", RowDealer, "score rows_a_round n capping"),
-    Saved("arm dealer", ArmDealer, "score assignment waiting capping"),
+    Saved("row dealer", RowDealer, "score rows_a_round n capping", {"sharp": None}),
+    Saved("arm dealer", ArmDealer, "score assignment waiting capping", {"sharp": None}),
     Saved(
         "totals dealer",
         TotalsDealer,
@@ -205,13 +216,22 @@ _DEALERS = (
         "arms bounded relative lowest memory level unit n large_from past open",
     ),
     Saved("together", Together, "dealers"),
+    Saved("label dealer", LabelDealer, "dealer sides seen waiting"),
+    Saved("sharp", Sharp, "features moments n treated"),
+    Saved("location", Location),
+    Saved("shapes", Shapes),
     Saved(
         "assignment",
         Assignment,
         "allocation blocks played first_arm both_arms_played treated longest",
     ),
     Saved("blocks", Blocks, "shortest growth"),
-    Saved("scored", Scored, "value prediction low high spread excess usual up down pooled"),
+    Saved(
+        "scored",
+        Scored,
+        "value prediction low high spread excess usual up down pooled",
+        {"sharp": None},
+    ),
     Saved("capping", Capping, "unit values excess squares"),
     Saved("open period", OpenPeriod, "rows key allocation sums"),
 )
@@ -238,7 +258,22 @@ _SCORES = (
     Saved("wild rows", WildRows, "numerators denominators"),
     Saved("totals", Totals, "n a b largest_a largest_b negative"),
 )
+_TERMS = (
+    Saved("ranks", Ranks, "plain sides first table"),
+    Saved("above target", AboveTarget, "limit tie ledger"),
+    Saved("above quantile", AboveQuantile, "ledger plain factor shift limit tied seen"),
+    Saved("exceedances", Exceedances, "rows above both"),
+    Saved("arm only", ArmOnly),
+    Saved("ledger", Ledger, "reading sides earlier"),
+    Saved("reading", Reading, "q exact"),
+    Saved("sides", Sides, "due n current settled ended"),
+    Saved("eras", Eras, "sides squares pooled"),
+    Saved("tally", Tally, "low high count dropped"),
+)
 _METHODS = (
+    Saved("on part", OnPart, "part alternative state"),
+    Saved("opposed", Opposed, "greater less share"),
+    Saved("label bettor", LabelBettor, "log_wealth target p table shares sums t"),
     Saved("summed", Summed, "states shares"),
     Saved("mixture", Mixture, "effect"),
     Saved("grid", Grid, "fractions weights"),
@@ -259,7 +294,7 @@ _HORIZON = (
         "countdown",
         Countdown,
         "clock first_guess aggregated centres t sums waiting rows left variance",
-        {"part_sums": ()},
+        {"part_sums": (), "in_time": 0},
     ),
     Saved("row clock", RowClock, "left"),
     Saved("date clock", DateClock, "first latest tick n earlier", {"days": ()}),
@@ -292,6 +327,6 @@ _CHECKS = (
     Saved("sorted outcomes", SortedOutcomes, "rows scans"),
     Saved("ties", Ties, "last_place untied confirmed"),
 )
-RECORDS = (*_STATE, *_ENGINE, *_DEALERS, *_SCORES, *_METHODS, *_HORIZON, *_CHECKS)
+RECORDS = (*_STATE, *_ENGINE, *_DEALERS, *_SCORES, *_TERMS, *_METHODS, *_HORIZON, *_CHECKS)
 BY_NAME = {record.name: record for record in RECORDS}
 BY_CLASS = {record.cls: record for record in RECORDS}

@@ -20,6 +20,8 @@ PRIOR_ROUNDS = 1.0
 UNDERSTATED = 0.9
 # Once settled, the variance is renewed only every so many rounds, as it hardly moves.
 SETTLED, RENEWAL = 1024, 32
+# A date may come inside a block, whose known variance then says too little.
+LEAST_OF_USUAL = 1e-3
 
 Sums = tuple[float, ...]
 
@@ -69,7 +71,7 @@ class Countdown:
 
     `waiting` has the units left at each row of an unfinished block, or the open period's `until`.
     `left` is how many units are expected after the latest row, or None before any, and
-    `variance` is the latest round's.
+    `variance` is the latest round's. `in_time` counts the rows that came before the horizon.
     """
 
     clock: Clock
@@ -83,6 +85,7 @@ class Countdown:
     left: float | None = None
     variance: float = 1.0
     part_sums: tuple[Sums, ...] = ()
+    in_time: int = 0
 
     def deal(
         self, dealer: Dealer, rows: Rows, last: bool
@@ -105,6 +108,7 @@ class Countdown:
             self,
             clock=clock,
             t=self.t + size,
+            in_time=self.in_time + int(np.count_nonzero(left)),
             sums=sums,
             part_sums=tuple(sums for _, sums in parts),
             waiting=queue[size:].copy(),
@@ -115,6 +119,11 @@ class Countdown:
 
     def _told(self, rounds: Rounds, sums: Sums, left: Floats) -> tuple[Rounds, Sums]:
         size, below, above = len(rounds.n), rounds.below, rounds.above
+        if rounds.foreseen is not None:
+            usual, more = rounds.foreseen
+            variance = UNDERSTATED * (usual + more / np.maximum(left[:size], 1.0))
+            to_come = ToCome(left[:size], np.maximum(variance, LEAST_OF_USUAL * usual))
+            return attrs.evolve(rounds, to_come=to_come), sums
         if rounds.scale is not None:  # a learnt range reaches well past the values that set it
             below = above = (below + above) / 4
         slope, variance = rounds.slope(1.0) if self.centres else constant(0.0, size), np.empty(size)

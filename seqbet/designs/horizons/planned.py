@@ -62,7 +62,8 @@ class Planned(Horizon, abc.ABC):
         text = f"{self.name}; {min(done, 0.99):.0%} of the way there."
         open_question = betting.stop is None and betting.weight > 0 and done >= FAR_ENOUGH
         if open_question and self._rough_chance(betting) < UNLIKELY:
-            text += " A verdict by then has become unlikely; see result.outlook()."
+            outlook = "; see result.outlook()" * (facts.settings.term is None)
+            text += f" A verdict by then has become unlikely{outlook}."
         yield text
 
     def _rough_chance(self, betting: Betting) -> float:

@@ -24,6 +24,8 @@ EFFECT_RANGE, SCALED_BETS_A_SIDE = (1.0, 0.0005), 16
 TYPICAL_UNBOUNDED_EFFECT = 0.08
 # Tables too large to leave a warehouse have smaller effects, and of more varied sizes.
 WAREHOUSE_EFFECT_RANGE, WAREHOUSE_EFFECT, WAREHOUSE_WIDTH = (0.24, 0.0002), 0.015, 2.0
+# A round of the sharp null shows its own range, so a small sample can afford far larger bets.
+SHARP_EFFECT_RANGE, SHARP_EFFECT, SHARP_WIDTH = (2.5, 0.001), 0.3, 1.4
 
 
 @attrs.frozen
@@ -82,6 +84,12 @@ def grid_for_normal_periods(alternative: Alternative) -> Grid:
     return _under_a_bell(
         NORMAL_LOSS * effects, np.log(effects / WAREHOUSE_EFFECT) / WAREHOUSE_WIDTH, alternative
     )
+
+
+@functools.lru_cache(maxsize=3)
+def grid_for_a_sharp_null(alternative: Alternative) -> Grid:
+    effects = np.geomspace(*SHARP_EFFECT_RANGE, SCALED_BETS_A_SIDE)
+    return _under_a_bell(effects, np.log(effects / SHARP_EFFECT) / SHARP_WIDTH, alternative)
 
 
 def _under_a_bell(bets: Floats, z: Floats, alternative: Alternative) -> Grid:

@@ -19,6 +19,10 @@ from seqbet.support.jit import kernel
 
 # A multiple of 2^-40, like the grid's weights, so that the parts add up to exactly 1.
 CONSTANT_SHARE = 0.0703125
+# A game that loses power elsewhere makes up for it by aiming nearer to the threshold, which stops a
+# little later. Its bettor's level is multiplied by `PATIENT`.
+PATIENT_THRESHOLD_OVER_TARGET = 0.85
+PATIENT = PATIENT_THRESHOLD_OVER_TARGET / THRESHOLD_OVER_TARGET
 
 
 @attrs.frozen

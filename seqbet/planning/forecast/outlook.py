@@ -24,6 +24,7 @@ from seqbet.support.seeds import Seed, generators
 def outlook(
     comparison: Comparison, effect: Number | Iterable[Number] | None, rng: Seed
 ) -> pd.DataFrame:
+    comparison.estimand.check_outlook()
     effects, generator_for = _effects(comparison, effect), generators(rng)
     horizon, at = comparison.estimand.horizon, comparison.stopped_at
     if (stop := comparison.betting.stop) is not None:

@@ -200,12 +200,13 @@ class Family:
 
     def _outcomes(self, reader: Reader, places: Ints) -> Iterator[tuple[Outcome, ...]]:
         """Each metric, with its `y`. That is checked and scaled by the metric's own bounds."""
-        y_by_bounds: dict[tuple[float, float], Outcome] = {}
+        read: dict[Hashable, Outcome] = {}
         for each in self.metrics:
             x = reader.outcome(each.x, each).moved_to(places)
-            if each.y is not None and each.bounds not in y_by_bounds:
-                y_by_bounds[each.bounds] = reader.outcome(each.y, each).moved_to(places)
-            yield (x,) if each.y is None else (x, y_by_bounds[each.bounds])
+            way = each.bounds, each.levels
+            if each.y is not None and way not in read:
+                read[way] = reader.outcome(each.y, each).moved_to(places)
+            yield (x,) if each.y is None else (x, read[way])
 
     def _by_treatment(
         self, columns: Columns, start: int, end: int

@@ -6,6 +6,7 @@ from seqbet.analysis.comparison import Comparison
 from seqbet.reports.agreement import turn
 from seqbet.reports.answer import short_verdict
 from seqbet.reports.plots.canvas import AS_WRITTEN, literal, new_axes, size_in_inches
+from seqbet.reports.plots.distribution import draw_distribution
 from seqbet.reports.plots.interval import draw_interval
 from seqbet.reports.plots.time_axis import draw_horizon
 from seqbet.reports.plots.wealth import draw_wealth
@@ -14,17 +15,21 @@ from seqbet.support import checks
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-KINDS = {"wealth": draw_wealth, "interval": draw_interval}
+OVER_TIME = {"wealth": draw_wealth, "interval": draw_interval}
 # Room for two lines of tick labels and the axis's own.
 LEGEND_DROP_IN_INCHES = 0.62
 
 
 def plot(comparison: Comparison, kind: str, given: "Axes | None") -> "Axes":
-    checks.one_of("kind", kind, tuple(KINDS))
+    checks.one_of("kind", kind, (*OVER_TIME, "distribution"))
+    _check_available(comparison, kind)
     ax = new_axes() if given is None else _checked(given)
-    axis = KINDS[kind](ax, comparison)
-    draw_horizon(ax, axis)
-    axis.label(ax)
+    if kind in OVER_TIME:
+        axis = OVER_TIME[kind](ax, comparison)
+        draw_horizon(ax, axis)
+        axis.label(ax)
+    else:
+        draw_distribution(ax, comparison)
     ax.autoscale_view()
     if not any(ax.get_title(place) for place in ("left", "center", "right")):
         lines = (literal(line, size_in_inches(ax)[0]) for line in _title(comparison))
@@ -34,6 +39,19 @@ def plot(comparison: Comparison, kind: str, given: "Axes | None") -> "Axes":
     else:  # the space around it is the user's
         ax.legend(fontsize="small", framealpha=0.7, edgecolor="none")
     return ax
+
+
+def _check_available(comparison: Comparison, kind: str) -> None:
+    estimand, settings = comparison.estimand, comparison.settings
+    if kind == "interval" and not estimand.has_interval:
+        raise ValueError(
+            f"A test of {settings.term}() has no interval to plot. Use plot('distribution')."
+        )
+    if kind == "distribution" and estimand.breakdown(comparison) is None:
+        raise ValueError(
+            f"A test of a {estimand.name} does not tally its values, so it cannot plot them. "
+            f"Test a term, such as 'distribution({settings.x})' or 'median({settings.x})'."
+        )
 
 
 def _checked(ax: object) -> "Axes":

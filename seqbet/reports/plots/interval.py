@@ -23,8 +23,6 @@ FAR = 100
 
 
 def draw_interval(ax: "Axes", comparison: Comparison) -> TimeAxis:
-    if not comparison.estimand.has_interval:
-        raise ValueError(f"A test of {comparison.settings.term}() has no interval to plot.")
     table, stop = (
         with_the_stop(evenly_spaced(comparison, POINTS), comparison),
         comparison.betting.stop,

@@ -37,6 +37,8 @@ def effect(line: Line) -> str:
 
 
 def interval(line: Line) -> str:
+    if line.style.is_distance:
+        return NOTHING
     if math.isnan(line.conf_low) or math.isnan(line.conf_high):
         return "empty"
     unit = "%" if effect_unit(line) == "%" else ""
@@ -66,7 +68,7 @@ def p_value(line: Line) -> str:
 
 
 def _sign(line: Line) -> str:
-    return "" if line.design == "one sample" else "+"
+    return "" if line.design == "one sample" or line.style.is_distance else "+"
 
 
 def _step(line: Line) -> float:

@@ -11,7 +11,7 @@ from seqbet.reports.plots.canvas import BLUE, GREY, VERMILION
 from seqbet.reports.scorecard import figures
 from seqbet.reports.scorecard.characters import width, wrap
 from seqbet.reports.scorecard.panels import Panel, panels_of
-from seqbet.reports.scorecard.sheet import ROWS_UNDER_A_HEADER, Row, Sheet, level
+from seqbet.reports.scorecard.sheet import ROWS_UNDER_A_HEADER, Row, Sheet, level, own_statistic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -96,7 +96,8 @@ def _slots(panels: Sequence[Panel]) -> Slots:
 
 def _remark(row: Row) -> str:
     line = row.line
-    numbers = f"{figures.effect(line)} ({figures.interval(line)}), " if line.n else ""
+    interval = "" if line.style.is_distance else f" ({figures.interval(line)})"
+    numbers = f"{figures.effect(line)}{interval}, " if line.n else ""
     return numbers + row.verdict + ", IN DOUBT" * bool(line.doubts)
 
 
@@ -195,7 +196,8 @@ def _draw_rows(ax: "Axes", slots: Slots, place: Place, font: float) -> None:
 
 def _caption(sheet: Sheet, several: bool) -> str:
     first = sheet.rows[0].line
-    what = "Mean" if first.design == "one sample" else "Effect"
+    what = own_statistic([row.line for row in sheet.rows]).capitalize()
+    what = what if first.design == "one sample" else "Effect"
     correction = "Holm's correction" if first.correction == "holm" else "e-BH"
     return (
         f"{what} and {level(first)} interval, not corrected."

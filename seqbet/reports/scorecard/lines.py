@@ -18,6 +18,7 @@ from seqbet.reading.partitions import is_dask
 from seqbet.reading.table import Table, as_table
 from seqbet.reports.escapes import visible
 from seqbet.reports.family_columns import own_name
+from seqbet.reports.scorecard.styles import STYLES, Style
 from seqbet.settings import DesignName
 from seqbet.support import checks
 
@@ -37,10 +38,16 @@ CHOICES = {
     "guarantee": get_args(Guarantee),
     "correction": ("holm", "ebh"),
     "looks": get_args(Looks),
+    "estimand": tuple(STYLES),
 }
 COLUMNS = (*LABELS, *NUMBERS, *FLAGS, *NOTES, *CHOICES)
 # What a table of release 0.2, which lacks these columns, is taken to say.
-IF_ABSENT: dict[str, Any] = {"is_rate": True, "looks": "any time", "note_kinds": ()}
+IF_ABSENT: dict[str, Any] = {
+    "is_rate": True,
+    "looks": "any time",
+    "note_kinds": (),
+    "estimand": "mean",
+}
 MISSING = "(missing)"
 SAME_THROUGHOUT = ("correction", "alpha", "tests", "design", "control", "paired_with")
 
@@ -78,6 +85,7 @@ class Line:
     guarantee: str
     correction: str
     looks: str
+    estimand: str
     horizon: str
     doubts: tuple[str, ...]
     notes: tuple[str, ...]
@@ -88,8 +96,14 @@ class Line:
         return math.isclose(effect, self.mu, rel_tol=1e-13, abs_tol=1e-300)
 
     @property
+    def style(self) -> Style:
+        return STYLES[self.estimand]
+
+    @property
     def scale(self) -> Difference:
-        return scale_of(self.design, self.relative, (self.bound_low, self.bound_high))
+        return self.style.scale or scale_of(
+            self.design, self.relative, (self.bound_low, self.bound_high)
+        )
 
     @property
     def open_ends(self) -> tuple[bool, bool]:

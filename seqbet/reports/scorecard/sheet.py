@@ -89,14 +89,15 @@ def sheet_of(lines: Sequence[Line]) -> Sheet:
         letters = ",".join(note_marks[text] for text in own if note_marks[text] != "all")
         marks = f"DOUBT {doubts} {letters}".strip() if doubts else letters
         rows.append(Row(line, labels, _numbers(line), verdict(line), marks))
-    means = {"two arms": ("control", "treated"), "paired": ("baseline", "mean"), "one sample": ()}
+    own_head = own_statistic(lines)
+    means = {"two arms": ("control", "treated"), "paired": ("baseline", own_head), "one sample": ()}
     return Sheet(
         f"Scorecard: {_comparison(first, by_treatment)}",
         _summary(lines),
         ("metric", *["arm"] * by_treatment, *(name for name, _ in first.segment)),
         (
             *means[first.design],
-            "mean" if first.design == "one sample" else "effect",
+            own_head if first.design == "one sample" else "effect",
             f"{level(first)} interval",
             "adj. p",
         ),
@@ -105,6 +106,11 @@ def sheet_of(lines: Sequence[Line]) -> Sheet:
         tuple((mark, text) for text, mark in note_marks.items()),
         tuple(_small_print(lines)),
     )
+
+
+def own_statistic(lines: Sequence[Line]) -> str:
+    names = {line.style.statistic for line in lines}
+    return names.pop() if len(names) == 1 else "value"
 
 
 def level(line: Line) -> str:
@@ -193,6 +199,7 @@ def _cautions(lines: Sequence[Line]) -> Iterator[str]:
 
 def _has_few_rows(line: Line) -> bool:
     slow = line.guarantee == "exact if nothing changes" and line.horizon == MISSING
+    slow &= line.style.needs_a_range
     return slow and not line.discovery and 0 < line.n < FEW_ROWS * (1 + (line.design == "two arms"))
 
 
@@ -208,8 +215,10 @@ def _by_metric(lines: Sequence[Line], describe: Callable[[Line], str]) -> str:
 
 
 def _question(line: Line) -> str:
+    if line.style.is_distance:
+        return "Any difference"
     side = {"two-sided": "above or below", "greater": "above", "less": "below"}[line.alternative]
-    subject = "A mean" if line.design == "one sample" else "An effect"
+    subject = f"A {line.style.statistic}" if line.design == "one sample" else "An effect"
     return f"{subject} {side} {figures.exactly(line, line.mu)}"
 
 
@@ -218,14 +227,18 @@ def _guarantee(line: Line) -> str:
         return "Approximate, for large samples"
     if line.guarantee == "exact":
         learnt = math.isinf(line.bound_high - line.bound_low)
+        learnt &= line.style.needs_a_range or line.horizon != MISSING
         return "Exact" + ", with an approximate interval" * learnt
     null = "swapping the pair" if line.design == "paired" else "the treatment"
-    return f"Exact if {null} changes nothing; otherwise approximate, as is the interval"
+    otherwise = "; otherwise approximate, as is the interval" * (not line.style.is_distance)
+    return f"Exact if {null} changes nothing{otherwise}"
 
 
 def _effect(line: Line) -> str:
+    if line.style.effect:
+        return line.style.effect
     if line.design == "one sample":
-        return "The metric's mean"
+        return f"The metric's {line.style.statistic}"
     if line.scale.in_percent:
         return "The lift over the control"
     gap = "The metric minus the baseline" if line.design == "paired" else "Treated minus control"
@@ -235,8 +248,11 @@ def _effect(line: Line) -> str:
 def _on_effects(lines: Sequence[Line]) -> str:
     text = _by_metric(lines, _effect)
     if lines[0].design == "two arms":
-        return f"{text} It is adjusted, as for drift, so it can differ from what the means give."
-    exact = (line for line in lines if line.guarantee != "large sample")
+        plain = f"what the {own_statistic(lines)}s give"
+        return f"{text} It is adjusted, as for drift, so it can differ from {plain}."
+    exact = (
+        line for line in lines if line.guarantee != "large sample" and line.style.needs_a_range
+    )
     if any(math.isinf(line.bound_high - line.bound_low) for line in exact):
         return f"{text} With no known range, it is of capped values."
     return text

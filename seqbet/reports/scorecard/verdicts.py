@@ -32,6 +32,10 @@ def _side(line: Line) -> str | None:
 def explanations(line: Line) -> Iterator[str]:
     """What the test's own notes have not explained already."""
     low, high, mu, said = line.conf_low, line.conf_high, line.mu, set(line.note_kinds)
+    if line.style.is_distance:
+        if line.rejected and not line.discovery:
+            yield from _on_no_discovery(line, excludes_null=False)
+        return
     touches = line.is_null(low) or line.is_null(high)
     if not line.discovery:
         yield from _on_no_discovery(line, (low > mu or high < mu) and not touches)

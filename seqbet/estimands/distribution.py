@@ -1,0 +1,148 @@
+"""Kolmogorov and Smirnov's question: do the arms' numbers differ in any way?
+
+The wealth is split between games on several features of a value's rank, each fair if the treatment
+changes nothing. A sum of e-processes is an e-process, so the test is exact, under any drift.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from seqbet.designs.dealer import Dealer, Score
+from seqbet.designs.facts import Facts
+from seqbet.designs.sharp import Sharp
+from seqbet.estimands.estimand import Guarantee
+from seqbet.estimands.scales import Difference
+from seqbet.estimands.scores.ranks import Ranks
+from seqbet.estimands.tallies.breakdown import Contrast
+from seqbet.estimands.term import Term, TermWords
+from seqbet.methods import MethodRecord
+from seqbet.methods.game import Game
+from seqbet.methods.mixture.constant_bets import RoundComponents
+from seqbet.methods.mixture.grid import grid_for_a_sharp_null
+from seqbet.methods.summed import OnPart, Summed
+from seqbet.support.arrays import Bools, Floats
+
+# Of the wealth, on each of the `Shapes`. They add up to exactly 1.
+SHARES = (0.40625, 0.21875, 0.09375, 0.0625, 0.09375, 0.078125, 0.046875)
+ONE_WAY = (
+    "It asks only whether the arms differ at all. Write 'rank(y)' or 'quantile(y, q)' instead."
+)
+
+
+def _tail(is_in: Bools, share: float) -> Floats:
+    return np.asarray((is_in - share) / math.sqrt(share * (1.0 - share)))
+
+
+@attrs.frozen
+class Shapes:
+    """Legendre's polynomials, for location, spread, skew and two modes; and three tails."""
+
+    largest: ClassVar[tuple[float, ...]] = (1.7, 2.2, 2.6, 3.0, 4.4, 4.4, 10.0)
+
+    def of(self, scores: Floats) -> list[Floats]:
+        x = 2.0 * scores - 1.0
+        square = x * x
+        return [
+            math.sqrt(3.0) * x,
+            math.sqrt(5.0) * 1.5 * square - math.sqrt(5.0) * 0.5,
+            math.sqrt(7.0) * x * (2.5 * square - 1.5),
+            (13.125 * square - 11.25) * square + 1.125,
+            _tail(scores > 0.95, 0.05),
+            _tail(scores < 0.05, 0.05),
+            _tail(scores > 0.99, 0.01),
+        ]
+
+
+@attrs.frozen
+class DistributionWords(TermWords):
+    statistic = "distribution"
+
+    @property
+    def statistic_heading(self) -> str:
+        if math.isnan(self.breakdown.largest_gap.control):
+            return "share"
+        return f"share up to {self.breakdown.largest_gap.name:,.6g}"
+
+    def statistic_text(self, value: float) -> str:
+        return "none" if math.isnan(value) else f"{value:.1%}"
+
+    def estimate(self, estimate: float, control: float, treatment: float) -> str:
+        return self.with_remarks(
+            f"the largest gap between the two distribution functions is {estimate:.3g}"
+        )
+
+    def guarantee(self, kind: str) -> str:
+        if self.design.has_arms:
+            return "Exact if the treatment changes nothing, at every sample size."
+        return "Exact if swapping the two columns changes nothing, at every sample size."
+
+    def _place(self, contrast: Contrast) -> str:
+        name = str(contrast.name)
+        if name.startswith(("up to ", "above ")):
+            return name
+        return f"from {name}" if " to " in name else f"at {name}"
+
+    def details(self) -> Iterator[tuple[str, str]]:
+        (first, second), clauses = self.compared, []
+        for each in self.breakdown.clearest():
+            clauses.append(
+                f"{'more' if each.treatment > each.control else 'fewer'} {self._place(each)} "
+                f"({each.treatment:.1%} against {each.control:.1%})"
+            )
+        if clauses:
+            text = (
+                f"Compared with {second}, the values of {first} include {', and '.join(clauses)}."
+            )
+            chance = " So far that may be chance." * (self.facts.betting.stop is None)
+            yield "where", f"{text}{chance} See result.breakdown."
+
+
+@attrs.frozen
+class Distribution(Term):
+    wording: ClassVar[type[TermWords]] = DistributionWords
+    has_interval = False
+    refuses: ClassVar[dict[str, str]] = Term.refuses | {
+        **dict.fromkeys(("relative", "alternative", "mu", "margin"), ONE_WAY),
+        "method": "It has bets of its own, so leave it out.",
+        "covariates": "Leave them out, or write 'rank(y)' or 'quantile(y, q)', which take them.",
+    }
+
+    def check_options(self) -> None:
+        self.check_two_sides()
+        super().check_options()
+
+    def score(self) -> Score:
+        return Ranks.of(None)
+
+    def dealer(self) -> Dealer:
+        return self.design.dealer(self.score(), Sharp(Shapes()))
+
+    def bettor(self, method: MethodRecord, game: Game) -> object:
+        components = RoundComponents.of(grid_for_a_sharp_null(game.alternative))
+        bettors = (self.horizon.bettor(components, game, share) for share in SHARES)
+        parts = (OnPart(part, game.alternative, each) for part, each in enumerate(bettors))
+        return Summed(tuple(parts), SHARES)
+
+    @property
+    def scale(self) -> Difference:
+        return Difference((0.0, 1.0))
+
+    @property
+    def guarantee(self) -> Guarantee:
+        return "exact if nothing changes"
+
+    def statistics(self, facts: Facts) -> tuple[float, float]:
+        gap = self.breakdown(facts).largest_gap
+        return self.design.control_first((gap.control, gap.treatment))
+
+    def estimate(self, facts: Facts) -> float:
+        first, second = self.statistics(facts)
+        return abs(second - first)
+
+    def cautions(self, facts: Facts) -> Iterator[str]:
+        if facts.betting.stop is not None:
+            yield "Chance alone opens some gap, so the estimate tends to be too large."

@@ -1,0 +1,142 @@
+"""Mann-Whitney's question: does a treated unit tend to be higher than a control unit?
+
+A rank depends on earlier rows alone, so if the treatment changes nothing it is independent of the
+row's arm, and the game is fair under any drift and any tails. The estimate and its interval come
+from the usual game on ranks. With the default method, the verdict on no change comes from the
+game of `designs/sharp.py`, which gets more out of few rows.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from seqbet.designs.dealer import Dealer
+from seqbet.designs.facts import Facts
+from seqbet.designs.sharp import Sharp
+from seqbet.estimands.scales import Difference
+from seqbet.estimands.scores.ranks import Ranks
+from seqbet.estimands.term import Term, TermWords
+from seqbet.methods import MethodRecord, Mixture
+from seqbet.methods.game import Game
+from seqbet.methods.mixture.constant_bets import RoundComponents
+from seqbet.methods.mixture.grid import grid_for_a_sharp_null
+from seqbet.methods.summed import OnPart
+from seqbet.support.arrays import Floats, Ints
+
+
+@attrs.frozen
+class Location:
+    largest: ClassVar[tuple[float, ...]] = (math.sqrt(3.0),)
+
+    def of(self, scores: Floats) -> list[Floats]:
+        return [math.sqrt(12.0) * (scores - 0.5)]
+
+
+@attrs.frozen
+class RankWords(TermWords):
+    statistic = "win rate"
+
+    @property
+    def effect(self) -> str:
+        return "Cliff's delta of {} over {}".format(*self.compared)
+
+    @property
+    def subject(self) -> str:
+        return f"{self.effect}{f', in {self.facts.settings.x},' * self.design.has_arms}"
+
+    def claim(self, relation: str, verb: str = "is") -> str:
+        if self.facts.settings.null != 0:
+            return super().claim(relation, verb)
+        (first, second), x = self.compared, self.facts.settings.x
+        tends, does = ("tends", "does") if verb == "is" else ("tended", "did")
+        way = {"=": "higher or lower", "!=": "higher or lower", ">": "higher", "<": "lower"}
+        way |= {"<=": "higher", ">=": "lower"}
+        how = (
+            f"{tends if relation in ('!=', '>', '<') else f'{does} not tend'} to be {way[relation]}"
+        )
+        if self.design.has_arms:
+            return f"{x} {how} in {first} than in {second}"
+        return f"{first} {how} than {second}"
+
+    def estimate(self, estimate: float, control: float, treatment: float) -> str:
+        first, second = self.compared
+        text = f"{self.effect} = {self.effect_text(estimate)}"
+        if (plain := self.effect_text(treatment - control)) != self.effect_text(estimate):
+            how = ", ".join(self.adjustments()) or "from ranks among earlier rows"
+            text += f" ({how}; all the rows together give {plain})"
+        return (
+            f"{text}. That is a win rate of {(1 + estimate) / 2:.1%}: how often a value from "
+            f"{first} is above one from {second}, with ties as halves."
+        )
+
+    @property
+    def weaker_null(self) -> str:
+        return "only the win rate is even"
+
+    def number_text(self, value: float, sign: str = "") -> str:
+        return super().number_text(value if abs(value) < 1e-300 else float(f"{value:.3g}"), sign)
+
+    def statistic_text(self, value: float) -> str:
+        return "none" if math.isnan(value) else f"{value:.1%}"
+
+    def details(self) -> Iterator[tuple[str, str]]:
+        if levels := self.facts.settings.levels:
+            yield "scale", " < ".join(map(str, levels[:12])) + " < ..." * (len(levels) > 12)
+
+
+@attrs.frozen
+class Rank(Term):
+    wording = RankWords
+    refuses: ClassVar[dict[str, str]] = Term.refuses | {
+        "relative": "Ranks have no lift. For the lift of a median, write 'median(y) ~ arm'."
+    }
+
+    def check_options(self) -> None:
+        super().check_options()
+        self.check_two_sides()
+        settings = self.settings
+        if settings.levels == ():
+            raise ValueError(
+                f"Column {settings.x!r} is a categorical with no order, so it cannot be ranked. "
+                "If its labels have one, declare it with pd.Categorical(values, "
+                "categories=[lowest, ..., highest], ordered=True). If not, write "
+                f"'distribution({settings.x})'."
+            )
+        if abs(settings.null) + (settings.margin or 0.0) > 1:
+            raise ValueError(
+                "With rank(), mu and margin are values of Cliff's delta, which lies from -1 to 1. "
+                f"To give them in the data's units, write 'median({settings.x})'."
+            )
+
+    @property
+    def _is_sharp(self) -> bool:
+        return self.guarantee != "large sample" and self.settings.method == Mixture()
+
+    def score(self) -> Ranks:
+        return Ranks.of(self.regression())
+
+    def dealer(self) -> Dealer:
+        return self.design.dealer(self.score(), Sharp(Location()) if self._is_sharp else None)
+
+    def bettor(self, method: MethodRecord, game: Game) -> object:
+        if not self._is_sharp:
+            return super().bettor(method, game)
+        components = RoundComponents.of(grid_for_a_sharp_null(game.alternative))
+        return OnPart(0, game.alternative, self.horizon.bettor(components, game))
+
+    @property
+    def scale(self) -> Difference:
+        return Difference((-1.0, 1.0), 2.0)
+
+    def in_data_units(self, intervals: Floats, n: Ints, facts: Facts) -> Floats:
+        return np.clip(super().in_data_units(intervals, n, facts), -1.0, 1.0)
+
+    def statistics(self, facts: Facts) -> tuple[float, float]:
+        wins = self.breakdown(facts).win_rate
+        return self.design.control_first((1.0 - wins, wins))
+
+    def estimate(self, facts: Facts) -> float:
+        return float(np.clip(super().estimate(facts), -1.0, 1.0))

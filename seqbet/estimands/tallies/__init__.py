@@ -1,0 +1,1 @@
+"""Counts of an outcome's values, in memory that does not grow with the rows."""

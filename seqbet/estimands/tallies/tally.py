@@ -1,0 +1,151 @@
+"""How often each value has been seen.
+
+Values that share their leading bits share a bucket, and a bit is dropped whenever there are too
+many buckets. So a tally is exact for a discrete outcome. It depends only on which values were seen,
+and not on their order, or on how they were cut into batches or arms.
+"""
+
+import functools
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from seqbet.support.arrays import Floats, Ints, constant
+from seqbet.support.jit import kernel, python_first
+
+MOST_BUCKETS = 2048
+# A bucket that holds this many times what either neighbour does hides a common value.
+SPIKE = 5.0
+FEWEST_TIES = 3
+
+
+@python_first
+@kernel
+def _merge(
+    first_bits: Ints,
+    second_bits: Ints,
+    first: tuple[Floats, Floats, Floats],
+    second: tuple[Floats, Floats, Floats],
+    dropped: int,
+    out: Floats,
+) -> int:
+    """Each side has rising lows, highs and counts. Write the same to `out`, and say how many."""
+    (low_a, high_a, count_a), (low_b, high_b, count_b) = first, second
+    i = j = size = open_key = 0
+    while i < len(low_a) or j < len(low_b):
+        if j == len(low_b) or (i < len(low_a) and low_a[i] <= low_b[j]):
+            key, low, high, count = first_bits[i] >> dropped, low_a[i], high_a[i], count_a[i]
+            i += 1
+        else:
+            key, low, high, count = second_bits[j] >> dropped, low_b[j], high_b[j], count_b[j]
+            j += 1
+        if size and key == open_key:
+            out[1, size - 1] = max(out[1, size - 1], high)
+            out[2, size - 1] += count
+        else:
+            out[0, size], out[1, size], out[2, size] = low, high, count
+            size, open_key = size + 1, key
+    return size
+
+
+@python_first
+@kernel
+def _fill_values(
+    ranks: Floats, places: Ints, buckets: tuple[Floats, Floats, Floats, Floats], out: Floats
+) -> None:
+    """Draw a line through each bucket's ends. A weighted bucket may hold less than one row."""
+    low, high, count, up_to = buckets
+    for i in range(len(ranks)):
+        own, rank = places[i], ranks[i] + 0.5
+        half = 0.5 * min(count[own], 1.0)
+        start, end = up_to[own] - count[own] + half, up_to[own] - half
+        first, last = low[own], high[own]
+        if rank < start and own > 0:
+            start, end = up_to[own - 1] - 0.5 * min(count[own - 1], 1.0), start
+            first, last = high[own - 1], first
+        elif rank > end and own < len(low) - 1:
+            start, end = end, up_to[own] + 0.5 * min(count[own + 1], 1.0)
+            first, last = last, low[own + 1]
+        if rank >= end or rank <= start:
+            out[i] = last if rank >= end else first
+        else:
+            out[i] = first + (last - first) * (rank - start) / (end - start)
+
+
+@attrs.frozen(eq=False, slots=False)
+class Tally:
+    """Each bucket's least value, its greatest, and its count. `dropped` counts the bits let go."""
+
+    low: Floats = attrs.field(factory=lambda: np.empty(0))
+    high: Floats = attrs.field(factory=lambda: np.empty(0))
+    count: Floats = attrs.field(factory=lambda: np.empty(0))
+    dropped: int = 0
+
+    def with_values(self, values: Floats) -> "Tally":
+        values = values + 0.0  # which turns -0.0 into 0.0
+        values.sort()
+        return self + Tally(values, values, constant(1.0, len(values)))
+
+    def __add__(self, other: "Tally") -> "Tally":
+        if not len(other.low):
+            return self
+        tally = self._merged(other, max(self.dropped, other.dropped))
+        while len(tally.low) > MOST_BUCKETS:
+            tally = tally._merged(Tally(), tally.dropped + 1)
+        return tally
+
+    def _merged(self, other: "Tally", dropped: int) -> "Tally":
+        out = np.empty((3, len(self.low) + len(other.low)))
+        bits = self.low.view(np.int64), other.low.view(np.int64)
+        buckets = (self.low, self.high, self.count), (other.low, other.high, other.count)
+        low, high, count = out[:, : _merge(*bits, *buckets, dropped, out)].copy()
+        return Tally(low, high, count, dropped)
+
+    def weighted(self, weight: float) -> "Tally":
+        return attrs.evolve(self, count=self.count * weight) if weight else Tally()
+
+    @functools.cached_property
+    def up_to(self) -> Floats:
+        """The count up to the end of each bucket."""
+        return self.count.cumsum()
+
+    @functools.cached_property
+    def n(self) -> float:
+        return float(self.up_to[-1]) if len(self.count) else 0.0
+
+    def bucket_at(self, rank: Any) -> Any:
+        """Ranks count from 0, and need not be whole. `rank` may be an array of them."""
+        return np.minimum(self.up_to.searchsorted(rank + 0.5), len(self.low) - 1)
+
+    def at_ranks(self, ranks: Floats) -> Floats:
+        """A bucket's values are taken to be evenly spread."""
+        out = np.empty(len(ranks))
+        buckets = self.low, self.high, self.count, self.up_to
+        _fill_values(ranks, self.bucket_at(ranks), buckets, out)
+        return out
+
+    def quantile(self, q: float) -> float:
+        """As numpy, pandas and R define it by default."""
+        return float(self.at_ranks(np.array([q * (self.n - 1)]))[0]) if self.n else math.nan
+
+    def share_up_to(self, values: Any) -> Floats:
+        if not self.n:
+            return np.full(np.shape(values), math.nan)
+        bucket = np.maximum(self.low.searchsorted(values, side="right") - 1, 0)
+        low, high = self.low[bucket], self.high[bucket]
+        inside = (low <= values) & (values < high)
+        above = np.where(inside, (high - values) / np.where(inside, high - low, 1.0), values < low)
+        return np.asarray((self.up_to[bucket] - above * self.count[bucket]) / self.n)
+
+    def share_below(self, values: Any) -> Floats:
+        return self.share_up_to(np.nextafter(values, -math.inf))
+
+    def is_tied(self, bucket: int) -> bool:
+        """Whether the bucket holds a value that comes up again and again."""
+        count = self.count[bucket]
+        if count < FEWEST_TIES or self.low[bucket] == self.high[bucket]:
+            return bool(count >= FEWEST_TIES)
+        neighbours = np.delete(self.count[max(bucket - 1, 0) : bucket + 2], min(bucket, 1))
+        return bool(count > SPIKE * neighbours.max(initial=FEWEST_TIES))

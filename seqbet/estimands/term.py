@@ -1,0 +1,93 @@
+"""What the terms of a formula have in common: they need no bounds, and they tally the values."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any, ClassVar
+
+import attrs
+
+from seqbet.designs.dealer import Together
+from seqbet.designs.facts import Facts
+from seqbet.designs.row_by_row import RowDealer
+from seqbet.designs.two_arms import ArmDealer
+from seqbet.estimands.estimand import Estimand
+from seqbet.estimands.tallies.breakdown import Breakdown
+from seqbet.estimands.tallies.sides import Sides
+from seqbet.estimands.words import Words
+
+REWEIGHTED = "weighted for a change in the split between the arms"
+
+
+def score_of(facts: Facts) -> Any:
+    """The score of the first game, which is the one that keeps the tallies."""
+    dealer = facts.betting.dealer
+    dealer = dealer.dealers[0] if isinstance(dealer, Together) else dealer
+    assert isinstance(dealer, RowDealer | ArmDealer)
+    return dealer.score
+
+
+@attrs.frozen
+class TermWords(Words):
+    breakdown: Breakdown
+    is_reweighted: bool
+
+    @property
+    def range(self) -> str:
+        return ""
+
+    @property
+    def width(self) -> float:
+        return 1.0
+
+    def remarks(self) -> Iterator[str]:
+        if self.is_reweighted:
+            yield REWEIGHTED
+        if not self.design.bets_on_arms:
+            yield from super().adjustments()
+
+    def with_remarks(self, text: str) -> str:
+        return f"{text} ({remarks})" if (remarks := "; ".join(self.remarks())) else text
+
+
+@attrs.frozen
+class Term(Estimand):
+    wording: ClassVar[type[TermWords]]
+
+    def sides(self, facts: Facts) -> Sides:
+        sides: Sides = score_of(facts).sides
+        return sides
+
+    def names(self, facts: Facts) -> Mapping[float, Hashable] | None:
+        """The label that each value stands for, unless the values are numbers."""
+        levels = self.settings.levels
+        if levels is None:
+            return None
+        return dict(enumerate(levels)) if levels else dict(facts.counts.values.labels)
+
+    def breakdown(self, facts: Facts) -> Breakdown:
+        both = self.sides(facts).balanced
+        control, treatment = both if self.design.bets_on_arms else both[::-1]
+        return Breakdown(control, treatment, self.names(facts), self.settings.levels != ())
+
+    def words(self, facts: Facts) -> Words:
+        is_reweighted = self.sides(facts).ended is not None
+        return self.wording(facts, self.design, self.scale, self.breakdown(facts), is_reweighted)
+
+    def check_options(self) -> None:
+        super().check_options()
+        self.check_arguments()
+
+    def check_arguments(self) -> None:
+        """The numbers between the term's brackets."""
+        settings = self.settings
+        if settings.term_arguments:
+            raise ValueError(
+                f"{settings.term}() takes only a column. Write '{settings.term}({settings.x})'."
+            )
+
+    def check_two_sides(self) -> None:
+        term, x = self.settings.term, self.settings.x
+        if self.design.sides == 1:
+            raise ValueError(
+                f"{term}() compares two arms or two columns. Write '{term}({x}) ~ arm', or name "
+                f"a second column for pairs. To test one sample, write 'median({x})' with mu=."
+            )
