@@ -29,7 +29,7 @@ def least_covered(exact, runs):
 
 def surely_passes(row, covered, found, runs):
     """Whether coverage and power are so good that a row at its limits would seldom match them."""
-    if row.keeps_up_with:  # its limit comes from another row
+    if row.keeps_up_with or row.most_lost is not None:  # its limit is itself measured
         return False
     luck = [stats.binom.sf(covered - 1, runs, APPROXIMATE_COVERAGE)]
     if row.least_power:
@@ -42,6 +42,8 @@ def faults(row, results):
     counts, least_power = results[row.name], row.least_power
     if row.keeps_up_with and (rival := results.get(row.keeps_up_with.name)):
         least_power = rival.found / rival.effect_runs - POWER_LOST_AT_MOST
+    if row.most_lost is not None:
+        least_power = counts.usual_found / counts.effect_runs - row.most_lost
     most = most_false_positives(level_is_exact(row, counts.guarantee), counts.runs)
     outside = {
         "false_positive": counts.false_positive > most,

@@ -73,7 +73,9 @@ def _summary(title, rows, results):
         f"[{title}](#{anchor})",
         len(rows),
         f"{max(_share(results[row.name], 'false_positive') for row in rows):.1%}",
-        f"{min(_share(results[row.name], 'covered') for row in rows):.1%}",
+        f"{min(_share(results[row.name], 'covered') for row in rows):.1%}"
+        if rows[0].has_interval
+        else "-",
         sum(bool(limits.faults(row, results)) for row in rows),
     ]
 
@@ -89,6 +91,8 @@ def _line(row, title, results):
     counts, faults = results[row.name], limits.faults(row, results)
 
     def figure(name):
+        if name == "covered" and not row.has_interval:
+            return "-"
         text = format(
             _share(counts, name), ".1%" if name in ("false_positive", "covered") else ".0%"
         )

@@ -38,6 +38,8 @@ class Row:
     least_power: float = 0.0
     keeps_up_with: "Row | None" = None
     hopeless: str = ""
+    most_lost = None
+    has_interval = True
 
     @property
     def call_name(self):

@@ -49,6 +49,7 @@ from calibration.tables import (
     VARIANCE_ARMS,
     VARIANCE_ONE,
 )
+from calibration.term_rows import TERM_SECTIONS
 from calibration.worlds import EVEN, TRAFFIC, Change, World, shape
 
 NORMAL, SKEWED, VERY_SKEWED = normal(), lognormal(1), lognormal(1.5)
@@ -300,6 +301,7 @@ _BY_TABLE = [
 
 SECTIONS = {
     **{each[0].table.name: each for each in _BY_TABLE},
+    **TERM_SECTIONS,
     "A date as the horizon": [each for traffic in TRAFFIC for each in dated(traffic)],
     "Where no method can succeed": [
         row(ONE, jackpot(), 2000, _UNSEEN),

@@ -79,6 +79,7 @@ class FullHistory:
     """Keeps the rows, and plays them again. That is cheaper than storing a path nobody reads.
 
     `bookmarks` has each chunk's rows and the state before them, so that threads can share the work.
+    If the sequence asks for it, the rounds are `dealt` only once, and kept.
     """
 
     method: MethodRecord
@@ -90,6 +91,7 @@ class FullHistory:
     thinned: bool = False
     played: Betting | None = None
     bookmarks: tuple[tuple[slice, Betting], ...] = ()
+    dealt: tuple[Rounds, ...] = ()
 
     @property
     def needs_bets(self) -> bool:
@@ -97,11 +99,17 @@ class FullHistory:
         return isinstance(self.method, Custom)
 
     def _chunks(self) -> Iterator[Rounds | Periods]:
+        if self.dealt:
+            yield from self.dealt
+            return
         betting = self.beginning
         for begin in range(0, len(self.rows), CHUNK):
             end = begin + CHUNK
             betting, rounds = betting.deal(self.rows[begin:end], end >= len(self.rows))
             yield rounds
+
+    def _rounds(self) -> Rounds | Periods:
+        return Rounds.joined(self.dealt) if self.dealt else self.beginning.deal(self.rows, True)[1]
 
     @property
     def sums(self) -> RunningSums:
@@ -111,11 +119,14 @@ class FullHistory:
         return sums
 
     def after(self, step: Step, stamps: Stamps) -> "FullHistory":
+        history = self
+        if self.sequence.keeps_rounds and isinstance(step.rounds, Rounds):
+            history = attrs.evolve(self, dealt=(*self.dealt, attrs.evolve(step.rounds, parts=())))
         if self.needs_bets:
-            return attrs.evolve(self, recorded=(*self.recorded, Path.of(step)))
+            return attrs.evolve(history, recorded=(*self.recorded, Path.of(step)))
         if isinstance(self.method, Mixture):  # some other states grow with the rows
-            return attrs.evolve(self, bookmarks=(*self.bookmarks, (step.rows, step.before)))
-        return self
+            return attrs.evolve(history, bookmarks=(*self.bookmarks, (step.rows, step.before)))
+        return history
 
     def ending_with(self, step: Step, stamps: Stamps) -> "FullHistory":
         return attrs.evolve(self, played=step.after)
@@ -143,7 +154,7 @@ class FullHistory:
         if last is not None and points == 1 and not sequence.sides:
             n = np.array([played.n], dtype=np.int64)
             return n, self.at[n - 1], last
-        rounds = self.beginning.deal(self.rows, True)[1]
+        rounds = self._rounds()
         if not len(rounds.n):
             return rounds.n, self.at[:0], np.empty((0, 3))
         # A block's rounds share one n, and the interval at that n is the one after them all.
@@ -153,5 +164,5 @@ class FullHistory:
 
     def interval_at_stop(self) -> Floats:
         end = self.path()[0].rejected(self.beginning.alpha).argmax() + 1
-        rounds = self.beginning.deal(self.rows, True)[1]
+        rounds = self._rounds()
         return self.sequence.after(rounds, np.array([end], dtype=np.int64)).ravel()

@@ -17,17 +17,19 @@ from seqbet.support.jit import brief_kernel, kernel, python_first
 # Each block wastes a few rows. So before a horizon, blocks grow as if this many times the rows had
 # been played, but never past the size that they would have at the horizon.
 HEAD_START = 9.0
+NO_LIMIT = 2**62
 
 
 @python_first
 @brief_kernel
 def _fill_ends(
-    shortest: int, growth: float, played: int, available: int, longest: Floats, out: Ints
+    sizes: tuple[int, int], growth: float, played: int, available: int, longest: Floats, out: Ints
 ) -> int:
-    end = 0
+    (shortest, most), end = sizes, 0
     for block in range(len(out)):
         rows, limit = played + end, longest[end] if end < len(longest) else 0.0
         size = max(shortest, int(growth * math.sqrt(min(HEAD_START * rows, rows + limit))))
+        size = min(size, most)
         end += min(size, math.ceil(limit)) if limit > 0.0 else size
         if end > available:
             return block
@@ -53,18 +55,20 @@ def _fill_blocks(treated: Bools, n: int, ends: Ints, chance: Floats, needed: Int
 
 @attrs.frozen
 class Blocks:
-    """After s rows, the next block has max(shortest, growth * sqrt(s)) rows."""
+    """After s rows, the next block has max(shortest, growth * sqrt(s)) rows, up to `most`."""
 
     shortest: int = 8
     growth: float = 4.0
+    most: int = NO_LIMIT
 
     def size(self, played: float) -> int:
-        return max(self.shortest, int(self.growth * math.sqrt(played)))
+        return min(max(self.shortest, int(self.growth * math.sqrt(played))), self.most)
 
     def ends(self, played: int, available: int, longest: Floats) -> Ints:
         """Where each complete block ends, counted from the first row not yet played."""
         ends = np.empty(available if len(longest) else available // self.shortest, dtype=np.int64)
-        return ends[: _fill_ends(self.shortest, self.growth, played, available, longest, ends)]
+        sizes = self.shortest, self.most
+        return ends[: _fill_ends(sizes, self.growth, played, available, longest, ends)]
 
 
 @attrs.frozen(eq=False)

@@ -7,6 +7,7 @@ is what costs a small sample its power. For a pair, it is the sign of d that is 
 """
 
 import math
+from collections.abc import Iterable, Iterator
 from typing import Protocol
 
 import attrs
@@ -14,17 +15,24 @@ import numpy as np
 
 from seqbet.designs.blocks import Assigned
 from seqbet.methods.game import Rounds
-from seqbet.support.arrays import Bools, Floats, Ints, constant
+from seqbet.support.arrays import Bools, Floats, Ints, constant, running
 from seqbet.support.jit import formula, kernel, python_first
 
 # A feature's mean follows about this many rows, and its square this many.
 MEMORY, MEMORY_OF_SQUARES = 200.0, 5000.0
+# A pair's square follows only the latest rows: one in so many of those so far.
 FORGETTING = 3.0
 # In blocks up to this size, the most telling rows are played first. Small steps then come last,
 # where a bettor who aims at a horizon needs them.
 LONGEST_SORTED = 256
 # That order makes the test lean on the arms having one spread, unless they are near this even.
-LEAST_SHARE_TO_SORT = 1 / 3
+EVEN_ENOUGH = 1 / 3 * 2 / 3
+# A feature that has not varied is not blown up from its rounding errors.
+LEAST_SQUARE = 1e-6
+
+Moments = tuple[float, float]
+WithMoments = Iterable[tuple[Floats, float, Moments]]
+"""Each feature's values, the rows behind its moments, and those moments."""
 
 
 class Features(Protocol):
@@ -33,21 +41,6 @@ class Features(Protocol):
     @property
     def largest(self) -> tuple[float, ...]: ...
     def of(self, scores: Floats) -> list[Floats]: ...
-
-
-@python_first
-@kernel
-def _centre(
-    feature: Floats, rows: float, moments: tuple[float, float], out: Floats
-) -> tuple[float, float]:
-    """Write each feature less its recent mean, and its spread. `rows` stand behind the square."""
-    mean, square = moments
-    for i in range(len(feature)):
-        d = feature[i] - mean
-        mean += d / MEMORY
-        square += (d * d - square) / min(rows + i + 1.0, MEMORY_OF_SQUARES)
-        out[0, i], out[1, i] = d, math.sqrt(square)
-    return mean, square
 
 
 @python_first
@@ -64,60 +57,91 @@ def _standardise(d: Floats, n: int, square: float) -> float:
 
 
 @formula
-def _stakes(treated: bool, p: float, d: float) -> tuple[float, float]:
+def _stakes(arm: float, p: float, d: float) -> tuple[float, float]:
     """The payoff, and a bound on it.
 
     The bound is the same for d as for -d, or an arm with more of both would seem to be winning.
     """
-    return (1.0 - p if treated else -p) * d, max(p, 1.0 - p) * abs(d)
+    return (arm - p) * d, max(p, 1.0 - p) * abs(d)
 
 
 @python_first
 @kernel
-def _fill_rows(d: Floats, treated: Bools, chance: Floats, out: Floats) -> None:
-    for i in range(len(d)):
-        out[0, i], out[1, i] = _stakes(treated[i], chance[i], d[i])
+def _fill_rows(
+    feature: Floats,
+    treated: Bools,
+    chance: Floats,
+    behind: float,
+    moments: Moments,
+    out: tuple[Floats, Floats],
+) -> Moments:
+    """Each row is set against the recent mean. So many rows are `behind` the square."""
+    (mean, square), (payoff, bound) = moments, out
+    for i in range(len(feature)):
+        d = feature[i] - mean
+        mean += d * (1.0 / MEMORY)
+        square += (d * d - square) / min(behind + i + 1.0, MEMORY_OF_SQUARES)
+        d /= math.sqrt(max(square, LEAST_SQUARE))
+        payoff[i], bound[i] = _stakes(1.0 * treated[i], chance[i], d)
+    return mean, square
 
 
 @python_first
 @kernel
 def _fill_blocks(
-    feature: Floats, treated: Bools, ends: Ints, sort: Bools, order: Ints, out: Floats
-) -> None:
+    feature: Floats,
+    treated: Bools,
+    blocks: tuple[Ints, Floats],
+    behind: float,
+    square: float,
+    scratch: tuple[Ints, Floats],
+    out: tuple[Floats, Floats, Floats, Floats],
+) -> float:
     """Each row is set against the mean of those that the block has still to reveal.
 
     The payoffs then add up to the block's own rank sum, so that none of it is lost to centring.
-    Rows of `out`: payoff, its bound, weight, and the squares still to come in the block.
+    `blocks` has their ends, and the usual variance of a row's arm.
     """
-    start = 0
-    for end in ends:
-        total, squares, left = 0.0, 0.0, 0
-        for i in range(start, end):
+    (ends, usual), (payoff, bound, weight, more), (order, arms), start = blocks, out, scratch, 0
+    for block in range(len(ends)):
+        end, total, squares, left = ends[block], 0.0, 0.0, 0.0
+        for i in range(np.uint64(start), np.uint64(end)):
             total, squares, left = total + feature[i], squares + feature[i] ** 2, left + treated[i]
-        mean = total / (end - start)
-        for i in range(start, end):
-            j, size = i, abs(feature[i] - mean)
-            while sort[start] and j > start:
-                if abs(feature[order[j - 1]] - mean) >= size:
-                    break
-                order[j], j = order[j - 1], j - 1
-            order[j] = i
-        for j in range(start, end):
-            own, is_treated, rows = feature[order[j]], treated[order[j]], end - j
-            p, out[3, j] = left / rows, max(squares - total * total / rows, 0.0)
-            total, squares, left = total - own, squares - own * own, left - is_treated
-            d = own - total / (rows - 1) if rows > 1 else 0.0
-            out[0, j], out[1, j] = _stakes(is_treated, p, d)
-            out[2, j] = p * (1.0 - p)
+            order[i] = i
+        per_row = 1.0 / (end - start)
+        mean, rate = total * per_row, (end - start) / min(behind + end, MEMORY_OF_SQUARES)
+        square += (squares * per_row - mean * mean - square) * min(rate, 1.0)
+        unit = 1.0 / math.sqrt(max(square, LEAST_SQUARE))
+        variance = usual[block]
+        is_sorted = end - start <= LONGEST_SORTED and variance >= EVEN_ENOUGH
+        for new in range(start, end if is_sorted else start):
+            k = new
+            while k > start and abs(feature[order[k - 1]] - mean) < abs(feature[new] - mean):
+                order[k], k = order[k - 1], k - 1
+            order[k] = new
+        for j in range(np.uint64(start), np.uint64(end)):
+            row = np.uint64(order[j])
+            own, arms[j] = feature[row], 1.0 * treated[row]
+            payoff[j], bound[j], weight[j], more[j] = own, total, left, squares
+            total, squares, left = total - own, squares - own * own, left - arms[j]
+        # The running sums are in place now, so this loop can be vectorised.
+        for j in range(np.uint64(start), np.uint64(end)):
+            rows = float(end) - float(j)
+            p, per_other = weight[j] / rows, unit / max(rows - 1.0, 1.0)
+            spread, d = more[j] * rows - bound[j] ** 2, (payoff[j] * rows - bound[j]) * per_other
+            payoff[j], bound[j] = _stakes(arms[j], p, d)
+            weight[j] = p * (1.0 - p)
+            more[j] = weight[j] * spread * per_other * unit - variance * rows
         start = end
+    return square
 
 
 @attrs.frozen
 class Sharp:
-    """Deals a game for each feature. `moments` has each one's recent mean and mean square."""
+    """Deals a game for each feature, in units of its spread. `moments` has its mean and square."""
 
     features: Features
-    moments: tuple[tuple[float, float], ...] = ()
+    moments: tuple[Moments, ...] = ()
     n: int = 0
     treated: int = 0
 
@@ -131,48 +155,42 @@ class Sharp:
         )
         ones, none = constant(1.0, len(n)), constant(0.0, len(n))
         return attrs.evolve(self, moments=moments, n=self.n + len(n)), tuple(
-            Rounds(d, ones, abs(d), abs(d), n, scale=ones, foreseen=(ones, none))
-            for d in differences
+            Rounds(d, ones, abs(d), abs(d), n, foreseen=(ones, none)) for d in differences
         )
 
     def between_arms(self, scores: Floats, rows: Assigned) -> tuple["Sharp", tuple[Rounds, ...]]:
         features = self.features.of(scores)
-        centred = [np.empty((2, len(scores))) for _ in features]
         earlier = self.moments or ((0.0, 1.0),) * len(features)
         # A feature that is seldom large needs many rows to show that its variance is not 1.
-        behind = [self.n + 2 * each**2 for each in self.features.largest]
-        moments = tuple(map(_centre, features, behind, earlier, centred))
+        behind = [self.n + 2.0 * each**2 for each in self.features.largest]
+        deal = _row_by_row if rows.ends is None else self._in_blocks
+        moments, parts = zip(*deal(rows, zip(features, behind, earlier, strict=True)), strict=True)
         treated = self.treated + int(np.count_nonzero(rows.treated))
-        later = Sharp(self.features, moments, self.n + len(scores), treated)
-        if rows.ends is None:
-            return later, tuple(_row_by_row(d, spread, rows) for d, spread in centred)
-        last = (rows.ends - 1).repeat(np.diff(rows.ends, prepend=0))
-        share = (self.treated + rows.treated.cumsum()[last] + 1) / (self.n + last + 3)
-        unit = share * (1 - share)
-        in_block = last + 1.0 - np.arange(len(last))
-        return later, tuple(
-            _in_blocks(feature, spread[last], rows, unit, in_block)
-            for feature, (_, spread) in zip(features, centred, strict=True)
-        )
+        return Sharp(self.features, moments, self.n + len(scores), treated), parts
+
+    def _in_blocks(self, rows: Assigned, features: WithMoments) -> Iterator[tuple[Moments, Rounds]]:
+        ends, size = rows.ends, len(rows.n)
+        assert ends is not None
+        treated = running(1.0 * rows.treated, ends) if size else np.empty(0)
+        share = (self.treated + treated + 1.0) / (self.n + ends + 2.0)
+        blocks = ends, share * (1.0 - share)
+        scratch = np.empty(size, dtype=np.int64), np.empty(size)
+        usual = blocks[1].repeat(np.diff(ends, prepend=0))
+        for feature, behind, (_, square) in features:
+            payoff, bound, weight, more = np.empty((4, size))
+            out = payoff, bound, weight, more
+            square = _fill_blocks(feature, rows.treated, blocks, behind, square, scratch, out)
+            yield (
+                (0.0, square),
+                Rounds(payoff, weight, bound, bound, rows.n, foreseen=(usual, more)),
+            )
 
 
-def _row_by_row(d: Floats, spread: Floats, rows: Assigned) -> Rounds:
-    payoff, bound = out = np.empty((2, len(d)))
-    _fill_rows(d, rows.treated, rows.chance, out)
-    weight = rows.chance * (1.0 - rows.chance)
-    foreseen = weight * spread**2, constant(0.0, len(d))
-    payoff[: rows.idle] = weight[: rows.idle] = 0.0
-    return Rounds(payoff, weight, bound, bound, rows.n, scale=spread, foreseen=foreseen)
-
-
-def _in_blocks(
-    feature: Floats, spread: Floats, rows: Assigned, unit: Floats, in_block: Floats
-) -> Rounds:
-    """`unit` is the variance of a row's arm, and `in_block` counts the rows left in each block."""
-    assert rows.ends is not None
-    payoff, bound, weight, squares = out = np.empty((4, len(feature)))
-    sort = (in_block <= LONGEST_SORTED) & (unit >= LEAST_SHARE_TO_SORT * (1 - LEAST_SHARE_TO_SORT))
-    _fill_blocks(feature, rows.treated, rows.ends, sort, np.empty(len(sort), dtype=np.int64), out)
-    usual = unit * spread**2
-    foreseen = usual, weight * squares * in_block / np.maximum(in_block - 1, 1) - usual * in_block
-    return Rounds(payoff, weight, bound, bound, rows.n, scale=spread, foreseen=foreseen)
+def _row_by_row(rows: Assigned, features: WithMoments) -> Iterator[tuple[Moments, Rounds]]:
+    weight, size = rows.chance * (1.0 - rows.chance), len(rows.n)
+    foreseen = weight, constant(0.0, size)
+    for feature, behind, moments in features:
+        payoff, bound = np.empty((2, size))
+        moments = _fill_rows(feature, rows.treated, rows.chance, behind, moments, (payoff, bound))
+        payoff[: rows.idle] = bound[: rows.idle] = 0.0
+        yield moments, Rounds(payoff, weight, bound, bound, rows.n, foreseen=foreseen)

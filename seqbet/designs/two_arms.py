@@ -24,6 +24,8 @@ from seqbet.support.jit import kernel, python_first
 # A prediction follows the mean of about this many recent rows. That tracks a drifting baseline, and
 # adds under 0.1% to the variance when there is no drift.
 PREDICTION_MEMORY = 1000.0
+# The rows that wait for a block must not make a term's monitor grow. Such blocks waste 1% of rows.
+LONGEST_BLOCK_OF_A_TERM = 512
 
 
 @python_first
@@ -106,8 +108,9 @@ class ArmDealer:
 class TwoArms(Design):
     def dealer(self, score: Score, sharp: Sharp | None = None) -> ArmDealer:
         known = self.settings.allocation
+        blocks = Blocks() if self.settings.term is None else Blocks(most=LONGEST_BLOCK_OF_A_TERM)
         return ArmDealer(
-            score, Assignment(known if isinstance(known, float) else None), sharp=sharp
+            score, Assignment(known if isinstance(known, float) else None, blocks), sharp=sharp
         )
 
     @property

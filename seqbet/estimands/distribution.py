@@ -21,9 +21,7 @@ from seqbet.estimands.tallies.breakdown import Contrast
 from seqbet.estimands.term import Term, TermWords
 from seqbet.methods import MethodRecord
 from seqbet.methods.game import Game
-from seqbet.methods.mixture.constant_bets import RoundComponents
-from seqbet.methods.mixture.grid import grid_for_a_sharp_null
-from seqbet.methods.summed import OnPart, Summed
+from seqbet.methods.mixture.feature_bets import FeatureBets
 from seqbet.support.arrays import Bools, Floats
 
 # Of the wealth, on each of the `Shapes`. They add up to exactly 1.
@@ -122,10 +120,7 @@ class Distribution(Term):
         return self.design.dealer(self.score(), Sharp(Shapes()))
 
     def bettor(self, method: MethodRecord, game: Game) -> object:
-        components = RoundComponents.of(grid_for_a_sharp_null(game.alternative))
-        bettors = (self.horizon.bettor(components, game, share) for share in SHARES)
-        parts = (OnPart(part, game.alternative, each) for part, each in enumerate(bettors))
-        return Summed(tuple(parts), SHARES)
+        return FeatureBets.of(SHARES, game.alternative, self.horizon.bettor(None, game))
 
     @property
     def scale(self) -> Difference:

@@ -28,7 +28,7 @@ from seqbet.methods import MethodRecord, Mixture
 from seqbet.methods.contract import start
 from seqbet.methods.game import Alternative, Game
 from seqbet.methods.mixture.horizon_bettor import PATIENT
-from seqbet.methods.summed import OnPart, Opposed
+from seqbet.methods.parts import OnPart, Opposed
 from seqbet.settings import Settings
 from seqbet.support.arrays import Floats, Ints
 from seqbet.support.notes import Note

@@ -19,11 +19,10 @@ from seqbet.designs.sharp import Sharp
 from seqbet.estimands.scales import Difference
 from seqbet.estimands.scores.ranks import Ranks
 from seqbet.estimands.term import Term, TermWords
+from seqbet.intervals.sequence import ConfidenceSequence
 from seqbet.methods import MethodRecord, Mixture
 from seqbet.methods.game import Game
-from seqbet.methods.mixture.constant_bets import RoundComponents
-from seqbet.methods.mixture.grid import grid_for_a_sharp_null
-from seqbet.methods.summed import OnPart
+from seqbet.methods.mixture.feature_bets import FeatureBets
 from seqbet.support.arrays import Floats, Ints
 
 
@@ -124,12 +123,15 @@ class Rank(Term):
     def bettor(self, method: MethodRecord, game: Game) -> object:
         if not self._is_sharp:
             return super().bettor(method, game)
-        components = RoundComponents.of(grid_for_a_sharp_null(game.alternative))
-        return OnPart(0, game.alternative, self.horizon.bettor(components, game))
+        return FeatureBets.of((1.0,), game.alternative, self.horizon.bettor(None, game))
 
     @property
     def scale(self) -> Difference:
         return Difference((-1.0, 1.0), 2.0)
+
+    @property
+    def sequence(self) -> ConfidenceSequence:
+        return attrs.evolve(super().sequence, keeps_rounds=True)
 
     def in_data_units(self, intervals: Floats, n: Ints, facts: Facts) -> Floats:
         return np.clip(super().in_data_units(intervals, n, facts), -1.0, 1.0)

@@ -26,11 +26,13 @@ class ConfidenceSequence:
     """An interval is a row of (estimate, low, high), on the game's scale. This class gives none.
 
     With a horizon, the bettors on its two `sides` narrow the interval of the constant bets.
+    It `keeps_rounds` if they cost more to deal again than to hold.
     """
 
     game: Game
     alpha: float
     sides: tuple[HorizonSide, ...] = ()
+    keeps_rounds: bool = False
 
     @property
     def remembers(self) -> bool:

@@ -14,7 +14,7 @@ m. Both are played `against` their null, which turns them into the game above wi
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, Self, TypeAlias
 
 import attrs
@@ -171,6 +171,15 @@ class Rounds(Stakes):
     n: Ints
     parts: tuple["Rounds", ...] = attrs.field(default=(), kw_only=True)
     foreseen: tuple[Floats, Floats] | None = attrs.field(default=None, kw_only=True)
+
+    @classmethod
+    def joined(cls, pieces: Sequence["Rounds"]) -> "Rounds":
+        """One after another. They must have a known range, and no slopes."""
+        columns = zip(*((r.payoff, r.weight, r.below, r.above, r.n) for r in pieces), strict=True)
+        payoff, weight, below, above, n = map(np.concatenate, columns)
+        ahead = [(r.to_come.left, r.to_come.variance) for r in pieces if r.to_come is not None]
+        to_come = ToCome(*map(np.concatenate, zip(*ahead, strict=True))) if ahead else None
+        return cls(payoff, weight, below, above, n, to_come=to_come)
 
     def last_row(self, index: Ints | int | slice) -> Ints:
         """Where in the stream of usable rows each chosen round ends."""

@@ -7,12 +7,13 @@ import pytest
 from scipy import stats
 
 from calibration.options import COVARIATE
+from calibration.row import Row
 from calibration.rows import ROWS, SECTIONS
 from calibration.worlds import TRAFFIC
 from tests.helpers import FALSE_ALARM, slow_but
 from tests.options_page import PAGE, TABLE
 
-FAIR = [row for row in ROWS.values() if not row.hopeless]
+FAIR = [row for row in ROWS.values() if isinstance(row, Row) and not row.hopeless]
 
 
 def allowed_cells():

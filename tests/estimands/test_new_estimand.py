@@ -13,7 +13,7 @@ from seqbet.estimands.estimand import Estimand
 from seqbet.estimands.registry import TERMS
 from seqbet.estimands.scores.plain import Plain
 from seqbet.methods.contract import start
-from seqbet.methods.summed import OnPart, Summed
+from seqbet.methods.parts import OnPart, Opposed
 from tests.helpers import assert_level, assert_same, ends, fed, runs_for
 
 
@@ -49,8 +49,11 @@ class EitherTail(Estimand):
         return Together((self.design.dealer(Above(1.0)), self.design.dealer(Above(-1.0))))
 
     def bettor(self, method, game):
-        state = self.horizon.bettor(start(method, game), game, share=0.5)
-        return Summed(tuple(OnPart(i, game.alternative, state) for i in (0, 1)), (0.5, 0.5))
+        def on(part, side):
+            own = attrs.evolve(game, alternative=side)
+            return OnPart(part, side, self.horizon.bettor(start(method, own), own, share=0.5))
+
+        return Opposed(on(0, "greater"), on(1, "less"))
 
 
 @pytest.fixture(autouse=True)
@@ -92,9 +95,12 @@ def test_an_interval_in_other_units():
 
 def test_wealths_add_and_there_is_no_interval():
     result = sb.sequential_test(ROWS, "tails(y) ~ arm")
-    parts = [sb.sequential_test(ROWS.assign(y=ROWS["y"] > at), "y ~ arm") for at in (1, -1)]
+    parts = [
+        sb.sequential_test(ROWS.assign(y=ROWS["y"] > at), "y ~ arm", alternative=side)
+        for at, side in ((1, "greater"), (-1, "less"))
+    ]
     assert result.e_value == pytest.approx(np.mean([part.e_value for part in parts]))
-    assert (result.direction, result.notes) == (None, ())
+    assert result.notes == ()
     assert np.isnan(ends(result)).all()
     assert "interval:" not in str(result)
     with pytest.raises(ValueError, match="no interval"):

@@ -39,7 +39,7 @@ from seqbet.analysis.monitoring.state import MonitorState
 from seqbet.analysis.monitoring.thinned_history import Checkpoint, ThinnedHistory
 from seqbet.analysis.path import Path
 from seqbet.designs.betting import Betting
-from seqbet.designs.blocks import Assignment, Blocks
+from seqbet.designs.blocks import NO_LIMIT, Assignment, Blocks
 from seqbet.designs.counts import ArmCounts, RowCounts, ValuesSeen
 from seqbet.designs.dealer import Capping, Scored, Together
 from seqbet.designs.horizons.clocks import DateClock, RowClock
@@ -73,13 +73,14 @@ from seqbet.methods.ftrl import FTRL, FTRLState
 from seqbet.methods.game import Game, Periods
 from seqbet.methods.labels import LabelBettor
 from seqbet.methods.mixture.constant_bets import Mixture, PeriodComponents, RoundComponents
+from seqbet.methods.mixture.feature_bets import FeatureBets
 from seqbet.methods.mixture.grid import Grid
 from seqbet.methods.mixture.horizon_bettor import HorizonBettor
 from seqbet.methods.mixture.kelly import Aimed
 from seqbet.methods.newton_barrier import NewtonBarrier, NewtonBarrierState
 from seqbet.methods.oftrl import OFTRL, OFTRLState
 from seqbet.methods.ons import ONS, ONSState
-from seqbet.methods.summed import OnPart, Opposed, Summed
+from seqbet.methods.parts import OnPart, Opposed
 from seqbet.reading.covariates import CovariateKind
 from seqbet.reading.cumulative import Differences, Latest
 from seqbet.reading.labels import LabelCounts
@@ -225,7 +226,7 @@ _DEALERS = (
         Assignment,
         "allocation blocks played first_arm both_arms_played treated longest",
     ),
-    Saved("blocks", Blocks, "shortest growth"),
+    Saved("blocks", Blocks, "shortest growth", {"most": NO_LIMIT}),
     Saved(
         "scored",
         Scored,
@@ -274,7 +275,7 @@ _METHODS = (
     Saved("on part", OnPart, "part alternative state"),
     Saved("opposed", Opposed, "greater less share"),
     Saved("label bettor", LabelBettor, "log_wealth target p table shares sums t"),
-    Saved("summed", Summed, "states shares"),
+    Saved("feature bets", FeatureBets, "bets wealths target aimed power t log_wealth"),
     Saved("mixture", Mixture, "effect"),
     Saved("grid", Grid, "fractions weights"),
     Saved("round lanes", RoundComponents, "grid mantissas exponents t"),

@@ -15,7 +15,7 @@ from seqbet.estimands.scores.plain import Plain
 from seqbet.estimands.scores.regression import Regression
 from seqbet.estimands.tallies.sides import Sides
 from seqbet.estimands.tallies.tally import Tally
-from seqbet.support.arrays import Floats, constant
+from seqbet.support.arrays import Floats, Ints, constant
 from seqbet.support.jit import kernel, python_first
 
 # So many rows are ranked among all those before them. Later ones are looked up in a table.
@@ -28,15 +28,16 @@ MEMORY = 200
 
 @python_first
 @kernel
-def _look_up(values: Floats, edges: Floats, ranks: Floats, out: Floats) -> None:
-    """A binary search with no branch to mispredict."""
+def _look_up(values: Floats, edges: Floats, ranks: Floats, places: Ints, out: Floats) -> None:
+    """A binary search. All the values take each step together, so that none waits for another."""
+    size = len(edges)
+    while size > 1:
+        half = size >> 1
+        for i in range(len(values)):
+            places[i] += half * (edges[np.uint64(places[i] + half)] <= values[i])
+        size -= half
     for i in range(len(values)):
-        place, size = 0, len(edges)
-        while size > 1:
-            half = size >> 1
-            place += half * (edges[np.uint64(place + half)] <= values[i])
-            size -= half
-        out[i] = ranks[place]
+        out[i] = ranks[np.uint64(places[i])]
 
 
 @python_first
@@ -109,7 +110,8 @@ class Ranks:
                 ranks[:, piece] = _among_earlier_rows(values[:, piece], first)
             else:
                 for column, out in zip(values, ranks, strict=True):
-                    _look_up(column[piece], table[0], table[1], out[piece])
+                    places = np.zeros(piece.stop - piece.start, dtype=np.int64)
+                    _look_up(column[piece], table[0], table[1], places, out[piece])
             if renewed:
                 first, table = None, _table(after.pooled)
             sides = after

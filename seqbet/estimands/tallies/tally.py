@@ -33,20 +33,18 @@ def _merge(
 ) -> int:
     """Each side has rising lows, highs and counts. Write the same to `out`, and say how many."""
     (low_a, high_a, count_a), (low_b, high_b, count_b) = first, second
-    i = j = size = open_key = 0
+    i = j = size = 0
     while i < len(low_a) or j < len(low_b):
         if j == len(low_b) or (i < len(low_a) and low_a[i] <= low_b[j]):
-            key, low, high, count = first_bits[i] >> dropped, low_a[i], high_a[i], count_a[i]
-            i += 1
+            key, low = first_bits[i] >> dropped, low_a[i]
         else:
-            key, low, high, count = second_bits[j] >> dropped, low_b[j], high_b[j], count_b[j]
-            j += 1
-        if size and key == open_key:
-            out[1, size - 1] = max(out[1, size - 1], high)
-            out[2, size - 1] += count
-        else:
-            out[0, size], out[1, size], out[2, size] = low, high, count
-            size, open_key = size + 1, key
+            key, low = second_bits[j] >> dropped, low_b[j]
+        high, count = low, 0.0
+        while i < len(low_a) and first_bits[i] >> dropped == key:
+            high, count, i = max(high, high_a[i]), count + count_a[i], i + 1
+        while j < len(low_b) and second_bits[j] >> dropped == key:
+            high, count, j = max(high, high_b[j]), count + count_b[j], j + 1
+        out[0, size], out[1, size], out[2, size], size = low, high, count, size + 1
     return size
 
 

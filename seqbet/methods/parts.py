@@ -24,24 +24,6 @@ def _play_part(bettor: OnPart, rounds: Rounds, game: Game, with_bets: bool) -> t
 
 
 @attrs.frozen
-class Summed:
-    """Bettors, and the share of the wealth that each began with. No side is ever in the lead."""
-
-    states: tuple[object, ...]
-    shares: tuple[float, ...]
-
-
-@play.register
-def _play_sum(state: Summed, rounds: Rounds, game: Game, with_bets: bool) -> tuple[Summed, Trace]:
-    states, traces = zip(*(play(each, rounds, game, False) for each in state.states), strict=True)
-    logs = np.array([trace.log_wealth for trace in traces])
-    top = logs.max(axis=0)
-    wealths = (share * np.exp(each - top) for share, each in zip(state.shares, logs, strict=True))
-    no_side = np.full(len(top), np.nan)
-    return Summed(states, state.shares), Trace(Logs(top + np.log(sum(wealths))), no_side, no_side)
-
-
-@attrs.frozen
 class Opposed:
     """A bettor on each side, with half of the wealth. `share` is what "greater" has of it now."""
 

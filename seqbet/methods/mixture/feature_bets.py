@@ -1,0 +1,125 @@
+"""Constant bets on several features of the same rows, and a horizon's bettor on each.
+
+Each of the rounds' `parts` is a fair game, in standard deviations of its feature, and says how much
+it can pay either way. Every bet is legal and fixed before the arm is shown, so each wealth is a
+nonnegative supermartingale, and so is their sum.
+"""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from seqbet.methods.contract import Logs, Trace, play
+from seqbet.methods.game import Alternative, Game, Rounds
+from seqbet.methods.mixture.grid import grid_for_a_sharp_null
+from seqbet.methods.mixture.horizon_bettor import HorizonBettor
+from seqbet.methods.mixture.horizon_stakes import play_rounds
+from seqbet.support.arrays import Floats
+from seqbet.support.jit import vector_kernel
+
+MOST_AT_RISK = 0.9
+# Every so many rounds the wealths are rescaled, and those under this share of their sum are
+# dropped, which keeps slow subnormal numbers out of the loop.
+RESCALING, POOREST = 32, 1e-250
+
+
+@vector_kernel
+def _play_rounds(
+    stakes: tuple[Floats, Floats],
+    bets: Floats,
+    wealths: tuple[Floats, Floats],
+    t: int,
+    power: int,
+    out: tuple[Floats, Floats, Floats],
+    staked: Floats | None,
+) -> int:
+    """Write each side's wealth over 2^power, and that power. `staked` is for one feature."""
+    (payoffs, bounds), (ups, downs), (all_up, all_down, powers) = stakes, wealths, out
+    for i in range(payoffs.shape[1]):
+        if staked is not None:
+            net = held = 0.0
+            for k in range(len(bets)):
+                net += (ups[0, k] - downs[0, k]) * min(bets[k] * bounds[0, i], MOST_AT_RISK)
+                held += ups[0, k] + downs[0, k]
+            staked[i] = net / held
+        up = down = 0.0
+        for part in range(len(payoffs)):
+            z, most = payoffs[part, i], MOST_AT_RISK / bounds[part, i]
+            for k in range(len(bets)):
+                move = (bets[k] if bets[k] < most else most) * z
+                rise, fall = ups[part, k] * (1.0 + move), downs[part, k] * (1.0 - move)
+                ups[part, k], downs[part, k], up, down = rise, fall, up + rise, down + fall
+        all_up[i], all_down[i], powers[i] = up, down, power
+        if (t + i) % RESCALING == 0:
+            shift = math.frexp(up + down)[1]
+            factor, power = math.ldexp(1.0, -shift), power + shift
+            for part in range(len(payoffs)):
+                for k in range(len(bets)):
+                    ups[part, k] *= factor * (ups[part, k] > POOREST)
+                    downs[part, k] *= factor * (downs[part, k] > POOREST)
+    return power
+
+
+@attrs.frozen(eq=False)
+class FeatureBets:
+    """The constant bets' `wealths` times 2^`power`, by side, feature and bet.
+
+    With a horizon, each feature's bettor also holds its two `aimed` shares of the `target`.
+    """
+
+    bets: Floats
+    wealths: Floats
+    target: float = 0.0
+    aimed: tuple[tuple[float, float], ...] = ()
+    power: int = 0
+    t: int = 0
+    log_wealth: float = 0.0
+
+    @classmethod
+    def of(cls, shares: Sequence[float], alternative: Alternative, aim: object) -> "FeatureBets":
+        """Each feature gets its share of the wealth. `aim` is the horizon's bettor, if any."""
+        grid = grid_for_a_sharp_null(alternative)
+        bets, wealths = (
+            grid.sides().max(axis=0),
+            np.reshape(grid.weights, (2, 1, -1)) * np.c_[list(shares)],
+        )
+        if not isinstance(aim, HorizonBettor):
+            return cls(bets, wealths)
+        aimed = tuple((share * aim.p[0], share * aim.p[1]) for share in shares)
+        return cls(bets, wealths * aim.share, aim.target, aimed)
+
+
+@play.register
+def _play(
+    state: FeatureBets, rounds: Rounds, game: Game, with_bets: bool
+) -> tuple[FeatureBets, Trace]:
+    parts, size, wealths = rounds.parts, len(rounds.n), state.wealths.copy()
+    has_sides = len(parts) == 1
+    stakes = np.array([part.payoff for part in parts]), np.array([part.below for part in parts])
+    up, down, powers = np.empty((3, size))
+    bet = np.empty(size) if with_bets and has_sides else None
+    sides, out = (wealths[0], wealths[1]), (up, down, powers)
+    power = _play_rounds(stakes, state.bets, sides, state.t, state.power, out, bet)
+    logs, lead, aimed = (np.log2(up + down) + powers) * math.log(2.0), up - down, state.aimed
+    if aimed:
+        paths = [play_rounds(part, 0.0, p) for part, p in zip(parts, aimed, strict=True)]
+        held_up, held_down, staked = state.target * sum(paths, np.zeros((3, size)))
+        # Past this, the horizon's bettors hold too little of the wealth to show in a float.
+        unit = np.exp2(-powers.clip(0.0, 1000.0))
+        scale = np.exp2(powers.clip(-1000.0, 0.0))
+        up, down = up * scale + held_up * unit, down * scale + held_down * unit
+        logs, lead = (np.log2(up + down) + powers.clip(0.0)) * math.log(2.0), up - down
+        if bet is not None:
+            per_wealth = np.exp(-np.append(state.log_wealth, logs[:-1]).clip(-700.0, 700.0))
+            held = np.append(state.target * sum(aimed[0]), (held_up + held_down)[:-1])
+            bet = (1.0 - held * per_wealth) * bet + staked * parts[0].below * per_wealth
+        aimed = tuple((float(path[0, -1]), float(path[1, -1])) for path in paths)
+    later = FeatureBets(
+        state.bets, wealths, state.target, aimed, power, state.t + size, float(logs[-1])
+    )
+    if has_sides:
+        return later, Trace(Logs(logs), lead, bet)
+    no_side = np.full(size, math.nan)
+    return later, Trace(Logs(logs), no_side, no_side)
