@@ -1,5 +1,6 @@
 """Work out which column plays which role, from a formula or from the table's shape."""
 
+import contextlib
 from collections.abc import Callable, Hashable
 
 import attrs
@@ -66,7 +67,8 @@ def resolve_outcome(table: Table, settings: Settings) -> Settings:
     x = settings.x
     if not isinstance(x, str) or table.find(x) is not None:
         return settings
-    if is_call(table, x):
+    is_ratio = any(all(_is_column(table, name) for name in pair) for pair in _readings(x, "/"))
+    if is_call(table, x) and not is_ratio:
         return with_levels(table, with_term(settings, x))
     if "/" not in x:
         return settings
@@ -83,7 +85,17 @@ def presumed_roles(settings: Settings) -> Settings:
     if isinstance(x, str) and "~" in x and alone:
         outcome, group = _readings(x, "~")[0]
         settings = attrs.evolve(settings, x=outcome, group=group)
-    return with_term(settings, str(settings.x)) if is_term(str(settings.x)) else settings
+    if not is_term(str(settings.x)):
+        return settings
+    as_term = with_term(settings, str(settings.x))
+    try:
+        check_together(as_term)
+    except ValueError:
+        # SQL names columns so, and only the first batch can say whether this is one.
+        with contextlib.suppress(ValueError):
+            check_together(settings)
+            return settings
+    return as_term
 
 
 def _readings(text: str, mark: str) -> list[tuple[str, str]]:

@@ -56,6 +56,9 @@ def with_levels(table: Table, settings: Settings) -> Settings:
         mend = " A term takes one column, so make one first." * any(
             mark in str(settings.x) for mark in "/*+("
         )
+        column, comma, _ = str(settings.x).rpartition(",")
+        if comma and table.find(column.strip()) is not None:
+            mend = f" Only a number may follow the column, as in 'quantile({column}, 0.95)'."
         raise ValueError(table.explain_missing(settings.x) + mend)
     if table.query is not None:  # its columns are read later, and then it is asked again
         return settings

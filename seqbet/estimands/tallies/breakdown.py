@@ -61,7 +61,7 @@ class Breakdown:
     @functools.cached_property
     def _end_texts(self) -> list[str]:
         """With the fewest digits that tell them apart."""
-        for digits in range(17 if self.by_value else 3, 18):
+        for digits in range(6 if self.by_value else 3, 18):
             rounded = (float(f"{end:.{digits}g}") for end in self._ends)
             texts = [f"{end:,}".removesuffix(".0") for end in rounded]
             if len(set(texts)) == len(texts):
