@@ -20,7 +20,7 @@ RECORDED = {
 )
 def test_a_released_call_gives_the_same_numbers(version, name):
     # Vectorised sums are grouped differently on different processors.
-    close = functools.partial(pytest.approx, rel=1e-8, abs=1e-10)
+    close = functools.partial(pytest.approx, rel=1e-8, abs=1e-10, nan_ok=True)
     recorded = RECORDED[version][name]
     expected = [close(each) if isinstance(each, float) else each for each in recorded]
     assert CALLS[version][name]() == expected

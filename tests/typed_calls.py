@@ -60,3 +60,7 @@ sb.oftrl_step(sb.OFTRLState(eta=one), small, hint=small)
 sb.ons_step(sb.ONSState(), one)
 sb.newton_barrier_step(sb.NewtonBarrierState(eta=small), small)
 sb.mixture_step(sb.MixtureState(g_bounds=[-1, 1]), small)
+
+
+ranked = sb.sequential_test(log, "rank(y) ~ arm")
+print(ranked.estimand.upper(), ranked.breakdown.columns, ranked.plot("distribution"))

@@ -60,7 +60,9 @@ def sequential_test(
         data: A DataFrame (pandas, Polars, Arrow or Dask), a Series, an array, a list, or a dict
             of columns. Or, with `order`, a DuckDB relation or a Polars lazy frame.
         x: The outcome column, or a formula "outcome ~ group". The outcome may be a ratio of
-            sums, "clicks / views". If left out, a single column is one sample, and two are pairs.
+            sums, "clicks / views". A term tests something other than the mean, and needs no
+            bounds: "rank(y)", "median(y)", "quantile(y, 0.95)" or "distribution(y)". If left out,
+            a single column is one sample, and two are pairs.
         y: A second column, for a paired test of x - y.
         group: The column of arm labels, for a test of treatment minus control.
         control: The control's label. By default, a label that reads as one (such as control,
@@ -70,7 +72,7 @@ def sequential_test(
             column if it changed over time. It saves rows, and allows any ramp-up.
         covariates: Columns known before assignment, to cut the noise of a two-arm test.
         mu: The null value of the mean (required for one sample) or of the difference (default 0),
-            in the data's units.
+            in the data's units. With a term, it is the null value of that term's `estimate`.
         alternative: "two-sided", "greater" or "less".
         bounds: The outcome's range. It must be known in advance, not taken from the data. With
             None, or an infinite end, it is learnt from earlier rows; see `result.guarantee`. For

@@ -84,14 +84,19 @@ class DistributionWords(TermWords):
             return name
         return f"from {name}" if " to " in name else f"at {name}"
 
+    def _clause(self, each: Contrast) -> str:
+        return (
+            f"{'more' if each.treatment > each.control else 'fewer'} {self._place(each)} "
+            f"({each.treatment:.1%} against {each.control:.1%})"
+        )
+
+    def marked_spans(self) -> Iterator[tuple[tuple[float, float], str]]:
+        for each in self.breakdown.clearest()[: self.facts.betting.stop is not None]:
+            yield each.span, f"{self.compared[0]} has {self._clause(each)}"
+
     def details(self) -> Iterator[tuple[str, str]]:
-        (first, second), clauses = self.compared, []
-        for each in self.breakdown.clearest():
-            clauses.append(
-                f"{'more' if each.treatment > each.control else 'fewer'} {self._place(each)} "
-                f"({each.treatment:.1%} against {each.control:.1%})"
-            )
-        if clauses:
+        first, second = self.compared
+        if clauses := list(map(self._clause, self.breakdown.clearest())):
             text = (
                 f"Compared with {second}, the values of {first} include {', and '.join(clauses)}."
             )

@@ -72,8 +72,16 @@ class QuantileWords(TermWords):
             return f"{self.effect} is infinite, as the control's {self.statistic} is 0"
         return self.with_remarks(super().estimate(estimate, control, treatment))
 
-    def marked_shares(self) -> Iterator[tuple[float, str]]:
-        yield _q(self.facts.settings), self.statistic
+    def marked_points(self) -> Iterator[tuple[list[float], float, str]]:
+        q, (treatment, control) = _q(self.facts.settings), self.compared
+        sides = {control: self.breakdown.control, treatment: self.breakdown.treatment}
+        values = {name: tally.quantile(q) for name, tally in sides.items() if tally.n}
+        texts = (
+            self.number_text(value) + f" in {name}" * (self.design.sides == 2)
+            for name, value in values.items()
+        )
+        if values:
+            yield list(values.values()), q, f"{self.statistic}: {', '.join(texts)}"
 
     def guarantee(self, kind: str) -> str:
         planned = self.facts.betting.countdown is not None

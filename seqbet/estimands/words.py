@@ -171,8 +171,12 @@ class Words:
     def weaker_null(self) -> str:
         return f"only the {self.statistic}s are equal"
 
-    def marked_shares(self) -> Iterator[tuple[float, str]]:
-        """Heights to mark on a plot of distribution functions, each with its label."""
+    def marked_points(self) -> Iterator[tuple[list[float], float, str]]:
+        """Values to mark on a plot of distribution functions, their height, and a label."""
+        return iter(())
+
+    def marked_spans(self) -> Iterator[tuple[tuple[float, float], str]]:
+        """Ranges of values to shade there, each with a label."""
         return iter(())
 
     def details(self) -> Iterator[tuple[str, str]]:

@@ -4,7 +4,8 @@ import pytest
 
 from calibration import limits
 from calibration.measure import measure
-from calibration.rows import ROWS
+from calibration.rows import ROWS, SECTIONS
+from calibration.term_rows import TERM_SECTIONS
 from tests.helpers import runs_for, slow_but
 
 # A true 10% passes the 7.5% limit in this many runs about one time in a hundred.
@@ -18,7 +19,7 @@ APPROXIMATE = [
     "A ratio, two arms: no bounds, horizon, on the upper margin: order value, 2,000 rows; changes "
     "the denominator, 3 times",
 ]
-DATED = [name for name, row in ROWS.items() if row.least_power]
+DATED = [row.name for row in SECTIONS["A date as the horizon"] if row.least_power]
 
 
 @pytest.mark.parametrize("name", APPROXIMATE)
@@ -46,3 +47,23 @@ def test_power_before_a_date(name):
     row = ROWS[name]
     found = sum(row.call.result(row, row.draw(run)[1]).rejected for run in range(400))
     assert found / 400 >= row.least_power
+
+
+QUICK_TERMS = (
+    "rank(y), two arms, horizon: normal, 60 rows",
+    "quantile(y, 0.5), two arms, horizon: lognormal 1 against 3, 400 rows",
+)
+TERM_ROWS = [row.name for rows in TERM_SECTIONS.values() for row in rows if row.world.rows <= 1000]
+
+
+@pytest.mark.parametrize("name", slow_but(TERM_ROWS, *QUICK_TERMS))
+def test_false_positives_of_a_term(name):
+    row = ROWS[name]
+    errors = sum(row.call.errs(row, run) for run in range(RUNS))
+    assert errors <= limits.most_false_positives(False, RUNS), f"{errors / RUNS:.1%}"
+
+
+@pytest.mark.parametrize("name", [name for name in TERM_ROWS if ROWS[name].least_power])
+def test_the_power_of_few_ranks(name):
+    row = ROWS[name]
+    assert sum(row.result(row.draw(run)[1]).rejected for run in range(300)) >= 300 * row.least_power

@@ -1,4 +1,4 @@
-"""What release 0.3.0 corrected: ratios, large-sample answers on rows, and uneven traffic."""
+"""Release 0.3.0's terms, and what it corrected: ratios, large-sample answers, uneven traffic."""
 
 import functools
 
@@ -13,7 +13,17 @@ from tests.releases.numbers import monitored, one_call
 def shoppers():
     rows, rng = v0_2_0.shoppers(), np.random.default_rng(30)
     orders = rows["bought"] * (1 + rng.poisson(0.5 + (rows["arm"] == "B")))
-    return rows.assign(orders=orders, revenue=rows["spend"] * orders)
+    wait = rng.lognormal(0.2 * (rows["arm"] == "B") + 0.1 * rows["before"].clip(0, 5), 0.6)
+    stars = pd.cut(wait, [0, 0.7, 1, 1.5, 3, np.inf], labels=list("ABCDE"))
+    return rows.assign(
+        orders=orders,
+        revenue=rows["spend"] * orders,
+        wait=wait,
+        waited=rng.lognormal(0.1, 0.6, len(rows)),
+        stars=stars,
+        page=stars.astype(str),
+        earlier_page=rng.choice(list("ABCDE"), len(rows)),
+    )
 
 
 def uneven(shares):
@@ -42,6 +52,21 @@ ROWS = {
     "ratio with mu": {**RATIO, "mu": 1.0, "allocation": 0.5},
     "ratio's lift": {**RATIO, "relative": True},
     "ratio's lift with mu": {**RATIO, "relative": True, "mu": -0.3},
+    "rank": {"x": "rank(wait) ~ arm"},
+    "rank of a scale": {"x": "rank(stars) ~ arm", "allocation": 0.5, "alternative": "greater"},
+    "rank with covariates": {"x": "rank(wait) ~ arm", "covariates": "before"},
+    "rank with mu": {"x": "rank(wait) ~ arm", "mu": 0.1},
+    "rank of pairs": {"x": "rank(wait)", "y": "waited"},
+    "median": {"x": "median(wait) ~ arm"},
+    "quantile's lift": {"x": "quantile(wait, 0.95) ~ arm", "relative": True, "mu": -0.05},
+    "quantile with ties": {"x": "quantile(orders, 0.9) ~ arm", "allocation": 0.5},
+    "quantile of pairs": {"x": "quantile(wait, 0.8)", "y": "waited"},
+    "one quantile": {"x": "quantile(wait, 0.99)", "mu": 4},
+    "distribution": {"x": "distribution(wait) ~ arm"},
+    "distribution with allocation": {"x": "distribution(spend) ~ arm", "allocation": 0.5},
+    "distribution of pairs": {"x": "distribution(wait)", "y": "waited"},
+    "labels": {"x": "distribution(page) ~ arm"},
+    "labels of pairs": {"x": "distribution(page)", "y": "earlier_page"},
 }
 TRAFFIC = {
     "a ramp-up": [1, 5, 25] + [100] * 11,
@@ -58,6 +83,9 @@ def _calls():
         yield f"{name}, monitor", monitored, shoppers, options
     yield "equivalence", equivalence, shoppers, {**SPEND, "margin": 0.8}
     yield "equivalence of ratios", equivalence, shoppers, {**RATIO, "margin": 1.5}
+    for term in "rank", "median":
+        options = {"x": f"{term}(wait) ~ arm", "margin": 0.5}
+        yield f"equivalence of a {term}", equivalence, shoppers, options
     for name, shares in TRAFFIC.items():
         dated = {"x": "bought ~ arm", "horizon": "2027-01-17"}
         for order in ("day", "at"):

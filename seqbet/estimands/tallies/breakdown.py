@@ -17,11 +17,12 @@ CUTS = (0.01, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99)
 
 @attrs.frozen
 class Contrast:
-    """A label or a range of values, and each side's share of it."""
+    """A label or a `span` of values, and each side's share of it."""
 
     name: Hashable
     control: float
     treatment: float
+    span: tuple[float, float] = (-math.inf, math.inf)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -70,19 +71,21 @@ class Breakdown:
 
     def _contrast(self, start: int, stop: int) -> Contrast:
         """Of the lines from `start` up to `stop`."""
-        shares = self._shares[:, start:stop].sum(axis=1).tolist()
+        old, new = self._shares[:, start:stop].sum(axis=1).tolist()
         if self.names is not None:
-            return Contrast(self.names[self._ends[start]], *shares)
+            return Contrast(self.names[self._ends[start]], old, new)
         texts = self._end_texts
+        ends = [-math.inf, *self._ends[:-1].tolist(), math.inf]
+        span = ends[start], ends[stop]
         if self.by_value and stop == start + 1:
-            return Contrast(texts[start], *shares)
+            return Contrast(texts[start], old, new, span)
         low, high = texts[start - (not self.by_value)], texts[stop - 1]
         name = f"{low} to {high}"
         if not start:
             name = f"up to {high}"
         elif stop == len(texts):
             name = f"above {texts[start - 1]}"
-        return Contrast(name, *shares)
+        return Contrast(name, old, new, span)
 
     @functools.cached_property
     def lines(self) -> list[Contrast]:

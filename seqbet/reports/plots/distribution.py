@@ -1,4 +1,4 @@
-"""Each arm's values: distribution functions for numbers, and bars for labels or a few values."""
+"""Each arm's values: distribution functions for numbers, and bars for labels."""
 
 from typing import TYPE_CHECKING
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from seqbet.analysis.comparison import Comparison
 from seqbet.estimands.tallies.breakdown import Breakdown, Contrast
-from seqbet.reports.plots.canvas import AS_WRITTEN, BLUE, GREY, label_x, label_y, literal
+from seqbet.reports.plots.canvas import AS_WRITTEN, BLUE, GREY, VERMILION, label_x, label_y, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,13 +30,18 @@ def draw_distribution(ax: "Axes", comparison: Comparison) -> None:
     outcome = str(comparison.settings.x) if comparison.settings.y is None else "value"
     if breakdown.names is not None:
         _draw_bars(ax, breakdown, names)
-        ax.xaxis.set_major_formatter(ticker.PercentFormatter(xmax=1))
+        ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
         label_x(ax, "share of values")
         label_y(ax, outcome)
         return
     _draw_curves(ax, breakdown, names)
-    for share, label in comparison.words.marked_shares():
-        ax.axhline(share, color=GREY, linewidth=0.8, linestyle=":", label=label)
+    drawn = np.concatenate([np.asarray(line.get_xdata()) for line in ax.lines[-2:]])
+    for span, label in comparison.words.marked_spans():
+        low, high = np.clip(span, drawn.min(), drawn.max())
+        ax.axvspan(low, high, color=VERMILION, alpha=0.12, linewidth=0, label=literal(label, 5))
+    for values, share, label in comparison.words.marked_points():
+        heights = [share] * len(values)
+        ax.plot(values, heights, "o:", color=VERMILION, markersize=5, label=literal(label, 5))
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(xmax=1))
     label_x(ax, outcome + " (log scale)" * (ax.get_xscale() == "log"))
     label_y(ax, "share of values at or below")

@@ -247,9 +247,11 @@ def _effect(line: Line) -> str:
 
 def _on_effects(lines: Sequence[Line]) -> str:
     text = _by_metric(lines, _effect)
-    if lines[0].design == "two arms":
-        plain = f"what the {own_statistic(lines)}s give"
-        return f"{text} It is adjusted, as for drift, so it can differ from {plain}."
+    adjusted = [line for line in lines if line.style.is_adjusted]
+    if lines[0].design == "two arms" and adjusted:
+        plain = f"what the {own_statistic(adjusted)}s give"
+        which = "It" if len(adjusted) == len(lines) else "The effect on a mean or a rank"
+        return f"{text} {which} is adjusted, as for drift, so it can differ from {plain}."
     exact = (
         line for line in lines if line.guarantee != "large sample" and line.style.needs_a_range
     )

@@ -17,12 +17,13 @@ class Style:
     scale: Difference | None = None
     is_distance: bool = False
     needs_a_range: bool = False
+    is_adjusted: bool = True
 
 
 STYLES = {
     "mean": Style("mean", needs_a_range=True),
     "ratio": Style("mean", needs_a_range=True),
-    "quantile": Style("quantile"),
+    "quantile": Style("quantile", is_adjusted=False),
     "rank": Style(
         "win rate", "Cliff's delta, the gap between the two win rates", Difference((-1.0, 1.0))
     ),
@@ -32,5 +33,6 @@ STYLES = {
         "which they differ most",
         Difference((0.0, 1.0)),
         is_distance=True,
+        is_adjusted=False,
     ),
 }

@@ -34,6 +34,15 @@ CALLS = {
     "shifted_pairs": {"x": "spend", "y": "before", "mu": 0.5, "bounds": None},
     "ratio_lift": {**SPEND, "x": "spend / bought ~ arm", "relative": True},
 }
+# These came with format 3.
+TERMS = {
+    "rank": {**ARMS, "x": "rank(stars) ~ arm", "horizon": 600},
+    "rank_of_pairs": {"x": "rank(spend)", "y": "before"},
+    "quantile": {**ARMS, "x": "quantile(spend, 0.8) ~ ramped", "covariates": "before"},
+    "one_quantile": {"x": "median(before)", "mu": 1.5, "horizon": 600},
+    "distribution": {**ARMS, "x": "distribution(spend) ~ arm", "allocation": 0.5},
+    "labels": {**ARMS, "x": "distribution(page) ~ arm", "horizon": 600},
+}
 # Release 0.2.0 was wrong on these, and its monitors go on as they began.
 RETIRED = "one_unbounded", "one_ratio", "shifted_arms", "shifted_pairs", "ratio_lift"
 
@@ -57,7 +66,12 @@ def _simulate(n=600):
 
 def batches(name):
     """The rows before the file was saved, and those after it."""
-    rows, options = pd.read_csv(FOLDER / "rows.csv", parse_dates=["at"]), CALLS[name]
+    rows, options = pd.read_csv(FOLDER / "rows.csv", parse_dates=["at"]), (CALLS | TERMS)[name]
+    rows = rows.assign(
+        stars=pd.cut(rows["spend"], [-1, 0, 8, 99], labels=["low", "fair", "high"]),
+        page="page " + (rows["visits"] + rows["bought"]).astype(str),
+        ramped=rows["arm"].where((rows["user"] >= 168) | (rows["user"] % 16 == 0), "A"),
+    )
     if options.get("cumulative"):
         rows = pd.concat(rows[rows["at"] <= day].assign(at=day) for day in rows["at"].unique())
     if "count" in options:
@@ -87,9 +101,9 @@ def add_files(folder):
     folder.mkdir(exist_ok=True)
     record = folder / "expected.json"
     expected = json.loads(record.read_text()) if record.exists() else {}
-    for name in [name for name in CALLS if name not in expected]:
+    for name in [name for name in CALLS | TERMS if name not in expected]:
         early, later = batches(name)
-        watch = sb.monitor(**CALLS[name], rng=0).update(early)
+        watch = sb.monitor(**(CALLS | TERMS)[name], rng=0).update(early)
         watch.save(folder / f"{name}.json")
         expected[name] = numbers(watch, later)
     for name in ("ratio_lift", "shifted_pairs"):

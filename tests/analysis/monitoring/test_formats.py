@@ -1,5 +1,6 @@
 """Files in every format open, and go on to the numbers that their release gave."""
 
+import itertools
 import json
 import re
 
@@ -46,8 +47,10 @@ def test_the_schema_saves_every_attribute(record):
     assert sorted(record.attributes.values()) == sorted(attrs.fields_dict(record.cls))
 
 
-@pytest.mark.parametrize("name", format_2.CALLS)
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [*itertools.product([2, 3], format_2.CALLS), *itertools.product([3], format_2.TERMS)],
+)
 def test_later_files_open_and_play_on(version, name):
     folder = DATA / f"monitor_v{version}"
     watch = sb.Monitor.load(folder / f"{name}.json")
@@ -75,4 +78,4 @@ def test_a_version_2_monitor_with_no_rows_begins_afresh():
 def test_every_record_that_a_call_can_save_is_in_a_file():
     texts = (file.read_text() for file in DATA.glob("monitor_v[2-9]/*.json"))
     saved = {name for text in texts for name in re.findall('"type":"(.*?)"', text)}
-    assert {record.name for record in RECORDS} - saved == {"no sums", "summed", "together"}
+    assert {record.name for record in RECORDS} - saved == set()

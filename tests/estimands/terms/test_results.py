@@ -184,9 +184,7 @@ LIBRARIES = {
 
 @pytest.mark.parametrize("library", LIBRARIES)
 def test_every_library_gives_the_same_numbers(library):
-    rows = ROWS[:600].set_axis(range(600))
-    # DuckDB does not say that an enum is ordered.
-    terms = list(TERMS[library == "duckdb" :])
+    rows, terms = ROWS[:600], list(TERMS)
     family, expected = (
         sb.sequential_family(each, terms, group="arm", order="id")
         for each in (LIBRARIES[library](rows), rows)
@@ -227,7 +225,12 @@ def test_few_rows_and_equal_values_print_and_plot(term, size):
 
 def test_plots():
     curves = result_of("quantile(latency, 0.9)").plot("distribution")
-    assert [line.get_label() for line in curves.lines] == ["old", "new", "0.9 quantile"]
+    old, new = (each.quantile(0.9) for each in arms(ROWS, "latency"))
+    legend = [each.get_text() for each in curves.get_legend().get_texts()]
+    assert legend == ["old", "new", f"0.9 quantile: {old:.4g} in old, {new:.4g} in new"]
+    assert curves.lines[2].get_xydata() == pytest.approx(np.array([[old, 0.9], [new, 0.9]]))
+    shaded = result_of("distribution(latency)").plot("distribution").patches
+    assert [each.get_label().startswith("new has more above") for each in shaded] == [True]
     x, y = curves.lines[1].get_data()
     assert y[100] == pytest.approx((arms(ROWS, "latency")[1] <= x[100]).mean())
     result = result_of("rank(stars)")
