@@ -171,7 +171,7 @@ class Sharp:
     def _in_blocks(self, rows: Assigned, features: WithMoments) -> Iterator[tuple[Moments, Rounds]]:
         ends, size = rows.ends, len(rows.n)
         assert ends is not None
-        treated = running(1.0 * rows.treated, ends) if size else np.empty(0)
+        treated = running(rows.treated.astype(np.float64), ends) if size else np.empty(0)
         share = (self.treated + treated + 1.0) / (self.n + ends + 2.0)
         blocks = ends, share * (1.0 - share)
         scratch = np.empty(size, dtype=np.int64), np.empty(size)

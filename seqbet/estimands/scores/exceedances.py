@@ -9,6 +9,7 @@ the same, so later ones are steered to make up for them.
 """
 
 import math
+from typing import SupportsInt
 
 import attrs
 import numpy as np
@@ -77,13 +78,14 @@ class Exceedances:
     def after(self, above: Bools, treated: Bools | None) -> "Exceedances":
         """For pairs, `above` has a row for each column."""
         count, size = np.count_nonzero, above.shape[1]
+        new: tuple[SupportsInt, ...]
         if treated is None:
             new = size, size, count(above[1]), count(above[0]), count(above[0] & above[1])
         else:
             rows, high = count(treated), count(above[0] & treated)
             new = size - rows, rows, count(above) - high, high, 0
         old = *self.rows, *self.above, self.both
-        a, b, c, d, both = (int(x + y) for x, y in zip(old, new, strict=True))
+        a, b, c, d, both = (x + int(y) for x, y in zip(old, new, strict=True))
         return Exceedances((a, b), (c, d), both)
 
     @property
@@ -169,7 +171,7 @@ def _variance(tally: Tally, q: float) -> float:
         return math.inf
     reach = min(2.0 * math.sqrt(n * q * (1.0 - q)), max(min(centre, n - 1.0 - centre), 1.0))
     low, high = tally.at_ranks(np.array([centre - reach, centre + reach])).tolist()
-    return n * ((high - low) / reach) ** 2
+    return float(n * ((high - low) / reach) ** 2)
 
 
 def _tie(own: Tally, other: Tally, q: float) -> tuple[float, bool] | None:

@@ -101,9 +101,12 @@ class Line:
 
     @property
     def scale(self) -> Difference:
-        return self.style.scale or scale_of(
-            self.design, self.relative, (self.bound_low, self.bound_high)
-        )
+        usual = scale_of(self.design, self.relative, (self.bound_low, self.bound_high))
+        return self.style.scale or usual
+
+    @property
+    def has_horizon(self) -> bool:
+        return self.horizon != MISSING
 
     @property
     def open_ends(self) -> tuple[bool, bool]:

@@ -9,7 +9,7 @@ import attrs
 
 from seqbet.estimands.unbounded_mean import FEW_ROWS, ON_FEW_ROWS
 from seqbet.reports.scorecard import figures
-from seqbet.reports.scorecard.lines import MISSING, Line
+from seqbet.reports.scorecard.lines import Line
 from seqbet.reports.scorecard.verdicts import explanations, verdict
 from seqbet.reports.small_print import RANDOMISED
 
@@ -198,7 +198,7 @@ def _cautions(lines: Sequence[Line]) -> Iterator[str]:
 
 
 def _has_few_rows(line: Line) -> bool:
-    slow = line.guarantee == "exact if nothing changes" and line.horizon == MISSING
+    slow = line.guarantee == "exact if nothing changes" and not line.has_horizon
     slow &= line.style.needs_a_range
     return slow and not line.discovery and 0 < line.n < FEW_ROWS * (1 + (line.design == "two arms"))
 
@@ -227,7 +227,7 @@ def _guarantee(line: Line) -> str:
         return "Approximate, for large samples"
     if line.guarantee == "exact":
         learnt = math.isinf(line.bound_high - line.bound_low)
-        learnt &= line.style.needs_a_range or line.horizon != MISSING
+        learnt &= line.style.needs_a_range or line.has_horizon
         return "Exact" + ", with an approximate interval" * learnt
     null = "swapping the pair" if line.design == "paired" else "the treatment"
     otherwise = "; otherwise approximate, as is the interval" * (not line.style.is_distance)

@@ -70,7 +70,7 @@ def batches(name):
     rows = rows.assign(
         stars=pd.cut(rows["spend"], [-1, 0, 8, 99], labels=["low", "fair", "high"]),
         page="page " + (rows["visits"] + rows["bought"]).astype(str),
-        ramped=rows["arm"].where((rows["user"] >= 168) | (rows["user"] % 16 == 0), "A"),
+        ramped=np.where((rows["user"] % 32 == 0) | rows["user"].between(175, 300), "B", "A"),
     )
     if options.get("cumulative"):
         rows = pd.concat(rows[rows["at"] <= day].assign(at=day) for day in rows["at"].unique())
