@@ -9,7 +9,7 @@ import pandas as pd
 
 from seqbet.methods.labels import MOST_LABELS
 from seqbet.reading.labels import is_crowded, key_of, read_labels, tidy_label, words_of
-from seqbet.reading.numbers import is_numeric, read_cell
+from seqbet.reading.numbers import is_numeric, read_cell, read_numbers
 from seqbet.reading.table import Column, plain
 from seqbet.support import checks
 from seqbet.support.arrays import Floats
@@ -86,12 +86,17 @@ def _check_few(column: Column, labels: int) -> None:
     all_differ = labels == rows >= (FEWEST_IDS if _is_named_id(column) else SURELY_IDS)
     if labels <= MOST_LABELS and not all_differ:
         return
-    mend = f"{ON_IDS} If the labels were measured, merge the rare ones."
-    if _is_numeral(column.values.dropna().iloc[0]):
-        mend = "If it holds numbers as text, convert it with pd.to_numeric. " + mend
+    start = column.values.dropna().iloc[:FEWEST_IDS]
+    if sum(map(_is_numeral, start)) > len(start) / 2:
+        read_numbers(column)  # which points to the cell that made it text, if that is a mistake
+        raise ValueError(
+            f"Column {column.name!r} holds numbers as text, which distribution() would read as "
+            f"{labels:,} labels. Convert it with pd.to_numeric(..., errors='coerce'). {ON_IDS}"
+        )
     raise ValueError(
         f"Column {column.name!r} has {labels:,} labels in {rows:,} rows, and may be an id. "
-        f"distribution() takes up to {MOST_LABELS} labels that recur. {mend}"
+        f"distribution() takes up to {MOST_LABELS} labels that recur. {ON_IDS} If the labels were "
+        "measured, merge the rare ones."
     )
 
 

@@ -17,6 +17,8 @@ ROWS = table(300).assign(
     wild=lambda rows: rows["latency"].where(rows["id"] != 7, np.inf),
     signed=lambda rows: rows["latency"] - 100,
     n=1,
+    typed=lambda rows: rows["latency"].astype(str),
+    slip=lambda rows: rows["typed"].where(rows["id"] != 3, "#DIV/0!"),
 )
 
 
@@ -43,6 +45,8 @@ ROWS = table(300).assign(
         ("rank(latncy) ~ arm", {}, "no column 'latncy'...'latency'"),
         ("rank(latency / before) ~ arm", {}, "takes one column"),
         ("distribution(user) ~ arm", {}, "300 labels...unit="),
+        ("distribution(typed) ~ arm", {}, "numbers as text...pd.to_numeric"),
+        ("distribution(slip) ~ arm", {}, "'#DIV/0!' in row 3"),
         ("distribution(id) ~ arm", {}, "an id...unit="),
         ("distribution(order_id) ~ arm", {}, "an id"),
         *(
