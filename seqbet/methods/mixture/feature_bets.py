@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from seqbet.methods.contract import Logs, Trace, play
+from seqbet.methods.contract import Trace, play
 from seqbet.methods.game import Alternative, Game, Rounds
 from seqbet.methods.mixture.grid import grid_for_a_sharp_null
 from seqbet.methods.mixture.horizon_bettor import HorizonBettor
@@ -63,6 +63,32 @@ def _play_rounds(
 
 
 @attrs.frozen(eq=False)
+class ScaledWealth:
+    """Each round's `total` times 2^power. Most callers need only two of the logarithms.
+
+    The power changes at the round `rescaled`, and then at every rescaling.
+    """
+
+    total: Floats
+    powers: Floats
+    rescaled: int
+
+    def logs(self) -> Floats:
+        return _log(self.total, self.powers)
+
+    def last_log(self) -> float:
+        return float(_log(self.total[-1:], self.powers[-1:])[0])
+
+    def highest_log(self) -> float:
+        starts = np.append(0, np.arange(self.rescaled, len(self.total), RESCALING))
+        return float(_log(np.maximum.reduceat(self.total, starts), self.powers[starts]).max())
+
+
+def _log(total: Floats, powers: Floats) -> Floats:
+    return np.asarray((np.log2(total) + powers) * math.log(2.0))
+
+
+@attrs.frozen(eq=False)
 class FeatureBets:
     """The constant bets' `wealths` times 2^`power`, by side, feature and bet.
 
@@ -102,24 +128,25 @@ def _play(
     bet = np.empty(size) if with_bets and has_sides else None
     sides, out = (wealths[0], wealths[1]), (up, down, powers)
     power = _play_rounds(stakes, state.bets, sides, state.t, state.power, out, bet)
-    logs, lead, aimed = (np.log2(up + down) + powers) * math.log(2.0), up - down, state.aimed
+    wealth = ScaledWealth(up + down, powers, -state.t % RESCALING + 1)
+    lead, aimed = up - down, state.aimed
     if aimed:
         paths = [play_rounds(part, 0.0, p) for part, p in zip(parts, aimed, strict=True)]
         held_up, held_down, staked = state.target * sum(paths, np.zeros((3, size)))
-        # Past this, the horizon's bettors hold too little of the wealth to show in a float.
-        unit = np.exp2(-powers.clip(0.0, 1000.0))
-        scale = np.exp2(powers.clip(-1000.0, 0.0))
-        up, down = up * scale + held_up * unit, down * scale + held_down * unit
-        logs, lead = (np.log2(up + down) + powers.clip(0.0)) * math.log(2.0), up - down
+        # Past these powers, one share of the wealth is too small to show beside the other.
+        theirs, mine = np.exp2(-powers.clip(0.0, 1000.0)), np.exp2(powers.clip(-1000.0, 0.0))
+        up, down = up * mine + held_up * theirs, down * mine + held_down * theirs
+        wealth, lead = ScaledWealth(up + down, powers.clip(0.0), wealth.rescaled), up - down
         if bet is not None:
-            per_wealth = np.exp(-np.append(state.log_wealth, logs[:-1]).clip(-700.0, 700.0))
+            before = np.append(state.log_wealth, wealth.logs()[:-1])
+            per_wealth = np.exp(-before.clip(-700.0, 700.0))
             held = np.append(state.target * sum(aimed[0]), (held_up + held_down)[:-1])
             bet = (1.0 - held * per_wealth) * bet + staked * parts[0].below * per_wealth
         aimed = tuple((float(path[0, -1]), float(path[1, -1])) for path in paths)
     later = FeatureBets(
-        state.bets, wealths, state.target, aimed, power, state.t + size, float(logs[-1])
+        state.bets, wealths, state.target, aimed, power, state.t + size, wealth.last_log()
     )
     if has_sides:
-        return later, Trace(Logs(logs), lead, bet)
+        return later, Trace(wealth, lead, bet)
     no_side = np.full(size, math.nan)
-    return later, Trace(Logs(logs), no_side, no_side)
+    return later, Trace(wealth, no_side, no_side)
