@@ -62,5 +62,5 @@ sb.newton_barrier_step(sb.NewtonBarrierState(eta=small), small)
 sb.mixture_step(sb.MixtureState(g_bounds=[-1, 1]), small)
 
 
-ranked = sb.sequential_test(log, "rank(y) ~ arm")
-print(ranked.estimand.upper(), ranked.breakdown.columns, ranked.plot("distribution"))
+ranked = sb.sequential_test({"x": [1, 2, 3], "y": [2, 1, 0]}, "rank(x)", "y")
+print(ranked.estimand.upper(), ranked.breakdown.columns)

@@ -50,7 +50,7 @@ def test_power_before_a_date(name):
 
 
 QUICK_TERMS = (
-    "rank(y), two arms, horizon: normal, 60 rows",
+    "rank(y), two arms, horizon: 3 times the spread, 100 rows",
     "quantile(y, 0.5), two arms, horizon: lognormal 1 against 3, 400 rows",
 )
 TERM_ROWS = [row.name for rows in TERM_SECTIONS.values() for row in rows if row.world.rows <= 1000]

@@ -7,6 +7,9 @@ import attrs
 import pytest
 
 import seqbet as sb
+from seqbet.reading.arguments import read_arguments
+from seqbet.reading.roles import presumed_roles
+from seqbet.reading.terms import is_term
 from tests.contract import tables
 from tests.helpers import METHODS, methods
 
@@ -102,6 +105,11 @@ class Case:
             sb.monitor(**options | {"method": "ons" if self.method in WHOLE else options["method"]})
         except ValueError:
             return False
+        x = options.pop("x")
+        if is_term(x):  # a monitor leaves open that a column has that name
+            return (
+                presumed_roles(read_arguments(x, options.pop("y", None), options)).term is not None
+            )
         return "/" not in ESTIMANDS[self.estimand][0] or not {"count", "y"} & options.keys()
 
 

@@ -25,7 +25,7 @@ class Contrast:
     span: tuple[float, float] = (-math.inf, math.inf)
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.frozen(eq=False)
 class Breakdown:
     """One sample has an empty `control`. If the values stand for labels, `names` has those."""
 

@@ -62,7 +62,7 @@ class Eras:
         )
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.frozen(eq=False)
 class Sides:
     """In the order of the counts: (control, treatment), or (x, y), or (x, nothing).
 

@@ -72,7 +72,7 @@ def _fill_values(
             out[i] = first + (last - first) * (rank - start) / (end - start)
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.frozen(eq=False)
 class Tally:
     """Each bucket's least value, its greatest, and its count. `dropped` counts the bits let go."""
 
