@@ -106,8 +106,8 @@ def _fill_blocks(
     for block in range(len(ends)):
         end, total, squares, left = ends[block], 0.0, 0.0, 0.0
         for i in range(np.uint64(start), np.uint64(end)):
-            total, squares, left = total + feature[i], squares + feature[i] ** 2, left + treated[i]
-            order[i] = i
+            own, order[i] = feature[i], i
+            total, squares, left = total + own, squares + own * own, left + treated[i]
         per_row = 1.0 / (end - start)
         mean, rate = total * per_row, (end - start) / min(behind + end, MEMORY_OF_SQUARES)
         square += (squares * per_row - mean * mean - square) * min(rate, 1.0)
@@ -128,7 +128,8 @@ def _fill_blocks(
         for j in range(np.uint64(start), np.uint64(end)):
             rows = float(end) - float(j)
             p, per_other = weight[j] / rows, unit / max(rows - 1.0, 1.0)
-            spread, d = more[j] * rows - bound[j] ** 2, (payoff[j] * rows - bound[j]) * per_other
+            spread = more[j] * rows - bound[j] * bound[j]
+            d = (payoff[j] * rows - bound[j]) * per_other
             payoff[j], bound[j] = _stakes(arms[j], p, d)
             weight[j] = p * (1.0 - p)
             more[j] = weight[j] * spread * per_other * unit - variance * rows

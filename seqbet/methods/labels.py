@@ -77,16 +77,16 @@ def _play_rows(
             more, freedom = left[i] / (t + i), max(labels - 1.0, 0.5)
             size = (freedom + 1.0) / max(freedom, 1.0) if paired else 1.0
             statistic = max(squares - usual * excess, 0.0) / size
-            variance = UNDERSTATED * size**2 * more * (4.0 * statistic + 2.0 * freedom * more)
+            variance = UNDERSTATED * (size * size) * more * (4.0 * statistic + 2.0 * freedom * more)
             loss, win = (below[i], above[i]) if d > 0.0 else (above[i], below[i])
             p += stake(p, 1.0 / math.sqrt(variance), abs(d) * loss, abs(d) * win) * d * z
         out[0, i], out[1, i] = growth, p
         for column in range(codes.shape[1]):
             label, moved = codes[i, column], -z if column else z
-            squares -= table[0, label] ** 2 / (table[1, label] + RARE)
+            squares -= table[0, label] * table[0, label] / (table[1, label] + RARE)
             labels -= table[1, label] / (table[1, label] + RARE)
             table[0, label], table[1, label] = table[0, label] + moved, table[1, label] + weight[i]
-            squares += table[0, label] ** 2 / (table[1, label] + RARE)
+            squares += table[0, label] * table[0, label] / (table[1, label] + RARE)
             labels += table[1, label] / (table[1, label] + RARE)
             excess, information = excess + moved, information + weight[i]
     return (excess, information, squares, labels), p

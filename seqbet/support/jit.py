@@ -50,7 +50,8 @@ def python_first(compiled: Callable[P, R]) -> Callable[P, R]:
     """Run a kernel as plain Python for a process's first few rows, so a first answer comes soon.
 
     That gives the same bits, as long as the loop keeps the order written, never divides Python
-    numbers by zero, and does no arithmetic in a narrow type.
+    numbers by zero, does no arithmetic in a narrow type, and writes x * x for x ** 2, which
+    Python rounds another way once in a thousand times.
     """
     plain, rows = cast(Any, compiled).__wrapped__, 0
 

@@ -118,7 +118,7 @@ def daily_units(days: Days, n: float, whole: bool, share_left: float) -> tuple[f
     today = max(today, so_far if whole else UNFINISHED * so_far)
     growth = min(max(days.last, so_far) / usual, MOST_GROWTH)
     # Late in a test there is no time to catch up, least of all with a bet frozen through the day.
-    earliness = share_left**3 if whole else share_left**2
+    earliness = share_left * share_left * (share_left if whole else 1.0)
     ahead = growth ** (2.0 * earliness) if growth > 1.0 else 1.0
     return today, today * fall * ahead
 

@@ -37,7 +37,8 @@ def _first_change(
         rows = so_far[0] + so_far[1] + end
         share = in_treatment / rows
         variance = share * (1.0 - share) * old * (rows - old) / rows
-        if (settled[1] - share * old) ** 2 > SPLIT_Z**2 * (variance + 1.0):
+        gap = settled[1] - share * old
+        if gap * gap > SPLIT_Z * SPLIT_Z * (variance + 1.0):
             return end
     return 0
 
