@@ -1,11 +1,10 @@
-"""Tallies against numpy and SciPy on the values themselves."""
+"""Tallies against numpy on the values themselves."""
 
 import attrs
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
 
 from seqbet.designs.rows import Rows
 from seqbet.estimands.scores.ranks import FIRST_ROWS, Ranks
@@ -35,7 +34,8 @@ def test_few_values_are_kept_exactly(old, new, q):
     assert both.control.share_up_to(new) == pytest.approx((old <= new[:, None]).mean(axis=1))
     assert both.win_rate == pytest.approx((np.sign(new[:, None] - old).mean() + 1) / 2)
     gap = both.largest_gap
-    assert abs(gap.treatment - gap.control) == pytest.approx(stats.ks_2samp(old, new).statistic)
+    widest = max(abs((old <= at).mean() - (new <= at).mean()) for at in (*old, *new))
+    assert abs(gap.treatment - gap.control) == pytest.approx(widest)
 
 
 @pytest.mark.parametrize("law", LAWS)
