@@ -6,7 +6,7 @@ import pytest
 import seqbet as sb
 from seqbet.designs.rows import Rows
 from tests.exhaustive import coins, expected_wealth
-from tests.helpers import assert_agrees_with_verdict, assert_rate_at_most, ends, verdict
+from tests.helpers import assert_agrees_with_verdict, assert_rate_at_most, ends, runs_for, verdict
 from tests.scenarios import aggregate
 
 KINDS = {
@@ -64,7 +64,8 @@ def test_the_expected_wealth_of_periods_is_at_most_one(lift, timed):
 def test_the_interval_covers_under_drift(kind, lift, timed):
     options, misses = {"horizon": 2000 if timed else None}, []
     watch = sb.monitor(**KINDS[kind], relative=True, **options)
-    for seed in range(100):
+    # With a horizon the interval spends nearly all of alpha, so it takes more runs to judge.
+    for seed in range(runs_for(0.05) if timed else 100):
         rows = drifting(kind, seed, 2000, lift)
         both = lift_test(kind, rows, **options), watch.update(rows).result()
         misses.append([not each.conf_low <= lift <= each.conf_high for each in both])
