@@ -139,19 +139,20 @@ class ComponentSums:
         return self.blocks.reshape(2, -1)[1, self.rounds]
 
     def logs(self) -> Floats:
-        return _log(self.total, self.powers.repeat(BLOCK)[self.rounds])
+        return scaled_log(self.total, self.powers.repeat(BLOCK)[self.rounds])
 
     def last_log(self) -> float:
         block = (self.rounds.stop - 1) // BLOCK
-        return float(_log(self.total[-1:], self.powers[block : block + 1])[0])
+        return float(scaled_log(self.total[-1:], self.powers[block : block + 1])[0])
 
     def highest_log(self) -> float:
         peaks = np.empty((self.rounds.stop - 1) // BLOCK + 1)
         _fill_block_peaks(self.blocks[0].view(np.int64), peaks.view(np.int64))
-        return float(_log(peaks, self.powers[: len(peaks)]).max())
+        return float(scaled_log(peaks, self.powers[: len(peaks)]).max())
 
 
-def _log(totals: Floats, powers: Ints) -> Floats:
+def scaled_log(totals: Floats, powers: Ints | Floats) -> Floats:
+    """The natural logarithm of each total times 2^power."""
     logs: Floats = np.log2(totals)  # base 2, so that a wealth of 1 gives exactly 0
     logs += powers
     logs *= math.log(2.0)

@@ -13,6 +13,7 @@ import numpy as np
 
 from seqbet.methods.contract import Trace, play
 from seqbet.methods.game import Alternative, Game, Rounds
+from seqbet.methods.mixture.components import scaled_log
 from seqbet.methods.mixture.grid import grid_for_a_sharp_null
 from seqbet.methods.mixture.horizon_bettor import HorizonBettor
 from seqbet.methods.mixture.horizon_stakes import play_rounds
@@ -74,18 +75,14 @@ class ScaledWealth:
     rescaled: int
 
     def logs(self) -> Floats:
-        return _log(self.total, self.powers)
+        return scaled_log(self.total, self.powers)
 
     def last_log(self) -> float:
-        return float(_log(self.total[-1:], self.powers[-1:])[0])
+        return float(scaled_log(self.total[-1:], self.powers[-1:])[0])
 
     def highest_log(self) -> float:
         starts = np.append(0, np.arange(self.rescaled, len(self.total), RESCALING))
-        return float(_log(np.maximum.reduceat(self.total, starts), self.powers[starts]).max())
-
-
-def _log(total: Floats, powers: Floats) -> Floats:
-    return np.asarray((np.log2(total) + powers) * math.log(2.0))
+        return float(scaled_log(np.maximum.reduceat(self.total, starts), self.powers[starts]).max())
 
 
 @attrs.frozen(eq=False)
