@@ -84,8 +84,8 @@ class Exceedances:
         else:
             rows, high = count(treated), count(above[0] & treated)
             new = size - rows, rows, count(above) - high, high, 0
-        old = *self.rows, *self.above, self.both
-        a, b, c, d, both = (x + int(y) for x, y in zip(old, new, strict=True))
+        old, added = (*self.rows, *self.above, self.both), [int(each) for each in new]
+        a, b, c, d, both = (x + y for x, y in zip(old, added, strict=True))
         return Exceedances((a, b), (c, d), both)
 
     @property
