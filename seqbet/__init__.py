@@ -12,6 +12,7 @@ __version__ = "0.3.0"
 __all__ = [
     "FTRL",
     "OFTRL",
+    "BestArm",
     "Bettor",
     "FTRLState",
     "GuaranteeWarning",
@@ -25,6 +26,7 @@ __all__ = [
     "ONSState",
     "Scorecard",
     "SequentialResult",
+    "best_arm",
     "equivalence_test",
     "example_data",
     "ftrl_barrier_step",
@@ -50,6 +52,7 @@ from seqbet.methods.oftrl import OFTRL, OFTRLState, oftrl_step
 from seqbet.methods.ons import ONSState, ons_step
 
 if TYPE_CHECKING:
+    from seqbet.api.best_arm import BestArm, best_arm
     from seqbet.api.equivalence import equivalence_test
     from seqbet.api.example import example_data
     from seqbet.api.family import sequential_family
@@ -64,10 +67,12 @@ if TYPE_CHECKING:
 else:
     # These need pandas, which is slow to import and which the pure steps do without.
     _HOMES = {
+        "BestArm": "api.best_arm",
         "GuaranteeWarning": "support.notes",
         "Monitor": "api.monitor",
         "Scorecard": "api.scorecard",
         "SequentialResult": "reports.result",
+        "best_arm": "api.best_arm",
         "equivalence_test": "api.equivalence",
         "example_data": "api.example",
         "monitor": "api.monitor",

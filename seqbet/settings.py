@@ -23,7 +23,8 @@ class Settings:
     `windowed` says that a date is the horizon of a table from `per_unit`, and `listed` that the
     table has all of one arm before the other. `term` is the function that a formula applies to the
     outcome, if any, and `term_arguments` are that function's numbers. If it reads labels and
-    not numbers, `levels` has their declared order, or is empty if they have none.
+    not numbers, `levels` has their declared order, or is empty if they have none. `pair` is the
+    column of ids by which a long table has yet to be paired.
     """
 
     x: Hashable = None
@@ -57,6 +58,7 @@ class Settings:
     term: str | None = None
     term_arguments: tuple[float, ...] = ()
     levels: tuple[Hashable, ...] | None = None
+    pair: Hashable = None
 
     @property
     def design(self) -> DesignName:
@@ -69,11 +71,16 @@ class Settings:
         """Every column that the test reads."""
         allocation = self.allocation if isinstance(self.allocation, str) else None
         names = self.x, self.denominator, self.y, self.group, self.order, self.unit, self.count
-        return [
-            name
-            for name in (*names, self.variance, allocation, *self.tiebreak, *self.covariates)
-            if name is not None
-        ]
+        more = self.variance, allocation, self.pair, *self.tiebreak, *self.covariates
+        return [name for name in (*names, *more) if name is not None]
+
+    def side_by_side(self, treatment: Hashable, control: Hashable) -> "Settings":
+        """Those of the wide table that has a column for each of these arms."""
+        x, y = (
+            label if isinstance(label, str) else f"{self.group}={label}"
+            for label in (treatment, control)
+        )
+        return attrs.evolve(self, x=x, y=y, group=None, control=None, treatment=None, pair=None)
 
     @property
     def null(self) -> float:

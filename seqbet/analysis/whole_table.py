@@ -14,16 +14,26 @@ from seqbet.reading.columns import Columns, read_columns
 from seqbet.reading.combinations import check_listed
 from seqbet.reading.cumulative import Differences
 from seqbet.reading.labels import choose_arms
+from seqbet.reading.pairs import widened
+from seqbet.reading.partitions import as_frame, collected, is_dask
 from seqbet.reading.roles import in_memory, resolve_roles
 from seqbet.reading.selection import UsableRows, select
-from seqbet.reading.table import as_table
+from seqbet.reading.table import Table, as_table
 from seqbet.settings import Settings
+
+
+def whole(data: object, settings: Settings) -> tuple[Table, Settings]:
+    """The columns that a test reads, in memory, and the settings with their roles filled in."""
+    if is_dask(data):
+        frame = as_frame(data)
+        data = collected(frame, resolve_roles(as_table(frame._meta), settings).columns)
+    table = in_memory(as_table(data), settings)
+    return table, resolve_roles(table, settings)
 
 
 def read_whole(data: object, settings: Settings) -> tuple[Columns, Settings, Arms]:
     """A table's columns, the settings with their roles filled in, and the arms to compare."""
-    table = in_memory(as_table(data), settings)
-    settings = resolve_roles(table, settings)
+    table, settings = whole(data, settings)
     columns = read_columns(table, settings)
     arms = None
     if settings.group is not None:
@@ -34,6 +44,10 @@ def read_whole(data: object, settings: Settings) -> tuple[Columns, Settings, Arm
 
 def arrange(columns: Columns, settings: Settings, arms: Arms) -> tuple[UsableRows, Settings]:
     """A whole table's usable rows, and the settings with the way that they are laid out."""
+    if columns.ids is not None:
+        columns, settings, left_out = widened(columns, settings, arms)
+        usable = select(columns, settings, arms)
+        return attrs.evolve(usable, counts=usable.counts + left_out), settings
     usable = select(Differences().of(columns, settings)[1], settings, arms)
     if usable.rows.treated is not None and "runs" in design_of(settings).checks:
         runs_check = RunsCheck().after(usable.rows.treated, usable.rows.allocation)

@@ -20,6 +20,7 @@ def equivalence_test(
     margin: Number,
     method: Method = "mixture",
     alpha: Number = 0.05,
+    pair: Name | None = None,
     rng: Seed = None,
     **options: Unpack[DesignOptions],
 ) -> SequentialResult:
@@ -35,7 +36,7 @@ def equivalence_test(
             `relative`, as a lift.
         method: As in `sequential_test`. `Mixture(effect=margin)` takes the fewest rows when the
             truth is near `mu`: each side then aims at an effect that far inside its margin.
-        alpha, rng, **options: As in `sequential_test`, but for `alternative`.
+        alpha, pair, rng, **options: As in `sequential_test`, but for `alternative`.
 
     Returns:
         A result whose `rejected` means that the effect is within the margin. Its wealth and
@@ -46,6 +47,6 @@ def equivalence_test(
         >>> sb.equivalence_test(sb.example_data(), "complained ~ variant", margin=0.02).rejected
         True
     """
-    own = {"margin": margin, "method": method, "alpha": alpha}
+    own = {"margin": margin, "method": method, "alpha": alpha, "pair": pair}
     settings = read_arguments(x, y, {**options, **own}, [*DesignOptions.__annotations__, *own])
     return run(data, settings, rng)

@@ -19,7 +19,7 @@ from seqbet.reading.families.members import (
     settings_by_metric,
 )
 from seqbet.reading.families.survey import check_pair, family_of
-from seqbet.reading.partitions import as_frame, is_dask
+from seqbet.reading.partitions import as_frame, collected, is_dask
 from seqbet.reading.roles import is_ordered, resolve_order, resolve_outcome
 from seqbet.reading.table import Table, as_table
 from seqbet.reading.terms import with_levels
@@ -43,6 +43,7 @@ def sequential_family(
     *,
     group: Name | None = None,
     y: Name | None = None,
+    pair: Name | None = None,
     by: Names | None = None,
     correction: Correction = "holm",
     treatment: Names | None = None,
@@ -74,6 +75,8 @@ def sequential_family(
             model's score on the same prompt. The effect is the metric minus `y`, and a row that
             lacks either is left out of that test only. With neither `group` nor `y`, each metric
             is one sample, tested against `mu`.
+        pair: With `group`, the column of ids in a long table. Each treatment is then compared
+            with the control id by id, and a `horizon` counts ids.
         by: Columns that define segments, known before assignment. Every combination of their
             labels is a segment, even an empty one, and missing labels form one of their own.
         correction: "holm" or "ebh". An e-BH discovery can be withdrawn as rows come in.
@@ -111,7 +114,7 @@ def sequential_family(
         "method": method,
     }
     column = allocation if isinstance(allocation, str) else None
-    shared = {"group": group, "alpha": alpha, "allocation": column}
+    shared = {"group": group, "alpha": alpha, "allocation": column, "pair": pair}
     metric_names = _distinct("metrics", metrics)
     by_metric = settings_by_metric(metric_names, y, {**options, **given, **shared})
     source = as_frame(data) if is_dask(data) else as_table(data)
@@ -126,11 +129,15 @@ def sequential_family(
         if settings.x in segment_names or (group is not None and group in segment_names):
             raise ValueError(f"by={by!r} holds a metric or the arm. Segments must be fixed first.")
         check_together(settings)
+        if pair is not None:  # a family keeps its allocations apart from the metrics' settings
+            check_together(attrs.evolve(settings, allocation=None if allocation is None else ""))
         if y is not None:
             check_pair(header, settings, segment_names)
 
+    names = [*segment_names, *(name for settings in by_metric for name in settings.columns)]
+    if pair is not None and is_dask(source):  # a partner may lie in any partition
+        source = as_table(collected(source, names))
     if isinstance(source, Table):
-        names = [*segment_names, *(name for settings in by_metric for name in settings.columns)]
         source = source.narrowed(names, ordered=is_ordered(by_metric[0]))
         # A lazy table shows only now whether a term's column holds labels.
         by_metric = [with_levels(source, each) if each.term else each for each in by_metric]

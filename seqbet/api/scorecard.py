@@ -11,6 +11,8 @@ from seqbet.reports.scorecard.lines import read_lines
 from seqbet.reports.scorecard.page import as_html
 from seqbet.reports.scorecard.sheet import Sheet, sheet_of
 from seqbet.reports.scorecard.text import as_text
+from seqbet.reports.scorecard.verdicts import with_aims
+from seqbet.support.checks import Names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +40,7 @@ class Scorecard:
         return as_html(self._sheet)
 
 
-def scorecard(family: object) -> Scorecard:
+def scorecard(family: object, *, lower_is_better: Names | None = None) -> Scorecard:
     """A line for each test of a family: means, effect, interval, adjusted p-value and verdict.
 
     The verdicts and p-values are corrected for the whole family, even if only some of its rows
@@ -47,6 +49,8 @@ def scorecard(family: object) -> Scorecard:
     Args:
         family: The table from `sequential_family`, with all its columns. It may have been
             filtered, sorted, or saved and read back, with pandas, Polars or Arrow.
+        lower_is_better: The metrics for which a fall is good, such as errors or latency. If it is
+            given, even as an empty list, verdicts say "better" or "worse".
 
     Returns:
         A record that prints as text within 100 columns, or as HTML, and has `plot`.
@@ -59,4 +63,4 @@ def scorecard(family: object) -> Scorecard:
         1 discovery in 2 tests.
         ...
     """
-    return Scorecard(sheet_of(read_lines(family)))
+    return Scorecard(sheet_of(with_aims(read_lines(family), lower_is_better)))

@@ -40,6 +40,7 @@ def sequential_test(
     alpha: Number = 0.05,
     order: Names | None = None,
     unit: Name | None = None,
+    pair: Name | None = None,
     count: Name | None = None,
     variance: Name | None = None,
     cumulative: Flag = False,
@@ -87,6 +88,9 @@ def sequential_test(
         order: The column that gives arrival order, or a list in which later columns break ties,
             such as ["day", "user"]. By default, the order of the rows.
         unit: A column of ids, which are checked for repeats.
+        pair: For a long table with a row for each id and arm, the column of ids. The arms are
+            then compared id by id, and `n` and `horizon` count pairs. A pair counts from when its
+            second row arrives.
         count: For aggregated tables, the column that says how many units a row stands for. The
             outcome is then their mean, or their total over it, as in "orders / users". Rows with
             equal `order` are one period.
@@ -126,18 +130,19 @@ def sequential_test(
         "alpha": alpha,
         "order": order,
         "unit": unit,
+        "pair": pair,
         "count": count,
         "variance": variance,
         "cumulative": cumulative,
         "nan_policy": nan_policy,
         "horizon": horizon,
     }
-    return run(data, read_arguments(x, y, options), rng)
+    return run(data, read_arguments(x, y, options, options), rng)
 
 
 def run(data: object, settings: Settings, rng: Seed) -> SequentialResult:
     nu = draw_nu(rng)
-    if is_dask(data):
+    if is_dask(data) and settings.pair is None:  # a partner may lie in any partition
         comparison = compare_partitions(data, settings)
     else:
         comparison = compare_whole(*read_whole(data, settings))

@@ -53,6 +53,13 @@ def _fill_blocks(treated: Bools, n: int, ends: Ints, chance: Floats, needed: Int
         start = end
 
 
+def chances_within(treated: Bools, ends: Ints) -> Floats:
+    """Each row's chance, in blocks that the caller has chosen. The last ends with the rows."""
+    chance = np.empty(len(treated))
+    _fill_blocks(treated, 0, ends, chance, np.empty(len(treated), dtype=np.int64))
+    return chance
+
+
 @attrs.frozen
 class Blocks:
     """After s rows, the next block has max(shortest, growth * sqrt(s)) rows, up to `most`."""

@@ -13,6 +13,7 @@ from seqbet.designs.dealer import Dealer, Score
 from seqbet.designs.design import Design
 from seqbet.designs.facts import Facts
 from seqbet.designs.horizons.horizon import Horizon
+from seqbet.designs.rows import Rows
 from seqbet.estimands.laws.typical_round import Course, Law
 from seqbet.estimands.scales import Difference, scale_of
 from seqbet.estimands.scores.regression import Regression
@@ -140,6 +141,14 @@ class Estimand(abc.ABC):
             # Scaling and summing leave a mean of zero a little off, which would make a vast lift.
             means.append(0.0 if abs(mean) < abs(low) * (8 + arm.n / 4) * math.ulp(1.0) else mean)
         return means[0], means[1]
+
+    def statistic_of(self, rows: Rows) -> float:
+        """Of one arm's rows, if arms can be put in order by it. There is at least one row."""
+        x = self.settings.x
+        raise ValueError(
+            f"{self.settings.term}() compares two arms, and does not put many in order. Find the "
+            f"best by the mean, '{x}', or by a quantile, such as 'median({x})'."
+        )
 
     def estimate(self, facts: Facts) -> float:
         return float(self.scale.in_data_units(facts.betting.effect))

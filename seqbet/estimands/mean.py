@@ -4,9 +4,11 @@ import math
 from typing import ClassVar
 
 import attrs
+import numpy as np
 
 from seqbet.designs.dealer import Score
 from seqbet.designs.facts import Facts
+from seqbet.designs.rows import Rows
 from seqbet.designs.summaries import SummariesDealer
 from seqbet.designs.two_arms import ArmDealer
 from seqbet.estimands.estimand import Estimand, Guarantee
@@ -23,6 +25,10 @@ class Mean(Estimand):
     refuses: ClassVar[dict[str, str]] = {}
     name = "mean"
     has_exact_interval = True
+
+    def statistic_of(self, rows: Rows) -> float:
+        low, high = self.settings.span
+        return low + (high - low) * float(np.average(rows.x, weights=rows.count))
 
     def score(self) -> Score:
         return Plain(self.regression(), self.settings.relative)

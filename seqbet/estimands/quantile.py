@@ -14,6 +14,7 @@ import numpy as np
 
 from seqbet.designs.dealer import Dealer, Score, Together
 from seqbet.designs.facts import Facts
+from seqbet.designs.rows import Rows
 from seqbet.estimands.estimand import Guarantee
 from seqbet.estimands.scales import Difference, scale_of
 from seqbet.estimands.scores.exceedances import AboveQuantile, AboveTarget, Ledger
@@ -196,6 +197,9 @@ class Quantile(Term):
     def sides(self, facts: Facts) -> Sides:
         ledger: Ledger = score_of(facts).ledger
         return ledger.sides
+
+    def statistic_of(self, rows: Rows) -> float:
+        return float(np.quantile(rows.x, self.q))
 
     def statistics(self, facts: Facts) -> tuple[float, float]:
         both = self.breakdown(facts)

@@ -6,6 +6,7 @@ import attrs
 
 from seqbet.designs.dealer import Score
 from seqbet.designs.facts import Facts
+from seqbet.designs.rows import Rows
 from seqbet.estimands.estimand import Guarantee
 from seqbet.estimands.scores.open_range import CAUTION_BETWEEN_ARMS, OpenRange
 from seqbet.estimands.scores.residuals import CAUTION_IF_EXACT, OneRatio, TwoRatios, WildRows
@@ -44,6 +45,10 @@ class Ratio(UnboundedMean):
             for arm in facts.counts.arms
         )
         return first, second
+
+    def statistic_of(self, rows: Rows) -> float:
+        assert rows.denominator is not None
+        return float(rows.x.sum() / below) if (below := rows.denominator.sum()) else math.nan
 
     @property
     def checks(self) -> dict[str, bool]:

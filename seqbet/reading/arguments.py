@@ -52,7 +52,7 @@ class DesignOptions(TableOptions, total=False):
 
 
 class Options(DesignOptions, total=False):
-    """All the keyword arguments of `sequential_test` but `rng`."""
+    """All the keyword arguments of `sequential_test` but `pair` and `rng`."""
 
     alternative: AlternativeName
     method: Method
@@ -65,6 +65,11 @@ def read_arguments(
     """`allowed` narrows the options that the caller takes."""
     known = list(Options.__annotations__ if allowed is None else allowed)
     for name in options.keys() - known:
+        if name == "pair":
+            raise TypeError(
+                "pair needs the whole history of ids, which is not kept here. Put each pair's "
+                "outcomes side by side and name both columns, or call sequential_test."
+            )
         raise TypeError(f"Unexpected argument {name!r}.{checks.suggestion(name, known)}")
     given = {**options, "x": x, "y": y}
     order = given.pop("order", None)

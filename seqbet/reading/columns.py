@@ -24,7 +24,7 @@ from seqbet.reading.outcomes import Outcome as Outcome
 from seqbet.reading.retyped import on_retyping
 from seqbet.reading.summaries import read_variance
 from seqbet.reading.table import Column, Index, Table
-from seqbet.reading.units import check_units
+from seqbet.reading.units import check_units, read_pair_ids
 from seqbet.settings import Settings
 from seqbet.support.arrays import Bools, Floats, Ints
 
@@ -35,6 +35,7 @@ class Columns:
 
     `capped` counts each row's outcomes that `clip` moved to a bound. If `complete`, no outcome
     is missing. `covariates` says how those of the `rows` were read, until the rows are cut.
+    `ids` has a code for each row's pair, in a long table.
     """
 
     rows: Rows
@@ -48,6 +49,7 @@ class Columns:
     tiebreak: tuple[Index, ...] = ()
     covariates: tuple[Covariate, ...] = ()
     outcome_labels: Labels = ()
+    ids: Ints | None = None
 
     def with_covariates(self, covariates: tuple[Covariate, ...]) -> "Columns":
         outdated = [remark for each in self.covariates for remark in each.remarks]
@@ -86,6 +88,7 @@ class Columns:
             capped=None if self.capped is None else self.capped[index],
             tiebreak=tuple(each[index] for each in self.tiebreak),
             covariates=(),
+            ids=None if self.ids is None else self.ids[index],
         )
 
 
@@ -115,6 +118,7 @@ class Reader:
             self._put_in_order(settings)
         if settings.unit is not None:
             check_units(self.column(settings.unit), self.codes)
+        self.ids = None if settings.pair is None else self._ids(settings.pair)
         self.count = None
         if settings.count is not None:
             what, expect = "how many units it stands for", Expect(thousands=True, whole=True)
@@ -140,6 +144,7 @@ class Reader:
             self.order_kind,
             self.remarks,
             self.tiebreak,
+            ids=self.ids,
         )
         return columns.with_covariates(self.covariates) if self.covariates else columns
 
@@ -189,6 +194,12 @@ class Reader:
         for later_name, values in zip(later_names, self.tiebreak, strict=True):
             tied = self.period[1:] == self.period[:-1]
             self.remarks += tuple(on_retyping(later_name, values, tied))
+
+    def _ids(self, name: Hashable) -> Ints:
+        assert self.codes is not None
+        ids = read_pair_ids(self.column(name), self.codes)
+        self._note_gaps(name, "the id of its pair", ids < 0)
+        return ids
 
     def _note_gaps(self, name: Hashable, what: str, missing: Bools) -> None:
         if self.codes is not None:

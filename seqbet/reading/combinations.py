@@ -3,6 +3,8 @@
 import datetime
 import math
 
+import attrs
+
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods import Mixture, name_of
 from seqbet.settings import Settings
@@ -11,6 +13,9 @@ from seqbet.settings import Settings
 def check_together(settings: Settings) -> None:
     """Check the arguments against each other, once the columns' roles are known."""
     _check_design(settings)
+    if settings.pair is not None:
+        _check_pair(settings)
+        settings = attrs.evolve(settings.side_by_side(1, 0), x=settings.x)
     estimand_of(settings).check_options()
     _check_outcome(settings)
     _check_summaries(settings)
@@ -38,6 +43,32 @@ def check_listed(settings: Settings) -> None:
             f"Column {settings.group!r} lists one arm and then the other, but {what} need the "
             "rows in arrival order. Pass order= with the time of arrival, or leave them out."
         )
+
+
+def _check_pair(settings: Settings) -> None:
+    pair = settings.pair
+    if settings.group is None:
+        raise ValueError(
+            f"pair={pair!r} pairs the rows of a long table, so name its arm column too, with "
+            "'outcome ~ group' or group=. If the outcomes are already side by side, leave pair out."
+        )
+    if pair in (settings.x, settings.group):
+        raise ValueError(f"pair={pair!r} must be a column of ids, and not the outcome or the arm.")
+    if settings.is_ratio:
+        raise ValueError(
+            f"The ratio {settings.outcome!r} cannot be used with pair. Put each row's own ratio "
+            "in a column, and test its mean."
+        )
+    mends = {
+        "count": "Pairing needs a row for each id and arm.",
+        "unit": "Leave it out, as pair checks its ids for repeats.",
+        "allocation": "Leave it out, as every id gets both arms.",
+        "covariates": "Leave them out, as pairing removes what an id's rows share.",
+        "relative": "Test the difference instead.",
+    }
+    for name, mend in mends.items():
+        if getattr(settings, name) != getattr(Settings(), name):
+            raise ValueError(f"{name} cannot be used with pair. {mend}")
 
 
 def _check_outcome(settings: Settings) -> None:

@@ -21,6 +21,17 @@ def as_frame(data: Any) -> Any:
     return data if data.ndim == 2 else data.to_frame("x" if data.name is None else data.name)
 
 
+def _only(frame: Any, names: Iterable[Hashable]) -> Any:
+    empty = as_table(frame._meta)
+    used = {empty.find(empty.column(name).name) for name in names}
+    return frame[[name for name in frame.columns if name in used]]
+
+
+def collected(frame: Any, names: Iterable[Hashable]) -> Any:
+    """The named columns in memory, for a call that needs all the rows at once."""
+    return _only(frame, names).compute()
+
+
 def fold_partitions(
     frame: Any,
     names: Iterable[Hashable],
@@ -36,9 +47,7 @@ def fold_partitions(
     from dask.delayed import Delayed
     from dask.task_spec import DataNode, Task, TaskRef
 
-    empty = as_table(frame._meta)
-    used = {empty.find(empty.column(name).name) for name in names}
-    needed: DataFrame = frame[[name for name in frame.columns if name in used]].optimize()
+    needed: DataFrame = _only(frame, names).optimize()
     graph: dict[Any, Any] = dict(needed.__dask_graph__())
     token, ahead = uuid.uuid4().hex, 2 * _threads()
     states = [(f"seqbet-play-{token}", i) for i in range(needed.npartitions + 1)]

@@ -1,4 +1,4 @@
-"""The `unit` column: each unit must have one row."""
+"""Columns of ids. Each `unit` must have one row, and each `pair` one row an arm."""
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ def check_units(column: Column, codes: Ints | None) -> None:
                 crossed.argmax(),
                 f" and in {column.row(first)}, which are in different arms. A unit that is in "
                 "both arms was not properly randomised. Mend the assignment or the join; if "
-                "every unit got both by design, put the outcomes side by side and test pairs.",
+                f"every unit got both by design, pass pair={column.name!r} in place of unit.",
             )
     first = np.argmax(ids == ids[repeats.argmax()])
     raise column.error(
@@ -32,3 +32,21 @@ def check_units(column: Column, codes: Ints | None) -> None:
         "one unit inflate false positives. Aggregate to a row per unit first; seqbet.per_unit "
         "does that for logs of exposures and events.",
     )
+
+
+def read_pair_ids(column: Column, codes: Ints) -> Ints:
+    """A code for each row's id, or -1 if it has none. `codes` are the rows' arms."""
+    ids, values = column.distinct()
+    blank = [isinstance(value, str) and not value.strip() for value in values]
+    ids = np.where(np.append(blank, True)[ids], -1, ids)
+    cells = np.where((ids < 0) | (codes < 0), -1, ids * (codes.max(initial=0) + 1) + codes)
+    repeats = pd.Series(cells).duplicated().to_numpy() & (cells >= 0)
+    if repeats.any():
+        first = np.argmax(cells == cells[repeats.argmax()])
+        raise column.error(
+            repeats.argmax(),
+            f" and in {column.row(first)}, which are in the same arm (such repeats: "
+            f"{int(repeats.sum()):,}). A pair needs one row for each id and arm. Drop the copies, "
+            "or average the rows of each id and arm first.",
+        )
+    return ids

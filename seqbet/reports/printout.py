@@ -51,7 +51,7 @@ def printout_of(comparison: Comparison, nu: float | None) -> Printout:
         small_print=[
             ("guarantee", small_print.guarantee(comparison)),
             *[("assumes", small_print.RANDOMISED)] * estimand.design.has_arms,
-            ("looking", small_print.looking(comparison)),
+            ("looking", small_print.when_to_look(estimand.design, comparison.warnings)),
             ("final draw", small_print.final_draw(comparison, nu)),
         ],
     )

@@ -3,6 +3,7 @@
 import math
 
 from seqbet.analysis.comparison import Comparison
+from seqbet.designs.design import Design
 from seqbet.reports.digits import chance_text
 
 RANDOMISED = (
@@ -18,9 +19,8 @@ def guarantee(comparison: Comparison) -> str:
     return text + comparison.words.on_first_rows
 
 
-def looking(comparison: Comparison) -> str:
-    design = comparison.estimand.design
-    if warnings := comparison.warnings:
+def when_to_look(design: Design, warnings: tuple[str, ...]) -> str:
+    if warnings:
         return f"Deal with the warning{'s' * (len(warnings) > 1)} before you rely on any look."
     if design.looks == "any time":
         return "Look as often as you like, as long as earlier rows keep their values and order."

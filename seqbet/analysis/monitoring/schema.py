@@ -152,6 +152,7 @@ _STATE = (
             "term": None,
             "term_arguments": (),
             "levels": None,
+            "pair": None,
         },
     ),
     Saved(

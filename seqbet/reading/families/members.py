@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from seqbet.reading.arguments import read_arguments
+from seqbet.reading.arguments import Options, read_arguments
 from seqbet.reading.columns import Columns, Outcome, Reader
 from seqbet.reading.controls import family_control, on_family_control
 from seqbet.reading.labels import LabelCounts, key_of, read_labels, require_label, spelling_in
@@ -102,7 +102,11 @@ def settings_by_metric(
     late: dict[str, Any] = (
         {"clip": checks.flag("clip", shared.pop("clip", False))} if "bounds" in varying else {}
     )
-    each = (read_arguments(m, y, shared | given) for m, given in zip(metrics, own, strict=True))
+    allowed = [*Options.__annotations__, "pair"]
+    each = (
+        read_arguments(metric, y, shared | given, allowed)
+        for metric, given in zip(metrics, own, strict=True)
+    )
     return [attrs.evolve(settings, **late) for settings in each]
 
 
@@ -161,7 +165,8 @@ class Family:
     def members(self) -> list[Member]:
         """By segment, then by treatment, then by metric: the order of `share_out`."""
         segments = list(itertools.product(*self.by.values()))
-        arms = 2 if self.metrics[0].group is None else 1 + len(self.allocations)
+        every_id_has_both = self.metrics[0].group is None or self.metrics[0].pair is not None
+        arms = 2 if every_id_has_both else 1 + len(self.allocations)
         place: dict[str, Any] = {
             "tests": len(self.metrics) * len(self.allocations) * len(segments),
             "table_share": 2 / arms / max(len(segments), 1),

@@ -34,6 +34,9 @@ class TableClock:
                 horizon_of(settings).check_start(reader.at)
             return TableClock(self.units + size), None
         clock, earlier = self.units_before(reader, family)
+        if reader.ids is not None:  # the horizon counts ids, and each arm has a row for each
+            own_rows = pd.Series(earlier).groupby(np.asarray(reader.codes)).cumcount()
+            earlier = np.asarray(own_rows, dtype=np.float64)
         return clock, settings.horizon - earlier
 
     def units_before(self, reader: Reader, family: Family) -> tuple["TableClock", Floats]:

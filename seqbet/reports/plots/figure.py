@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 OVER_TIME = {"wealth": draw_wealth, "interval": draw_interval}
+IN_DOUBT = "Warning: the guarantee is in doubt; see the printout"
 # Room for two lines of tick labels and the axis's own.
 LEGEND_DROP_IN_INCHES = 0.62
 
@@ -23,7 +24,7 @@ LEGEND_DROP_IN_INCHES = 0.62
 def plot(comparison: Comparison, kind: str, given: "Axes | None") -> "Axes":
     checks.one_of("kind", kind, (*OVER_TIME, "distribution"))
     _check_available(comparison, kind)
-    ax = new_axes() if given is None else _checked(given)
+    ax = new_axes() if given is None else checked_axes(given)
     if kind in OVER_TIME:
         axis = OVER_TIME[kind](ax, comparison)
         draw_horizon(ax, axis)
@@ -35,7 +36,7 @@ def plot(comparison: Comparison, kind: str, given: "Axes | None") -> "Axes":
         lines = (literal(line, size_in_inches(ax)[0]) for line in _title(comparison))
         ax.set_title("\n".join(lines), **AS_WRITTEN)
     if given is None:
-        _legend_below(ax)
+        legend_below(ax)
     else:  # the space around it is the user's
         ax.legend(fontsize="small", framealpha=0.7, edgecolor="none")
     return ax
@@ -54,7 +55,7 @@ def _check_available(comparison: Comparison, kind: str) -> None:
         )
 
 
-def _checked(ax: object) -> "Axes":
+def checked_axes(ax: object) -> "Axes":
     from matplotlib.axes import Axes
 
     if not isinstance(ax, Axes):
@@ -70,11 +71,11 @@ def _title(comparison: Comparison) -> list[str]:
     verdict = short_verdict(comparison) if comparison.betting.n else "No evidence yet"
     if comparison.has_turned:
         verdict += f"; {turn(comparison)}"
-    doubt = ["Warning: the guarantee is in doubt; see the printout"] if comparison.warnings else []
+    doubt = [IN_DOUBT] if comparison.warnings else []
     return [comparison.words.topic, *doubt, verdict]
 
 
-def _legend_below(ax: "Axes") -> None:
+def legend_below(ax: "Axes") -> None:
     from matplotlib.transforms import ScaledTranslation
 
     drop = ScaledTranslation(0, -LEGEND_DROP_IN_INCHES, ax.figure.dpi_scale_trans)

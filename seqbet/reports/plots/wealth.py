@@ -41,22 +41,22 @@ def draw_wealth(ax: "Axes", comparison: Comparison) -> TimeAxis:
     low = max(logs.min(initial=math.log(0.5)), -LOG_ROOM)
     high = min(logs.max(initial=max(log_threshold, math.log(10))), log_threshold + LOG_ROOM)
 
-    _log_scale(ax)
-    with scaled_to(ax, _exp(low), _exp(high)):
-        ax.plot(x, _exp(logs), color=BLUE, label=label, **marker_for(len(x)))
+    log_scale(ax)
+    with scaled_to(ax, bounded_exp(low), bounded_exp(high)):
+        ax.plot(x, bounded_exp(logs), color=BLUE, label=label, **marker_for(len(x)))
         label = f"threshold, {threshold_text(alpha)}"
         ax.axhline(min(1 / alpha, 1e200), color=VERMILION, linestyle="--", label=label)
         if (stop := comparison.betting.stop) is not None:
             crossing = min(log_wealth[path.rejected(alpha).argmax()], high)
             label = f"verdict, after {counted(comparison)}"
             place = axis.x(np.array([stop.n]))
-            ax.plot(place, [_exp(crossing)], "D", color=rcParams["text.color"], label=label)
+            ax.plot(place, [bounded_exp(crossing)], "D", color=rcParams["text.color"], label=label)
     _mark_overflow(ax, x, logs)
     label_y(ax, "wealth (evidence against the null)")
     return axis
 
 
-def _exp(log: Any) -> Any:
+def bounded_exp(log: Any) -> Any:
     return np.exp(np.clip(log, -LOG_LIMIT, LOG_LIMIT))
 
 
@@ -71,7 +71,7 @@ def _outline(values: Floats) -> Ints:
     return np.unique(np.concatenate([*extremes, ends]))
 
 
-def _log_scale(ax: "Axes") -> None:
+def log_scale(ax: "Axes") -> None:
     from matplotlib import ticker
 
     ax.set_yscale("log")

@@ -90,6 +90,7 @@ class Line:
     doubts: tuple[str, ...]
     notes: tuple[str, ...]
     note_kinds: tuple[str, ...]
+    good_side: str | None = None
 
     def is_null(self, effect: float) -> bool:
         """An interval may stop one float short of the null, which a CSV file does not keep."""

@@ -9,7 +9,7 @@ import attrs
 
 from seqbet.estimands.unbounded_mean import FEW_ROWS, ON_FEW_ROWS
 from seqbet.reports.scorecard import figures
-from seqbet.reports.scorecard.lines import Line
+from seqbet.reports.scorecard.lines import MISSING, Line
 from seqbet.reports.scorecard.verdicts import explanations, verdict
 from seqbet.reports.small_print import RANDOMISED
 
@@ -140,6 +140,8 @@ def _note_marks(notes: Sequence[tuple[str, ...]]) -> dict[str, str]:
 def _comparison(line: Line, by_treatment: bool) -> str:
     if line.design == "two arms":
         return f"{'each arm' if by_treatment else line.treatment} against {line.control}"
+    if line.design == "paired" and line.treatment != MISSING:
+        return f"{'each arm' if by_treatment else line.treatment} against {line.control}, in pairs"
     if line.design == "paired":
         return f"each metric against {line.paired_with}, in pairs"
     return "each metric as one sample"

@@ -1,10 +1,32 @@
 """A line's verdict in words, and why its interval may seem to say otherwise."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import attrs
 
 from seqbet.reports.agreement import FADED, HOLDS_NULL, LEAVES_OUT_NULL, TURNED
+from seqbet.reports.escapes import visible
 from seqbet.reports.scorecard import figures
 from seqbet.reports.scorecard.lines import Line
+from seqbet.support import checks
+
+
+def with_aims(lines: tuple[Line, ...], lower_is_better: object) -> tuple[Line, ...]:
+    """The lines, each knowing which way is good, if the caller has said."""
+    if lower_is_better is None:
+        return lines
+    if isinstance(lower_is_better, bool):
+        raise TypeError("lower_is_better lists the metrics for which a fall is good, by name.")
+    several = isinstance(lower_is_better, Iterable) and not isinstance(lower_is_better, str)
+    given: Any = lower_is_better if several else [lower_is_better]
+    names, metrics = [visible(str(name)) for name in given], [line.metric for line in lines]
+    for name in names if lines else ():
+        checks.one_of("metric in lower_is_better:", name, list(dict.fromkeys(metrics)))
+    return tuple(
+        attrs.evolve(line, good_side="less" if line.metric in names else "greater")
+        for line in lines
+    )
 
 
 def verdict(line: Line) -> str:
@@ -13,7 +35,11 @@ def verdict(line: Line) -> str:
     side, tense = _side(line), ""
     if side is None and line.alternative != "two-sided":
         side, tense = line.alternative, "was "
-    if line.design != "one sample" and line.mu == 0:
+    against_other = line.design != "one sample" and line.mu == 0
+    if side is not None and line.good_side is not None and not line.style.is_distance:
+        word = "better" if side == line.good_side else "worse"
+        return tense + word + f" than {figures.exactly(line, line.mu)}" * (not against_other)
+    if against_other:
         return tense + {"greater": "higher", "less": "lower", None: "differs"}[side]
     word = {"greater": "above", "less": "below", None: "not"}[side]
     return f"{tense}{word} {figures.exactly(line, line.mu)}"

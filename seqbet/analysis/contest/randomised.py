@@ -1,0 +1,181 @@
+"""Arms that were assigned at random: by rows, or by each period's totals.
+
+A mean of wealths is itself a wealth only if all are read at the same times. A duel with blocks of
+its own would be read in the middle of another's. So the whole table is cut into blocks, or periods,
+and every duel takes its chances of treatment from those.
+"""
+
+import abc
+import functools
+import math
+from collections.abc import Iterator
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from seqbet.analysis.contest.duel import Duels, held_at, highest_before, play
+from seqbet.analysis.contest.format import Format
+from seqbet.analysis.contest.standings import Standings
+from seqbet.designs.blocks import Blocks, chances_within
+from seqbet.designs.registry import horizon_of
+from seqbet.designs.rows import Rows
+from seqbet.estimands.registry import estimand_of
+from seqbet.support.arrays import Floats, Ints
+from seqbet.support.notes import Note, warning
+
+# The first look comes after this many units an arm. By then, an arm is seldom absent by chance.
+OPENING_UNITS = 10
+# An arm is absent by design if chance would keep it away so long this rarely.
+LOG_RARELY = math.log(1e-7)
+
+
+@attrs.frozen(eq=False)
+class Randomised(Format):
+    @abc.abstractmethod
+    def find_ends(self) -> Ints:
+        """Where each complete block or period ends."""
+
+    @abc.abstractmethod
+    def with_chances(self, rows: Rows, ends: Ints) -> Rows:
+        """A duel's rows, whose blocks have these ends, with what its dealer needs."""
+
+    @abc.abstractmethod
+    def units_before(self) -> Ints:
+        """Each row, as the horizon's clock counts them."""
+
+    @functools.cached_property
+    def ends(self) -> Ints:
+        return self.find_ends()
+
+    @functools.cached_property
+    def arms_seen(self) -> Ints:
+        return np.sort(self.entrants.first_rows).searchsorted(self.ends).astype(np.int64)
+
+    @functools.cached_property
+    def opening(self) -> int:
+        """Which of the ends is the first look."""
+        is_open = self.entrants.units_before[self.ends] >= OPENING_UNITS * self.arms_seen
+        return int(np.append(is_open, True).argmax())
+
+    @functools.cached_property
+    def joined(self) -> Ints:
+        """A late arm sits out the block that it came in, as its chance was not steady there."""
+        looks = self.ends[self.opening :]
+        first_look = looks.searchsorted(self.entrants.first_rows, side="right")
+        return np.where(first_look == 0, -1, first_look).astype(np.int64)
+
+    @functools.cached_property
+    def rows(self) -> Rows:
+        rows, settings = self.entrants.rows, self.entrants.settings
+        if isinstance(settings.horizon, int):
+            return attrs.evolve(rows, until=settings.horizon - self.units_before().astype(float))
+        return rows
+
+    def duels(self) -> Duels:
+        looks = self.ends[self.opening :]
+        held, highest = map(self.tabulated, zip(*self.for_each_pair(self._duel), strict=True))
+        return Duels(looks, self.joined, held, highest)
+
+    def _start(self, first: int, second: int) -> tuple[int, int]:
+        """A duel's first row, and how many arms there were then."""
+        look = max(self.joined[first], self.joined[second])
+        if (end := self.opening + max(look, 0)) >= len(self.ends):
+            return len(self.entrants.usable), len(self.joined)
+        return int(self.ends[end]) * int(look >= 0), int(self.arms_seen[end])
+
+    def _duel(self, control: int, treatment: int) -> tuple[Floats, Floats]:
+        entrants, (start, arms) = self.entrants, self._start(control, treatment)
+        own = entrants.of_both(control, treatment, start, self.ends.max(initial=0))
+        rows = attrs.evolve(self.rows[own], treated=entrants.arm[own] == treatment)
+        rows = self.with_chances(rows, own.searchsorted(self.ends).astype(np.int64))
+        settings = attrs.evolve(entrants.settings, tests=arms - 1, table_share=2 / arms)
+        if isinstance(settings.horizon, int):
+            left = max(settings.horizon - int(entrants.units_before[start]), 1)
+            settings = attrs.evolve(settings, horizon=left)
+        last_rows, log_wealth = play(settings, rows)
+        path = self.ends[self.opening :], own[last_rows], log_wealth
+        return held_at(*path), highest_before(*path)
+
+    def merged(self, log_stakes: Floats) -> Floats:
+        return np.asarray(np.logaddexp.reduce(log_stakes, axis=-1))
+
+    def stretch(self, first: int, second: int, end: int) -> tuple[int, int]:
+        return self._start(first, second)[0], end
+
+    def notes(self, standings: Standings, looks: Ints, end: int) -> Iterator[Note]:
+        entrants = self.entrants
+        units = entrants.units_before
+        for arm, label in enumerate(entrants.labels):
+            own = entrants.by_arm[arm][: entrants.by_arm[arm].searchsorted(end)]
+            if not len(own):
+                continue
+            before, through = int(units[own[0]]), int(units[own[-1] + 1])
+            count = entrants.rows.units[own].sum()
+            if self.joined[arm] >= 0 and self._is_by_design(count, units[end] - before, before):
+                yield Note(
+                    f"Arm {label!r} joined after {before:,} {self.unit}s. It is compared with the "
+                    "others only on what came since."
+                )
+            gone = int(units[end]) - through
+            if arm in standings.candidates and self._is_by_design(count, through - before, gone):
+                yield warning(
+                    f"Arm {label!r} has had none of the last {gone:,} {self.unit}s, but it had not "
+                    "been dropped. With no traffic it can neither win nor be ruled out. Send it "
+                    "traffic again. Leaving it out because of how it did voids the guarantee."
+                )
+
+    def _is_by_design(self, own: float, among: float, absent: int) -> bool:
+        """Whether chance would not keep an arm with this share out of so many units."""
+        return bool(absent) and own * math.log(among / (among + absent)) < LOG_RARELY
+
+
+@attrs.frozen(eq=False)
+class ByRows(Randomised):
+    def find_ends(self) -> Ints:
+        """Blocks grow with the number of arms, so that each duel has those of a two-arm test."""
+        entrants, usual = self.entrants, Blocks()
+        size, longest, ends = len(entrants.usable), self._longest_blocks(), [0]
+        firsts = np.sort(entrants.first_rows)
+        while True:
+            played = ends[-1]
+            seen = int(firsts.searchsorted(played))
+            times = max(seen, 2) / 2
+            blocks = Blocks(round(usual.shortest * times), usual.growth * math.sqrt(times))
+            found = played + blocks.ends(played, size - played, longest[played:])
+            # They hold until the end of the block in which one more arm appears.
+            kept = found.searchsorted(np.append(firsts, size)[seen], side="right") + 1
+            ends += found[:kept].tolist()
+            if kept > len(found):
+                return np.array(ends[1:], dtype=np.int64)
+
+    def _longest_blocks(self) -> Floats:
+        settings = self.entrants.settings
+        countdown = horizon_of(settings).countdown(estimand_of(settings).game())
+        if countdown is None:
+            return np.empty(0)
+        left = countdown.clock.for_rows(self.rows.until, len(self.rows))[1]
+        return countdown.clock.longest_blocks(self.rows.until, left)
+
+    def with_chances(self, rows: Rows, ends: Ints) -> Rows:
+        assert rows.treated is not None
+        return attrs.evolve(rows, allocation=chances_within(rows.treated, ends))
+
+    def units_before(self) -> Ints:
+        return self.entrants.units_before[:-1]
+
+
+@attrs.frozen(eq=False)
+class ByPeriods(Randomised):
+    unit: ClassVar[str] = "unit"
+
+    def find_ends(self) -> Ints:
+        keys = self.entrants.rows.periods
+        return np.flatnonzero(np.append(keys[1:] != keys[:-1], True)[: len(keys)]) + 1
+
+    def with_chances(self, rows: Rows, ends: Ints) -> Rows:
+        return rows
+
+    def units_before(self) -> Ints:
+        starts = np.append(0, self.ends)
+        return np.repeat(self.entrants.units_before[starts[:-1]], np.diff(starts))

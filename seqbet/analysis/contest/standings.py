@@ -1,0 +1,90 @@
+"""Who is dropped when, and who wins.
+
+Each arm's critic starts with wealth 1, shared among the tests "this rival is better". For the best
+arm none of them is favourable, so by Ville's inequality its critic ever reaches 1 / alpha with
+chance at most alpha. A test ends when either of its arms is dropped, and an arm that joins is given
+its share out of what the critic has by then. Neither step adds wealth.
+
+With a margin, each test counts for no more than its twin, "this rival is less than the margin
+behind". For the best arm, take the twins of the rivals that are further behind than that, and the
+plain tests of the others. None of these is favourable, and their sum reaches 1 / alpha if the best
+is dropped, and also if such a rival wins. So one alpha covers both mistakes.
+"""
+
+import math
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from seqbet.analysis.contest.duel import Duels
+from seqbet.support.arrays import Bools, Floats, Ints
+
+NEVER = -1
+
+
+@attrs.frozen(eq=False)
+class Standings:
+    """`log_evidence[look, arm]` is NaN while the arm is not in play. It ends with any winner.
+
+    `dropped_at` has each arm's look, or `NEVER`.
+    """
+
+    log_evidence: Floats
+    dropped_at: Ints
+    entered: Bools
+    winner: int | None
+
+    @property
+    def log_peaks(self) -> Floats:
+        return np.asarray(np.fmax.reduce(self.log_evidence, axis=0, initial=0.0))
+
+    @property
+    def candidates(self) -> list[int]:
+        """An arm that has yet to enter is one, unless the contest is over."""
+        is_in = self.entered | (self.winner is None)
+        return np.flatnonzero(is_in & (self.dropped_at == NEVER)).tolist()
+
+
+def _admitted(log_shares: Floats, log_funds: Floats, entered: Bools, new: Bools) -> Floats:
+    """The shares once new arms have an equal part with the old ones."""
+    old_rivals, everyone = int(entered.sum()) - 1, entered | new
+    rivals = max(int(everyone.sum()) - 1, 1)
+    funds = np.where(entered & (old_rivals > 0), log_funds, 0.0)
+    fresh = np.outer(everyone, everyone) & ~np.outer(entered, entered)
+    np.fill_diagonal(fresh, False)
+    kept = log_shares + math.log(max(old_rivals, 1) / rivals)
+    return np.where(fresh, funds[:, None] - math.log(rivals), kept)
+
+
+def standings_of(duels: Duels, merged: Callable[[Floats], Floats], alpha: float) -> Standings:
+    # The slack is for rounding: a share of a wealth that has just reached its mark must count.
+    arms, threshold = len(duels.joined), -math.log(alpha) - 1e-12
+    entered, alive = duels.joined < 0, duels.joined < 0
+    log_shares = _admitted(
+        np.full((arms, arms), -np.inf), np.zeros(arms), np.zeros(arms, dtype=bool), entered
+    )
+    held, is_near = np.zeros((arms, arms)), np.eye(arms, dtype=bool)
+    log_evidence = np.full((len(duels.looks), arms), np.nan)
+    dropped_at, winner = np.full(arms, NEVER), None
+    for look, highest in enumerate(duels.highest):
+        in_play = np.outer(alive, alive)
+        held = np.where(in_play, duels.held[look, ..., 0], held)
+        funds = merged(log_shares + held) if entered.sum() > 1 else np.zeros(arms)
+        # Between looks, one test's part is the least that the whole can have been.
+        parts = np.where(in_play[..., None], log_shares[..., None] + highest, -np.inf)
+        evidence = np.maximum(funds, parts[..., 0].max(axis=1))
+        log_evidence[look, alive] = evidence[alive]
+        is_near |= (parts[..., 1:] >= threshold).any(axis=-1)
+        beaten = alive & (evidence >= threshold)
+        if (beaten == alive).all():  # under drift, arms can beat each other in turn
+            beaten[np.where(alive, evidence, np.inf).argmin()] = False
+        dropped_at[beaten], alive = look, alive & ~beaten
+        if (new := duels.joined == look).any():
+            log_shares = _admitted(log_shares, funds, entered, new)
+            entered, alive = entered | new, alive | new
+        if entered.sum() > 1 and (ahead := alive & is_near[alive].all(axis=0)).any():
+            winner = int(np.where(ahead, evidence, np.inf).argmin())
+            log_evidence = log_evidence[: look + 1]
+            break
+    return Standings(log_evidence, dropped_at, entered, winner)
