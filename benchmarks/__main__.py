@@ -6,7 +6,17 @@ import os
 import platform
 from importlib.metadata import version
 
-PARTS = ("speed", "simulation", "partitions", "logs", "rows", "outcomes", "summaries", "terms")
+PARTS = (
+    "speed",
+    "simulation",
+    "partitions",
+    "logs",
+    "rows",
+    "outcomes",
+    "summaries",
+    "terms",
+    "contests",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -8,6 +8,7 @@ spends nearly all of alpha shows a fault soonest.
 import attrs
 
 from calibration.calls import ABOVE, BELOW, FAMILY, MONITOR, Test
+from calibration.contests import CONTEST_ROWS
 from calibration.options import (
     ALLOCATION,
     COVARIATE,
@@ -302,6 +303,7 @@ _BY_TABLE = [
 SECTIONS = {
     **{each[0].table.name: each for each in _BY_TABLE},
     **TERM_SECTIONS,
+    "`best_arm`": CONTEST_ROWS,
     "A date as the horizon": [each for traffic in TRAFFIC for each in dated(traffic)],
     "Where no method can succeed": [
         row(ONE, jackpot(), 2000, _UNSEEN),

@@ -64,3 +64,9 @@ sb.mixture_step(sb.MixtureState(g_bounds=[-1, 1]), small)
 
 ranked = sb.sequential_test({"x": [1, 2, 3], "y": [2, 1, 0]}, "rank(x)", "y")
 print(ranked.estimand.upper(), ranked.breakdown.columns)
+
+best = sb.best_arm(rows, "converted ~ variant", margin=small, horizon=many, lower_is_better=yes)
+print(best.winner, len(best.candidates), (best.stopping_time or 0) + best.n, best.tidy().columns)
+sb.sequential_test(rows, "converted ~ variant", pair="day")
+sb.equivalence_test(rows, "converted ~ variant", pair="day", margin=small)
+sb.scorecard(sb.sequential_family(rows, metrics, group="variant", pair="day"), lower_is_better=[])

@@ -178,7 +178,7 @@ def _check_design(settings: Settings) -> None:
         raise ValueError(f"Column {settings.x!r} is the outcome, and cannot have a second role.")
     for column in settings.tiebreak:
         if column in (settings.x, settings.y, settings.denominator) or (
-            column == settings.group and settings.count is None
+            column == settings.group and settings.count is None and settings.pair is None
         ):
             raise ValueError(
                 f"{column!r} cannot break ties in order: rows sorted by the outcome or the arm "

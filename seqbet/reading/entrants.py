@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import attrs
 import numpy as np
 
-from seqbet.designs.registry import horizon_of
+from seqbet.designs.registry import design_of, horizon_of
 from seqbet.designs.rows import Rows
 from seqbet.reading.columns import Columns, Reader
 from seqbet.reading.cumulative import Differences
@@ -30,6 +30,10 @@ class Entrants:
     labels: tuple[Hashable, ...]
     columns: Columns
     usable: Ints
+
+    @property
+    def are_totals(self) -> bool:
+        return design_of(self.settings).aggregated
 
     @functools.cached_property
     def arm(self) -> Ints:

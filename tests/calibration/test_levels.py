@@ -3,10 +3,11 @@
 import pytest
 
 from calibration import limits
+from calibration.contests import CONTEST_ROWS
 from calibration.measure import measure
 from calibration.rows import ROWS, SECTIONS
 from calibration.term_rows import TERM_SECTIONS
-from tests.helpers import runs_for, slow_but
+from tests.helpers import assert_rate_at_most, runs_for, slow_but
 
 # A true 10% passes the 7.5% limit in this many runs about one time in a hundred.
 RUNS = runs_for(0.05)
@@ -67,3 +68,15 @@ def test_false_positives_of_a_term(name):
 def test_the_power_of_few_ranks(name):
     row = ROWS[name]
     assert sum(row.result(row.draw(run)[1]).rejected for run in range(300)) >= 300 * row.least_power
+
+
+QUICK_CONTESTS = (
+    "best_arm: y, horizon: rates near 30%, 3 arms, 4,000 rows, drift, the best joins late",
+    "best_arm: y, horizon, margin: rates of 30%, 3 arms, 2,400 rows, drift",
+)
+
+
+@pytest.mark.parametrize("name", slow_but((row.name for row in CONTEST_ROWS), *QUICK_CONTESTS))
+def test_the_best_arm_is_seldom_dropped(name):
+    row = ROWS[name]
+    assert_rate_at_most([row.call.errs(row, run) for run in range(RUNS)], 0.05)

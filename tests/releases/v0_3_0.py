@@ -7,7 +7,7 @@ import pandas as pd
 
 import seqbet as sb
 from tests.releases import v0_2_0
-from tests.releases.numbers import monitored, one_call
+from tests.releases.numbers import cells, monitored, one_call
 
 
 def shoppers():
@@ -75,7 +75,44 @@ TRAFFIC = {
 }
 
 
+def headlines(late=False):
+    rng = np.random.default_rng(31)
+    arm, day = rng.integers(4, size=4000), np.arange(4000) // 400
+    arm = np.where(late & (day < 2), arm % 3, arm)
+    chance = np.array([0.3, 0.38, 0.25, 0.35])[arm]
+    outcomes = {"y": 1.0 * (rng.random(4000) < chance), "spend": chance * rng.lognormal(size=4000)}
+    rows = pd.DataFrame({"day": day, "arm": arm, "views": 1 + rng.poisson(1, 4000), **outcomes})
+    return rows.assign(prompt=rows.groupby("arm").cumcount())
+
+
+def headline_totals():
+    return headlines().groupby(["day", "arm"], as_index=False).agg(y=("y", "sum"), n=("y", "size"))
+
+
+def contest(data, **options):
+    result = sb.best_arm(data(), **options)
+    return [str(result.winner), str(result.stopping_time), *cells(result.tidy())]
+
+
+CONTESTS = {
+    "rows": (headlines, {}),
+    "lowest": (headlines, {"lower_is_better": True}),
+    "margin": (headlines, {"margin": 0.05}),
+    "a late arm": (functools.partial(headlines, late=True), {}),
+    "listed": (lambda: headlines().sort_values("arm", kind="stable"), {}),
+    "pairs": (headlines, {"pair": "prompt"}),
+    "totals": (headline_totals, {"x": "y / n ~ arm", "count": "n", "order": "day"}),
+    "no bounds": (headlines, {"x": "spend ~ arm", "bounds": None}),
+    "ratio": (headlines, {"x": "spend / views ~ arm", "bounds": None}),
+    "median": (headlines, {"x": "median(spend) ~ arm"}),
+}
+
+
 def _calls():
+    for name, (data, options) in CONTESTS.items():
+        end = 1000 if "pair" in options else 4000
+        for label, own in {"": {}, ", horizon": {"horizon": end}}.items():
+            yield f"best arm, {name}{label}", contest, data, {"x": "y ~ arm"} | options | own
     equivalence = functools.partial(one_call, call=sb.equivalence_test)
     for name, options in ROWS.items():
         for label, own in {"": {}, ", horizon": {"horizon": 2500}}.items():

@@ -282,3 +282,23 @@ def test_an_empty_segment_is_shown_as_the_rest_of_its_metric_is():
     table = sb.sequential_family(shop(300).fillna({"rated": 0.5}), "rated", group="arm", by="city")
     assert "no data" in text(table)
     assert "percentage points" not in prose(table)
+
+
+@pytest.mark.parametrize(
+    ("lower_is_better", "expected"),
+    [(None, "higher"), ([], "better"), (["complained"], "better"), ("converted", "worse")],
+)
+def test_verdicts_say_better_or_worse_once_the_aims_are_given(lower_is_better, expected):
+    family = sb.sequential_family(sb.example_data(), ["converted", "complained"], group="variant")
+    card = sb.scorecard(family, lower_is_better=lower_is_better)
+    (line,) = (line for line in str(card).splitlines() if line.startswith("converted"))
+    assert expected in line.split()
+    assert expected in card._repr_html_()
+
+
+def test_an_aim_must_name_a_metric():
+    family = sb.sequential_family(sb.example_data(), ["converted", "complained"], group="variant")
+    with pytest.raises(ValueError, match="complained"):
+        sb.scorecard(family, lower_is_better=["complaint"])
+    with pytest.raises(TypeError, match="by name"):
+        sb.scorecard(family, lower_is_better=True)

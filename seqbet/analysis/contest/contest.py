@@ -16,7 +16,6 @@ from seqbet.analysis.contest.standings import NEVER, Standings, standings_of
 from seqbet.analysis.diagnostics.missing import MissingByArm
 from seqbet.analysis.diagnostics.runs import SHORTEST_LISTED, RunsCheck
 from seqbet.analysis.whole_table import compare_whole
-from seqbet.designs.registry import design_of
 from seqbet.estimands.registry import estimand_of
 from seqbet.reading.combinations import check_listed
 from seqbet.reading.entrants import Entrants
@@ -126,7 +125,7 @@ def _format_of(entrants: Entrants) -> Format:
     settings, arm, ids = entrants.settings, entrants.arm, entrants.columns.ids
     if ids is not None:
         return ByIds(entrants, ids[entrants.usable])
-    if design_of(settings).aggregated:
+    if entrants.are_totals:
         return ByPeriods(entrants)
     sizes = [len(rows) for rows in entrants.by_arm if len(rows)]
     runs = 1 + np.count_nonzero(arm[1:] != arm[:-1])
@@ -149,6 +148,6 @@ def hold_contest(entrants: Entrants, lower_is_better: bool) -> Contest:
     duels = format.duels()
     if lower_is_better:
         duels = duels.reversed()
-    standings = standings_of(duels, format.merged, entrants.settings.alpha)
+    standings = standings_of(duels, format.merged, format.steers, entrants.settings.alpha)
     looks = duels.looks[: len(standings.log_evidence)]
     return Contest(format, np.array(estimates), looks, standings, lower_is_better)

@@ -1,6 +1,6 @@
 """Two arms' one-sided tests against each other, played on the same rounds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
@@ -48,8 +48,7 @@ def play(settings: Settings, rows: Rows) -> tuple[Ints, Floats]:
     """Each round's last row, and the log wealth after it, with a column for each test.
 
     The first two show that the treatment is higher, and that it is lower. With a margin, two more
-    show that it is not lower, and that it is not higher, by as much as the margin. The first two
-    then count for no more than these twins; `standings.py` says why.
+    show that it is not lower, and that it is not higher, by as much as the margin.
     """
     last_rows, columns = np.empty(0, dtype=np.int64), []
     for betting in _bettings(settings):
@@ -61,9 +60,22 @@ def play(settings: Settings, rows: Rows) -> tuple[Ints, Floats]:
             columns.append(
                 np.concatenate([np.empty(0), *(step.traces[side].log_wealth for step in played)])
             )
-    log_wealth = np.array(columns)
-    log_wealth[:2] = np.minimum(log_wealth[:2], log_wealth[-2:])
-    return last_rows, log_wealth.T
+    return last_rows, np.array(columns).T
+
+
+def joined_up(legs: Sequence[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
+    """One path, in which each leg stakes what the one before it left."""
+    paths, so_far = [], np.zeros(legs[0][1].shape[1])
+    for _, log_wealth in legs:
+        paths.append(so_far + log_wealth)
+        so_far = paths[-1][-1] if len(log_wealth) else so_far
+    return np.concatenate([rows for rows, _ in legs]), np.concatenate(paths)
+
+
+def floored(log_wealth: Floats) -> Floats:
+    """With a margin, a test counts for no more than its twin; `standings.py` says why."""
+    plain, twins = log_wealth[:, :2], log_wealth[:, 2:]
+    return np.hstack([np.minimum(plain, twins), twins]) if twins.shape[1] else plain
 
 
 def held_at(looks: Ints, rows: Ints, log_wealth: Floats) -> Floats:

@@ -36,6 +36,11 @@ class Format(abc.ABC):
         """Each arm's evidence, from a row of its tests' log wealths times their shares."""
 
     @property
+    def steers(self) -> bool:
+        """Whether wealth may be moved from one test to another at a look."""
+        return False
+
+    @property
     def units_done(self) -> int:
         return int(self.entrants.units_before[-1])
 

@@ -13,10 +13,11 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from seqbet.analysis.contest.duel import Duels, held_at, play
+from seqbet.analysis.contest.duel import Duels, floored, held_at, play
 from seqbet.analysis.contest.format import Format
 from seqbet.analysis.contest.standings import Standings
 from seqbet.analysis.history import spread_out
+from seqbet.designs.registry import horizon_of
 from seqbet.designs.rows import Rows
 from seqbet.reading.pairs import matched
 from seqbet.support.arrays import Floats, Ints
@@ -58,7 +59,7 @@ class Matched(Format):
         settings = entrants.settings.side_by_side(treatment, control)
         settings = attrs.evolve(settings, tests=len(entrants.labels) - 1, horizon=self.horizon)
         last_rows, log_wealth = play(settings, rows)
-        peaks = np.maximum.accumulate(log_wealth.clip(0.0))
+        peaks = np.maximum.accumulate(floored(log_wealth).clip(0.0))
         rose = np.diff(peaks, axis=0, prepend=0.0).any(axis=1)
         return completed[last_rows[rose]], peaks[rose]
 
@@ -119,8 +120,7 @@ class Listed(Matched):
 
     @property
     def horizon(self) -> int | datetime.date | None:
-        rows = self.entrants.settings.horizon
-        return math.ceil(rows / len(self.entrants.labels)) if isinstance(rows, int) else rows
+        return horizon_of(self.entrants.settings).part(shared_by=len(self.entrants.labels))
 
     def notes(self, standings: Standings, looks: Ints, end: int) -> Iterator[Note]:
         yield Note(

@@ -14,7 +14,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from seqbet.analysis.contest.duel import Duels, held_at, highest_before, play
+from seqbet.analysis.contest.duel import Duels, floored, held_at, highest_before, joined_up, play
 from seqbet.analysis.contest.format import Format
 from seqbet.analysis.contest.standings import Standings
 from seqbet.designs.blocks import Blocks, chances_within
@@ -28,6 +28,9 @@ from seqbet.support.notes import Note, warning
 OPENING_UNITS = 10
 # An arm is absent by design if chance would keep it away so long this rarely.
 LOG_RARELY = math.log(1e-7)
+# With a horizon, a test eases off at its aim. One that starts late aims this many times higher, as
+# its critic has usually lost most of its wealth by then.
+LATE_AIM = 16
 
 
 @attrs.frozen(eq=False)
@@ -67,41 +70,51 @@ class Randomised(Format):
 
     @functools.cached_property
     def rows(self) -> Rows:
-        rows, settings = self.entrants.rows, self.entrants.settings
-        if isinstance(settings.horizon, int):
-            return attrs.evolve(rows, until=settings.horizon - self.units_before().astype(float))
-        return rows
+        return horizon_of(self.entrants.settings).placed(self.entrants.rows, self.units_before())
 
     def duels(self) -> Duels:
         looks = self.ends[self.opening :]
         held, highest = map(self.tabulated, zip(*self.for_each_pair(self._duel), strict=True))
         return Duels(looks, self.joined, held, highest)
 
-    def _start(self, first: int, second: int) -> tuple[int, int]:
-        """A duel's first row, and how many arms there were then."""
-        look = max(self.joined[first], self.joined[second])
+    def _start(self, look: int) -> tuple[int, int]:
+        """The first row of the arms that joined at this look, and how many arms there were then."""
         if (end := self.opening + max(look, 0)) >= len(self.ends):
             return len(self.entrants.usable), len(self.joined)
         return int(self.ends[end]) * int(look >= 0), int(self.arms_seen[end])
 
     def _duel(self, control: int, treatment: int) -> tuple[Floats, Floats]:
-        entrants, (start, arms) = self.entrants, self._start(control, treatment)
-        own = entrants.of_both(control, treatment, start, self.ends.max(initial=0))
+        """A new arm raises the bar, so bets that were aimed at a horizon begin a new leg there."""
+        first = max(self.joined[control], self.joined[treatment])
+        is_aimed = horizon_of(self.entrants.settings).is_planned
+        looks = np.unique(self.joined[(self.joined == first) | (is_aimed & (self.joined > first))])
+        ends = [*(self._start(look)[0] for look in looks[1:]), len(self.entrants.usable)]
+        legs = [self._leg(control, treatment, *span) for span in zip(looks, ends, strict=True)]
+        last_rows, log_wealth = legs[0] if len(legs) == 1 else joined_up(legs)
+        path = self.ends[self.opening :], last_rows, floored(log_wealth)
+        return held_at(*path), highest_before(*path)
+
+    def _leg(self, control: int, treatment: int, look: int, end: int) -> tuple[Ints, Floats]:
+        entrants, (start, arms) = self.entrants, self._start(look)
+        own = entrants.of_both(control, treatment, start, min(end, self.ends.max(initial=0)))
         rows = attrs.evolve(self.rows[own], treated=entrants.arm[own] == treatment)
         rows = self.with_chances(rows, own.searchsorted(self.ends).astype(np.int64))
-        settings = attrs.evolve(entrants.settings, tests=arms - 1, table_share=2 / arms)
-        if isinstance(settings.horizon, int):
-            left = max(settings.horizon - int(entrants.units_before[start]), 1)
-            settings = attrs.evolve(settings, horizon=left)
+        left = horizon_of(entrants.settings).part(skipped=int(entrants.units_before[start]))
+        tests = (arms - 1) * (LATE_AIM if np.count_nonzero(self.joined < look) > 1 else 1)
+        settings = attrs.evolve(entrants.settings, tests=tests, table_share=2 / arms, horizon=left)
         last_rows, log_wealth = play(settings, rows)
-        path = self.ends[self.opening :], own[last_rows], log_wealth
-        return held_at(*path), highest_before(*path)
+        return own[last_rows], log_wealth
 
     def merged(self, log_stakes: Floats) -> Floats:
         return np.asarray(np.logaddexp.reduce(log_stakes, axis=-1))
 
+    @property
+    def steers(self) -> bool:
+        """With a margin, only a floor under each wealth is known, which is no fair price for it."""
+        return self.entrants.settings.margin is None
+
     def stretch(self, first: int, second: int, end: int) -> tuple[int, int]:
-        return self._start(first, second)[0], end
+        return self._start(self.joined[[first, second]].max())[0], end
 
     def notes(self, standings: Standings, looks: Ints, end: int) -> Iterator[Note]:
         entrants = self.entrants
@@ -110,7 +123,7 @@ class Randomised(Format):
             own = entrants.by_arm[arm][: entrants.by_arm[arm].searchsorted(end)]
             if not len(own):
                 continue
-            before, through = int(units[own[0]]), int(units[own[-1] + 1])
+            before, through = (int(units[row]) for row in self.presence(own))
             count = entrants.rows.units[own].sum()
             if self.joined[arm] >= 0 and self._is_by_design(count, units[end] - before, before):
                 yield Note(
@@ -124,6 +137,10 @@ class Randomised(Format):
                     "been dropped. With no traffic it can neither win nor be ruled out. Send it "
                     "traffic again. Leaving it out because of how it did voids the guarantee."
                 )
+
+    def presence(self, own: Ints) -> tuple[int, int]:
+        """The stretch of the table in which an arm with these rows had traffic."""
+        return own[0], own[-1] + 1
 
     def _is_by_design(self, own: float, among: float, absent: int) -> bool:
         """Whether chance would not keep an arm with this share out of so many units."""
@@ -175,6 +192,10 @@ class ByPeriods(Randomised):
 
     def with_chances(self, rows: Rows, ends: Ints) -> Rows:
         return rows
+
+    def presence(self, own: Ints) -> tuple[int, int]:
+        first, last = self.ends.searchsorted(own[[0, -1]], side="right")
+        return np.append(0, self.ends)[first], self.ends[last]
 
     def units_before(self) -> Ints:
         starts = np.append(0, self.ends)

@@ -3,7 +3,8 @@
 Each arm's critic starts with wealth 1, shared among the tests "this rival is better". For the best
 arm none of them is favourable, so by Ville's inequality its critic ever reaches 1 / alpha with
 chance at most alpha. A test ends when either of its arms is dropped, and an arm that joins is given
-its share out of what the critic has by then. Neither step adds wealth.
+its share out of what the critic has by then. Where all tests are read at the same times, the critic
+also moves its wealth after each look towards the rivals that seem best. No such step adds wealth.
 
 With a margin, each test counts for no more than its twin, "this rival is less than the margin
 behind". For the best arm, take the twins of the rivals that are further behind than that, and the
@@ -21,6 +22,8 @@ from seqbet.analysis.contest.duel import Duels
 from seqbet.support.arrays import Bools, Floats, Ints
 
 NEVER = -1
+# A rival's part is weighted by 1 / (this + the evidence against it), so none takes everything.
+LOG_DAMPING = math.log(0.1)
 
 
 @attrs.frozen(eq=False)
@@ -57,7 +60,19 @@ def _admitted(log_shares: Floats, log_funds: Floats, entered: Bools, new: Bools)
     return np.where(fresh, funds[:, None] - math.log(rivals), kept)
 
 
-def standings_of(duels: Duels, merged: Callable[[Floats], Floats], alpha: float) -> Standings:
+def _steered(log_shares: Floats, held: Floats, log_funds: Floats, log_gains: Floats) -> Floats:
+    """The shares once each rival's part has grown by its gain, for the same funds in all."""
+    wanted = log_shares + log_gains
+    cost = np.logaddexp.reduce(wanted + held, axis=1)
+    can = np.isfinite(cost)
+    steered = log_shares.copy()
+    steered[can] = wanted[can] + (log_funds[can] - cost[can])[:, None]
+    return steered
+
+
+def standings_of(
+    duels: Duels, merged: Callable[[Floats], Floats], steers: bool, alpha: float
+) -> Standings:
     # The slack is for rounding: a share of a wealth that has just reached its mark must count.
     arms, threshold = len(duels.joined), -math.log(alpha) - 1e-12
     entered, alive = duels.joined < 0, duels.joined < 0
@@ -67,6 +82,7 @@ def standings_of(duels: Duels, merged: Callable[[Floats], Floats], alpha: float)
     held, is_near = np.zeros((arms, arms)), np.eye(arms, dtype=bool)
     log_evidence = np.full((len(duels.looks), arms), np.nan)
     dropped_at, winner = np.full(arms, NEVER), None
+    doubts = np.full(arms, np.logaddexp(LOG_DAMPING, 0.0))
     for look, highest in enumerate(duels.highest):
         in_play = np.outer(alive, alive)
         held = np.where(in_play, duels.held[look, ..., 0], held)
@@ -80,6 +96,10 @@ def standings_of(duels: Duels, merged: Callable[[Floats], Floats], alpha: float)
         if (beaten == alive).all():  # under drift, arms can beat each other in turn
             beaten[np.where(alive, evidence, np.inf).argmin()] = False
         dropped_at[beaten], alive = look, alive & ~beaten
+        if steers:
+            before, doubts = doubts, np.where(alive, np.logaddexp(LOG_DAMPING, funds), doubts)
+            gains = np.where(alive, before - doubts, -np.inf)
+            log_shares = _steered(log_shares, held, funds, gains)
         if (new := duels.joined == look).any():
             log_shares = _admitted(log_shares, funds, entered, new)
             entered, alive = entered | new, alive | new

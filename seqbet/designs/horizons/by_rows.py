@@ -12,6 +12,8 @@ from seqbet.designs.facts import Facts
 from seqbet.designs.horizons.clocks import Clock, RowClock, ShareClock
 from seqbet.designs.horizons.horizon import Axis
 from seqbet.designs.horizons.planned import Planned
+from seqbet.designs.rows import Rows
+from seqbet.support.arrays import Ints
 
 # A horizon is taken for days once the rows are this many times it.
 OVERRUN = 5
@@ -35,6 +37,12 @@ class RowHorizon(Planned):
         if rows_a_round > 1:
             return RowClock(math.ceil(self.end * (share or 1) / rows_a_round))
         return RowClock(self.end) if share is None else ShareClock(self.end, share)
+
+    def placed(self, rows: Rows, units_before: Ints) -> Rows:
+        return attrs.evolve(rows, until=self.end - units_before.astype(float))
+
+    def part(self, skipped: int = 0, shared_by: int = 1) -> int:
+        return max(math.ceil((self.end - skipped) / shared_by), 1)
 
     def share_done(self, facts: Facts) -> float:
         return facts.counts.n / self.end

@@ -1,5 +1,6 @@
 """What a horizon does to a test. With none, that is nothing."""
 
+import datetime
 from collections.abc import Iterator
 from typing import Any, ClassVar, Protocol
 
@@ -11,6 +12,7 @@ from seqbet.designs.horizons.countdown import Countdown
 from seqbet.designs.rows import Rows
 from seqbet.intervals.sequence import ConfidenceSequence
 from seqbet.methods.game import Game
+from seqbet.support.arrays import Ints
 
 
 class Axis(Protocol):
@@ -44,6 +46,14 @@ class Horizon:
     def timed(self, rows: Rows, at: Any) -> Rows:
         """The rows, with what the clock must know of each."""
         return rows
+
+    def placed(self, rows: Rows, units_before: Ints) -> Rows:
+        """The same for rows that tests will pick from, with the units that came before each."""
+        return rows
+
+    def part(self, skipped: int = 0, shared_by: int = 1) -> int | datetime.date | None:
+        """The `horizon` of a test that starts so many units late, or gets one unit in so many."""
+        return self.design.settings.horizon
 
     def share_done(self, facts: Facts) -> float:
         """1 or more once the horizon is reached."""

@@ -1,0 +1,190 @@
+"""Rows for `best_arm`. The first arm is the best, and an error is to drop it.
+
+The first table of a run is the hardest case: the other arms tie with it, or lie exactly a margin
+behind, in which case it is also an error if one of them wins. In the second it is clearly ahead.
+"""
+
+import functools
+import types
+import zlib
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+import pandas as pd
+from scipy import integrate, optimize, stats
+
+import seqbet as sb
+from calibration.calls import ALPHA, Answer
+
+DAYS = 5
+
+
+@functools.cache
+def gupta(arms):
+    """The z by which the leader must beat every rival, for Gupta's subset to hold it alone."""
+
+    def kept(z):
+        def density(x):
+            return stats.norm.pdf(x) * stats.norm.cdf(x + z * np.sqrt(2)) ** (arms - 1)
+
+        return integrate.quad(density, -9, 9)[0]
+
+    return optimize.brentq(lambda z: kept(z) - 1 + ALPHA, 0, 6)
+
+
+def lead(table):
+    """The least z by which the first arm beats a rival."""
+    arms = table.groupby("arm")["y"]
+    mean, spread = arms.mean().to_numpy(), arms.sem().to_numpy()
+    return np.min((mean[0] - mean[1:]) / np.hypot(spread[0], spread[1:]))
+
+
+def rates(rng, mean):
+    return {"y": 1.0 * (rng.random(len(mean)) < mean)}
+
+
+def skewed(rng, mean):
+    return {"y": mean * rng.lognormal(-0.5, 1, len(mean))}
+
+
+def clicks(rng, mean):
+    views = 1 + rng.poisson(3, len(mean))
+    return {"y": rng.binomial(views, mean), "views": views}
+
+
+@attrs.frozen
+class Field:
+    """With `drift`, all arms move by 60% of their level. A `late` best arm misses a day."""
+
+    name: str
+    law: Callable
+    means: tuple
+    rows: int
+    drift: bool = False
+    shares: tuple | None = None
+    late: bool = False
+
+    def __str__(self):
+        parts = [self.name, f"{len(self.means)} arms", f"{self.rows:,} rows"]
+        parts += ["uneven"] * bool(self.shares) + ["drift"] * self.drift
+        return ", ".join(parts + ["the best joins late"] * self.late)
+
+    def table(self, rng, means, paired=False):
+        arms, place = len(means), np.arange(self.rows)
+        arm = place % arms if paired else rng.choice(arms, self.rows, p=self.shares)
+        day = place * DAYS // self.rows
+        if self.late:
+            arm = np.where(day == 0, rng.integers(1, arms, self.rows), arm)
+        time = rng.random(self.rows)[place // arms] if paired else place / self.rows
+        mean = np.array(means)[arm] + self.drift * 0.6 * min(means) * (time - 0.5)
+        return pd.DataFrame({"day": day, "id": place // arms, "arm": arm, **self.law(rng, mean)})
+
+
+class ContestCall:
+    def errs(self, row, run):
+        return self._is_wrong(row, row.result(row.null_table(run)))
+
+    def _is_wrong(self, row, result):
+        too_far_behind = "margin" in row.options and result.winner not in (None, 0)
+        return 0 not in result.candidates or too_far_behind
+
+    def answer(self, row, null, other):
+        wrong, winner = self._is_wrong(row, row.result(null)), row.result(other).winner
+        found = winner is not None if "margin" in row.options else winner == 0
+        return Answer(row.guarantee, wrong, found, True, False)
+
+
+@attrs.frozen(slots=False)
+class ContestRow:
+    """If `stops`, the call is made every day, and dropped arms get no more rows."""
+
+    world: Field
+    options: dict = attrs.field(factory=dict, hash=False)
+    outcome: str = "y"
+    guarantee: str = "exact"
+    stops: bool = False
+    most_lost: float | None = None
+    call = ContestCall()
+    hopeless, least_power, keeps_up_with = "", 0.0, None
+    has_interval, changes_nothing = False, True
+    table = types.SimpleNamespace(name="`best_arm`")
+
+    @property
+    def call_name(self):
+        options = [f"`{name}`" for name in self.options if name != "order"]
+        parts = [f"`{self.outcome}`", *options, *["dropped arms stop"] * self.stops]
+        return ", ".join(parts).replace("`bounds`", "no bounds")
+
+    @property
+    def name(self):
+        return f"best_arm: {self.call_name}: {self.world}".replace("`", "")
+
+    def result(self, table):
+        for day in range(DAYS - 1) if self.stops else ():
+            left = self._result(table[table["day"] <= day]).candidates
+            table = table[(table["day"] <= day) | table["arm"].isin(left)]
+        return self._result(table)
+
+    def _result(self, table):
+        if "count" in self.options:
+            sums = {"y": ("y", "mean"), "users": ("y", "size")}
+            table = table.groupby(["day", "arm"], as_index=False).agg(**sums)
+        return sb.best_arm(table, f"{self.outcome} ~ arm", **self.options)
+
+    def _table(self, means, *stream):
+        rng = np.random.default_rng([zlib.crc32(self.name.encode()), *stream])
+        return self.world.table(rng, means, "pair" in self.options)
+
+    def null_table(self, run):
+        best, *others = self.world.means
+        return self._table([best] + [best - self.options.get("margin", 0)] * len(others), 1, run)
+
+    def draw(self, run):
+        other = self._table(self.world.means, 2, run)
+        return self.null_table(run), other, bool(self._usual(other))
+
+    def _usual(self, table):
+        """Gupta's rule, on each row's part in the statistic."""
+        table = table[table["day"] >= self.world.late]
+        y, arms = table["y"], len(self.world.means)
+        if "views" in table:
+            y = y - table["views"] * y.sum() / table["views"].sum()
+        elif self.outcome != "y":
+            y = 1.0 * (y > y.median())
+        if "pair" in self.options:
+            y = (y - y.groupby(table["id"]).transform("mean")) * np.sqrt(arms / (arms - 1))
+        margin = self.options.get("margin", 0)
+        leader = y.groupby(table["arm"]).mean().idxmax() if margin else 0
+        ahead = pd.DataFrame({"arm": (table["arm"] - leader) % arms, "y": y})
+        ahead["y"] += margin * (ahead["arm"] == 0)
+        return lead(ahead) > gupta(arms)
+
+
+ONE_AHEAD = Field("35% against 30%", rates, (0.35, 0.3, 0.3, 0.3, 0.3), 10_000)
+GRADED = Field("35, 31, 29, 27 and 25%", rates, (0.35, 0.31, 0.29, 0.27, 0.25), 10_000)
+_THREE = Field("rates near 30%", rates, (0.38, 0.3, 0.3), 2400, drift=True)
+_RARE = Field("rates near 1%", rates, (0.022, 0.01, 0.01), 12_000, True, (0.1, 0.1, 0.8))
+_SMALL = Field("rates near 50%", rates, (0.85, 0.5, 0.5), 120)
+_SKEWED = Field("lognormal 1", skewed, (1.25, 1, 1), 2400, drift=True)
+_TIED = Field("rates of 30%", rates, (0.3, 0.3, 0.3), 2400, drift=True)
+_CLICKS = Field("clicks per view", clicks, (0.235, 0.2, 0.2), 2400, drift=True)
+_SOON, _N = {"horizon": 2400}, "exact if nothing changes"
+_DAILY = {"count": "users", "order": "day"}
+
+CONTEST_ROWS = [
+    ContestRow(ONE_AHEAD, {"horizon": 10_000}, most_lost=0.1),
+    ContestRow(GRADED, {"horizon": 10_000}, most_lost=0.1),
+    ContestRow(_THREE),
+    ContestRow(_THREE, _SOON, stops=True),
+    ContestRow(attrs.evolve(_THREE, rows=4000, late=True), {"horizon": 4000}),
+    ContestRow(_RARE, {"horizon": 12_000}),
+    ContestRow(_SMALL, {"horizon": 120}),
+    ContestRow(_TIED, _SOON | {"margin": 0.035}),
+    ContestRow(_THREE, _SOON | _DAILY),
+    ContestRow(_THREE, {"horizon": 800, "pair": "id"}),
+    ContestRow(_TIED, {"horizon": 800, "pair": "id", "margin": 0.035}),
+    ContestRow(_SKEWED, _SOON | {"bounds": None}, guarantee=_N),
+    ContestRow(_CLICKS, _SOON | {"bounds": None}, "y / views", _N),
+    ContestRow(_SKEWED, _SOON, "median(y)", _N),
+]
