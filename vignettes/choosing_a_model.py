@@ -36,7 +36,7 @@ def judge(rng, prompts, models, skill=SKILL):
 # takes out how hard each prompt is. The `horizon` is the budget, and with `pair` it counts prompts.
 
 # %%
-first = judge(np.random.default_rng(0), range(BATCH), list(SKILL))
+first = judge(np.random.default_rng(1), range(BATCH), list(SKILL))
 sb.best_arm(first, "score ~ model", pair="prompt", horizon=PROMPTS)
 
 # %% [markdown]
@@ -59,7 +59,7 @@ def choose(rng, skill=SKILL, **options):
     return best
 
 
-best = choose(np.random.default_rng(0))
+best = choose(np.random.default_rng(1))
 best.tidy().round(3)
 
 # %% alt="The evidence against each weaker model climbs to the line, where that model is dropped"
@@ -74,7 +74,7 @@ best.plot()
 
 # %%
 TIED = SKILL | {"fir": SKILL["elm"]}
-choose(np.random.default_rng(0), TIED, margin=0.02)
+choose(np.random.default_rng(1), TIED, margin=0.02)
 
 # %% [markdown]
 # ## What it saves
