@@ -16,6 +16,7 @@ PARTS = (
     "summaries",
     "terms",
     "contests",
+    "changes",
 )
 
 if __name__ == "__main__":

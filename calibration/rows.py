@@ -37,6 +37,7 @@ from calibration.outcomes import (
     stars,
 )
 from calibration.row import Row
+from calibration.streams import STREAM_ROWS
 from calibration.tables import (
     ARMS,
     COUNT_ARMS,
@@ -304,6 +305,7 @@ SECTIONS = {
     **{each[0].table.name: each for each in _BY_TABLE},
     **TERM_SECTIONS,
     "`best_arm`": CONTEST_ROWS,
+    "`detect_change`": STREAM_ROWS,
     "A date as the horizon": [each for traffic in TRAFFIC for each in dated(traffic)],
     "Where no method can succeed": [
         row(ONE, jackpot(), 2000, _UNSEEN),

@@ -14,6 +14,8 @@ __all__ = [
     "OFTRL",
     "BestArm",
     "Bettor",
+    "Change",
+    "ChangeMonitor",
     "FTRLState",
     "GuaranteeWarning",
     "Method",
@@ -27,6 +29,8 @@ __all__ = [
     "Scorecard",
     "SequentialResult",
     "best_arm",
+    "change_monitor",
+    "detect_change",
     "equivalence_test",
     "example_data",
     "ftrl_barrier_step",
@@ -53,6 +57,7 @@ from seqbet.methods.ons import ONSState, ons_step
 
 if TYPE_CHECKING:
     from seqbet.api.best_arm import BestArm, best_arm
+    from seqbet.api.changes import ChangeMonitor, change_monitor, detect_change
     from seqbet.api.equivalence import equivalence_test
     from seqbet.api.example import example_data
     from seqbet.api.family import sequential_family
@@ -62,17 +67,22 @@ if TYPE_CHECKING:
     from seqbet.api.scorecard import Scorecard, scorecard
     from seqbet.api.sequential import sequential_test
     from seqbet.api.simulate import simulate
+    from seqbet.reports.change import Change
     from seqbet.reports.result import SequentialResult
     from seqbet.support.notes import GuaranteeWarning
 else:
     # These need pandas, which is slow to import and which the pure steps do without.
     _HOMES = {
         "BestArm": "api.best_arm",
+        "Change": "reports.change",
+        "ChangeMonitor": "api.changes",
         "GuaranteeWarning": "support.notes",
         "Monitor": "api.monitor",
         "Scorecard": "api.scorecard",
         "SequentialResult": "reports.result",
         "best_arm": "api.best_arm",
+        "change_monitor": "api.changes",
+        "detect_change": "api.changes",
         "equivalence_test": "api.equivalence",
         "example_data": "api.example",
         "monitor": "api.monitor",

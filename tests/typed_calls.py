@@ -71,3 +71,7 @@ long = rows.assign(id=rows.groupby("variant").cumcount())
 sb.sequential_test(long, "converted ~ variant", pair="id")
 sb.equivalence_test(long, "converted ~ variant", pair="id", margin=small)
 sb.scorecard(sb.sequential_family(long, metrics, group="variant", pair="id"), lower_is_better=[])
+
+change = sb.detect_change(rows, "converted", horizon=many, strata=["variant"], alpha=small, rng=one)
+print(change.detected, (change.changed_after or 0) + change.n, change.path.columns, change.tidy())
+sb.change_monitor("converted ~ variant", alternative="less").update(rows).result().notes.count("")

@@ -56,12 +56,12 @@ def read_levels(
         return np.array([*_places(column, labels, levels), math.nan])[codes], (), found.remarks
     seen = [label for label, count in zip(labels, found.counts, strict=True) if count]
     _check_few(column, len(seen))
-    numbers = np.array([*map(_number_for, labels), math.nan])
-    names = tuple((_number_for(label), label) for label in seen)
+    numbers = np.array([*map(number_for, labels), math.nan])
+    names = tuple((number_for(label), label) for label in seen)
     return numbers[codes], names, found.remarks + _on_numerals(column, seen)
 
 
-def _number_for(label: Hashable) -> float:
+def number_for(label: Hashable) -> float:
     key = key_of(label)
     text = repr(int(key) if isinstance(key, bool) else key)
     digest = hashlib.blake2b(text.encode(errors="backslashreplace"), digest_size=6).digest()
@@ -87,7 +87,7 @@ def _check_few(column: Column, labels: int) -> None:
     if labels <= MOST_LABELS and not all_differ:
         return
     start = column.values.dropna().iloc[:FEWEST_IDS]
-    if sum(map(_is_numeral, start)) > len(start) / 2:
+    if sum(map(is_numeral, start)) > len(start) / 2:
         read_numbers(column)  # which points to the cell that made it text, if that is a mistake
         raise ValueError(
             f"Column {column.name!r} holds numbers as text, which distribution() would read as "
@@ -100,14 +100,14 @@ def _check_few(column: Column, labels: int) -> None:
     )
 
 
-def _is_numeral(label: object) -> bool:
+def is_numeral(label: object) -> bool:
     return (
         isinstance(label, str) and any(map(str.isdigit, label)) and read_cell(label) != (None, None)
     )
 
 
 def _on_numerals(column: Column, labels: list[Hashable]) -> tuple[str, ...]:
-    if sum(map(_is_numeral, labels)) <= max(len(labels) / 2, 2):
+    if sum(map(is_numeral, labels)) <= max(len(labels) / 2, 2):
         return ()
     return (
         f"Column {column.name!r} holds numbers as text, which were read as labels with no order. "

@@ -32,6 +32,12 @@ def collected(frame: Any, names: Iterable[Hashable]) -> Any:
     return _only(frame, names).compute()
 
 
+def first_rows(frame: Any) -> Any:
+    """The first partition that has any, for a look at what its columns hold."""
+    partitions = (partition.compute() for partition in frame.partitions)
+    return next((rows for rows in partitions if len(rows)), frame._meta)
+
+
 def fold_partitions(
     frame: Any,
     names: Iterable[Hashable],

@@ -29,7 +29,7 @@ def as_text(printout: Printout) -> str:
         )
 
     rows = [list(map(visible, row)) for row in printout.table]
-    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
+    first, *others = [max(map(len, column)) for column in zip(*rows, strict=True)] or [0]
     table = "\n".join(
         " " * INDENT + "  ".join([name.ljust(first), *map(str.rjust, cells, others)])
         for name, *cells in rows

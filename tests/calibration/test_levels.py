@@ -6,6 +6,7 @@ from calibration import limits
 from calibration.contests import CONTEST_ROWS
 from calibration.measure import measure
 from calibration.rows import ROWS, SECTIONS
+from calibration.streams import STREAM_ROWS
 from calibration.term_rows import TERM_SECTIONS
 from tests.helpers import assert_rate_at_most, runs_for, slow_but
 
@@ -78,5 +79,20 @@ QUICK_CONTESTS = (
 
 @pytest.mark.parametrize("name", slow_but((row.name for row in CONTEST_ROWS), *QUICK_CONTESTS))
 def test_the_best_arm_is_seldom_dropped(name):
+    row = ROWS[name]
+    assert_rate_at_most([row.call.errs(row, run) for run in range(RUNS)], 0.05)
+
+
+QUICK_STREAMS = (
+    "detect_change: y: rate 5%, then 10%, 4,000 rows",
+    "detect_change: y: six labels, then one goes from 15% to 24%, 4,000 rows",
+    "detect_change: y, strata: latency with a daily cycle, then 16% more, 4,000 rows",
+    "detect_change: y, mu, alternative: rate 10%, then 15%, 4,000 rows",
+    "detect_change: y ~ arm: rate 40% with a cycle, then harm, 4,000 rows",
+)
+
+
+@pytest.mark.parametrize("name", slow_but((row.name for row in STREAM_ROWS), *QUICK_STREAMS))
+def test_a_steady_stream_seldom_raises_an_alarm(name):
     row = ROWS[name]
     assert_rate_at_most([row.call.errs(row, run) for run in range(RUNS)], 0.05)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import seqbet as sb
-from tests.releases import v0_2_0
+from tests.releases import streams, v0_2_0
 from tests.releases.numbers import cells, monitored, one_call
 
 
@@ -109,6 +109,8 @@ CONTESTS = {
 
 
 def _calls():
+    for name, options in streams.WATCHES.items():
+        yield f"change, {name}", streams.watched, streams.requests, options
     for name, (data, options) in CONTESTS.items():
         end = 1000 if "pair" in options else 4000
         for label, own in {"": {}, ", horizon": {"horizon": end}}.items():

@@ -12,6 +12,15 @@ import attrs
 import numpy as np
 
 from seqbet.analysis.arrivals import Arrivals
+from seqbet.analysis.changes.any_change import AnyLabel, AnyNumber
+from seqbet.analysis.changes.dependence import Dependence
+from seqbet.analysis.changes.detector import Detector
+from seqbet.analysis.changes.form import Shift
+from seqbet.analysis.changes.limits import ArmsApart, MeanLimit
+from seqbet.analysis.changes.marks import Marks
+from seqbet.analysis.changes.ranks import RunningRanks
+from seqbet.analysis.changes.stakes import EvenStakes, FadingStakes
+from seqbet.analysis.changes.watch import Alarm, Watch
 from seqbet.analysis.comparison import Comparison
 from seqbet.analysis.diagnostics.clusters import Clusters
 from seqbet.analysis.diagnostics.control import Control
@@ -35,6 +44,7 @@ from seqbet.analysis.diagnostics.ties import Ties
 from seqbet.analysis.diagnostics.total_rows import TotalRows
 from seqbet.analysis.diagnostics.wide_bounds import WideBounds
 from seqbet.analysis.diagnostics.wrong_variance import WrongVariance
+from seqbet.analysis.monitoring.intake import Intake
 from seqbet.analysis.monitoring.state import MonitorState
 from seqbet.analysis.monitoring.thinned_history import Checkpoint, ThinnedHistory
 from seqbet.analysis.path import Path
@@ -85,6 +95,7 @@ from seqbet.reading.covariates import CovariateKind
 from seqbet.reading.cumulative import Differences, Latest
 from seqbet.reading.labels import LabelCounts
 from seqbet.reading.precedents import Precedents
+from seqbet.reading.streams import Stream
 from seqbet.reading.watermark import Piece, Watermark
 from seqbet.settings import Settings
 
@@ -329,6 +340,37 @@ _CHECKS = (
     Saved("sorted outcomes", SortedOutcomes, "rows scans"),
     Saved("ties", Ties, "last_place untied confirmed"),
 )
-RECORDS = (*_STATE, *_ENGINE, *_DEALERS, *_SCORES, *_TERMS, *_METHODS, *_HORIZON, *_CHECKS)
+_CHANGES = (
+    Saved(
+        "watch's intake",
+        Intake,
+        "candidates labels=label_counts watermark=mark differences precedents",
+    ),
+    Saved("stream", Stream, "settings strata span seed"),
+    Saved("watch", Watch, "form detector arms marks dependence counts alarms began"),
+    Saved("alarm", Alarm, "n at changed_after changed_at shift repeats"),
+    Saved("shift", Shift, "direction measure before after label"),
+    Saved("detector", Detector, "stakes alpha played state"),
+    Saved("even stakes", EvenStakes, "rows"),
+    Saved("fading stakes", FadingStakes, "scale"),
+    Saved("marks", Marks, "n at sums peak"),
+    Saved("dependence", Dependence, "n latest waves sums"),
+    Saved("running ranks", RunningRanks, "seed keys counts facts sums"),
+    Saved("any number", AnyNumber, "stream ranks strata first"),
+    Saved("any label", AnyLabel, "stream ranks strata seen"),
+    Saved("mean's limit", MeanLimit, "stream dealer played"),
+    Saved("arms apart", ArmsApart, "stream dealer played runs"),
+)
+RECORDS = (
+    *_STATE,
+    *_CHANGES,
+    *_ENGINE,
+    *_DEALERS,
+    *_SCORES,
+    *_TERMS,
+    *_METHODS,
+    *_HORIZON,
+    *_CHECKS,
+)
 BY_NAME = {record.name: record for record in RECORDS}
 BY_CLASS = {record.cls: record for record in RECORDS}

@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import seqbet as sb
-from seqbet.analysis.monitoring import storage
+from seqbet.analysis.monitoring import files
 from seqbet.analysis.monitoring.codec import decode, encode
 from seqbet.methods.mixture import grid
 from tests.contract.tables import table
@@ -125,7 +125,7 @@ def test_a_failed_save_leaves_nothing_behind(file):
         (lambda text: b'{"format": "other"}', "is not a seqbet monitor"),
         (lambda text: b"\x80\x04binary", "is not a seqbet monitor"),
         (lambda text: b"[" * 100_000, "is not a seqbet monitor"),
-        (lambda text: text + b" " * storage.LARGEST_FILE, "is too large"),
+        (lambda text: text + b" " * files.LARGEST_FILE, "is too large"),
     ],
 )
 def test_a_bad_file_is_named(spoil, message, file):

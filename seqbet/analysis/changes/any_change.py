@@ -1,0 +1,166 @@
+"""Any change in one column, with no baseline and no bounds: bets on each value's rank."""
+
+import math
+import statistics
+from collections import Counter
+from collections.abc import Hashable
+from typing import ClassVar, Self
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from seqbet.analysis.changes import bets
+from seqbet.analysis.changes.detector import Bets, Plays
+from seqbet.analysis.changes.form import Dealt, Form, Shift, Stretch
+from seqbet.analysis.changes.marks import running
+from seqbet.analysis.changes.ranks import Ranked, RunningRanks
+from seqbet.designs.rows import Rows
+from seqbet.reading.levels import Labels
+from seqbet.reading.streams import check_few_labels, check_few_strata
+from seqbet.support.arrays import Floats, Ints
+
+# A column is taken for a rate if its values are not varied after so many rows.
+ROWS_TO_TELL = 32
+VALUE, RESIDUAL, SQUARE = range(3)
+
+
+def _are_varied(values: tuple[float, ...]) -> bool:
+    """Whether there are three or more, and none fills over half of the rows."""
+    counts = Counter(values)
+    return len(counts) > 2 and 2 * max(counts.values()) <= len(values)
+
+
+def _coded(seen: tuple[float, ...], values: Floats) -> tuple[tuple[float, ...], Ints]:
+    codes, now_seen = pd.factorize(np.append(seen, values))
+    return tuple(now_seen.tolist()), codes[len(seen) :].astype(np.int64)
+
+
+@attrs.frozen(eq=False)
+class AnyChange(Form):
+    """`strata` has the number that stands for each stratum seen."""
+
+    ranks: RunningRanks
+    strata: tuple[float, ...] = ()
+    by_count: ClassVar[bool] = False
+    on_dependence: ClassVar[str] = (
+        "For a cycle, pass strata= with the hour or the weekday. Otherwise use coarser rows, such "
+        "as one for each user or each hour."
+    )
+
+    def afresh(self) -> Self:
+        return attrs.evolve(self, ranks=self.ranks.afresh())
+
+    def _ranked(self, rows: Rows) -> tuple[Self, Ranked]:
+        strata, codes = self.strata, np.zeros(len(rows), dtype=np.int64)
+        if rows.covariates:
+            strata, codes = _coded(strata, np.asarray(rows.covariates[0], dtype=np.float64))
+            check_few_strata(self.stream.strata, len(strata))
+        ranks, ranked = self.ranks.after(rows.x, codes, self.by_count)
+        return attrs.evolve(self, ranks=ranks, strata=strata), ranked
+
+    def _plays(self, chosen: Bets, ranked: Ranked, n: int) -> Plays:
+        """On rows that are all alike, only the tie-breaks could raise an alarm, so none is."""
+        rounds = np.arange(n + 1, n + len(ranked.bins) + 1)
+        return Plays(chosen, rounds, bins=ranked.bins, armed=ranked.varied)
+
+    @property
+    def watches_for(self) -> str:
+        settings, strata = self.stream.settings, self.stream.strata
+        what = {"two-sided": "Any change", "greater": "A rise", "less": "A fall"}
+        within = f", within each {' and '.join(map(str, strata))}" if strata else ""
+        return f"{what[settings.alternative]} in {settings.x}{within}"
+
+    @property
+    def normal(self) -> str:
+        return "nothing changes and the rows are independent"
+
+
+@attrs.frozen(eq=False)
+class AnyNumber(AnyChange):
+    """The bets must not depend on values that are ranked. So the `first` few only choose them."""
+
+    first: tuple[float, ...] = ()
+
+    def afresh(self) -> "AnyNumber":
+        return attrs.evolve(AnyChange.afresh(self), first=())
+
+    def deal(self, rows: Rows, n: int) -> tuple["AnyNumber", Dealt]:
+        first = self.first
+        for value in rows.x[: ROWS_TO_TELL - len(first)].tolist():
+            if _are_varied(first):
+                break
+            first += (value,)
+        held = len(first) - len(self.first)
+        later, ranked = self._ranked(rows[held:])
+        plays = self._plays(self._bets(first), ranked, n + held)
+        residuals = np.append(np.zeros(held), rows.x[held:] - ranked.usual)
+        sums_at = running(rows.x, residuals, residuals * residuals)
+        signal = residuals if self.stream.strata else rows.x
+        return attrs.evolve(later, first=first), Dealt(plays, n + held, signal, sums_at)
+
+    def _bets(self, first: tuple[float, ...]) -> Bets:
+        alternative = self.stream.settings.alternative
+        if _are_varied(first):
+            return bets.on_numbers(alternative)
+        if self.stream.strata:  # each has a rate of its own
+            return bets.on_rates(alternative, (0,), 0)
+        usual, rows = statistics.mode(first), len(first)
+        below, above = sum(x < usual for x in first), sum(x > usual for x in first)
+        lows: tuple[int, ...] = (below,) if below > above else (rows - above,)
+        if below == above == 0:  # unless it is a 0 or a 1, the one value could be high or low
+            lows = (rows,) if usual == 0 else (0,) if usual == 1 else (0, rows)
+        return bets.on_rates(alternative, lows, rows)
+
+    def shift(self, kind: str, before: Stretch, after: Stretch, labels: Labels) -> Shift:
+        if kind in (bets.WIDER, bets.NARROWER):
+            variances = (each.mean(SQUARE) - each.mean(RESIDUAL) ** 2 for each in (before, after))
+            old, new = (math.sqrt(max(variance, 0.0)) for variance in variances)
+            return Shift(kind, "standard deviation", old, new)
+        # With strata, the fair baseline is what the later rows' own strata used to have.
+        old = after.mean(VALUE) - after.mean(RESIDUAL) if self.strata else before.mean(VALUE)
+        return Shift(kind, "mean", old, after.mean(VALUE))
+
+    def level(self, stretch: Stretch, label: Hashable, labels: Labels) -> float:
+        return stretch.mean(VALUE)
+
+
+@attrs.frozen(eq=False)
+class AnyLabel(AnyChange):
+    """The sums count each of the labels `seen`."""
+
+    seen: tuple[float, ...] = ()
+    by_count: ClassVar[bool] = True
+
+    def deal(self, rows: Rows, n: int) -> tuple["AnyLabel", Dealt]:
+        seen, codes = _coded(self.seen, rows.x)
+        check_few_labels(self.stream.settings.x, len(seen))
+        later, ranked = self._ranked(rows)
+
+        def sums_at(before: Floats, ends: Ints) -> Floats:
+            cells = np.repeat(np.arange(len(ends)) * len(seen), np.diff(ends, prepend=0)) + codes
+            counts = np.bincount(cells, minlength=len(ends) * len(seen)).reshape(len(ends), -1)
+            return np.asarray(counts.cumsum(axis=0) + np.pad(before, (0, len(seen) - len(before))))
+
+        plays = self._plays(bets.on_labels(), ranked, n)
+        signal = rows.x - ranked.usual if self.stream.strata else rows.x
+        return attrs.evolve(later, seen=seen), Dealt(plays, n, signal, sums_at)
+
+    def shift(self, kind: str, before: Stretch, after: Stretch, labels: Labels) -> Shift:
+        """Of the label whose share moved most beside its own noise."""
+        old, new = (np.arcsin(np.sqrt(each.sums / max(each.rows, 1))) for each in (before, after))
+        # A label that was too rare to be expected has not moved much by being absent.
+        moved = np.abs(new - old) - 0.5 * (new < old) / math.sqrt(after.rows)
+        return self._of(int(moved.argmax()), before, after, labels)
+
+    def followed(self, whole: Stretch, labels: Labels) -> Shift:
+        return self._of(int(whole.sums.argmax()), whole, whole, labels)
+
+    def _of(self, code: int, before: Stretch, after: Stretch, labels: Labels) -> Shift:
+        old, new, label = before.mean(code), after.mean(code), dict(labels)[self.seen[code]]
+        return Shift(
+            bets.LOWER if new < old else bets.HIGHER, f"share of {label!r}", old, new, label
+        )
+
+    def level(self, stretch: Stretch, label: Hashable, labels: Labels) -> float:
+        return stretch.mean(self.seen.index(next(key for key, name in labels if name == label)))

@@ -1,0 +1,128 @@
+"""A mean, or a difference between two arms, that passes a limit: the rounds of the usual test."""
+
+import abc
+import math
+from collections.abc import Hashable
+from typing import ClassVar, Self
+
+import attrs
+import numpy as np
+
+from seqbet.analysis.changes import bets
+from seqbet.analysis.changes.detector import Plays
+from seqbet.analysis.changes.form import Dealt, Form, Shift, Stretch
+from seqbet.analysis.changes.marks import SumsAt, running
+from seqbet.analysis.diagnostics.runs import RunsCheck
+from seqbet.designs.blocks import Blocks
+from seqbet.designs.dealer import Dealer
+from seqbet.designs.rows import Rows
+from seqbet.designs.two_arms import ArmDealer
+from seqbet.estimands.estimand import Guarantee
+from seqbet.estimands.registry import estimand_of
+from seqbet.methods.game import DOWN, UP
+from seqbet.reading.levels import Labels
+from seqbet.reading.streams import Stream
+
+# An alarm waits for the end of its block, so blocks stay short. Such blocks waste 3% of rows.
+LONGEST_BLOCK = 128
+
+
+@attrs.frozen(eq=False)
+class Limit(Form):
+    """`played` counts the rounds, which lag behind the rows while a block is open."""
+
+    dealer: Dealer
+    played: int = 0
+    has_limit: ClassVar[bool] = True
+    measure: ClassVar[str]
+    on_dependence: ClassVar[str] = (
+        "A mean that keeps to its limit in the long run may then pass it for a while. Use coarser "
+        "rows, such as one for each user or each day, or leave mu out and pass strata=."
+    )
+
+    @abc.abstractmethod
+    def sums(self, rows: Rows) -> SumsAt: ...
+
+    def deal(self, rows: Rows, n: int) -> tuple[Self, Dealt]:
+        game = estimand_of(self.stream.settings).game()
+        dealer, dealt = self.dealer.deal(rows, False)
+        rounds, null = dealt.against(game.null) if game.recentred else dealt, game.played.null
+        gains = rounds.gains(UP, null), rounds.gains(DOWN, null)
+        plays = Plays(bets.on_means(game.alternative), rounds.n, gains=gains)
+        later = attrs.evolve(self, dealer=dealer, played=self.played + len(rounds.n))
+        return later, Dealt(plays, self.played, rounds.payoff, self.sums(rows))
+
+    def shift(self, kind: str, before: Stretch, after: Stretch, labels: Labels) -> Shift:
+        old, new = (self.level(stretch, None, ()) for stretch in (before, after))
+        return Shift(kind, self.measure, old, new)
+
+    @property
+    def guarantee(self) -> Guarantee:
+        return estimand_of(self.stream.settings).guarantee
+
+    def _stated(self, *relations: str) -> str:
+        settings = self.stream.settings
+        relation = relations[("two-sided", "greater", "less").index(settings.alternative)]
+        return f"{self.measure} of {settings.x} {relation} {settings.null:g}"
+
+    @property
+    def watches_for(self) -> str:
+        return "A time when the " + self._stated("is not", "is above", "is below")
+
+    @property
+    def normal(self) -> str:
+        return "the " + self._stated("stays at", "stays at or below", "stays at or above")
+
+
+@attrs.frozen(eq=False)
+class MeanLimit(Limit):
+    measure: ClassVar[str] = "mean"
+
+    @classmethod
+    def of(cls, stream: Stream) -> "MeanLimit":
+        return cls(stream, estimand_of(stream.settings).dealer())
+
+    def sums(self, rows: Rows) -> SumsAt:
+        return running(rows.x)
+
+    def level(self, stretch: Stretch, label: Hashable, labels: Labels) -> float:
+        low, high = self.stream.settings.span
+        return low + (high - low) * stretch.mean(0)
+
+
+@attrs.frozen(eq=False)
+class ArmsApart(Limit):
+    runs: RunsCheck = RunsCheck()
+    measure: ClassVar[str] = "difference in the mean"
+    is_randomised: ClassVar[bool] = True
+    on_dependence: ClassVar[str] = (
+        "The arms may not have been drawn row by row. Use coarser rows: one for each unit that was "
+        "randomised."
+    )
+
+    @classmethod
+    def of(cls, stream: Stream) -> "ArmsApart":
+        dealer = estimand_of(stream.settings).dealer()
+        assert isinstance(dealer, ArmDealer)
+        assignment = attrs.evolve(dealer.assignment, blocks=Blocks(most=LONGEST_BLOCK))
+        return cls(stream, attrs.evolve(dealer, assignment=assignment))
+
+    def deal(self, rows: Rows, n: int) -> tuple["ArmsApart", Dealt]:
+        assert rows.treated is not None
+        runs = self.runs.after(rows.treated, rows.allocation)
+        if runs.listed or runs.clumped:
+            raise ValueError(
+                f"The labels in column {self.stream.settings.group!r} come in long runs, so the "
+                "rows are not in the order of arrival. Pass order= with each row's time."
+            )
+        return Limit.deal(attrs.evolve(self, runs=runs), rows, n)
+
+    def sums(self, rows: Rows) -> SumsAt:
+        treated = rows.arms.astype(np.float64)
+        return running(treated, rows.x * treated, rows.x * (1 - treated))
+
+    def level(self, stretch: Stretch, label: Hashable, labels: Labels) -> float:
+        (treated, new, old), (low, high) = stretch.sums, self.stream.settings.span
+        if not 0 < treated < stretch.rows:
+            return math.nan
+        return float((high - low) * (new / treated - old / (stretch.rows - treated)))

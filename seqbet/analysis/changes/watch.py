@@ -1,0 +1,158 @@
+"""A watch in progress, which takes a batch of rows at a time."""
+
+import functools
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import attrs
+
+from seqbet.analysis.changes.any_change import AnyLabel, AnyNumber
+from seqbet.analysis.changes.dependence import Dependence
+from seqbet.analysis.changes.detector import Detector, Hit
+from seqbet.analysis.changes.form import Form, Shift, Stretch
+from seqbet.analysis.changes.limits import ArmsApart, MeanLimit
+from seqbet.analysis.changes.marks import Marks
+from seqbet.analysis.changes.ranks import RunningRanks
+from seqbet.analysis.changes.stakes import EvenStakes, FadingStakes
+from seqbet.analysis.fold import CHUNK
+from seqbet.designs.counts import RowCounts
+from seqbet.designs.rows import Rows
+from seqbet.reading.selection import UsableRows
+from seqbet.reading.streams import Stream
+from seqbet.reading.table import Index
+from seqbet.settings import Settings
+from seqbet.support.notes import Note, warning
+
+# The rest of a chunk is dealt again after an alarm, so chunks are short while alarms are frequent.
+SHORTEST_CHUNK = 1024
+# Missing outcomes beyond this share get a note of their own.
+MANY_MISSING = 0.05
+
+
+@attrs.frozen
+class Alarm:
+    """It came after `n` rows, for a change after about `changed_after`.
+
+    `repeats` counts the later alarms that only found the same limit still passed.
+    """
+
+    n: int
+    at: Any
+    changed_after: int
+    changed_at: Any
+    shift: Shift
+    repeats: int = 0
+
+
+@attrs.frozen(eq=False)
+class Watch:
+    """`began` counts the rows before it last started afresh."""
+
+    form: Form
+    detector: Detector
+    arms: tuple[Hashable, Hashable]
+    marks: Marks = Marks()
+    dependence: Dependence = Dependence()
+    counts: RowCounts = RowCounts()
+    alarms: tuple[Alarm, ...] = ()
+    began: int = 0
+
+    @classmethod
+    def of(cls, stream: Stream) -> "Watch":
+        settings = stream.settings
+        form: Form
+        if stream.has_limit:
+            form = (MeanLimit if settings.group is None else ArmsApart).of(stream)
+        else:
+            kind = AnyNumber if settings.levels is None else AnyLabel
+            form = kind(stream, RunningRanks(stream.seed))
+        stakes = FadingStakes() if stream.span is None else EvenStakes(stream.span)
+        detector = Detector(stakes, settings.alpha)
+        return cls(form, detector, (settings.control, settings.treatment))
+
+    @property
+    def settings(self) -> Settings:
+        return self.form.stream.settings
+
+    def after(self, batch: UsableRows, *, last: bool) -> "Watch":
+        watch, done = attrs.evolve(self, counts=self.counts + batch.counts), 0
+        while done < len(batch.rows):
+            before = watch.marks.rows
+            quiet = before - watch.began if watch.alarms else CHUNK
+            chunk = slice(done, done + min(max(quiet, SHORTEST_CHUNK), CHUNK))
+            watch = watch._up_to_an_alarm(batch.rows[chunk], batch.at[chunk])
+            done += watch.marks.rows - before
+        return watch
+
+    def _up_to_an_alarm(self, rows: Rows, at: Index) -> "Watch":
+        n = self.marks.rows
+        form, dealt = self.form.deal(rows, n)
+        detector, evidence, hit = self.detector.after(dealt.plays, dealt.first_row)
+        if hit is not None:
+            (form, dealt), at = self.form.deal(rows[: hit.n - n], n), at[: hit.n - n]
+        rounds = dealt.plays.n[: len(evidence)]
+        later = attrs.evolve(
+            self,
+            form=form,
+            detector=detector,
+            marks=self.marks.after(at, dealt.sums_at, rounds, evidence, self.began),
+            dependence=self.dependence.after(dealt.signal),
+        )
+        return later if hit is None else later._alarmed(hit)
+
+    def _alarmed(self, hit: Hit) -> "Watch":
+        marks = self.marks
+        start, change = marks.nearest(self.began, self.began), marks.nearest(hit.since, self.began)
+        before, after = stretch(marks, start, change), stretch(marks, change, -1)
+        shift = self.form.shift(hit.kind, before, after, self.counts.values.labels)
+        earlier = list(self.alarms)
+        alarm = Alarm(hit.n, marks.at[-1], int(marks.n[change]), marks.at[change], shift)
+        if self.form.has_limit and earlier and not self._is_news(alarm):
+            last = earlier.pop()
+            alarm = attrs.evolve(last, repeats=last.repeats + 1)
+        return attrs.evolve(self, form=self.form.afresh(), alarms=(*earlier, alarm), began=hit.n)
+
+    def _is_news(self, alarm: Alarm) -> bool:
+        """Whether the limit was passed on its other side, or had been kept to for a good while."""
+        last, shift, limit = self.alarms[-1], alarm.shift, self.settings.null
+        between_alarms = (self.began - last.changed_after) / (last.repeats + 1)
+        usual = max(between_alarms, alarm.n - alarm.changed_after)
+        excess = min(last.shift.after - limit, shift.after - limit, key=abs)
+        had_recovered = (shift.before - limit) * excess < excess * excess / 4
+        return shift.direction != last.shift.direction or (
+            had_recovered and alarm.changed_after - self.began > 2 * usual
+        )
+
+    @functools.cached_property
+    def findings(self) -> tuple[Note, ...]:
+        return (*self._warnings(), *self._notes())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(note.text for note in self.findings if note.is_warning)
+
+    def _warnings(self) -> Iterator[Note]:
+        check = self.dependence
+        found = {
+            "depend on their neighbours": check.has_neighbours,
+            "rise and fall in waves": check.has_waves(len(self.alarms)) or check.has_slow_cycle,
+        }
+        if faults := [fault for fault, is_found in found.items() if is_found]:
+            yield warning(
+                f"The values of {self.settings.x} {', and '.join(faults)}. That can raise alarms "
+                f"when nothing lasting has changed. {self.form.on_dependence}"
+            )
+
+    def _notes(self) -> Iterator[Note]:
+        counts = self.counts
+        if counts.dropped > MANY_MISSING * (counts.n + counts.dropped):
+            yield Note(
+                f"{counts.dropped:,} rows have no value. A change in how often values are missing "
+                "raises no alarm. To see one, watch a column that says whether each is missing."
+            )
+        yield from map(Note, counts.remarks)
+
+
+def stretch(marks: Marks, start: int, end: int) -> Stretch:
+    """The rows between two marks."""
+    return Stretch(int(marks.n[end] - marks.n[start]), marks.sums[end] - marks.sums[start])

@@ -1,0 +1,85 @@
+"""The series, with each change and its alarm marked."""
+
+import datetime
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+from seqbet.analysis.changes.series import series_of
+from seqbet.analysis.changes.watch import Watch
+from seqbet.reports.change_printout import short_verdict, subject
+from seqbet.reports.plots.canvas import (
+    AS_WRITTEN,
+    BLUE,
+    GREY,
+    VERMILION,
+    label_x,
+    label_y,
+    literal,
+    marker_for,
+    new_axes,
+    size_in_inches,
+)
+from seqbet.reports.plots.figure import IN_DOUBT, checked_axes, legend_below
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _is_an_axis(labels: tuple[Any, ...]) -> bool:
+    """Whether the rows' labels are times or numbers that rise, and say more than a count does."""
+    kinds = (
+        all(isinstance(at, Real) for at in labels),
+        all(isinstance(at, datetime.date) for at in labels),
+    )
+    return any(kinds) and list(labels) == sorted(set(labels))
+
+
+def plot(watch: Watch, given: "Axes | None") -> "Axes":
+    ax = new_axes() if given is None else checked_axes(given)
+    series, settings = series_of(watch), watch.settings
+    rows, labels = series.marks.n[1:].tolist(), series.marks.at[1:]
+    by_label = _is_an_axis(labels) and list(labels) != [n - 1 for n in rows]
+
+    def place(n: int, at: Any) -> Any:
+        return n if not by_label else labels[0] if at is None else at
+
+    width = rows[0] if rows else 1
+    name = "each row" if width == 1 else f"each {width:,} rows"
+    x = list(map(place, rows, labels))
+    ax.plot(x, series.levels, color=BLUE, linewidth=1, label=name, **marker_for(len(x)))
+    if watch.form.has_limit:
+        ax.axhline(settings.null, color=GREY, linestyle=":", label=f"the limit, {settings.null:g}")
+    start = place(0, None)
+    for number, alarm in enumerate(watch.alarms):
+        began, end, hidden = (
+            place(alarm.changed_after, alarm.changed_at),
+            place(alarm.n, alarm.at),
+            "_" * bool(number),
+        )
+        ax.axvline(began, color=GREY, linestyle="--", label=hidden + "the change probably began")
+        ax.axvline(end, color=VERMILION, label=hidden + "alarm")
+        if (shift := alarm.shift).measure == series.shown.measure:
+            levels = [shift.before] * 2 + [shift.after] * 2
+            ax.plot([start, began, began, end], levels, "k", label=hidden + "before and after")
+        start = end
+    _label(ax, watch, str(settings.order or "index") if by_label else "rows", series.shown.measure)
+    if by_label and labels and isinstance(labels[0], datetime.date):
+        from matplotlib.dates import ConciseDateFormatter
+
+        zone = getattr(labels[0], "tzinfo", None)
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator(), zone))
+    if given is None:
+        legend_below(ax)
+    else:
+        ax.legend(fontsize="small", framealpha=0.7, edgecolor="none")
+    return ax
+
+
+def _label(ax: "Axes", watch: Watch, axis: str, measure: str) -> None:
+    label_x(ax, axis)
+    label_y(ax, subject(watch, measure))
+    if not any(ax.get_title(place) for place in ("left", "center", "right")):
+        lines = *[IN_DOUBT] * bool(watch.warnings), short_verdict(watch)
+        ax.set_title(
+            "\n".join(literal(line, size_in_inches(ax)[0]) for line in lines), **AS_WRITTEN
+        )
