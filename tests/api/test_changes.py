@@ -79,7 +79,7 @@ def test_cuts_and_saving_change_nothing(name, tmp_path):
 def test_a_file_of_format_1_goes_on(name):
     watch = sb.ChangeMonitor.load(DATA / "change_monitor_v1" / f"{name}.json")
     result, whole = (
-        watch.update(requests()[CHANGE:]).result(),
+        watch.update(requests()[CHANGE + 20 :]).result(),
         sb.detect_change(requests(), **WATCHES[name]),
     )
     pd.testing.assert_frame_equal(result.tidy(), whole.tidy())

@@ -76,6 +76,8 @@ def test_a_version_2_monitor_with_no_rows_begins_afresh():
 
 
 def test_every_record_that_a_call_can_save_is_in_a_file():
-    texts = (file.read_text() for file in DATA.glob("monitor_v[2-9]/*.json"))
+    texts = (
+        file.read_text() for file in [*DATA.glob("monitor_v[2-9]/*.json"), *DATA.glob("change_*/*")]
+    )
     saved = {name for text in texts for name in re.findall('"type":"(.*?)"', text)}
     assert {record.name for record in RECORDS} - saved == set()
