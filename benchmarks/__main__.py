@@ -17,6 +17,7 @@ PARTS = (
     "terms",
     "contests",
     "changes",
+    "everyday",
 )
 
 if __name__ == "__main__":

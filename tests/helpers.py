@@ -32,6 +32,7 @@ def methods(alternative="two-sided", effect=0.01):
         **{name: name for name in ("mixture", "ftrl", "oftrl", "ons", "co96", "oj23")},
         "newton_barrier": "newton_barrier",
         "lagged": sb.OFTRL(hint="lagged"),
+        "implicit": sb.OFTRL(hint="implicit"),
         "aimed": sb.Mixture(effect=-effect if alternative == "less" else effect),
         "own": Follower(one_sided=alternative != "two-sided"),
     }

@@ -75,3 +75,5 @@ sb.scorecard(sb.sequential_family(long, metrics, group="variant", pair="id"), lo
 change = sb.detect_change(rows, "converted", horizon=many, strata=["variant"], alpha=small, rng=one)
 print(change.detected, (change.changed_after or 0) + change.n, change.path.columns, change.tidy())
 sb.change_monitor("converted ~ variant", alternative="less").update(rows).result().notes.count("")
+
+sb.plan(sample=rows["converted"], effect=small, relative=yes, bounds=None, runs=many)

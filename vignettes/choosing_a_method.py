@@ -154,6 +154,38 @@ print(f"""The right guess needs {relative["right"]:.2f} times the default's roun
 with less than a fifth of the default's wealth.""")
 
 # %% [markdown]
+# ## A safer hint
+#
+# OFTRL guesses the next gradient. The paper's guess can be wildly wrong after the bet has been near
+# an edge, and [the implicit one](../methods.md#a-hint-whose-local-norm-is-bounded) cannot. The
+# first two cases are the paper's. In the others, rounds often reverse. Each figure is the mean log
+# wealth after 500 rounds, so more is better.
+
+# %%
+HINTS = {"no hint": sb.FTRL(), "the paper's": sb.OFTRL(), "implicit": sb.OFTRL(hint="implicit")}
+WORLDS = {
+    "scores far apart": CASES["scores far apart"],
+    "scores that overlap": CASES["scores that overlap"],
+    "70% against 30%": CASES["70% against 30%"],
+    "50% against 30%": rates(0.5, 0.3),
+    "95% against 5%": rates(0.95, 0.05),
+}
+
+
+def log_wealth(sample, method):
+    tables = (sample(np.random.default_rng(run), 500) for run in range(RUNS))
+    return np.mean([sb.sequential_test(table, method=method).log_e_value for table in tables])
+
+
+by_hint = pd.DataFrame(
+    {name: {case: log_wealth(WORLDS[case], how) for case in WORLDS} for name, how in HINTS.items()}
+)
+by_hint.rename_axis("case").round(1)
+
+# %% [markdown]
+# On the paper's cases the hint hardly matters. Where independent rounds reverse, any guess from the
+# last round is noise, and no hint is best. The implicit hint then does less harm than the paper's.
+#
 # ## So which?
 #
 # Use the default, with `effect=` if you planned for one. If you want a single bet with a small

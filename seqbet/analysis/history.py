@@ -150,8 +150,10 @@ class FullHistory:
 
     def intervals(self, points: int) -> tuple[Ints, Index, Floats]:
         played, sequence = self.played or self.beginning, self.sequence
-        last = sequence.in_one_pass(self._chunks(), played.n, played.effect)
-        if last is not None and points == 1 and not sequence.sides:
+        is_alone = points == 1 and not sequence.sides
+        quickly = sequence.at_the_end if is_alone else sequence.in_one_pass
+        last = quickly(self._chunks(), played.n, played.effect)
+        if last is not None and is_alone:
             n = np.array([played.n], dtype=np.int64)
             return n, self.at[n - 1], last
         rounds = self._rounds()

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable
 from typing import get_args
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -13,7 +14,9 @@ from seqbet.methods import Method, Mixture
 from seqbet.planning.assumed_truth import AssumedTruth
 from seqbet.planning.fixed_size import fixed_rows
 from seqbet.planning.horizon_size import horizon_rows
+from seqbet.planning.many_rows import has_many_rows, normal_stopping_times
 from seqbet.planning.runs import checked_runs
+from seqbet.planning.sampled_truth import SampledTruth, read_sample
 from seqbet.planning.stopping_times import stopping_times
 from seqbet.reading.arguments import AlternativeName, read_arguments
 from seqbet.reading.combinations import check_together
@@ -24,22 +27,32 @@ from seqbet.support.seeds import Seed, generators
 from seqbet.support.threads import checked_threads
 
 COLUMNS = ["effect", "n_median", "n_mean", "n_power", "n_fixed", "design", "n_horizon"]
+RUNS, RUNS_WITH_A_SAMPLE = 3000, 1000
+
+
+class _Unless(tuple[float, float]):
+    """Default bounds, which can be told from the same ones given."""
+
+
+_OF_A_RATE = _Unless((0, 1))
 
 
 def plan(
     *,
-    baseline: Number,
+    baseline: Number | None = None,
     effect: Number | Iterable[Number],
     sd: Number | None = None,
+    sample: object = None,
+    relative: Flag = False,
     power: Number = 0.8,
     design: DesignName | None = None,
     mu: Number | None = None,
     allocation: Number | None = None,
     alternative: AlternativeName = "two-sided",
-    bounds: Range = (0, 1),
+    bounds: Range | None = _OF_A_RATE,
     method: Method = "mixture",
     alpha: Number = 0.05,
-    runs: Whole = 3000,
+    runs: Whole | None = None,
     max_rows: Whole = 10_000_000,
     rng: Seed = None,
     threads: Whole | None = None,
@@ -53,6 +66,12 @@ def plan(
             5.5%. One value or several.
         sd: The outcome's standard deviation, if it is not a rate. Outcomes are then drawn from
             a beta distribution on `bounds`. For pairs, it is that of their differences.
+        sample: Past outcomes, one for each unit, in place of `baseline` and `sd`. The plan is then
+            for two arms, and for `bounds=None` unless bounds are given. Both arms resample them,
+            and the treatment's are multiplied by one factor, so zeros stay zeros. If some are
+            negative, the effect is added instead. If they are all 0 or 1, or would leave the
+            bounds, the higher ones are drawn more often.
+        relative: Read `effect`, and any `mu` between arms or pairs, as a lift: 0.05 for 5% more.
         power: The chance of having rejected by `n_power`.
         design: "two arms", "paired" or "one sample". By default two arms, or one sample if `mu`
             is given.
@@ -61,10 +80,12 @@ def plan(
         allocation: The known chance of treatment. If left out, the split is even and the test is
             not told so, as in `sequential_test`.
         alternative, bounds, method, alpha: As in `sequential_test`.
-        runs: Simulated experiments for each effect, at most 1,000,000. With 3,000, the true
-            power at `n_power` is off by about 0.7 points.
+        runs: Simulated experiments for each effect, at most 1,000,000. With the default of
+            3,000, the true power at `n_power` is off by about 0.7 points. With a `sample` the
+            default is 1,000, for 1.3 points.
         max_rows: Plans that would need more rows are refused, as they are slow to simulate.
-        rng, threads, progress: As in `simulate`.
+        rng, threads, progress: As in `simulate`. A plan of very many rows is far quicker without
+            `rng`, as it can then draw sums of rows.
 
     Returns:
         A row per effect: `effect`; `n_median` and `n_mean`, the rows to rejection (the mean is
@@ -79,24 +100,36 @@ def plan(
     """
     if isinstance(allocation, str):
         raise TypeError(f"A plan needs allocation as a number, not {allocation!r}.")
+    relative = checks.flag("relative", relative)
+    if sample is not None:
+        _check_only_a_sample(baseline, sd, design)
+        design, bounds = "two arms", None if bounds is _OF_A_RATE else bounds
+    elif baseline is None:
+        raise TypeError("plan needs baseline, the control's rate or mean, or else a sample.")
     guessed, design = design is None, _checked_design(design, mu, allocation)
     options = {"mu": mu, "allocation": allocation, "alternative": alternative, "bounds": bounds}
     group, y = "arm" if design == "two arms" else None, "other" if design == "paired" else None
     settings = read_arguments(
         "outcome", y, {**options, "group": group, "method": method, "alpha": alpha}
     )
+    settings = attrs.evolve(settings, relative=relative and sample is not None)
+    unit = checks.positive_number("baseline", baseline) if relative and sample is None else 1.0
+    if settings.mu is not None and design != "one sample":
+        settings = attrs.evolve(settings, mu=settings.mu * unit)
     if guessed and mu is not None and not settings.bounds[0] <= mu <= settings.bounds[1]:
         raise ValueError(
             f"With mu the plan is for one sample, but mu={mu:g} lies outside bounds={bounds}. If "
             "it is a margin, add design='two arms' or design='paired'."
         )
     check_together(settings)
-    if settings.unbounded:
+    if settings.unbounded and sample is None:
         raise ValueError(
             f"A plan needs finite bounds, not bounds={bounds}: with no known range, the rows "
             "needed depend on the outcome's tail, which a mean and sd do not show. Use simulate "
-            "with a function that draws rows like yours, such as a resample of earlier data."
+            "with a function that draws rows like yours, or pass earlier outcomes as sample=."
         )
+    if runs is None:
+        runs = RUNS if sample is None else RUNS_WITH_A_SAMPLE
     power, runs = checks.probability("power", power), checked_runs(runs, least=20)
     if not settings.alpha < power <= 1 - 5 / runs:
         raise ValueError(
@@ -107,14 +140,23 @@ def plan(
     effects = [
         checks.finite_number("effect", size) for size in checks.one_or_more("effect", effect)
     ]
-    truths = [AssumedTruth.of(settings, baseline, size, sd) for size in effects]
+    if sample is None:
+        truths = [AssumedTruth.of(settings, baseline, size * unit, sd) for size in effects]
+    else:
+        values = read_sample(sample, settings)
+        unit = float(values.mean()) if relative else 1.0
+        truths = [SampledTruth.resampling(settings, values, size, unit) for size in effects]
     for size, truth in zip(effects, truths, strict=True):
         _check_affordable(size, truth.rough_rows(power), max_rows)
 
     generator_for, bar = generators(rng), "planning" if progress else None
     table = []
     for size, truth in zip(effects, truths, strict=True):
-        times = stopping_times(truth, power, runs, generator_for, threads, bar)
+        # A seed promises the numbers that it has always given, and those come from single rows.
+        if rng is None and has_many_rows(truth, power):
+            times = normal_stopping_times(truth, power, runs, generator_for(0))
+        else:
+            times = stopping_times(truth, power, runs, generator_for, threads, bar)
         median, enough = np.quantile(times, [0.5, power], method="inverted_cdf")
         _check_affordable(size, enough, max_rows)
         median = int(median) if math.isfinite(median) else math.inf
@@ -123,6 +165,15 @@ def plan(
             horizon = horizon_rows(truth, power, times, fixed, generator_for, threads, bar)
         table.append((size, median, times.mean(), int(enough), fixed, design, horizon))
     return pd.DataFrame(table, columns=COLUMNS)
+
+
+def _check_only_a_sample(baseline: object, sd: object, design: object) -> None:
+    if baseline is not None or sd is not None:
+        raise ValueError("sample takes the place of baseline and sd, so leave those out.")
+    if design not in (None, "two arms"):
+        raise ValueError(
+            f"A plan from a sample is for two arms. For design={design!r}, give baseline and sd."
+        )
 
 
 def _checked_design(

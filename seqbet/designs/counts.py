@@ -1,6 +1,5 @@
 """What is counted of the rows as they come, beside the bets on them."""
 
-import operator
 from collections.abc import Hashable
 
 import attrs
@@ -35,7 +34,12 @@ class ArmCounts:
     denominator: float = 0.0
 
     def __add__(self, other: "ArmCounts") -> "ArmCounts":
-        return ArmCounts(*map(operator.add, attrs.astuple(self), attrs.astuple(other)))
+        return ArmCounts(
+            self.n + other.n,
+            self.total + other.total,
+            self.dropped + other.dropped,
+            self.denominator + other.denominator,
+        )
 
 
 @attrs.frozen

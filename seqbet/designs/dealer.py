@@ -1,5 +1,7 @@
 """A score maps each row to a value, and a dealer turns those values into rounds."""
 
+import operator
+from collections.abc import Callable
 from typing import Any, Protocol, Self
 
 import attrs
@@ -56,7 +58,7 @@ class Scored:
         return Scored(*columns)
 
     def _columns(self) -> tuple[Any, ...]:
-        return attrs.astuple(self, recurse=False)
+        return _SCORED_COLUMNS(self)
 
     def as_lift(self, treated: Bools) -> "Scored":
         up, down = lift_moves(treated, self.value)
@@ -71,6 +73,11 @@ class Scored:
             up, down = up - chance * self.pooled, down - chance * self.pooled
         slopes = up * leverage, down * leverage
         return attrs.evolve(rounds, weight=rounds.weight * self.usual, slopes=slopes)
+
+
+_SCORED_COLUMNS: Callable[[Scored], tuple[Any, ...]] = operator.attrgetter(
+    *attrs.fields_dict(Scored)
+)
 
 
 def lift_moves(treated: Bools, y: Floats) -> tuple[Floats, Floats]:

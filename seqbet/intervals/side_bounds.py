@@ -9,6 +9,7 @@ As in `horizon_bounds.py`, a null is signed by its side.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,6 +20,9 @@ from seqbet.support.arrays import Floats, Ints, running
 
 # In standard errors: where a bound usually lies, and how close the nulls around it must be.
 USUAL_DISTANCE, CLOSE_ENOUGH, TOO_FAR = 3.0, 1.0, 1e7
+
+Piece = tuple[Rounds | Periods, Ints]
+"""Some of the rounds, and how many of them had been played at each point in time."""
 
 
 def crossing(before: Floats, after: Floats, threshold: float) -> float:
@@ -36,12 +40,10 @@ def crossing(before: Floats, after: Floats, threshold: float) -> float:
 
 
 class _Side:
-    """One side's components against the nulls tried so far, after each of `ends`."""
+    """One side's components against the nulls tried so far, at each point in time."""
 
-    def __init__(
-        self, rounds: Rounds | Periods, ends: Ints, grid: Grid, side: float, alpha: float
-    ) -> None:
-        self.rounds, self.ends, self.side, self.threshold = rounds, ends, side, -math.log(alpha)
+    def __init__(self, pieces: Sequence[Piece], grid: Grid, side: float, alpha: float) -> None:
+        self.pieces, self.side, self.threshold = pieces, side, -math.log(alpha)
         self.row = int(side == DOWN)
         self.fractions = grid.sides() * (np.arange(2) == self.row)[:, None]
         self.log_weights = grid.log_weights().reshape(2, -1)[self.row]
@@ -50,17 +52,19 @@ class _Side:
     def components(self, null: float, point: int) -> Floats:
         """Ask for later points before earlier ones."""
         if null not in self.tried:
-            ends = self.ends[: point + 1]
-            played = self.rounds.part(0, ends[-1]).against(self.side * null)
-            if isinstance(played, Rounds):
-                growth = round_growth(played, self.fractions, 0.0, ends)
-            else:
-                opening = played.opening
-                first = None if opening is None else opening_growth(opening, self.fractions, 0.0)
-                growth = period_growth(played, self.fractions, 0.0, ends, first)
-            self.tried[null] = growth.reshape(len(ends), 2, -1)[:, self.row] + self.log_weights
+            parts = [self._growth(rounds, ends[: point + 1], null) for rounds, ends in self.pieces]
+            growth = np.sum(parts, axis=0).reshape(point + 1, 2, -1)
+            self.tried[null] = growth[:, self.row] + self.log_weights
         components: Floats = self.tried[null][point]
         return components
+
+    def _growth(self, rounds: Rounds | Periods, ends: Ints, null: float) -> Floats:
+        played = rounds.part(0, ends[-1]).against(self.side * null)
+        if isinstance(played, Rounds):
+            return round_growth(played, self.fractions, 0.0, ends)
+        opening = played.opening
+        first = None if opening is None else opening_growth(opening, self.fractions, 0.0)
+        return period_growth(played, self.fractions, 0.0, ends, first)
 
     def rules_out(self, null: float, point: int) -> bool:
         return bool(np.logaddexp.reduce(self.components(null, point)) >= self.threshold)
@@ -91,20 +95,21 @@ class _Side:
         return out + share * (safe - out)
 
 
-def side_intervals(
-    rounds: Rounds | Periods, ends: Ints, grid: Grid, game: Game, alpha: float
-) -> Floats:
-    """The estimate and the interval's two ends after each rising count of rounds in `ends`."""
-    payoff, weight, up, down = (
-        running(each, ends) for each in (*rounds.totals(), *rounds.total_slopes())
-    )
+def side_intervals(pieces: Sequence[Piece], grid: Grid, game: Game, alpha: float) -> Floats:
+    """The estimate and the interval's two ends at each point in time."""
+    sums = [
+        [running(each, ends) for each in (*rounds.totals(), *rounds.total_slopes())]
+        for rounds, ends in pieces
+    ]
+    payoff, weight, up, down = np.sum(sums, axis=0)
     slope = np.where(payoff > 0, up, down)
-    estimates = np.divide(payoff, slope, out=np.zeros(len(ends)), where=slope > 0)
+    estimates = np.divide(payoff, slope, out=np.zeros(len(payoff)), where=slope > 0)
     estimates = estimates.clip(game.lowest, game.highest)
-    spread = np.sqrt(running(rounds.squares(float(estimates[-1])), ends))
-    sides = {side: _Side(rounds, ends, grid, side, alpha) for side in game.backed_sides}
+    squares = [running(rounds.squares(float(estimates[-1])), ends) for rounds, ends in pieces]
+    spread = np.sqrt(np.sum(squares, axis=0))
+    sides = {side: _Side(pieces, grid, side, alpha) for side in game.backed_sides}
     limits = {UP: (game.lowest, game.highest), DOWN: (-game.highest, -game.lowest)}
-    out = np.tile([math.nan, game.lowest, game.highest], (len(ends), 1))
+    out = np.tile([math.nan, game.lowest, game.highest], (len(payoff), 1))
     for point in reversed(np.flatnonzero((weight > 0) & (spread > 0)).tolist()):
         estimate, error = estimates[point], spread[point] / max(slope[point], weight[point] / 2)
         error = max(error, 1e-9 * abs(estimate))

@@ -34,3 +34,25 @@ def barrier_minimiser(a: float, one_sided: bool) -> float:
 
 def learning_rate(eta: checks.Number) -> float:
     return checks.positive_number("eta", eta)
+
+
+@formula
+def implicit_minimiser(a: float, eta: float, g: float, one_sided: bool, guess: float) -> float:
+    """The theta that minimises a * theta - eta * ln(1 - theta * g) + R(theta).
+
+    Its slope only rises, so Newton's steps are kept inside a bracket, or else it is halved.
+    """
+    floor = 0.0 if one_sided else -1.0
+    low, high = floor + 1.0 / STEEPEST, 1.0 - 1.0 / STEEPEST
+    theta = min(max(guess, low), high)
+    for _ in range(200):
+        hint, up, down = loss_gradient(theta, g), 1.0 / (1.0 - theta), 1.0 / (theta - floor)
+        slope = a + eta * hint + up - down
+        low, high = (theta, high) if slope < 0.0 else (low, theta)
+        step = slope / (eta * hint * hint + up * up + down * down)
+        if abs(step) * max(up, down) < 1e-9 or theta - step == theta:
+            return min(max(theta - step, low), high)
+        if high - low < 1e-15:
+            break
+        theta = theta - step if low < theta - step < high else (low + high) / 2
+    return theta

@@ -8,19 +8,26 @@ from typing import Literal, TypeAlias, get_args
 import attrs
 import numpy as np
 
-from seqbet.methods.barrier import barrier_minimiser, learning_rate, loss_gradient
+from seqbet.methods.barrier import (
+    barrier_minimiser,
+    implicit_minimiser,
+    learning_rate,
+    loss_gradient,
+)
 from seqbet.methods.contract import BetState, Trace, check_step, play, settle, start
 from seqbet.methods.game import Game, Rounds
 from seqbet.support import checks
 from seqbet.support.arrays import Floats
 from seqbet.support.checks import Number
-from seqbet.support.jit import kernel
+from seqbet.support.jit import formula, kernel
 
-Hint: TypeAlias = Literal["last", "lagged"]
+Hint: TypeAlias = Literal["last", "lagged", "implicit"]
+HINTS = get_args(Hint)
+LAGGED, IMPLICIT = HINTS.index("lagged"), HINTS.index("implicit")
 
 
 def _known_hint(_: object, __: object, hint: object) -> None:
-    checks.one_of("hint", hint, get_args(Hint))
+    checks.one_of("hint", hint, HINTS)
 
 
 @attrs.frozen
@@ -30,7 +37,9 @@ class OFTRL:
     Args:
         eta: The learning rate, as in `FTRL`.
         hint: The guess of the next gradient. "last" is the latest gradient, as the paper prints
-            it. "lagged" is the one before, as the paper's published code has it.
+            it. "lagged" is the one before, as the paper's published code has it. "implicit" is
+            the gradient that the latest round would have at the new bet. Unlike theirs, its error
+            has a bounded local norm.
     """
 
     eta: float = attrs.field(default=1.0, converter=learning_rate)
@@ -45,6 +54,23 @@ class OFTRLState(BetState):
     hint: Hint = attrs.field(default="last", validator=_known_hint)
     gradient_sum: float = 0.0
     last_gradient: float = 0.0
+
+
+@formula
+def _next_bet(
+    theta: float,
+    gradient_sum: float,
+    latest: tuple[float, float, float],
+    eta: float,
+    rule: int,
+    one_sided: bool,
+) -> float:
+    """`latest` has the round, its gradient, and the gradient before."""
+    g, gradient, earlier_gradient = latest
+    if rule == IMPLICIT:
+        return implicit_minimiser(eta * gradient_sum, eta, g, one_sided, theta)
+    hint = earlier_gradient if rule == LAGGED else gradient
+    return barrier_minimiser(eta * (gradient_sum + hint), one_sided)
 
 
 def oftrl_step(state: OFTRLState, g: Number, hint: Number | None = None) -> OFTRLState:
@@ -70,13 +96,17 @@ def oftrl_step(state: OFTRLState, g: Number, hint: Number | None = None) -> OFTR
     """
     g = check_step(state, OFTRLState, g)
     gradient = loss_gradient(state.theta, g)
-    if hint is None:
-        hint = state.last_gradient if state.hint == "lagged" else gradient
     gradient_sum = state.gradient_sum + gradient
-    optimistic_sum = gradient_sum + checks.finite_number("hint", hint)
+    if hint is None:
+        latest = g, gradient, state.last_gradient
+        rule = HINTS.index(state.hint)
+        theta = _next_bet(state.theta, gradient_sum, latest, state.eta, rule, state.one_sided)
+    else:
+        optimistic_sum = gradient_sum + checks.finite_number("hint", hint)
+        theta = barrier_minimiser(state.eta * optimistic_sum, state.one_sided)
     return attrs.evolve(
         state,
-        theta=barrier_minimiser(state.eta * optimistic_sum, state.one_sided),
+        theta=theta,
         gradient_sum=gradient_sum,
         last_gradient=gradient,
         log_wealth=state.log_wealth + math.log(1.0 - state.theta * g),
@@ -89,7 +119,7 @@ def _fill_bets(
     g: Floats,
     carried: tuple[float, float, float],
     eta: float,
-    lagged: bool,
+    rule: int,
     one_sided: bool,
     out: Floats,
 ) -> tuple[float, float, float]:
@@ -98,8 +128,8 @@ def _fill_bets(
         out[i] = theta
         gradient = loss_gradient(theta, g[i])
         gradient_sum += gradient
-        hint = last_gradient if lagged else gradient
-        theta = barrier_minimiser(eta * (gradient_sum + hint), one_sided)
+        latest = g[i], gradient, last_gradient
+        theta = _next_bet(theta, gradient_sum, latest, eta, rule, one_sided)
         last_gradient = gradient
     return theta, gradient_sum, last_gradient
 
@@ -117,7 +147,7 @@ def _play(
     thetas = np.empty(len(g))
     carried = state.theta, state.gradient_sum, state.last_gradient
     theta, gradient_sum, last_gradient = _fill_bets(
-        g, carried, state.eta, state.hint == "lagged", state.one_sided, thetas
+        g, carried, state.eta, HINTS.index(state.hint), state.one_sided, thetas
     )
     trace = settle(state.log_wealth, thetas, g, game)
     return attrs.evolve(

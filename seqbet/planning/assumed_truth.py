@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from statistics import NormalDist
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -27,6 +27,8 @@ class AssumedTruth:
     reference: float
     mean: float
     given_variance: float | None
+    # Whether a large plan is like a smaller one with a larger shift.
+    scales: ClassVar[bool] = True
 
     @classmethod
     def of(cls, settings: Settings, baseline: object, effect: float, sd: object) -> "AssumedTruth":
@@ -40,7 +42,7 @@ class AssumedTruth:
             reference = settings.null
         reference, mean = ((end - low) / (high - low) for end in (reference, mean))
         truth = cls(settings, reference, mean, None if sd is None else (sd / (high - low)) ** 2)
-        _check_detectable(truth, effect)
+        check_detectable(truth, effect)
         return truth
 
     @property
@@ -57,7 +59,7 @@ class AssumedTruth:
     @property
     def margin(self) -> float:
         """The difference between two arms under the null."""
-        low, high = self.settings.bounds
+        low, high = self.settings.span
         return self.settings.null / (high - low) if self.has_arms else 0.0
 
     @property
@@ -110,6 +112,15 @@ class AssumedTruth:
             # The test sees only a pair's difference, which this makes 2x - 1.
             yield Rows(x, 1 - x if self.settings.design == "paired" else None, treated)
 
+    def totals(self, rng: np.random.Generator, n: Floats, *, treated: bool) -> Floats:
+        """For each `n`, a cheap draw of the sum of so many outcomes."""
+        mean = self.mean if treated else self.reference
+        if self.is_rate:
+            return np.asarray(rng.binomial(n.astype(np.int64), mean), dtype=np.float64)
+        # A mean of betas is close to the beta with the same mean and variance.
+        concentration = np.maximum(n, 1) * mean * (1 - mean) / self.variance(mean) - 1
+        return np.asarray(n * rng.beta(mean * concentration, (1 - mean) * concentration))
+
     def _outcomes(self, rng: np.random.Generator, size: int, treated: Bools | None) -> Floats:
         means = np.array([self.mean, self.mean])
         if treated is not None:
@@ -142,7 +153,7 @@ def _check_possible(settings: Settings, baseline: float, effect: float, sd: floa
         if not low <= each <= high:
             raise ValueError(
                 f"{name} is {each:g}, outside {bounds}. Give rates as fractions, and the effect "
-                "as a difference, not as a relative lift."
+                "as a difference, not as a relative lift, unless you pass relative=True."
             )
         widest = math.sqrt((each - low) * (high - each))
         if sd is not None and sd >= widest and settings.design != "paired":
@@ -161,7 +172,7 @@ def _check_possible(settings: Settings, baseline: float, effect: float, sd: floa
             )
 
 
-def _check_detectable(truth: AssumedTruth, effect: float) -> None:
+def check_detectable(truth: AssumedTruth, effect: float) -> None:
     settings = truth.settings
     given = f"effect={effect:g}" + ("" if settings.mu is None else f" against mu={settings.mu:g}")
     if abs(truth.shift) < 1e-12:

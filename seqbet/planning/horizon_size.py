@@ -48,7 +48,7 @@ def horizon_rows(
     bar: str | None,
 ) -> int:
     """Start from `times`, the stopping times with no horizon, and the `fixed` size."""
-    if (many := _many_rows(truth)) < fixed / 2:
+    if truth.scales and (many := _many_rows(truth)) < fixed / 2:
         small = truth.with_shift(truth.shift * math.sqrt(fixed / many))
         scale = fixed / fixed_rows(small, power)
         arguments = times / scale, round(fixed / scale), generator_for, threads, bar
@@ -135,18 +135,10 @@ def _power(
 
 def _cheap_sums(truth: AssumedTruth, rows: int, rng: np.random.Generator, size: int) -> Floats:
     """Draws of the treated rows, their total, and the total of all rows."""
-
-    def total(n: Floats, mean: float) -> Floats:
-        if truth.is_rate:
-            return np.asarray(rng.binomial(n.astype(np.int64), mean), dtype=np.float64)
-        # A mean of betas is close to the beta with the same mean and variance.
-        concentration = np.maximum(n, 1) * mean * (1 - mean) / truth.variance(mean) - 1
-        return np.asarray(n * rng.beta(mean * concentration, (1 - mean) * concentration))
-
     share = truth.share if truth.has_arms else 1.0
     treated = np.asarray(rng.binomial(rows, share, size), dtype=np.float64)
-    in_treatment = total(treated, truth.mean)
-    in_control = total(rows - treated, truth.reference) if share < 1 else 0.0
+    in_treatment = truth.totals(rng, treated, treated=True)
+    in_control = truth.totals(rng, rows - treated, treated=False) if share < 1 else 0.0
     return np.array([treated, in_treatment, in_treatment + in_control])
 
 

@@ -35,7 +35,8 @@ class Experiments:
     generator_for: Callable[[int], np.random.Generator]
 
     def stopping_time(self, run: int) -> float:
-        if self.truth.settings.method != Mixture():
+        settings = self.truth.settings
+        if settings.method != Mixture() or estimand_of(settings).game().recentred:
             return self.by_the_engine(run)
         try:
             return self.by_the_components(run)

@@ -1,5 +1,6 @@
 """Lay a printout out as text, or as HTML."""
 
+import functools
 import textwrap
 
 from seqbet.reports.escapes import for_html, visible
@@ -14,19 +15,21 @@ CELL = "vertical-align:top;padding:.2em .75em;border:0;"
 RULE = "border-top:1px solid #88888866;"
 
 
+@functools.lru_cache(maxsize=64)  # most of a printout is the same as the last one
+def _wrapped(heading: str, sentence: str) -> str:
+    return textwrap.fill(
+        visible(sentence),
+        WIDTH,
+        initial_indent=f"{heading}:".ljust(INDENT),
+        subsequent_indent=" " * INDENT,
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
+
+
 def as_text(printout: Printout) -> str:
     def lines(section: list[Line]) -> str:
-        return "\n".join(
-            textwrap.fill(
-                visible(sentence),
-                WIDTH,
-                initial_indent=f"{heading}:".ljust(INDENT),
-                subsequent_indent=" " * INDENT,
-                break_on_hyphens=False,
-                break_long_words=False,
-            )
-            for heading, sentence in section
-        )
+        return "\n".join(_wrapped(*line) for line in section)
 
     rows = [list(map(visible, row)) for row in printout.table]
     first, *others = [max(map(len, column)) for column in zip(*rows, strict=True)] or [0]

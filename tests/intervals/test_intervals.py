@@ -111,3 +111,17 @@ def test_an_effect_that_changes_can_empty_the_interval():
     assert np.isnan([result.conf_low, result.conf_high]).all()
     assert "interval is empty" in result.notes[0]
     assert "interval:    empty" in str(result)
+
+
+@pytest.mark.parametrize("options", [{"relative": True}, {"mu": 0.01, "alternative": "greater"}])
+def test_a_long_table_has_the_same_interval_chunk_by_chunk(options, monkeypatch):
+    rng = np.random.default_rng(0)
+    table = {"arm": rng.integers(2, size=250_000), "y": rng.lognormal(size=250_000)}
+
+    def interval():
+        result = sb.sequential_test(table, "y ~ arm", bounds=None, **options)
+        return result.conf_low, result.conf_high
+
+    by_chunks = interval()
+    monkeypatch.setattr("seqbet.intervals.sequence.LONG", 10**9)
+    assert by_chunks == pytest.approx(interval(), rel=1e-9)

@@ -13,6 +13,11 @@ STEPS = {
     "ftrl": (sb.ftrl_barrier_step, sb.FTRLState, "ftrl"),
     "slow ftrl": (sb.ftrl_barrier_step, functools.partial(sb.FTRLState, eta=0.25), sb.FTRL(0.25)),
     "oftrl": (sb.oftrl_step, sb.OFTRLState, "oftrl"),
+    "implicit": (
+        sb.oftrl_step,
+        functools.partial(sb.OFTRLState, hint="implicit"),
+        sb.OFTRL(hint="implicit"),
+    ),
     "lagged": (
         sb.oftrl_step,
         functools.partial(sb.OFTRLState, hint="lagged"),

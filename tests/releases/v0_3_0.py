@@ -108,7 +108,15 @@ CONTESTS = {
 }
 
 
+def planned(data, **options):
+    return cells(sb.plan(sample=data()["spend"], runs=100, rng=0, progress=False, **options))
+
+
 def _calls():
+    yield "a plan from a sample", planned, shoppers, {"effect": 1.0, "relative": True}
+    for side in "two-sided", "greater":
+        options = {"x": "bought ~ arm", "method": sb.OFTRL(0.1, "implicit"), "alternative": side}
+        yield f"an implicit hint, {side}", one_call, shoppers, options
     for name, options in streams.WATCHES.items():
         yield f"change, {name}", streams.watched, streams.requests, options
     for name, (data, options) in CONTESTS.items():

@@ -32,11 +32,8 @@ class WideBounds(Check):
 
     def after_rows(self, batch: UsableRows, settings: Settings) -> "WideBounds":
         check = self
-        for rows in (
-            batch.rows[:1000],
-            batch.rows[1000:],
-        ):  # the first rows nearly always settle it
-            if len(rows) and check.most - check.least <= NARROW:
+        for part in slice(1000), slice(1000, None):  # the first rows nearly always settle it
+            if check.most - check.least <= NARROW and len(rows := batch.rows[part]):
                 y = rows.values / len(rows.outcomes)
                 extremes = min(check.least, float(y.min())), max(check.most, float(y.max()))
                 sums = check.total + float(y.sum()), check.squares + float((y * y).sum())

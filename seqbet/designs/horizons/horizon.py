@@ -30,6 +30,10 @@ class Horizon:
     is_planned: ClassVar[bool] = False
     counts_rows: ClassVar[bool] = False
 
+    @property
+    def is_a_date(self) -> bool:
+        return self.is_planned and not self.counts_rows
+
     def bettor(self, state: object, game: Game, share: float = 1.0) -> object:
         """The bettor in the place of a method's `state`, which has this share of the wealth."""
         return state

@@ -7,13 +7,11 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from seqbet.reading.logs.usual_times import with_usual_times
 from seqbet.reading.order import Order, read_order
 from seqbet.reading.table import Column, Series, Table, as_table
 from seqbet.support import checks
 from seqbet.support.arrays import Bools, Ints
-
-ISO_TIME = r"[0-9]{4}-[0-9]{2}-[0-9]{2}[ T][0-9]{2}:[0-9]{2}:[0-9]{2}(?:\.[0-9]{1,9})?"
-ISO_ZONE = r"(?:Z|[+-][0-9]{2}(?::?[0-9]{2})?)"
 
 
 @attrs.frozen(eq=False)
@@ -53,7 +51,7 @@ class Log:
             # A window is measured on the values, not on their ranks.
             column = attrs.evolve(column, values=column.values.cat.as_unordered())
         with checks.within(self.name):
-            times = read_order(_with_iso_times(column))
+            times = read_order(with_usual_times(column))
             if (unknown := times.missing | np.isinf(times.keys)).any():
                 raise column.error(
                     unknown.argmax(),
@@ -76,16 +74,3 @@ def _fetch(log: str, table: Table, name: Hashable) -> Series:
             f"In {log}: Column {name!r} has a type that pandas cannot hold ({error}). Cast it to "
             "text or numbers, or drop it."
         ) from error
-
-
-def _with_iso_times(column: Column) -> Column:
-    """A shortcut for the usual text, since `read_order` checks each distinct time in Python."""
-    values = column.values
-    if pd.api.types.infer_dtype(values) != "string" or values.isna().any():
-        return column
-    for pattern, zoned in ((ISO_TIME, False), (ISO_TIME + ISO_ZONE, True)):
-        if values[:1].str.fullmatch(pattern).any() and values.str.fullmatch(pattern).all():
-            times = pd.to_datetime(values, format="ISO8601", utc=zoned, errors="coerce")
-            if times.notna().all():
-                return attrs.evolve(column, values=times)
-    return column

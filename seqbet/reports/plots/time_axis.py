@@ -136,7 +136,7 @@ def time_axis(comparison: Comparison, n: Ints, at: Index) -> TimeAxis:
     at, length = at[last_of_its_time], NO_TIME
     if row_level and (_bare(at) or 1 < len(at) < len(times)):
         length = np.diff(times[last_of_its_time]).min(initial=DAY)
-    dated = comparison.estimand.horizon.is_planned and not comparison.estimand.horizon.counts_rows
+    dated = comparison.estimand.horizon.is_a_date
     brief = times[-1] - times[0] < SHORTEST and not dated
     if brief or at[0].year not in YEARS or at[-1].year not in YEARS:
         return RowAxis(comparison)
