@@ -1,4 +1,4 @@
-"""Experiments whose traffic has a shape. Run this module for the table in docs/horizon.md."""
+"""Experiments whose traffic has a shape. Run this module for a table of their powers."""
 
 import numpy as np
 
