@@ -39,6 +39,15 @@ class BestArm:
         stopped_at: The last such row's `order` value, or its index label; else None.
         n: Usable rows of the whole table (units, with `count`).
         notes: Warnings, and then remarks on the table.
+
+    See Also:
+        best_arm: Make one.
+
+    Example:
+        >>> import seqbet as sb
+        >>> result = sb.best_arm(sb.example_data(), "converted ~ variant")
+        >>> result.winner, result.candidates, result.n
+        ('B', ('B',), 6000)
     """
 
     winner: Hashable | None
@@ -64,11 +73,25 @@ class BestArm:
         )
 
     def tidy(self) -> pd.DataFrame:
-        """A row for each arm, in the order of their labels.
+        """List the arms, with the evidence against each.
 
-        `n` and `estimate` are over all of the arm's rows. `dropped_after` counts rows of the whole
-        table, and is missing for an arm that has not been dropped. `p_value` is for the claim that
-        the arm is the best, and is valid at every look.
+        Returns:
+            A DataFrame with a row for each `arm`, in the order of their labels. `n` and `estimate`
+            are over all of the arm's rows. `candidate` says whether it is still in the running.
+            `dropped_after` counts rows of the whole table, and is missing for an arm that has not
+            been dropped. `p_value` is for the claim that the arm is the best, and is valid at every
+            look.
+
+        See Also:
+            BestArm.plot: Draw that evidence over time.
+
+        Example:
+            >>> import seqbet as sb
+            >>> result = sb.best_arm(sb.example_data(), "converted ~ variant")
+            >>> result.tidy()[["arm", "n", "estimate", "candidate"]].round(3)
+              arm     n  estimate  candidate
+            0   A  2994     0.303      False
+            1   B  3006     0.358       True
         """
         contest = self._contest
         arms, candidates = range(len(contest.ranking)), contest.standings.candidates
@@ -88,6 +111,19 @@ class BestArm:
 
         Args:
             ax: The Axes to draw on. Its title, axis labels and limits are kept, if it has any.
+
+        Returns:
+            The matplotlib Axes that it drew on.
+
+        See Also:
+            BestArm.tidy: Get the standings as a table.
+
+        Example:
+            >>> import matplotlib.pyplot as plt
+            >>> import seqbet as sb
+            >>> result = sb.best_arm(sb.example_data(), "converted ~ variant")
+            >>> ax = result.plot()
+            >>> plt.close(ax.figure)
         """
         return plot(self._contest, ax)
 
@@ -145,11 +181,15 @@ def best_arm(
             `sequential_test`.
 
     Returns:
-        A record with the `winner` and the `candidates`. It prints as text or HTML, and has `tidy`
-        and `plot`.
+        A `BestArm`, with the `winner` and the `candidates`. It prints as text or HTML, and has
+        `tidy` and `plot`.
 
     Warns:
         GuaranteeWarning: If the data put the guarantee in doubt.
+
+    See Also:
+        sequential_family: Compare each treatment with a control.
+        sequential_test: Estimate the gap between two arms, with an interval.
 
     Example:
         >>> import seqbet as sb

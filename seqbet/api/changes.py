@@ -45,6 +45,17 @@ class ChangeMonitor:
     """A watch in progress. Start one with `change_monitor`, or with `ChangeMonitor.load`.
 
     It is frozen: `update` returns the next monitor, so a batch that raises loses nothing.
+
+    See Also:
+        change_monitor: Start one.
+        detect_change: Do the same on a whole table at once.
+
+    Example:
+        >>> import seqbet as sb
+        >>> watch = sb.change_monitor(horizon=10_000)
+        >>> watch = watch.update([0] * 400 + [1] * 100)
+        >>> watch.result().detected
+        True
     """
 
     _intake: Intake[Watch]
@@ -52,7 +63,25 @@ class ChangeMonitor:
     _unresolved: Stream | None
 
     def update(self, batch: object) -> ChangeMonitor:
-        """The monitor after a batch of new rows, given as any table that `detect_change` takes."""
+        """Take in a batch of new rows, and return the next monitor.
+
+        Args:
+            batch: The rows that have come since the last batch, as any table that `detect_change`
+                takes.
+
+        Returns:
+            The `ChangeMonitor` after those rows. This one is not changed, so keep the one returned.
+
+        See Also:
+            ChangeMonitor.result: Read the result so far.
+
+        Example:
+            >>> import seqbet as sb
+            >>> watch = sb.change_monitor(horizon=10_000)
+            >>> later = watch.update([0] * 400 + [1] * 100)
+            >>> later.update([1, 0]).result().n, later.result().n
+            (502, 500)
+        """
         if is_dask(batch):
             return self._after_partitions(as_frame(batch))
         table = (self._unresolved or self._stream).in_memory(as_table(batch))
@@ -79,16 +108,75 @@ class ChangeMonitor:
         return self._watch.form.stream
 
     def result(self) -> Change:
-        """The result so far. It is `detect_change`'s on all the rows."""
+        """Read the result so far.
+
+        Returns:
+            The `Change` that `detect_change` would give on all the rows.
+
+        See Also:
+            ChangeMonitor.update: Add more rows.
+
+        Example:
+            >>> import seqbet as sb
+            >>> watch = sb.change_monitor(horizon=10_000)
+            >>> watch = watch.update([0] * 400 + [1] * 100)
+            >>> watch.result().stopping_time
+            404
+        """
         return Change._announced(self._intake.latest())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the monitor as versioned JSON. An interrupted save leaves the old file whole."""
+        """Write the monitor to a file, as versioned JSON.
+
+        An interrupted save leaves the old file whole.
+
+        Args:
+            path: The file to write. If it exists, it is replaced.
+
+        See Also:
+            ChangeMonitor.load: Read the file back.
+
+        Example:
+            >>> import pathlib, tempfile
+            >>> import seqbet as sb
+            >>> watch = sb.change_monitor(horizon=10_000)
+            >>> watch = watch.update([0] * 400 + [1] * 100)
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     path = pathlib.Path(folder, "watch.json")
+            ...     watch.save(path)
+            ...     path.exists()
+            True
+        """
         storage.save_watch(path, self._intake, self._unresolved)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> ChangeMonitor:
-        """Read a saved monitor. A damaged, foreign, oversized or newer file raises ValueError."""
+        """Read a saved monitor.
+
+        Args:
+            path: A file that `save` wrote.
+
+        Returns:
+            The `ChangeMonitor` as it was saved, ready for its next batch.
+
+        Raises:
+            ValueError: If the file is damaged, foreign or oversized, or is in a newer format.
+
+        See Also:
+            ChangeMonitor.save: Write the file.
+
+        Example:
+            >>> import pathlib, tempfile
+            >>> import seqbet as sb
+            >>> watch = sb.change_monitor(horizon=10_000)
+            >>> watch = watch.update([0] * 400 + [1] * 100)
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     path = pathlib.Path(folder, "watch.json")
+            ...     watch.save(path)
+            ...     restored = sb.ChangeMonitor.load(path)
+            >>> restored.result().n
+            500
+        """
         return cls(*storage.load_watch(path))
 
     def __repr__(self) -> str:
@@ -139,11 +227,15 @@ def detect_change(
             `treatment` and `allocation`.
 
     Returns:
-        A record that says whether a change was `detected`, and when. It prints as text or HTML,
+        A `Change` that says whether a change was `detected`, and when. It prints as text or HTML,
         and has `tidy`, `path` and `plot`.
 
     Warns:
         GuaranteeWarning: If the rows depend on their neighbours, or follow a cycle.
+
+    See Also:
+        change_monitor: Keep the same watch on batches, without keeping the rows.
+        sequential_test: Test for an effect that is there from the first row.
 
     Example:
         >>> import numpy as np
@@ -178,6 +270,13 @@ def change_monitor(
 
     Args:
         x, horizon, strata, rng, **options: As in `detect_change`.
+
+    Returns:
+        A `ChangeMonitor` that has seen no rows. Pass each batch to its `update`.
+
+    See Also:
+        detect_change: Watch a whole table at once.
+        monitor: Follow a test batch by batch.
 
     Example:
         >>> import seqbet as sb

@@ -39,8 +39,13 @@ def equivalence_test(
         alpha, pair, rng, **options: As in `sequential_test`, but for `alternative`.
 
     Returns:
-        A result whose `rejected` means that the effect is within the margin. Its wealth and
-        p-value are those of the weaker side, and it has no `direction`.
+        A `SequentialResult` whose `rejected` means that the effect is within the margin. Its wealth
+        and p-value are those of the weaker side, and it has no `direction`.
+
+    See Also:
+        sequential_test: Show that there is an effect. With `mu` and a one-sided `alternative`, it
+            shows that a treatment is not worse by more than a margin.
+        Mixture: Aim the bets at the margin.
 
     Example:
         >>> import seqbet as sb

@@ -5,13 +5,27 @@ import pandas as pd
 
 
 def example_data() -> pd.DataFrame:
-    """A simulated A/B test: 6,000 visitors over 20 days, split evenly at random.
+    """Make a simulated A/B test: 6,000 visitors over 20 days, split evenly at random.
 
-    Columns:
-        day: The day of the visit. Rows are in arrival order.
-        variant: "A" or "B".
-        converted: 0 or 1. The true rates are 30% in A and 36% in B.
-        complained: 0 or 1. The true rate is 2% in both.
+    Returns:
+        A DataFrame with a row for each visitor, the same on every call. It has four columns.
+
+        - `day` is the day of the visit. Rows are in arrival order.
+        - `variant` is "A" or "B".
+        - `converted` is 0 or 1. The true rates are 30% in A and 36% in B.
+        - `complained` is 0 or 1. The true rate is 2% in both.
+
+    See Also:
+        sequential_test: Test this table.
+        simulate: Test many tables that you draw yourself.
+
+    Example:
+        >>> import seqbet as sb
+        >>> sb.example_data().head(3)
+                 day variant  converted  complained
+        0 2026-03-01       A          0           0
+        1 2026-03-01       B          0           0
+        2 2026-03-01       B          1           0
     """
     rng = np.random.default_rng(0)
     size = 6000

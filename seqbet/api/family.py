@@ -94,6 +94,14 @@ def sequential_family(
         `control_mean`, `treatment_mean`, `paired_with`, `doubts`, `correction`, `tests`,
         `segmented_by`, `is_rate`, `looks` and `note_kinds`. Pass it to `scorecard` to read it.
 
+    Warns:
+        GuaranteeWarning: If the data put the guarantee of any test in doubt.
+
+    See Also:
+        scorecard: Turn the table into a report.
+        best_arm: Find the best arm, where no arm is the control.
+        sequential_test: Run one of the tests, with its printout and plots.
+
     Example:
         >>> import seqbet as sb
         >>> metrics = ["converted", "complained"]

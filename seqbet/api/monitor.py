@@ -30,6 +30,17 @@ class Monitor:
     """A test in progress. Start one with `monitor`, or with `Monitor.load`.
 
     It is frozen: `update` returns the next monitor, so a batch that raises loses nothing.
+
+    See Also:
+        monitor: Start one.
+        sequential_test: Do the same on a whole table at once.
+
+    Example:
+        >>> import seqbet as sb
+        >>> watch = sb.monitor(mu=0.5)
+        >>> watch = watch.update([1, 1, 0, 1, 1] * 20)
+        >>> watch.result().rejected
+        True
     """
 
     _state: MonitorState
@@ -39,7 +50,24 @@ class Monitor:
     _seeded: bool = False
 
     def update(self, batch: object) -> Monitor:
-        """The monitor after a batch of new rows, given as any table but a Dask one."""
+        """Take in a batch of new rows, and return the next monitor.
+
+        Args:
+            batch: The rows that have come since the last batch, as any table but a Dask one.
+
+        Returns:
+            The `Monitor` after those rows. This one is not changed, so keep the one returned.
+
+        See Also:
+            Monitor.result: Read the result so far.
+
+        Example:
+            >>> import seqbet as sb
+            >>> watch = sb.monitor(mu=0.5)
+            >>> later = watch.update([1, 1, 0, 1, 1] * 20)
+            >>> later.update([1, 0]).result().n, later.result().n
+            (102, 100)
+        """
         table = in_memory(as_table(batch), self._unresolved or self._state.settings)
         if not len(table.index):
             return self
@@ -52,16 +80,51 @@ class Monitor:
         return Monitor(state, self._nu, seeded=self._seeded)
 
     def result(self) -> SequentialResult:
-        """The result so far.
+        """Read the result so far.
 
-        Its verdict, stopping time, e-value and p-value are `sequential_test`'s on all the rows.
-        Its path is thinned, and its interval a little wider, since the rows are not kept.
+        Returns:
+            A `SequentialResult`. Its verdict, stopping time, e-value and p-value are those of
+            `sequential_test` on all the rows. Its path is thinned, and its interval a little wider,
+            since the rows are not kept.
+
+        See Also:
+            Monitor.update: Add more rows.
+
+        Example:
+            >>> import seqbet as sb
+            >>> watch = sb.monitor(mu=0.5)
+            >>> watch = watch.update([1, 1, 0, 1, 1] * 20)
+            >>> watch.result().stopping_time
+            31
         """
         result = SequentialResult._of(self._state.concluded(), self._nu, seeded=self._seeded)
         return result._announced(stacklevel=2)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the monitor as versioned JSON. An interrupted save leaves the old file whole."""
+        """Write the monitor to a file, as versioned JSON.
+
+        An interrupted save leaves the old file whole.
+
+        Args:
+            path: The file to write. If it exists, it is replaced.
+
+        Raises:
+            TypeError: If the method is your own `Bettor`, as the file holds no code.
+
+        See Also:
+            Monitor.load: Read the file back.
+
+        Example:
+            >>> import pathlib, tempfile
+            >>> import seqbet as sb
+            >>> watch = sb.monitor(mu=0.5)
+            >>> watch = watch.update([1, 1, 0, 1, 1] * 20)
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     path = pathlib.Path(folder, "watch.json")
+            ...     watch.save(path)
+            ...     path.exists()
+            True
+        """
         method = self._state.settings.method
         if isinstance(method, Custom):
             raise TypeError(
@@ -72,7 +135,32 @@ class Monitor:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Monitor:
-        """Read a saved monitor. A damaged, foreign, oversized or newer file raises ValueError."""
+        """Read a saved monitor.
+
+        Args:
+            path: A file that `save` wrote.
+
+        Returns:
+            The `Monitor` as it was saved, ready for its next batch.
+
+        Raises:
+            ValueError: If the file is damaged, foreign or oversized, or is in a newer format.
+
+        See Also:
+            Monitor.save: Write the file.
+
+        Example:
+            >>> import pathlib, tempfile
+            >>> import seqbet as sb
+            >>> watch = sb.monitor(mu=0.5)
+            >>> watch = watch.update([1, 1, 0, 1, 1] * 20)
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     path = pathlib.Path(folder, "watch.json")
+            ...     watch.save(path)
+            ...     restored = sb.Monitor.load(path)
+            >>> restored.result().n
+            100
+        """
         return cls(*storage.load(path))
 
     def __repr__(self) -> str:
@@ -100,6 +188,13 @@ def monitor(
             methods "co96" and "oj23", `unit`, and tables that list one arm after the other.
         rng: A seed or Generator for the randomized final decision. It is drawn once, now.
             Printouts show it only if `rng` is given; a draw seen before you stop is void.
+
+    Returns:
+        A `Monitor` that has seen no rows. Pass each batch to its `update`.
+
+    See Also:
+        sequential_test: Test a whole table at once.
+        change_monitor: Watch batches for a change.
 
     Example:
         >>> import seqbet as sb

@@ -82,6 +82,10 @@ def per_unit(
         UserWarning: If units are left out because `events` lags, or if events are lost because
             the logs' ids, times or units do not match.
 
+    See Also:
+        sequential_test: Test a column of the table.
+        sequential_family: Test several of its columns at once.
+
     Example:
         >>> import seqbet as sb
         >>> seen = {"user": [1, 2, 3], "day": [0, 1, 6], "arm": ["old", "new", "new"]}

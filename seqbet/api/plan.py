@@ -58,7 +58,7 @@ def plan(
     threads: Whole | None = None,
     progress: Flag = True,
 ) -> pd.DataFrame:
-    """How many rows a test will need, found by simulating it.
+    """Find how many rows a test will need, by simulating it.
 
     Args:
         baseline: The control's rate or mean.
@@ -92,6 +92,11 @@ def plan(
         inf if some runs never reject); `n_power`; `n_fixed`, the size for a z-test or t-test
         that is read once; `design`; and `n_horizon`, the `horizon` that gives the power (missing
         for a method other than the mixture). Sizes count both arms together, or pairs.
+
+    See Also:
+        simulate: Measure power on tables that you draw yourself.
+        SequentialResult.outlook: Forecast how much longer a running test will take.
+        sequential_test: Run the test, with `n_horizon` as its `horizon`.
 
     Example:
         >>> import seqbet as sb

@@ -20,7 +20,24 @@ if TYPE_CHECKING:
 
 @attrs.frozen(repr=False)
 class Scorecard:
-    """A family's tests, ready to hand on. Make one with `scorecard`; print it, or plot it."""
+    """A family's tests, ready to hand on. Make one with `scorecard`; print it, or plot it.
+
+    It prints as text within 100 columns, and as HTML in a notebook. It has no attributes: the
+    numbers are in the family's table.
+
+    See Also:
+        scorecard: Make one.
+        sequential_family: Run the tests, and get their numbers as a table.
+
+    Example:
+        >>> import seqbet as sb
+        >>> metrics = ["converted", "complained"]
+        >>> family = sb.sequential_family(sb.example_data(), metrics, group="variant")
+        >>> sb.scorecard(family, lower_is_better=["complained"])
+        Scorecard: B against A
+        1 discovery in 2 tests.
+        ...
+    """
 
     # Two are equal if they read the same. Their numbers may be NaN, which equals nothing.
     _sheet: Sheet = attrs.field(eq=as_text)
@@ -28,8 +45,25 @@ class Scorecard:
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each effect with its interval, as a forest plot. Needs matplotlib.
 
-        Metrics that no one scale suits are drawn one under another, each on its own. Without
-        `ax`, the figure is as tall as its lines need; with it, a title that you set is kept.
+        Metrics that no one scale suits are drawn one under another, each on its own.
+
+        Args:
+            ax: The Axes to draw on. A title that you have set is kept. Without it, a new figure is
+                made, as tall as its lines need.
+
+        Returns:
+            The matplotlib Axes that it drew on.
+
+        See Also:
+            SequentialResult.plot: Draw one test over time.
+
+        Example:
+            >>> import matplotlib.pyplot as plt
+            >>> import seqbet as sb
+            >>> metrics = ["converted", "complained"]
+            >>> family = sb.sequential_family(sb.example_data(), metrics, group="variant")
+            >>> ax = sb.scorecard(family).plot()
+            >>> plt.close(ax.figure)
         """
         return plot(self._sheet, ax)
 
@@ -41,7 +75,9 @@ class Scorecard:
 
 
 def scorecard(family: object, *, lower_is_better: Names | None = None) -> Scorecard:
-    """A line for each test of a family: means, effect, interval, adjusted p-value and verdict.
+    """Turn a family's table into a report with a line for each test.
+
+    Each line has the means, the effect, its interval, the adjusted p-value and the verdict.
 
     The verdicts and p-values are corrected for the whole family, even if only some of its rows
     are shown. The intervals are not corrected: each is at 1 - alpha by itself.
@@ -53,7 +89,11 @@ def scorecard(family: object, *, lower_is_better: Names | None = None) -> Scorec
             given, even as an empty list, verdicts say "better" or "worse".
 
     Returns:
-        A record that prints as text within 100 columns, or as HTML, and has `plot`.
+        A `Scorecard`, which prints as text within 100 columns, or as HTML, and has `plot`.
+
+    See Also:
+        sequential_family: Make the table that this reads.
+        Scorecard.plot: Draw the effects as a forest plot.
 
     Example:
         >>> import seqbet as sb

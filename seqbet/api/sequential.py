@@ -48,7 +48,10 @@ def sequential_test(
     horizon: Horizon | None = None,
     rng: Seed = None,
 ) -> SequentialResult:
-    """Test a mean, or a difference of means, in a way that stays valid however often you look.
+    """Test a mean, ratio, rank, quantile or distribution, however often you look.
+
+    It tests one sample, pairs or two arms. By default it tests a mean or a difference of means;
+    a term in the formula makes it test ranks, a quantile or whole distributions instead.
 
     A bettor starts with wealth 1 and bets against the null, row by row, using only earlier rows.
     Under the null no bet is favourable, so by Ville's inequality
@@ -104,8 +107,18 @@ def sequential_test(
         rng: A seed or Generator for the randomized final decision, and for nothing else. The
             printout shows that decision only if `rng` is given.
 
+    Returns:
+        A `SequentialResult`, with the verdict in `rejected`, the `estimate`, its interval and a
+        p-value that is valid at every look. Print it to read it in words.
+
     Warns:
         GuaranteeWarning: If the data put the guarantee in doubt.
+
+    See Also:
+        equivalence_test: Show that an effect is too small to matter.
+        sequential_family: Test many metrics, arms or segments at once.
+        monitor: Run the same test on batches, without keeping the rows.
+        plan: Find how many rows the test will need.
 
     Example:
         >>> import seqbet as sb

@@ -68,6 +68,10 @@ def simulate(
         A row per run, method and alpha: `run`, `method`, `alpha`, `rejected`, `stopping_time`
         (missing if not rejected) and `final_rejected`.
 
+    See Also:
+        plan: Find the rows needed from a baseline and an effect.
+        sequential_test: Run the test on one table.
+
     Example:
         >>> import seqbet as sb
         >>> runs = sb.simulate(lambda rng, n: rng.random(n) < 0.8, n=300, runs=50, mu=0.5, rng=0)

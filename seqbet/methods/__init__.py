@@ -32,7 +32,25 @@ MethodName: TypeAlias = Literal[
     "mixture", "ftrl", "ftrl_barrier", "oftrl", "ons", "co96", "oj23", "newton_barrier"
 ]
 Method: TypeAlias = MethodName | Mixture | FTRL | OFTRL | NewtonBarrier | Bettor
-"""Anything that `method=` accepts."""
+"""The type of anything that `method=` accepts, for use in annotations.
+
+A method is a name: "mixture" (the default), "ftrl" (or "ftrl_barrier"), "oftrl", "ons", "co96",
+"oj23" or "newton_barrier". Or it is a record that holds a method's settings, or a bettor of your
+own.
+
+See Also:
+    Mixture: Give the default method a guess of the effect.
+    FTRL: Set the learning rate of FTRL.
+    OFTRL: Set the learning rate and the hint of optimistic FTRL.
+    NewtonBarrier: Set the weight of that method's barrier.
+    Bettor: Write a rule of your own.
+
+Example:
+    >>> import seqbet as sb
+    >>> method: sb.Method = "ons"
+    >>> sb.sequential_test([1, 1, 0, 1, 1] * 20, mu=0.5, method=method).method
+    'ons'
+"""
 MethodRecord: TypeAlias = Mixture | FTRL | OFTRL | ONS | CO96 | OJ23 | NewtonBarrier | Custom
 
 BY_NAME: dict[str, MethodRecord] = {

@@ -18,6 +18,20 @@ class Bettor(Protocol):
     In each round seqbet reads `theta`, checks it, multiplies the wealth by 1 - theta * g, and
     only then calls `update(g)`. So any rule gives a valid test, unless it gets at the data in
     some other way. The object that you pass is copied and never changed.
+
+    See Also:
+        simulate: Compare your rule with the built-in methods.
+        Method: See what else `method` accepts.
+
+    Example:
+        >>> import seqbet as sb
+        >>> class Steady:
+        ...     theta = 0.5
+        ...     def update(self, g):
+        ...         return self
+        >>> method = Steady()
+        >>> sb.sequential_test([1, 1, 0, 1, 1] * 20, mu=0.5, method=method).rejected
+        True
     """
 
     @property
@@ -26,7 +40,15 @@ class Bettor(Protocol):
         ...
 
     def update(self, g: float, /) -> "Bettor":
-        """Return the bettor for the next round, having seen this round's g."""
+        """Return the bettor for the next round, having seen this round's g.
+
+        Args:
+            g: The round that has just been settled, in [-1, 1]. A negative `g` pays a positive
+                `theta`.
+
+        Returns:
+            The bettor whose `theta` is the next bet. It may be this one.
+        """
         ...
 
 

@@ -22,6 +22,16 @@ class FTRL:
     Args:
         eta: The learning rate. The paper's experiments use 1; its regret bound asks for at most
             1/4. The false-positive guarantee holds for any value.
+
+    See Also:
+        ftrl_barrier_step: Play this method one round at a time.
+        simulate: Compare it with other methods.
+
+    Example:
+        >>> import seqbet as sb
+        >>> method = sb.FTRL(eta=0.25)
+        >>> sb.sequential_test([1, 1, 0, 1, 1] * 20, mu=0.5, method=method).rejected
+        True
     """
 
     eta: float = attrs.field(default=1.0, converter=learning_rate)
@@ -29,7 +39,33 @@ class FTRL:
 
 @attrs.frozen(kw_only=True)
 class FTRLState(BetState):
-    """FTRL after `t` rounds: `theta` is the next bet. The first bet is 0 in both games."""
+    """The state of FTRL with a barrier after `t` rounds.
+
+    Call it with no arguments to start a game. It is frozen, and each argument is also an attribute.
+
+    Args:
+        one_sided: Whether the null is that the mean of g is at least 0, and not exactly 0. Bets are
+            then never negative.
+        log_wealth: The natural logarithm of the wealth, which starts at 0.
+        t: The number of rounds played.
+        theta: The next bet. The first is 0, whether or not the game is one-sided.
+        eta: The learning rate, as in `FTRL`.
+        gradient_sum: The sum of the gradients so far, each g / (1 - theta * g).
+
+    Attributes:
+        wealth: The wealth so far; inf past 1e308, where `log_wealth` stays exact.
+
+    See Also:
+        ftrl_barrier_step: Play the next round.
+
+    Example:
+        >>> import seqbet as sb
+        >>> state = sb.FTRLState()
+        >>> for g in [-0.5, -0.25, -0.5]:
+        ...     state = sb.ftrl_barrier_step(state, g)
+        >>> state.t, round(state.theta, 3), round(state.wealth, 3)
+        (3, 0.46, 1.233)
+    """
 
     eta: float = attrs.field(default=1.0, converter=learning_rate)
     gradient_sum: float = 0.0
@@ -56,8 +92,16 @@ def ftrl_barrier_step(state: FTRLState, g: Number) -> FTRLState:
         state: The state so far. It is not changed.
         g: The round, in [-1, 1]. Its mean under the null is 0, or at least 0 if `one_sided`.
 
+    Returns:
+        The next `FTRLState`, with the new wealth and the next bet.
+
+    See Also:
+        FTRLState: Start a game.
+        FTRL: Use this method on a table.
+
     Example:
-        >>> state = ftrl_barrier_step(FTRLState(), 0.75)
+        >>> import seqbet as sb
+        >>> state = sb.ftrl_barrier_step(sb.FTRLState(), 0.75)
         >>> round(state.theta, 4), state.wealth, state.t
         (-0.3333, 1.0, 1)
 

@@ -31,6 +31,16 @@ class NewtonBarrier:
     Args:
         eta: One over the barrier's weight. Less keeps the early bets nearer the middle of their
             range. The false-positive guarantee holds for any value.
+
+    See Also:
+        newton_barrier_step: Play this method one round at a time.
+        simulate: Compare it with other methods.
+
+    Example:
+        >>> import seqbet as sb
+        >>> method = sb.NewtonBarrier(eta=0.5)
+        >>> sb.sequential_test([1, 1, 0, 1, 1] * 20, mu=0.5, method=method).rejected
+        True
     """
 
     eta: float = attrs.field(default=1.0, converter=learning_rate)
@@ -38,7 +48,34 @@ class NewtonBarrier:
 
 @attrs.frozen(kw_only=True)
 class NewtonBarrierState(BetState):
-    """After `t` rounds: `theta` is the next bet, `slope` is A, and `curvature` is H."""
+    """The state of the barrier method whose bets settle after `t` rounds.
+
+    Call it with no arguments to start a game. It is frozen, and each argument is also an attribute.
+
+    Args:
+        one_sided: Whether the null is that the mean of g is at least 0, and not exactly 0. Bets are
+            then never negative.
+        log_wealth: The natural logarithm of the wealth, which starts at 0.
+        t: The number of rounds played.
+        theta: The next bet. The first is 0, whether or not the game is one-sided.
+        eta: One over the barrier's weight, as in `NewtonBarrier`.
+        slope: A in the formulas of `newton_barrier_step`.
+        curvature: H in those formulas, the sum of the squared gradients.
+
+    Attributes:
+        wealth: The wealth so far; inf past 1e308, where `log_wealth` stays exact.
+
+    See Also:
+        newton_barrier_step: Play the next round.
+
+    Example:
+        >>> import seqbet as sb
+        >>> state = sb.NewtonBarrierState()
+        >>> for g in [-0.5, -0.25, -0.5]:
+        ...     state = sb.newton_barrier_step(state, g)
+        >>> state.t, round(state.theta, 3), round(state.wealth, 3)
+        (3, 0.423, 1.211)
+    """
 
     eta: float = attrs.field(default=1.0, converter=learning_rate)
     slope: float = 0.0
@@ -91,8 +128,16 @@ def newton_barrier_step(state: NewtonBarrierState, g: Number) -> NewtonBarrierSt
         state: The state so far. It is not changed.
         g: The round, in [-1, 1]. Its mean under the null is 0, or at least 0 if `one_sided`.
 
+    Returns:
+        The next `NewtonBarrierState`, with the new wealth and the next bet.
+
+    See Also:
+        NewtonBarrierState: Start a game.
+        NewtonBarrier: Use this method on a table.
+
     Example:
-        >>> state = newton_barrier_step(NewtonBarrierState(), 0.75)
+        >>> import seqbet as sb
+        >>> state = sb.newton_barrier_step(sb.NewtonBarrierState(), 0.75)
         >>> round(state.theta, 4), state.wealth, state.t
         (-0.2751, 1.0, 1)
 

@@ -40,6 +40,16 @@ class OFTRL:
             it. "lagged" is the one before, as the paper's published code has it. "implicit" is
             the gradient that the latest round would have at the new bet. Unlike theirs, its error
             has a bounded local norm.
+
+    See Also:
+        oftrl_step: Play this method one round at a time.
+        simulate: Compare it with other methods.
+
+    Example:
+        >>> import seqbet as sb
+        >>> method = sb.OFTRL(hint="implicit")
+        >>> sb.sequential_test([1, 1, 0, 1, 1] * 20, mu=0.5, method=method).rejected
+        True
     """
 
     eta: float = attrs.field(default=1.0, converter=learning_rate)
@@ -48,7 +58,35 @@ class OFTRL:
 
 @attrs.frozen(kw_only=True)
 class OFTRLState(BetState):
-    """Optimistic FTRL after `t` rounds: `theta` is the next bet."""
+    """The state of optimistic FTRL after `t` rounds.
+
+    Call it with no arguments to start a game. It is frozen, and each argument is also an attribute.
+
+    Args:
+        one_sided: Whether the null is that the mean of g is at least 0, and not exactly 0. Bets are
+            then never negative.
+        log_wealth: The natural logarithm of the wealth, which starts at 0.
+        t: The number of rounds played.
+        theta: The next bet. The first is 0, whether or not the game is one-sided.
+        eta: The learning rate, as in `FTRL`.
+        hint: The rule that guesses the next gradient, as in `OFTRL`.
+        gradient_sum: The sum of the gradients so far, each g / (1 - theta * g).
+        last_gradient: The gradient of the latest round.
+
+    Attributes:
+        wealth: The wealth so far; inf past 1e308, where `log_wealth` stays exact.
+
+    See Also:
+        oftrl_step: Play the next round.
+
+    Example:
+        >>> import seqbet as sb
+        >>> state = sb.OFTRLState()
+        >>> for g in [-0.5, -0.25, -0.5]:
+        ...     state = sb.oftrl_step(state, g)
+        >>> state.t, round(state.theta, 3), round(state.wealth, 3)
+        (3, 0.547, 1.324)
+    """
 
     eta: float = attrs.field(default=1.0, converter=learning_rate)
     hint: Hint = attrs.field(default="last", validator=_known_hint)
@@ -88,8 +126,16 @@ def oftrl_step(state: OFTRLState, g: Number, hint: Number | None = None) -> OFTR
         hint: A guess of the next round's gradient, g / (1 - theta * g). By default the state's
             rule supplies it.
 
+    Returns:
+        The next `OFTRLState`, with the new wealth and the next bet.
+
+    See Also:
+        OFTRLState: Start a game.
+        OFTRL: Use this method on a table.
+
     Example:
-        >>> round(oftrl_step(OFTRLState(), 0.375).theta, 4)
+        >>> import seqbet as sb
+        >>> round(sb.oftrl_step(sb.OFTRLState(), 0.375).theta, 4)
         -0.3333
 
     Paper: Chen and Wang (arXiv 2502.07774), Algorithm 3.

@@ -24,7 +24,32 @@ class ONS:
 
 @attrs.frozen(kw_only=True)
 class ONSState(BetState):
-    """ONS after `t` rounds: `theta` is the next bet, and `curvature` the paper's a."""
+    """The state of the online Newton step after `t` rounds.
+
+    Call it with no arguments to start a game. It is frozen, and each argument is also an attribute.
+
+    Args:
+        one_sided: Whether the null is that the mean of g is at least 0, and not exactly 0. Bets are
+            then never negative.
+        log_wealth: The natural logarithm of the wealth, which starts at 0.
+        t: The number of rounds played.
+        theta: The next bet. The first is 0, whether or not the game is one-sided.
+        curvature: The paper's a, which is 1 plus the sum of the squared gradients.
+
+    Attributes:
+        wealth: The wealth so far; inf past 1e308, where `log_wealth` stays exact.
+
+    See Also:
+        ons_step: Play the next round.
+
+    Example:
+        >>> import seqbet as sb
+        >>> state = sb.ONSState()
+        >>> for g in [-0.5, -0.25, -0.5]:
+        ...     state = sb.ons_step(state, g)
+        >>> state.t, round(state.theta, 3), round(state.wealth, 3)
+        (3, 0.5, 1.406)
+    """
 
     curvature: float = 1.0
 
@@ -51,8 +76,16 @@ def ons_step(state: ONSState, g: Number) -> ONSState:
         state: The state so far. It is not changed.
         g: The round, in [-1, 1].
 
+    Returns:
+        The next `ONSState`, with the new wealth and the next bet.
+
+    See Also:
+        ONSState: Start a game.
+        sequential_test: Use this method on a table, with `method="ons"`.
+
     Example:
-        >>> ons_step(ONSState(), 0.75).theta
+        >>> import seqbet as sb
+        >>> sb.ons_step(sb.ONSState(), 0.75).theta
         -0.5
 
     Paper: Chen and Wang (arXiv 2502.07774), Algorithm 4.

@@ -35,6 +35,16 @@ class Change:
         n: Usable rows.
         guarantee: "exact", unless `bounds=None` was passed with `mu` or two arms.
         notes: Warnings, and then remarks on the table.
+
+    See Also:
+        detect_change: Make one from a table.
+        ChangeMonitor.result: Make one from a monitor.
+
+    Example:
+        >>> import seqbet as sb
+        >>> change = sb.detect_change([0] * 400 + [1] * 100)
+        >>> change.detected, change.changed_after, change.stopping_time
+        (True, 399, 404)
     """
 
     detected: bool
@@ -65,11 +75,24 @@ class Change:
         )
 
     def tidy(self) -> pd.DataFrame:
-        """A row for each alarm, with the attributes that place it, and what changed.
+        """List the alarms, and what changed at each.
 
-        `direction` is "higher", "lower", "more spread" or "less spread". `before` and `after` are
-        levels of the `measure`: since the alarm before, and from the change up to this alarm. While
-        a limit stays passed, later alarms get no row, and are counted in `repeats`.
+        Returns:
+            A DataFrame with a row for each alarm. `stopping_time`, `stopped_at`, `changed_after`
+            and `changed_at` place it, as the attributes do for the first. `direction` is "higher",
+            "lower", "more spread" or "less spread". `before` and `after` are levels of the
+            `measure`: since the alarm before, and from the change up to this alarm. While a limit
+            stays passed, later alarms get no row, and are counted in `repeats`.
+
+        See Also:
+            Change.plot: Draw the alarms on the series.
+
+        Example:
+            >>> import seqbet as sb
+            >>> change = sb.detect_change([0] * 400 + [1] * 100)
+            >>> change.tidy()[["stopping_time", "changed_after", "direction"]]
+               stopping_time  changed_after direction
+            0            404            399    higher
         """
         alarms = self._watch.alarms
         columns = {
@@ -105,6 +128,19 @@ class Change:
 
         Args:
             ax: The Axes to draw on. Its title, axis labels and limits are kept, if it has any.
+
+        Returns:
+            The matplotlib Axes that it drew on.
+
+        See Also:
+            Change.path: Get the series as a table.
+
+        Example:
+            >>> import matplotlib.pyplot as plt
+            >>> import seqbet as sb
+            >>> change = sb.detect_change([0] * 400 + [1] * 100)
+            >>> ax = change.plot()
+            >>> plt.close(ax.figure)
         """
         return plot(self._watch, ax)
 

@@ -57,7 +57,26 @@ class SequentialResult:
         n: Usable rows (units, with `count`).
         guarantee: "exact"; "exact if nothing changes", which holds to alpha when the treatment
             changes no outcome, and is otherwise approximate; or "large sample".
-        method, alternative, mu, alpha, bounds, horizon, relative: The settings.
+        method: The method's name, with any settings that are not the default.
+        alternative: "two-sided", "greater", "less" or "equivalence".
+        mu: The null value.
+        alpha: The chance of ever rejecting a true null.
+        bounds: The outcome's range.
+        horizon: The planned end, as a number of rows, a date or a time; else None.
+        relative: Whether `estimate`, the interval and `mu` are lifts over the control.
+
+    See Also:
+        sequential_test: Make one from a table.
+        equivalence_test: Make one that is about a margin.
+        Monitor.result: Make one from a monitor.
+
+    Example:
+        >>> import seqbet as sb
+        >>> result = sb.sequential_test(sb.example_data(), "converted ~ variant")
+        >>> result.rejected, result.stopping_time
+        (True, 3298)
+        >>> round(result.conf_low, 3), round(result.estimate, 3), round(result.conf_high, 3)
+        (0.013, 0.058, 0.102)
     """
 
     rejected: bool
@@ -141,6 +160,14 @@ class SequentialResult:
         """A row per arm or column: `label`, `n`, `mean`, and `dropped` for missing values.
 
         With a term, `mean` is the statistic that the printout shows for the arm.
+
+        Example:
+            >>> import seqbet as sb
+            >>> result = sb.sequential_test(sb.example_data(), "converted ~ variant")
+            >>> result.arms.round(3)
+              label     n   mean  dropped
+            0     A  2994  0.303        0
+            1     B  3006  0.358        0
         """
         labels, arms, means = zip(*self._comparison.labelled_arms(), strict=True)
         return pd.DataFrame(
@@ -196,10 +223,28 @@ class SequentialResult:
         return pd.DataFrame(columns, copy=False)
 
     def intervals(self, points: Whole | None = None) -> pd.DataFrame:
-        """`n`, `at`, `estimate`, `conf_low` and `conf_high` at up to `points` times.
+        """Follow the estimate and its interval over time.
 
-        By default there are up to 100, and one more at the stop if none of those shows the
-        rejection. With chance 1 - alpha, all of them hold the true effect at once.
+        With chance 1 - alpha, all of the intervals hold the true effect at once.
+
+        Args:
+            points: The most times to report. By default there are up to 100, and one more at the
+                stop if none of those shows the rejection.
+
+        Returns:
+            A DataFrame with a row for each time: `n`, `at`, `estimate`, `conf_low` and `conf_high`.
+
+        See Also:
+            SequentialResult.plot: Draw them, with `kind="interval"`.
+
+        Example:
+            >>> import seqbet as sb
+            >>> result = sb.sequential_test(sb.example_data(), "converted ~ variant")
+            >>> result.intervals(points=3).round(3)
+                  n    at  estimate  conf_low  conf_high
+            0  2087  2086     0.052    -0.022      0.125
+            1  4009  4008     0.056     0.003      0.109
+            2  5944  5943     0.058     0.013      0.102
         """
         if points is not None:
             return band.evenly_spaced(self._comparison, checks.whole_number("points", points))
@@ -210,7 +255,7 @@ class SequentialResult:
     def outlook(
         self, effect: Number | Iterable[Number] | None = None, *, rng: Seed = None
     ) -> pd.DataFrame:
-        """How much longer? Simulates the test onward, with rows like those so far.
+        """Forecast how much longer the test will take, by simulating rows like those so far.
 
         Args:
             effect: One true value of what `estimate` estimates, or several. By default
@@ -221,11 +266,38 @@ class SequentialResult:
             A row per effect: `effect`; `rows_left`, the median until a verdict (inf if none is
             in reach, 0 if there is one); `expected_at`, when that will be if `order` holds
             times; and `chance`, of a verdict by the horizon if there is one (0 if it came later).
+
+        See Also:
+            plan: Find the rows needed before the test begins.
+
+        Example:
+            >>> import seqbet as sb
+            >>> early = sb.sequential_test([1, 0, 1, 0, 1] * 10, mu=0.5, horizon=200)
+            >>> early.outlook([0.6, 0.7], rng=0).round({"chance": 2})
+               effect  rows_left expected_at  chance
+            0     0.6      111.0         NaT    0.82
+            1     0.7       58.0         NaT    1.00
         """
         return outlook(self._comparison, effect, rng)
 
     def tidy(self) -> pd.DataFrame:
-        """One row, with the same columns and dtypes for every design and method."""
+        """Put the result in a table, to store it or to stack it with others.
+
+        Returns:
+            A DataFrame of one row, with the same columns and dtypes for every design and method.
+            They hold the estimate, its interval, the evidence, the verdict, the settings and the
+            notes.
+
+        See Also:
+            sequential_family: Get such a row for each of many tests.
+
+        Example:
+            >>> import seqbet as sb
+            >>> result = sb.sequential_test(sb.example_data(), "converted ~ variant")
+            >>> result.tidy()[["outcome", "estimate", "rejected", "n"]].round(3)
+                 outcome  estimate  rejected     n
+            0  converted     0.058      True  6000
+        """
         return tidy_frame([self._record(notes_of(self._comparison))])
 
     def _record(self, notes: list[Note]) -> dict[str, object]:
@@ -251,6 +323,20 @@ class SequentialResult:
         Args:
             kind: "wealth", "interval" or, with a term, "distribution".
             ax: The Axes to draw on. Its title, axis labels and limits are kept, if it has any.
+
+        Returns:
+            The matplotlib Axes that it drew on.
+
+        See Also:
+            SequentialResult.path: Get the wealth as a table.
+            SequentialResult.intervals: Get the intervals as a table.
+
+        Example:
+            >>> import matplotlib.pyplot as plt
+            >>> import seqbet as sb
+            >>> result = sb.sequential_test(sb.example_data(), "converted ~ variant")
+            >>> ax = result.plot("interval")
+            >>> plt.close(ax.figure)
         """
         return plot(self._comparison, kind, ax)
 

@@ -44,6 +44,16 @@ class Mixture:
         effect: The expected `estimate` minus `mu`, with its sign, in the data's units. Most of
             the wealth then goes on the best bet for that effect. A wrong guess costs rows, never
             validity, as long as you make it before seeing the data.
+
+    See Also:
+        mixture_step: Play this method one round at a time.
+        simulate: Compare it with other methods.
+
+    Example:
+        >>> import seqbet as sb
+        >>> method = sb.Mixture(effect=0.3)
+        >>> sb.sequential_test([1, 1, 0, 1, 1] * 20, mu=0.5, method=method).rejected
+        True
     """
 
     effect: float | None = attrs.field(default=None, converter=_expected_effect)
@@ -136,10 +146,31 @@ def _g_bounds(bounds: Range) -> tuple[float, float]:
 
 @attrs.frozen(kw_only=True)
 class MixtureState(StepState):
-    """The mixture after `t` rounds: `theta` is the next bet, all the grid's bets taken together.
+    """The state of the mixture after `t` rounds.
 
-    `g_bounds` is the range of g. A narrower range makes larger bets legal: `sequential_test`
-    plays one sample, g = m - x, with `g_bounds=(m - 1, m)`.
+    Call it with no arguments to start a game. It is frozen, and each argument is also an attribute.
+
+    Args:
+        one_sided: Whether the null is that the mean of g is at least 0, and not exactly 0. Bets are
+            then never negative.
+        log_wealth: The natural logarithm of the wealth, which starts at 0.
+        t: The number of rounds played.
+        g_bounds: The range of g. A narrower range makes larger bets legal: `sequential_test` plays
+            one sample, g = m - x, with `g_bounds=(m - 1, m)`.
+
+    Attributes:
+        wealth: The wealth so far; inf past 1e308, where `log_wealth` stays exact.
+
+    See Also:
+        mixture_step: Play the next round.
+
+    Example:
+        >>> import seqbet as sb
+        >>> state = sb.MixtureState()
+        >>> for g in [-0.5, -0.25, -0.5]:
+        ...     state = sb.mixture_step(state, g)
+        >>> state.t, round(state.theta, 3), round(state.wealth, 3)
+        (3, 0.389, 1.175)
     """
 
     g_bounds: tuple[float, float] = attrs.field(default=(-1.0, 1.0), converter=_g_bounds)
@@ -154,7 +185,7 @@ class MixtureState(StepState):
 
     @property
     def theta(self) -> float:
-        """The next bet."""
+        """The next bet: all the grid's bets taken together."""
         low, high = self.g_bounds
         up, down = self._components.staked() / np.maximum([high, -low], LEAST_LOSS)
         return float(up - down)
@@ -172,8 +203,16 @@ def mixture_step(state: MixtureState, g: Number) -> MixtureState:
         state: The state so far. It is not changed.
         g: The round, within the state's `g_bounds`.
 
+    Returns:
+        The next `MixtureState`, with the new wealth and the next bet.
+
+    See Also:
+        MixtureState: Start a game.
+        Mixture: Use this method on a table.
+
     Example:
-        >>> state = mixture_step(mixture_step(MixtureState(), 0.5), 0.5)
+        >>> import seqbet as sb
+        >>> state = sb.mixture_step(sb.mixture_step(sb.MixtureState(), 0.5), 0.5)
         >>> state.theta < 0 and state.wealth > 1
         True
     """
