@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from seqbet.analysis.comparison import Arms, Comparison
+from seqbet.analysis.diagnostics.arrival import ArrivalByOutcome
 from seqbet.analysis.diagnostics.registry import checks_for
 from seqbet.analysis.diagnostics.runs import RunsCheck
 from seqbet.analysis.history import FullHistory
@@ -74,4 +75,6 @@ def compare_whole(columns: Columns, settings: Settings, arms: Arms) -> Compariso
     betting = estimand.begin()
     history = FullHistory(settings.method, estimand.sequence, betting, usable.rows, usable.at)
     checks = tuple(check for check in checks_for(estimand) if not isinstance(check, RunsCheck))
+    if columns.ids is not None:
+        checks = ArrivalByOutcome.of(columns, arms), *checks
     return Comparison(settings, arms, betting, history, checks).after(usable, last=True)

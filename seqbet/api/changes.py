@@ -14,7 +14,7 @@ from seqbet.analysis.monitoring.intake import Intake
 from seqbet.reading.arguments import AlternativeName, Bounds, Name
 from seqbet.reading.partitions import as_frame, first_rows, fold_partitions, is_dask
 from seqbet.reading.streams import Stream, read_stream
-from seqbet.reading.table import as_table
+from seqbet.reading.table import Table, as_table
 from seqbet.reports.change import Change
 from seqbet.reports.change_printout import short_verdict
 from seqbet.reports.escapes import visible
@@ -87,13 +87,20 @@ class ChangeMonitor:
         table = (self._unresolved or self._stream).in_memory(as_table(batch))
         if not len(table.index):
             return self
-        started = self if self._unresolved is None else _start(self._unresolved.resolved(table))
-        return ChangeMonitor(started._intake.after(started._stream.read(table), table), None)
+        started = self._resolved(table)
+        intake = started._intake.after(started._stream.read(table), table)
+        # Rows with no value cannot say whether the column holds numbers or labels.
+        is_settled = started._stream.has_limit or intake.candidates[0].counts.n
+        return ChangeMonitor(intake, None if is_settled else self._unresolved)
+
+    def _resolved(self, table: Table) -> ChangeMonitor:
+        if self._unresolved is None:
+            return self
+        watch = attrs.evolve(Watch.of(self._unresolved.resolved(table)), counts=self._watch.counts)
+        return ChangeMonitor(attrs.evolve(self._intake, candidates=(watch,)), None)
 
     def _after_partitions(self, frame: object) -> ChangeMonitor:
-        started = self
-        if self._unresolved is not None:
-            started = _start(self._unresolved.resolved(as_table(first_rows(frame))))
+        started = self if self._unresolved is None else self._resolved(as_table(first_rows(frame)))
         stream, intake = started._stream, started._intake
         return ChangeMonitor(
             fold_partitions(frame, stream.columns, stream.read, Intake.after, intake), None

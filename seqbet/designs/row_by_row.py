@@ -51,6 +51,10 @@ class RowByRow(Design):
     def dealer(self, score: Score, sharp: Sharp | None = None) -> RowDealer:
         return RowDealer(score, self.rows_a_round, sharp=sharp)
 
+    @property
+    def checks(self) -> dict[str, bool]:
+        return {**super().checks, "outcome swings": True}
+
 
 @attrs.frozen
 class ListedArms(RowByRow):
@@ -67,8 +71,11 @@ class ListedArms(RowByRow):
         unpaired = {0: "every row has a partner", 1: "1 row has no partner and was not used"}.get(
             unplayed, f"{unplayed:,} rows have no partner and were not used"
         )
+        if unplayed and facts.settings.term is not None:
+            unpaired += ", even for each arm's own figure"
         yield (
             "The table lists one arm and then the other, so the arms were paired in order, as two "
             f"separate samples; {unpaired}. That assumes no drift over time. Pass order= "
-            "with the time of arrival to allow drift and use every row."
+            "with the time of arrival to allow drift and use every row. If there is no such time "
+            "and the table is complete, shuffle it once."
         )

@@ -115,7 +115,7 @@ class TwoArms(Design):
 
     @property
     def checks(self) -> dict[str, bool]:
-        return {**super().checks, "runs": True}
+        return {**super().checks, "runs": True, "split swings": self.settings.allocation is None}
 
     def on_waiting_rows(self, facts: Facts) -> Iterator[str]:
         if waiting := facts.counts.n - facts.betting.n:

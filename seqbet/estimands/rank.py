@@ -65,7 +65,10 @@ class RankWords(TermWords):
         text = f"{self.effect} = {self.effect_text(estimate)}"
         if (plain := self.effect_text(treatment - control)) != self.effect_text(estimate):
             how = ", ".join(self.adjustments()) or "from ranks among earlier rows"
-            text += f" ({how}; all the rows together give {plain})"
+            rows = "all the rows"
+            if self.facts.settings.listed:
+                how, rows = "from ranks among earlier rows", "the paired rows"
+            text += f" ({how}; {rows} together give {plain})"
         return (
             f"{text}. That is a win rate of {(1 + estimate) / 2:.1%}: how often a value from "
             f"{first} is above one from {second}, with ties as halves."

@@ -34,6 +34,10 @@ from seqbet.support.notes import Note
 
 # With fewer rows than this in an arm, learning the range takes much of the evidence.
 FEW_ROWS = 50
+ON_A_SMALL_TRIAL = (
+    "With so few rows and no known range, a test of the mean often misses even a large effect. For "
+    "the next experiment, test 'rank(y)'. Trying it on these rows voids the guarantee."
+)
 ON_FEW_ROWS = (
     "With so few rows, no known range and no horizon, even a large effect is often missed. For "
     "the next experiment, choose horizon= before you look, or test 'rank(y)'; tight bounds= help "
@@ -134,9 +138,12 @@ class UnboundedMean(Mean):
             yield from range_notes.on_retired_score(facts, self.guarantee == "large sample")
 
     def cautions(self, facts: Facts) -> Iterator[str]:
-        slow = self.guarantee == "exact if nothing changes" and not self.horizon.is_planned
-        if slow and not facts.betting.stop and 0 < min(a.n for a in facts.counts.arms) < FEW_ROWS:
-            yield ON_FEW_ROWS
+        slow = self.guarantee == "exact if nothing changes" and not facts.betting.stop
+        if slow and 0 < min(arm.n for arm in facts.counts.arms) < FEW_ROWS:
+            if not self.horizon.is_planned:
+                yield ON_FEW_ROWS
+            elif self.horizon.share_done(facts) >= 1:
+                yield ON_A_SMALL_TRIAL
 
     def law(self, facts: Facts, course: Course) -> Law:
         split, (score, capping) = self._split(facts, course), _learnt(facts)

@@ -20,7 +20,7 @@ def read_sample(sample: object, settings: Settings) -> Floats:
     table = as_table(sample)
     if len(table.names) != 1 or table.query is not None:
         raise ValueError("sample must be one column of past outcomes, such as last_month['spend'].")
-    column = table.column(table.names[0])
+    column = attrs.evolve(table.column(table.names[0]), name="sample")
     values, (low, high) = read_numbers(column)[0], settings.bounds
     faults = {
         ". Fill it in, with 0 if it means that nothing was spent, or drop it.": np.isnan(values),

@@ -27,6 +27,15 @@ def matched(ids: Ints, first: Ints, second: Ints) -> tuple[Ints, Ints]:
     return first[arrival], second[arrival]
 
 
+def _rows_of(columns: Columns, arms: tuple[Hashable, Hashable]) -> list[Ints]:
+    return [np.flatnonzero(columns.codes == columns.label_counts.code(arm)) for arm in arms]
+
+
+def matched_arms(columns: Columns, arms: tuple[Hashable, Hashable]) -> tuple[Ints, Ints]:
+    assert columns.ids is not None
+    return matched(columns.ids, *_rows_of(columns, arms))
+
+
 def side_by_side(columns: Columns, treated: Ints, control: Ints) -> Columns:
     """The wide table of these matched rows."""
     wide, x, capped = columns[np.maximum(treated, control)], columns.rows.x, columns.capped
@@ -47,7 +56,7 @@ def widened(
     assert columns.ids is not None
     assert columns.codes is not None
     labels = columns.label_counts
-    own = [np.flatnonzero(columns.codes == labels.code(arm)) for arm in arms]
+    own = _rows_of(columns, arms)
     control, treated = matched(columns.ids, *own)
     wide = settings.side_by_side(*arms[::-1])
     singles = [

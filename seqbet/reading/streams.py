@@ -147,7 +147,7 @@ def _holds_labels(column: Column) -> bool:
         return True
     if is_numeric(values) or values.dtype.kind in "mMc":
         return False
-    start = values.iloc[:10_000].dropna().iloc[:CELLS_LOOKED_AT]
+    start = values.dropna().iloc[:CELLS_LOOKED_AT]
     return sum(map(is_numeral, start)) < len(start) / 2
 
 

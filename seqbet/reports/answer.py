@@ -76,7 +76,7 @@ def validity(comparison: Comparison) -> str:
 def _ends(low: float, high: float, comparison: Comparison) -> str:
     first, last = comparison.words.effect_text(low), comparison.words.effect_text(high)
     if math.isinf(low) and math.isinf(high):
-        return "no limits yet"
+        return "no limits yet" if low < high else "infinite"
     if math.isinf(low):
         return last.removeprefix("just ") if last.startswith("just ") else f"{last} or less"
     if math.isinf(high):

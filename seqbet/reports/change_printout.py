@@ -29,14 +29,18 @@ def _rows(n: int) -> str:
     return f"{n:,} row{'s' * (n != 1)}"
 
 
-def _when(watch: Watch, n: int, at: Any) -> str:
-    """A plain row number needs no second telling."""
+def _label(watch: Watch, n: int, at: Any) -> str:
+    """Nothing, if a row's label is only its number."""
     if at is None or (watch.settings.order is None and isinstance(at, int) and at == n - 1):
-        return _rows(n)
-    if isinstance(at, datetime.datetime) and at.time() == datetime.time():
-        at = at.date()
-    shown = int(at) if isinstance(at, float) and at.is_integer() else at
-    return f"{_rows(n)} ({watch.settings.order or 'index'} {shown})"
+        return ""
+    if isinstance(at, datetime.datetime):
+        return at.strftime("%Y-%m-%d" if at.time() == datetime.time() else "%Y-%m-%d %H:%M")
+    return str(int(at) if isinstance(at, float) and at.is_integer() else at)
+
+
+def _when(watch: Watch, n: int, at: Any) -> str:
+    label = _label(watch, n, at)
+    return f"{_rows(n)} ({watch.settings.order or 'index'} {label})" if label else _rows(n)
 
 
 def _levels(alarm: Alarm) -> list[str]:
@@ -104,14 +108,16 @@ def _table(watch: Watch) -> list[list[str]]:
     if len(watch.alarms) < 2:
         return []
     lines = [
-        [alarm.shift.measure, f"{alarm.changed_after:,}", f"{alarm.n:,}", *_levels(alarm)]
+        [
+            alarm.shift.measure,
+            _label(watch, alarm.changed_after, alarm.changed_at) or f"{alarm.changed_after:,}",
+            _label(watch, alarm.n, alarm.at) or f"{alarm.n:,}",
+            *_levels(alarm),
+        ]
         for alarm in watch.alarms[-MOST_LISTED:]
     ]
-    left_out = len(watch.alarms) - len(lines)
-    return [
-        [f"({left_out:,} earlier)" * bool(left_out), "began", "alarm", "before", "after"],
-        *lines,
-    ]
+    title = f"the last {len(lines)}" if len(lines) < len(watch.alarms) else ""
+    return [[title, "began after", "alarm", "before", "after"], *lines]
 
 
 def _data(watch: Watch) -> str:

@@ -297,3 +297,10 @@ def test_the_plot_marks_each_drop():
 def test_bad_input_is_refused(change, x, options, message):
     with pytest.raises(ValueError, match=message):
         sb.best_arm(visits().assign(**change), x, **options)
+
+
+def test_a_stray_label_that_blocks_a_winner_is_pointed_out():
+    table = visits()
+    table.loc[3, "arm"] = "qa"
+    with pytest.warns(sb.GuaranteeWarning, match="'qa' has had none.*stray label"):
+        assert sb.best_arm(table, "y ~ arm").winner is None

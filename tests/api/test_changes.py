@@ -286,3 +286,19 @@ def test_bad_input_is_refused(x, options, message):
     )
     with pytest.raises((ValueError, TypeError), match=message):
         sb.detect_change(table, x, **options)
+
+
+def test_missing_values_do_not_settle_what_a_column_holds():
+    watch = sb.change_monitor("y").update({"y": [None, None]}).update({"y": ["a", "b"]})
+    assert str(watch.result()) == str(sb.detect_change({"y": [None, None, "a", "b"]}))
+
+
+def test_rows_on_a_limit_are_not_part_of_the_change():
+    result = sb.detect_change(np.repeat([0, 1], [1200, 5]), mu=0, alternative="greater")
+    assert (result.changed_after, result.tidy()["after"][0]) == (1200, 1)
+
+
+def test_several_changes_are_listed_by_their_dates():
+    values = np.random.default_rng(0).normal(np.repeat([0, 5, 0], 100))
+    result = sb.detect_change(pd.Series(values, pd.date_range("2027-01-01", periods=300)))
+    assert f"{result.tidy()['stopped_at'][1]:%Y-%m-%d}" in str(result)

@@ -43,10 +43,13 @@ class AnyChange(Form):
     ranks: RunningRanks
     strata: tuple[float, ...] = ()
     by_count: ClassVar[bool] = False
-    on_dependence: ClassVar[str] = (
-        "For a cycle, pass strata= with the hour or the weekday. Otherwise use coarser rows, such "
-        "as one for each user or each hour."
-    )
+
+    @property
+    def on_dependence(self) -> str:
+        coarser = "use coarser rows, such as one for each user or each hour."
+        if self.stream.strata:
+            return f"The strata do not account for it, so {coarser}"
+        return f"For a cycle, pass strata= with the hour or the weekday. Otherwise {coarser}"
 
     def afresh(self) -> Self:
         return attrs.evolve(self, ranks=self.ranks.afresh())

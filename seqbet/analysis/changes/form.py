@@ -53,14 +53,11 @@ class Shift:
 class Form(abc.ABC):
     """A frozen record that turns rows into bets.
 
-    If it `has_limit`, what is normal stays the same after an alarm. `on_dependence` says what to do
-    about rows that are not independent.
-    """
+    If it `has_limit`, what is normal stays the same after an alarm."""
 
     stream: Stream
     has_limit: ClassVar[bool] = False
     is_randomised: ClassVar[bool] = False
-    on_dependence: ClassVar[str]
 
     @abc.abstractmethod
     def deal(self, rows: Rows, n: int) -> tuple[Self, Dealt]:
@@ -84,6 +81,11 @@ class Form(abc.ABC):
     @property
     def guarantee(self) -> Guarantee:
         return "exact"
+
+    @property
+    @abc.abstractmethod
+    def on_dependence(self) -> str:
+        """What to do about rows that are not independent."""
 
     @property
     @abc.abstractmethod

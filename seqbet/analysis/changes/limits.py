@@ -35,10 +35,13 @@ class Limit(Form):
     played: int = 0
     has_limit: ClassVar[bool] = True
     measure: ClassVar[str]
-    on_dependence: ClassVar[str] = (
-        "A mean that keeps to its limit in the long run may then pass it for a while. Use coarser "
-        "rows, such as one for each user or each day, or leave mu out and pass strata=."
-    )
+
+    @property
+    def on_dependence(self) -> str:
+        return (
+            "A mean that keeps to its limit in the long run may then pass it for a while. Use "
+            "coarser rows, such as one for each user or each day, or leave mu out and pass strata=."
+        )
 
     @abc.abstractmethod
     def sums(self, rows: Rows) -> SumsAt: ...
@@ -95,10 +98,13 @@ class ArmsApart(Limit):
     runs: RunsCheck = RunsCheck()
     measure: ClassVar[str] = "difference in the mean"
     is_randomised: ClassVar[bool] = True
-    on_dependence: ClassVar[str] = (
-        "The arms may not have been drawn row by row. Use coarser rows: one for each unit that was "
-        "randomised."
-    )
+
+    @property
+    def on_dependence(self) -> str:
+        return (
+            "The arms may not have been drawn row by row. Use coarser rows: one for each unit "
+            "that was randomised."
+        )
 
     @classmethod
     def of(cls, stream: Stream) -> "ArmsApart":

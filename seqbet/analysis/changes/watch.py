@@ -7,13 +7,13 @@ from typing import Any
 import attrs
 
 from seqbet.analysis.changes.any_change import AnyLabel, AnyNumber
-from seqbet.analysis.changes.dependence import Dependence
 from seqbet.analysis.changes.detector import Detector, Hit
 from seqbet.analysis.changes.form import Form, Shift, Stretch
 from seqbet.analysis.changes.limits import ArmsApart, MeanLimit
 from seqbet.analysis.changes.marks import Marks
 from seqbet.analysis.changes.ranks import RunningRanks
 from seqbet.analysis.changes.stakes import EvenStakes, FadingStakes
+from seqbet.analysis.diagnostics.dependence import Dependence
 from seqbet.analysis.fold import CHUNK
 from seqbet.designs.counts import RowCounts
 from seqbet.designs.rows import Rows
@@ -103,6 +103,9 @@ class Watch:
     def _alarmed(self, hit: Hit) -> "Watch":
         marks = self.marks
         start, change = marks.nearest(self.began, self.began), marks.nearest(hit.since, self.began)
+        # Rows that sit on a limit neither win nor lose, so the stakes take them for the change.
+        while self._is_on_the_limit(change) and change + 2 < len(marks.n):
+            change += 1
         before, after = stretch(marks, start, change), stretch(marks, change, -1)
         shift = self.form.shift(hit.kind, before, after, self.counts.values.labels)
         earlier = list(self.alarms)
@@ -111,6 +114,10 @@ class Watch:
             last = earlier.pop()
             alarm = attrs.evolve(last, repeats=last.repeats + 1)
         return attrs.evolve(self, form=self.form.afresh(), alarms=(*earlier, alarm), began=hit.n)
+
+    def _is_on_the_limit(self, mark: int) -> bool:
+        rows = stretch(self.marks, mark, mark + 1)
+        return self.form.has_limit and self.form.level(rows, None, ()) == self.settings.null
 
     def _is_news(self, alarm: Alarm) -> bool:
         """Whether the limit was passed on its other side, or had been kept to for a good while."""

@@ -15,6 +15,7 @@ from seqbet.analysis.contest.randomised import ByPeriods, ByRows
 from seqbet.analysis.contest.standings import NEVER, Standings, standings_of
 from seqbet.analysis.diagnostics.missing import MissingByArm
 from seqbet.analysis.diagnostics.runs import SHORTEST_LISTED, RunsCheck
+from seqbet.analysis.diagnostics.swings import SPLIT_SWINGS
 from seqbet.analysis.whole_table import compare_whole
 from seqbet.estimands.registry import estimand_of
 from seqbet.reading.combinations import check_listed
@@ -100,11 +101,11 @@ class Contest:
 
         Missing outcomes are the exception, as they often belong to one arm.
         """
-        checked = [(self.closest, self.closest.findings)]
+        checked = [(self.closest, [n for n in self.closest.findings if n.kind != SPLIT_SWINGS])]
         if not self.entrants.columns.complete:
             for other in map(self._against_leader, self.ranking[2:]):
                 own = [check for check in other.checks if isinstance(check, MissingByArm)]
-                checked.append((other, tuple(n for check in own for n in check.notes(other))))
+                checked.append((other, [n for check in own for n in check.notes(other)]))
         for comparison, notes in checked:
             arm, leader = comparison.arms
             for note in notes:

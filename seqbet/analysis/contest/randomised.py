@@ -16,7 +16,9 @@ import numpy as np
 
 from seqbet.analysis.contest.duel import Duels, floored, held_at, highest_before, joined_up, play
 from seqbet.analysis.contest.format import Format
-from seqbet.analysis.contest.standings import Standings
+from seqbet.analysis.contest.standings import NEVER, Standings
+from seqbet.analysis.diagnostics.dependence import Dependence
+from seqbet.analysis.diagnostics.swings import FIRST_ROWS, STEPS
 from seqbet.designs.blocks import Blocks, chances_within
 from seqbet.designs.registry import horizon_of
 from seqbet.designs.rows import Rows
@@ -26,6 +28,8 @@ from seqbet.support.notes import Note, warning
 
 # The first look comes after this many units an arm. By then, an arm is seldom absent by chance.
 OPENING_UNITS = 10
+# An arm that never had that many is a stray once it has been absent for this many units an arm.
+STRAY_AFTER = 200
 # An arm is absent by design if chance would keep it away so long this rarely.
 LOG_RARELY = math.log(1e-7)
 # With a horizon, a test eases off at its aim. One that starts late aims this many times higher, as
@@ -131,11 +135,14 @@ class Randomised(Format):
                     "others only on what came since."
                 )
             gone = int(units[end]) - through
-            if arm in standings.candidates and self._is_by_design(count, through - before, gone):
+            is_stray = count < OPENING_UNITS and gone > STRAY_AFTER * len(entrants.labels)
+            has_left = is_stray or self._is_by_design(count, through - before, gone)
+            if arm in standings.candidates and has_left:
                 yield warning(
                     f"Arm {label!r} has had none of the last {gone:,} {self.unit}s, but it had not "
                     "been dropped. With no traffic it can neither win nor be ruled out. Send it "
-                    "traffic again. Leaving it out because of how it did voids the guarantee."
+                    "traffic again, or if it is a stray label, filter it out. Leaving an arm out "
+                    "because of how it did voids the guarantee."
                 )
 
     def presence(self, own: Ints) -> tuple[int, int]:
@@ -165,6 +172,19 @@ class ByRows(Randomised):
             ends += found[:kept].tolist()
             if kept > len(found):
                 return np.array(ends[1:], dtype=np.int64)
+
+    def notes(self, standings: Standings, looks: Ints, end: int) -> Iterator[Note]:
+        arm, labels = self.entrants.arm[: min(end, FIRST_ROWS)], self.entrants.labels
+        # Each arm that joins or is dropped moves the others' shares by a step.
+        steps = STEPS + np.count_nonzero((self.joined >= 0) | (standings.dropped_at != NEVER))
+        shares = (Dependence().after(1.0 * (arm == own)) for own in range(len(labels)))
+        if any(share.swings(int(steps)) for share in shares):
+            yield warning(
+                "The arms' shares of the traffic swing up and down. If the outcome moves with "
+                "them, as between weekdays and weekends, the best arm can be dropped. Aggregate to "
+                "a row per day and arm, and pass count= with order=."
+            )
+        yield from Randomised.notes(self, standings, looks, end)
 
     def _longest_blocks(self) -> Floats:
         settings = self.entrants.settings

@@ -20,6 +20,7 @@ from seqbet.analysis.diagnostics.sample_ratio import SampleRatioCheck
 from seqbet.analysis.diagnostics.sorted_outcomes import SortedOutcomes
 from seqbet.analysis.diagnostics.steady_effect import SteadyEffect
 from seqbet.analysis.diagnostics.summed_means import SummedMeans
+from seqbet.analysis.diagnostics.swings import OutcomeSwings, SplitSwings
 from seqbet.analysis.diagnostics.ties import Ties
 from seqbet.analysis.diagnostics.total_rows import TotalRows
 from seqbet.analysis.diagnostics.wide_bounds import WideBounds
@@ -48,6 +49,8 @@ CHECKS: dict[str, Check] = {
     "only ones": OnlyOnes(),
     "sorted outcomes": SortedOutcomes(),
     "ties": Ties(),
+    "outcome swings": OutcomeSwings(),
+    "split swings": SplitSwings(),
     "running totals": RunningTotals(),
     "rounding": Rounding(),
     "growing outcomes": GrowingOutcomes(),

@@ -108,7 +108,8 @@ class RunsCheck(Check):
                 f"{self.n:,} rows), so the rows are not in arrival order; perhaps they were sorted "
                 "by day and then by arm. Pass a finer order=, such as a timestamp, or the day and "
                 "then an id; or aggregate to a row per day and arm, and pass count= with order=. "
-                "If whole periods got one arm, as in a switchback, test a row per period instead."
+                "If whole periods got one arm, as in a switchback, test a row per period instead. "
+                "If a complete table has no order of arrival, shuffle it once."
             )
 
     @property

@@ -89,5 +89,6 @@ class SortedOutcomes(Check):
                 "The rows are sorted by the outcome, throughout or in stretches such as days, "
                 "which voids the guarantee unless they truly arrived so. Pass order= with the time "
                 "of arrival, or with the day and then an id. If the rows were expanded from "
-                "counts, pass the counts themselves with count=."
+                "counts, pass the counts themselves with count=. If a complete table has no order "
+                "of arrival, shuffle it once."
             )

@@ -88,7 +88,11 @@ class FileFormat:
                 damaged if not text or self.name.encode() in text else foreign
             ) from None
         if not isinstance(document, dict) or document.get("format") != self.name:
-            raise ValueError(foreign)
+            kind = str(document.get("format")) if isinstance(document, dict) else ""
+            other = f" This one is a {kind:.40}, so use that class's load." * kind.startswith(
+                "seqbet "
+            )
+            raise ValueError(foreign + other)
         version = document.get("version")
         if isinstance(version, int) and version > self.version:
             raise ValueError(

@@ -13,7 +13,6 @@ import numpy as np
 
 from seqbet.analysis.arrivals import Arrivals
 from seqbet.analysis.changes.any_change import AnyLabel, AnyNumber
-from seqbet.analysis.changes.dependence import Dependence
 from seqbet.analysis.changes.detector import Detector
 from seqbet.analysis.changes.form import Shift
 from seqbet.analysis.changes.limits import ArmsApart, MeanLimit
@@ -26,6 +25,7 @@ from seqbet.analysis.diagnostics.clusters import Clusters
 from seqbet.analysis.diagnostics.control import Control
 from seqbet.analysis.diagnostics.covariate_balance import CovariateBalance
 from seqbet.analysis.diagnostics.daily_totals import DailyTotals
+from seqbet.analysis.diagnostics.dependence import Dependence
 from seqbet.analysis.diagnostics.early_totals import FirstPeriods
 from seqbet.analysis.diagnostics.growing_outcomes import GrowingOutcomes
 from seqbet.analysis.diagnostics.imbalance import Imbalance
@@ -40,6 +40,7 @@ from seqbet.analysis.diagnostics.runs import RunsCheck
 from seqbet.analysis.diagnostics.sample_ratio import SampleRatioCheck
 from seqbet.analysis.diagnostics.sorted_outcomes import SortedOutcomes
 from seqbet.analysis.diagnostics.summed_means import SummedMeans
+from seqbet.analysis.diagnostics.swings import OutcomeSwings, SplitSwings
 from seqbet.analysis.diagnostics.ties import Ties
 from seqbet.analysis.diagnostics.total_rows import TotalRows
 from seqbet.analysis.diagnostics.wide_bounds import WideBounds
@@ -336,6 +337,8 @@ _CHECKS = (
     Saved("rounding", Rounding, "sums seen decimals whole alarm"),
     Saved("total rows", TotalRows, "groups scores key decimals alarm"),
     Saved("mixed period", MixedPeriod, "pieces state odd_periods alarm"),
+    Saved("outcome swings", OutcomeSwings, "dependence"),
+    Saved("split swings", SplitSwings, "dependence"),
     Saved("only ones", OnlyOnes, "so_far"),
     Saved("sorted outcomes", SortedOutcomes, "rows scans"),
     Saved("ties", Ties, "last_place untied confirmed"),

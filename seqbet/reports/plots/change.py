@@ -24,6 +24,8 @@ from seqbet.reports.plots.figure import IN_DOUBT, checked_axes, legend_below
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+FEW_ALARMS = 10
+
 
 def _is_an_axis(labels: tuple[Any, ...]) -> bool:
     """Whether the rows' labels are times or numbers that rise, and say more than a count does."""
@@ -50,17 +52,23 @@ def plot(watch: Watch, given: "Axes | None") -> "Axes":
     if watch.form.has_limit:
         ax.axhline(settings.null, color=GREY, linestyle=":", label=f"the limit, {settings.null:g}")
     start = place(0, None)
+    # Many alarms must not hide the series.
+    faint: dict[str, Any] = {"alpha": min(max(FEW_ALARMS / max(len(watch.alarms), 1), 0.05), 1)}
     for number, alarm in enumerate(watch.alarms):
         began, end, hidden = (
             place(alarm.changed_after, alarm.changed_at),
             place(alarm.n, alarm.at),
             "_" * bool(number),
         )
-        ax.axvline(began, color=GREY, linestyle="--", label=hidden + "the change probably began")
-        ax.axvline(end, color=VERMILION, label=hidden + "alarm")
+        ax.axvline(
+            began, color=GREY, linestyle="--", label=hidden + "the change probably began", **faint
+        )
+        ax.axvline(end, color=VERMILION, label=hidden + "alarm", **faint)
         if (shift := alarm.shift).measure == series.shown.measure:
             levels = [shift.before] * 2 + [shift.after] * 2
-            ax.plot([start, began, began, end], levels, "k", label=hidden + "before and after")
+            ax.plot(
+                [start, began, began, end], levels, "k", label=hidden + "before and after", **faint
+            )
         start = end
     _label(ax, watch, str(settings.order or "index") if by_label else "rows", series.shown.measure)
     if by_label and labels and isinstance(labels[0], datetime.date):

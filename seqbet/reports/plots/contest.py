@@ -65,7 +65,12 @@ def plot(contest: Contest, given: "Axes | None") -> "Axes":
     label_x(ax, f"{design_of(contest.settings).unit}s of the whole table")
     label_y(ax, "evidence against the arm")
     if not any(ax.get_title(place) for place in ("left", "center", "right")):
-        lines = f"The {aim(contest)}", *[IN_DOUBT] * bool(contest.warnings), short_verdict(contest)
+        within = "" if (margin := contest.settings.margin) is None else f", to within {margin:g}"
+        lines = (
+            f"The {aim(contest)}{within}",
+            *[IN_DOUBT] * bool(contest.warnings),
+            short_verdict(contest),
+        )
         width = size_in_inches(ax)[0]
         ax.set_title("\n".join(literal(line, width) for line in lines), **AS_WRITTEN)
     if given is None:

@@ -81,3 +81,16 @@ def test_every_record_that_a_call_can_save_is_in_a_file():
     )
     saved = {name for text in texts for name in re.findall('"type":"(.*?)"', text)}
     assert {record.name for record in RECORDS} - saved == set()
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("split_swings", {"x": "converted ~ variant"}),
+        ("outcome_swings", {"x": "converted", "mu": 0.3}),
+    ],
+)
+def test_a_file_with_a_check_on_swings_goes_on(name, options):
+    rows, watch = sb.example_data(), sb.Monitor.load(DATA / "monitor_v3" / f"{name}.json")
+    whole = sb.sequential_test(rows, **options)
+    assert watch.update(rows[500:]).result().log_e_value == pytest.approx(whole.log_e_value)

@@ -14,10 +14,9 @@ import math
 
 import attrs
 import numpy as np
-from scipy.special import bdtrc
 
 from seqbet.support.arrays import Floats
-from seqbet.support.jit import formula, kernel
+from seqbet.support.jit import formula, kernel, python_first
 
 SHORTEST, LENGTHS, STRETCHES = 8, 24, 256
 BEND, NOISE, LARGE = range(3)
@@ -30,7 +29,7 @@ NEIGHBOURS_Z, WAVES_LEVEL = 4.2, 5e-4
 FEW_CHANGES = 16
 # A frequency stands out at this many times the power of those that are so far from it.
 PEAK, AROUND = 40.0, np.r_[-11:-1, 2:12]
-FEWEST_TURNS = 3
+FEWEST_TURNS, PLAIN_PEAK = 3, 15.0
 
 Latest = tuple[float, float, float, float, float, float, float, float]
 """The last three values; the open stretch's sum and noise; all the noise; and the sums of the
@@ -46,6 +45,7 @@ def _width(n: int) -> int:
     return width
 
 
+@python_first
 @kernel
 def _scan(values: Floats, n: int, latest: Latest, waves: Floats, sums: Floats) -> Latest:
     a, b, c, total, noise, all_noise, products, squares = latest
@@ -91,17 +91,29 @@ class Dependence:
         return Dependence(self.n + len(values), latest, waves, sums)
 
     @property
-    def has_neighbours(self) -> bool:
+    def likeness(self) -> float:
+        """A z-statistic that is positive if neighbours are alike."""
         products, squares = self.latest[-2:]
         # Overlapping products partly cancel, which halves the variance of their sum.
-        return abs(products) > NEIGHBOURS_Z * math.sqrt(squares / 2)
+        return products / math.sqrt(squares / 2) if 0 < squares < math.inf else 0.0
+
+    @property
+    def has_neighbours(self) -> bool:
+        return abs(self.likeness) > NEIGHBOURS_Z
+
+    def swings(self, changes: int) -> bool:
+        """Whether values stay high or low for a while, more often than so many steps explain."""
+        return self.likeness > NEIGHBOURS_Z or self.has_waves(changes) or self.has_slow_cycle
 
     def has_waves(self, changes: int) -> bool:
         """Some large bends are put down to the changes, but a cycle also raises alarms."""
         triples = self.n // (3 * SHORTEST) >> np.arange(LENGTHS)
         explained = changes if changes <= FEW_CHANGES else np.minimum(changes, triples // 8)
         excess = self.waves[LARGE] - explained - 1
-        odd = excess > 0
+        if not (odd := excess > USUALLY * triples).any():
+            return False
+        from scipy.special import bdtrc
+
         return bool((bdtrc(excess[odd] - 1, triples[odd], USUALLY) < WAVES_LEVEL).any())
 
     @property
@@ -110,7 +122,10 @@ class Dependence:
         if len(sums) < 4 * AROUND.max():
             return False
         power = np.abs(np.fft.rfft(np.diff(sums))) ** 2
-        around = np.arange(FEWEST_TURNS, len(power))[:, None] + AROUND
-        mirrored = np.pad(power, (0, AROUND.max()), "reflect")[np.abs(around)]
-        rounding = (1e-9 * np.abs(sums).sum()) ** 2
-        return bool((power[FEWEST_TURNS:] > PEAK * np.median(mirrored, axis=1) + rounding).any())
+        turns = np.arange(FEWEST_TURNS, len(power))
+        # What the noise from row to row would give, if the rows were independent.
+        plain = self.latest[-3] / 2 * (2 * np.sin(np.pi * turns / len(sums))) ** 2
+        if not self.latest[-3] or not len(turns := turns[power[turns] > PLAIN_PEAK * plain]):
+            return False
+        around = np.pad(power, (0, AROUND.max()), "reflect")[np.abs(turns[:, None] + AROUND)]
+        return bool((power[turns] > PEAK * np.median(around, axis=1)).any())
