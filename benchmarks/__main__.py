@@ -1,4 +1,7 @@
-"""`python -m benchmarks [part ...]` prints the tables of docs/performance.md."""
+"""`python -m benchmarks [part ...]` prints the tables of docs/performance.md.
+
+The part `twins` prints the table of docs/from_fixed_tests.md.
+"""
 
 import argparse
 import importlib
@@ -18,6 +21,7 @@ PARTS = (
     "contests",
     "changes",
     "everyday",
+    "twins",
 )
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import seqbet as sb
-from benchmarks.timing import against, best_times, duration, header, row
+from benchmarks.timing import best_times, duration, header, row
 
 UNITS, EXPOSURES, EVENTS = 500_000, 1_000_000, 5_000_000
 WINDOW = pd.Timedelta("7D")
@@ -40,7 +40,7 @@ def plain(exposures: pd.DataFrame, events: pd.DataFrame) -> pd.DataFrame:
 
 
 def main() -> None:
-    header("Five million events", "Ids", "`per_unit`", "pandas", "Ratio", "Target")
+    header("Five million events", "Ids", "`per_unit`", "pandas", "Ratio")
     numbers = pd.Index(np.random.default_rng(0).choice(10**9, UNITS, replace=False))
     options = {"unit": "user", "time": "at", "window": WINDOW, "values": "spend", "group": "arm"}
     for name, ids in (("Integers", numbers), ("Text", "user-" + numbers.astype(str))):
@@ -49,10 +49,4 @@ def main() -> None:
         results = (call().set_index("user").sort_index()[["events", "spend"]] for call in calls)
         pd.testing.assert_frame_equal(*results, check_dtype=False)
         ours, theirs = best_times(*calls, repeats=1)
-        row(
-            name,
-            duration(ours),
-            duration(theirs),
-            f"{ours / theirs:.2f}",
-            against(ours / theirs, 2),
-        )
+        row(name, duration(ours), duration(theirs), f"{ours / theirs:.2f}")

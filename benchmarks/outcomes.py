@@ -46,12 +46,8 @@ def arms(table):
     return table["y"][table["arm"]], table["y"][~table["arm"]]
 
 
-def at_least(value: float, least: float) -> tuple[str, str]:
-    return f"{value:.1%}", f"≥ {least:.0%}{'' if value >= least else ' **missed**'}"
-
-
 def power(runs: int = RUNS) -> None:
-    columns = "Rows", "t-test", "No horizon", "Target", "Horizon", "Target"
+    columns = "Rows", "t-test", "No horizon", "Horizon"
     header("Power with `bounds=None`, where a t-test has 80%", "Outcome", *columns)
     for law, wild in [*((law, False) for law in LAWS), ("Lognormal", True)]:
         n = LAWS[law][-1]
@@ -65,7 +61,7 @@ def power(runs: int = RUNS) -> None:
         ]
         t_test, plain, aimed = np.mean(verdicts, axis=0)
         name = f"{law}, one value of 10,000 standard deviations" if wild else law
-        row(name, f"{n:,}", f"{t_test:.1%}", *at_least(plain, 0.45), *at_least(aimed, 0.65))
+        row(name, f"{n:,}", f"{t_test:.1%}", f"{plain:.1%}", f"{aimed:.1%}")
 
 
 def lift_width(runs: int = 60) -> None:

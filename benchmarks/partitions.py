@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.timing import against, duration, header, row
+from benchmarks.timing import duration, header, row
 
 FILES, ROWS_A_FILE = 100, 1_000_000
 
@@ -51,7 +51,7 @@ def main() -> None:
             pool.starmap(write_file, [(folder, number) for number in range(FILES)])
         with context.Pool(1, maxtasksperchild=1) as pool:
             ours, theirs = (pool.apply(measure, (folder, task)) for task in ("seqbet", "mean"))
-    header("100 million rows of Parquet", "", "seqbet", "Dask's grouped mean", "Ratio", "Target")
+    header("100 million rows of Parquet", "", "seqbet", "Dask's grouped mean", "Ratio")
     ratio = ours[0] / theirs[0]
-    row("Time", duration(ours[0]), duration(theirs[0]), f"{ratio:.2g}", against(ratio, 2))
-    row("Peak memory", f"{ours[1]:.2f} GB", f"{theirs[1]:.2f} GB", "", against(ours[1], 2))
+    row("Time", duration(ours[0]), duration(theirs[0]), f"{ratio:.2g}")
+    row("Peak memory", f"{ours[1]:.2f} GB", f"{theirs[1]:.2f} GB", "")

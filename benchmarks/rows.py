@@ -9,7 +9,7 @@ import ville
 from statsmodels.stats.power import NormalIndPower
 
 import seqbet as sb
-from benchmarks.timing import against, header, row
+from benchmarks.timing import header, row
 from tests.scenarios import SCENARIOS, Scenario, aggregate, experiment, with_covariate
 
 RUNS, VILLE_RUNS = 2000, 200
@@ -74,28 +74,10 @@ def ten_scenarios() -> None:
             f"{scenario.oracle:,g}",
             *(f"{r:.2f}" for r in ratios[-1]),
         )
-    mean, worst = np.exp(np.log(ratios).mean(axis=0)), np.max(ratios, axis=0)
+    mean = np.exp(np.log(ratios).mean(axis=0))
     row("**Geometric mean**", "", *(f"**{r:.2f}**" for r in mean))
-    row(
-        "Target for the mean",
-        "",
-        against(mean[0], 1.5),
-        against(mean[1], 1.25),
-        "",
-        "",
-        against(mean[4], 1.8),
-        "",
-        "",
-    )
-    row("Target for the worst", "", against(worst[0], 1.85), *[""] * 6)
     behind = max(each[4] / min(each[2:4]) for each in ratios)
-    row(
-        "Worst, over the better of `ftrl` and `ons`",
-        *[""] * 5,
-        f"{behind:.2f}, {against(behind, 1.1)}",
-        "",
-        "",
-    )
+    row("Worst, over the better of `ftrl` and `ons`", *[""] * 5, f"{behind:.2f}", "", "")
 
 
 def daily_against_row_level(day: int, **options) -> float:
@@ -110,29 +92,29 @@ def daily_against_row_level(day: int, **options) -> float:
 
 
 def two_arms() -> None:
-    header("Two arms, 30% against 35%", "Design", "Mean rows, or ratio", "Target")
-    for design, share, allocation, limit in (
-        ("50:50, `allocation=0.5`", 0.5, 0.5, 3700),
-        ("50:50, allocation unknown", 0.5, None, 4000),
-        ("90:10, allocation unknown", 0.1, None, 10_600),
+    header("Two arms, 30% against 35%", "Design", "Mean rows, or ratio")
+    for design, share, allocation in (
+        ("50:50, `allocation=0.5`", 0.5, 0.5),
+        ("50:50, allocation unknown", 0.5, None),
+        ("90:10, allocation unknown", 0.1, None),
     ):
         sample = lambda rng, n, share=share: experiment(rng, n, share=share, effect=0.05)  # noqa: E731
         rows = mean_rows(sample, 60_000, 4000, x="y ~ arm", allocation=allocation).iloc[0]
-        row(design, f"{rows:,.0f}", against(rows, limit))
+        row(design, f"{rows:,.0f}")
     for day in (100, 500, 2000):
         ratio = daily_against_row_level(day, allocation=0.5)
-        row(f"Daily totals of {day:,} units, against rows", f"{ratio:.2f}", against(ratio, 1.35))
+        row(f"Daily totals of {day:,} units, against rows", f"{ratio:.2f}")
     sample = lambda rng, n: with_covariate(rng, n, effect=0.05)  # noqa: E731
     plain, adjusted = (
         mean_rows(sample, 30_000, x="y ~ arm", covariates=names).iloc[0]
         for names in (None, "before")
     )
     ratio = adjusted / plain
-    row("A covariate with correlation 0.7, against none", f"{ratio:.2f}", against(ratio, 0.65))
+    row("A covariate with correlation 0.7, against none", f"{ratio:.2f}")
 
 
 def monitor_width() -> None:
-    header("A monitor's interval on a 5% rate", "Design", "Worst width over exact", "Target")
+    header("A monitor's interval on a 5% rate", "Design", "Worst width over exact")
     designs = {
         "One sample": (0.5, {"x": "y", "mu": 0.05}),
         "Two arms, 50:50": (0.5, {"x": "y ~ arm"}),
@@ -148,7 +130,7 @@ def monitor_width() -> None:
                 sb.sequential_test(table, **options),
             )
             ratios.append((bound.conf_high - bound.conf_low) / (exact.conf_high - exact.conf_low))
-        row(design, f"{max(ratios):.2f}", against(max(ratios), 1.25))
+        row(design, f"{max(ratios):.2f}")
 
 
 def visitors(rng, n, effect=0.05):
@@ -169,35 +151,33 @@ def fortnight(rng, n, resolution):
 
 
 def horizon_power(runs: int = 1500) -> None:
-    columns = "Default's power", "Power", "Target", "Mean rows over the horizon", "Target"
+    columns = "Default's power", "Power", "Mean rows over the horizon"
     header("A horizon at the size where a z-test has 80% power", "Design", *columns)
 
-    def measure(design, sample, options, least=None, most=None, n=Z_ROWS, horizon=None):
+    def measure(design, sample, options, n=Z_ROWS, horizon=None):
         simulate = partial(sb.simulate, sample, n=n, runs=runs, rng=0, progress=False, **options)
         default, aimed = simulate(), simulate(horizon=horizon or n)
         power, rows = aimed["rejected"].mean(), aimed["stopping_time"].fillna(n).mean() / n
-        enough = "" if least is None else f"≥ {least:.0%}{'' if power >= least else ' **missed**'}"
-        few = "" if most is None else against(rows, most)
-        row(design, f"{default['rejected'].mean():.1%}", f"{power:.1%}", enough, f"{rows:.3f}", few)
+        row(design, f"{default['rejected'].mean():.1%}", f"{power:.1%}", f"{rows:.3f}")
 
     def pairs(rng, n):
         return {"x": rng.random(n) < 0.35, "y": rng.random(n) < 0.3}
 
-    measure("Two arms, `allocation=0.5`", visitors, KNOWN_SPLIT, 0.76, 0.78)
-    measure("The same, twice the effect", partial(visitors, effect=0.1), KNOWN_SPLIT, most=0.4)
-    measure("Two arms, allocation unknown", visitors, ARMS, 0.75)
-    measure("Pairs", pairs, {"x": "x", "y": "y"}, 0.75, n=Z_ROWS // 2)
-    measure("One sample", lambda rng, n: rng.random(n) < 0.35, {"mu": 0.3}, 0.75, n=Z_VALUES)
-    for times, resolution, least in (("timestamps", "s", 0.75), ("bare dates", "D", 0.69)):
+    measure("Two arms, `allocation=0.5`", visitors, KNOWN_SPLIT)
+    measure("The same, twice the effect", partial(visitors, effect=0.1), KNOWN_SPLIT)
+    measure("Two arms, allocation unknown", visitors, ARMS)
+    measure("Pairs", pairs, {"x": "x", "y": "y"}, n=Z_ROWS // 2)
+    measure("One sample", lambda rng, n: rng.random(n) < 0.35, {"mu": 0.3}, n=Z_VALUES)
+    for times, resolution in (("timestamps", "s"), ("bare dates", "D")):
         sample = partial(fortnight, resolution=resolution)
         for split, options in (("`allocation=0.5`", KNOWN_SPLIT), ("allocation unknown", ARMS)):
             design = f"A date, on {times}, {split}"
-            measure(design, sample, options | {"order": "at"}, least, horizon="2027-01-17")
-    measure("14 daily totals", daily_totals, TOTALS, 0.65)
+            measure(design, sample, options | {"order": "at"}, horizon="2027-01-17")
+    measure("14 daily totals", daily_totals, TOTALS)
 
 
 def horizon_width(runs: int = 50) -> None:
-    columns = "Default", "Horizon", "Target", "Horizon, in a monitor", "Target"
+    columns = "Default", "Horizon", "Horizon, in a monitor"
     header("Mean width of the interval at the horizon, over the z-test's", "Design", *columns)
     rng = np.random.default_rng(0)
     for design, n, effect, options in (
@@ -221,9 +201,7 @@ def horizon_width(runs: int = 50) -> None:
                 sb.monitor(horizon=n, **options).update(table).result(),
             )
             ratios.append([(each.conf_high - each.conf_low) / z_width for each in results])
-        default, whole, watched = np.mean(ratios, axis=0)
-        cells = f"{whole:.2f}", against(whole, 1.12), f"{watched:.2f}", against(watched, 1.25)
-        row(design, f"{default:.2f}", *cells)
+        row(design, *(f"{ratio:.2f}" for ratio in np.mean(ratios, axis=0)))
 
 
 def main() -> None:

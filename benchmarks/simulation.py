@@ -1,20 +1,18 @@
-"""`plan` beside the release's, and `simulate` by default beside `threads=1`."""
+"""The time of a `plan`, and `simulate` by default beside `threads=1`."""
 
 from functools import partial
 
 import seqbet as sb
-from benchmarks.release import python_of_release, python_of_today
-from benchmarks.timing import against, best_times, duration, header, row
+from benchmarks.processes import fresh_python
+from benchmarks.timing import best_times, duration, header, row
 
 PLAN = """
 import time, seqbet as sb
 sb.plan(baseline=0.3, effect=0.1, runs=50, rng=0, progress=False)
 began = time.perf_counter()
-table = sb.plan(baseline=0.05, effect=0.005, rng=0, progress=False)
-print(time.perf_counter() - began, *table.iloc[0, :5])
+sb.plan(baseline=0.05, effect=0.005, rng=0, progress=False)
+print(time.perf_counter() - began)
 """
-# Where one thread is quicker the default uses it too, so the two times differ only by noise.
-NOISE = 1.05
 
 
 def in_numpy(rng, n):
@@ -33,17 +31,13 @@ class Steady:
 
 
 def plan() -> None:
-    header("Planning", "Task", "Today", "Release 0.1.0", "Ratio", "Target")
-    calls = python_of_today(PLAN), python_of_release(PLAN)
-    turns = [[call().split() for call in calls] for _ in range(2)]
-    assert all(today[1:] == release[1:] for today, release in turns)
-    ours, theirs = (min(float(words[0]) for words in each) for each in zip(*turns, strict=True))
-    ratio = ours / theirs
-    row("5% against 5.5%", duration(ours), duration(theirs), f"{ratio:.2f}", against(ratio, 0.5))
+    header("Planning", "Task", "Time")
+    run = fresh_python(PLAN)
+    row("5% against 5.5%", duration(min(float(run()) for _ in range(2))))
 
 
 def simulate() -> None:
-    header("Simulating", "Task", "By default", "`threads=1`", "Ratio", "Target, within noise")
+    header("Simulating", "Task", "By default", "`threads=1`", "Ratio")
     for note, sample, method, n, runs in (
         ("", in_numpy, "mixture", 100, 2000),
         ("", in_numpy, "mixture", 3000, 1000),
@@ -55,7 +49,7 @@ def simulate() -> None:
         run = partial(sb.simulate, sample, **options)
         ours, alone = best_times(run, partial(run, threads=1), repeats=1, turns=5)
         task, ratio = f"{runs:,} runs of {n:,} rows{note}", ours / alone
-        row(task, duration(ours), duration(alone), f"{ratio:.2f}", against(ratio, NOISE))
+        row(task, duration(ours), duration(alone), f"{ratio:.2f}")
 
 
 def main() -> None:

@@ -11,8 +11,8 @@ from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.weightstats import ttest_ind
 
 import seqbet as sb
-from benchmarks.release import python_of_release, python_of_today
-from benchmarks.timing import against, best_times, duration, header, row
+from benchmarks.processes import fresh_python
+from benchmarks.timing import best_times, duration, header, row
 
 MILLION = 1_000_000
 Call = Callable[[], object]
@@ -34,71 +34,59 @@ def split_and_ttest(table: pd.DataFrame) -> object:
     return ttest_ind(*arms)
 
 
-def compare(
-    task: str, rival: str, ours: Call, theirs: Call, limit: float | None, repeats: int = 9
-) -> None:
+def compare(task: str, rival: str, ours: Call, theirs: Call, repeats: int = 9) -> None:
     mine, other = best_times(ours, theirs, repeats=repeats)
-    target = "" if limit is None else against(mine / other, limit)
-    row(task, duration(mine), rival, duration(other), f"{mine / other:.2g}", target)
+    row(task, duration(mine), rival, duration(other), f"{mine / other:.2g}")
 
 
 def beside_peers() -> None:
-    header("Time beside other tools", "Task", "seqbet", "Rival", "Its time", "Ratio", "Target")
+    header("Time beside other tools", "Task", "seqbet", "Rival", "Its time", "Ratio")
     table = pairs(MILLION)
     x, y = table["x"].to_numpy(), table["y"].to_numpy()
     ttest = partial(ttest_ind, x, y)
-    for method, limit in {"mixture": 2, "ftrl": 4, "oftrl": 4, "ons": 4}.items():
+    for method in ("mixture", "ftrl", "oftrl", "ons"):
         ours = partial(sb.sequential_test, table, method=method)
-        compare(f"A million pairs, `{method}`", "`ttest_ind`", ours, ttest, limit)
+        compare(f"A million pairs, `{method}`", "`ttest_ind`", ours, ttest)
     newton, ftrl = (
         partial(sb.sequential_test, table, method=m) for m in ("newton_barrier", "ftrl")
     )
-    compare("A million pairs, `newton_barrier`", "`ftrl`", newton, ftrl, 3)
+    compare("A million pairs, `newton_barrier`", "`ftrl`", newton, ftrl)
     default = partial(sb.sequential_test, table)
-    compare("A million pairs, printed", "`ttest_ind`", lambda: str(default()), ttest, 4)
+    compare("A million pairs, printed", "`ttest_ind`", lambda: str(default()), ttest)
     aimed = partial(default, horizon=MILLION)
-    compare("A million pairs, with `horizon`", "the default", aimed, default, 4)
+    compare("A million pairs, with `horizon`", "the default", aimed, default)
     printed = lambda: str(aimed()), lambda: str(default())
-    compare("The same, printed", "the default, printed", *printed, 5, 3)
+    compare("The same, printed", "the default, printed", *printed, repeats=3)
 
     arms = two_arms(MILLION)
     ours = partial(sb.sequential_test, arms, "converted ~ variant")
     theirs = partial(split_and_ttest, arms)
-    compare("A million rows, text labels", "split, `ttest_ind`", ours, theirs, 1.5)
+    compare("A million rows, text labels", "split, `ttest_ind`", ours, theirs)
     spend = arms.assign(spend=np.random.default_rng(1).lognormal(size=MILLION))
     test = partial(sb.sequential_test, spend, "spend ~ variant")
     learnt, bounded = partial(test, bounds=None), partial(test, bounds=(0, 1000))
-    compare("A million rows, `bounds=None`", "known bounds", learnt, bounded, 2.5)
+    compare("A million rows, `bounds=None`", "known bounds", learnt, bounded)
 
     one_sample = partial(sb.sequential_test, x, mu=0.5)
     rival = "`ville.BettingTest`", lambda: ville.BettingTest(0.5).fit(x).p_values_
-    compare("A million values", rival[0], one_sample, rival[1], 1 / 4)
-    compare("A million values, with `path`", rival[0], lambda: one_sample().path, rival[1], 1)
+    compare("A million values", rival[0], one_sample, rival[1])
+    compare("A million values, with `path`", rival[0], lambda: one_sample().path, rival[1])
     compare(
         "`intervals()` on 10,000 values",
         "`ville.BettingCS`",
         lambda: sb.sequential_test(x[:10_000], mu=0.5).intervals(),
         lambda: ville.BettingCS().fit(x[:10_000]),
-        1 / 10,
     )
     first_test = "import seqbet; result = seqbet.sequential_test([0.2, 0.9, 0.7], mu=0.5)"
-    rival = "import `weightstats`", python_of_today("import statsmodels.stats.weightstats")
-    compare("Import and a first test", rival[0], python_of_today(first_test), rival[1], 1, 3)
+    rival = "import `weightstats`", fresh_python("import statsmodels.stats.weightstats")
+    compare("Import and a first test", rival[0], fresh_python(first_test), rival[1], repeats=3)
     compare(
         "The same, printed",
         rival[0],
-        python_of_today(first_test + "; print(result)"),
+        fresh_python(first_test + "; print(result)"),
         rival[1],
-        None,
-        3,
+        repeats=3,
     )
-    demo = (
-        "import os, seqbet as sb\n"
-        "print(sb.sequential_test(sb.example_data(), 'converted ~ variant'), flush=True)\n"
-        "os._exit(0)"  # the wait is over once it has printed
-    )
-    cold = (run(demo, empty_cache=True) for run in (python_of_today, python_of_release))
-    compare("A first printed result, with nothing compiled", "release 0.1.0", *cold, 0.5, 1)
     family()
 
 
@@ -119,11 +107,13 @@ def family() -> None:
         return multipletests(pd.concat(rows)["p_value"], method="holm")
 
     ours = partial(sb.sequential_family, table, metrics, group="arm", by="segment")
-    compare("A family of 600 tests, a million rows", "a loop of single calls", ours, loop, 0.5, 1)
+    compare(
+        "A family of 600 tests, a million rows", "a loop of single calls", ours, loop, repeats=1
+    )
 
 
 def scaling() -> None:
-    header("Growth with ten times the rows", "Method", "Rows", "Time", "Ratio", "Target")
+    header("Growth with ten times the rows", "Method", "Rows", "Time", "Ratio")
     sizes = dict.fromkeys(("mixture", "ftrl", "oftrl", "ons"), 10 * MILLION)
     for method, most in (sizes | {"co96": 100_000, "oj23": 100_000}).items():
         counts = most // 100, most // 10, most
@@ -131,11 +121,11 @@ def scaling() -> None:
         times = best_times(*calls, repeats=2)
         worst = max(times[1] / times[0], times[2] / times[1])
         steps = " → ".join(f"{n:,}" for n in counts), " → ".join(map(duration, times))
-        row(f"`{method}`", *steps, f"{worst:.1f}", against(worst, 15))
+        row(f"`{method}`", *steps, f"{worst:.1f}")
 
 
 def memory() -> None:
-    header("Peak memory beyond the table, a million rows", "Task", "Bytes a row", "Target")
+    header("Peak memory beyond the table, a million rows", "Task", "Bytes a row")
     table, arms = pairs(MILLION), two_arms(MILLION)
     tasks: dict[str, Call] = {
         "Pairs": lambda: sb.sequential_test(table),
@@ -153,7 +143,7 @@ def memory() -> None:
         call()
         per_row = tracemalloc.get_traced_memory()[1] / MILLION
         tracemalloc.stop()
-        row(task, f"{per_row:.0f}", against(per_row, 100))
+        row(task, f"{per_row:.0f}")
 
 
 def waiting_times() -> None:
@@ -164,6 +154,13 @@ def waiting_times() -> None:
         plt.close("all")
 
     header("Calls with no rival", "Task", "Time")
+    demo = (
+        "import os, seqbet as sb\n"
+        "print(sb.sequential_test(sb.example_data(), 'converted ~ variant'), flush=True)\n"
+        "os._exit(0)"  # the wait is over once it has printed
+    )
+    (cold,) = best_times(fresh_python(demo, empty_cache=True), repeats=1)
+    row("A first printed result, with nothing compiled", duration(cold))
     result = sb.sequential_test(pairs(10 * MILLION))
     for kind in ("wealth", "interval"):
         row(

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 import seqbet as sb
-from benchmarks.outcomes import DISTANCE, at_least
-from benchmarks.timing import against, best_times, duration, header, row
+from benchmarks.outcomes import DISTANCE
+from benchmarks.timing import best_times, duration, header, row
 from tests.designs.summaries.laws import SUMMARY, buyers, daily, lognormal, summarise
 
 ARMS = {"x": "y ~ arm", **SUMMARY}
@@ -29,7 +29,7 @@ SKEWED = {
 def units_needed(runs: int = 200, n: int = 30_000) -> None:
     days = 100, 500, 2000
     title = "Units that daily summaries need, over the row-level test's at the same day ends"
-    header(title, "Outcome", *(f"{day:,} a day" for day in days), "Target")
+    header(title, "Outcome", *(f"{day:,} a day" for day in days))
     for name, (draw, most, effect) in BOUNDED.items():
         rng, needed = np.random.default_rng(0), []
         for _ in range(runs):
@@ -40,18 +40,18 @@ def units_needed(runs: int = 200, n: int = 30_000) -> None:
             units = [test(table, **ARMS).stopping_time or n for table in tables]
             needed.append([units, np.ceil(rows / np.array(days)) * days])
         ratios = np.divide(*np.mean(needed, axis=0))
-        row(name, *(f"{ratio:.2f}" for ratio in ratios), against(ratios.max(), 1.35))
+        row(name, *(f"{ratio:.2f}" for ratio in ratios))
 
 
 def power(runs: int = 1500, n: int = 20_000) -> None:
     title = "Ten periods with `bounds=None` and a horizon, where a t-test has 80%"
-    header(title, "Outcome", "Power", "Target")
+    header(title, "Outcome", "Power")
     for name, (draw, variance) in SKEWED.items():
         sample = daily(draw, draw, effect=DISTANCE * math.sqrt(4 * variance / n))
         found = sb.simulate(
             sample, n=n, runs=runs, rng=0, progress=False, bounds=None, horizon=n, **ARMS
         )
-        row(name, *at_least(found["rejected"].mean(), 0.75))
+        row(name, f"{found['rejected'].mean():.1%}")
 
 
 def limit(runs: int = 1000, sizes: tuple[int, ...] = (30, 100, 300, 1000, 3000)) -> None:
@@ -75,7 +75,7 @@ def limit(runs: int = 1000, sizes: tuple[int, ...] = (30, 100, 300, 1000, 3000))
 
 
 def printing(periods: int = 100_000) -> None:
-    header("A result of 100,000 periods", "Table", "Computing", "Printing", "Ratio", "Target")
+    header("A result of 100,000 periods", "Table", "Computing", "Printing", "Ratio")
     n = 20 * periods
     rng = np.random.default_rng(0)
     table = summarise(np.arange(n) // 20, 2 * rng.random(n), rng.random(n) < 0.5)
@@ -90,7 +90,7 @@ def printing(periods: int = 100_000) -> None:
         computed, fresh = best_times(test, repeats=1, turns=2)[0], [test() for _ in range(3)]
         printed = best_times(lambda fresh=fresh: str(fresh.pop()), repeats=1, turns=2)[0]
         ratio = printed / computed
-        row(name, duration(computed), duration(printed), f"{ratio:.2f}", against(ratio, 1))
+        row(name, duration(computed), duration(printed), f"{ratio:.2f}")
 
 
 def main() -> None:

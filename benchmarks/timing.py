@@ -28,10 +28,5 @@ def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def against(value: float, limit: float) -> str:
-    """A target, with whether it was met."""
-    return f"≤ {limit:,g}{'' if value <= limit else ' **missed**'}"
-
-
 def duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"

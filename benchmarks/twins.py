@@ -1,0 +1,391 @@
+"""The power of each fixed-sample test, read once, beside that of its seqbet call."""
+
+import functools
+import gc
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.regression.linear_model import OLS
+from statsmodels.stats import contingency_tables, multitest, proportion, rates, weightstats
+
+import seqbet as sb
+from benchmarks.timing import header, row
+
+RUNS, ALPHA = 1000, 0.05
+METRICS = list("abc")
+
+
+class Twin(NamedTuple):
+    test: str
+    world: str
+    rows: int
+    draw: Callable  # (rng, rows) -> a table
+    p_value: Callable  # table -> the fixed test's p-value
+    finds: Callable  # (table, horizon=) -> whether seqbet found the effect
+
+
+def single(draw):
+    return lambda rng, n: {"y": draw(rng, n)}
+
+
+def assigned(draw, arms=2):
+    """Each row's arm is drawn with equal chances, and `draw(rng, arm)` gives the outcomes."""
+
+    def table(rng, n):
+        arm = rng.integers(arms, size=n)
+        return {"arm": arm, "y": draw(rng, arm)}
+
+    return table
+
+
+def normal(*means):
+    return assigned(lambda rng, arm: rng.normal(np.take(means, arm)), len(means))
+
+
+def converting(*shares):
+    return assigned(lambda rng, arm: rng.random(len(arm)) < np.take(shares, arm), len(shares))
+
+
+def lognormal(factor):
+    return assigned(lambda rng, arm: rng.lognormal(size=len(arm)) * factor**arm)
+
+
+def normal_pairs(rng, n):
+    old = rng.normal(size=n)
+    return {"old": old, "new": old + rng.normal(0.1, 1, n)}
+
+
+def alike_pairs(rng, n):
+    old = rng.normal(size=n)
+    return {"old": old, "new": old + rng.normal(0.02, 0.2, n)}
+
+
+def binary_pairs(rng, n):
+    cell = rng.choice(4, n, p=[0.4, 0.08, 0.12, 0.4])
+    return {"old": cell % 2, "new": cell // 2}
+
+
+def labels(rng, arm):
+    draws = (rng.choice(3, len(arm), p=p) for p in ([0.5, 0.3, 0.2], [0.42, 0.33, 0.25]))
+    return pd.Categorical(np.choose(arm, list(draws)))
+
+
+def counts(rng, n):
+    arm, days = rng.integers(2, size=n), rng.integers(1, 8, size=n)
+    return {"arm": arm, "days": days, "y": rng.poisson(0.5 * days * 1.12**arm)}
+
+
+def with_covariate(rng, n):
+    arm, before = rng.integers(2, size=n), rng.normal(size=n)
+    return {"arm": arm, "before": before, "y": 0.6 * before + rng.normal(0.1 * arm, 0.8)}
+
+
+def three_metrics(rng, n):
+    arm = rng.integers(2, size=n)
+    return {"arm": arm} | {
+        name: rng.random(n) < 0.3 + 0.08 * arm * (name == "a") for name in METRICS
+    }
+
+
+def split(table, column="y"):
+    values = np.asarray(table[column], dtype=float)
+    return [values[table["arm"] == arm] for arm in range(table["arm"].max() + 1)]
+
+
+def on_arms(test, **options):
+    return lambda table: test(*split(table), **options).pvalue
+
+
+def on_pairs(test):
+    return lambda table: test(table["new"], table["old"]).pvalue
+
+
+def on_crosstab(test, columns=("arm", "y")):
+    return lambda table: test(stats.contingency.crosstab(*map(table.get, columns)).count).pvalue
+
+
+def two_proportions(table, column="y"):
+    arms = split(table, column)
+    return proportion.proportions_ztest([a.sum() for a in arms], [len(a) for a in arms])[1]
+
+
+def two_rates(table):
+    (control, treated), days = split(table), split(table, "days")
+    totals = treated.sum(), days[1].sum(), control.sum(), days[0].sum()
+    return rates.test_poisson_2indep(*totals).pvalue
+
+
+def ancova(table):
+    terms = np.column_stack([table["arm"], table["before"], np.ones(len(table["y"]))])
+    return OLS(table["y"], terms).fit().pvalues[0]
+
+
+def holm(table):
+    p_values = [two_proportions(table, name) for name in METRICS]
+    return multitest.multipletests(p_values, method="holm")[1][0]
+
+
+def dunnett(table):
+    control, *treatments = split(table)
+    return stats.dunnett(*treatments, control=control, rng=0).pvalue[-1]
+
+
+def tukey(table):
+    """The largest of the last arm's p-values in `tukey_hsd`, which is slow to give all pairs'."""
+    *rivals, best = arms = split(table)
+    freedom = len(table["y"]) - len(arms)
+    pooled = sum(len(arm) * arm.var() for arm in arms) / freedom
+    lead = min(
+        (best.mean() - arm.mean()) / np.sqrt(pooled / 2 * (1 / len(best) + 1 / len(arm)))
+        for arm in rivals
+    )
+    return stats.studentized_range.sf(lead, len(arms), freedom)
+
+
+def rejects(*columns, call=sb.sequential_test, **options):
+    return lambda table, horizon: call(table, *columns, horizon=horizon, **options).rejected
+
+
+def discoveries(table, horizon, metrics="y", **options):
+    family = sb.sequential_family(table, metrics, group="arm", horizon=horizon, **options)
+    return family["discovery"].to_numpy()
+
+
+learnt = functools.partial(rejects, bounds=None)
+welch = on_arms(stats.ttest_ind, equal_var=False)
+
+TWINS = (
+    Twin(
+        "`ttest_1samp`",
+        "Normal, mean 0.1 against `mu=0`",
+        790,
+        single(lambda rng, n: rng.normal(0.1, 1, n)),
+        lambda table: stats.ttest_1samp(table["y"], 0).pvalue,
+        learnt("y", mu=0),
+    ),
+    Twin(
+        "`ttest_rel`",
+        "Normal differences, mean 0.1",
+        790,
+        normal_pairs,
+        on_pairs(stats.ttest_rel),
+        learnt("new", "old"),
+    ),
+    Twin(
+        "`ttest_ind`, Welch",
+        "Normal, means 0 and 0.125",
+        2000,
+        normal(0, 0.125),
+        welch,
+        learnt("y ~ arm"),
+    ),
+    Twin(
+        "The same, small sample",
+        "Normal, means 0 and 0.74",
+        60,
+        normal(0, 0.74),
+        welch,
+        learnt("y ~ arm"),
+    ),
+    Twin(
+        "The same, known bounds",
+        "Beta(2, 2) and Beta(2.112, 1.888), in (0, 1)",
+        2000,
+        assigned(lambda rng, arm: rng.beta(2 + 0.112 * arm, 2 - 0.112 * arm)),
+        welch,
+        rejects("y ~ arm"),
+    ),
+    Twin(
+        "ANCOVA by `OLS`",
+        "Normal, means 0 and 0.1, covariate with correlation 0.6",
+        2000,
+        with_covariate,
+        ancova,
+        learnt("y ~ arm", covariates="before"),
+    ),
+    Twin(
+        "`ttost_ind`",
+        "Normal, equal means, margin 0.13",
+        2000,
+        normal(0, 0),
+        lambda table: weightstats.ttost_ind(*split(table), -0.13, 0.13)[0],
+        learnt("y ~ arm", call=sb.equivalence_test, margin=0.13),
+    ),
+    Twin(
+        "`proportions_ztest`, one sample",
+        "35% against `mu=0.3`",
+        700,
+        single(lambda rng, n: rng.random(n) < 0.35),
+        lambda table: proportion.proportions_ztest(table["y"].sum(), len(table["y"]), 0.3)[1],
+        rejects("y", mu=0.3),
+    ),
+    Twin(
+        "`binomtest`",
+        "50% against `mu=0.3`",
+        47,
+        single(lambda rng, n: rng.random(n) < 0.5),
+        lambda table: stats.binomtest(table["y"].sum(), len(table["y"]), 0.3).pvalue,
+        rejects("y", mu=0.3),
+    ),
+    Twin(
+        "`proportions_ztest`, two arms",
+        "30% and 35%",
+        2750,
+        converting(0.3, 0.35),
+        two_proportions,
+        rejects("y ~ arm"),
+    ),
+    Twin(
+        "`fisher_exact`",
+        "30% and 60%",
+        96,
+        converting(0.3, 0.6),
+        on_crosstab(stats.fisher_exact),
+        rejects("y ~ arm"),
+    ),
+    Twin(
+        "`mcnemar`, exact",
+        "12% of pairs improve and 8% worsen",
+        1030,
+        binary_pairs,
+        on_crosstab(contingency_tables.mcnemar, ("old", "new")),
+        rejects("new", "old"),
+    ),
+    Twin(
+        "`chi2_contingency`",
+        "Labels at 50, 30, 20% and 42, 33, 25%",
+        1400,
+        assigned(labels),
+        on_crosstab(stats.chi2_contingency),
+        rejects("distribution(y) ~ arm"),
+    ),
+    Twin(
+        "`test_poisson_2indep`",
+        "Poisson, 0.5 and 0.56 a day, for 1 to 7 days",
+        1160,
+        counts,
+        two_rates,
+        learnt("y / days ~ arm"),
+    ),
+    Twin(
+        "`mannwhitneyu`",
+        "Lognormal, one arm times 1.3",
+        480,
+        lognormal(1.3),
+        on_arms(stats.mannwhitneyu),
+        rejects("rank(y) ~ arm"),
+    ),
+    Twin(
+        "`wilcoxon`",
+        "Normal differences, mean 0.1",
+        820,
+        normal_pairs,
+        on_pairs(stats.wilcoxon),
+        rejects("rank(new)", "old"),
+    ),
+    Twin(
+        "The same, close pairs",
+        "Normal differences, mean 0.02 and sd 0.2",
+        820,
+        alike_pairs,
+        on_pairs(stats.wilcoxon),
+        rejects("rank(new)", "old"),
+    ),
+    Twin(
+        "`quantile_test`, the sign test",
+        "Lognormal, median 1.15 against `mu=1`",
+        660,
+        single(lambda rng, n: 1.15 * rng.lognormal(size=n)),
+        lambda table: stats.quantile_test(table["y"], q=1).pvalue,
+        rejects("median(y)", mu=1),
+    ),
+    Twin(
+        "`median_test`",
+        "Lognormal, one arm times 1.3",
+        750,
+        lognormal(1.3),
+        on_arms(stats.median_test),
+        rejects("median(y) ~ arm"),
+    ),
+    Twin(
+        "`ks_2samp`, a shift",
+        "Normal, means 0 and 0.25",
+        680,
+        normal(0, 0.25),
+        on_arms(stats.ks_2samp),
+        rejects("distribution(y) ~ arm"),
+    ),
+    Twin(
+        "`ks_2samp`, a spread",
+        "Normal, sd 1 and 1.4",
+        710,
+        assigned(lambda rng, arm: rng.normal(0, 1.4**arm)),
+        on_arms(stats.ks_2samp),
+        rejects("distribution(y) ~ arm"),
+    ),
+    Twin(
+        "`levene`",
+        "Normal, sd 1 and 1.2",
+        560,
+        assigned(lambda rng, arm: rng.normal(0, 1.2**arm)),
+        on_arms(stats.levene),
+        rejects("distribution(y) ~ arm"),
+    ),
+    Twin(
+        "`multipletests`, Holm",
+        "Three rates of 30%, of which one rises to 38%",
+        1470,
+        three_metrics,
+        holm,
+        lambda table, horizon: discoveries(table, horizon, METRICS)[0],
+    ),
+    Twin(
+        "`dunnett`",
+        "Normal, means 0 (control), 0 and 0.2",
+        1400,
+        normal(0, 0, 0.2),
+        dunnett,
+        lambda table, horizon: discoveries(table, horizon, control=0, bounds=None)[-1],
+    ),
+    Twin(
+        "`f_oneway`",
+        "Normal, means 0 (control), 0 and 0.2",
+        1090,
+        normal(0, 0, 0.2),
+        on_arms(stats.f_oneway),
+        lambda table, horizon: discoveries(table, horizon, control=0, bounds=None).any(),
+    ),
+    Twin(
+        "`tukey_hsd`",
+        "Normal, means 0, 0 and 0.2",
+        1850,
+        normal(0, 0, 0.2),
+        tukey,
+        lambda table, horizon: (
+            sb.best_arm(table, "y ~ arm", bounds=None, horizon=horizon).winner == 2
+        ),
+    ),
+)
+
+
+def powers(twin: Twin, runs: int) -> np.ndarray:
+    """The fixed test's, and seqbet's with a horizon and with none, all on the same tables."""
+    rng, n = np.random.default_rng(list(twin.test.encode())), twin.rows
+    tables = (twin.draw(rng, n) for _ in range(runs))
+    found = [(twin.p_value(t) <= ALPHA, twin.finds(t, n), twin.finds(t, None)) for t in tables]
+    return np.mean(found, axis=0)
+
+
+def main(runs: int = RUNS) -> None:
+    columns = "Simulated data", "Rows", "Fixed, read once", "With `horizon`", "With none"
+    header("Power where the fixed test has about 80%", "Fixed test", *columns)
+    with warnings.catch_warnings(action="ignore", category=sb.GuaranteeWarning):
+        for twin in TWINS:
+            gc.freeze()  # statsmodels' Holm method runs a full collection on every call
+            shares = (f"{share:.0%}" for share in powers(twin, runs))
+            row(twin.test, twin.world, f"{twin.rows:,}", *shares)
+    gc.unfreeze()
