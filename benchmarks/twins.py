@@ -1,7 +1,6 @@
 """The power of each fixed-sample test, read once, beside that of its seqbet call."""
 
 import functools
-import gc
 import warnings
 from collections.abc import Callable
 from typing import NamedTuple
@@ -385,7 +384,5 @@ def main(runs: int = RUNS) -> None:
     header("Power where the fixed test has about 80%", "Fixed test", *columns)
     with warnings.catch_warnings(action="ignore", category=sb.GuaranteeWarning):
         for twin in TWINS:
-            gc.freeze()  # statsmodels' Holm method runs a full collection on every call
             shares = (f"{share:.0%}" for share in powers(twin, runs))
             row(twin.test, twin.world, f"{twin.rows:,}", *shares)
-    gc.unfreeze()

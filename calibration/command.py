@@ -1,7 +1,6 @@
 """Measure the calibration table's rows, and write docs/calibration.md."""
 
 import argparse
-import gc
 import multiprocessing
 import os
 import re
@@ -33,10 +32,6 @@ def _positive(text):
 
 
 def _job(name, runs, look_every):
-    # Holm's correction in statsmodels collects garbage at every call. Once a first run has
-    # imported what it needs, freezing spares it the walk through all those libraries.
-    measure(ROWS[name], 1)
-    gc.freeze()
     return measure(ROWS[name], runs, look_every)
 
 

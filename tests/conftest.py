@@ -41,9 +41,3 @@ def pytest_collection_finish():
     # Collect garbage less often, and without a walk through all the imported libraries.
     gc.freeze()
     gc.set_threshold(20_000)
-
-
-@pytest.fixture(autouse=True)
-def no_collections_in_holm(monkeypatch):
-    """statsmodels' Holm collects garbage on every call, which takes long in a test process."""
-    monkeypatch.setattr(gc, "collect", lambda *_: 0)

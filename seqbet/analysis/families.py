@@ -28,13 +28,19 @@ Summary: TypeAlias = Callable[[int, Comparison], T]
 
 
 def adjusted(correction: Correction, p_values: Floats, log_e_values: Floats) -> Floats:
-    from statsmodels.stats.multitest import multipletests
+    if correction == "holm":
+        return _holm(p_values)
+    from statsmodels.stats.multitest import fdrcorrection
 
-    if correction == "ebh":
-        # e-BH is Benjamini and Hochberg's procedure on 1 / e, of the current wealth, not the peak.
-        p_values = np.exp(-log_e_values.clip(0))
-    procedure = "holm" if correction == "holm" else "fdr_bh"
-    return np.asarray(multipletests(p_values, method=procedure)[1]) if len(p_values) else p_values
+    # e-BH is Benjamini and Hochberg's procedure on 1 / e, of the current wealth, not the peak.
+    return np.asarray(fdrcorrection(np.exp(-log_e_values.clip(0)))[1])
+
+
+def _holm(p_values: Floats) -> Floats:
+    """statsmodels' own collects all garbage on every call, which can outlast a small family."""
+    order, result = np.argsort(p_values), np.empty(len(p_values))
+    result[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return result.clip(max=1.0)
 
 
 def compare_members(

@@ -6,17 +6,15 @@ import math
 from collections.abc import Iterable
 from typing import get_args
 
-import attrs
 import numpy as np
 import pandas as pd
 
 from seqbet.methods import Method, Mixture
-from seqbet.planning.assumed_truth import AssumedTruth
 from seqbet.planning.fixed_size import fixed_rows
 from seqbet.planning.horizon_size import horizon_rows
 from seqbet.planning.many_rows import has_many_rows, normal_stopping_times
+from seqbet.planning.outcomes import outcomes_of
 from seqbet.planning.runs import checked_runs
-from seqbet.planning.sampled_truth import SampledTruth, read_sample
 from seqbet.planning.stopping_times import stopping_times
 from seqbet.reading.arguments import AlternativeName, read_arguments
 from seqbet.reading.combinations import check_together
@@ -27,7 +25,6 @@ from seqbet.support.seeds import Seed, generators
 from seqbet.support.threads import checked_threads
 
 COLUMNS = ["effect", "n_median", "n_mean", "n_power", "n_fixed", "design", "n_horizon"]
-RUNS, RUNS_WITH_A_SAMPLE = 3000, 1000
 
 
 class _Unless(tuple[float, float]):
@@ -105,36 +102,23 @@ def plan(
     """
     if isinstance(allocation, str):
         raise TypeError(f"A plan needs allocation as a number, not {allocation!r}.")
-    relative = checks.flag("relative", relative)
-    if sample is not None:
-        _check_only_a_sample(baseline, sd, design)
-        design, bounds = "two arms", None if bounds is _OF_A_RATE else bounds
-    elif baseline is None:
-        raise TypeError("plan needs baseline, the control's rate or mean, or else a sample.")
+    outcomes = outcomes_of(baseline, sd, sample, relative)
+    design = outcomes.design(design)
+    bounds = outcomes.usual_bounds if bounds is _OF_A_RATE else bounds
     guessed, design = design is None, _checked_design(design, mu, allocation)
     options = {"mu": mu, "allocation": allocation, "alternative": alternative, "bounds": bounds}
     group, y = "arm" if design == "two arms" else None, "other" if design == "paired" else None
     settings = read_arguments(
         "outcome", y, {**options, "group": group, "method": method, "alpha": alpha}
     )
-    settings = attrs.evolve(settings, relative=relative and sample is not None)
-    unit = checks.positive_number("baseline", baseline) if relative and sample is None else 1.0
-    if settings.mu is not None and design != "one sample":
-        settings = attrs.evolve(settings, mu=settings.mu * unit)
+    settings = outcomes.fitted(settings)
     if guessed and mu is not None and not settings.bounds[0] <= mu <= settings.bounds[1]:
         raise ValueError(
             f"With mu the plan is for one sample, but mu={mu:g} lies outside bounds={bounds}. If "
             "it is a margin, add design='two arms' or design='paired'."
         )
     check_together(settings)
-    if settings.unbounded and sample is None:
-        raise ValueError(
-            f"A plan needs finite bounds, not bounds={bounds}: with no known range, the rows "
-            "needed depend on the outcome's tail, which a mean and sd do not show. Use simulate "
-            "with a function that draws rows like yours, or pass earlier outcomes as sample=."
-        )
-    if runs is None:
-        runs = RUNS if sample is None else RUNS_WITH_A_SAMPLE
+    runs = outcomes.usual_runs if runs is None else runs
     power, runs = checks.probability("power", power), checked_runs(runs, least=20)
     if not settings.alpha < power <= 1 - 5 / runs:
         raise ValueError(
@@ -145,12 +129,7 @@ def plan(
     effects = [
         checks.finite_number("effect", size) for size in checks.one_or_more("effect", effect)
     ]
-    if sample is None:
-        truths = [AssumedTruth.of(settings, baseline, size * unit, sd) for size in effects]
-    else:
-        values = read_sample(sample, settings)
-        unit = float(values.mean()) if relative else 1.0
-        truths = [SampledTruth.resampling(settings, values, size, unit) for size in effects]
+    truths = outcomes.truths(settings, effects)
     for size, truth in zip(effects, truths, strict=True):
         _check_affordable(size, truth.rough_rows(power), max_rows)
 
@@ -170,15 +149,6 @@ def plan(
             horizon = horizon_rows(truth, power, times, fixed, generator_for, threads, bar)
         table.append((size, median, times.mean(), int(enough), fixed, design, horizon))
     return pd.DataFrame(table, columns=COLUMNS)
-
-
-def _check_only_a_sample(baseline: object, sd: object, design: object) -> None:
-    if baseline is not None or sd is not None:
-        raise ValueError("sample takes the place of baseline and sd, so leave those out.")
-    if design not in (None, "two arms"):
-        raise ValueError(
-            f"A plan from a sample is for two arms. For design={design!r}, give baseline and sd."
-        )
 
 
 def _checked_design(

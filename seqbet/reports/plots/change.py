@@ -8,18 +8,15 @@ from seqbet.analysis.changes.series import series_of
 from seqbet.analysis.changes.watch import Watch
 from seqbet.reports.change_printout import short_verdict, subject
 from seqbet.reports.plots.canvas import (
-    AS_WRITTEN,
     BLUE,
     GREY,
     VERMILION,
     label_x,
     label_y,
-    literal,
     marker_for,
     new_axes,
-    size_in_inches,
 )
-from seqbet.reports.plots.figure import IN_DOUBT, checked_axes, legend_below
+from seqbet.reports.plots.figure import IN_DOUBT, checked_axes, titled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,24 +67,12 @@ def plot(watch: Watch, given: "Axes | None") -> "Axes":
                 [start, began, began, end], levels, "k", label=hidden + "before and after", **faint
             )
         start = end
-    _label(ax, watch, str(settings.order or "index") if by_label else "rows", series.shown.measure)
+    label_x(ax, str(settings.order or "index") if by_label else "rows")
+    label_y(ax, subject(watch, series.shown.measure))
     if by_label and labels and isinstance(labels[0], datetime.date):
         from matplotlib.dates import ConciseDateFormatter
 
         zone = getattr(labels[0], "tzinfo", None)
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator(), zone))
-    if given is None:
-        legend_below(ax)
-    else:
-        ax.legend(fontsize="small", framealpha=0.7, edgecolor="none")
-    return ax
-
-
-def _label(ax: "Axes", watch: Watch, axis: str, measure: str) -> None:
-    label_x(ax, axis)
-    label_y(ax, subject(watch, measure))
-    if not any(ax.get_title(place) for place in ("left", "center", "right")):
-        lines = *[IN_DOUBT] * bool(watch.warnings), short_verdict(watch)
-        ax.set_title(
-            "\n".join(literal(line, size_in_inches(ax)[0]) for line in lines), **AS_WRITTEN
-        )
+    lines = *[IN_DOUBT] * bool(watch.warnings), short_verdict(watch)
+    return titled(ax, lines, is_own=given is None)

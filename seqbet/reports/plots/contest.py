@@ -11,7 +11,6 @@ from seqbet.designs.registry import design_of
 from seqbet.reports.contest_printout import aim, name_of, short_verdict
 from seqbet.reports.digits import threshold_text
 from seqbet.reports.plots.canvas import (
-    AS_WRITTEN,
     BLUE,
     GREY,
     VERMILION,
@@ -21,9 +20,8 @@ from seqbet.reports.plots.canvas import (
     marker_for,
     new_axes,
     scaled_to,
-    size_in_inches,
 )
-from seqbet.reports.plots.figure import IN_DOUBT, checked_axes, legend_below
+from seqbet.reports.plots.figure import IN_DOUBT, checked_axes, titled
 from seqbet.reports.plots.wealth import bounded_exp, log_scale
 
 if TYPE_CHECKING:
@@ -64,20 +62,10 @@ def plot(contest: Contest, given: "Axes | None") -> "Axes":
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     label_x(ax, f"{design_of(contest.settings).unit}s of the whole table")
     label_y(ax, "evidence against the arm")
-    if not any(ax.get_title(place) for place in ("left", "center", "right")):
-        within = "" if (margin := contest.settings.margin) is None else f", to within {margin:g}"
-        lines = (
-            f"The {aim(contest)}{within}",
-            *[IN_DOUBT] * bool(contest.warnings),
-            short_verdict(contest),
-        )
-        width = size_in_inches(ax)[0]
-        ax.set_title("\n".join(literal(line, width) for line in lines), **AS_WRITTEN)
-    if given is None:
-        legend_below(ax)
-    else:
-        ax.legend(fontsize="small", framealpha=0.7, edgecolor="none")
-    return ax
+    within = "" if (margin := contest.settings.margin) is None else f", to within {margin:g}"
+    doubt = [IN_DOUBT] * bool(contest.warnings)
+    lines = f"The {aim(contest)}{within}", *doubt, short_verdict(contest)
+    return titled(ax, lines, is_own=given is None)
 
 
 def _label(contest: Contest, arm: int) -> str:

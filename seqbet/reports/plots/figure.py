@@ -1,5 +1,6 @@
 """Put a plot together: the curves, the horizon, the title and the legend."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from seqbet.analysis.comparison import Comparison
@@ -32,11 +33,16 @@ def plot(comparison: Comparison, kind: str, given: "Axes | None") -> "Axes":
     else:
         draw_distribution(ax, comparison)
     ax.autoscale_view()
+    return titled(ax, _title(comparison), is_own=given is None)
+
+
+def titled(ax: "Axes", lines: Sequence[str], *, is_own: bool) -> "Axes":
+    """With a legend too. A title that the user has set is kept."""
     if not any(ax.get_title(place) for place in ("left", "center", "right")):
-        lines = (literal(line, size_in_inches(ax)[0]) for line in _title(comparison))
-        ax.set_title("\n".join(lines), **AS_WRITTEN)
-    if given is None:
-        legend_below(ax)
+        wrapped = (literal(line, size_in_inches(ax)[0]) for line in lines)
+        ax.set_title("\n".join(wrapped), **AS_WRITTEN)
+    if is_own:
+        _legend_below(ax)
     else:  # the space around it is the user's
         ax.legend(fontsize="small", framealpha=0.7, edgecolor="none")
     return ax
@@ -75,7 +81,7 @@ def _title(comparison: Comparison) -> list[str]:
     return [comparison.words.topic, *doubt, verdict]
 
 
-def legend_below(ax: "Axes") -> None:
+def _legend_below(ax: "Axes") -> None:
     from matplotlib.transforms import ScaledTranslation
 
     drop = ScaledTranslation(0, -LEGEND_DROP_IN_INCHES, ax.figure.dpi_scale_trans)
