@@ -77,3 +77,13 @@ print(change.detected, (change.changed_after or 0) + change.n, change.path.colum
 sb.change_monitor("converted ~ variant", alternative="less").update(rows).result().notes.count("")
 
 sb.plan(sample=rows["converted"], effect=small, relative=yes, bounds=None, runs=many)
+
+
+def summary(best: sb.BestArm, change: sb.Change, watch: sb.ChangeMonitor, path: str) -> str:
+    watch.save(path)
+    later: sb.Change = sb.ChangeMonitor.load(path).update([0.5]).result()
+    return f"{best.plot().get_title()} {change.plot().get_title()} {later.guarantee.upper()}"
+
+
+sb.oftrl_step(sb.OFTRLState(hint="implicit"), small)
+sb.sequential_test(rows, "converted ~ variant", method=sb.OFTRL(hint="implicit"))
