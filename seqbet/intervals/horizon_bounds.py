@@ -169,7 +169,9 @@ class NullGrid:
             math.ceil(math.log2(2 * reach / MOST_NULLS / unit)),
         )
         first, last = (round((centre + way * reach - side.null) / spacing) for way in (-1, 1))
-        nulls = np.append(side.null + spacing * np.arange(first, last + 1), centre + reach * GUARDS)
+        # With next to no spread, these can be too large for numpy's integers.
+        places = float(first) + np.arange(min(last - first, 2 * MOST_NULLS) + 1)
+        nulls = np.append(side.null + spacing * places, centre + reach * GUARDS)
         nulls = np.unique(nulls.clip(side.lowest, side.highest))
         nulls = nulls[(nulls > self.bound) & np.isfinite(nulls)]
         p = np.full(len(nulls), side.p)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import seqbet as sb
+from seqbet.intervals.horizon_bounds import HorizonSide, NullGrid
 from seqbet.methods.mixture.grid import grid_for
 from tests.helpers import ALTERNATIVES, assert_rate_at_most, ever_misses, slow_but
 from tests.scenarios import aggregate, experiment
@@ -125,3 +126,10 @@ def test_a_long_table_has_the_same_interval_chunk_by_chunk(options, monkeypatch)
     by_chunks = interval()
     monkeypatch.setattr("seqbet.intervals.sequence.LONG", 10**9)
     assert by_chunks == pytest.approx(interval(), rel=1e-9)
+
+
+def test_a_monitors_nulls_can_lie_any_number_of_errors_from_the_tests():
+    side = HorizonSide(sign=1.0, p=0.5, enough=2.0, null=0.0, lowest=-1.0, highest=1.0)
+    nulls = NullGrid(side, -1.0).laid_out(estimate=0.5, error=1e-25, done=0.5).nulls
+    assert nulls.dtype == np.float64
+    assert nulls[0] == pytest.approx(0.5)

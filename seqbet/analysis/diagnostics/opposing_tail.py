@@ -21,6 +21,9 @@ KEPT = 32
 # In standard errors: a lean that chance gives one table in a hundred, and a difference of the plain
 # means that settles the matter.
 LEANING, CONVINCING = 2.33, 3.0
+# Where an arm has few large values, only the very greatest show it. A slighter lean among so many
+# is enough if that arm also has so many times the variance, and the plain means are this unsure.
+GREATEST, SLIGHT, WIDER, UNSURE = 10, 1.6, 2.0, 2.0
 # A first few rows set a bar that most of the others fall short of, and need not be sorted.
 FIRST_ROWS = 4096
 
@@ -83,6 +86,16 @@ class OpposingTail(Check):
             variance = ((squares - sums * means) / np.maximum(n, 1) ** 2).sum()
             return float((means[1] - means[0]) / np.sqrt(variance))
 
+    def _has_few_and_large(self, way: int, share: float) -> bool:
+        """Whether the arm that lost the verdict is the wider one, and has the greatest values."""
+        n, sums, squares = self.moments.T
+        if not n.all():  # as for pairs
+            return False
+        with np.errstate(all="ignore"):
+            loser, winner = (squares / n - (sums / n) ** 2)[::way]
+        leans = -way * _lean(self.extremes[0][:, :GREATEST], share) >= SLIGHT
+        return bool(leans and loser > WIDER * winner and way * self._plain_z() < UNSURE)
+
     def notes(self, facts: Facts) -> Iterator[Note]:
         if (stop := facts.betting.stop) is None:
             return
@@ -90,7 +103,8 @@ class OpposingTail(Check):
         share = treated / (control + treated) if control else 0.5
         way = 1 if stop.direction == "greater" else -1
         top, bottom = (_lean(kept, share) for kept in self.extremes)
-        if max(-way * top, way * bottom) >= LEANING and not way * self._plain_z() >= CONVINCING:
+        leans = max(-way * top, way * bottom) >= LEANING and not way * self._plain_z() >= CONVINCING
+        if leans or self._has_few_and_large(way, share):
             yield warning(
                 "The most extreme values point the other way from the verdict, which rests on "
                 "capped values. So the outcome's shape differs, but its mean may not. Do not "
