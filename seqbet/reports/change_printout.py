@@ -150,7 +150,7 @@ def _promise(watch: Watch) -> str:
 
 def printout_of(watch: Watch) -> Printout:
     levels = "The level after a change is from its rows up to the alarm, and tends to overstate it."
-    guarantee = "In doubt; see the warning." if watch.warnings else GUARANTEES[watch.form.guarantee]
+    guarantee = small_print.unless_in_doubt(GUARANTEES[watch.form.guarantee], watch.warnings)
     return Printout(
         warnings=[("warning", text) for text in watch.warnings],
         verdict=("verdict", f"{short_verdict(watch)}."),

@@ -160,10 +160,8 @@ def _promise(contest: Contest) -> str:
 
 
 def _guarantee(contest: Contest) -> str:
-    if contest.warnings:
-        return f"In doubt; see the warning{'s' * (len(contest.warnings) > 1)}."
     duel = attrs.evolve(contest.closest.settings, margin=contest.settings.margin)
-    return GUARANTEES[estimand_of(duel).guarantee]
+    return small_print.unless_in_doubt(GUARANTEES[estimand_of(duel).guarantee], contest.warnings)
 
 
 def printout_of(contest: Contest) -> Printout:

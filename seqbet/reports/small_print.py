@@ -14,9 +14,11 @@ RANDOMISED = (
 
 def guarantee(comparison: Comparison) -> str:
     text = comparison.words.guarantee(comparison.estimand.guarantee)
-    if comparison.warnings:
-        text = f"In doubt; see the warning{'s' * (len(comparison.warnings) > 1)}."
-    return text + comparison.words.on_first_rows
+    return unless_in_doubt(text, comparison.warnings) + comparison.words.on_first_rows
+
+
+def unless_in_doubt(text: str, warnings: tuple[str, ...]) -> str:
+    return f"In doubt; see the warning{'s' * (len(warnings) > 1)}." if warnings else text
 
 
 def when_to_look(design: Design, warnings: tuple[str, ...]) -> str:

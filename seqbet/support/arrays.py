@@ -44,3 +44,12 @@ def quotient(top: Floats, bottom: Floats) -> Floats:
     """0 where the bottom is not above 0."""
     out = np.zeros(np.broadcast(top, bottom).shape)
     return np.asarray(np.divide(top, bottom, out=out, where=bottom > 0))
+
+
+def highest_up_to(values: Floats, ends: Ints) -> Floats:
+    """The highest of the rows between each of the rising `ends` and the one before, or -inf."""
+    starts = np.append(0, ends)[:-1]
+    highest, filled = np.full((len(ends), *values.shape[1:]), -np.inf), starts < ends
+    if filled.any():
+        highest[filled] = np.maximum.reduceat(values[: ends[-1]], starts[filled])
+    return highest

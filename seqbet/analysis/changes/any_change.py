@@ -8,7 +8,6 @@ from typing import ClassVar, Self
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from seqbet.analysis.changes import bets
 from seqbet.analysis.changes.detector import Bets, Plays
@@ -16,6 +15,7 @@ from seqbet.analysis.changes.form import Dealt, Form, Shift, Stretch
 from seqbet.analysis.changes.marks import running
 from seqbet.analysis.changes.ranks import Ranked, RunningRanks
 from seqbet.designs.rows import Rows
+from seqbet.estimands.scores.labels import coded
 from seqbet.reading.levels import Labels
 from seqbet.reading.streams import check_few_labels, check_few_strata
 from seqbet.support.arrays import Floats, Ints
@@ -29,11 +29,6 @@ def _are_varied(values: tuple[float, ...]) -> bool:
     """Whether there are three or more, and none fills over half of the rows."""
     counts = Counter(values)
     return len(counts) > 2 and 2 * max(counts.values()) <= len(values)
-
-
-def _coded(seen: tuple[float, ...], values: Floats) -> tuple[tuple[float, ...], Ints]:
-    codes, now_seen = pd.factorize(np.append(seen, values))
-    return tuple(now_seen.tolist()), codes[len(seen) :].astype(np.int64)
 
 
 @attrs.frozen(eq=False)
@@ -57,7 +52,7 @@ class AnyChange(Form):
     def _ranked(self, rows: Rows) -> tuple[Self, Ranked]:
         strata, codes = self.strata, np.zeros(len(rows), dtype=np.int64)
         if rows.covariates:
-            strata, codes = _coded(strata, np.asarray(rows.covariates[0], dtype=np.float64))
+            strata, codes = coded(strata, np.asarray(rows.covariates[0], dtype=np.float64))
             check_few_strata(self.stream.strata, len(strata))
         ranks, ranked = self.ranks.after(rows.x, codes, self.by_count)
         return attrs.evolve(self, ranks=ranks, strata=strata), ranked
@@ -136,7 +131,7 @@ class AnyLabel(AnyChange):
     by_count: ClassVar[bool] = True
 
     def deal(self, rows: Rows, n: int) -> tuple["AnyLabel", Dealt]:
-        seen, codes = _coded(self.seen, rows.x)
+        seen, codes = coded(self.seen, rows.x)
         check_few_labels(self.stream.settings.x, len(seen))
         later, ranked = self._ranked(rows)
 

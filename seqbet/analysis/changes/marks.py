@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from seqbet.reading.table import Index
-from seqbet.support.arrays import Floats, Ints
+from seqbet.support.arrays import Floats, Ints, highest_up_to
 
 MOST_STRETCHES = 256
 # So many marks lie 1 row apart, so many 2 rows apart, and so on.
@@ -54,17 +54,12 @@ class Marks:
         sums, peak = np.zeros((len(wanted), later.shape[1])), np.zeros(len(wanted))
         sums[: len(old), : kept.sums.shape[1]], sums[len(old) :] = kept.sums, later
         np.maximum.at(peak, wanted.searchsorted(self.n), self.peak)
-        starts, ends = (
-            n.searchsorted(np.append(-1, wanted[:-1]), "right"),
-            n.searchsorted(wanted, "right"),
-        )
-        if (played := starts < ends).any():
-            peak[played] = np.maximum(peak[played], np.maximum.reduceat(evidence, starts[played]))
+        peak = np.maximum(peak, highest_up_to(evidence, n.searchsorted(wanted, "right")))
         return Marks(wanted, (*kept.at, *at[new - 1].tolist()), sums, peak)
 
     def _only(self, n: Ints) -> "Marks":
         places = self.n.searchsorted(n)
-        peak = np.maximum.reduceat(self.peak[: places[-1] + 1], np.append(0, places[:-1] + 1))
+        peak = highest_up_to(self.peak, places + 1)
         return Marks(n, tuple(self.at[i] for i in places.tolist()), self.sums[places], peak)
 
     def evenly(self) -> "Marks":

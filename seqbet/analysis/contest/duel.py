@@ -11,7 +11,7 @@ from seqbet.designs.rows import Rows
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods.e_process import EProcess
 from seqbet.settings import Settings
-from seqbet.support.arrays import Floats, Ints
+from seqbet.support.arrays import Floats, Ints, highest_up_to
 
 
 @attrs.frozen(eq=False)
@@ -88,9 +88,4 @@ def held_at(looks: Ints, rows: Ints, log_wealth: Floats) -> Floats:
 
 def highest_before(looks: Ints, rows: Ints, log_wealth: Floats) -> Floats:
     """The highest log wealth between each look and the one before; -inf if no round fell there."""
-    ends = rows.searchsorted(looks)
-    starts = np.append(0, ends)[:-1]
-    highest, played = np.full((len(looks), log_wealth.shape[1]), -np.inf), starts < ends
-    if played.any():
-        highest[played] = np.maximum.reduceat(log_wealth[: ends[-1]], starts[played])
-    return highest
+    return highest_up_to(log_wealth, rows.searchsorted(looks))

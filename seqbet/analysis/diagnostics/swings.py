@@ -26,9 +26,10 @@ class Swings(Check):
     dependence: Dependence = Dependence()
 
     def with_values(self, values: Floats) -> Self:
-        wanted = FIRST_ROWS - self.dependence.n
+        if not (wanted := FIRST_ROWS - self.dependence.n):
+            return self
         later = self.dependence.after(np.array(values[:wanted], dtype=np.float64))
-        return attrs.evolve(self, dependence=later) if wanted else self
+        return attrs.evolve(self, dependence=later)
 
 
 @attrs.frozen(eq=False)

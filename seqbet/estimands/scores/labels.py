@@ -8,9 +8,15 @@ from seqbet.designs.dealer import Dealer, Scored
 from seqbet.designs.rows import Rows
 from seqbet.estimands.tallies.sides import Sides
 from seqbet.methods.labels import MOST_LABELS, LabelledRounds
-from seqbet.support.arrays import Ints, constant
+from seqbet.support.arrays import Floats, Ints, constant
 
 FIRST_RENEWAL = 128
+
+
+def coded(seen: tuple[float, ...], values: Floats) -> tuple[tuple[float, ...], Ints]:
+    """The labels seen once these values have come too, and each value's place among them."""
+    codes, now_seen = pd.factorize(np.append(seen, values))
+    return tuple(now_seen.tolist()), codes[len(seen) :].astype(np.int64)
 
 
 @attrs.frozen
@@ -31,15 +37,13 @@ class LabelDealer:
     waiting: Ints | None = None
 
     def deal(self, rows: Rows, last: bool) -> tuple["LabelDealer", LabelledRounds]:
-        places, seen = pd.factorize(np.append(self.seen, np.column_stack(rows.outcomes)))
+        seen, places = coded(self.seen, np.column_stack(rows.outcomes))
         if len(seen) > MOST_LABELS:
             raise ValueError(
                 f"The outcome now has {len(seen):,} labels, and distribution() takes up to "
                 f"{MOST_LABELS}. Merge the rare ones, and start again."
             )
-        codes: Ints = (
-            places[len(self.seen) :].astype(np.int64).reshape(len(rows), len(rows.outcomes))
-        )
+        codes: Ints = places.reshape(len(rows), len(rows.outcomes))
         codes = codes if self.waiting is None else np.concatenate([self.waiting, codes])
         sides = [self.sides, *(after for _, after, _ in self.sides.walk(rows))][-1]
         dealer, plain = self.dealer.deal(rows, last)
@@ -47,4 +51,4 @@ class LabelDealer:
         rounds = LabelledRounds(
             plain.payoff, plain.weight, plain.below, plain.above, plain.n, codes[:size]
         )
-        return LabelDealer(dealer, sides, tuple(seen.tolist()), codes[size:].copy()), rounds
+        return LabelDealer(dealer, sides, seen, codes[size:].copy()), rounds

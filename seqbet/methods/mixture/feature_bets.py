@@ -15,7 +15,7 @@ from seqbet.methods.contract import Trace, play
 from seqbet.methods.game import Alternative, Game, Rounds
 from seqbet.methods.mixture.components import scaled_log
 from seqbet.methods.mixture.grid import grid_for_a_sharp_null
-from seqbet.methods.mixture.horizon_bettor import HorizonBettor
+from seqbet.methods.mixture.horizon_bettor import HorizonBettor, whole_bet
 from seqbet.methods.mixture.horizon_stakes import play_rounds
 from seqbet.support.arrays import Floats
 from seqbet.support.jit import vector_kernel
@@ -136,9 +136,8 @@ def _play(
         wealth, lead = ScaledWealth(up + down, powers.clip(0.0), wealth.rescaled), up - down
         if bet is not None:
             before = np.append(state.log_wealth, wealth.logs()[:-1])
-            per_wealth = np.exp(-before.clip(-700.0, 700.0))
             held = np.append(state.target * sum(aimed[0]), (held_up + held_down)[:-1])
-            bet = (1.0 - held * per_wealth) * bet + staked * parts[0].below * per_wealth
+            bet = whole_bet(bet, before, held, staked * parts[0].below)
         aimed = tuple((float(path[0, -1]), float(path[1, -1])) for path in paths)
     later = FeatureBets(
         state.bets, wealths, state.target, aimed, power, state.t + size, wealth.last_log()

@@ -81,6 +81,12 @@ def _with_sides(state: HorizonBettor, constant: Trace, sides: Floats) -> Trace:
     return Trace(Logs(np.logaddexp(mine, on_sides)), lead, None)
 
 
+def whole_bet(constant_bet: Floats, log_wealth: Floats, held: Floats, staked: Floats) -> Floats:
+    """As a share of all the wealth before each round, of which the aimed bettors `held` a part."""
+    per_wealth = np.exp(-log_wealth.clip(-700.0, 700.0))
+    return np.asarray((1.0 - held * per_wealth) * constant_bet + staked * per_wealth)
+
+
 @play.register
 def _play(
     state: HorizonBettor, rounds: Rounds | Periods, game: Game, with_bets: bool
@@ -100,9 +106,8 @@ def _play(
         divisor = game.divisor(rounds) if divisor is None else divisor
         before = np.append(state.log_wealth, trace.log_wealth[:-1])
         held = state.target * np.append(sum(state.p), (sides[0] + sides[1])[:-1])
-        per_wealth = np.exp(-before.clip(-700.0, 700.0))
         staked = np.where(rounds.totals()[1] > 0, state.target * sides[2] * divisor, 0.0)
-        bet = (1.0 - held * per_wealth) * constant.bet + staked * per_wealth
+        bet = whole_bet(constant.bet, before, held, staked)
         trace = Trace(Logs(trace.log_wealth), trace.lead, bet)
     p = float(sides[0, -1]), float(sides[1, -1])
     return attrs.evolve(
