@@ -224,7 +224,7 @@ def test_a_file_that_is_not_a_change_monitors_is_refused(tmp_path):
     with pytest.raises(ValueError, match="not a seqbet monitor"):
         sb.Monitor.load(own)
     document = json.loads(own.read_text())
-    for change, message in ({"version": 2}, "newer seqbet"), ({"sha256": ""}, "is damaged"):
+    for change, message in ({"version": 3}, "newer seqbet"), ({"sha256": ""}, "is damaged"):
         own.write_text(json.dumps(document | change))
         with pytest.raises(ValueError, match=message):
             sb.ChangeMonitor.load(own)

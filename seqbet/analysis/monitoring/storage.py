@@ -13,9 +13,9 @@ from seqbet.analysis.monitoring.state import MonitorState
 from seqbet.reading.streams import Stream
 from seqbet.settings import Settings
 
-VERSION = 3
+VERSION = 4
 MONITOR = FileFormat("seqbet monitor", VERSION, "Monitor")
-CHANGE_MONITOR = FileFormat("seqbet change monitor", 1, "ChangeMonitor")
+CHANGE_MONITOR = FileFormat("seqbet change monitor", 2, "ChangeMonitor")
 PARTS = "intake", "nu", "unresolved", "seeded"
 
 Parts = tuple[MonitorState, float, Settings | None, bool]

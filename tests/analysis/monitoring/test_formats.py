@@ -39,7 +39,7 @@ def test_a_version_1_file_saved_again_loses_nothing(name, tmp_path):
     later = pd.read_csv(VERSION_1 / "later_rows.csv", parse_dates=["day"])
     watch.save(file := tmp_path / name)
     assert str(sb.Monitor.load(file).update(later).result()) == str(watch.update(later).result())
-    assert json.loads(file.read_text())["version"] == 3
+    assert json.loads(file.read_text())["version"] == 4
 
 
 @pytest.mark.parametrize("record", RECORDS, ids=lambda record: record.name)

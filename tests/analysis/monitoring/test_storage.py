@@ -117,10 +117,10 @@ def test_a_failed_save_leaves_nothing_behind(file):
         (lambda text: text[: len(text) // 2], "is damaged"),
         (lambda text: b"", "is damaged"),
         (lambda text: text.replace(b'"alpha":0.05', b'"alpha":0.5'), "is damaged"),
-        (lambda text: text.replace(b'"version":3', b'"version":"3"'), "is damaged"),
+        (lambda text: text.replace(b'"version":4', b'"version":"4"'), "is damaged"),
         (
-            lambda text: text.replace(b'"version":3', b'"version":4'),
-            "has format version 4, from a newer",
+            lambda text: text.replace(b'"version":4', b'"version":5'),
+            "has format version 5, from a newer",
         ),
         (lambda text: b'{"format": "other"}', "is not a seqbet monitor"),
         (lambda text: b"\x80\x04binary", "is not a seqbet monitor"),

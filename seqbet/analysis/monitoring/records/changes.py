@@ -1,0 +1,34 @@
+"""The saved records of a watch for changes."""
+
+from seqbet.analysis.changes.any_change import AnyLabel, AnyNumber
+from seqbet.analysis.changes.detector import Detector
+from seqbet.analysis.changes.form import Shift
+from seqbet.analysis.changes.limits import ArmsApart, MeanLimit
+from seqbet.analysis.changes.marks import Marks
+from seqbet.analysis.changes.ranks import RunningRanks
+from seqbet.analysis.changes.stakes import EvenStakes, FadingStakes
+from seqbet.analysis.changes.watch import Alarm, Watch
+from seqbet.analysis.monitoring.intake import Intake
+from seqbet.analysis.monitoring.records.saved import Saved
+from seqbet.reading.streams import Stream
+
+RECORDS = (
+    Saved(
+        "watch's intake",
+        Intake,
+        "candidates labels=label_counts watermark=mark differences precedents",
+    ),
+    Saved("stream", Stream, "settings strata span seed"),
+    Saved("watch", Watch, "form detector arms marks dependence counts alarms began"),
+    Saved("alarm", Alarm, "n at changed_after changed_at shift repeats"),
+    Saved("shift", Shift, "direction measure before after label"),
+    Saved("detector", Detector, "stakes alpha played state"),
+    Saved("even stakes", EvenStakes, "rows"),
+    Saved("fading stakes", FadingStakes, "scale"),
+    Saved("marks", Marks, "n at sums peak"),
+    Saved("running ranks", RunningRanks, "seed keys counts facts sums"),
+    Saved("any number", AnyNumber, "stream ranks strata first"),
+    Saved("any label", AnyLabel, "stream ranks strata seen"),
+    Saved("mean's limit", MeanLimit, "stream dealer played"),
+    Saved("arms apart", ArmsApart, "stream dealer played runs"),
+)

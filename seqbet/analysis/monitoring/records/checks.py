@@ -1,0 +1,56 @@
+"""The saved records of the checks on the data."""
+
+import numpy as np
+
+from seqbet.analysis.diagnostics.clusters import Clusters
+from seqbet.analysis.diagnostics.control import Control
+from seqbet.analysis.diagnostics.covariate_balance import CovariateBalance
+from seqbet.analysis.diagnostics.daily_totals import DailyTotals
+from seqbet.analysis.diagnostics.dependence import Dependence
+from seqbet.analysis.diagnostics.early_totals import FirstPeriods
+from seqbet.analysis.diagnostics.growing_outcomes import GrowingOutcomes
+from seqbet.analysis.diagnostics.imbalance import Imbalance
+from seqbet.analysis.diagnostics.missing import MissingByArm, OnlyOnes
+from seqbet.analysis.diagnostics.mixed_period import MixedPeriod
+from seqbet.analysis.diagnostics.pieces import Pieces
+from seqbet.analysis.diagnostics.registry import EstimandNotes
+from seqbet.analysis.diagnostics.rounding import Rounding
+from seqbet.analysis.diagnostics.running_totals import RunningTotals
+from seqbet.analysis.diagnostics.runs import RunsCheck
+from seqbet.analysis.diagnostics.sample_ratio import SampleRatioCheck
+from seqbet.analysis.diagnostics.sorted_outcomes import SortedOutcomes
+from seqbet.analysis.diagnostics.summed_means import SummedMeans
+from seqbet.analysis.diagnostics.swings import OutcomeSwings, SplitSwings
+from seqbet.analysis.diagnostics.ties import Ties
+from seqbet.analysis.diagnostics.total_rows import TotalRows
+from seqbet.analysis.diagnostics.wide_bounds import WideBounds
+from seqbet.analysis.diagnostics.wrong_variance import WrongVariance
+from seqbet.analysis.monitoring.records.saved import Saved
+
+RECORDS = (
+    Saved("estimand notes", EstimandNotes),
+    Saved("growing outcomes", GrowingOutcomes, "arms"),
+    Saved("summed means", SummedMeans, "arms"),
+    Saved("wide bounds", WideBounds, "least most total squares"),
+    Saved("daily totals", DailyTotals, "small", {"rows": np.empty((5, 0))}),
+    Saved("covariate balance", CovariateBalance, "waiting bins sums alarms"),
+    Saved("first periods", FirstPeriods, "pieces closed"),
+    Saved("clusters", Clusters, "rows periods"),
+    Saved("wrong variance", WrongVariance, "arms periods"),
+    Saved("clumps", RunsCheck, "n arm runs length previous run_likely previous_likely score peak"),
+    Saved("control", Control),
+    Saved("pieces", Pieces, "rows key open_sums"),
+    Saved("imbalance", Imbalance, "surplus variance looks stretches alarm"),
+    Saved("split", SampleRatioCheck, "pieces imbalance"),
+    Saved("missing by arm", MissingByArm, "pieces imbalance"),
+    Saved("running totals", RunningTotals, "pieces arms"),
+    Saved("rounding", Rounding, "sums seen decimals whole alarm"),
+    Saved("total rows", TotalRows, "groups scores key decimals alarm"),
+    Saved("mixed period", MixedPeriod, "pieces state odd_periods alarm"),
+    Saved("outcome swings", OutcomeSwings, "dependence"),
+    Saved("split swings", SplitSwings, "dependence"),
+    Saved("only ones", OnlyOnes, "so_far"),
+    Saved("sorted outcomes", SortedOutcomes, "rows scans"),
+    Saved("ties", Ties, "last_place untied confirmed"),
+    Saved("dependence", Dependence, "n latest waves sums"),
+)
