@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from seqbet.analysis.comparison import Comparison
+from seqbet.analysis.comparison import Comparison, beyond
 from seqbet.support.arrays import Floats, Ints
 
 COLUMNS = ["estimate", "conf_low", "conf_high"]
@@ -54,9 +54,7 @@ def with_the_stop(table: pd.DataFrame, comparison: Comparison) -> pd.DataFrame:
         return table
     estimate, low, high = _in_data_units(scaled[None], np.array([stop.n]), comparison)[0]
     if comparison.shares_bets_with_interval:  # the wealth against mu is known exactly
-        clip = np.maximum if stop.direction == "greater" else np.minimum
-        beyond = math.nextafter(mu, math.inf if stop.direction == "greater" else -math.inf)
-        low, high = clip([low, high], beyond)
+        low, high = beyond(mu, low, high, is_above=stop.direction == "greater")
     place = int(table["n"].searchsorted(stop.n))
     row = table.iloc[[place]].assign(n=stop.n, estimate=estimate, conf_low=low, conf_high=high)
     row["at"] = pd.Series([comparison.stopped_at], row.index, dtype=table["at"].dtype)

@@ -21,6 +21,7 @@ from seqbet.methods import Mixture
 from seqbet.reading.selection import UsableRows
 from seqbet.reading.table import Index
 from seqbet.settings import Settings
+from seqbet.support.arrays import JUST_OFF_ZERO
 from seqbet.support.notes import Note
 
 # A thinned path keeps at least this many of the first periods, if they are of like size.
@@ -167,6 +168,14 @@ class Comparison:
         if not low <= mu <= high:
             return low, high
         remembered = e_process.stop if self.estimand.sequence.remembers else None
-        if remembered.direction == "greater" if remembered else e_process.lead > 0:
-            return math.nextafter(mu, math.inf), max(high, math.nextafter(mu, math.inf))
-        return min(low, math.nextafter(mu, -math.inf)), math.nextafter(mu, -math.inf)
+        is_above = remembered.direction == "greater" if remembered else e_process.lead > 0
+        return beyond(mu, low, high, is_above=is_above)
+
+
+def beyond(mu: float, low: float, high: float, *, is_above: bool) -> tuple[float, float]:
+    """The part of an interval that is strictly on one side of mu."""
+    # The float next to 0 is 5e-324, which looks like a fault, and which many files turn into 0.
+    step = math.ulp(mu) if mu else JUST_OFF_ZERO * min(1e6 * (high - low) or 1.0, 1.0)
+    if is_above:
+        return (low if low > mu else mu + step), (high if high > mu else mu + step)
+    return (low if low < mu else mu - step), (high if high < mu else mu - step)

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 class Scorecard:
     """A family's tests, ready to hand on. Make one with `scorecard`; print it, or plot it.
 
-    It prints as text within 100 columns, and as HTML in a notebook. It has no attributes: the
-    numbers are in the family's table.
+    It prints as text within 100 columns, and as HTML in a notebook. The numbers are in the
+    family's table.
 
     See Also:
         scorecard: Make one.
@@ -41,6 +41,11 @@ class Scorecard:
 
     # Two are equal if they read the same. Their numbers may be NaN, which equals nothing.
     _sheet: Sheet = attrs.field(eq=as_text)
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether the data put the guarantee of any of its tests in doubt."""
+        return bool(self._sheet.doubts)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each effect with its interval, as a forest plot. Needs matplotlib.

@@ -13,7 +13,9 @@ from seqbet.designs.dealer import Dealer, Score
 from seqbet.designs.design import Design
 from seqbet.designs.facts import Facts
 from seqbet.designs.horizons.horizon import Horizon
+from seqbet.designs.row_by_row import RowDealer
 from seqbet.designs.rows import Rows
+from seqbet.designs.two_arms import ArmDealer
 from seqbet.estimands.laws.typical_round import Course, Law
 from seqbet.estimands.scales import Difference, scale_of
 from seqbet.estimands.scores.regression import Regression
@@ -152,6 +154,11 @@ class Estimand(abc.ABC):
 
     def estimate(self, facts: Facts) -> float:
         return float(self.scale.in_data_units(facts.betting.effect))
+
+    def capped(self, facts: Facts) -> int:
+        """How many values were capped to a range that was learnt from earlier rows."""
+        dealer = facts.betting.dealer
+        return dealer.capping.values if isinstance(dealer, RowDealer | ArmDealer) else 0
 
     def breakdown(self, facts: Facts) -> Breakdown | None:
         """The values on each side, if the score tallies them."""

@@ -33,6 +33,24 @@ def _move(comparison: Comparison) -> str:
     return "changed sign" if mu == 0 else f"crossed {comparison.words.setting_text(mu)}"
 
 
+def is_far_on_the_other_side(
+    alternative: str, mu: float, estimate: float, interval: tuple[float, float]
+) -> bool:
+    """Whether a one-sided test's estimate opposes it by more than the margin of error."""
+    low, high = interval
+    if alternative == "less":
+        return estimate - mu > high - estimate > 0
+    return alternative == "greater" and mu - estimate > estimate - low > 0
+
+
+def on_the_other_side(alternative: str, null: str) -> str:
+    sought, found = ("above", "below") if alternative == "greater" else ("below", "above")
+    return (
+        f"The estimate is far on the other side, {found} {null}. This test looks only {sought} it, "
+        "so it can give no verdict on that. Do not read it as a lack of evidence."
+    )
+
+
 def on_interval(comparison: Comparison) -> Iterator[Note]:
     """Explain an interval that is empty, or that leaves out the estimate."""
     low, high = comparison.interval

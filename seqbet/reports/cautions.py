@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from seqbet.analysis.comparison import Comparison
+from seqbet.reports import agreement
 
 # An estimate counts as taken at the stop until the rows have grown by this factor.
 SOON_AFTER = 1.5
@@ -16,7 +17,17 @@ def cautions(comparison: Comparison) -> Iterator[str]:
             f"At an early stop the estimated {what} tends to be too large, often 1.3 to 2.3 times "
             "the truth. Go by the interval."
         )
+    if _is_opposed(comparison):
+        null_text = comparison.words.setting_text(null)
+        yield agreement.on_the_other_side(comparison.settings.alternative, null_text)
     yield from comparison.estimand.cautions(comparison)
+
+
+def _is_opposed(comparison: Comparison) -> bool:
+    settings = comparison.settings
+    return comparison.betting.stop is None and agreement.is_far_on_the_other_side(
+        settings.alternative, settings.null, comparison.estimate, comparison.interval
+    )
 
 
 def _stopped_early(comparison: Comparison) -> bool:

@@ -15,6 +15,8 @@ LAST_COLUMNS: dict[str, str] = {
     "is_rate": "bool",
     "looks": "string",
     "note_kinds": "string",
+    "in_doubt": "bool",
+    "capped": "int64",
 }
 # Names that `by` could take before they were a family's columns, and so still can.
 GIVE_WAY = (*AFTER_NOTES, *LAST_COLUMNS)

@@ -30,6 +30,7 @@ def record_of(comparison: Comparison, nu: float) -> Record:
         "is_rate": comparison.counts.values.rate,
         "looks": comparison.estimand.design.looks,
         "note_kinds": "\n".join(note.kind for note in notes if note.kind),
+        "capped": comparison.estimand.capped(comparison),
     }
 
 
@@ -40,7 +41,8 @@ def family_table(
     records: list[Record],
     correction: Correction,
 ) -> pd.DataFrame:
-    tidy = tidy_frame(records)
+    # It goes last, so that the family's older columns keep their places.
+    tidy = tidy_frame(records).drop(columns="in_doubt")
     tidy = tidy.rename(columns=lambda name: own_name(name, family.by))
     names = {
         "metric": pd.Series([names_given[i % len(names_given)] for i in range(len(members))]),

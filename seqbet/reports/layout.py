@@ -68,7 +68,10 @@ def as_html(printout: Printout) -> str:
     arms = "".join(
         row(
             cell("th", for_html(name)),
-            *(cell("td" if i else "th", text, "white-space:nowrap", "right") for text in cells),
+            *(
+                cell("td" if i else "th", for_html(text), "white-space:nowrap", "right")
+                for text in cells
+            ),
         )
         for i, (name, *cells) in enumerate(printout.table)
     )

@@ -57,6 +57,7 @@ class SequentialResult:
         n: Usable rows (units, with `count`).
         guarantee: "exact"; "exact if nothing changes", which holds to alpha when the treatment
             changes no outcome, and is otherwise approximate; or "large sample".
+        in_doubt: Whether the data put that guarantee in doubt. `notes` then says why.
         method: The method's name, with any settings that are not the default.
         alternative: "two-sided", "greater", "less" or "equivalence".
         mu: The null value.
@@ -96,6 +97,7 @@ class SequentialResult:
     alpha: float
     bounds: tuple[float, float]
     guarantee: Guarantee
+    in_doubt: bool
     horizon: int | datetime.date | None
     relative: bool
     estimand: str
@@ -124,6 +126,7 @@ class SequentialResult:
             alpha=settings.alpha,
             bounds=settings.bounds,
             guarantee=comparison.estimand.guarantee,
+            in_doubt=bool(comparison.warnings),
             horizon=settings.horizon,
             relative=settings.relative,
             estimand=comparison.estimand.name,

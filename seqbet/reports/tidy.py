@@ -37,6 +37,7 @@ GLOSSARY: dict[str, tuple[str, str]] = {
     "horizon": ("object", "The planned end: a number of rows, a date or a time."),
     "relative": ("bool", "Whether `estimate`, the interval, `mu` and `margin` are lifts."),
     "estimand": ("string", '"mean", "ratio", "rank", "quantile" or "distribution".'),
+    "in_doubt": ("bool", "Whether a `GuaranteeWarning` stands."),
 }
 # Names that a family's `by` could take before they were columns here, and so still can.
 AFTER_NOTES = list(GLOSSARY)[list(GLOSSARY).index("notes") + 1 :]

@@ -11,6 +11,9 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 
+JUST_OFF_ZERO = 1e-12
+"""The end of an interval that leaves out 0 and no more."""
+
 _CONSTANTS = {0.0: np.zeros(2**16), 1.0: np.ones(2**16)}
 # Up to this many values, a compiled sum saves too little to be worth compiling.
 FEW_VALUES = 8192

@@ -25,7 +25,7 @@ METRICS = ["y", "before"]
 )
 def test_each_row_is_a_single_call(options):
     family = sb.sequential_family(ROWS, METRICS, group="three", by="city", **options)
-    tidy = [name for name in GLOSSARY if name != "treatment"]
+    tidy = [name for name in GLOSSARY if name not in ("treatment", "in_doubt")]
     corrected = ["p_adjusted", "discovery"]
     assert list(family) == ["metric", "treatment", "city", *tidy, *corrected, *LAST_COLUMNS]
     assert family["metric"].tolist() == ["y"] * 6 + ["before"] * 6

@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import attrs
 import numpy as np
@@ -6,6 +7,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
+from seqbet.analysis.comparison import beyond
 from seqbet.reports.tidy import GLOSSARY
 from tests.helpers import assert_rate_at_most
 from tests.scenarios import aggregate, experiment
@@ -144,3 +146,27 @@ def test_an_arm_column_passed_as_the_second_of_a_pair():
     table = {"gave": [0, 1], "control": [0, 1], "treatment": [1, 1]}
     assert "'gave ~ treatment'" in sb.sequential_test(table, "gave", "treatment").notes[0]
     assert sb.sequential_test(table, "control", "treatment").notes == ()
+
+
+@pytest.mark.parametrize(
+    "term", ["y", "rank(y)", "median(y)", "distribution(y)", "distribution(z)"]
+)
+def test_a_users_text_stays_text_in_all_of_the_html(term):
+    rng, mark = np.random.default_rng(0), "<b>{}</b>".format
+    rows = {
+        mark("arm"): rng.choice([mark("a"), mark("b")], 300),
+        mark("y"): rng.random(300),
+        mark("z"): rng.choice([mark(1), mark(2)], 300),
+    }
+    outcome = re.sub(r"\b[yz]\b", lambda name: f"`{mark(name[0])}`", term)
+    result = sb.sequential_test(rows, f"{outcome} ~ `{mark('arm')}`")
+    assert "<b>" not in result._repr_html_()
+    assert "&lt;b&gt;a" in result._repr_html_()
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e-90])
+def test_an_interval_that_just_leaves_out_zero_ends_at_an_ordinary_number(scale):
+    low, high = beyond(0.0, -scale, 2 * scale, is_above=True)
+    assert 1e-13 * scale < low < 1e-5 * scale
+    assert high == 2 * scale
+    assert beyond(0.0, -2 * scale, scale, is_above=False) == (-high, -low)

@@ -302,3 +302,48 @@ def test_an_aim_must_name_a_metric():
         sb.scorecard(family, lower_is_better=["complaint"])
     with pytest.raises(TypeError, match="by name"):
         sb.scorecard(family, lower_is_better=True)
+
+
+def _errors(rates, n=40_000):
+    rng = np.random.default_rng(0)
+    arm = rng.integers(2, size=n)
+    return {"arm": arm, "errored": rng.random(n) < np.take(rates, arm)}
+
+
+@pytest.mark.parametrize(
+    ("rates", "alternative", "is_far"),
+    [
+        ((0.02, 0.06), "less", True),
+        ((0.06, 0.02), "greater", True),
+        ((0.02, 0.025), "less", False),
+        ((0.06, 0.02), "less", False),
+    ],
+)
+def test_an_estimate_far_on_the_other_side_is_pointed_out(rates, alternative, is_far):
+    options = {"group": "arm", "mu": 0.005, "alternative": alternative}
+    card = sb.scorecard(sb.sequential_family(_errors(rates), "errored", **options))
+    for shown in card, sb.sequential_test(_errors(rates), "errored", **options):
+        assert ("far on the other side" in " ".join(str(shown).split())) == is_far
+
+
+def test_a_card_counts_the_capped_values_that_the_single_test_counts():
+    rng = np.random.default_rng(2)
+    rows = {"arm": rng.integers(2, size=5000), "spend": rng.lognormal(3, 2, 5000)}
+    options = {"group": "arm", "bounds": None, "relative": True}
+    family = sb.sequential_family(rows, "spend", **options)
+    said = f"{family['capped'].item()} values were capped"
+    assert said in " ".join(str(sb.sequential_test(rows, "spend", **options)).split())
+    card = " ".join(str(sb.scorecard(family)).split())
+    assert said in card
+    assert "the plain means give" in card
+    assert said not in str(sb.scorecard(family.drop(columns=["capped", "in_doubt"])))
+
+
+@pytest.mark.parametrize(
+    ("values", "in_doubt"), [([0, 1] * 200, False), ([0] * 200 + [1] * 200, True)]
+)
+def test_a_program_can_see_a_doubt_in_every_form_of_a_result(values, in_doubt):
+    rows = {"y": values if in_doubt else np.random.default_rng(0).permutation(values)}
+    result, family = sb.sequential_test(rows, mu=0.5), sb.sequential_family(rows, "y", mu=0.5)
+    seen = result.in_doubt, result.tidy()["in_doubt"].item(), family["in_doubt"].item()
+    assert {*seen, sb.scorecard(family).in_doubt} == {in_doubt}

@@ -16,16 +16,18 @@ from seqbet.estimands.scales import Difference, scale_of
 from seqbet.methods.game import Alternative
 from seqbet.reading.partitions import is_dask
 from seqbet.reading.table import Table, as_table
+from seqbet.reports.agreement import is_far_on_the_other_side
 from seqbet.reports.escapes import visible
 from seqbet.reports.family_columns import own_name
 from seqbet.reports.scorecard.styles import STYLES, Style
 from seqbet.settings import DesignName
 from seqbet.support import checks
+from seqbet.support.arrays import JUST_OFF_ZERO
 
 EXPECTED = "scorecard takes the table that sequential_family returns"
 NUMBERS = (
     *("control_mean", "treatment_mean", "estimate", "conf_low", "conf_high", "p_adjusted"),
-    *("e_value", "mu", "alpha", "bound_low", "bound_high", "n", "tests"),
+    *("e_value", "mu", "alpha", "bound_low", "bound_high", "n", "tests", "capped"),
 )
 MAY_BE_NAN = ("control_mean", "treatment_mean", "estimate", "conf_low", "conf_high")
 RANGES = {"p_adjusted": (0, 1), "alpha": (math.ulp(0), 1), "mu": (-1e308, 1e308)}
@@ -41,12 +43,13 @@ CHOICES = {
     "estimand": tuple(STYLES),
 }
 COLUMNS = (*LABELS, *NUMBERS, *FLAGS, *NOTES, *CHOICES)
-# What a table of release 0.2, which lacks these columns, is taken to say.
+# What a table of an older release, which lacks these columns, is taken to say.
 IF_ABSENT: dict[str, Any] = {
     "is_rate": True,
     "looks": "any time",
     "note_kinds": (),
     "estimand": "mean",
+    "capped": 0,
 }
 MISSING = "(missing)"
 SAME_THROUGHOUT = ("correction", "alpha", "tests", "design", "control", "paired_with")
@@ -74,6 +77,7 @@ class Line:
     bound_high: float
     n: float
     tests: float
+    capped: float
     discovery: bool
     rejected: bool
     relative: bool
@@ -94,7 +98,8 @@ class Line:
 
     def is_null(self, effect: float) -> bool:
         """An interval may stop one float short of the null, which a CSV file does not keep."""
-        return math.isclose(effect, self.mu, rel_tol=1e-13, abs_tol=1e-300)
+        is_close = math.isclose(effect, self.mu, rel_tol=1e-13, abs_tol=1e-300)
+        return is_close or (self.mu == 0 and math.isclose(abs(effect), JUST_OFF_ZERO))
 
     @property
     def style(self) -> Style:
@@ -104,6 +109,13 @@ class Line:
     def scale(self) -> Difference:
         usual = scale_of(self.design, self.relative, (self.bound_low, self.bound_high))
         return self.style.scale or usual
+
+    @property
+    def is_far_on_the_other_side(self) -> bool:
+        ends = self.conf_low, self.conf_high
+        return not self.discovery and is_far_on_the_other_side(
+            self.alternative, self.mu, self.estimate, ends
+        )
 
     @property
     def has_horizon(self) -> bool:

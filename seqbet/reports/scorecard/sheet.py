@@ -170,7 +170,7 @@ def _small_print(lines: Sequence[Line]) -> Iterator[Entry]:
     once = first.looks == "once"
     promises = PROMISES_FOR_ONE_LOOK if once else PROMISES
     promise = f"Corrected for {tests} by {promises[first.correction].format(alpha)}"
-    if any(line.n and not line.discovery for line in lines):
+    if any(verdict(line) == "undecided" for line in lines):
         promise += ' "Undecided" does not show that nothing is there.'
     yield "verdicts", promise
     intervals = f"Not corrected: each is at {level(first)} by itself, {COVERED[first.looks]}."
@@ -253,7 +253,7 @@ def _on_effects(lines: Sequence[Line]) -> str:
     if lines[0].design == "two arms" and adjusted:
         plain = f"what the {own_statistic(adjusted)}s give"
         which = "It" if len(adjusted) == len(lines) else "The effect on a mean or a rank"
-        return f"{text} {which} is adjusted, as for drift, so it can differ from {plain}."
+        text += f" {which} is adjusted, as for drift, so it can differ from {plain}."
     exact = (
         line for line in lines if line.guarantee != "large sample" and line.style.needs_a_range
     )

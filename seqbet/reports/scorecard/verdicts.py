@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from seqbet.reports.agreement import FADED, HOLDS_NULL, LEAVES_OUT_NULL, TURNED
+from seqbet.reports.agreement import FADED, HOLDS_NULL, LEAVES_OUT_NULL, TURNED, on_the_other_side
 from seqbet.reports.escapes import visible
 from seqbet.reports.scorecard import figures
 from seqbet.reports.scorecard.lines import Line
@@ -31,6 +31,8 @@ def with_aims(lines: tuple[Line, ...], lower_is_better: object) -> tuple[Line, .
 
 def verdict(line: Line) -> str:
     if not line.discovery:
+        if line.is_far_on_the_other_side:
+            return "other side"
         return "undecided" if line.n else "no data"
     side, tense = _side(line), ""
     if side is None and line.alternative != "two-sided":
@@ -62,6 +64,10 @@ def explanations(line: Line) -> Iterator[str]:
         if line.rejected and not line.discovery:
             yield from _on_no_discovery(line, excludes_null=False)
         return
+    if line.is_far_on_the_other_side:
+        yield on_the_other_side(line.alternative, figures.exactly(line, mu))
+    if line.capped:
+        yield _on_capping(line)
     touches = line.is_null(low) or line.is_null(high)
     if not line.discovery:
         yield from _on_no_discovery(line, (low > mu or high < mu) and not touches)
@@ -78,6 +84,15 @@ def explanations(line: Line) -> Iterator[str]:
             else "it comes from the default mixture's bets, and the verdict from this method's"
         )
         yield f"This is a discovery although its interval includes the null: {why}."
+
+
+def _on_capping(line: Line) -> str:
+    values = "1 value was" if line.capped == 1 else f"{line.capped:,.0f} values were"
+    text = f"{values} capped to a range learnt from earlier rows, so the effect is of capped values"
+    plain = attrs.evolve(line, estimate=line.scale.between(line.control_mean, line.treatment_mean))
+    if figures.effect(plain) in (figures.effect(line), figures.NOTHING):
+        return f"{text}."
+    return f"{text}; the plain means give {figures.effect(plain)}."
 
 
 def _on_no_discovery(line: Line, excludes_null: bool) -> Iterator[str]:
