@@ -8,12 +8,13 @@ is what costs a small sample its power. For a pair, it is the sign of d that is 
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Protocol
+from typing import Protocol, Self
 
 import attrs
 import numpy as np
 
 from seqbet.designs.blocks import Assigned
+from seqbet.designs.dealer import Scored
 from seqbet.methods.game import Rounds
 from seqbet.support.arrays import Bools, Floats, Ints, constant, running
 from seqbet.support.jit import formula, kernel, python_first
@@ -146,7 +147,18 @@ class Sharp:
     n: int = 0
     treated: int = 0
 
-    def in_pairs(self, scores: Floats, n: Ints) -> tuple["Sharp", tuple[Rounds, ...]]:
+    def deal_pairs(self, scored: Scored, plain: Rounds) -> tuple[Self, tuple[Rounds, ...]]:
+        """`plain` has the same rows' rounds in the usual game."""
+        assert scored.sharp is not None
+        return self.in_pairs(scored.sharp, plain.n)
+
+    def deal_arms(
+        self, scored: Scored, rows: Assigned, plain: Rounds
+    ) -> tuple[Self, tuple[Rounds, ...]]:
+        assert scored.sharp is not None
+        return self.between_arms(scored.sharp, rows)
+
+    def in_pairs(self, scores: Floats, n: Ints) -> tuple[Self, tuple[Rounds, ...]]:
         first, second = (self.features.of(column) for column in scores.T)
         differences = [x - y for x, y in zip(first, second, strict=True)]
         earlier = self.moments or ((0.0, 0.0),) * len(first)
@@ -159,7 +171,7 @@ class Sharp:
             Rounds(d, ones, abs(d), abs(d), n, foreseen=(ones, none)) for d in differences
         )
 
-    def between_arms(self, scores: Floats, rows: Assigned) -> tuple["Sharp", tuple[Rounds, ...]]:
+    def between_arms(self, scores: Floats, rows: Assigned) -> tuple[Self, tuple[Rounds, ...]]:
         features = self.features.of(scores)
         earlier = self.moments or ((0.0, 1.0),) * len(features)
         # A feature that is seldom large needs many rows to show that its variance is not 1.
@@ -167,7 +179,7 @@ class Sharp:
         deal = _row_by_row if rows.ends is None else self._in_blocks
         moments, parts = zip(*deal(rows, zip(features, behind, earlier, strict=True)), strict=True)
         treated = self.treated + int(np.count_nonzero(rows.treated))
-        return Sharp(self.features, moments, self.n + len(scores), treated), parts
+        return attrs.evolve(self, moments=moments, n=self.n + len(scores), treated=treated), parts
 
     def _in_blocks(self, rows: Assigned, features: WithMoments) -> Iterator[tuple[Moments, Rounds]]:
         ends, size = rows.ends, len(rows.n)
