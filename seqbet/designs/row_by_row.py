@@ -41,7 +41,7 @@ class RowDealer:
             if scored.excess is not None:
                 capping = capping.after(scored.excess, ones, (value - scored.prediction) * live)
         if (sharp := self.sharp) is not None and scored.sharp is not None:
-            sharp, parts = sharp.in_pairs(scored.sharp, n)
+            sharp, parts = sharp.deal_pairs(scored, rounds)
             rounds = attrs.evolve(rounds, parts=parts)
         return RowDealer(score, step, end, capping, sharp), rounds
 
