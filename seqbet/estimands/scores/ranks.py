@@ -83,12 +83,17 @@ def _among_earlier_rows(values: Floats, everything: Floats) -> Floats:
 
 @attrs.frozen(eq=False)
 class Ranks:
-    """`first` has the first rows' values, until there is a `table`."""
+    """`first` has the first rows' values, until there is a `table`.
+
+    `own_order` says whether a pair's `sharp` scores may lean on which of its two values is higher,
+    which is fair only if the columns can be swapped.
+    """
 
     plain: Plain
     sides: Sides = Sides(FIRST_ROWS)
     first: Floats | None = None
     table: Floats | None = None
+    own_order: bool = True
 
     @classmethod
     def of(cls, regression: Regression | None) -> "Ranks":
@@ -103,7 +108,7 @@ class Ranks:
             earlier = 2.0 * np.arange(self.sides.n, later.sides.n)
             # A pair's values often share a gap or a cell, and then only their own order tells.
             step = np.maximum(1 / (earlier + 2), (ranks[0] == ranks[1]) / (2 * CELLS))
-            own = np.sign(rows.x - rows.y) * step / 2
+            own = np.sign(rows.x - rows.y) * step / 2 * self.own_order
             pairs = np.column_stack([sharp[0] + own, sharp[1] - own])
             return later, Scored(ranks[0] - ranks[1], constant(0.0, len(rows)), sharp=pairs)
         plain, scored = self.plain.after(attrs.evolve(rows, x=ranks[0]))
@@ -125,4 +130,4 @@ class Ranks:
             if renewed:
                 first, table = None, _table(after.pooled)
             sides = after
-        return Ranks(self.plain, sides, first, table), ranks
+        return attrs.evolve(self, sides=sides, first=first, table=table), ranks

@@ -8,7 +8,7 @@ from seqbet.estimands.tallies.snapshots import Reading
 from seqbet.estimands.tallies.tally import Tally
 
 RECORDS = (
-    Saved("ranks", Ranks, "plain sides first table"),
+    Saved("ranks", Ranks, "plain sides first table", {"own_order": True}),
     Saved("above target", AboveTarget, "limit tie ledger"),
     Saved("above quantile", AboveQuantile, "ledger plain factor shift limit tied seen"),
     Saved("exceedances", Exceedances, "rows above both"),
