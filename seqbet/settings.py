@@ -14,6 +14,16 @@ DesignName: TypeAlias = Literal["one sample", "paired", "two arms"]
 NanPolicy: TypeAlias = Literal["omit", "raise"]
 
 
+class SeveralColumns(tuple[Hashable, ...]):
+    """The columns that make up one id. A plain tuple may be a single column's name."""
+
+    def __repr__(self) -> str:
+        return repr(list(self))
+
+    def __str__(self) -> str:
+        return " and ".join(map(str, self))
+
+
 @attrs.frozen(kw_only=True)
 class Settings:
     """`margin` is set only for an equivalence test.
@@ -24,7 +34,7 @@ class Settings:
     table has all of one arm before the other. `term` is the function that a formula applies to the
     outcome, if any, and `term_arguments` are that function's numbers. If it reads labels and
     not numbers, `levels` has their declared order, or is empty if they have none. `pair` is the
-    column of ids by which a long table has yet to be paired.
+    column of ids, or `SeveralColumns`, by which a long table has yet to be paired.
     """
 
     x: Hashable = None
@@ -71,8 +81,14 @@ class Settings:
         """Every column that the test reads."""
         allocation = self.allocation if isinstance(self.allocation, str) else None
         names = self.x, self.denominator, self.y, self.group, self.order, self.unit, self.count
-        more = self.variance, allocation, self.pair, *self.tiebreak, *self.covariates
+        more = self.variance, allocation, *self.pair_columns, *self.tiebreak, *self.covariates
         return [name for name in (*names, *more) if name is not None]
+
+    @property
+    def pair_columns(self) -> tuple[Hashable, ...]:
+        if isinstance(self.pair, SeveralColumns):
+            return tuple(self.pair)
+        return () if self.pair is None else (self.pair,)
 
     def side_by_side(self, treatment: Hashable, control: Hashable) -> "Settings":
         """Those of the wide table that has a column for each of these arms."""

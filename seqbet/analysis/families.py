@@ -74,7 +74,7 @@ def compare_partitioned(
     frame: Any, family: Family, members: list[Member], summary: Summary[T]
 ) -> tuple[list[tuple[T, Peaks]], Arrivals]:
     # A horizon in rows and a covariate's kind rest on earlier partitions, so those wait their turn.
-    in_turn = horizon_of(family.metrics[0]).counts_rows or bool(family.metrics[0].covariates)
+    in_turn = horizon_of(family.metrics[0]).counts_rows or bool(family.covariates)
 
     def read(table: Table) -> tuple[Reader, Ints, list[Share]]:
         reader = family.reader(table)

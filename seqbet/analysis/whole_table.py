@@ -5,6 +5,7 @@ import numpy as np
 
 from seqbet.analysis.comparison import Arms, Comparison
 from seqbet.analysis.diagnostics.arrival import ArrivalByOutcome
+from seqbet.analysis.diagnostics.control import Control
 from seqbet.analysis.diagnostics.registry import checks_for
 from seqbet.analysis.diagnostics.runs import RunsCheck
 from seqbet.analysis.history import FullHistory
@@ -16,7 +17,7 @@ from seqbet.reading.combinations import check_listed
 from seqbet.reading.cumulative import Differences
 from seqbet.reading.labels import choose_arms
 from seqbet.reading.pairs import widened
-from seqbet.reading.partitions import as_frame, collected, is_dask
+from seqbet.reading.partitions import as_frame, collected, first_rows, is_dask
 from seqbet.reading.roles import in_memory, resolve_roles
 from seqbet.reading.selection import UsableRows, select
 from seqbet.reading.table import Table, as_table
@@ -27,7 +28,7 @@ def whole(data: object, settings: Settings) -> tuple[Table, Settings]:
     """The columns that a test reads, in memory, and the settings with their roles filled in."""
     if is_dask(data):
         frame = as_frame(data)
-        data = collected(frame, resolve_roles(as_table(frame._meta), settings).columns)
+        data = collected(frame, resolve_roles(first_rows(frame), settings).columns)
     table = in_memory(as_table(data), settings)
     return table, resolve_roles(table, settings)
 
@@ -70,11 +71,13 @@ def _paired_up(usable: UsableRows) -> UsableRows:
 
 
 def compare_whole(columns: Columns, settings: Settings, arms: Arms) -> Comparison:
+    # Pairs side by side have no arm column, so ask before they are put so.
+    on_control = [Control()] if design_of(settings).checks["control"] else []
     usable, settings = arrange(columns, settings, arms)
     estimand = estimand_of(settings)
     betting = estimand.begin()
     history = FullHistory(settings.method, estimand.sequence, betting, usable.rows, usable.at)
     checks = tuple(check for check in checks_for(estimand) if not isinstance(check, RunsCheck))
     if columns.ids is not None:
-        checks = ArrivalByOutcome.of(columns, arms), *checks
+        checks = ArrivalByOutcome.of(columns, arms), *on_control, *checks
     return Comparison(settings, arms, betting, history, checks).after(usable, last=True)

@@ -8,7 +8,8 @@ from seqbet.api.sequential import run
 from seqbet.methods import Method
 from seqbet.reading.arguments import DesignOptions, Name, read_arguments
 from seqbet.reports.result import SequentialResult
-from seqbet.support.checks import Number
+from seqbet.support.advice import fitting
+from seqbet.support.checks import Names, Number
 from seqbet.support.seeds import Seed
 
 
@@ -20,7 +21,7 @@ def equivalence_test(
     margin: Number,
     method: Method = "mixture",
     alpha: Number = 0.05,
-    pair: Name | None = None,
+    pair: Names | None = None,
     rng: Seed = None,
     **options: Unpack[DesignOptions],
 ) -> SequentialResult:
@@ -54,4 +55,5 @@ def equivalence_test(
     """
     own = {"margin": margin, "method": method, "alpha": alpha, "pair": pair}
     settings = read_arguments(x, y, {**options, **own}, [*DesignOptions.__annotations__, *own])
-    return run(data, settings, rng)
+    with fitting("equivalence_test"):
+        return run(data, settings, rng)

@@ -18,8 +18,8 @@ from seqbet.reading.families.members import (
     Member,
     settings_by_metric,
 )
-from seqbet.reading.families.survey import check_pair, family_of
-from seqbet.reading.partitions import as_frame, collected, is_dask
+from seqbet.reading.families.survey import check_covariates, check_pair, family_of
+from seqbet.reading.partitions import as_frame, collected, first_rows, is_dask
 from seqbet.reading.roles import is_ordered, resolve_order, resolve_outcome
 from seqbet.reading.table import Table, as_table
 from seqbet.reading.terms import with_levels
@@ -43,7 +43,7 @@ def sequential_family(
     *,
     group: Name | None = None,
     y: Name | None = None,
-    pair: Name | None = None,
+    pair: Names | None = None,
     by: Names | None = None,
     correction: Correction = "holm",
     treatment: Names | None = None,
@@ -53,6 +53,7 @@ def sequential_family(
     bounds: ByName[Bounds] = (0, 1),
     relative: ByName[Flag] = False,
     variance: ByName[Name] | None = None,
+    covariates: ByName[Names | None] = None,
     method: ByName[Method] = "mixture",
     alpha: Number = 0.05,
     rng: Seed = None,
@@ -75,16 +76,17 @@ def sequential_family(
             model's score on the same prompt. The effect is the metric minus `y`, and a row that
             lacks either is left out of that test only. With neither `group` nor `y`, each metric
             is one sample, tested against `mu`.
-        pair: With `group`, the column of ids in a long table. Each treatment is then compared
-            with the control id by id, and a `horizon` counts ids.
+        pair: With `group`, the column of ids in a long table, or a list of those that make up an
+            id. Each treatment is then compared with the control id by id, and a `horizon` counts
+            ids.
         by: Columns that define segments, known before assignment. Every combination of their
             labels is a segment, even an empty one, and missing labels form one of their own.
         correction: "holm" or "ebh". An e-BH discovery can be withdrawn as rows come in.
         treatment: The treatments to compare. By default, every label but the control.
         allocation: The chance of a treatment among its rows and the control's, so 0.5 for equal
             arms however many there are. A number, a column, or a dict of numbers by treatment.
-        mu, alternative, bounds, relative, variance, method: As in `sequential_test`, or dicts of
-            them by metric.
+        mu, alternative, bounds, relative, variance, covariates, method: As in `sequential_test`, or
+            dicts of them by metric, such as covariates={"spend": "spend_before"}.
         alpha: The level for the whole family.
         rng, **options: As in `sequential_test`.
 
@@ -92,7 +94,8 @@ def sequential_family(
         A row per metric, treatment and segment: `metric`, `treatment`, the `by` columns, the
         columns of `tidy()`, `p_adjusted` and `discovery`. Only those two are corrected. Then come
         `control_mean`, `treatment_mean`, `paired_with`, `doubts`, `correction`, `tests`,
-        `segmented_by`, `is_rate`, `looks` and `note_kinds`. Pass it to `scorecard` to read it.
+        `segmented_by`, `is_rate`, `looks`, `note_kinds`, `in_doubt` and `capped`. Pass it to
+        `scorecard` to read it.
 
     Warns:
         GuaranteeWarning: If the data put the guarantee of any test in doubt.
@@ -120,13 +123,14 @@ def sequential_family(
         "relative": relative,
         "variance": variance,
         "method": method,
+        "covariates": covariates,
     }
     column = allocation if isinstance(allocation, str) else None
     shared = {"group": group, "alpha": alpha, "allocation": column, "pair": pair}
     metric_names = _distinct("metrics", metrics)
     by_metric = settings_by_metric(metric_names, y, {**options, **given, **shared})
     source = as_frame(data) if is_dask(data) else as_table(data)
-    header = source if isinstance(source, Table) else as_table(source._meta)
+    header = source if isinstance(source, Table) else first_rows(source)
     by_metric = _resolved(header, by_metric)
     for settings in by_metric:
         if settings.design == "one sample" and settings.mu is None:
@@ -141,6 +145,7 @@ def sequential_family(
             check_together(attrs.evolve(settings, allocation=None if allocation is None else ""))
         if y is not None:
             check_pair(header, settings, segment_names)
+    check_covariates(header, by_metric)
 
     names = [*segment_names, *(name for settings in by_metric for name in settings.columns)]
     if pair is not None and is_dask(source):  # a partner may lie in any partition

@@ -22,6 +22,7 @@ from seqbet.reports.answer import verdict
 from seqbet.reports.escapes import visible
 from seqbet.reports.result import SequentialResult
 from seqbet.settings import Settings
+from seqbet.support.advice import fitting
 from seqbet.support.seeds import Seed, draw_nu
 
 
@@ -72,11 +73,13 @@ class Monitor:
         if not len(table.index):
             return self
         state = self._state
-        if self._unresolved is not None:
-            settings = resolve_roles(table, self._unresolved)
-            if settings != state.settings:
-                state = _start(settings)
-        state = state.after(read_columns(table, state.settings), table)
+        with fitting("monitor"):
+            if self._unresolved is not None:
+                settings = resolve_roles(table, self._unresolved)
+                if settings != state.settings:
+                    state = _start(settings)
+            state = state.typed_by(table)
+            state = state.after(read_columns(table, state.settings), table)
         return Monitor(state, self._nu, seeded=self._seeded)
 
     def result(self) -> SequentialResult:

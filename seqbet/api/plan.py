@@ -20,6 +20,7 @@ from seqbet.reading.arguments import AlternativeName, read_arguments
 from seqbet.reading.combinations import check_together
 from seqbet.settings import DesignName
 from seqbet.support import checks
+from seqbet.support.advice import fitting
 from seqbet.support.checks import Flag, Number, Range, Whole
 from seqbet.support.seeds import Seed, generators
 from seqbet.support.threads import checked_threads
@@ -117,7 +118,8 @@ def plan(
             f"With mu the plan is for one sample, but mu={mu:g} lies outside bounds={bounds}. If "
             "it is a margin, add design='two arms' or design='paired'."
         )
-    check_together(settings)
+    with fitting("plan"):
+        check_together(settings)
     runs = outcomes.usual_runs if runs is None else runs
     power, runs = checks.probability("power", power), checked_runs(runs, least=20)
     if not settings.alpha < power <= 1 - 5 / runs:

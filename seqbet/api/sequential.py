@@ -40,7 +40,7 @@ def sequential_test(
     alpha: Number = 0.05,
     order: Names | None = None,
     unit: Name | None = None,
-    pair: Name | None = None,
+    pair: Names | None = None,
     count: Name | None = None,
     variance: Name | None = None,
     cumulative: Flag = False,
@@ -74,7 +74,8 @@ def sequential_test(
         treatment: The treatment's label.
         allocation: The known chance of treatment among rows of the two arms: a number, or a
             column if it changed over time. It saves rows, and allows any ramp-up.
-        covariates: Columns known before assignment, to cut the noise of a two-arm test.
+        covariates: Columns known before assignment, to cut the noise of a two-arm test. At most
+            1,000; a column of labels counts as one.
         mu: The null value of the mean (required for one sample) or of the difference (default 0),
             in the data's units. With a term, it is the null value of that term's `estimate`.
         alternative: "two-sided", "greater" or "less".
@@ -91,9 +92,9 @@ def sequential_test(
         order: The column that gives arrival order, or a list in which later columns break ties,
             such as ["day", "user"]. By default, the order of the rows.
         unit: A column of ids, which are checked for repeats.
-        pair: For a long table with a row for each id and arm, the column of ids. The arms are
-            then compared id by id, and `n` and `horizon` count pairs. A pair counts from when its
-            second row arrives.
+        pair: For a long table with a row for each id and arm, the column of ids, or a list of the
+            columns that make up an id, such as ["task", "doc"]. The arms are then compared id by
+            id, and `n` and `horizon` count pairs. A pair counts from when its second row arrives.
         count: For aggregated tables, the column that says how many units a row stands for. The
             outcome is then their mean, or their total over it, as in "orders / users". Rows with
             equal `order` are one period.

@@ -11,7 +11,7 @@ import numpy as np
 
 from seqbet.methods import Method, as_record
 from seqbet.methods.game import Alternative
-from seqbet.settings import NanPolicy, Settings
+from seqbet.settings import NanPolicy, Settings, SeveralColumns
 from seqbet.support import checks
 from seqbet.support.checks import Flag, Names, Number, Range
 
@@ -22,14 +22,15 @@ Horizon: TypeAlias = Number | str | datetime.date | np.datetime64
 """A number of rows, or a date or time."""
 Bounds: TypeAlias = Range | None
 
-MOST_ORDER_COLUMNS = 16
+MOST_KEY_COLUMNS = 16
+# A row costs the square of their number, and a fit the cube. A category is one, with any labels.
+MOST_COVARIATES = 1000
 
 
 class TableOptions(TypedDict, total=False):
-    """The arguments of `sequential_test` that say how to read a table."""
+    """The arguments of `sequential_test` that say how to read a table, for any metric."""
 
     control: Hashable | None
-    covariates: Names | None
     clip: Flag
     order: Names | None
     unit: Name | None
@@ -43,6 +44,7 @@ class DesignOptions(TableOptions, total=False):
     """Those, and the ones that say what is compared."""
 
     group: Name | None
+    covariates: Names | None
     treatment: Hashable | None
     allocation: Number | str | None
     mu: Number | None
@@ -84,23 +86,45 @@ def read_arguments(
 
 
 def ordered_by(settings: Settings, columns: object) -> Settings:
-    names = checks.one_or_more("order", columns)
-    if len(names) > MOST_ORDER_COLUMNS:
+    first, *later = _few_names("order", columns)
+    return attrs.evolve(settings, order=first, tiebreak=tuple(later))
+
+
+def id_columns(columns: object) -> Hashable:
+    names = list(dict.fromkeys(_few_names("pair", columns)))
+    return names[0] if len(names) == 1 else SeveralColumns(names)
+
+
+def _few_names(argument: str, columns: object) -> list[Hashable]:
+    given = checks.one_or_more(argument, columns)
+    if len(given) > MOST_KEY_COLUMNS:
         raise TypeError(
-            f"order must be a column's name or a list of a few names, not {len(names):,} "
+            f"{argument} must be a column's name or a list of a few names, not {len(given):,} "
             "values. Put the values in the table, and name their column."
         )
-    first, *later = (_one_name("Each entry of order", name) for name in names)
-    if later and None in (first, *later):
-        raise TypeError(f"order must list columns' names, not None: {columns!r}.")
-    return attrs.evolve(settings, order=first, tiebreak=tuple(later))
+    names = [_one_name(f"Each entry of {argument}", name) for name in given]
+    if len(names) > 1 and None in names:
+        raise TypeError(f"{argument} must list columns' names, not None: {columns!r}.")
+    return names
 
 
 def _covariates(value: Any) -> tuple[Hashable, ...]:
     if value is None:
         return ()
+    if isinstance(value, Mapping):
+        raise TypeError(
+            "covariates must be a column's name or a list of names. Only sequential_family takes "
+            "a dict, by metric."
+        )
     several = isinstance(value, Iterable) and not isinstance(value, str)
-    return tuple(dict.fromkeys(value)) if several else (value,)
+    names = tuple(dict.fromkeys(value)) if several else (value,)
+    if len(names) > MOST_COVARIATES:
+        raise ValueError(
+            f"covariates names {len(names):,} columns, and the limit is {MOST_COVARIATES:,}. Pass "
+            "a category as one column, and not as dummies; or fit a model on earlier data, and "
+            "pass its prediction."
+        )
+    return names
 
 
 def _allocation(value: Any) -> float | str | None:
@@ -140,6 +164,9 @@ def _nan_policy(name: str, value: Any) -> Any:
 _CHECKS: dict[str, Any] = {
     "allocation": lambda _, value: _allocation(value),
     "covariates": lambda _, value: _covariates(value),
+    "pair": lambda name, value: (
+        _one_name(name, value) if isinstance(value, str | tuple) else id_columns(value)
+    ),
     "mu": lambda name, value: None if value is None else checks.finite_number(name, value),
     "alternative": lambda _, value: _alternative(value),
     "bounds": lambda name, value: _bounds(value),

@@ -24,7 +24,7 @@ from seqbet.reading.outcomes import Outcome as Outcome
 from seqbet.reading.retyped import on_retyping
 from seqbet.reading.summaries import read_variance
 from seqbet.reading.table import Column, Index, Table
-from seqbet.reading.units import check_units, read_pair_ids
+from seqbet.reading.units import check_units, pair_ids, read_ids
 from seqbet.settings import Settings
 from seqbet.support.arrays import Bools, Floats, Ints
 
@@ -118,7 +118,7 @@ class Reader:
             self._put_in_order(settings)
         if settings.unit is not None:
             check_units(self.column(settings.unit), self.codes)
-        self.ids = None if settings.pair is None else self._ids(settings.pair)
+        self.ids = None if settings.pair is None else self._ids(settings.pair_columns)
         self.count = None
         if settings.count is not None:
             what, expect = "how many units it stands for", Expect(thousands=True, whole=True)
@@ -195,11 +195,12 @@ class Reader:
             tied = self.period[1:] == self.period[:-1]
             self.remarks += tuple(on_retyping(later_name, values, tied))
 
-    def _ids(self, name: Hashable) -> Ints:
+    def _ids(self, names: tuple[Hashable, ...]) -> Ints:
         assert self.codes is not None
-        ids = read_pair_ids(self.column(name), self.codes)
-        self._note_gaps(name, "the id of its pair", ids < 0)
-        return ids
+        parts = [read_ids(self.column(name)) for name in names]
+        for name, part in zip(names, parts, strict=True):
+            self._note_gaps(name, "the id of its pair", part < 0)
+        return pair_ids(self.column(names[-1]), parts, self.codes)
 
     def _note_gaps(self, name: Hashable, what: str, missing: Bools) -> None:
         if self.codes is not None:

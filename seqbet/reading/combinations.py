@@ -32,7 +32,9 @@ def check_together(settings: Settings) -> None:
     if settings.covariates or settings.unit is not None:
         raise ValueError(
             f"{'covariates' if settings.covariates else 'unit'} cannot be used with count, since "
-            "an aggregated row stands for many units. Leave it out, or pass a row per unit."
+            "an aggregated row stands for many units. If each of those was randomised by itself, "
+            "leave it out, or pass a row per unit. If whole rows were, as shops or schools are, "
+            "leave count out instead."
         )
 
 
@@ -52,7 +54,7 @@ def _check_pair(settings: Settings) -> None:
             f"pair={pair!r} pairs the rows of a long table, so name its arm column too, with "
             "'outcome ~ group' or group=. If the outcomes are already side by side, leave pair out."
         )
-    if pair in (settings.x, settings.group):
+    if {settings.x, settings.group}.intersection(settings.pair_columns):
         raise ValueError(f"pair={pair!r} must be a column of ids, and not the outcome or the arm.")
     if settings.is_ratio:
         raise ValueError(
@@ -113,7 +115,7 @@ def _check_summaries(settings: Settings) -> None:
         raise ValueError(
             f"With count, the only denominator allowed is the count itself, {settings.count!r}: "
             f"a row does not show how {settings.x!r} and {settings.denominator!r} vary "
-            "together. Pass a row per unit."
+            "together. Pass a row for each unit that was randomised, and leave count out."
         )
     if settings.unbounded and settings.variance is None:
         raise ValueError(

@@ -16,7 +16,8 @@ YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)|^\d{1,2}[- ][a-z]+[- ]\d\d(?![\d:])", re.
 _HALF_DAY = r"\s*[AaPp]\.?[Mm]\.?"
 _TIME = rf"(?::\d\d(?:[.,]\d+)?(?:{_HALF_DAY})?|\d{_HALF_DAY})(?: \d{{4}})?"
 _OFFSET = r"[+-]\d\d(?::?\d\d)?"
-ZONE = re.compile(rf"{_TIME}\s*([Zz]|UTC|GMT|{_OFFSET})(?: \d{{4}})?$")
+TIME = re.compile(rf"\d(?::\d\d)+(?:[.,]\d+)?(?:{_HALF_DAY})?|\d{_HALF_DAY}(?![A-Za-z])")
+ZONE = re.compile(rf"{_TIME}\s*([Zz]|UTC|GMT|{_OFFSET})(?=$|[ ,])")
 ZONE_NAME = re.compile(
     rf"(?P<time>{_TIME})\s*(?P<offset>{_OFFSET})?\s*"
     r"\(?(?![AP]M\b)(?P<name>[A-Z]{2,5})\)?(?=( \d{4})?$)"
@@ -24,6 +25,7 @@ ZONE_NAME = re.compile(
 # A zone in any other place or spelling, as in "10:00 EST Feb 1", "EST-5" or "Europe/Oslo".
 OTHER_ZONE = re.compile(
     r"(?<![A-Za-z])(?!AT|SAT|OCT|SEPT|ST|GMT)[A-Z]{1,4}T(?![A-Za-z])|[a-z]/[A-Z][a-z]| Time\b"
+    r"|(?i:GMT|UTC|Z)\s*[+\u2212-]"
 )
 # Hours ahead of UTC. Names in wide use for several zones, as CST, IST and BST are, are left out.
 ZONE_HOURS = (
@@ -33,14 +35,17 @@ ZONE_HOURS = (
     | {"AWST": 8, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
 )
 # As JavaScript prints it: GMT-0400 (Eastern Daylight Time).
-NAMED_OFFSET = re.compile(r"\s*(?:GMT|UTC) ?([+-])(\d\d?)(?::?(\d\d))?(?: \(.*\))?(?=( \d{4})?$)")
+NAMED_OFFSET = re.compile(
+    r"\s*(?<![a-z/])\(?(?:GMT|UTC) ?([+\u2212-]) ?(\d\d?)(?::?(\d\d))?\)?(?: \(.*\))?(?=$|[ ,])",
+    re.I,
+)
 
 Complaint = Callable[[int, str], ValueError]
 """Makes the error for the i-th text."""
 
 
 def read_dates(texts: list[str], error: Complaint) -> Index:
-    texts = [NAMED_OFFSET.sub(_bare_offset, text) for text in texts]
+    texts = list(map(_with_bare_offset, texts))
     return _to_dates(_without_zone_names(_unambiguous(texts, error), error), error)
 
 
@@ -64,9 +69,14 @@ def _without_zone_names(texts: list[str], error: Complaint) -> list[str]:
     return texts
 
 
-def _bare_offset(found: re.Match[str]) -> str:
-    """pandas would read GMT-0400 as POSIX does, four hours ahead."""
-    return f" {found[1]}{found[2]:0>2}:{found[3] or '00'}"
+def _with_bare_offset(text: str) -> str:
+    """Put straight after the time. pandas would read GMT-0400 as POSIX does, four hours ahead."""
+    if not (found := NAMED_OFFSET.search(text)):
+        return text
+    rest = (text[: found.start()] + text[found.end() :]).strip()
+    offset = f" {'+' if found[1] == '+' else '-'}{found[2]:0>2}:{found[3] or '00'}"
+    time = TIME.search(rest)
+    return rest[: time.end()] + offset + rest[time.end() :] if time else text
 
 
 def _unambiguous(texts: list[str], error: Complaint) -> list[str]:

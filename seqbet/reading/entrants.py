@@ -105,7 +105,8 @@ def read_entrants(table: Table, settings: Settings) -> Entrants:
     ):
         raise ValueError(
             f"Column {settings.group!r} has a different label in every row, so it may hold ids. "
-            "Name the column that holds the arms. If a row stands for many units, pass count=."
+            "Name the column that holds the arms. If a row stands for many units that were each "
+            "randomised, pass count=."
         )
     refuse_totals(table, attrs.evolve(settings, pair=None), labels)
     columns = reader.shared().with_outcomes([reader.outcome(settings.x, settings)])

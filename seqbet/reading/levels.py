@@ -10,7 +10,7 @@ import pandas as pd
 from seqbet.methods.labels import MOST_LABELS
 from seqbet.reading.labels import is_crowded, key_of, read_labels, tidy_label, words_of
 from seqbet.reading.numbers import is_numeric, read_cell, read_numbers
-from seqbet.reading.table import Column, plain
+from seqbet.reading.table import Column, is_blank, plain
 from seqbet.support import checks
 from seqbet.support.arrays import Floats
 
@@ -20,7 +20,13 @@ Labels = tuple[tuple[float, Hashable], ...]
 SURELY_IDS = 80
 FEWEST_IDS, IDS_LOOKED_AT = 20, 1000
 DASK_PLACEHOLDER = "__UNKNOWN_CATEGORIES__"
-ON_IDS = "Write distribution() of what was measured, and name any ids with unit=."
+ON_IDS = "Name the column of what was measured; ids belong in unit=."
+
+# Coercing would blank "1,200" and keep "900", and so drop the largest values.
+TO_NUMBERS = (
+    "Convert it with pd.to_numeric, once any signs and separators are out of the text, as "
+    "pandas.read_csv(..., thousands=',') takes them out. Check that no value has become missing."
+)
 
 
 def _savable(label: object) -> Hashable:
@@ -37,8 +43,10 @@ def levels_of(column: Column, *, takes_text: bool) -> tuple[Hashable, ...] | Non
                 f"Dask does not know the categories of column {column.name!r}, so their order is "
                 "unknown. Give it a pd.CategoricalDtype that lists them."
             )
-        return tuple(map(_savable, dtype.categories)) if dtype.ordered else ()
-    if not takes_text or dtype.kind in "mMc":
+        if dtype.ordered and len(dtype.categories):
+            return tuple(map(_savable, dtype.categories))
+        return None if is_blank(values) else ()
+    if not takes_text or dtype.kind in "iufmMc" or is_blank(values):
         return None
     kind = pd.api.types.infer_dtype(values) if dtype.kind in "bO" else "number"
     return None if is_numeric(values) and kind not in ("boolean", "empty") else ()
@@ -90,12 +98,12 @@ def _check_few(column: Column, labels: int) -> None:
     if sum(map(is_numeral, start)) > len(start) / 2:
         read_numbers(column)  # which points to the cell that made it text, if that is a mistake
         raise ValueError(
-            f"Column {column.name!r} holds numbers as text, which distribution() would read as "
-            f"{labels:,} labels. Convert it with pd.to_numeric(..., errors='coerce'). {ON_IDS}"
+            f"Column {column.name!r} holds numbers as text, which would be read as {labels:,} "
+            f"labels. {TO_NUMBERS} If they are ids, name the column of what was measured."
         )
     raise ValueError(
         f"Column {column.name!r} has {labels:,} labels in {rows:,} rows, and may be an id. "
-        f"distribution() takes up to {MOST_LABELS} labels that recur. {ON_IDS} If the labels were "
+        f"Up to {MOST_LABELS} labels that recur can be compared. {ON_IDS} If the labels were "
         "measured, merge the rare ones."
     )
 
@@ -111,7 +119,7 @@ def _on_numerals(column: Column, labels: list[Hashable]) -> tuple[str, ...]:
         return ()
     return (
         f"Column {column.name!r} holds numbers as text, which were read as labels with no order. "
-        "If they are measurements, convert it with pd.to_numeric.",
+        f"If they are measurements, that loses power. {TO_NUMBERS}",
     )
 
 

@@ -27,6 +27,10 @@ THOUSANDS_GAP = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 _NUMBER = r"[+-]?(?=[{0}]?\d)([1-9]\d{{0,2}}([{1}]\d{{3}})+|\d*)([{0}]\d*)?(e[+-]?\d+)?"
 WITH_POINT, WITH_COMMA = re.compile(_NUMBER.format(".", ",")), re.compile(_NUMBER.format(",", "."))
 MOST_HEADER_LINES = 3
+MEND_CELL = (
+    "Correct it. If it stands for a very large or small value, as a timeout does, write a number "
+    "for it, since leaving those out would bias the test. Leave it empty only if it is unknown"
+)
 NUMERIC_OBJECTS = ("floating", "integer", "mixed-integer-float", "boolean", "decimal", "empty")
 
 
@@ -140,7 +144,7 @@ class _Text:
         few = len(self.unread) <= min(MOST_HEADER_LINES, len(self.numbers) - 1)
         stray = few and np.count_nonzero(rows) == 1
         if stray and (hint := self.column.stray_row_hint(rows.argmax())):
-            return self._error(code, f"{problem}{hint} Otherwise correct it, or leave it empty.")
+            return self._error(code, f"{problem}{hint} Otherwise correct it.")
         arms = "; if the column names the arms, write 'outcome ~ arm'" if code == 0 else ""
         if self._holds_answers():
             name = self.column.name
@@ -151,7 +155,7 @@ class _Text:
                 "map them to scores and pass bounds=(lowest, highest). To test the share of one "
                 f"answer, make a true/false column for it{arms}.",
             )
-        return self._error(code, f"{problem} Correct it, or leave it empty{arms}.")
+        return self._error(code, f"{problem} {MEND_CELL}{arms}.")
 
     def _holds_answers(self) -> bool:
         """Whether the words are what was measured, and not slips among numbers."""

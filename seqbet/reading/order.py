@@ -15,6 +15,7 @@ from seqbet.reading.dates import read_dates
 from seqbet.reading.numbers import MISSING_WORDS, read_numbers
 from seqbet.reading.table import Column, Index, Series, plain
 from seqbet.support.arrays import Bools, Ints
+from seqbet.support.checks import ON_DROPPING
 
 PART_OF_A_DATE = re.compile(r"[0-3]\d\.[0-3]\d|[01]?\d\.(19|20)\d\d")
 
@@ -88,7 +89,7 @@ def read_order(column: Column) -> Order:
         raise ValueError(
             f"Column {column.name!r} has a time that cannot be one of arrival: dates must lie in "
             "the years 1678 to 2261. If it stands for 'unknown', as 9999-12-31 often does, "
-            "correct it or drop the row."
+            f"correct it. {ON_DROPPING}"
         ) from None
 
 
@@ -169,8 +170,6 @@ def _parse(values: list[Any], column: Column, codes: Ints) -> Index:
         texts = [str(value) for value in values]
     words = [i for i, text in enumerate(texts) if not re.search(r"\d", text)]
     if 0 < len(words) < len(texts):
-        hint = (
-            column.stray_row_hint(np.argmax(codes == words[0])) or " Correct it, or drop the row."
-        )
+        hint = column.stray_row_hint(np.argmax(codes == words[0])) or f" Correct it. {ON_DROPPING}"
         raise error(words[0], f", which is neither a number nor a full date.{hint}")
     return read_dates(texts, error)

@@ -1,11 +1,13 @@
 """Dask tables: read the partitions in parallel, and pass a small state through them in order."""
 
+import functools
+import itertools
 import sys
 import uuid
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeVar
 
-from seqbet.reading.table import Table, as_table
+from seqbet.reading.table import Table, as_table, is_blank
 from seqbet.support import checks
 
 Carried = TypeVar("Carried")
@@ -32,10 +34,30 @@ def collected(frame: Any, names: Iterable[Hashable]) -> Any:
     return _only(frame, names).compute()
 
 
-def first_rows(frame: Any) -> Any:
-    """The first partition that has any, for a look at what its columns hold."""
+def first_rows(frame: Any) -> Table:
+    """The header, for a look at what the columns hold.
+
+    A column of objects or text may hold numbers. If it is asked for, it comes from the first
+    partition in which it has any value.
+    """
+
+    @functools.cache
+    def fetch(name: Hashable) -> Any:
+        empty = frame._meta[name]
+        if empty.dtype.kind not in "OU" or empty.dtype.name == "category":
+            return empty
+        partitions = (partition.compute()[name] for partition in frame[[name]].partitions)
+        return next((part for part in partitions if len(part) and not is_blank(part)), empty)
+
+    return Table(list(frame.columns), frame._meta.index, fetch)
+
+
+def first_whole_rows(frame: Any) -> Table:
+    """The first partition that has a value in every column, or else the first."""
     partitions = (partition.compute() for partition in frame.partitions)
-    return next((rows for rows in partitions if len(rows)), frame._meta)
+    first = next(partitions)
+    whole = (rows for rows in itertools.chain([first], partitions) if rows.count().all())
+    return as_table(next(whole, first))
 
 
 def fold_partitions(

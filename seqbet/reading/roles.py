@@ -1,21 +1,31 @@
 """Work out which column plays which role, from a formula or from the table's shape."""
 
 import contextlib
+import re
 from collections.abc import Callable, Hashable
 
 import attrs
 import numpy as np
 
-from seqbet.reading.arguments import ordered_by
+from seqbet.reading.arguments import id_columns, ordered_by
 from seqbet.reading.combinations import check_together
 from seqbet.reading.layout import misread_hint
-from seqbet.reading.numbers import read_numbers
+from seqbet.reading.numbers import read_cell, read_numbers
 from seqbet.reading.table import Table
 from seqbet.reading.terms import is_call, is_term, with_levels, with_term
 from seqbet.reading.windowed import resolve_window, window_columns
 from seqbet.settings import Settings
 from seqbet.support import checks
 from seqbet.support.arrays import Floats
+
+# As many as the points of a long scale of answers.
+MOST_CROSSTAB_ROWS = 7
+COUNTED = re.compile(r"success|failure|conversions|converted|visitors|users|trials", re.I)
+ON_COUNTS = (
+    "Give each cell a row, with its arm, its outcome and its count, as "
+    "table.stack().reset_index(name='units') does for a crosstab. Then test 'outcome ~ arm' with "
+    "count='units', or 'successes / units ~ arm' if a row has an arm's totals."
+)
 
 
 def resolve_roles(table: Table, settings: Settings) -> Settings:
@@ -56,7 +66,9 @@ def is_ordered(settings: Settings) -> bool:
 
 
 def resolve_order(table: Table, settings: Settings) -> Settings:
-    """A tuple given as `order` lists columns, unless it is one column's name."""
+    """A tuple given as `order` or `pair` lists columns, unless it is one column's name."""
+    if isinstance(settings.pair, tuple) and table.find(settings.pair) is None:
+        settings = attrs.evolve(settings, pair=id_columns(settings.pair))
     if isinstance(settings.order, tuple) and table.find(settings.order) is None:
         return ordered_by(settings, settings.order)
     return settings
@@ -176,7 +188,23 @@ def _from_shape(table: Table, settings: Settings) -> Settings:
             f"For pairs call sequential_test(data, {first!r}, {second!r}); for two arms call "
             f"{' or '.join(_two_arm_call(*pair) for pair in as_arms)}."
         )
+    if _is_crosstab(table, np.array([values[first], values[second]]), free, settings):
+        raise ValueError(
+            f"Columns {first!r} and {second!r} look like a table of counts, and not like pairs of "
+            f"outcomes. {ON_COUNTS} If they are pairs, name both columns."
+        )
     return attrs.evolve(settings, x=first, y=second)
+
+
+def _is_crosstab(table: Table, cells: Floats, names: list[Hashable], settings: Settings) -> bool:
+    """A few rows of whole numbers, which have labels for an index or answers for a header."""
+    index, most = table.index, 1.0 if settings.unbounded else max(settings.bounds[1], 1.0)
+    if not 2 <= len(index) <= MOST_CROSSTAB_ROWS or settings.count is not None:
+        return False
+    labelled = index.name is not None or index.dtype.kind not in "iufmM"
+    answers = any(read_cell(name)[0] in (0, 1) or COUNTED.search(str(name)) for name in names)
+    counts = (cells >= 0).all() and (cells == np.rint(cells)).all() and cells.max() > most
+    return bool(counts and (labelled or (answers and len(index) == 2)))
 
 
 def _two_arm_call(outcome: Hashable, group: Hashable) -> str:

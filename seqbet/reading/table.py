@@ -125,6 +125,12 @@ class Column:
         return np.asarray(codes, dtype=np.int64), [plain(value) for value in values.tolist()]
 
 
+def is_blank(values: Series) -> bool:
+    """Whether there are rows, and none has a value. Their type is then an accident."""
+    cells = values.dropna()
+    return bool(len(values)) and all(isinstance(cell, str) and not cell.strip() for cell in cells)
+
+
 def plain(value: Any) -> Any:
     """A numpy number as Python's own, so that it prints without its type."""
     return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
@@ -137,6 +143,8 @@ def _visible(name: Hashable) -> Hashable:
 
 
 def as_table(data: object) -> Table:
+    if isinstance(data, Table):
+        return data
     if isinstance(data, pd.DataFrame):
         return Table(list(data.columns), data.index, data.__getitem__)
     if isinstance(data, pd.Series):

@@ -34,11 +34,22 @@ def check_units(column: Column, codes: Ints | None) -> None:
     )
 
 
-def read_pair_ids(column: Column, codes: Ints) -> Ints:
-    """A code for each row's id, or -1 if it has none. `codes` are the rows' arms."""
+def read_ids(column: Column) -> Ints:
+    """A code for each row's id, or -1 if it has none."""
     ids, values = column.distinct()
     blank = [isinstance(value, str) and not value.strip() for value in values]
-    ids = np.where(np.append(blank, True)[ids], -1, ids)
+    return np.where(np.append(blank, True)[ids], -1, ids)
+
+
+def pair_ids(column: Column, parts: list[Ints], codes: Ints) -> Ints:
+    """One code for the `parts` of each row's id, of which `column` has the last.
+
+    `codes` are the rows' arms.
+    """
+    ids = parts[0]
+    for part in parts[1:]:
+        joined = pd.factorize(ids * (part.max(initial=0) + 2) + part)[0]
+        ids = np.where((ids < 0) | (part < 0), -1, joined)
     cells = np.where((ids < 0) | (codes < 0), -1, ids * (codes.max(initial=0) + 1) + codes)
     repeats = pd.Series(cells).duplicated().to_numpy() & (cells >= 0)
     if repeats.any():
@@ -46,7 +57,8 @@ def read_pair_ids(column: Column, codes: Ints) -> Ints:
         raise column.error(
             repeats.argmax(),
             f" and in {column.row(first)}, which are in the same arm (such repeats: "
-            f"{int(repeats.sum()):,}). A pair needs one row for each id and arm. Drop the copies, "
-            "or average the rows of each id and arm first.",
+            f"{int(repeats.sum()):,}). A pair needs one row for each id and arm. If these are "
+            "repeated tries at one id, average them first. If they are different items, list every "
+            f"column of their id, as in pair=['task', {column.name!r}]. Drop only true copies.",
         )
     return ids

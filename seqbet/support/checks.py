@@ -20,6 +20,11 @@ Range: TypeAlias = Sequence[Number] | np.ndarray[Any, Any]
 Names: TypeAlias = Hashable | Iterable[Hashable]
 """One column's name, or several in a list, an array or an Index."""
 
+# A smaller one could round to 0 once it is shared among many tests.
+LEAST_PROBABILITY = 1e-300
+# The cells that cannot be read are often the extreme ones, such as "timeout" or ">1000".
+ON_DROPPING = "Drop the row only if that has nothing to do with how large its outcome is."
+
 
 def finite_number(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
@@ -40,6 +45,8 @@ def probability(name: str, value: object) -> float:
     number = finite_number(name, value)
     if not 0 < number < 1:
         raise ValueError(f"{name} must lie strictly between 0 and 1, not {number:g}.")
+    if number < LEAST_PROBABILITY:
+        raise ValueError(f"{name} must be at least {LEAST_PROBABILITY:g}, not {number:g}.")
     return number
 
 

@@ -10,6 +10,9 @@ from seqbet.analysis.monitoring.thinned_history import ThinnedHistory
 from seqbet.designs.counts import RowCounts
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods import CO96, OJ23, name_of
+from seqbet.reading.combinations import check_together
+from seqbet.reading.table import Table
+from seqbet.reading.terms import with_levels
 from seqbet.settings import Settings
 
 
@@ -23,7 +26,8 @@ def check_streamable(settings: Settings) -> None:
     if settings.unit is not None:
         raise ValueError(
             "unit needs the whole history of ids, and past rows are not kept here. Make sure at "
-            "the source that each unit has one row, and leave unit out."
+            "the source that each unit has one row, adding its rows up if it has several. Only "
+            "then leave unit out."
         )
 
 
@@ -40,6 +44,23 @@ class MonitorState(Intake[Comparison]):
         """An older file with no rows has nothing to go on from, so it gets today's scores."""
         empty = not self.label_counts.labels and self.candidates[0].counts == RowCounts()
         return MonitorState.start(self.settings) if empty else self
+
+    def typed_by(self, table: Table) -> "MonitorState":
+        """Rows with no outcome cannot say whether a term reads numbers or labels, so ask again."""
+        if self.settings.term is None or any(each.counts.n for each in self.candidates):
+            return self
+        settings = with_levels(table, self.settings)
+        if settings == self.settings:
+            return self
+        check_together(settings)
+        fresh = MonitorState.start(settings).candidates[0]
+
+        def retyped(earlier: Comparison) -> Comparison:
+            seen = {type(check): check for check in earlier.checks}
+            checks = tuple(seen.get(type(check), check) for check in fresh.checks)
+            return attrs.evolve(fresh, arms=earlier.arms, counts=earlier.counts, checks=checks)
+
+        return attrs.evolve(self, candidates=tuple(map(retyped, self.candidates)))
 
     def concluded(self) -> Comparison:
         """The comparison as if the table ended here, so an open period counts as complete."""

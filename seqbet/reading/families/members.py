@@ -18,7 +18,7 @@ from seqbet.support import checks
 from seqbet.support.arrays import Floats, Ints
 
 MOST_TESTS = 100_000
-PER_METRIC = ("bounds", "relative", "variance", "mu", "alternative", "method")
+PER_METRIC = ("bounds", "relative", "variance", "mu", "alternative", "method", "covariates")
 
 
 @attrs.frozen
@@ -38,15 +38,27 @@ class Share:
     """A member's rows. Its metric's values are copied only when they are needed.
 
     `common` has what all metrics of the comparison share. `positions` point into the `outcomes`:
-    the metric and, for pairs, `y`.
+    the metric and, for pairs, `y`. `covariates` are the places of its own among the family's, and
+    `foreign` are the remarks on the others.
     """
 
     common: Columns
     outcomes: tuple[Outcome, ...]
     positions: Ints
+    covariates: tuple[int, ...]
+    foreign: frozenset[str]
 
     def columns(self) -> Columns:
-        return self.common.with_outcomes([each[self.positions] for each in self.outcomes])
+        common, rows = self.common, self.common.rows
+        if rows.covariates:
+            common = attrs.evolve(
+                common,
+                rows=attrs.evolve(
+                    rows, covariates=tuple(rows.covariates[i] for i in self.covariates)
+                ),
+                remarks=tuple(each for each in common.remarks if each not in self.foreign),
+            )
+        return common.with_outcomes([each[self.positions] for each in self.outcomes])
 
 
 @attrs.frozen
@@ -178,8 +190,13 @@ class Family:
         ]
         return [Member(settings, segment) for segment in segments for settings in members]
 
+    @property
+    def covariates(self) -> tuple[Hashable, ...]:
+        """Those of all the metrics, which are read once."""
+        return tuple(dict.fromkeys(name for each in self.metrics for name in each.covariates))
+
     def reader(self, table: Table) -> Reader:
-        shared = self.metrics[0]
+        shared = attrs.evolve(self.metrics[0], covariates=self.covariates)
         # A horizon in rows counts those of every arm, compared or not.
         every_arm = shared.group is None or isinstance(shared.horizon, int)
         return Reader(table, shared, None if every_arm else [shared.control, *self.allocations])
@@ -196,12 +213,20 @@ class Family:
         # With each segment's rows side by side, a member's copy stays in the processor's cache.
         places = np.empty_like(order)
         places[order] = np.arange(len(order))
-        outcomes = list(self._outcomes(reader, places))
+        metrics = list(zip(self._outcomes(reader, places), self._picks(columns), strict=True))
         columns = attrs.evolve(columns, rows=attrs.evolve(columns.rows, until=until))[order]
         columns = attrs.evolve(columns, remarks=(*self.remarks, *columns.remarks))
         for start, end in itertools.pairwise([0, *ends[:size]]):
             for positions, common in self._by_treatment(columns, start, end):
-                yield from (Share(common, each, positions) for each in outcomes)
+                yield from (Share(common, each, positions, *own) for each, own in metrics)
+
+    def _picks(self, columns: Columns) -> Iterator[tuple[tuple[int, ...], frozenset[str]]]:
+        """For each metric, a `Share`'s `covariates` and `foreign`."""
+        place = {name: i for i, name in enumerate(self.covariates)}
+        remarks = frozenset(remark for each in columns.covariates for remark in each.remarks)
+        for metric in self.metrics:
+            own = tuple(place[name] for name in metric.covariates)
+            yield own, remarks.difference(*(columns.covariates[i].remarks for i in own))
 
     def _outcomes(self, reader: Reader, places: Ints) -> Iterator[tuple[Outcome, ...]]:
         """Each metric, with its `y`. That is checked and scaled by the metric's own bounds."""

@@ -53,7 +53,7 @@ def refuse_ids(source: Any, name: Hashable, *, needs_rows: bool) -> None:
     if needs_rows and labels > max(FEW_ARMS, rows / 2):
         raise ValueError(
             f"Column {name!r} has {labels:,} labels in {rows:,} rows, so most arms would have one "
-            f"unit. {mend} If a row stands for many units, pass count=."
+            f"unit. {mend} If a row stands for many units that were each randomised, pass count=."
         )
 
 

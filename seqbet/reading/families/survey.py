@@ -73,6 +73,16 @@ def _allocations(
     return {label: checks.probability(name, by_key[key_of(label)]) for label in treatments}
 
 
+def check_covariates(header: Table, metrics: list[Settings]) -> None:
+    outcomes = {header.find(name) for each in metrics for name in (each.x, each.denominator)}
+    for name in dict.fromkeys(name for each in metrics for name in each.covariates):
+        if (found := header.find(name)) is not None and found in outcomes:
+            raise ValueError(
+                f"{name!r} cannot be a covariate: it is an outcome in this family. Covariates "
+                "must be known before a unit is assigned, or the guarantee is void."
+            )
+
+
 def check_pair(header: Table, settings: Settings, by: list[Hashable]) -> None:
     y = header.find(settings.y)
     if y is None:

@@ -65,7 +65,7 @@ def _amounts(whole: Column, rows: Ints) -> Floats:
             raise column.error(
                 known.argmin(),
                 ", so its unit's sum is unknown. If such events are worth nothing, fill the "
-                "column with 0. Otherwise correct them, or drop them.",
+                "column with 0. Otherwise correct them: to drop them would count them as 0.",
             )
     return amounts
 
@@ -77,12 +77,12 @@ def _check_numbers(counted: Column, whole: Column) -> None:
     """
     if not (own := _non_numbers(counted)):
         return
-    mend = "Convert the column to numbers, as with pandas.to_numeric."
+    mend = "Convert the column to numbers, as with pandas.to_numeric, and let none become missing."
     suspects = (counted, own), (whole, _non_numbers(whole))
     for column, cells in suspects:
         for i, value in cells.items():
             if not (isinstance(value, str) and WRITTEN_NUMBER.fullmatch(value)):
-                problem = ", which is not a number and cannot be summed. Correct it, or drop it."
+                problem = ", which is not a number and cannot be summed. Correct it."
                 raise column.error(i, f"{problem} {mend}")
     fancy = (
         (column, i)
