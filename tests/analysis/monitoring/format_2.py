@@ -1,12 +1,9 @@
-"""The calls saved in format 2 and later. Run this module to add missing files in today's format."""
-
-import json
+"""The calls saved in formats 2 and 3, and the simulated rows that they were given."""
 
 import numpy as np
 import pandas as pd
 
 import seqbet as sb
-from seqbet.analysis.monitoring.storage import VERSION
 from tests.scenarios import DATA
 
 FOLDER = DATA / "monitor_v2"
@@ -47,23 +44,6 @@ TERMS = {
 RETIRED = "one_unbounded", "one_ratio", "shifted_arms", "shifted_pairs", "ratio_lift"
 
 
-def _simulate(n=600):
-    rng = np.random.default_rng(0)
-    treated, before = rng.random(n) < 0.5, rng.gamma(2, 1, n)
-    bought = rng.random(n) < 0.25 + 0.3 * treated
-    return pd.DataFrame(
-        {
-            "at": pd.Timestamp("2027-01-01") + pd.to_timedelta(np.arange(n) // 50, "D"),
-            "user": np.arange(n),
-            "arm": np.where(treated, "B", "A"),
-            "before": before.round(2),
-            "bought": 1 * bought,
-            "visits": rng.integers(1, 5, n),
-            "spend": (bought * (before + rng.gamma(4, 2, n))).round(2),
-        }
-    )
-
-
 def batches(name):
     """The rows before the file was saved, and those after it."""
     rows, options = pd.read_csv(FOLDER / "rows.csv", parse_dates=["at"]), (CALLS | TERMS)[name]
@@ -95,26 +75,3 @@ def numbers(watch, later):
     )
     results = watch.result(), watch.update(later).result()
     return [getattr(result, name) for result in results for name in names]
-
-
-def add_files(folder):
-    folder.mkdir(exist_ok=True)
-    record = folder / "expected.json"
-    expected = json.loads(record.read_text()) if record.exists() else {}
-    for name in [name for name in CALLS | TERMS if name not in expected]:
-        early, later = batches(name)
-        watch = sb.monitor(**(CALLS | TERMS)[name], rng=0).update(early)
-        watch.save(folder / f"{name}.json")
-        expected[name] = numbers(watch, later)
-    for name in ("ratio_lift", "shifted_pairs"):
-        if not (retired := folder / f"retired_{name}.json").exists():
-            sb.Monitor.load(FOLDER / f"{name}.json").save(retired)
-    lines = (f"{json.dumps(name)}: {json.dumps(each)}" for name, each in expected.items())
-    record.write_text("{\n" + ",\n".join(lines) + "\n}\n")
-
-
-if __name__ == "__main__":
-    if not FOLDER.exists():
-        FOLDER.mkdir()
-        _simulate().to_csv(FOLDER / "rows.csv", index=False)
-    add_files(DATA / f"monitor_v{VERSION}")

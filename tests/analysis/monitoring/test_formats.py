@@ -11,7 +11,7 @@ import pytest
 
 import seqbet as sb
 from seqbet.analysis.monitoring.schema import RECORDS
-from tests.analysis.monitoring import format_2
+from tests.analysis.monitoring import format_2, format_4
 from tests.scenarios import DATA
 
 # These files stand for what users have saved, so they are never written again.
@@ -56,6 +56,14 @@ def test_later_files_open_and_play_on(version, name):
     watch = sb.Monitor.load(folder / f"{name}.json")
     expected = json.loads((folder / "expected.json").read_text())[name]
     found = format_2.numbers(watch, format_2.batches(name)[1])
+    np.testing.assert_allclose(np.array(found, float), np.array(expected, float), rtol=1e-7)
+
+
+@pytest.mark.parametrize("name", format_4.CALLS)
+def test_version_4_files_open_and_play_on(name):
+    watch = sb.Monitor.load(format_4.FOLDER / f"{name}.json")
+    expected = json.loads((format_4.FOLDER / "expected" / f"{name}.json").read_text())
+    found = format_2.numbers(watch, format_4.batches(name)[1])
     np.testing.assert_allclose(np.array(found, float), np.array(expected, float), rtol=1e-7)
 
 
