@@ -39,6 +39,7 @@ class BestArm:
         stopped_at: The last such row's `order` value, or its index label; else None.
         n: Usable rows of the whole table (units, with `count`).
         notes: Warnings, and then remarks on the table.
+        in_doubt: Whether a `GuaranteeWarning` stands.
 
     See Also:
         best_arm: Make one.
@@ -56,6 +57,7 @@ class BestArm:
     stopped_at: Any
     n: int
     notes: tuple[str, ...]
+    in_doubt: bool
     _contest: Contest = attrs.field(eq=False)
 
     @classmethod
@@ -69,6 +71,7 @@ class BestArm:
             stopped_at=None if winner is None else plain(entrants.at[contest.end - 1]),
             n=int(entrants.units_before[-1]),
             notes=tuple(note.text for note in contest.findings),
+            in_doubt=bool(contest.warnings),
             contest=contest,
         )
 
@@ -80,7 +83,7 @@ class BestArm:
             are over all of the arm's rows. `candidate` says whether it is still in the running.
             `dropped_after` counts rows of the whole table, and is missing for an arm that has not
             been dropped. `p_value` is for the claim that the arm is the best, and is valid at every
-            look.
+            look. `in_doubt` is the same in every row, and says whether a warning stands.
 
         See Also:
             BestArm.plot: Draw that evidence over time.
@@ -103,6 +106,7 @@ class BestArm:
                 "candidate": [arm in candidates for arm in arms],
                 "dropped_after": pd.Series(list(map(contest.dropped_after, arms)), dtype="Int64"),
                 "p_value": p_values(contest),
+                "in_doubt": self.in_doubt,
             }
         )
 

@@ -73,8 +73,10 @@ class Design(abc.ABC):
         return {
             "control": self.has_arms and settings.control is None and settings.treatment is None,
             "sample ratio": settings.allocation is not None,
+            "effect by chance": isinstance(settings.allocation, str),
             "covariate balance": bool(settings.covariates),
             "missing by arm": self.has_arms,
+            "missing by column": settings.y is not None,
             "only ones": True,
             "sorted outcomes": not self.aggregated,
             "ties": not self.aggregated and settings.order is not None,

@@ -77,5 +77,6 @@ class ListedArms(RowByRow):
             "The table lists one arm and then the other, so the arms were paired in order, as two "
             f"separate samples; {unpaired}. That assumes no drift over time. Pass order= "
             "with the time of arrival to allow drift and use every row. If there is no such time "
-            "and the table is complete, shuffle it once."
+            "and the table is complete, shuffle it once. If arms were given to whole clusters, "
+            "such as villages, first reduce the table to one row for each cluster."
         )

@@ -1,5 +1,6 @@
 """Run independent jobs on every core. The compiled loops release the interpreter's lock."""
 
+import functools
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -34,12 +35,19 @@ def map_on_threads(
     work: Callable[[Job], Outcome], jobs: Sequence[Job], threads: int | None, bar: str | None
 ) -> list[Outcome]:
     """The outcomes, in the jobs' order. A long run shows a progress bar titled `bar`, if given."""
-    from tqdm import tqdm
-
     _keep_freed_memory()
     style: dict[str, Any] = {"delay": SECONDS_BEFORE_BAR, "leave": False, "mininterval": 0.5}
     with closing(_outcomes(work, iter(jobs), threads or cores())) as outcomes:
-        return list(tqdm(outcomes, bar, len(jobs), disable=bar is None, **style))
+        return list(outcomes if bar is None else _bar()(outcomes, bar, len(jobs), **style))
+
+
+@functools.cache
+def _bar() -> Any:
+    """tqdm's own class makes a lock for processes, which fixes the program's start method."""
+    from tqdm import std
+
+    lock = vars(std)["TqdmDefaultWriteLock"].th_lock
+    return type("Bar", (std.tqdm,), {"_lock": lock, "monitor_interval": 0})
 
 
 def streamed_from_threads(work: Callable[[Job], Outcome], jobs: Sequence[Job]) -> Iterator[Outcome]:

@@ -13,9 +13,11 @@ from seqbet.analysis.contest.format import Format
 from seqbet.analysis.contest.matched import ByIds, Listed
 from seqbet.analysis.contest.randomised import ByPeriods, ByRows
 from seqbet.analysis.contest.standings import NEVER, Standings, standings_of
-from seqbet.analysis.diagnostics.missing import MissingByArm
+from seqbet.analysis.diagnostics.covariate_balance import IF_BY_DESIGN
+from seqbet.analysis.diagnostics.dependence import Dependence
+from seqbet.analysis.diagnostics.missing import MISSING
 from seqbet.analysis.diagnostics.runs import SHORTEST_LISTED, RunsCheck
-from seqbet.analysis.diagnostics.swings import SPLIT_SWINGS
+from seqbet.analysis.diagnostics.swings import IF_ALIKE, OUTCOME_SWINGS, SPLIT_SWINGS, STEPS
 from seqbet.analysis.whole_table import compare_whole
 from seqbet.estimands.registry import estimand_of
 from seqbet.reading.combinations import check_listed
@@ -87,7 +89,10 @@ class Contest:
     @functools.cached_property
     def findings(self) -> tuple[Note, ...]:
         """The warnings come first."""
-        found = [*self._on_duels(), *self._on_absent_arms()]
+        found = list(self._on_duels())
+        if not any(note.kind == OUTCOME_SWINGS for note in found):
+            found += self._on_blocks()
+        found += self._on_absent_arms()
         found += self.format.notes(self.standings, self.looks, self.end)
         found += map(Note, self.entrants.columns.remarks)
         return tuple(sorted(dict.fromkeys(found), key=lambda note: not note.is_warning))
@@ -102,14 +107,40 @@ class Contest:
         Missing outcomes are the exception, as they often belong to one arm.
         """
         checked = [(self.closest, [n for n in self.closest.findings if n.kind != SPLIT_SWINGS])]
-        if not self.entrants.columns.complete:
+        if not (self.entrants.columns.complete and self.format.is_complete):
             for other in map(self._against_leader, self.ranking[2:]):
-                own = [check for check in other.checks if isinstance(check, MissingByArm)]
-                checked.append((other, [n for check in own for n in check.notes(other)]))
+                checked.append((other, [note for note in other.findings if note.kind == MISSING]))
         for comparison, notes in checked:
             arm, leader = comparison.arms
             for note in notes:
-                yield attrs.evolve(note, text=f"Between {leader!r} and {arm!r}: {note.text}")
+                text = note.text.replace(IF_BY_DESIGN, "")  # a contest takes no allocation
+                yield attrs.evolve(note, text=f"Between {leader!r} and {arm!r}: {text}")
+
+    def _on_blocks(self) -> Iterator[Note]:
+        """Each arm has its own good topics, so each is checked against the leader.
+
+        If a dropped arm is ahead over the whole table, no drift or step excuses the blocks: the
+        same arm was not the best throughout.
+        """
+        (leader, *others), labels = self.ranking, self.entrants.labels
+        for arm in others:
+            is_dropped = self.standings.dropped_at[arm] != NEVER
+            if not (is_dropped or self.format.is_paired):
+                continue
+            with np.errstate(invalid="ignore"):
+                gaps = self.format.gaps(leader, arm)
+            gaps = gaps[np.isfinite(gaps)] * (-1.0 if self.lower_is_better else 1.0)
+            is_ahead = is_dropped and gaps.sum() > 0
+            if (is_ahead or self.format.is_paired) and (
+                Dependence().after(gaps).has_blocks(0 if is_ahead else STEPS)
+            ):
+                yield warning(
+                    f"The gap between {labels[leader]!r} and {labels[arm]!r} changes from one "
+                    "block of rows to another, as when a table is stored topic by topic. The arm "
+                    "that is best overall can then be dropped in a block that suits it badly. The "
+                    f"rows of a block are alike. {IF_ALIKE}"
+                )
+                return
 
     def _on_absent_arms(self) -> Iterator[Note]:
         for arm, label in enumerate(self.entrants.labels):

@@ -27,6 +27,7 @@ class Format(abc.ABC):
     entrants: Entrants
     unit: ClassVar[str] = "row"
     is_randomised: ClassVar[bool] = True
+    is_paired: ClassVar[bool] = False
 
     @abc.abstractmethod
     def duels(self) -> Duels: ...
@@ -41,12 +42,21 @@ class Format(abc.ABC):
         return False
 
     @property
+    def is_complete(self) -> bool:
+        """Whether no arm lacks a row that it should have."""
+        return True
+
+    @property
     def units_done(self) -> int:
         return int(self.entrants.units_before[-1])
 
     def stretch(self, first: int, second: int, end: int) -> tuple[int, int]:
         """The rows in which two arms can be checked against each other, if their duel ended so."""
         return 0, len(self.entrants.usable)
+
+    def gaps(self, first: int, second: int) -> Floats:
+        """How far the second arm's rows lie above like rows of the first, in the table's order."""
+        return np.empty(0)
 
     def notes(self, standings: Standings, looks: Ints, end: int) -> Iterator[Note]:
         """On the arms' coming and going. The contest ended, or stands, at the row `end`."""

@@ -33,6 +33,7 @@ class Matched(Format):
 
     ids: Ints
     is_randomised: ClassVar[bool] = False
+    is_paired: ClassVar[bool] = True
 
     @property
     def horizon(self) -> int | datetime.date | None:
@@ -63,6 +64,11 @@ class Matched(Format):
         rose = np.diff(peaks, axis=0, prepend=0.0).any(axis=1)
         return completed[last_rows[rose]], peaks[rose]
 
+    def gaps(self, first: int, second: int) -> Floats:
+        by_arm, x = self.entrants.by_arm, self.entrants.rows.x
+        old, new = matched(self.ids, by_arm[first], by_arm[second])
+        return x[new] - x[old]
+
     def merged(self, log_stakes: Floats) -> Floats:
         return np.asarray(log_stakes.max(axis=-1))
 
@@ -74,6 +80,10 @@ class ByIds(Matched):
     @functools.cached_property
     def units_done(self) -> int:
         return len(np.unique(self.ids))
+
+    @property
+    def is_complete(self) -> bool:
+        return len(self.ids) == self.units_done * len(self.entrants.labels)
 
     def notes(self, standings: Standings, looks: Ints, end: int) -> Iterator[Note]:
         entrants = self.entrants
@@ -126,5 +136,6 @@ class Listed(Matched):
         yield Note(
             "The table lists one arm after another, so the first rows of each were paired, then "
             "the second, and so on. That needs each arm's rows to be a random sample, with no "
-            "drift. If the rows have a time, pass it as order=; if they share ids, pass pair=."
+            "drift. If the rows have a time, pass it as order=; if they share ids, pass pair=. "
+            "If arms were given to whole clusters, first reduce the table to one row for each."
         )

@@ -18,6 +18,7 @@ from seqbet.analysis.contest.duel import Duels, floored, held_at, highest_before
 from seqbet.analysis.contest.format import Format
 from seqbet.analysis.contest.standings import NEVER, Standings
 from seqbet.analysis.diagnostics.dependence import Dependence
+from seqbet.analysis.diagnostics.runs import IF_CLUSTERS, or_daily_totals
 from seqbet.analysis.diagnostics.swings import FIRST_ROWS, STEPS
 from seqbet.designs.blocks import Blocks, chances_within
 from seqbet.designs.registry import horizon_of
@@ -181,10 +182,18 @@ class ByRows(Randomised):
         if any(share.swings(int(steps)) for share in shares):
             yield warning(
                 "The arms' shares of the traffic swing up and down. If the outcome moves with "
-                "them, as between weekdays and weekends, the best arm can be dropped. Aggregate to "
-                "a row per day and arm, and pass count= with order=."
+                "them, as between weekdays and weekends, the best arm can be dropped. Start again "
+                f"with steady shares.{or_daily_totals(self.entrants.settings)} {IF_CLUSTERS}"
             )
         yield from Randomised.notes(self, standings, looks, end)
+
+    def gaps(self, first: int, second: int) -> Floats:
+        """Between neighbours that are in different arms."""
+        own = self.entrants.of_both(first, second, 0, 2 * FIRST_ROWS * len(self.joined))
+        twos = own[: len(own) // 2 * 2].reshape(-1, 2)
+        is_second, x = self.entrants.arm[twos] == second, self.entrants.rows.x[twos]
+        differ = is_second[:, 0] != is_second[:, 1]
+        return np.asarray(x[differ][is_second[differ]] - x[differ][~is_second[differ]])
 
     def _longest_blocks(self) -> Floats:
         settings = self.entrants.settings

@@ -6,6 +6,7 @@ when a row has a mean of its own that nothing on the other side cancels. So this
 that remains between the periods' effects, or between rows and their likeliest partners.
 """
 
+import re
 from collections.abc import Iterator
 
 import attrs
@@ -25,6 +26,7 @@ from seqbet.analysis.diagnostics.early_totals import (
 from seqbet.analysis.diagnostics.scatter import FAR, LIKELY, Means, Scatter
 from seqbet.designs.facts import Facts
 from seqbet.reading.decimals import decimals_shown
+from seqbet.reading.labels import words_of
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
 from seqbet.support.arrays import Floats, Ints
@@ -33,6 +35,8 @@ from seqbet.support.notes import Note, warning
 # One sample's true mean often has a weekly cycle, which takes two weeks to show.
 FEWEST_PERIODS = {1: 14, 2: 6}
 FEWEST_ROWS, MOST_SEGMENTS, SPLITS = 10, 64, 200
+FEWEST_RESPONDENTS = 30
+_WEIGHT = re.compile(r"[ps]?(weights?|wgt|wt)")
 
 
 def _as_means(rows: Floats, cells: Ints) -> Means:
@@ -125,6 +129,26 @@ def _is_tally(rows: Floats, settings: Settings) -> bool:
     return bool(decimals == 0 or (decimals <= 2 and distinct))
 
 
+def _signs_of_weights(rows: Floats) -> tuple[bool, bool]:
+    """Whether a seeming tally cannot well be one, and whether it at least need not be.
+
+    True counts vary by chance, so they take many values. And in a tally by segments, a value whose
+    counts are large has a row in every segment, so that all such values have equally many rows.
+    """
+    counts, cells = rows[COUNT], np.unique(rows[[PERIOD, ARM]], axis=1).shape[1]
+    if len(counts) < 5 * cells or not np.ptp(rows[MEAN]):
+        return False, False
+    if len(np.unique(counts)) < min(len(counts) / 10, np.median(counts) ** 0.5):
+        return True, True
+    _, value, repeats = np.unique(rows[MEAN], return_inverse=True, return_counts=True)
+    typical = np.array([np.median(counts[value == each]) for each in range(len(repeats))])
+    common = repeats[(typical >= max(np.median(counts) * 0.7, 2)) & (repeats >= 3)]
+    if len(common) < 2 or common.max() < 5 * cells:
+        return False, False
+    gap = common.max() - common.min()
+    return bool(gap > 4 * (common.max() + common.min()) ** 0.5), bool(gap > cells)
+
+
 @attrs.frozen(eq=False)
 class Clusters(Check):
     """It reads the table's start, since what a row stands for does not change."""
@@ -139,6 +163,10 @@ class Clusters(Check):
         settings = facts.settings
         arms = 1 if settings.group is None else 2
         effects, level = self.periods.effects(arms)
+        weights = list(self._on_weights(settings, arms))
+        yield from weights
+        if any(note.is_warning for note in weights):
+            return
         if _periods_vary(effects, level, arms) or self._rows_vary(facts, effects, arms):
             proviso = "" if settings.variance is None else f" with variance {settings.variance!r}"
             yield warning(
@@ -147,8 +175,25 @@ class Clusters(Check):
                 "units share a shock. That makes false positives common and the interval too "
                 "narrow. Pass a row for each person or site that was randomised, and leave out "
                 "count. If the units are independent, pass the day as order= and add up each "
-                "day's segments. A true mean or effect that jumps about looks the same."
+                "day's segments. A true mean or effect that jumps about looks the same. "
+                "Survey weights are not counts either."
             )
+
+    def _on_weights(self, settings: Settings, arms: int) -> Iterator[Note]:
+        """Rows that hold one value each pass for a tally, but may be respondents with weights."""
+        rows = self.rows
+        is_named = any(map(_WEIGHT.fullmatch, words_of(str(settings.count).lower())))
+        fits = could_fit = False
+        if rows.shape[1] >= FEWEST_RESPONDENTS and _is_tally(rows, settings):
+            fits, could_fit = _signs_of_weights(rows)
+        if (could_fit and unshared_scatter(rows, arms, cautious=True)) or is_named:
+            text = (
+                f"Column {settings.count!r} may hold survey weights, and not counts. Each row was "
+                "read as that many independent units, so with weights false positives are common "
+                "and the interval is far too narrow. If a row is one respondent, leave out count, "
+                "and test the ratio of weight times outcome to weight, as in 'weighted / weight'."
+            )
+            yield Note(text, is_warning=fits)
 
     def _rows_vary(self, facts: Facts, effects: Means, arms: int) -> bool:
         rows, settings = self.rows, facts.settings

@@ -31,6 +31,7 @@ BALANCE_LEVEL = 0.004
 BLOCK, MISSING = 16, CATEGORY_CODES
 # The mixture's precision, and the variance that a bin's lean is shrunk by.
 PRECISION, SHRINKAGE = 10.0, 10.0
+IF_BY_DESIGN = " If the chance of treatment varied by design, pass it as an allocation column."
 
 
 @kernel
@@ -127,7 +128,7 @@ class CovariateBalance(Check):
                 f"The arm can be predicted from {', '.join(names)}, so the arms do not look "
                 "randomised. Covariates here only reduce noise: they do not adjust for differences "
                 "between groups, and the estimate is then neither the raw gap nor the gap at equal "
-                "covariates. If the chance of treatment varied by design, pass it as an allocation "
-                "column. If the treatment can affect a covariate, leave that one out. For the raw "
-                "gap between groups that were not randomised, leave them all out."
+                f"covariates.{IF_BY_DESIGN} If the treatment can affect a covariate, leave that "
+                "one out. For the raw gap between groups that were not randomised, leave them all "
+                "out."
             )

@@ -15,6 +15,7 @@ import math
 import attrs
 import numpy as np
 
+from seqbet.analysis.diagnostics.long_blocks import has_long_blocks
 from seqbet.support.arrays import Floats
 from seqbet.support.jit import formula, kernel, python_first
 
@@ -117,8 +118,18 @@ class Dependence:
         return bool((bdtrc(excess[odd] - 1, triples[odd], USUALLY) < WAVES_LEVEL).any())
 
     @property
+    def stretches(self) -> Floats:
+        """The sums of those that are complete."""
+        return self.sums[: self.n // SHORTEST // _width(self.n)]
+
+    def has_blocks(self, steps: int) -> bool:
+        """Whether the mean moves between long blocks, beyond a drift and so many steps."""
+        noise = self.latest[-3] / 2 * _width(self.n) / max(self.n // SHORTEST, 1)
+        return has_long_blocks(self.stretches, noise, steps)
+
+    @property
     def has_slow_cycle(self) -> bool:
-        sums = self.sums[: self.n // SHORTEST // _width(self.n)]
+        sums = self.stretches
         if len(sums) < 4 * AROUND.max():
             return False
         power = np.abs(np.fft.rfft(np.diff(sums))) ** 2

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import attrs
 
+from seqbet.analysis.diagnostics.chances import EffectByChance
 from seqbet.analysis.diagnostics.check import Check
 from seqbet.analysis.diagnostics.clusters import Clusters
 from seqbet.analysis.diagnostics.control import Control
 from seqbet.analysis.diagnostics.covariate_balance import CovariateBalance
 from seqbet.analysis.diagnostics.daily_totals import DailyTotals
 from seqbet.analysis.diagnostics.growing_outcomes import GrowingOutcomes
-from seqbet.analysis.diagnostics.missing import MissingByArm, OnlyOnes
+from seqbet.analysis.diagnostics.missing import MissingByArm, MissingByColumn, OnlyOnes
 from seqbet.analysis.diagnostics.mixed_period import MixedPeriod
 from seqbet.analysis.diagnostics.opposing_tail import OpposingTail
 from seqbet.analysis.diagnostics.rounding import Rounding
@@ -44,8 +45,10 @@ CHECKS: dict[str, Check] = {
     "runs": RunsCheck(),
     "control": Control(),
     "sample ratio": SampleRatioCheck(),
+    "effect by chance": EffectByChance(),
     "covariate balance": CovariateBalance.of(0),
     "missing by arm": MissingByArm(),
+    "missing by column": MissingByColumn(),
     "only ones": OnlyOnes(),
     "sorted outcomes": SortedOutcomes(),
     "ties": Ties(),

@@ -24,7 +24,18 @@ SHORTEST_LISTED = 10
 LONGEST = 40
 ROW_SCORE, SWITCH_COST = math.log(2.0) / 2, math.log(1.5) / 2
 
+IF_CLUSTERS = (
+    "If arms were given to whole clusters, such as villages, classes or the periods of a "
+    "switchback, test one row for each cluster instead, with its mean."
+)
+
 Counts = tuple[int, int, int, int, int, int]
+
+
+def or_daily_totals(settings: Settings) -> str:
+    """A sentence of advice, for the outcomes that can be added up."""
+    advice = " Or aggregate to a row per day and arm, and pass count= with order=."
+    return advice if settings.term is None and not settings.is_ratio else ""
 
 
 @python_first
@@ -105,11 +116,12 @@ class RunsCheck(Check):
         if self.clumped:
             raise ValueError(
                 f"The labels in column {settings.group!r} come in clumps ({self.runs:,} runs in "
-                f"{self.n:,} rows), so the rows are not in arrival order; perhaps they were sorted "
-                "by day and then by arm. Pass a finer order=, such as a timestamp, or the day and "
-                "then an id; or aggregate to a row per day and arm, and pass count= with order=. "
-                "If whole periods got one arm, as in a switchback, test a row per period instead. "
-                "If a complete table has no order of arrival, shuffle it once."
+                f"{self.n:,} rows). {IF_CLUSTERS} To reorder or add up their rows would only hide "
+                "the clusters, and make false positives common. If each row got its arm by itself, "
+                "the rows are not in arrival order; perhaps they were sorted by day and then by "
+                "arm. Then pass a finer order=, such as a timestamp, or the day and then an id."
+                f"{or_daily_totals(settings)} If such a table is complete and has no order of "
+                "arrival, shuffle it once."
             )
 
     @property

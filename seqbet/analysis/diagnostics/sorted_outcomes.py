@@ -70,25 +70,33 @@ def _is_sorted(scan: tuple[float, ...]) -> bool:
 
 @attrs.frozen
 class SortedOutcomes(Check):
-    """`scans` has a rising and a falling scan for each of up to two outcome columns."""
+    """`scans` has a rising and a falling scan for each outcome column, and for their gap."""
 
     rows: int = 0
     scans: tuple[tuple[float, ...], ...] = (FRESH,) * 4
 
     def after_rows(self, batch: UsableRows, settings: Settings) -> "SortedOutcomes":
         rows, scans = batch.rows, np.array(self.scans)
-        for column, values in enumerate(rows.outcomes):
-            sample = _sample(values, self.rows)
+        samples = [_sample(values, self.rows) for values in rows.outcomes]
+        if rows.y is not None:
+            with np.errstate(invalid="ignore"):
+                samples.append(np.nan_to_num(samples[0] - samples[1]))
+            scans = np.array((*self.scans, FRESH, FRESH)[:6])
+        for column, sample in enumerate(samples):
             _scan(sample, 1.0, scans[2 * column])
             _scan(sample, -1.0, scans[2 * column + 1])
         return SortedOutcomes(self.rows + len(rows), tuple(map(tuple, scans.tolist())))
 
     def notes(self, facts: Facts) -> Iterator[Note]:
         if any(map(_is_sorted, self.scans)):
+            counts = " If the rows were expanded from counts, pass those with count=."
+            settings = facts.settings
+            # Pairs with labels for arms were matched by pair=, which takes no count.
+            can_count = settings.term is None and (settings.y is None or None in facts.arms)
             yield warning(
                 "The rows are sorted by the outcome, throughout or in stretches such as days, "
                 "which voids the guarantee unless they truly arrived so. Pass order= with the time "
-                "of arrival, or with the day and then an id. If the rows were expanded from "
-                "counts, pass the counts themselves with count=. If a complete table has no order "
-                "of arrival, shuffle it once."
+                f"of arrival, or with the day and then an id.{counts * can_count} If a complete "
+                "table of independent rows has no order of arrival, shuffle it once. If rows "
+                "repeat a user's or a cluster's value, test one row for each instead."
             )

@@ -59,5 +59,5 @@ class WideBounds(Check):
             yield Note(
                 f"bounds=({low:g}, {high:g}) is far wider than the data, and that costs most of "
                 "the test's power. For the next experiment, pass bounds=None to learn the range, "
-                "or tighter bounds with clip=True."
+                "or tighter bounds with clip=True, which tests the mean of the capped values."
             )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from seqbet.analysis.diagnostics.chances import EffectByChance
 from seqbet.analysis.diagnostics.clusters import Clusters
 from seqbet.analysis.diagnostics.control import Control
 from seqbet.analysis.diagnostics.covariate_balance import CovariateBalance
@@ -10,7 +11,7 @@ from seqbet.analysis.diagnostics.dependence import Dependence
 from seqbet.analysis.diagnostics.early_totals import FirstPeriods
 from seqbet.analysis.diagnostics.growing_outcomes import GrowingOutcomes
 from seqbet.analysis.diagnostics.imbalance import Imbalance
-from seqbet.analysis.diagnostics.missing import MissingByArm, OnlyOnes
+from seqbet.analysis.diagnostics.missing import MissingByArm, MissingByColumn, OnlyOnes
 from seqbet.analysis.diagnostics.mixed_period import MixedPeriod
 from seqbet.analysis.diagnostics.pieces import Pieces
 from seqbet.analysis.diagnostics.registry import EstimandNotes
@@ -43,13 +44,15 @@ RECORDS = (
     Saved("imbalance", Imbalance, "surplus variance looks stretches alarm"),
     Saved("split", SampleRatioCheck, "pieces imbalance"),
     Saved("missing by arm", MissingByArm, "pieces imbalance"),
+    Saved("missing by column", MissingByColumn, "started waiting imbalance"),
+    Saved("effect by chance", EffectByChance, "sums origin"),
     Saved("running totals", RunningTotals, "pieces arms"),
     Saved("rounding", Rounding, "sums seen decimals whole alarm"),
     Saved("total rows", TotalRows, "groups scores key decimals alarm"),
     Saved("mixed period", MixedPeriod, "pieces state odd_periods alarm"),
     Saved("outcome swings", OutcomeSwings, "dependence"),
     Saved("split swings", SplitSwings, "dependence"),
-    Saved("only ones", OnlyOnes, "so_far"),
+    Saved("only ones", OnlyOnes, "so_far", {"second": False}),
     Saved("sorted outcomes", SortedOutcomes, "rows scans"),
     Saved("ties", Ties, "last_place untied confirmed"),
     Saved("dependence", Dependence, "n latest waves sums"),

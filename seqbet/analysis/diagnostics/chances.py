@@ -1,0 +1,104 @@
+"""An effect that differs with the logged chance of treatment.
+
+The test weighs a row whose chance is p by p (1 - p). So it is about the average effect only if the
+effect is the same at every chance. This puts rows of like weight in bins, and compares the mean of
+the bins' effects by the test's weights with their mean by rows, as Hausman's test would.
+
+Within a bin, treated rows count 1 - p and the others p. The arms then have the same mix of chances,
+so a baseline that moves with the chance is no alarm.
+"""
+
+import math
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from seqbet.analysis.diagnostics.check import Check
+from seqbet.designs.facts import Facts
+from seqbet.estimands.registry import estimand_of
+from seqbet.reading.selection import UsableRows
+from seqbet.settings import Settings
+from seqbet.support.arrays import Bools, Floats
+from seqbet.support.jit import kernel, python_first
+from seqbet.support.notes import Note, warning
+
+BINS, FEWEST_UNITS, TELLING_Z = 16, 10, 3.5
+# The sums of an arm in a bin: its units, and their weights, squared weights, and weighted moments.
+UNITS, WEIGHTS, SQUARED_WEIGHTS, OUTCOMES, SQUARES = range(5)
+
+
+@python_first
+@kernel
+def _add(
+    treated: Bools, chances: Floats, x: Floats, counts: Floats, squares: Floats, sums: Floats
+) -> None:
+    """`counts` and `squares` are empty if each row is one unit."""
+    for i in range(len(x)):
+        p, arm = chances[i], int(treated[i])
+        if not (0.0 < p < 1.0 and abs(x[i]) < 1e100):
+            continue
+        # Chances of 0.4, 0.3, 0.2, 0.1 and 0.05 go in bins 1, 2, 3, 6 and 10.
+        k = int(min(5.0 * abs(p - 0.5) / math.sqrt(p * (1.0 - p)), BINS - 1.0))
+        weight = abs(arm - p)
+        units, within = (counts[i], squares[i]) if len(counts) else (1.0, 0.0)
+        sums[UNITS, arm, k] += units
+        sums[WEIGHTS, arm, k] += weight * units
+        sums[SQUARED_WEIGHTS, arm, k] += weight * weight * units
+        sums[OUTCOMES, arm, k] += weight * units * x[i]
+        sums[SQUARES, arm, k] += weight * (units * x[i] * x[i] + within)
+
+
+@attrs.frozen(eq=False)
+class EffectByChance(Check):
+    """`sums` are by kind, arm and bin. Outcomes are taken about the first, the `origin`."""
+
+    sums: Floats = attrs.field(factory=lambda: np.zeros((5, 2, BINS)))
+    origin: float | None = None
+
+    def after_rows(self, batch: UsableRows, settings: Settings) -> "EffectByChance":
+        rows, sums, origin = batch.rows, self.sums.copy(), self.origin
+        if not len(rows):
+            return self
+        if origin is None:
+            origin = float(rows.x[0]) if abs(rows.x[0]) < 1e100 else 0.0
+        totals = (np.empty(0),) * 2 if rows.count is None else (rows.units, rows.squares.clip(0))
+        assert rows.treated is not None
+        assert rows.allocation is not None
+        _add(rows.treated, rows.allocation, rows.x - origin, *totals, sums)
+        return EffectByChance(sums, origin)
+
+    def notes(self, facts: Facts) -> Iterator[Note]:
+        settings = facts.settings
+        if estimand_of(settings).has_interval and self._differs(settings):
+            yield warning(
+                f"The effect differs with the chance of treatment in {settings.allocation!r}. The "
+                "test gives most weight to rows at even chances, so its verdict and interval are "
+                "not about the average effect over all rows, which may even have the other sign. "
+                "Test the rows at each chance, or in each band of chances, as separate segments."
+            )
+
+    def _differs(self, settings: Settings) -> bool:
+        sums = self.sums[:, :, (self.sums[UNITS] >= FEWEST_UNITS).all(axis=0)]
+        if sums.shape[2] < 2:
+            return False
+        weights = sums[WEIGHTS]
+        means = sums[OUTCOMES] / weights
+        spreads = sums[SQUARES] / weights - means**2
+        # An arm that happens to lack a rare value shows too little variance, so it borrows some.
+        spreads = np.maximum(spreads.max(axis=0), np.average(spreads, weights=weights))
+        variances = spreads * sums[SQUARED_WEIGHTS] / weights**2
+        units = sums[UNITS].sum(axis=0)
+        contrast = weights.sum(axis=0) / weights.sum() - units / units.sum()
+
+        def differ(effects: Floats, variances: Floats) -> bool:
+            return bool((contrast @ effects) ** 2 > TELLING_Z**2 * (contrast**2 @ variances) > 0)
+
+        as_gaps = differ(means[1] - means[0], variances.sum(axis=0))
+        levels = means + (self.origin or 0.0)
+        is_a_gap = settings.term is None and not (settings.relative or settings.is_ratio)
+        if is_a_gap or not (levels > 0).all():
+            return as_gaps
+        # A steady lift, or a steady shift in rank, gives a wider gap where the baseline is higher.
+        as_lifts = differ(np.log(levels[1] / levels[0]), (variances / levels**2).sum(axis=0))
+        return as_lifts and (as_gaps or settings.relative)
