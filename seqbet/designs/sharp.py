@@ -4,6 +4,7 @@ Then only the arms are random, so a round may be shaped by its own outcome, and 
 the block's outcomes. With d any number made from outcomes alone, (a - p) d has mean zero, and
 takes one of two known values. So no stake is held back for a worst case that did not happen, which
 is what costs a small sample its power. For a pair, it is the sign of d that is random.
+`guard.py` has the rounds for weaker nulls.
 """
 
 import math
@@ -37,10 +38,15 @@ WithMoments = Iterable[tuple[Floats, float, Moments]]
 
 
 class Features(Protocol):
-    """Functions of a score. Each has mean 0 and variance 1 if the score is uniform on [0, 1]."""
+    """Functions of a score. Each has mean 0 and variance 1 if the score is uniform on [0, 1].
+
+    `largest` has about the greatest size of each, and `widths` a bound on its range.
+    """
 
     @property
     def largest(self) -> tuple[float, ...]: ...
+    @property
+    def widths(self) -> tuple[float, ...]: ...
     def of(self, scores: Floats) -> list[Floats]: ...
 
 

@@ -99,7 +99,7 @@ class ArmDealer:
             leverage[: assigned.idle] = 0.0
             rounds = scored.sloped(rounds, leverage, chance)
         if (sharp := self.sharp) is not None and scored.sharp is not None:
-            sharp, parts = sharp.between_arms(scored.sharp, assigned)
+            sharp, parts = sharp.deal_arms(scored, assigned, rounds)
             rounds = attrs.evolve(rounds, parts=parts)
         return ArmDealer(score, assignment, waiting, capping, sharp), rounds
 

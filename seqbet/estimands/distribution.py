@@ -1,7 +1,8 @@
 """Kolmogorov and Smirnov's question: do the arms' numbers differ in any way?
 
 The wealth is split between games on several features of a value's rank, each fair if the treatment
-changes nothing. A sum of e-processes is an e-process, so the test is exact, under any drift.
+changes nothing, or if two paired columns have one distribution. A sum of e-processes is an
+e-process, so the test is exact, under any drift.
 """
 
 import math
@@ -13,6 +14,7 @@ import numpy as np
 
 from seqbet.designs.dealer import Dealer, Score
 from seqbet.designs.facts import Facts
+from seqbet.designs.guard import Marginal
 from seqbet.designs.sharp import Sharp
 from seqbet.estimands.estimand import Guarantee
 from seqbet.estimands.scales import Difference
@@ -40,6 +42,7 @@ class Shapes:
     """Legendre's polynomials, for location, spread, skew and two modes; and three tails."""
 
     largest: ClassVar[tuple[float, ...]] = (1.7, 2.2, 2.6, 3.0, 4.4, 4.4, 10.0)
+    widths: ClassVar[tuple[float, ...]] = (3.465, 3.355, 5.292, 4.286, 4.589, 4.589, 10.051)
 
     def of(self, scores: Floats) -> list[Floats]:
         x = 2.0 * scores - 1.0
@@ -76,7 +79,7 @@ class DistributionWords(TermWords):
     def guarantee(self, kind: str) -> str:
         if self.design.has_arms:
             return "Exact if the treatment changes nothing, at every sample size."
-        return "Exact if swapping the two columns changes nothing, at every sample size."
+        return "Exact if the two columns have one distribution, at every sample size."
 
     def _place(self, contrast: Contrast) -> str:
         name = str(contrast.name)
@@ -119,10 +122,10 @@ class Distribution(Term):
         super().check_options()
 
     def score(self) -> Score:
-        return Ranks.of(None)
+        return attrs.evolve(Ranks.of(None), own_order=not self.is_paired)
 
     def dealer(self) -> Dealer:
-        return self.design.dealer(self.score(), Sharp(Shapes()))
+        return self.design.dealer(self.score(), (Marginal if self.is_paired else Sharp)(Shapes()))
 
     def bettor(self, method: MethodRecord, game: Game) -> object:
         return FeatureBets.of(SHARES, game.alternative, self.horizon.bettor(None, game))

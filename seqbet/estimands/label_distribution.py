@@ -49,8 +49,8 @@ class LabelDistribution(Distribution):
         # Only a large statistic tells, so there is one side to aim at.
         aimed = self.horizon.bettor(None, attrs.evolve(game, alternative="greater"), PATIENT)
         if not isinstance(aimed, HorizonBettor):
-            return LabelBettor()
-        return LabelBettor(math.log(aimed.share), aimed.target, aimed.p[0])
+            return LabelBettor(wary=self.is_paired)
+        return LabelBettor(math.log(aimed.share), aimed.target, aimed.p[0], wary=self.is_paired)
 
     def sides(self, facts: Facts) -> Sides:
         assert isinstance(facts.betting.dealer, LabelDealer)

@@ -3,7 +3,7 @@
 A rank depends on earlier rows alone, so if the treatment changes nothing it is independent of the
 row's arm, and the game is fair under any drift and any tails. The estimate and its interval come
 from the usual game on ranks. With the default method, the verdict on no change comes from the
-game of `designs/sharp.py`, which gets more out of few rows.
+game of `designs/sharp.py`, which gets more out of few rows, as far as `designs/guard.py` allows.
 """
 
 import math
@@ -15,7 +15,7 @@ import numpy as np
 
 from seqbet.designs.dealer import Dealer
 from seqbet.designs.facts import Facts
-from seqbet.designs.sharp import Sharp
+from seqbet.designs.guard import Guard
 from seqbet.estimands.scales import Difference
 from seqbet.estimands.scores.ranks import Ranks
 from seqbet.estimands.term import Term, TermWords
@@ -29,6 +29,7 @@ from seqbet.support.arrays import Floats, Ints
 @attrs.frozen
 class Location:
     largest: ClassVar[tuple[float, ...]] = (math.sqrt(3.0),)
+    widths: ClassVar[tuple[float, ...]] = (math.sqrt(12.0),)
 
     def of(self, scores: Floats) -> list[Floats]:
         return [math.sqrt(12.0) * (scores - 0.5)]
@@ -79,7 +80,7 @@ class RankWords(TermWords):
         return "only the win rate is even"
 
     def number_text(self, value: float, sign: str = "") -> str:
-        return super().number_text(value if abs(value) < 1e-300 else float(f"{value:.3g}"), sign)
+        return super().number_text(float(f"{value:.3g}"), sign)
 
     def statistic_text(self, value: float) -> str:
         return "none" if math.isnan(value) else f"{value:.1%}"
@@ -121,7 +122,12 @@ class Rank(Term):
         return Ranks.of(self.regression())
 
     def dealer(self) -> Dealer:
-        return self.design.dealer(self.score(), Sharp(Location()) if self._is_sharp else None)
+        settings = self.settings
+        # A pair's difference, or what a covariate leaves of a rank, can be as skewed as it likes.
+        wary = self.is_paired or bool(settings.covariates)
+        pairs = settings.horizon if self.is_paired and isinstance(settings.horizon, int) else 0
+        guard = Guard(Location(), always_wary=wary, horizon=pairs)
+        return self.design.dealer(self.score(), guard if self._is_sharp else None)
 
     def bettor(self, method: MethodRecord, game: Game) -> object:
         if not self._is_sharp:

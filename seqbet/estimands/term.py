@@ -56,6 +56,11 @@ class Term(Estimand):
         sides: Sides = score_of(facts).sides
         return sides
 
+    @property
+    def is_paired(self) -> bool:
+        """Whether a row's two values may hang together, as those of listed arms cannot."""
+        return self.design.sides == 2 and not self.design.has_arms
+
     def names(self, facts: Facts) -> Mapping[float, Hashable] | None:
         """The label that each value stands for, unless the values are numbers."""
         levels = self.settings.levels

@@ -3,6 +3,9 @@
 If the treatment changes nothing, the label says nothing about the arm, so any stake that is made
 from the label and from earlier rows is fair. Each label has an excess of treated rows so far, and
 the bettors back those excesses to go on. For a pair, they bet on which column has which label.
+
+A `wary` bettor fixes a stake on every label before it sees the pair. It wins the stake on the first
+column's label, and pays that on the second's, which is fair if the columns have one distribution.
 """
 
 import math
@@ -12,9 +15,10 @@ import numpy as np
 
 from seqbet.methods.contract import Logs, Trace, play
 from seqbet.methods.game import Game, Rounds
-from seqbet.methods.mixture.horizon_stakes import stake
+from seqbet.methods.mixture.horizon_stakes import MOST_AT_RISK as MOST_AIMED
+from seqbet.methods.mixture.horizon_stakes import bell, stake
 from seqbet.support.arrays import Floats, Ints, constant
-from seqbet.support.jit import kernel, python_first
+from seqbet.support.jit import formula, kernel, python_first
 
 MOST_LABELS = 200
 # Each bettor shrinks the excesses as if by this much information that showed none, and begins with
@@ -39,6 +43,12 @@ class LabelledRounds(Rounds):
     codes: Ints
 
 
+@formula
+def _within(own: float, other: float, most: float) -> float:
+    """The difference of two labels' stakes. Each is limited alone, so no pair favours either."""
+    return min(max(own, -most / 2), most / 2) - min(max(other, -most / 2), most / 2)
+
+
 @python_first
 @kernel
 def _play_rows(
@@ -47,6 +57,7 @@ def _play_rows(
     table: Floats,
     shares: Floats,
     state: tuple[Sums, float, int],
+    wary: bool,
     out: Floats,
 ) -> tuple[Sums, float]:
     """Write the growth of the priors' wealth in each round, and the horizon bettor's p after it.
@@ -63,23 +74,29 @@ def _play_rows(
             continue
         usual = excess / (information + RARE)
         ahead, behind = table[0, own] - usual * table[1, own], table[0, other] * paired
-        growth = 0.0
+        # In a pair, one label's excess is partly the other's shortfall over again.
+        growth, apart = 0.0, 1.0 - 1.0 / max(labels, 2.0) if paired else 1.0
         for k in range(len(shares)):
-            bet = ahead / (table[1, own] + PRIORS[k]) - behind / (table[1, other] + PRIORS[k])
-            if paired:  # one label's excess is partly the other's shortfall over again
-                bet *= 1.0 - 1.0 / max(labels, 2.0)
+            on, off = ahead / (table[1, own] + PRIORS[k]), behind / (table[1, other] + PRIORS[k])
+            bet = _within(on * apart, off * apart, MOST_AT_RISK) if wary else (on - off) * apart
             shares[k] *= 1.0 + z * min(max(bet, -MOST_AT_RISK / above[i]), MOST_AT_RISK / below[i])
             growth += shares[k]
         for k in range(len(shares)):
             shares[k] = shares[k] / growth if shares[k] > POOREST else 0.0
-        d = 2.0 * (ahead / (table[1, own] + RARE) - behind / (table[1, other] + RARE))
+        on, off = 2.0 * ahead / (table[1, own] + RARE), 2.0 * behind / (table[1, other] + RARE)
+        d = on - off
         if left[i] > 0.0 and d != 0.0:
             more, freedom = left[i] / (t + i), max(labels - 1.0, 0.5)
             size = (freedom + 1.0) / max(freedom, 1.0) if paired else 1.0
             statistic = max(squares - usual * excess, 0.0) / size
             variance = UNDERSTATED * (size * size) * more * (4.0 * statistic + 2.0 * freedom * more)
-            loss, win = (below[i], above[i]) if d > 0.0 else (above[i], below[i])
-            p += stake(p, 1.0 / math.sqrt(variance), abs(d) * loss, abs(d) * win) * d * z
+            pace = 1.0 / math.sqrt(variance)
+            if wary:
+                most = min(MOST_AIMED * p, 1.0 - p)
+                p += _within(pace * bell(p) * on, pace * bell(p) * off, most)
+            else:
+                loss, win = (below[i], above[i]) if d > 0.0 else (above[i], below[i])
+                p += stake(p, pace, abs(d) * loss, abs(d) * win) * d * z
         out[0, i], out[1, i] = growth, p
         for column in range(codes.shape[1]):
             label, moved = codes[i, column], -z if column else z
@@ -106,6 +123,7 @@ class LabelBettor:
     shares: tuple[float, ...] = PRIOR_SHARES
     sums: Sums = (0.0, 0.0, 0.0, 0.0)
     t: int = 0
+    wary: bool = False
 
 
 @play.register
@@ -116,12 +134,12 @@ def _play(
     left = constant(0.0, size) if rounds.to_come is None else rounds.to_come.left
     stakes = rounds.payoff, rounds.weight, rounds.below, rounds.above, left
     growth, aimed = out = np.empty((2, size))
-    sums, p = _play_rows(rounds.codes, stakes, table, shares, (state.sums, state.p, state.t), out)
+    before = state.sums, state.p, state.t
+    sums, p = _play_rows(rounds.codes, stakes, table, shares, before, state.wary, out)
     priors = np.append(state.log_wealth, np.log(growth)).cumsum()[1:]
     with np.errstate(divide="ignore"):
         logs = np.logaddexp(priors, np.log(state.target * aimed)) if state.target else priors
-    later = LabelBettor(
-        float(priors[-1]), state.target, p, table, tuple(shares.tolist()), sums, state.t + size
-    )
+    held, t = tuple(shares.tolist()), state.t + size
+    later = LabelBettor(float(priors[-1]), state.target, p, table, held, sums, t, state.wary)
     no_side = np.full(size, np.nan)
     return later, Trace(Logs(logs), no_side, no_side)

@@ -26,9 +26,16 @@ MOST_AT_RISK = 0.9
 RESCALING, POOREST = 32, 1e-250
 
 
+@attrs.frozen(eq=False)
+class ChargedRounds(Rounds):
+    """A bet on either side pays the `charge` for each unit staked. The bounds allow for it."""
+
+    charge: Floats
+
+
 @vector_kernel
 def _play_rounds(
-    stakes: tuple[Floats, Floats],
+    stakes: tuple[Floats, Floats, Floats],
     bets: Floats,
     wealths: tuple[Floats, Floats],
     t: int,
@@ -37,7 +44,7 @@ def _play_rounds(
     staked: Floats | None,
 ) -> int:
     """Write each side's wealth over 2^power, and that power. `staked` is for one feature."""
-    (payoffs, bounds), (ups, downs), (all_up, all_down, powers) = stakes, wealths, out
+    (payoffs, bounds, charges), (ups, downs), (all_up, all_down, powers) = stakes, wealths, out
     for i in range(payoffs.shape[1]):
         if staked is not None:
             net = held = 0.0
@@ -45,12 +52,13 @@ def _play_rounds(
                 net += (ups[0, k] - downs[0, k]) * min(bets[k] * bounds[0, i], MOST_AT_RISK)
                 held += ups[0, k] + downs[0, k]
             staked[i] = net / held
-        up = down = 0.0
+        up, down, charge = 0.0, 0.0, charges[i]
         for part in range(len(payoffs)):
             z, most = payoffs[part, i], MOST_AT_RISK / bounds[part, i]
             for k in range(len(bets)):
-                move = (bets[k] if bets[k] < most else most) * z
-                rise, fall = ups[part, k] * (1.0 + move), downs[part, k] * (1.0 - move)
+                bet = bets[k] if bets[k] < most else most
+                rise = ups[part, k] * (1.0 + bet * (z - charge))
+                fall = downs[part, k] * (1.0 - bet * (z + charge))
                 ups[part, k], downs[part, k], up, down = rise, fall, up + rise, down + fall
         all_up[i], all_down[i], powers[i] = up, down, power
         if (t + i) % RESCALING == 0:
@@ -114,13 +122,24 @@ class FeatureBets:
         return cls(bets, wealths * aim.share, aim.target, aimed)
 
 
+def _aimed_paths(rounds: Rounds, p: tuple[float, float]) -> Floats:
+    """As `play_rounds`, with any charge taken from each side's own payoff."""
+    if not isinstance(rounds, ChargedRounds) or not rounds.charge.any():
+        return play_rounds(rounds, 0.0, p)
+    up = play_rounds(attrs.evolve(rounds, payoff=rounds.payoff - rounds.charge), 0.0, (p[0], 0.0))
+    down = play_rounds(attrs.evolve(rounds, payoff=rounds.payoff + rounds.charge), 0.0, (0.0, p[1]))
+    return up + down
+
+
 @play.register
 def _play(
     state: FeatureBets, rounds: Rounds, game: Game, with_bets: bool
 ) -> tuple[FeatureBets, Trace]:
     parts, size, wealths = rounds.parts, len(rounds.n), state.wealths.copy()
     has_sides = len(parts) == 1
-    stakes = np.array([part.payoff for part in parts]), np.array([part.below for part in parts])
+    charges = parts[0].charge if isinstance(parts[0], ChargedRounds) else np.zeros(size)
+    payoffs, bounds = [part.payoff for part in parts], [part.below for part in parts]
+    stakes = np.array(payoffs), np.array(bounds), charges
     up, down, powers = np.empty((3, size))
     bet = np.empty(size) if with_bets and has_sides else None
     sides, out = (wealths[0], wealths[1]), (up, down, powers)
@@ -128,7 +147,7 @@ def _play(
     wealth = ScaledWealth(up + down, powers, -state.t % RESCALING + 1)
     lead, aimed = up - down, state.aimed
     if aimed:
-        paths = [play_rounds(part, 0.0, p) for part, p in zip(parts, aimed, strict=True)]
+        paths = [_aimed_paths(part, p) for part, p in zip(parts, aimed, strict=True)]
         held_up, held_down, staked = state.target * sum(paths, np.zeros((3, size)))
         # Past these powers, one share of the wealth is too small to show beside the other.
         theirs, mine = np.exp2(-powers.clip(0.0, 1000.0)), np.exp2(powers.clip(-1000.0, 0.0))

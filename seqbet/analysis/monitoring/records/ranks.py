@@ -1,6 +1,7 @@
 """The saved records of the tests of ranks, shapes and labels."""
 
 from seqbet.analysis.monitoring.records.saved import Saved
+from seqbet.designs.guard import Guard, Marginal
 from seqbet.designs.sharp import Sharp
 from seqbet.estimands.distribution import Shapes
 from seqbet.estimands.rank import Location
@@ -11,9 +12,11 @@ from seqbet.methods.mixture.feature_bets import FeatureBets
 RECORDS = (
     Saved("label dealer", LabelDealer, "dealer sides seen waiting"),
     Saved("sharp", Sharp, "features moments n treated"),
+    Saved("guard", Guard, "features moments n treated always_wary horizon table sums means"),
+    Saved("marginal", Marginal, "features moments n treated"),
     Saved("location", Location),
     Saved("shapes", Shapes),
     Saved("arm only", ArmOnly),
-    Saved("label bettor", LabelBettor, "log_wealth target p table shares sums t"),
+    Saved("label bettor", LabelBettor, "log_wealth target p table shares sums t", {"wary": False}),
     Saved("feature bets", FeatureBets, "bets wealths target aimed power t log_wealth"),
 )

@@ -1,0 +1,207 @@
+"""Rounds that stay fair when the sharp null is false, but the null that is printed is true.
+
+The rounds of `sharp.py` size each stake by the row's own outcome. That favours a side that often
+wins a little over one that seldom wins a lot, although neither is ahead. A *wary* round is sized
+by the worst that any outcome could do, so it is fair whenever its payoff has a mean of zero.
+
+Every choice here is made from earlier rows, and a charge only takes wealth away. So the tests
+stay exact under the sharp null.
+"""
+
+import math
+from typing import Self
+
+import attrs
+import numpy as np
+
+from seqbet.designs.blocks import Assigned
+from seqbet.designs.dealer import Scored
+from seqbet.designs.sharp import FORGETTING, LEAST_SQUARE, MEMORY, MEMORY_OF_SQUARES, Sharp
+from seqbet.methods.game import Rounds
+from seqbet.methods.mixture.feature_bets import ChargedRounds
+from seqbet.support.arrays import Bools, Floats, Ints, constant
+from seqbet.support.jit import formula, kernel, python_first
+
+# Saved monitors go on with the constants of this file, so they must not change.
+# The sides differ in shape if a contrast's squared z passes this, and that of their location.
+CLEAR = 10.0
+# A difference is let pass if it adds under this share to the variance, and is itself this small.
+HARMLESS_SHARE, HARMLESS_GAP = 0.1, 0.008
+# The charges add up to this many times the part of the standard error that the rounds do not show.
+CHARGED_ERRORS = 2.5
+# The shapes are compared again once the rows have grown by one in so many.
+RENEWAL = 64
+# With a horizon of up to so many pairs, a stake may be this many times what the worst case allows.
+FEW_PAIRS, LEVERAGE = 10, 2.0
+
+
+@formula
+def _legendre(rank: float) -> tuple[float, float, float, float]:
+    """Location, spread, skew and two modes. Each has variance 1 if the rank is uniform."""
+    x = 2.0 * rank - 1.0
+    square = x * x
+    return (
+        math.sqrt(3.0) * x,
+        math.sqrt(5.0) * (1.5 * square - 0.5),
+        math.sqrt(7.0) * x * (2.5 * square - 1.5),
+        (13.125 * square - 11.25) * square + 1.125,
+    )
+
+
+@python_first
+@kernel
+def _fill_spreads(
+    payoff: Floats, weight: Floats, behind: float, means: tuple[float, float], out: Floats
+) -> tuple[float, float]:
+    """Before each round, the root of the recent mean of payoff^2 over that of the weight."""
+    square, usual = means
+    for i in range(len(out)):
+        out[i] = math.sqrt(max(square / usual, LEAST_SQUARE))
+        if weight[i] > 0.0:
+            rate = 1.0 / min((behind + i) / FORGETTING, MEMORY_OF_SQUARES)
+            square += (payoff[i] * payoff[i] - square) * rate
+            usual += (weight[i] - usual) * rate
+    return square, usual
+
+
+@python_first
+@kernel
+def _fill_charges(
+    ranks: tuple[Floats, Floats],
+    rounds: tuple[Floats, Floats, Floats, Ints],
+    paired: bool,
+    table: Floats,
+    state: tuple[int, int, int, float, float, float],
+    out: Floats,
+) -> tuple[int, int, int, float, float, float]:
+    """Write each round's charge for a unit of weight: 0 unless the sides differ in shape.
+
+    `table` has each contrast's sum, its variance, and its feature's recent mean. The charge is
+    renewed only between blocks, whose rounds share an `n`.
+    """
+    (first, second), (lever, payoff, weight, n) = ranks, rounds
+    t, due, block, weights, squares, charge = state
+    for i in range(len(out)):
+        if n[i] != block and t >= due and weights > 0.0:
+            gap = shape = 0.0
+            for k in range(1, 4):
+                excess, variance = table[0, k] * table[0, k], table[1, k] + LEAST_SQUARE
+                shape = max(shape, excess / variance)
+                gap += max(excess - variance, 0.0) / ((4.0 * k + 2.0) * (2.0 * k + 5.0))
+            gap /= weights * weights
+            location = table[0, 0] * table[0, 0] / (table[1, 0] + LEAST_SQUARE)
+            hidden, charge = 4.0 * gap * weights * weights / t, 0.0
+            matters = hidden > HARMLESS_SHARE * squares or gap > HARMLESS_GAP
+            if shape > max(CLEAR, location) and matters:
+                errors = math.sqrt(squares + hidden) - math.sqrt(squares)
+                charge = CHARGED_ERRORS * errors / (2.0 * weights)
+            due = t + t // RENEWAL
+        out[i], block, t = charge, n[i], t + 1
+        weights, squares = weights + weight[i], squares + payoff[i] * payoff[i]
+        own = _legendre(first[i])
+        other = _legendre(second[i]) if paired else own
+        rate = 1.0 / min(t + 1.0, MEMORY)
+        for k in range(4):
+            d = own[k] - (other[k] if paired else table[2, k])
+            table[0, k] += lever[i] * d
+            table[1, k] += weight[i] * d * d
+            table[2, k] += rate * d
+    return t, due, block, weights, squares, charge
+
+
+@attrs.frozen
+class Marginal(Sharp):
+    """Wary rounds for pairs. If the columns have one distribution, each feature has one mean.
+
+    So the test is exact for that null, however the two values of a pair hang together.
+    """
+
+    def deal_pairs(self, scored: Scored, plain: Rounds) -> tuple[Self, tuple[Rounds, ...]]:
+        assert scored.sharp is not None
+        first, second = (self.features.of(column) for column in scored.sharp.T)
+        earlier, size = self.moments or ((2.0, 1.0),) * len(first), len(plain.n)
+        foreseen, moments, parts = (constant(1.0, size), constant(0.0, size)), [], []
+        for x, y, width, means in zip(first, second, self.features.widths, earlier, strict=True):
+            # A feature that is seldom large needs many rows to show its variance.
+            d, behind, spread = x - y, self.n + width * width, np.empty(size)
+            moments.append(_fill_spreads(d, plain.weight, behind, means, spread))
+            bound = width / spread
+            parts.append(Rounds(d / spread, plain.weight, bound, bound, plain.n, foreseen=foreseen))
+        return attrs.evolve(self, moments=tuple(moments), n=self.n + size), tuple(parts)
+
+
+@attrs.frozen(eq=False)
+class Guard(Sharp):
+    """The rounds of a rank test, whose null is an even win rate.
+
+    They are wary once the sides have clearly differed in shape, or throughout if `always_wary`.
+
+    Ranks among earlier rows then have an error that every later round shares. Let D be the gap
+    between the sides' distribution functions, and w a round's weight. That error adds up to
+    4 w^2 E[D^2] to each round's variance, and no round shows it. So each round has a charge, and
+    the charges add up to what a z-test would add to its threshold.
+
+    A few pairs cannot pay for the worst case and still tell anything. So up to a short `horizon`,
+    the stakes are larger, and a pair's own order counts.
+    """
+
+    always_wary: bool = False
+    horizon: int = 0
+    table: Floats = attrs.field(factory=lambda: np.zeros((3, 4)))
+    sums: tuple[int, int, int, float, float, float] = (0, 0, 0, 0.0, 0.0, 0.0)
+    means: tuple[float, float] = (1 / 32, 1 / 4)
+
+    def deal_pairs(self, scored: Scored, plain: Rounds) -> tuple[Self, tuple[Rounds, ...]]:
+        assert scored.sharp is not None
+        (first, second), wary = np.ascontiguousarray(scored.sharp.T), plain
+        if self.sums[0] < self.horizon:
+            leeway = min(FEW_PAIRS / self.horizon, 1.0) ** 2 * (plain.n <= self.horizon)
+            payoff = plain.payoff + leeway * (first - second - plain.payoff)
+            bound = np.maximum(abs(payoff), 1.0 / (1.0 + leeway * (LEVERAGE - 1.0)))
+            wary = Rounds(payoff, plain.weight, bound, bound, plain.n)
+        later, sharp = (self, ()) if self.always_wary else self.in_pairs(scored.sharp, plain.n)
+        return later._guarded((first, second), None, wary, plain.weight, sharp)
+
+    def deal_arms(
+        self, scored: Scored, rows: Assigned, plain: Rounds
+    ) -> tuple[Self, tuple[Rounds, ...]]:
+        assert scored.sharp is not None
+        later, sharp = self.between_arms(scored.sharp, rows)
+        assert sharp[0].foreseen is not None
+        usual, lever = sharp[0].foreseen[0], rows.treated - rows.chance
+        lever[: rows.idle] = 0.0
+        ranks = scored.value, scored.value
+        return later._guarded(ranks, lever, plain, usual, () if self.always_wary else sharp)
+
+    def _guarded(
+        self,
+        ranks: tuple[Floats, Floats],
+        lever: Floats | None,
+        plain: Rounds,
+        usual: Floats,
+        sharp: tuple[Rounds, ...],
+    ) -> tuple[Self, tuple[Rounds, ...]]:
+        """`lever` is a row's arm less its chance. Pairs have none."""
+        size, table = len(plain.n), self.table.copy()
+        payoff, weight, (charge, spread) = plain.payoff, plain.weight, np.empty((2, size))
+        rounds = weight if lever is None else lever, payoff, weight, plain.n
+        sums = _fill_charges(ranks, rounds, lever is None, table, self.sums, charge)
+        means = _fill_spreads(payoff, weight, self.sums[0] + 2 * FORGETTING, self.means, spread)
+        later, differs = attrs.evolve(self, table=table, sums=sums, means=means), charge > 0
+        if sharp and not differs.any():
+            return later, sharp
+        charge *= weight / spread
+        bound = np.maximum(plain.below, plain.above) / spread + charge
+        wary = [payoff / spread, bound, constant(0.0, size)]
+        if sharp:
+            wary = _either(differs, wary, sharp[0])
+        payoff, bound, more = wary
+        part = ChargedRounds(payoff, weight, bound, bound, plain.n, charge, foreseen=(usual, more))
+        return later, (part,)
+
+
+def _either(is_wary: Bools, wary: list[Floats], sharp: Rounds) -> list[Floats]:
+    """Each round's payoff, its bound, and what its block adds to the variance to come."""
+    assert sharp.foreseen is not None
+    others = sharp.payoff, sharp.below, sharp.foreseen[1]
+    return [np.where(is_wary, *each) for each in zip(wary, others, strict=True)]
