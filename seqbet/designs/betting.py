@@ -6,6 +6,7 @@ import attrs
 
 from seqbet.designs.dealer import Dealer
 from seqbet.designs.horizons.countdown import Countdown
+from seqbet.designs.opening import Opening
 from seqbet.designs.rows import Rows
 from seqbet.methods.e_process import EProcess, Stop
 from seqbet.methods.game import Periods, Rounds
@@ -18,7 +19,7 @@ class Betting:
 
     A test has one e-process. An equivalence test has two, and is only as strong as the weaker.
     `n` counts the rows played, and `payoff` over `weight`, or over one of the `slopes`, is the
-    estimate.
+    estimate. If there is an `opening`, the first rounds wait in it.
     """
 
     dealer: Dealer
@@ -29,6 +30,13 @@ class Betting:
     weight: float = 0.0
     countdown: Countdown | None = None
     slopes: tuple[float, float] | None = None
+    opening: Opening | None = None
+
+    @property
+    def dealt(self) -> int:
+        """The rows that have been played, or that wait only for the opening to end."""
+        held = self.opening and self.opening.held
+        return self.n if held is None else int(held.n[-1])
 
     @property
     def effect(self) -> float:
@@ -51,7 +59,8 @@ class Betting:
             dealer, rounds = self.dealer.deal(rows, last)
             return attrs.evolve(self, dealer=dealer), rounds
         countdown, dealer, rounds = self.countdown.deal(self.dealer, rows, last)
-        return attrs.evolve(self, dealer=dealer, countdown=countdown), rounds
+        opening, rounds = self.opening.after(rounds) if self.opening else (None, rounds)
+        return attrs.evolve(self, dealer=dealer, countdown=countdown, opening=opening), rounds
 
     @property
     def log_wealth(self) -> float:

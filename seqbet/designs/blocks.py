@@ -18,6 +18,11 @@ from seqbet.support.jit import brief_kernel, kernel, python_first
 # been played, but never past the size that they would have at the horizon.
 HEAD_START = 9.0
 NO_LIMIT = 2**62
+# Up to this many rows, what blocks and first rows add to an estimate's noise outweighs a drift.
+SMALL = 250
+# The split before some row differs from the split after it by this many standard errors in about
+# one steady table in a thousand.
+UNSTEADY = 3.9
 
 
 @python_first
@@ -97,7 +102,8 @@ class Assignment:
     """`allocation` is the chance of treatment if it is known and constant.
 
     The arms of an unfinished block wait in `treated`; and with a horizon, their limits in
-    `longest`.
+    `longest`. While the table is small and no logged chance has changed, `first_rows` has every
+    row's arm over its chance.
     """
 
     allocation: float | None = None
@@ -107,6 +113,25 @@ class Assignment:
     both_arms_played: bool = False
     treated: Bools = attrs.field(factory=lambda: np.empty(0, dtype=bool))
     longest: Floats = attrs.field(factory=lambda: np.empty(0))
+    first_rows: Floats | None = attrs.field(factory=lambda: np.empty((2, 0)))
+
+    @property
+    def is_small_and_steady(self) -> bool:
+        if self.first_rows is None:
+            return False
+        arms, size = self.first_rows[0], self.first_rows.shape[1]
+        if size < 2 or self.allocation is not None or self.first_rows[1].any():
+            return True
+        before, share = np.arange(1, size), arms.mean()
+        variance = share * (1 - share) * before * (size - before) / (size - 1)
+        return bool((np.cumsum(arms - share)[:-1] ** 2 <= UNSTEADY**2 * variance).all())
+
+    def _with_first_rows(self, rows: Rows) -> Floats | None:
+        if self.first_rows is None or self.first_rows.shape[1] + len(rows) > SMALL:
+            return None
+        logged = np.zeros(len(rows)) if rows.allocation is None else rows.allocation
+        first_rows = np.hstack([self.first_rows, [rows.arms, logged]])
+        return first_rows if (first_rows[1] == first_rows[1, :1]).all() else None
 
     def after(self, rows: Rows) -> tuple["Assignment", Assigned]:
         """The rows that can be played now, beginning with those that have waited."""
@@ -124,6 +149,7 @@ class Assignment:
             played=self.played + size,
             treated=treated[size:].copy(),
             longest=longest[size:].copy(),
+            first_rows=self._with_first_rows(rows),
         )
         return later, Assigned(treated[:size], chance, n, idle, ends)
 

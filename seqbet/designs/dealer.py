@@ -1,5 +1,6 @@
 """A score maps each row to a value, and a dealer turns those values into rounds."""
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, Protocol, Self
@@ -10,7 +11,7 @@ import numpy as np
 from seqbet.designs.rows import Rows
 from seqbet.methods.game import Periods, Rounds
 from seqbet.support.arrays import Bools, Floats
-from seqbet.support.jit import vector_kernel
+from seqbet.support.jit import kernel, python_first, vector_kernel
 
 
 @attrs.frozen(eq=False)
@@ -23,6 +24,8 @@ class Scored:
     A lift or a ratio moves each value by an amount of its own: by `up` for each unit of a null
     above 0, and by `down` for one below, less `pooled` times the chance of treatment. `usual` is a
     forecast of that amount.
+
+    `lift_up` and `lift_down` are the moves that a lift would have, if they are not the values' own.
 
     `sharp` is a score for the games of `sharp.py`, with a column for each of a pair's values.
     """
@@ -38,6 +41,8 @@ class Scored:
     down: Floats | None = None
     pooled: Floats | None = None
     sharp: Floats | None = None
+    lift_up: Floats | None = None
+    lift_down: Floats | None = None
 
     @property
     def range(self) -> tuple[Floats, Floats, Floats]:
@@ -144,6 +149,56 @@ class Capping:
             self.excess + _sum_of_products(excess, leverage),
             self.squares + _sum_of_products(z, z),
         )
+
+
+@python_first
+@kernel
+def _add_moves(
+    rounds: tuple[Bools, Floats, Floats], up: Floats, down: Floats, own: bool, sums: Floats
+) -> None:
+    """If the moves are the values' `own`, both are given as the values."""
+    treated, chance, weight = rounds
+    rising, falling, treated_units, control_units = sums
+    for i in range(len(weight)):
+        a = 1.0 if treated[i] else 0.0
+        leverage = a - chance[i] if weight[i] > 0.0 else 0.0
+        rising += leverage * up[i] * (a if own else 1.0)
+        falling += leverage * down[i] * (a - 1.0 if own else 1.0)
+        treated_units += leverage * a
+        control_units += leverage * (a - 1.0)
+    sums[0], sums[1], sums[2], sums[3] = rising, falling, treated_units, control_units
+
+
+@attrs.frozen
+class LiftSlopes:
+    """What would turn a difference's payoffs into a lift, had one been asked for.
+
+    `sums` has the slopes of a lift above 0 and of one below it, and then the same for outcomes that
+    are all 1. They weigh the rounds as the difference does, so a drift moves neither estimate.
+    """
+
+    sums: tuple[float, ...] = (0.0,) * 4
+
+    def after_rows(self, scored: Scored, rounds: tuple[Bools, Floats, Floats]) -> "LiftSlopes":
+        """`rounds` has each one's arm, chance and weight."""
+        sums, up, down = np.array(self.sums), scored.lift_up, scored.lift_down
+        if up is None or down is None:
+            _add_moves(rounds, scored.value, scored.value, True, sums)
+        else:
+            _add_moves(rounds, up, down, False, sums)
+        return LiftSlopes(tuple(sums.tolist()))
+
+    def after_periods(self, weights: Floats, means: Floats) -> "LiftSlopes":
+        """`means` has a column for the control, and one for the treatment."""
+        added = np.column_stack([weights * means[:, 1], weights * means[:, 0], weights, weights])
+        return LiftSlopes(tuple(np.vstack([self.sums, added]).cumsum(axis=0)[-1].tolist()))
+
+    def lift(self, payoff: float, floor: float) -> float:
+        """`floor` is how far above 0 the scaled outcomes begin."""
+        side = int(payoff <= 0)
+        slope = self.sums[side] + floor * self.sums[2 + side]
+        control = slope - max(payoff, 0.0)
+        return max(payoff / control, -1.0) if control > 0 else math.nan
 
 
 @attrs.frozen(eq=False)

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.designs.dealer import Dealer, Score
+from seqbet.designs.dealer import Dealer, LiftSlopes, Score
 from seqbet.designs.design import Design, Looks
 from seqbet.designs.open_period import OpenPeriod, predictions
 from seqbet.designs.rows import Rows
@@ -21,7 +21,7 @@ from seqbet.designs.sharp import Sharp
 from seqbet.designs.two_arms import PREDICTION_MEMORY, arm_stakes, lift_slopes
 from seqbet.methods.game import Periods
 from seqbet.settings import DesignName
-from seqbet.support.arrays import Floats, Ints
+from seqbet.support.arrays import Floats, Ints, quotient
 
 # The payoff of each kind of unit, and how far a payoff can fall.
 PAYOFFS = {"one sample": ([0.0, 1.0], 0.0), "paired": ([-1.0, 0.0, 1.0], 1.0)}
@@ -76,6 +76,7 @@ class TotalsDealer:
     n: int = 0
     past_units: Floats | None = None
     open: OpenPeriod = OpenPeriod()
+    lifts: LiftSlopes | None = None
 
     def deal(self, rows: Rows, last: bool) -> tuple["TotalsDealer", Periods]:
         kinds = _units(rows)
@@ -97,6 +98,9 @@ class TotalsDealer:
         later = attrs.evolve(
             self, level=level, n=played, past_units=past[-1].copy(), open=still_open
         )
+        if self.lifts is not None:
+            means = quotient(units[:, 1::2], units[:, ::2] + units[:, 1::2])
+            later = attrs.evolve(later, lifts=self.lifts.after_periods(periods.totals()[1], means))
         return later, periods
 
     def _two_arms(self, units: Floats, n: Ints, row: Ints) -> tuple[float, Periods]:

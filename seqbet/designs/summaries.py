@@ -18,7 +18,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.designs.dealer import Score
+from seqbet.designs.dealer import LiftSlopes, Score
 from seqbet.designs.open_period import OpenPeriod, predictions
 from seqbet.designs.periods import Totals
 from seqbet.designs.rows import Rows
@@ -93,6 +93,7 @@ class SummariesDealer:
     large_from: int | None = None
     past: Floats | None = None
     open: OpenPeriod = OpenPeriod()
+    lifts: LiftSlopes | None = None
 
     def deal(self, rows: Rows, last: bool) -> tuple["SummariesDealer", Periods]:
         def add(which: Ints, sums: Floats) -> None:
@@ -107,6 +108,9 @@ class SummariesDealer:
         later, periods = (self._within_bounds if self.bounded else self._as_normal)(
             cells, past, n, row
         )
+        if self.lifts is not None:
+            weights = periods.totals()[1] * (later.unit or 1.0)
+            later = attrs.evolve(later, lifts=self.lifts.after_periods(weights, cells[MEAN]))
         played = int(n[-1]) if len(n) else self.n
         return attrs.evolve(later, n=played, past=past[:, -1].copy(), open=still_open), periods
 

@@ -11,8 +11,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from seqbet.designs.blocks import Assignment, Blocks
-from seqbet.designs.dealer import Capping, Dealer, Score, Scored, lift_moves
+from seqbet.designs.blocks import SMALL, Assignment, Blocks
+from seqbet.designs.dealer import Capping, Dealer, LiftSlopes, Score, Scored, lift_moves
 from seqbet.designs.design import Design
 from seqbet.designs.facts import Facts
 from seqbet.designs.rows import Rows
@@ -74,6 +74,7 @@ class ArmDealer:
     waiting: Scored | None = None
     capping: Capping = Capping()
     sharp: Sharp | None = None
+    lifts: LiftSlopes | None = None
 
     def deal(self, rows: Rows, last: bool) -> tuple["ArmDealer", Rounds]:
         (score, scored), (assignment, assigned) = (
@@ -101,7 +102,20 @@ class ArmDealer:
         if (sharp := self.sharp) is not None and scored.sharp is not None:
             sharp, parts = sharp.deal_arms(scored, assigned, rounds)
             rounds = attrs.evolve(rounds, parts=parts)
-        return ArmDealer(score, assignment, waiting, capping, sharp), rounds
+        lifts = self.lifts and self.lifts.after_rows(scored, (treated, chance, weight))
+        return ArmDealer(score, assignment, waiting, capping, sharp, lifts), rounds
+
+
+def is_small_and_steady(facts: Facts) -> bool:
+    """Whether a table's own statistic is a better estimate than that of its rounds.
+
+    Rounds leave out the first rows and an unfinished block, and weigh the others by their place.
+    That guards against a split that changes, but in a small table it is mostly noise.
+    """
+    dealer, settings = facts.betting.dealer, facts.settings
+    if facts.counts.n > SMALL or settings.covariates or settings.count is not None:
+        return False
+    return not isinstance(dealer, ArmDealer) or dealer.assignment.is_small_and_steady
 
 
 @attrs.frozen
@@ -118,7 +132,7 @@ class TwoArms(Design):
         return {**super().checks, "runs": True, "split swings": self.settings.allocation is None}
 
     def on_waiting_rows(self, facts: Facts) -> Iterator[str]:
-        if waiting := facts.counts.n - facts.betting.n:
+        if waiting := facts.counts.n - facts.betting.dealt:
             whose = "its" if waiting == 1 else "their"
             yield f"the last {waiting:,} will count once {whose} block is complete"
 

@@ -6,24 +6,45 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from seqbet.designs.dealer import Score
+from seqbet.designs.dealer import Dealer, LiftSlopes, Score
 from seqbet.designs.facts import Facts
+from seqbet.designs.periods import TotalsDealer
 from seqbet.designs.rows import Rows
 from seqbet.designs.summaries import SummariesDealer
-from seqbet.designs.two_arms import ArmDealer
+from seqbet.designs.two_arms import ArmDealer, is_small_and_steady
 from seqbet.estimands.estimand import Estimand, Guarantee
 from seqbet.estimands.laws.bounded import Bounded
 from seqbet.estimands.laws.split import Split
 from seqbet.estimands.laws.typical_round import Course, Law
 from seqbet.estimands.scales import Difference, scale_of
 from seqbet.estimands.scores.plain import Plain
+from seqbet.estimands.words import Words
 from seqbet.intervals.sums import NoSums
+
+
+_BetweenArms = ArmDealer | TotalsDealer | SummariesDealer
+
+
+@attrs.frozen
+class MeanWords(Words):
+    @property
+    def unit(self) -> float:
+        """A payoff of 1, on the scale of the outcomes that are played."""
+        return 1.0
+
+    def lift(self, estimate: float, control: float) -> float:
+        betting, (low, high) = self.facts.betting, self.facts.settings.span
+        lifts = betting.dealer.lifts if isinstance(betting.dealer, _BetweenArms) else None
+        if lifts is None or math.isnan(betting.effect) or is_small_and_steady(self.facts):
+            return super().lift(estimate, control)
+        return lifts.lift(betting.payoff * self.unit, low / (high - low))
 
 
 @attrs.frozen
 class Mean(Estimand):
     refuses: ClassVar[dict[str, str]] = {}
     name = "mean"
+    wording: ClassVar[type[Words]] = MeanWords
     has_exact_interval = True
 
     def statistic_of(self, rows: Rows) -> float:
@@ -32,6 +53,13 @@ class Mean(Estimand):
 
     def score(self) -> Score:
         return Plain(self.regression(), self.settings.relative)
+
+    def dealer(self) -> Dealer:
+        dealer = super().dealer()
+        if not self.design.bets_on_arms or self.settings.relative:
+            return dealer
+        assert isinstance(dealer, _BetweenArms)
+        return attrs.evolve(dealer, lifts=LiftSlopes())
 
     @property
     def scale(self) -> Difference:
@@ -44,15 +72,16 @@ class Mean(Estimand):
 
     def estimate(self, facts: Facts) -> float:
         control, treatment = self.design.control_first(self.statistics(facts))
-        if math.isnan(facts.betting.effect) or self._is_plain(facts):
-            return self.scale.between(control, treatment)
-        if self.settings.relative and control == 0 and treatment > 0:
+        has_rounds = not math.isnan(facts.betting.effect)
+        if has_rounds and self.settings.relative and control == 0 and treatment > 0:
             return math.inf
+        if not has_rounds or self._is_plain(facts):
+            return self.scale.between(control, treatment)
         return super().estimate(facts)
 
     def _is_plain(self, facts: Facts) -> bool:
         """Whether the estimate is of all the rows as they are, and not of the rounds."""
-        return self.design.sides == 1
+        return self.design.sides == 1 or is_small_and_steady(facts)
 
     @property
     def checks(self) -> dict[str, bool]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from seqbet.designs import summaries
 from seqbet.designs.dealer import Capping
 from seqbet.designs.facts import Facts
+from seqbet.designs.opening import SHARE, Opening
 from seqbet.estimands.scores.open_range import FEWEST_IN_A_TAIL, OpenRange
 from seqbet.support.notes import Note, warning
 
@@ -56,9 +57,12 @@ def on_waiting(facts: Facts, learnt: OpenRange) -> Iterator[Note]:
             f"The test is waiting: column {settings.denominator!r} is 0 in every row{where} so "
             "far, so there is no ratio. Check the column, or wait for more rows."
         )
-    elif not betting.weight and facts.counts.n:
+    elif not betting.weight and facts.counts.n and betting.dealt == betting.n:
+        why = "the outcome has hardly varied"
+        if learnt.has_varied or facts.counts.n < FEWEST_IN_A_TAIL:
+            why = "too few rows show the outcome's tails"
         yield Note(
-            "The test is waiting: the outcome has hardly varied so far. It gives no verdict "
+            f"The test is waiting: {why} so far. It gives no verdict "
             f"and no interval until at least {FEWEST_IN_A_TAIL} rows lie on each side of the "
             "mean, as fewer say nothing about the tails. Wait for more rows"
             + ("." if settings.is_ratio else ", or pass finite bounds.")
@@ -68,6 +72,25 @@ def on_waiting(facts: Facts, learnt: OpenRange) -> Iterator[Note]:
             "One row lies far beyond all the others. It counts in full, and the test allows "
             "for more like it, so the interval is wide. Correct it if it is an error. "
             "Otherwise, finite bounds with clip=True give an exact test of the capped outcome."
+        )
+
+
+def on_the_opening(opening: Opening, unit: str) -> Note:
+    return Note(
+        "The test is waiting: it gives no verdict and no interval before a fifth of the horizon, "
+        f"or {opening.most:,} {unit}s if that is sooner. A rare kind of value, such as a timeout, "
+        f"needs time to appear. The {unit}s so far will all count."
+    )
+
+
+def on_no_opening(facts: Facts, needed: Opening, share_done: float) -> Iterator[Note]:
+    """For a monitor that was begun before tests had one."""
+    stop = facts.betting.stop
+    if stop and stop.n < needed.most and share_done * stop.n < SHARE * facts.counts.n:
+        yield warning(
+            "This monitor was begun by an earlier seqbet, and goes on with its method. That gave a "
+            "verdict before a fifth of the horizon, which is often wrong if a rare kind of value, "
+            "such as a timeout, had yet to appear. Feed all the rows to a new monitor."
         )
 
 

@@ -52,4 +52,4 @@ class Ratio(UnboundedMean):
 
     @property
     def checks(self) -> dict[str, bool]:
-        return {"daily totals": True}
+        return {"daily totals": True, "late tail": self.rests_on_the_tails}

@@ -9,16 +9,18 @@ from collections.abc import Iterator
 
 import attrs
 
+from seqbet.designs.betting import Betting
 from seqbet.designs.dealer import Capping, Score
 from seqbet.designs.facts import Facts
+from seqbet.designs.opening import MOST_ROWS, MOST_UNITS, Opening
 from seqbet.designs.row_by_row import RowDealer
 from seqbet.designs.summaries import SummariesDealer
-from seqbet.designs.two_arms import ArmDealer
+from seqbet.designs.two_arms import ArmDealer, is_small_and_steady
 from seqbet.estimands import range_notes
 from seqbet.estimands.estimand import Guarantee
 from seqbet.estimands.laws.typical_round import Course, Law
 from seqbet.estimands.laws.unbounded import Learnt, Unbounded
-from seqbet.estimands.mean import Mean
+from seqbet.estimands.mean import Mean, MeanWords
 from seqbet.estimands.scores.capped import Capped, Uncapped
 from seqbet.estimands.scores.learnt_range import (
     REACH,
@@ -28,12 +30,13 @@ from seqbet.estimands.scores.learnt_range import (
 )
 from seqbet.estimands.scores.open_range import CAUTION_BETWEEN_ARMS, OpenRange
 from seqbet.estimands.scores.residuals import TwoRatios
-from seqbet.estimands.words import Words
 from seqbet.methods.game import Game
 from seqbet.support.notes import Note
 
 # With fewer rows than this in an arm, learning the range takes much of the evidence.
 FEW_ROWS = 50
+# One table in twenty of this size has none of a kind of value that one row in a hundred has.
+FEW_FOR_TAILS = 300
 ON_A_SMALL_TRIAL = (
     "With so few rows and no known range, a test of the mean often misses even a large effect. For "
     "the next experiment, test 'rank(y)'. Trying it on these rows voids the guarantee."
@@ -56,7 +59,11 @@ def _learnt(facts: Facts) -> tuple[Learnt | None, Capping]:
 
 
 @attrs.frozen
-class UnboundedWords(Words):
+class UnboundedWords(MeanWords):
+    @property
+    def unit(self) -> float:
+        return _learnt(self.facts)[1].unit
+
     @property
     def width(self) -> float:
         return 100 * _learnt(self.facts)[1].unit or math.inf
@@ -100,6 +107,20 @@ class UnboundedMean(Mean):
             return "exact"
         return self._guarantee_of_a_score
 
+    @property
+    def rests_on_the_tails(self) -> bool:
+        """Under a null of no change, what has yet to be seen of them cancels between the sides."""
+        return self.guarantee == self._guarantee_of_a_score == "large sample"
+
+    def _opening(self) -> Opening | None:
+        if not (self.rests_on_the_tails and self.horizon.is_planned):
+            return None
+        most = MOST_UNITS if self.design.aggregated else MOST_ROWS
+        return Opening(most, self.design.rows_a_round)
+
+    def begin(self) -> Betting:
+        return attrs.evolve(super().begin(), opening=self._opening())
+
     def score(self) -> Score:
         settings, regression = self.settings, self.regression()
         reach = REACH_WITH_A_HORIZON if self.horizon.is_planned else REACH
@@ -120,14 +141,20 @@ class UnboundedMean(Mean):
 
     def _is_plain(self, facts: Facts) -> bool:
         score = _learnt(facts)[0]
-        return not self.design.has_arms and score is not None and not isinstance(score, Capped)
+        uncapped = score is not None and not isinstance(score, Capped)
+        return (uncapped and not self.design.has_arms) or is_small_and_steady(facts)
 
     @property
     def checks(self) -> dict[str, bool]:
-        return {"opposing tail": self.guarantee == "exact if nothing changes"}
+        capped = self.guarantee == "exact if nothing changes"
+        return {"opposing tail": capped, "late tail": self.rests_on_the_tails}
 
     def notes(self, facts: Facts) -> Iterator[Note]:
         score, capping = _learnt(facts)
+        if (opening := facts.betting.opening) is not None and opening.held is not None:
+            yield range_notes.on_the_opening(opening, self.design.unit)
+        elif opening is None and (needed := self._opening()) is not None:
+            yield from range_notes.on_no_opening(facts, needed, self.horizon.share_done(facts))
         if score is None:
             yield from range_notes.on_small_arms(facts)
             return
@@ -138,6 +165,11 @@ class UnboundedMean(Mean):
             yield from range_notes.on_retired_score(facts, self.guarantee == "large sample")
 
     def cautions(self, facts: Facts) -> Iterator[str]:
+        if self.rests_on_the_tails and facts.betting.stop and (n := facts.counts.n) < FEW_FOR_TAILS:
+            yield (
+                f"The verdict rests on {self.design.counted(n)}. It takes for granted that no rare "
+                "kind of value, such as a timeout, has yet to appear."
+            )
         slow = self.guarantee == "exact if nothing changes" and not facts.betting.stop
         if slow and 0 < min(arm.n for arm in facts.counts.arms) < FEW_ROWS:
             if not self.horizon.is_planned:

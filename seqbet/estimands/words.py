@@ -8,6 +8,7 @@ import attrs
 from seqbet.designs.design import Design
 from seqbet.designs.facts import Facts
 from seqbet.estimands.scales import Difference, lift_text
+from seqbet.support.arrays import JUST_OFF_ZERO
 
 ROLES = "control", "treatment"
 
@@ -131,7 +132,8 @@ class Words:
         text = f"{self.effect} = {self.effect_text(estimate)}"
         has_lift = control > 0 and not self.facts.counts.values.negative
         if self.design.has_arms and has_lift and not self.scale.in_percent:
-            text += f", a relative lift of {lift_text(estimate / control)}"
+            lift = self.lift(estimate, control)
+            text += f", a relative lift of {lift_text(lift)}" if math.isfinite(lift) else ""
         plain, reasons = self.scale.between(control, treatment), ", ".join(self.adjustments())
         if (
             self.effect_text(plain) == self.effect_text(estimate)
@@ -148,12 +150,16 @@ class Words:
         )
         return f"{text} ({reasons}; the plain {self.statistic}{gives} {self.effect_text(plain)})"
 
+    def lift(self, estimate: float, control: float) -> float:
+        """The estimate that `relative=True` would give, if the control's statistic is above 0."""
+        return estimate / control
+
     def adjustments(self) -> Iterator[str]:
         """Why the estimate may not be what the plain statistics give."""
         facts = self.facts
         if self.design.bets_on_arms:
             yield "adjusted for drift" + " and covariates" * bool(facts.settings.covariates)
-        elif self.design.has_arms and facts.counts.n > facts.betting.n:
+        elif self.design.has_arms and facts.counts.n > facts.betting.dealt:
             yield "paired rows only"
 
     def guarantee(self, kind: str) -> str:
@@ -206,7 +212,7 @@ class Words:
             return "none"
         if value == 0:
             return "0"
-        if abs(value) == math.ulp(0.0):  # an interval that leaves out 0 and no more
+        if abs(value) == JUST_OFF_ZERO:  # an interval that leaves out 0 and no more
             return f"just {'above' if value > 0 else 'below'} 0"
         if math.isinf(value):
             return f"{value:{sign}}"
@@ -216,7 +222,7 @@ class Words:
         return f"{value:{sign},.{min(digits, 15)}g}"
 
     def effect_text(self, value: float) -> str:
-        if self.scale.in_percent and math.isfinite(value) and abs(value) != math.ulp(0.0):
+        if self.scale.in_percent and math.isfinite(value) and abs(value) != JUST_OFF_ZERO:
             return lift_text(value)
         return self.number_text(value, self.scale.sign)
 

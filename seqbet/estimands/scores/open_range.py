@@ -139,6 +139,12 @@ class OpenRange:
         return bool(self.extremes[0, -1] <= 0)
 
     @property
+    def has_varied(self) -> bool:
+        """Whether most of the greatest values differ, and most of the least."""
+        seen = (side[np.isfinite(side)] for side in self.extremes)
+        return all(len(np.unique(side.astype(np.float32))) > len(side) / 2 for side in seen)
+
+    @property
     def has_a_wild_value(self) -> bool:
         """Whether one value lies far beyond every other, on either side of the mean."""
         distances = np.sort((self.extremes[:, -2:] + np.array([[self.level], [-self.level]])).flat)

@@ -50,6 +50,14 @@ def _fill_residuals(a: Floats, b: Floats, state: Floats, out: Floats) -> None:
     state[0], state[1], state[2] = top, bottom, owed
 
 
+def _residuals(series: tuple[Floats, ...], b: Floats, states: Floats) -> tuple[Floats, Floats]:
+    """The later states, and a row of residuals for each series of numerators."""
+    states, residuals = states.copy(), np.empty((len(series), len(b)))
+    for a, state, out in zip(series, states, residuals, strict=True):
+        _fill_residuals(a, b, state, out)
+    return states, residuals
+
+
 def _before_each(values: Floats, start: float, how: np.ufunc = np.add) -> Floats:
     """The running sum before each value, and then after the last."""
     running: Floats = how.accumulate(np.append(start, values))
@@ -142,7 +150,8 @@ class WildRows:
 class TwoRatios:
     """Two arms. `residuals` has a state for the numerators, and for the move behind each slope.
 
-    `totals` are the control's and the treatment's.
+    `totals` are the control's and the treatment's. `lifts` has the state for a lift's move, in a
+    test of a difference.
     """
 
     range: OpenRange
@@ -151,6 +160,7 @@ class TwoRatios:
     relative: bool = False
     residuals: Floats = attrs.field(factory=lambda: np.zeros((3, 3)))
     totals: tuple[Totals, Totals] = (Totals(), Totals())
+    lifts: Floats | None = attrs.field(factory=lambda: np.zeros((1, 3)))
 
     def after(self, rows: Rows) -> tuple["TwoRatios", Scored]:
         assert rows.treated is not None
@@ -161,9 +171,7 @@ class TwoRatios:
             wild, counted, kept = wild.kept(rows.x, whole_b)
         a, b = rows.x * kept, whole_b * kept
         moves = lift_moves(treated, a) if self.relative else (b * treated, b * treated)
-        states, (values, up, down) = self.residuals.copy(), np.empty((3, len(rows)))
-        for series, state, out in zip((a, *moves), states, (values, up, down), strict=True):
-            _fill_residuals(series, b, state, out)
+        states, (values, up, down) = _residuals((a, *moves), b, self.residuals)
 
         (control, first), (treatment, second) = (
             totals.after(counted * arm, a, b)
@@ -188,6 +196,8 @@ class TwoRatios:
             values, constant(0.0, len(rows)), low, high, spread, excess, usual, up, down
         )
         regression, scored = with_covariates(self.regression, rows, scored)
-        return TwoRatios(
-            learnt, wild, regression, self.relative, states, (control, treatment)
-        ), scored
+        if (lifts := self.lifts) is not None and not self.relative:
+            lifts, (lift_up,) = _residuals((a * treated,), b, lifts)
+            scored = attrs.evolve(scored, lift_up=lift_up, lift_down=lift_up - values)
+        totals = control, treatment
+        return TwoRatios(learnt, wild, regression, self.relative, states, totals, lifts), scored

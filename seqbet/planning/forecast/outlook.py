@@ -71,17 +71,27 @@ def _effects(comparison: Comparison, effect: Number | Iterable[Number] | None) -
 
 @attrs.frozen
 class _Future:
-    """`betting` has played every row. `blocks` are the dealer's, if rows wait for them."""
+    """`betting` has played every row. `blocks` are the dealer's, if rows wait for them.
+
+    No verdict can come within the next `least` rounds.
+    """
 
     betting: Betting
     law: Law
     schedule: Schedule
     blocks: Assignment | None
     rows_a_round: int
+    least: float
 
     @classmethod
     def of(cls, comparison: Comparison) -> "_Future":
-        betting, design = comparison.betting, comparison.estimand.design
+        betting, design, least = comparison.betting, comparison.estimand.design, 0.0
+        if (opening := betting.opening) is not None and opening.held is not None:
+            left = _schedule(comparison).left
+            least = opening.left(comparison.counts.n // design.rows_a_round, left)
+            ended = attrs.evolve(betting, opening=attrs.evolve(opening, most=betting.dealt))
+            betting = fold(ended, design.no_rows(), last=False)
+            comparison = attrs.evolve(comparison, betting=betting)
         if betting.weight == 0:
             raise ValueError(
                 "There is no outlook yet, as no bet has been settled. Wait for more rows, of both "
@@ -95,7 +105,7 @@ class _Future:
         if blocks is not None and len(blocks.treated):
             cut_short = attrs.evolve(betting, dealer=design.cut_short(betting.dealer))
             betting = fold(cut_short, design.no_rows(), last=False)
-        return cls(betting, law, schedule, blocks, design.rows_a_round)
+        return cls(betting, law, schedule, blocks, design.rows_a_round, least)
 
     def given(self, effect: float, rng: np.random.Generator) -> tuple[float, float]:
         """The median rows until a verdict, and the chance of one by the horizon."""
@@ -117,6 +127,7 @@ class _Future:
         return self._rows(rounds), chance
 
     def _rows(self, rounds: float) -> float:
+        rounds = max(rounds, self.least)
         if self.blocks is not None:
             return self.blocks.end_of_block(rounds, self.schedule.left)
         return rounds * self.rows_a_round

@@ -15,7 +15,7 @@ from seqbet.intervals.horizon_bounds import HorizonSide, NullGrid
 from seqbet.intervals.sums import NoSums, SideSums, Sums
 from seqbet.methods.e_process import EProcess, Stop
 from seqbet.methods.ftrl import FTRL, FTRLState
-from seqbet.methods.game import Game, Periods
+from seqbet.methods.game import Game, Periods, Rounds, ToCome
 from seqbet.methods.mixture.constant_bets import Mixture, PeriodComponents, RoundComponents
 from seqbet.methods.mixture.grid import Grid
 from seqbet.methods.mixture.horizon_bettor import HorizonBettor
@@ -78,7 +78,7 @@ RECORDS = (
         "betting",
         Betting,
         "design=dealer bankrolls=e_processes alpha n payoff weight",
-        {"countdown": None, "slopes": None},
+        {"countdown": None, "slopes": None, "opening": None},
     ),
     Saved("bankroll", EProcess, "game state log_wealth log_peak lead stop"),
     Saved("stop", Stop, "n row direction"),
@@ -100,6 +100,8 @@ RECORDS = (
     Saved("no sums", NoSums),
     Saved("lane moments", ComponentMoments, "fractions centre sums payoff weight slopes"),
     Saved("side sums", SideSums, "totals least_q largest_q"),
+    Saved("rounds", Rounds, "payoff weight below above n to_come scale slopes parts foreseen"),
+    Saved("to come", ToCome, "left variance"),
     Saved(
         "periods",
         Periods,

@@ -1,10 +1,12 @@
 """The saved records of the dealers, and of the scores of means and ratios."""
 
+from seqbet.analysis.diagnostics.late_tail import LateTail
 from seqbet.analysis.diagnostics.opposing_tail import OpposingTail
 from seqbet.analysis.monitoring.records.saved import Saved
 from seqbet.designs.blocks import NO_LIMIT, Assignment, Blocks
-from seqbet.designs.dealer import Capping, Scored, Together
+from seqbet.designs.dealer import Capping, LiftSlopes, Scored, Together
 from seqbet.designs.open_period import OpenPeriod
+from seqbet.designs.opening import Opening
 from seqbet.designs.periods import TotalsDealer
 from seqbet.designs.row_by_row import RowDealer
 from seqbet.designs.summaries import SummariesDealer
@@ -19,29 +21,34 @@ from seqbet.estimands.scores.retired import OffCentre, RetiredRatio
 
 RECORDS = (
     Saved("row dealer", RowDealer, "score rows_a_round n capping", {"sharp": None}),
-    Saved("arm dealer", ArmDealer, "score assignment waiting capping", {"sharp": None}),
+    Saved(
+        "arm dealer", ArmDealer, "score assignment waiting capping", {"sharp": None, "lifts": None}
+    ),
     Saved(
         "totals dealer",
         TotalsDealer,
         "kinds relative memory opening_predictions level n past_units open",
+        {"lifts": None},
     ),
     Saved(
         "summaries dealer",
         SummariesDealer,
         "arms bounded relative lowest memory level unit n large_from past open",
+        {"lifts": None},
     ),
     Saved("together", Together, "dealers"),
     Saved(
         "assignment",
         Assignment,
         "allocation blocks played first_arm both_arms_played treated longest",
+        {"first_rows": None},
     ),
     Saved("blocks", Blocks, "shortest growth", {"most": NO_LIMIT}),
     Saved(
         "scored",
         Scored,
         "value prediction low high spread excess usual up down pooled",
-        {"sharp": None},
+        {"sharp": None, "lift_up": None, "lift_down": None},
     ),
     Saved("capping", Capping, "unit values excess squares"),
     Saved("open period", OpenPeriod, "rows key allocation sums"),
@@ -49,7 +56,9 @@ RECORDS = (
     Saved("capped", Capped, "range regression relative"),
     Saved("uncapped", Uncapped, "range regression"),
     Saved("one ratio", OneRatio, "range totals"),
-    Saved("two ratios", TwoRatios, "range wild regression relative residuals totals"),
+    Saved(
+        "two ratios", TwoRatios, "range wild regression relative residuals totals", {"lifts": None}
+    ),
     Saved("off centre", OffCentre, "range regression relative centre"),
     Saved("retired ratio", RetiredRatio, "range regression relative fixed numerators denominators"),
     Saved(
@@ -66,5 +75,8 @@ RECORDS = (
     Saved("open range", OpenRange, "caution extremes leans moments"),
     Saved("wild rows", WildRows, "numerators denominators"),
     Saved("totals", Totals, "n a b largest_a largest_b negative"),
+    Saved("lift slopes", LiftSlopes, "sums"),
+    Saved("opening", Opening, "most rows_a_round held is_over"),
+    Saved("late tail", LateTail, "earlier marked at_stops latest"),
     Saved("opposing tail", OpposingTail, "extremes moments origin"),
 )
