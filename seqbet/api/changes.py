@@ -20,6 +20,7 @@ from seqbet.reports.change_printout import short_verdict
 from seqbet.reports.escapes import visible
 from seqbet.settings import NanPolicy
 from seqbet.support import checks
+from seqbet.support.advice import fitting
 from seqbet.support.checks import Flag, Names, Number
 from seqbet.support.seeds import Seed
 
@@ -88,7 +89,8 @@ class ChangeMonitor:
         if not len(table.index):
             return self
         started = self._resolved(table)
-        intake = started._intake.after(started._stream.read(table), table)
+        with fitting("detect_change"):
+            intake = started._intake.after(started._stream.read(table), table)
         # Rows with no value cannot say whether the column holds numbers or labels.
         is_settled = started._stream.has_limit or intake.candidates[0].counts.n
         return ChangeMonitor(intake, None if is_settled else self._unresolved)
@@ -229,6 +231,7 @@ def detect_change(
         strata: A column, or several, such as the hour of the day. Each value is compared only
             with those of its own stratum, so a cycle is no change. Not with `mu` or arms.
         rng: A seed for the draws that break ties. Without it they are fixed, so a rerun agrees.
+            The promise holds on average over these draws, and so for one seed only approximately.
         **options: As in `sequential_test`: `alpha`, `alternative`, `mu`, `order` and `nan_policy`;
             with `mu` or two arms, `bounds` and `clip`; and with two arms, `group`, `control`,
             `treatment` and `allocation`.
@@ -257,7 +260,8 @@ def detect_change(
     else:
         table = stream.in_memory(as_table(data))
         stream = stream.resolved(table)
-        watch = ChangeMonitor(_start(stream)._intake.after(stream.read(table)), None)
+        with fitting("detect_change"):
+            watch = ChangeMonitor(_start(stream)._intake.after(stream.read(table)), None)
     watch._intake.check_labels()
     return Change._announced(watch._intake.latest())
 

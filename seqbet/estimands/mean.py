@@ -21,7 +21,6 @@ from seqbet.estimands.scores.plain import Plain
 from seqbet.estimands.words import Words
 from seqbet.intervals.sums import NoSums
 
-
 _BetweenArms = ArmDealer | TotalsDealer | SummariesDealer
 
 

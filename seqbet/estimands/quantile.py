@@ -31,13 +31,14 @@ from seqbet.methods.game import Alternative, Game
 from seqbet.methods.mixture.horizon_bettor import PATIENT
 from seqbet.methods.parts import OnPart, Opposed
 from seqbet.settings import Settings
-from seqbet.support.arrays import Floats, Ints
+from seqbet.support.arrays import LARGEST_VALUE, Floats, Ints, as_given
 from seqbet.support.notes import Note
 
 # With fewer rows than this beyond it on a side, a quantile says little.
 FEW_BEYOND = 10
 # Quantiles with less than this share of the values beyond them are far ones.
 FAR = 0.25
+LEAST_TAIL = 1e-15
 
 
 def _q(settings: Settings) -> float:
@@ -66,17 +67,19 @@ class QuantileWords(TermWords):
     def width(self) -> float:
         pooled = self.breakdown.pooled
         spread = pooled.quantile(0.9) - pooled.quantile(0.1)
-        return 100 * spread if spread > 0 else math.inf
+        return 100 * spread if 0 < spread < LARGEST_VALUE else math.inf
 
     def estimate(self, estimate: float, control: float, treatment: float) -> str:
         if math.isinf(estimate):
-            return f"{self.effect} is infinite, as the control's {self.statistic} is 0"
+            why = f"the control's {self.statistic} is 0" if control == 0 else "so many values are"
+            return f"{self.effect} is infinite, as {why}"
         return self.with_remarks(super().estimate(estimate, control, treatment))
 
     def marked_points(self) -> Iterator[tuple[list[float], float, str]]:
         q, (treatment, control) = _q(self.facts.settings), self.compared
         sides = {control: self.breakdown.control, treatment: self.breakdown.treatment}
         values = {name: tally.quantile(q) for name, tally in sides.items() if tally.n}
+        values = {name: value for name, value in values.items() if abs(value) <= LARGEST_VALUE}
         texts = (
             self.number_text(value) + f" in {name}" * (self.design.sides == 2)
             for name, value in values.items()
@@ -111,6 +114,11 @@ class Quantile(Term):
             raise ValueError(
                 "quantile() takes a column and one q, which must lie strictly between 0 and 1"
                 f"{f', not {given[0]:g}' if len(given) == 1 else ''}. Write 'quantile({x}, {q:g})'."
+            )
+        if min(given[0], 1 - given[0]) < LEAST_TAIL:
+            raise ValueError(
+                f"q must be at least {LEAST_TAIL:g} away from 0 and 1, not {given[0]!r}: no table "
+                "has enough rows beyond such a quantile."
             )
 
     def check_options(self) -> None:
@@ -199,12 +207,14 @@ class Quantile(Term):
         return ledger.sides
 
     def statistic_of(self, rows: Rows) -> float:
-        return float(np.quantile(rows.x, self.q))
+        return float(as_given(np.quantile(rows.x, self.q)))
 
     def statistics(self, facts: Facts) -> tuple[float, float]:
         both = self.breakdown(facts)
-        quantiles = both.control.quantile(self.q), both.treatment.quantile(self.q)
-        return self.design.control_first(quantiles)
+        old, new = (
+            float(as_given(side.quantile(self.q))) for side in (both.control, both.treatment)
+        )
+        return self.design.control_first((old, new))
 
     def estimate(self, facts: Facts) -> float:
         control, treatment = self.design.control_first(self.statistics(facts))
@@ -281,9 +291,9 @@ class Quantile(Term):
         tied = getattr(score_of(facts), "tied", math.nan)
         if not math.isnan(tied) and facts.betting.stop is None:
             yield Note(
-                f"Many rows are tied at {tied:,.12g}, which may be the {words.statistic} on both "
-                "sides. Nothing is staked while that lasts, since equal quantiles must not be "
-                f"called different. To look for any other difference, write 'rank({x})' or "
+                f"Many rows are tied at {as_given(tied):,.12g}, which may be the {words.statistic} "
+                "on both sides. Nothing is staked while that lasts, since equal quantiles must not "
+                f"be called different. To look for any other difference, write 'rank({x})' or "
                 f"'distribution({x})' in the next experiment."
             )
 

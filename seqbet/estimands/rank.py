@@ -16,6 +16,7 @@ import numpy as np
 from seqbet.designs.dealer import Dealer
 from seqbet.designs.facts import Facts
 from seqbet.designs.guard import Guard
+from seqbet.designs.two_arms import is_small_and_steady
 from seqbet.estimands.scales import Difference
 from seqbet.estimands.scores.ranks import Ranks
 from seqbet.estimands.term import Term, TermWords
@@ -150,4 +151,6 @@ class Rank(Term):
         return self.design.control_first((1.0 - wins, wins))
 
     def estimate(self, facts: Facts) -> float:
+        if is_small_and_steady(facts):
+            return 2 * self.breakdown(facts).win_rate - 1
         return float(np.clip(super().estimate(facts), -1.0, 1.0))

@@ -92,7 +92,9 @@ def difference(control: Ends, treatment: Ends, correlation: float) -> Ends:
         return math.sqrt(max(first**2 + second**2 - 2.0 * correlation * first * second, 0.0))
 
     (old, old_low, old_high), (new, new_low, new_high) = control, treatment
-    gap = new - old
+    if not math.isfinite(gap := new - old):
+        low, high = new_low - old_high, new_high - old_low
+        return gap, -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
     return (
         gap,
         gap - together(new - new_low, old_high - old),

@@ -8,10 +8,9 @@ import numpy as np
 
 from seqbet.planning.assumed_truth import AssumedTruth, check_detectable
 from seqbet.reading.numbers import read_numbers
-from seqbet.reading.ratios import LARGEST
 from seqbet.reading.table import as_table
 from seqbet.settings import Settings
-from seqbet.support.arrays import Bools, Floats
+from seqbet.support.arrays import LARGEST_VALUE, Bools, Floats
 
 FEWEST_VALUES = 20
 
@@ -24,7 +23,7 @@ def read_sample(sample: object, settings: Settings) -> Floats:
     values, (low, high) = read_numbers(column)[0], settings.bounds
     faults = {
         ". Fill it in, with 0 if it means that nothing was spent, or drop it.": np.isnan(values),
-        ", which is too large to plan with.": np.abs(values) > LARGEST,
+        ", which is too large to plan with.": np.abs(values) > LARGEST_VALUE,
         f", outside bounds=({low:g}, {high:g}).": (values < low) | (values > high),
         ". relative=True needs outcomes that are never negative.": (values < 0) & settings.relative,
     }

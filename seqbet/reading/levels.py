@@ -20,7 +20,7 @@ Labels = tuple[tuple[float, Hashable], ...]
 SURELY_IDS = 80
 FEWEST_IDS, IDS_LOOKED_AT = 20, 1000
 DASK_PLACEHOLDER = "__UNKNOWN_CATEGORIES__"
-ON_IDS = "Name the column of what was measured; ids belong in unit=."
+ON_IDS = "Name the column of what was measured. Ids belong in unit=."
 
 # Coercing would blank "1,200" and keep "900", and so drop the largest values.
 TO_NUMBERS = (

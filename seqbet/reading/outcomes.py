@@ -13,11 +13,11 @@ from seqbet.estimands.registry import ON_LABELS
 from seqbet.reading.counts import are_totals
 from seqbet.reading.levels import Labels, read_levels, refuse_numbered_rows
 from seqbet.reading.numbers import Expect, read_numbers
-from seqbet.reading.ratios import LARGEST, read_denominator
+from seqbet.reading.ratios import read_denominator
 from seqbet.reading.summaries import means_of_totals, totals_call
 from seqbet.reading.table import Column
 from seqbet.settings import Settings
-from seqbet.support.arrays import Bools, Floats, Ints
+from seqbet.support.arrays import INFINITY, LARGEST_VALUE, Bools, Floats, Ints
 from seqbet.support.jit import kernel, python_first
 
 RAISE_MEND = ", and nan_policy is 'raise'. Fill it in, or pass nan_policy='omit'."
@@ -81,13 +81,19 @@ def read_outcome(
         assert rows.count is not None
         values = means_of_totals(column, values, rows.count)
     scaled = np.empty(len(values))
-    usual = max(low, 0.0 if settings.relative else -LARGEST), min(high, LARGEST)
+    usual = max(low, 0.0 if settings.relative else -LARGEST_VALUE), min(high, LARGEST_VALUE)
     usual = usual if settings.unbounded else (low, high)
     if not _scale(_plain_layout(values), *usual, *settings.span, scaled):
         return Outcome(scaled, None, True, remarks, labels=labels)
     _check_values(column, values, settings, rows.count)
     capped = _to_cap(column, values, settings, rows, codes)
     scaled.clip(settings.scaled(low), settings.scaled(high), out=scaled)
+    if np.isinf(scaled).any():
+        scaled.clip(-INFINITY, INFINITY, out=scaled)
+        remarks += (
+            f"Column {column.name!r} has infinite values. They count as beyond every other value, "
+            "and as tied with each other.",
+        )
     return Outcome(scaled, capped, False, remarks, labels=labels)
 
 
@@ -148,11 +154,16 @@ def _check_values(column: Column, values: Floats, settings: Settings, count: Flo
         missing = np.isnan(values) & (True if count is None else count > 0)
         if missing.any():
             raise column.error(missing.argmax(), RAISE_MEND)
-    if (infinite := np.isinf(values)).any():
+    if (infinite := np.isinf(values)).any() and settings.term is None and not settings.clip:
         raise column.error(
-            infinite.argmax(), ". An infinite outcome cannot be tested. Correct or drop the row."
+            infinite.argmax(),
+            ". An infinite outcome has no mean, and leaving it out would bias the test. If it "
+            f"stands for a timeout, write the longest time that is possible. Or write 'rank("
+            f"{column.name})' or 'quantile({column.name}, 0.9)', which count it as the highest.",
         )
-    if settings.unbounded and (vast := np.abs(values) > LARGEST).any():
+    if infinite.any() and settings.term is None and settings.unbounded:
+        raise column.error(infinite.argmax(), ". To cap it, pass bounds with two finite ends.")
+    if settings.unbounded and (vast := (np.abs(values) > LARGEST_VALUE) & ~infinite).any():
         raise column.error(vast.argmax(), ", which is too large to be squared. Change its units.")
     if settings.relative and settings.bounds[0] < 0 and (negative := values < 0).any():
         raise column.error(

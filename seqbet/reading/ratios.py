@@ -4,9 +4,7 @@ import numpy as np
 
 from seqbet.reading.numbers import Expect, read_numbers
 from seqbet.reading.table import Column
-from seqbet.support.arrays import Floats
-
-LARGEST = 1e140
+from seqbet.support.arrays import LARGEST_VALUE, Floats
 
 
 def read_denominator(column: Column) -> tuple[Floats, tuple[str, ...]]:
@@ -16,6 +14,6 @@ def read_denominator(column: Column) -> tuple[Floats, tuple[str, ...]]:
             wrong.argmax(),
             ". A ratio's denominator must be finite, and 0 or more. Correct the row.",
         )
-    if (vast := values > LARGEST).any():
+    if (vast := values > LARGEST_VALUE).any():
         raise column.error(vast.argmax(), ", which is too large to be squared. Change its units.")
     return values.copy(), remarks

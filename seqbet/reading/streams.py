@@ -119,7 +119,8 @@ class Stream:
             reader.gaps.append(Gap(column, "its stratum", codes < 0))
         if settings.levels is not None:
             _refuse_ids(reader.column(settings.x))
-        columns = reader.shared().with_outcomes([reader.outcome(settings.x, settings)])
+        ranked = attrs.evolve(settings, term="rank")  # only the order of the values matters
+        columns = reader.shared().with_outcomes([reader.outcome(settings.x, ranked)])
         strata = (numbers,) if self.strata else ()
         return attrs.evolve(columns, rows=attrs.evolve(columns.rows, covariates=strata))
 

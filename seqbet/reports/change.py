@@ -35,6 +35,7 @@ class Change:
         n: Usable rows.
         guarantee: "exact", unless `bounds=None` was passed with `mu` or two arms.
         notes: Warnings, and then remarks on the table.
+        in_doubt: Whether a `GuaranteeWarning` stands.
 
     See Also:
         detect_change: Make one from a table.
@@ -55,6 +56,7 @@ class Change:
     n: int
     guarantee: Guarantee
     notes: tuple[str, ...]
+    in_doubt: bool
     _watch: Watch = attrs.field(eq=False)
 
     @classmethod
@@ -71,6 +73,7 @@ class Change:
             n=watch.counts.n,
             guarantee=watch.form.guarantee,
             notes=tuple(note.text for note in watch.findings),
+            in_doubt=bool(watch.warnings),
             watch=watch,
         )
 
@@ -82,7 +85,8 @@ class Change:
             and `changed_at` place it, as the attributes do for the first. `direction` is "higher",
             "lower", "more spread" or "less spread". `before` and `after` are levels of the
             `measure`: since the alarm before, and from the change up to this alarm. While a limit
-            stays passed, later alarms get no row, and are counted in `repeats`.
+            stays passed, later alarms get no row, and are counted in `repeats`. `in_doubt` is the
+            attribute's.
 
         See Also:
             Change.plot: Draw the alarms on the series.
@@ -105,6 +109,7 @@ class Change:
             "before": ("float64", [alarm.shift.before for alarm in alarms]),
             "after": ("float64", [alarm.shift.after for alarm in alarms]),
             "repeats": ("int64", [alarm.repeats for alarm in alarms]),
+            "in_doubt": ("bool", [self.in_doubt] * len(alarms)),
         }
         return pd.DataFrame(
             {name: pd.Series(values, dtype=dtype) for name, (dtype, values) in columns.items()}

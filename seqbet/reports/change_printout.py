@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import pandas as pd
+
 from seqbet.analysis.changes import bets
 from seqbet.analysis.changes.watch import Alarm, Watch
 from seqbet.reports import small_print
@@ -17,6 +19,9 @@ GUARANTEES = {
     "exact if nothing changes": "Exact while the treatment changes nothing; else approximate.",
     "large sample": "Approximate: rare, huge values can mislead it. Known bounds make it exact.",
 }
+BLIND = (
+    "It needs a baseline, so it can miss a change in the first few dozen rows, or after an alarm."
+)
 _MOVES = {
     bets.HIGHER: "rose",
     bets.LOWER: "fell",
@@ -31,7 +36,12 @@ def _rows(n: int) -> str:
 
 def _label(watch: Watch, n: int, at: Any) -> str:
     """Nothing, if a row's label is only its number."""
-    if at is None or (watch.settings.order is None and isinstance(at, int) and at == n - 1):
+    if (
+        at is None
+        or at is pd.NaT
+        or at is pd.NA
+        or (watch.settings.order is None and isinstance(at, int) and at == n - 1)
+    ):
         return ""
     if isinstance(at, datetime.datetime):
         return at.strftime("%Y-%m-%d" if at.time() == datetime.time() else "%Y-%m-%d %H:%M")
@@ -162,6 +172,7 @@ def printout_of(watch: Watch) -> Printout:
             ("promise", _promise(watch)),
             ("guarantee", guarantee),
             *[("assumes", small_print.RANDOMISED)] * watch.form.is_randomised,
+            *[("blind", BLIND)] * (not watch.form.has_limit),
             *[("levels", levels)] * bool(watch.alarms),
         ],
     )

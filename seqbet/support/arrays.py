@@ -1,6 +1,6 @@
 """Array types, and the few small operations on arrays that every layer uses."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,11 @@ Bools: TypeAlias = NDArray[np.bool_]
 JUST_OFF_ZERO = 1e-12
 """The end of an interval that leaves out 0 and no more."""
 
+LARGEST_VALUE = 1e140
+"""A larger outcome could not be squared and summed."""
+INFINITY = 1e145
+"""Where only order matters, this stands for an infinite outcome, so that sums stay finite."""
+
 _CONSTANTS = {0.0: np.zeros(2**16), 1.0: np.ones(2**16)}
 # Up to this many values, a compiled sum saves too little to be worth compiling.
 FEW_VALUES = 8192
@@ -23,6 +28,11 @@ def constant(value: float, size: int) -> Floats:
     """An array of zeros or of ones, shared to save filling it. It must never be written to."""
     shared = _CONSTANTS[value]
     return shared[:size] if size <= len(shared) else np.full(size, value)
+
+
+def as_given(values: Any) -> Any:
+    """Values, or a value, with infinity put back where `INFINITY` stood for it."""
+    return np.where(np.abs(values) > LARGEST_VALUE, np.copysign(np.inf, values), values)[()]
 
 
 def total(values: Floats) -> float:

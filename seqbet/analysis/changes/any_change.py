@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import ClassVar, Self
 
 import attrs
@@ -16,12 +16,18 @@ from seqbet.analysis.changes.marks import running
 from seqbet.analysis.changes.ranks import Ranked, RunningRanks
 from seqbet.designs.rows import Rows
 from seqbet.estimands.scores.labels import coded
+from seqbet.estimands.tallies.round_off import without_round_off
+from seqbet.methods.game import Alternative
 from seqbet.reading.levels import Labels
 from seqbet.reading.streams import check_few_labels, check_few_strata
-from seqbet.support.arrays import Floats, Ints
+from seqbet.support.arrays import LARGEST_VALUE, Floats, Ints
+from seqbet.support.notes import Note
 
 # A column is taken for a rate if its values are not varied after so many rows.
 ROWS_TO_TELL = 32
+# First rows that lie so many standard errors from the later ones probably held a change.
+BLIND_Z = 6.0
+OPPOSITE: dict[Alternative, Alternative] = {"greater": "less", "less": "greater"}
 VALUE, RESIDUAL, SQUARE = range(3)
 
 
@@ -33,10 +39,15 @@ def _are_varied(values: tuple[float, ...]) -> bool:
 
 @attrs.frozen(eq=False)
 class AnyChange(Form):
-    """`strata` has the number that stands for each stratum seen."""
+    """`strata` has the number that stands for each stratum seen.
+
+    `switches` counts the rows whose stratum is not that of the row before, the `latest`.
+    """
 
     ranks: RunningRanks
     strata: tuple[float, ...] = ()
+    switches: float = 0.0
+    latest: int = 0
     by_count: ClassVar[bool] = False
 
     @property
@@ -55,7 +66,20 @@ class AnyChange(Form):
             strata, codes = coded(strata, np.asarray(rows.covariates[0], dtype=np.float64))
             check_few_strata(self.stream.strata, len(strata))
         ranks, ranked = self.ranks.after(rows.x, codes, self.by_count)
-        return attrs.evolve(self, ranks=ranks, strata=strata), ranked
+        later = attrs.evolve(self, ranks=ranks, strata=strata)
+        if strata and len(codes):
+            switches = self.switches + int(np.count_nonzero(np.diff(codes, prepend=self.latest)))
+            later = attrs.evolve(later, switches=switches, latest=int(codes[-1]))
+        return later, ranked
+
+    def notes(self, latest: Stretch) -> Iterator[Note]:
+        if len(self.strata) > 2 and self.switches < 1.1 * len(self.strata):
+            yield Note(
+                f"Hardly any of the {len(self.strata):,} strata has come back once it had ended. A "
+                "value is compared only with those of its own stratum, so the watch is blind to a "
+                "change from one to the next. Name a column whose values recur, such as the hour "
+                "of the day, or wait for the cycle to come round."
+            )
 
     def _plays(self, chosen: Bets, ranked: Ranked, n: int) -> Plays:
         """On rows that are all alike, only the tie-breaks could raise an alarm, so none is."""
@@ -84,21 +108,39 @@ class AnyNumber(AnyChange):
         return attrs.evolve(AnyChange.afresh(self), first=())
 
     def deal(self, rows: Rows, n: int) -> tuple["AnyNumber", Dealt]:
-        first = self.first
+        first, values, rows = self.first, rows.x, attrs.evolve(rows, x=without_round_off(rows.x))
         for value in rows.x[: ROWS_TO_TELL - len(first)].tolist():
             if _are_varied(first):
                 break
             first += (value,)
         held = len(first) - len(self.first)
         later, ranked = self._ranked(rows[held:])
-        plays = self._plays(self._bets(first), ranked, n + held)
-        residuals = np.append(np.zeros(held), rows.x[held:] - ranked.usual)
-        sums_at = running(rows.x, residuals, residuals * residuals)
-        signal = residuals if self.stream.strata else rows.x
-        return attrs.evolve(later, first=first), Dealt(plays, n + held, signal, sums_at)
+        alternative, opposite = self.stream.settings.alternative, None
+        plays = self._plays(self._bets(first, alternative), ranked, n + held)
+        if alternative in OPPOSITE:
+            opposite = attrs.evolve(plays, bets=self._bets(first, OPPOSITE[alternative]))
+        if (is_infinite := np.abs(values) > LARGEST_VALUE).any():  # levels are of the others
+            values = np.where(is_infinite, np.append(np.zeros(held), ranked.usual), values)
+        residuals = np.append(np.zeros(held), values[held:] - ranked.usual)
+        sums_at = running(values, residuals, residuals * residuals)
+        signal = residuals if self.stream.strata else values
+        return attrs.evolve(later, first=first), Dealt(plays, n + held, signal, sums_at, opposite)
 
-    def _bets(self, first: tuple[float, ...]) -> Bets:
-        alternative = self.stream.settings.alternative
+    def notes(self, latest: Stretch) -> Iterator[Note]:
+        yield from AnyChange.notes(self, latest)
+        held, rest = len(self.first), latest.rows - len(self.first)
+        if held > ROWS_TO_TELL // 4 and rest > 0 and not self.strata:
+            gap = (latest.mean(VALUE) - statistics.fmean(self.first)) * latest.rows / rest
+            if abs(gap) > BLIND_Z * math.sqrt(latest.sums[SQUARE] / rest / held) + 1e-9 * abs(
+                self.first[0]
+            ):
+                yield Note(
+                    f"The watch used its first {held} rows only to choose its bets, so it was "
+                    "blind to a change that early. Those rows differ from the later ones, so look "
+                    "at the plot."
+                )
+
+    def _bets(self, first: tuple[float, ...], alternative: Alternative) -> Bets:
         if _are_varied(first):
             return bets.on_numbers(alternative)
         if self.stream.strata:  # each has a rate of its own

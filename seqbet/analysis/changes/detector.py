@@ -41,6 +41,11 @@ class Plays:
     gains: tuple[Floats, Floats] | None = None
     armed: int = 0
 
+    def __getitem__(self, part: slice) -> "Plays":
+        bins = None if self.bins is None else self.bins[part]
+        gains = None if self.gains is None else (self.gains[0][part], self.gains[1][part])
+        return Plays(self.bets, self.n[part], bins, gains, max(self.armed - (part.start or 0), 0))
+
 
 @attrs.frozen
 class Hit:
@@ -100,6 +105,10 @@ class Detector:
     def afresh(self) -> "Detector":
         return Detector(self.stakes, self.alpha)
 
+    def emptied(self) -> "Detector":
+        """It gives up its wealth, and keeps its place among the stakes, so its promise stands."""
+        return Detector(self.stakes, self.alpha, self.played)
+
     def after(self, plays: Plays, first_row: int) -> tuple["Detector", Floats, Hit | None]:
         """With the evidence after each round, up to any alarm.
 
@@ -108,7 +117,7 @@ class Detector:
         bets, size = plays.bets, len(plays.n)
         if not size:
             return self, np.empty(0), None
-        state = self.state.copy() if self.played else np.zeros((2, len(bets.shares)))
+        state = self.state.copy() if self.state.size else np.zeros((2, len(bets.shares)))
         evidence, alarm = np.empty(size), (plays.armed, 1 / self.alpha, self.played)
         constants, stakes = (bets.shares, bets.table), self.stakes.after(self.played, size)
         quiet = _play(state, constants, plays.bins, plays.gains, stakes, alarm, evidence)

@@ -2,7 +2,7 @@
 
 import abc
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import ClassVar, Self
 
 import attrs
@@ -14,6 +14,7 @@ from seqbet.estimands.estimand import Guarantee
 from seqbet.reading.levels import Labels
 from seqbet.reading.streams import Stream
 from seqbet.support.arrays import Floats
+from seqbet.support.notes import Note
 
 
 @attrs.frozen(eq=False)
@@ -21,12 +22,14 @@ class Dealt:
     """A batch's rounds, the first of which is for the stream's row `first_row`.
 
     `signal` has values that are independent, or at least uncorrelated, while all is well.
+    If a move the other way would spoil the baseline of a one-sided watch, `opposite` bets on one.
     """
 
     plays: Plays
     first_row: int
     signal: Floats
     sums_at: SumsAt
+    opposite: Plays | None = None
 
 
 @attrs.frozen(eq=False)
@@ -77,6 +80,10 @@ class Form(abc.ABC):
     def followed(self, whole: Stretch, labels: Labels) -> Shift:
         """What a plot shows if there is no alarm to say."""
         return self.shift("", whole, whole, labels)
+
+    def notes(self, latest: Stretch) -> Iterator[Note]:
+        """`latest` has the rows since the watch last started afresh."""
+        return iter(())
 
     @property
     def guarantee(self) -> Guarantee:

@@ -2,7 +2,7 @@
 
 import abc
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import ClassVar, Self
 
 import attrs
@@ -12,16 +12,20 @@ from seqbet.analysis.changes import bets
 from seqbet.analysis.changes.detector import Plays
 from seqbet.analysis.changes.form import Dealt, Form, Shift, Stretch
 from seqbet.analysis.changes.marks import SumsAt, running
+from seqbet.analysis.diagnostics.late_tail import CONVINCING, OUTGROWN, Sums, summary_of, sums_of
 from seqbet.analysis.diagnostics.runs import RunsCheck
 from seqbet.designs.blocks import Blocks
 from seqbet.designs.dealer import Dealer
+from seqbet.designs.opening import MOST_ROWS, SHARE, Opening
 from seqbet.designs.rows import Rows
 from seqbet.designs.two_arms import ArmDealer
 from seqbet.estimands.estimand import Guarantee
+from seqbet.estimands.range_notes import on_the_opening
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods.game import DOWN, UP
 from seqbet.reading.levels import Labels
 from seqbet.reading.streams import Stream
+from seqbet.support.notes import Note, warning
 
 # An alarm waits for the end of its block, so blocks stay short. Such blocks waste 3% of rows.
 LONGEST_BLOCK = 128
@@ -29,10 +33,17 @@ LONGEST_BLOCK = 128
 
 @attrs.frozen(eq=False)
 class Limit(Form):
-    """`played` counts the rounds, which lag behind the rows while a block is open."""
+    """`played` counts the rounds, which lag behind the rows while a block is open.
+
+    If the watch rests on having seen the outcome's tails, the first rounds wait in an `opening`
+    when there is a horizon, and `totals` are a `LateTail`'s, now and `at_alarm`, the first one.
+    """
 
     dealer: Dealer
     played: int = 0
+    opening: Opening | None = None
+    totals: Sums = (0.0,) * 4
+    at_alarm: Sums = ()
     has_limit: ClassVar[bool] = True
     measure: ClassVar[str]
 
@@ -49,11 +60,40 @@ class Limit(Form):
     def deal(self, rows: Rows, n: int) -> tuple[Self, Dealt]:
         game = estimand_of(self.stream.settings).game()
         dealer, dealt = self.dealer.deal(rows, False)
+        opening, dealt = self.opening.after(dealt) if self.opening else (None, dealt)
+        totals = self.totals
+        if self.guarantee == "large sample" and len(dealt.n):
+            totals = tuple((totals + sums_of(dealt, game.null)).tolist())
         rounds, null = dealt.against(game.null) if game.recentred else dealt, game.played.null
         gains = rounds.gains(UP, null), rounds.gains(DOWN, null)
         plays = Plays(bets.on_means(game.alternative), rounds.n, gains=gains)
-        later = attrs.evolve(self, dealer=dealer, played=self.played + len(rounds.n))
+        played = self.played + len(rounds.n)
+        later = attrs.evolve(self, dealer=dealer, played=played, opening=opening, totals=totals)
         return later, Dealt(plays, self.played, rounds.payoff, self.sums(rows))
+
+    def afresh(self) -> Self:
+        return attrs.evolve(self, at_alarm=self.at_alarm or self.totals)
+
+    def notes(self, latest: Stretch) -> Iterator[Note]:
+        if self.opening and not self.opening.is_over:
+            yield on_the_opening(self.opening, "row")
+        if self.guarantee == "large sample" and self.at_alarm:
+            (before, then, _), (variance, gap, error) = map(
+                summary_of, (self.at_alarm, self.totals)
+            )
+            if variance > OUTGROWN * before and not np.sign(then) * gap > CONVINCING * error:
+                yield warning(
+                    "Values far more extreme than the first ones came after the first alarm, as "
+                    "rare timeouts do, and all the rows together do not bear that alarm out. To "
+                    "wait for such values, pass a horizon whose first fifth will hold several of "
+                    "them; or pass finite bounds."
+                )
+
+    @staticmethod
+    def opening_of(stream: Stream) -> Opening | None:
+        if stream.span is None or estimand_of(stream.settings).guarantee != "large sample":
+            return None
+        return Opening(min(math.ceil(SHARE * stream.span), MOST_ROWS))
 
     def shift(self, kind: str, before: Stretch, after: Stretch, labels: Labels) -> Shift:
         old, new = (self.level(stretch, None, ()) for stretch in (before, after))
@@ -83,7 +123,7 @@ class MeanLimit(Limit):
 
     @classmethod
     def of(cls, stream: Stream) -> "MeanLimit":
-        return cls(stream, estimand_of(stream.settings).dealer())
+        return cls(stream, estimand_of(stream.settings).dealer(), opening=cls.opening_of(stream))
 
     def sums(self, rows: Rows) -> SumsAt:
         return running(rows.x)
@@ -111,7 +151,8 @@ class ArmsApart(Limit):
         dealer = estimand_of(stream.settings).dealer()
         assert isinstance(dealer, ArmDealer)
         assignment = attrs.evolve(dealer.assignment, blocks=Blocks(most=LONGEST_BLOCK))
-        return cls(stream, attrs.evolve(dealer, assignment=assignment))
+        dealer = attrs.evolve(dealer, assignment=assignment, lifts=None)
+        return cls(stream, dealer, opening=cls.opening_of(stream))
 
     def deal(self, rows: Rows, n: int) -> tuple["ArmsApart", Dealt]:
         assert rows.treated is not None

@@ -1,13 +1,15 @@
 """A watch in progress, which takes a batch of rows at a time."""
 
 import functools
+import math
 from collections.abc import Hashable, Iterator
 from typing import Any
 
 import attrs
+import numpy as np
 
 from seqbet.analysis.changes.any_change import AnyLabel, AnyNumber
-from seqbet.analysis.changes.detector import Detector, Hit
+from seqbet.analysis.changes.detector import Detector, Hit, Plays
 from seqbet.analysis.changes.form import Form, Shift, Stretch
 from seqbet.analysis.changes.limits import ArmsApart, MeanLimit
 from seqbet.analysis.changes.marks import Marks
@@ -21,12 +23,14 @@ from seqbet.reading.selection import UsableRows
 from seqbet.reading.streams import Stream
 from seqbet.reading.table import Index
 from seqbet.settings import Settings
+from seqbet.support.arrays import Floats
 from seqbet.support.notes import Note, warning
 
 # The rest of a chunk is dealt again after an alarm, so chunks are short while alarms are frequent.
 SHORTEST_CHUNK = 1024
 # Missing outcomes beyond this share get a note of their own.
 MANY_MISSING = 0.05
+FEW_ROWS = 50
 
 
 @attrs.frozen
@@ -46,7 +50,11 @@ class Alarm:
 
 @attrs.frozen(eq=False)
 class Watch:
-    """`began` counts the rows before it last started afresh."""
+    """`began` counts the rows before it last started afresh.
+
+    A one-sided watch also does that when the `opposite` detector finds a move the other way. The
+    last such move was found after `turned` rows.
+    """
 
     form: Form
     detector: Detector
@@ -56,6 +64,8 @@ class Watch:
     counts: RowCounts = RowCounts()
     alarms: tuple[Alarm, ...] = ()
     began: int = 0
+    opposite: Detector | None = None
+    turned: int = 0
 
     @classmethod
     def of(cls, stream: Stream) -> "Watch":
@@ -78,27 +88,65 @@ class Watch:
         watch, done = attrs.evolve(self, counts=self.counts + batch.counts), 0
         while done < len(batch.rows):
             before = watch.marks.rows
-            quiet = before - watch.began if watch.alarms else CHUNK
+            quiet = before - watch.began if watch.began else CHUNK
+            if watch.form.has_limit and watch.alarms:  # its repeats are not dealt again
+                quiet = max(quiet, (before - watch.alarms[-1].n) // 4)
             chunk = slice(done, done + min(max(quiet, SHORTEST_CHUNK), CHUNK))
             watch = watch._up_to_an_alarm(batch.rows[chunk], batch.at[chunk])
             done += watch.marks.rows - before
         return watch
 
     def _up_to_an_alarm(self, rows: Rows, at: Index) -> "Watch":
-        n = self.marks.rows
+        n, opposite, turn = self.marks.rows, self.opposite, None
         form, dealt = self.form.deal(rows, n)
-        detector, evidence, hit = self.detector.after(dealt.plays, dealt.first_row)
-        if hit is not None:
-            (form, dealt), at = self.form.deal(rows[: hit.n - n], n), at[: hit.n - n]
-        rounds = dealt.plays.n[: len(evidence)]
+        plays = dealt.plays
+        if dealt.opposite is not None:
+            opposite, seen, turn = (opposite or self.detector.afresh()).after(
+                dealt.opposite, dealt.first_row
+            )
+            plays = plays[: len(seen)]
+        later, evidence, hit = self._past_repeats(plays, dealt.first_row)
+        if (end := hit or turn) is not None:
+            (form, dealt), at = self.form.deal(rows[: end.n - n], n), at[: end.n - n]
         later = attrs.evolve(
-            self,
+            later,
             form=form,
-            detector=detector,
-            marks=self.marks.after(at, dealt.sums_at, rounds, evidence, self.began),
+            marks=self.marks.after(
+                at, dealt.sums_at, plays.n[: len(evidence)], evidence, later.began
+            ),
             dependence=self.dependence.after(dealt.signal),
+            opposite=None if end else opposite,
         )
+        if hit is None and turn is not None:
+            detector = later.detector.emptied()
+            return attrs.evolve(
+                later, form=form.afresh(), detector=detector, began=turn.n, turned=turn.n
+            )
         return later if hit is None else later._alarmed(hit)
+
+    def _past_repeats(self, plays: Plays, first_row: int) -> tuple["Watch", Floats, Hit | None]:
+        """Play up to an alarm that may be news. Those that plainly are not are only counted."""
+        detector, evidence, hit = self.detector.after(plays, first_row)
+        if not (hit and self.form.has_limit and self.alarms):
+            return attrs.evolve(self, detector=detector), evidence, hit
+        *earlier, last = self.alarms
+        began, repeats, done, so_far = self.began, last.repeats, len(evidence), evidence
+        evidence = np.zeros(len(plays.n))
+        evidence[:done] = so_far
+        while hit and hit.kind == last.shift.direction:
+            usual = (began - last.changed_after) / (repeats + 1)
+            since = hit.since + (hit.n - hit.since) / 16 + 1  # the latest mark that it can mean
+            is_late = since - began > 2 * max(usual, hit.n - since)
+            if hit.n - began > 2 * usual and (is_late or hit.n - began > 4 * usual):
+                break
+            began, repeats, done = hit.n, repeats + 1, int(plays.n.searchsorted(hit.n, "right"))
+            hit, step = None, 4 * math.ceil(usual)
+            while hit is None and done < len(evidence):
+                detector, so_far, hit = detector.after(plays[done : done + step], first_row + done)
+                evidence[done : done + len(so_far)], done = so_far, done + len(so_far)
+        alarms = *earlier, attrs.evolve(last, repeats=repeats)
+        later = attrs.evolve(self, detector=detector, alarms=alarms, began=began)
+        return later, evidence[:done], hit
 
     def _alarmed(self, hit: Hit) -> "Watch":
         marks = self.marks
@@ -132,7 +180,10 @@ class Watch:
 
     @functools.cached_property
     def findings(self) -> tuple[Note, ...]:
-        return (*self._warnings(), *self._notes())
+        marks = self.marks
+        latest = stretch(marks, int(marks.n.searchsorted(self.began)), -1)
+        found = *self._warnings(), *self.form.notes(latest), *self._notes()
+        return tuple(sorted(found, key=lambda note: not note.is_warning))
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -142,7 +193,8 @@ class Watch:
         check = self.dependence
         found = {
             "depend on their neighbours": check.has_neighbours,
-            "rise and fall in waves": check.has_waves(len(self.alarms)) or check.has_slow_cycle,
+            "rise and fall in waves": check.has_waves(len(self.alarms) + bool(self.turned))
+            or check.has_slow_cycle,
         }
         if faults := [fault for fault, is_found in found.items() if is_found]:
             yield warning(
@@ -152,6 +204,16 @@ class Watch:
 
     def _notes(self) -> Iterator[Note]:
         counts = self.counts
+        if self.turned:
+            way = "fall" if self.settings.alternative == "greater" else "rise"
+            yield Note(
+                f"A {way} was found after {self.turned:,} rows. This watch raises no alarm for "
+                "one, but it started afresh there, so later rows are compared with the new level."
+            )
+        if 0 < counts.n < FEW_ROWS and not self.alarms:
+            yield Note("There are too few rows for an alarm to be likely. Wait for more.")
+        elif counts.n and not self.marks.peak.any() and not self.alarms:
+            yield Note("No bet has been settled yet, so the watch has been blind so far.")
         if counts.dropped > MANY_MISSING * (counts.n + counts.dropped):
             yield Note(
                 f"{counts.dropped:,} rows have no value. A change in how often values are missing "

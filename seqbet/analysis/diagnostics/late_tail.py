@@ -29,14 +29,14 @@ Sums = tuple[float, ...]
 """Over the rounds that staked anything: their units, z against mu, its slope, and its square."""
 
 
-def _sums(rounds: Rounds | Periods, mu: float) -> Floats:
+def sums_of(rounds: Rounds | Periods, mu: float) -> Floats:
     (payoff, weight), slope = rounds.totals(), rounds.total_slopes()[int(mu <= 0)]
     units = rounds.sizes @ (weight > 0) if isinstance(rounds, Periods) else np.count_nonzero(weight)
     slopes = slope.sum()
     return np.array([units, payoff.sum() - mu * slopes, slopes, rounds.squares(mu).sum()])
 
 
-def _summary(sums: Sums) -> tuple[float, float, float]:
+def summary_of(sums: Sums) -> tuple[float, float, float]:
     """One unit's variance, the estimate's distance from mu, and its standard error."""
     units, z, slope, squares = np.array(sums)
     with np.errstate(all="ignore"):
@@ -67,7 +67,7 @@ class LateTail(Check):
         }
         running, start = {0: self.latest}, 0
         for end in sorted({*marks, *stops.values(), len(n)} - {0}):
-            sums = running[start] + _sums(rounds.part(start, end), mu)
+            sums = running[start] + sums_of(rounds.part(start, end), mu)
             running[end], start = tuple(sums.tolist()), end
         return LateTail(
             self.earlier + tuple(running[mark] for mark in marks),
@@ -92,10 +92,10 @@ class LateTail(Check):
 
     def _hasty_verdict(self, facts: Facts) -> int | None:
         """The rows that it rests on, if there is one."""
-        players, (variance, gap, error) = facts.betting.e_processes, _summary(self.latest)
+        players, (variance, gap, error) = facts.betting.e_processes, summary_of(self.latest)
         mu = np.mean([each.game.null for each in players])
         for each, sums in zip(players, self.at_stops, strict=False):
-            if facts.betting.stop and each.stop and variance > OUTGROWN * _summary(sums)[0]:
+            if facts.betting.stop and each.stop and variance > OUTGROWN * summary_of(sums)[0]:
                 way = 1 if each.stop.direction == "greater" else -1
                 if not way * (mu + gap - each.game.null) > CONVINCING * error:
                     return each.stop.n
@@ -103,8 +103,8 @@ class LateTail(Check):
 
     def _hasty_interval(self, facts: Facts) -> bool:
         """Whether it ends too near the estimate, on a side that the first rows had ruled out."""
-        variance, gap, error = _summary(self.latest)
-        first_rows = (_summary(sums) for sums in self.earlier if sums[0] >= FEWEST_UNITS)
+        variance, gap, error = summary_of(self.latest)
+        first_rows = (summary_of(sums) for sums in self.earlier if sums[0] >= FEWEST_UNITS)
         sides = {
             int(gap > then)
             for spread, then, unsure in first_rows

@@ -11,8 +11,8 @@ from seqbet.analysis.diagnostics.control import Control
 from seqbet.analysis.diagnostics.covariate_balance import CovariateBalance
 from seqbet.analysis.diagnostics.daily_totals import DailyTotals
 from seqbet.analysis.diagnostics.growing_outcomes import GrowingOutcomes
-from seqbet.analysis.diagnostics.missing import MissingByArm, MissingByColumn, OnlyOnes
 from seqbet.analysis.diagnostics.late_tail import LateTail
+from seqbet.analysis.diagnostics.missing import MissingByArm, MissingByColumn, OnlyOnes
 from seqbet.analysis.diagnostics.mixed_period import MixedPeriod
 from seqbet.analysis.diagnostics.opposing_tail import OpposingTail
 from seqbet.analysis.diagnostics.rounding import Rounding

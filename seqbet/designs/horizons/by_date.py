@@ -17,6 +17,8 @@ from seqbet.support.arrays import Floats
 
 # Rows that stop this near to the horizon lose next to nothing by it.
 NEAR_ENOUGH, NEARLY_THERE = 0.95, 0.99
+# A time zone could carry a later date out of Python's range.
+LAST_YEAR = 9998
 
 
 def _clock(facts: Facts) -> DateClock:
@@ -49,6 +51,11 @@ class DateHorizon(Planned):
             raise ValueError(
                 f"horizon={self.name!r} is a date, but column {order!r}, the order, does not hold "
                 "dates or times. Convert it with pandas.to_datetime, or give the horizon in rows."
+            )
+        if moment.year > LAST_YEAR:
+            raise ValueError(
+                f"horizon={self.name!r} is too far off to aim at. For a test with no planned end, "
+                "leave horizon out."
             )
         if not isinstance(self.end, datetime.datetime):
             moment += datetime.timedelta(days=1, milliseconds=-1)

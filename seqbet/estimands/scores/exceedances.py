@@ -17,6 +17,7 @@ import numpy as np
 from seqbet.designs.dealer import Scored
 from seqbet.designs.rows import Rows
 from seqbet.estimands.scores.plain import Plain
+from seqbet.estimands.tallies.round_off import tidied
 from seqbet.estimands.tallies.sides import Sides
 from seqbet.estimands.tallies.snapshots import Reading
 from seqbet.estimands.tallies.tally import Tally
@@ -59,6 +60,7 @@ class AboveTarget:
     ledger: Ledger | None = None
 
     def after(self, rows: Rows) -> tuple["AboveTarget", Scored]:
+        rows = tidied(rows, reported=True)
         if (ledger := self.ledger) is not None:
             for _, sides, renewed in ledger.sides.walk(rows):
                 ledger = ledger.with_sides(sides, renewed)
@@ -117,6 +119,7 @@ class AboveQuantile:
     seen: Exceedances = Exceedances()
 
     def after(self, rows: Rows) -> tuple["AboveQuantile", Scored]:
+        rows = tidied(rows, reported=True)
         values, treated = self._under_the_null(rows), rows.treated
         scores, live = np.empty(values.shape), np.zeros(len(rows), dtype=bool)
         ledger, limit, tied, seen = self.ledger, self.limit, self.tied, self.seen
@@ -185,6 +188,9 @@ def _tie(own: Tally, other: Tally, q: float) -> tuple[float, bool] | None:
     low, high = float(own.low[bucket]), float(own.high[bucket])
     ends = np.nextafter(low - ROUNDING * abs(low), -math.inf), high + ROUNDING * abs(high)
     below, up_to = other.share_up_to(np.array(ends)).tolist()
+    if low < high:  # the value came too late for a pin, and may lie anywhere in either's bucket
+        below = other.count[other.high < low].sum() / other.n
+        up_to = other.count[other.low <= high].sum() / other.n
     share = max(own.count[bucket] / own.n, up_to - below)
     slack = min(TIE_SHARE * share, TIE_ERRORS * math.sqrt(q * (1.0 - q) / other.n))
     return low, bool(below - slack <= q <= up_to + slack)

@@ -13,6 +13,7 @@ from seqbet.designs.dealer import Scored
 from seqbet.designs.rows import Rows
 from seqbet.estimands.scores.plain import Plain
 from seqbet.estimands.scores.regression import Regression
+from seqbet.estimands.tallies.round_off import tidied
 from seqbet.estimands.tallies.sides import Sides
 from seqbet.estimands.tallies.tally import Tally
 from seqbet.support.arrays import Floats, Ints, constant
@@ -100,7 +101,7 @@ class Ranks:
         return cls(Plain(regression, memory=MEMORY, n=MEMORY))
 
     def after(self, rows: Rows) -> tuple["Ranks", Scored]:
-        later, ranks = self._ranked(rows)
+        later, ranks = self._ranked(rows := tidied(rows))
         sharp = np.empty(ranks.shape)
         for column, out in zip(ranks, sharp, strict=True):
             _fill_shrunk(column, self.sides.n, len(ranks), out)

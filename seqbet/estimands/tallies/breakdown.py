@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from seqbet.estimands.tallies.tally import Tally
-from seqbet.support.arrays import Floats
+from seqbet.support.arrays import Floats, as_given
 
 # Ranges end at these shares of the pooled values: every tenth, and both far tails.
 CUTS = (0.01, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99)
@@ -63,7 +63,7 @@ class Breakdown:
     def _end_texts(self) -> list[str]:
         """With the fewest digits that tell them apart."""
         for digits in range(6 if self.by_value else 3, 18):
-            rounded = (float(f"{end:.{digits}g}") for end in self._ends)
+            rounded = (float(f"{end:.{digits}g}") for end in as_given(self._ends))
             texts = [f"{end:,}".removesuffix(".0") for end in rounded]
             if len(set(texts)) == len(texts):
                 break
@@ -127,7 +127,7 @@ class Breakdown:
         values = np.sort(np.append(self.control.high, self.treatment.high))
         old, new = self.shares_up_to(values)
         widest = np.abs(new - old).argmax()
-        return Contrast(float(values[widest]), float(old[widest]), float(new[widest]))
+        return Contrast(float(as_given(values[widest])), float(old[widest]), float(new[widest]))
 
     @functools.cached_property
     def win_rate(self) -> float:

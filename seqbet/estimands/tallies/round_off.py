@@ -5,11 +5,14 @@ were independent or exchangeable still are, and no later row can change an earli
 tolerance is relative, so tiny values stay distinct, and no whole number is ever moved.
 """
 
+import functools
+
 import attrs
 import numpy as np
 
 from seqbet.designs.rows import Rows
-from seqbet.support.arrays import Bools, Floats
+from seqbet.support.arrays import Bools, Floats, Ints
+from seqbet.support.jit import kernel, python_first
 
 # Values are compared to this many digits. Large ones keep their decimals, up to the most digits.
 DIGITS, DECIMALS, MOST_DIGITS = 13, 9, 15
@@ -43,11 +46,6 @@ def _scale(values: Floats) -> Floats:
     return _SCALES.take(values.view(np.uint64) >> np.uint64(52))
 
 
-def _is_single(values: Floats) -> Bools:
-    """Whether a float32 holds the value exactly, as one in 500 million others does by chance."""
-    return np.asarray(values.view(np.int64) & (2**29 - 1) == 0)
-
-
 def _meant(singles: Floats) -> Floats:
     """The short decimal or simple fraction that each float32 stands for, or else itself."""
     scale, size = _scale(singles), np.abs(singles)
@@ -63,23 +61,30 @@ def _meant(singles: Floats) -> Floats:
     return np.select(fits, [four, six, fraction], singles)
 
 
-def without_round_off(values: Floats) -> Floats:
-    """For when only order matters: every value is rounded. Infinity and NaN pass through."""
-    values = values + 0.0  # which turns -0.0 into 0.0
-    if (singles := np.flatnonzero(_is_single(values) & (values != np.rint(values)))).size:
-        singles = singles[np.abs(values[singles]) < LARGEST_SINGLE]
-        values[singles] = _meant(values[singles])
-    scale = _scale(values)
-    rounded = np.rint(values * scale) / scale
-    np.copyto(rounded, values, where=np.isnan(scale))
-    np.copyto(rounded, values, where=(values > 1 - NEAR_ONE) & (values < 1 - LAST_BITS))
-    return rounded
+@python_first
+@kernel
+def _fill_rounded(values: Floats, bits: Ints, scales: Floats, only_short: bool, out: Floats) -> int:
+    """Return how many values have a fraction, and may have been stored as a float32."""
+    singles = 0
+    for i in range(len(values)):
+        value, scale = values[i] + 0.0, scales[(bits[i] >> 52) & 4095]  # -0.0 becomes 0.0
+        whole = np.rint(value * scale)
+        is_kept = scale != scale or 1 - NEAR_ONE < value < 1 - LAST_BITS
+        is_kept = is_kept or (only_short and np.rint(whole * 1e-4) * 1e4 != whole)
+        out[i] = value if is_kept else whole / scale
+        singles += 1 if bits[i] & (2**29 - 1) == 0 and value != np.rint(value) else 0
+    return singles
 
 
-def as_written(values: Floats) -> Floats:
-    """For when values are reported too: only those next to a short decimal are moved to it."""
-    rounded, scale = without_round_off(values), _scale(values) / 1e4
-    return np.where(np.rint(rounded * scale) / scale == rounded, rounded, values)
+def without_round_off(values: Floats, *, reported: bool = False) -> Floats:
+    """If the values will be `reported`, only those next to a short decimal are moved to it."""
+    values, out = np.ascontiguousarray(values), np.empty(len(values))
+    if _fill_rounded(values, values.view(np.int64), _SCALES, reported, out):
+        values, is_single = values.copy(), values.view(np.int64) & (2**29 - 1) == 0
+        is_single &= (values != np.rint(values)) & (np.abs(values) < LARGEST_SINGLE)
+        values[is_single] = _meant(values[is_single])
+        _fill_rounded(values, values.view(np.int64), _SCALES, reported, out)
+    return out
 
 
 def tolerance(values: Floats) -> Floats:
@@ -97,10 +102,10 @@ def _is_copy(single: Floats, double: Floats) -> Bools:
 
 def tidied(rows: Rows, *, reported: bool = False) -> Rows:
     """A pair's values are also compared directly, since rounding may fall between them."""
-    tidy = as_written if reported else without_round_off
+    tidy = functools.partial(without_round_off, reported=reported)
     if rows.y is None:
         return attrs.evolve(rows, x=tidy(rows.x))
-    x, y = rows.x, rows.y
+    x, y = np.ascontiguousarray(rows.x), np.ascontiguousarray(rows.y)
     with np.errstate(over="ignore", invalid="ignore"):
         same = (np.abs(x - y) <= tolerance(np.minimum(x, y))) | _is_copy(x, y) | _is_copy(y, x)
     x, y = tidy(x), tidy(y)

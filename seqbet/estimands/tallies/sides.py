@@ -102,15 +102,21 @@ class Sides:
             piece = slice(start, min(start + sides.due - sides.n, len(rows)))
             sides, start = sides._after(rows, piece), piece.stop
             if renewed := sides.n == sides.due:
-                settled = sides.current[0].n, sides.current[1].n
-                sides = Sides(next_renewal(sides.n), sides.n, sides.current, settled, sides.ended)
+                sides = sides._renewed()
             yield piece, sides, renewed
+
+    def _renewed(self) -> "Sides":
+        first, second = self.current
+        if len(pins := self.pooled.pins_needed()) > len(first.pins):
+            first, second = attrs.evolve(first, pins=pins), attrs.evolve(second, pins=pins)
+        return Sides(next_renewal(self.n), self.n, (first, second), (first.n, second.n), self.ended)
 
     def _after(self, rows: Rows, piece: slice) -> "Sides":
         if rows.treated is None or (change := self._change_of_split(rows.treated[piece])) is None:
             return self._with(rows, piece)
         before = self._with(rows, slice(piece.start, piece.start + change))
-        fresh = Sides(self.due, before.n, ended=(self.ended or Eras()).with_era(before.current))
+        ended, empty = (self.ended or Eras()).with_era(before.current), self.current[0].weighted(0)
+        fresh = Sides(self.due, before.n, (empty, empty), ended=ended)
         return fresh._with(rows, slice(piece.start + change, piece.stop))
 
     def _with(self, rows: Rows, piece: slice) -> "Sides":

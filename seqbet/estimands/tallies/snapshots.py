@@ -7,7 +7,7 @@ import numpy as np
 
 from seqbet.estimands.tallies.tally import Tally
 from seqbet.intervals.order_statistics import Ends
-from seqbet.support.arrays import Floats
+from seqbet.support.arrays import Floats, as_given
 
 # The ranks that are kept, in standard errors from the quantile's own.
 STEP, REACH = 0.5, 6.0
@@ -55,7 +55,7 @@ class Reading:
 
 
 def _open_ended(values: Floats, ranks: tuple[float, float], n: float) -> Ends:
-    estimate, low, high = values.tolist()
+    estimate, low, high = as_given(values).tolist()
     return (
         estimate,
         min(low, estimate) if ranks[0] >= 0 else -math.inf,

@@ -3,6 +3,10 @@
 Values that share their leading bits share a bucket, and a bit is dropped whenever there are too
 many buckets. So a tally is exact for a discrete outcome. It depends only on which values were seen,
 and not on their order, or on how they were cut into batches or arms.
+
+Leading bits can lump much of the data together: a list price with its neighbours, or probabilities
+near 1 when others are tiny. So `pins` are put between such values while they are still apart, and
+no bucket grows across a pin.
 """
 
 import functools
@@ -12,13 +16,18 @@ from typing import Any
 import attrs
 import numpy as np
 
-from seqbet.support.arrays import Floats, Ints, constant
+from seqbet.support.arrays import LARGEST_VALUE, Floats, Ints, constant
 from seqbet.support.jit import kernel, python_first
 
 MOST_BUCKETS = 2048
 # A bucket that holds this many times what either neighbour does hides a common value.
 SPIKE = 5.0
 FEWEST_TIES = 3
+# A value is pinned if it has this share of the rows, and a range if one bucket is about to have
+# this.
+COMMON, CROWDED = 0.02, 0.06
+# A crowded range is pinned at these shares of all the rows, which lie closer in the tails.
+_SHARES = 1 / (1 + np.exp(np.linspace(8, -8, MOST_BUCKETS // 2)))
 
 
 @python_first
@@ -29,20 +38,23 @@ def _merge(
     first: tuple[Floats, Floats, Floats],
     second: tuple[Floats, Floats, Floats],
     dropped: int,
+    pins: Floats,
     out: Floats,
 ) -> int:
     """Each side has rising lows, highs and counts. Write the same to `out`, and say how many."""
     (low_a, high_a, count_a), (low_b, high_b, count_b) = first, second
-    i = j = size = 0
+    i = j = pin = size = 0
     while i < len(low_a) or j < len(low_b):
         if j == len(low_b) or (i < len(low_a) and low_a[i] <= low_b[j]):
             key, low = first_bits[i] >> dropped, low_a[i]
         else:
             key, low = second_bits[j] >> dropped, low_b[j]
-        high, count = low, 0.0
-        while i < len(low_a) and first_bits[i] >> dropped == key:
+        while pin < len(pins) and pins[pin] <= low:
+            pin += 1
+        high, count, end = low, 0.0, pins[pin] if pin < len(pins) else math.inf
+        while i < len(low_a) and first_bits[i] >> dropped == key and low_a[i] < end:
             high, count, i = max(high, high_a[i]), count + count_a[i], i + 1
-        while j < len(low_b) and second_bits[j] >> dropped == key:
+        while j < len(low_b) and second_bits[j] >> dropped == key and low_b[j] < end:
             high, count, j = max(high, high_b[j]), count + count_b[j], j + 1
         out[0, size], out[1, size], out[2, size], size = low, high, count, size + 1
     return size
@@ -68,6 +80,9 @@ def _fill_values(
             first, last = last, low[own + 1]
         if rank >= end or rank <= start:
             out[i] = last if rank >= end else first
+        elif max(-first, last) > LARGEST_VALUE:  # any part of the way to infinity is infinite
+            way = (rank - start) / (end - start)
+            out[i] = first if way < 1e-9 or (first < -LARGEST_VALUE and way < 1 - 1e-9) else last
         else:
             out[i] = first + (last - first) * (rank - start) / (end - start)
 
@@ -80,6 +95,7 @@ class Tally:
     high: Floats = attrs.field(factory=lambda: np.empty(0))
     count: Floats = attrs.field(factory=lambda: np.empty(0))
     dropped: int = 0
+    pins: Floats = attrs.field(factory=lambda: np.empty(0))
 
     def with_values(self, values: Floats) -> "Tally":
         values = values + 0.0  # which turns -0.0 into 0.0
@@ -90,19 +106,42 @@ class Tally:
         if not len(other.low):
             return self
         tally = self._merged(other, max(self.dropped, other.dropped))
-        while len(tally.low) > MOST_BUCKETS:
-            tally = tally._merged(Tally(), tally.dropped + 1)
-        return tally
+        return tally._within(MOST_BUCKETS)
+
+    def _within(self, most: int) -> "Tally":
+        """With the fewest bits dropped that leave so many buckets, and those that pins add."""
+        if len(self.low) <= most:
+            return self
+        bits = self.low.view(np.uint64)
+        # Neighbours stay apart until the highest bit in which they differ is dropped.
+        dropped = int(np.partition(bits[1:] ^ bits[:-1], -most)[-most]).bit_length()
+        return self._merged(Tally(), dropped) if dropped > self.dropped else self
 
     def _merged(self, other: "Tally", dropped: int) -> "Tally":
         out = np.empty((3, len(self.low) + len(other.low)))
         bits = self.low.view(np.int64), other.low.view(np.int64)
         buckets = (self.low, self.high, self.count), (other.low, other.high, other.count)
-        low, high, count = out[:, : _merge(*bits, *buckets, dropped, out)].copy()
-        return Tally(low, high, count, dropped)
+        pins = max(self.pins, other.pins, key=len)  # the later tally has all the earlier one's
+        low, high, count = out[:, : _merge(*bits, *buckets, dropped, pins, out)].copy()
+        return Tally(low, high, count, dropped, pins)
+
+    def pins_needed(self) -> Floats:
+        """Its own, and more wherever half as many buckets would hide something."""
+        if len(self.low) <= MOST_BUCKETS // 2 or len(self.pins) >= MOST_BUCKETS:
+            return self.pins
+        count, beside = self.count, np.full(len(self.count) + 2, float(FEWEST_TIES))
+        np.maximum(count, FEWEST_TIES, out=beside[1:-1])
+        is_common = count > SPIKE * np.maximum(beside[:-2], beside[2:])
+        is_common |= (count > COMMON * self.n) & (self.low == self.high)
+        pins = [self.pins, self.low[is_common], np.nextafter(self.high[is_common], math.inf)]
+        coarse = self._within(MOST_BUCKETS // 2)
+        if (is_crowded := (coarse.count > CROWDED * self.n) & (coarse.low < coarse.high)).any():
+            places = self.low[self.bucket_at(_SHARES * self.n)]
+            pins.append(places[is_crowded[coarse.low.searchsorted(places, side="right") - 1]])
+        return np.unique(np.concatenate(pins))
 
     def weighted(self, weight: float) -> "Tally":
-        return attrs.evolve(self, count=self.count * weight) if weight else Tally()
+        return attrs.evolve(self, count=self.count * weight) if weight else Tally(pins=self.pins)
 
     @functools.cached_property
     def up_to(self) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from seqbet.analysis.comparison import Comparison
 from seqbet.estimands.tallies.breakdown import Breakdown, Contrast
 from seqbet.reports.plots.canvas import AS_WRITTEN, BLUE, GREY, VERMILION, label_x, label_y, literal
+from seqbet.support.arrays import LARGEST_VALUE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,6 +58,9 @@ def _draw_curves(ax: "Axes", breakdown: Breakdown, names: list[str]) -> None:
     first, middle, last = map(pooled.quantile, (OUT_OF_VIEW, 0.5, 1 - OUT_OF_VIEW))
     if breakdown.by_value or pooled.n * OUT_OF_VIEW < 1:
         first, last = pooled.low[0], pooled.high[-1]
+    if (finite := pooled.high[np.abs(pooled.high) <= LARGEST_VALUE]).size:
+        first = finite[0] if first < -LARGEST_VALUE else first
+        last = finite[-1] if last > LARGEST_VALUE else last
     if pooled.low[0] > 0 and last > LONG_TAIL * middle and ax.get_autoscalex_on():
         ax.set_xscale("log")
         ax.xaxis.set_major_locator(

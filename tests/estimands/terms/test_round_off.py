@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from seqbet.designs.rows import Rows
-from seqbet.estimands.tallies.round_off import as_written, tidied, without_round_off
+from seqbet.estimands.tallies.round_off import tidied, without_round_off
 
 MARKS = np.arange(-300.0, 301.0)
 DRAWS = np.random.default_rng(0).lognormal(size=100_000)
@@ -49,7 +49,9 @@ def test_a_pair_of_copies_is_tied_whatever_its_digits(copy):
 
 
 def test_reported_values_move_only_to_short_decimals():
-    assert as_written(np.array([0.1 + 0.2, np.float32(19.95), 1 / 3])).tolist() == [
+    assert without_round_off(
+        np.array([0.1 + 0.2, np.float32(19.95), 1 / 3]), reported=True
+    ).tolist() == [
         0.3,
         19.95,
         1 / 3,

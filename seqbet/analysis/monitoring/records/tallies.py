@@ -1,5 +1,7 @@
 """The saved records of the tallies, and of the scores that read them."""
 
+import numpy as np
+
 from seqbet.analysis.monitoring.records.saved import Saved
 from seqbet.estimands.scores.exceedances import AboveQuantile, AboveTarget, Exceedances, Ledger
 from seqbet.estimands.scores.ranks import Ranks
@@ -16,5 +18,5 @@ RECORDS = (
     Saved("reading", Reading, "q exact"),
     Saved("sides", Sides, "due n current settled ended"),
     Saved("eras", Eras, "sides squares pooled"),
-    Saved("tally", Tally, "low high count dropped"),
+    Saved("tally", Tally, "low high count dropped", {"pins": np.empty(0)}),
 )
