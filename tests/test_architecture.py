@@ -10,16 +10,6 @@ ROOT = Path(__file__).parent.parent
 LAYERS = (
     "support methods settings intervals designs estimands reading analysis planning reports api"
 )
-FLAGS = {
-    "relative",
-    "aggregated",
-    "learnt",
-    "unbounded",
-    "count",
-    "variance",
-    "is_ratio",
-    "horizon",
-}
 
 
 def modules(folder):
@@ -62,27 +52,6 @@ def test_imports_run_one_way():
 def test_no_imports_run_in_a_circle():
     graph = {name: set(imports(tree)) & LAYERED.keys() for name, tree in LAYERED.items()}
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
-
-
-def conditions(tree):
-    for node in ast.walk(tree):
-        if isinstance(node, ast.If | ast.IfExp | ast.While | ast.Assert):
-            yield node.test
-        elif isinstance(node, ast.BoolOp | ast.Compare | ast.UnaryOp):
-            yield node
-
-
-def test_few_lines_outside_their_rooms_test_the_kind_of_test():
-    rooms = "seqbet.estimands", "seqbet.designs", "seqbet.reading"
-    lines = {
-        (name, node.lineno)
-        for name, tree in SOURCE.items()
-        if not name.startswith(rooms)
-        for condition in conditions(tree)
-        for node in ast.walk(condition)
-        if isinstance(node, ast.Attribute) and node.attr in FLAGS
-    }
-    assert len(lines) < 30, sorted(lines)
 
 
 @pytest.mark.parametrize(

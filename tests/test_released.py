@@ -13,6 +13,8 @@ RECORDED = {
     version: json.loads((DATA / f"released_{version}.json").read_text(encoding="utf-8"))
     for version in CALLS
 }
+# Numbers that a release got wrong. The changelog says why.
+CORRECTED = json.loads((DATA / "corrected.json").read_text(encoding="utf-8"))
 
 
 @pytest.mark.parametrize(
@@ -21,6 +23,6 @@ RECORDED = {
 def test_a_released_call_gives_the_same_numbers(version, name):
     # Vectorised sums are grouped differently on different processors.
     close = functools.partial(pytest.approx, rel=1e-8, abs=1e-10, nan_ok=True)
-    recorded = RECORDED[version][name]
+    recorded = CORRECTED.get(f"{version}: {name}", RECORDED[version][name])
     expected = [close(each) if isinstance(each, float) else each for each in recorded]
     assert CALLS[version][name]() == expected

@@ -35,7 +35,7 @@ class Betting:
     @property
     def dealt(self) -> int:
         """The rows that have been played, or that wait only for the opening to end."""
-        held = self.opening and self.opening.held
+        held = self.opening.held if self.opening else None
         return self.n if held is None else int(held.n[-1])
 
     @property

@@ -75,9 +75,10 @@ def test_cuts_and_saving_change_nothing(name, tmp_path):
     assert f"after {alarm:,} rows" in repr(watch)
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("name", WATCHES)
-def test_a_file_of_format_1_goes_on(name):
-    watch = sb.ChangeMonitor.load(DATA / "change_monitor_v1" / f"{name}.json")
+def test_a_file_of_any_format_goes_on(name, version):
+    watch = sb.ChangeMonitor.load(DATA / f"change_monitor_v{version}" / f"{name}.json")
     result, whole = (
         watch.update(requests()[CHANGE + 20 :]).result(),
         sb.detect_change(requests(), **WATCHES[name]),

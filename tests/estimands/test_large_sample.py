@@ -61,7 +61,7 @@ def test_a_wild_value_is_pointed_out():
     rows.loc[500, "spend"] = 1e4
     result = sb.equivalence_test(rows[400:], **SPEND, margin=0.3)
     assert not result.rejected
-    assert "far beyond all the others" in result.notes[0]
+    assert "far beyond all the others" in " ".join(result.notes)
 
 
 @pytest.mark.parametrize("times", [0.5, 2, 3])

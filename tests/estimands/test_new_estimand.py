@@ -8,6 +8,7 @@ import pytest
 
 import seqbet as sb
 from seqbet.analysis.monitoring import schema
+from seqbet.analysis.monitoring.records.saved import Saved
 from seqbet.designs.dealer import Together
 from seqbet.estimands.estimand import Estimand
 from seqbet.estimands.registry import TERMS
@@ -60,7 +61,7 @@ class EitherTail(Estimand):
 def registered(monkeypatch):
     monkeypatch.setitem(TERMS, "percent_above", InPercent)
     monkeypatch.setitem(TERMS, "tails", EitherTail)
-    saved = schema.Saved("above", Above, "limit plain")
+    saved = Saved("above", Above, "limit plain")
     monkeypatch.setitem(schema.BY_NAME, saved.name, saved)
     monkeypatch.setitem(schema.BY_CLASS, Above, saved)
 

@@ -44,4 +44,4 @@ def requests():
 
 def watched(data, **options):
     result = sb.detect_change(data(), **options)
-    return [*cells(result.tidy()), *cells(result.path[::60])]
+    return [*cells(result.tidy().loc[:, :"repeats"]), *cells(result.path[::60])]

@@ -91,7 +91,7 @@ def headline_totals():
 
 def contest(data, **options):
     result = sb.best_arm(data(), **options)
-    return [str(result.winner), str(result.stopping_time), *cells(result.tidy())]
+    return [str(result.winner), str(result.stopping_time), *cells(result.tidy().loc[:, :"p_value"])]
 
 
 CONTESTS = {

@@ -98,13 +98,13 @@ def test_means_get_a_lift_only_if_the_bounds_rule_out_negative_values(bounds, of
 
 
 def test_an_estimate_gives_its_true_reasons_for_differing_from_the_means():
-    table = heights(60).sort_values("arm", kind="stable")
+    table = heights(300).sort_values("arm", kind="stable")
     pairs = field(sb.sequential_test(table, "y", "before", bounds=None), "estimate")
     plain = (table["y"] - table["before"]).mean()
     assert f"without the first few rows; the plain means differ by {plain:+.4g}" in pairs
-    for rows, bounds in (60, None), (55, None), (55, (100, 250)):
+    for rows, bounds in (300, None), (275, None), (275, (100, 250)):
         text = field(sb.sequential_test(table[:rows], "y ~ arm", bounds=bounds), "estimate")
-        assert ("paired rows only" in text, "first few rows" in text) == (rows < 60, not bounds)
+        assert ("paired rows only" in text, "first few rows" in text) == (rows < 300, not bounds)
 
 
 def test_the_control_is_said_to_have_only_zeros_only_if_it_has():

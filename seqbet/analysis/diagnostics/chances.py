@@ -62,7 +62,8 @@ class EffectByChance(Check):
             return self
         if origin is None:
             origin = float(rows.x[0]) if abs(rows.x[0]) < 1e100 else 0.0
-        totals = (np.empty(0),) * 2 if rows.count is None else (rows.units, rows.squares.clip(0))
+        none = np.empty(0)
+        totals = (none, none) if rows.count is None else (rows.units, rows.squares.clip(0))
         assert rows.treated is not None
         assert rows.allocation is not None
         _add(rows.treated, rows.allocation, rows.x - origin, *totals, sums)

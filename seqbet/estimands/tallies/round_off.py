@@ -33,9 +33,8 @@ def _scales() -> Floats:
     whole_digits = np.floor(np.log10(tops)) + 1
     decimals = np.maximum(DIGITS - whole_digits, np.minimum(DECIMALS, MOST_DIGITS - whole_digits))
     kept = (tops > SMALLEST) & (tops <= LARGEST)
-    return np.array([float(f"1e{each:.0f}") for each in np.where(kept, decimals, 0)]) / np.where(
-        kept, 1.0, np.nan
-    )
+    powers = [float(f"1e{each:.0f}") for each in np.where(kept, decimals, 0)]
+    return np.where(kept, powers, np.nan)
 
 
 _SCALES = _scales()

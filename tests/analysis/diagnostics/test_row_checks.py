@@ -83,7 +83,8 @@ def sound(rng, n=4000):
     table = experiment(rng, n, chance, baseline, effect=rng.choice([0, 0.04]))
     table["y"][rng.random(n) < 0.02] = np.nan
     table |= {"p": chance, "day": (14 * np.sqrt(time)).astype(int), "user": rng.permutation(n)}
-    return table | {"z": baseline + 0.1 * rng.random(n), "at": np.arange(n)}
+    z = np.where(rng.random(n) < 0.02, np.nan, baseline + 0.1 * rng.random(n))
+    return table | {"z": z, "at": np.arange(n)}
 
 
 SOUND_CALLS = {

@@ -13,6 +13,10 @@ FOLDER = DATA / "monitor_v4"
 # Each has a monitor's arguments, and the columns to add to the rows of format 2.
 CALLS = {
     "covariates": ({**ARMS, "covariates": "large"}, {"large": lambda rows: rows["before"] > 2}),
+    "guarded_ranks": ({**ARMS, "x": "rank(spend) ~ arm"}, {}),
+    "paired_shapes": ({"x": "distribution(spend)", "y": "before"}, {}),
+    "logged_chances": ({**ARMS, "allocation": "chance"}, {"chance": 0.5}),
+    "opening": ({"x": "spend", "mu": 1.0, "bounds": None, "horizon": 2000}, {}),
 }
 
 
