@@ -7,15 +7,15 @@ from seqbet.designs.horizons.traffic import differs
 from seqbet.designs.rows import Rows
 from seqbet.support.arrays import Floats, Ints
 
-HOUR = 3600 * 10**9
-DAY = 24 * HOUR
+HOUR_NS = 3600 * 10**9
+DAY_NS = 24 * HOUR_NS
 # The starts of the hours that are remembered, counted from that of the latest row.
-HOURS = np.arange(-15 * 24, 2) * HOUR
+HOURS = np.arange(-15 * 24, 2) * HOUR_NS
 
 
 def _ends_of_hours(times: Ints) -> Ints:
     """The last position before each remembered hour."""
-    ends: Ints = np.searchsorted(times, times[-1] // HOUR * HOUR + HOURS)
+    ends: Ints = np.searchsorted(times, times[-1] // HOUR_NS * HOUR_NS + HOURS)
     return ends[np.diff(ends, prepend=0) > 0] - 1
 
 
@@ -40,10 +40,10 @@ class Arrivals:
     def days_apart(self) -> int:
         """The days from one date to the next, or 0 if the times are finer than that."""
         gaps = np.diff(self.times)
-        if not len(gaps) or gaps.min() < DAY - HOUR:
+        if not len(gaps) or gaps.min() < DAY_NS - HOUR_NS:
             return 0
         launch = len(gaps) == 1 and self.units[1] > 3 * self.units[0]
-        return 1 if launch else round(int(gaps.min()) / DAY)
+        return 1 if launch else round(int(gaps.min()) / DAY_NS)
 
     def pace(self, mean: float, *, weekend: bool, unfinished: bool) -> float | None:
         """The units a day of late, or None if they agree with the `mean` so far.
@@ -53,26 +53,29 @@ class Arrivals:
         if len(self.times) < 2:
             return None
         step, counts = self._counts()
-        usual, total = mean * step / DAY, float(self.units[-1])
+        usual, total = mean * step / DAY_NS, float(self.units[-1])
         if not len(counts):
             return None
-        latest, week = counts[0], counts[: max(7 * DAY // step, 1)]
+        latest, week = counts[0], counts[: max(7 * DAY_NS // step, 1)]
         if unfinished and self.days_apart:
             latest = max(latest, counts[1] if len(counts) > 1 else usual)
-        cyclic = step == DAY and _is_weekly(counts, latest, weekend)
+        cyclic = step == DAY_NS and _is_weekly(counts, latest, weekend)
         if latest and not cyclic and differs(latest, usual, total):
-            return float(latest * DAY / step)
+            return float(latest * DAY_NS / step)
         if week.any() and differs(week.sum(), usual * len(week), total):
-            return float(week.mean() * DAY / step)
+            return float(week.mean() * DAY_NS / step)
         return None
 
     def _counts(self) -> tuple[int, Floats]:
         """A length of time, and the units in each whole stretch of that length, latest first."""
         first, last = self.times[[0, -1]].tolist()
         if days := self.days_apart:
-            step, end = days * DAY, last + days * DAY // 2
+            step, end = days * DAY_NS, last + days * DAY_NS // 2
         else:
-            step, end = DAY if last - first > DAY + HOUR else HOUR, last // HOUR * HOUR
+            step, end = (
+                DAY_NS if last - first > DAY_NS + HOUR_NS else HOUR_NS,
+                last // HOUR_NS * HOUR_NS,
+            )
         edges = end - step * np.arange(min((end - first - 1) // step, 14) + 1)
         return step, -np.diff(self.units[np.searchsorted(self.times, edges) - 1])
 

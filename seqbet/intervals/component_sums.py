@@ -24,7 +24,7 @@ Z, U, D, ZZ, ZU, ZD, UU, DD = range(8)
 
 
 @vector_kernel
-def _add_up(
+def _add_up_components(
     terms: tuple[Floats, Floats, Floats, Floats],
     largest_loss: Floats,
     reach: Floats | None,
@@ -84,7 +84,9 @@ class ComponentMoments:
         terms = played.payoff.ravel(), up.ravel(), down.ravel(), units.ravel()
         for row, side in enumerate((UP, DOWN)):
             largest_loss = np.maximum(played.largest_loss(side).ravel(), LEAST_LOSS)
-            _add_up(terms, largest_loss, played.reach(side), self.fractions[row], sums[row])
+            _add_up_components(
+                terms, largest_loss, played.reach(side), self.fractions[row], sums[row]
+            )
         payoff, weight, *slopes = (
             float(each.sum()) for each in (*rounds.totals(), *rounds.total_slopes())
         )

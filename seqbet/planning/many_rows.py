@@ -15,7 +15,7 @@ from seqbet.planning.assumed_truth import AssumedTruth
 from seqbet.support.arrays import Floats
 
 FEWEST_ROWS, LARGEST_BET = 100_000, 0.1
-STEPS, PATIENCE = 1000, 10
+STEPS, LONGEST_WALK = 1000, 10
 # Steps miss a crossing between them by this many of their standard deviations (Siegmund, 1979).
 OVERSHOOT = 0.5826
 
@@ -36,7 +36,7 @@ def normal_stopping_times(
     step = math.ceil(2 * truth.rough_rows(power) / STEPS)
     noise, sums = math.sqrt(variance * step), np.zeros(runs)
     times, going = np.full(runs, math.inf), np.arange(runs)
-    for rows in range(step, PATIENCE * STEPS * step, step):
+    for rows in range(step, LONGEST_WALK * STEPS * step, step):
         sums += rng.normal(abs(truth.shift) * step, noise, len(sums))
         logs = np.outer(sums + OVERSHOOT * noise, bets) - bets**2 * variance * rows / 2
         done = np.exp((logs + log_weights).clip(-700, 100)).sum(axis=1) >= 1 / truth.settings.alpha

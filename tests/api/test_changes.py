@@ -272,7 +272,7 @@ def test_a_passed_horizon_is_pointed_out():
         ("error", {"strat": "hour"}, "Did you mean 'strata'"),
         ("status", {"alternative": "greater"}, "neither rise nor fall"),
         ("id", {}, "may be an id"),
-        ("infinite", {}, "infinite"),
+        ("infinite", {"mu": 100, "bounds": None}, "infinite"),
         ("bought ~ arm", {"order": "by_arm"}, "order of arrival"),
         ("bought ~ status", {}, "3 labels"),
     ],

@@ -48,7 +48,7 @@ def _surprises(treated: Floats, chances: Floats, surprise: Floats, variance: Flo
 
 
 @kernel
-def _scan(
+def _scan_covariate(
     values: Floats, is_number: bool, surprises: Floats, bins: Floats, sums: Floats, limit: float
 ) -> bool:
     """`sums` has each score's sum of d and its variance, and `bins` has the same for each bin."""
@@ -115,7 +115,9 @@ class CovariateBalance(Check):
         _surprises(columns[0][:end], columns[1][:end], *surprises)
         limit = 2 * math.log(2 * len(self.alarms) / BALANCE_LEVEL)
         alarms = tuple(
-            _scan(columns[2 + k][:end], given.dtype.kind == "f", surprises, bins[k], sums[k], limit)
+            _scan_covariate(
+                columns[2 + k][:end], given.dtype.kind == "f", surprises, bins[k], sums[k], limit
+            )
             or self.alarms[k]
             for k, given in enumerate(rows.covariates)
         )

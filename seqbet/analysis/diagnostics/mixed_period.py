@@ -65,7 +65,7 @@ def _carries_evidence(state: Floats, odd_periods: int) -> bool:
 
 
 @kernel
-def _scan(sums: Floats, state: Floats, odd_periods: int) -> tuple[int, bool]:
+def _scan_periods(sums: Floats, state: Floats, odd_periods: int) -> tuple[int, bool]:
     for i in range(sums.shape[1]):
         units, treated, outcomes, treated_outcomes = sums[0, i], sums[1, i], sums[2, i], sums[3, i]
         mean = (outcomes + 0.5) / (units + 1)
@@ -118,7 +118,7 @@ class MixedPeriod(Check):
         if self.alarm:
             return self
         state = self.state.copy()
-        found = _scan(np.ascontiguousarray(closed), state, self.odd_periods)
+        found = _scan_periods(np.ascontiguousarray(closed), state, self.odd_periods)
         return MixedPeriod(pieces, state, *found)
 
     def notes(self, facts: Facts) -> Iterator[Note]:

@@ -20,7 +20,7 @@ from seqbet.support.notes import Note, warning
 KEPT = 32
 # In standard errors: a lean that chance gives one table in a hundred, and a difference of the plain
 # means that settles the matter.
-LEANING, CONVINCING = 2.33, 3.0
+LEANING, CONVINCING_Z = 2.33, 3.0
 # Where an arm has few large values, only the very greatest show it. A slighter lean among so many
 # is enough if that arm also has so many times the variance, and the plain means are this unsure.
 GREATEST, SLIGHT, WIDER, UNSURE = 10, 1.6, 2.0, 2.0
@@ -103,7 +103,9 @@ class OpposingTail(Check):
         share = treated / (control + treated) if control else 0.5
         way = 1 if stop.direction == "greater" else -1
         top, bottom = (_lean(kept, share) for kept in self.extremes)
-        leans = max(-way * top, way * bottom) >= LEANING and not way * self._plain_z() >= CONVINCING
+        leans = (
+            max(-way * top, way * bottom) >= LEANING and not way * self._plain_z() >= CONVINCING_Z
+        )
         if leans or self._has_few_and_large(way, share):
             yield warning(
                 "The most extreme values point the other way from the verdict, which rests on "

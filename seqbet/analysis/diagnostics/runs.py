@@ -40,7 +40,7 @@ def or_daily_totals(settings: Settings) -> str:
 
 @python_first
 @kernel
-def _scan(
+def _scan_runs(
     treated: Bools, likely: Bools, counts: Counts, score: float, peak: float
 ) -> tuple[int, int, int, int, int, int, float, float]:
     arm, runs, length, previous, run_likely, previous_likely = counts
@@ -90,7 +90,7 @@ class RunsCheck(Check):
             self.previous_likely,
         )
         return RunsCheck(
-            self.n + len(treated), *_scan(treated, likely, counts, self.score, self.peak)
+            self.n + len(treated), *_scan_runs(treated, likely, counts, self.score, self.peak)
         )
 
     def after_rows(self, batch: UsableRows, settings: Settings) -> "RunsCheck":

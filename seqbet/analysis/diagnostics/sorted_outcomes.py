@@ -33,7 +33,7 @@ FRESH = (0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 0.0)
 
 @python_first
 @kernel
-def _scan(values: Floats, way: float, state: Floats) -> None:
+def _scan_sorted(values: Floats, way: float, state: Floats) -> None:
     last, length, equal, longest, orders, cap, stretches, score, peak = state
     for value in values:
         if length > 0.0 and way * value < way * last:
@@ -83,8 +83,8 @@ class SortedOutcomes(Check):
                 samples.append(np.nan_to_num(samples[0] - samples[1]))
             scans = np.array((*self.scans, FRESH, FRESH)[:6])
         for column, sample in enumerate(samples):
-            _scan(sample, 1.0, scans[2 * column])
-            _scan(sample, -1.0, scans[2 * column + 1])
+            _scan_sorted(sample, 1.0, scans[2 * column])
+            _scan_sorted(sample, -1.0, scans[2 * column + 1])
         return SortedOutcomes(self.rows + len(rows), tuple(map(tuple, scans.tolist())))
 
     def notes(self, facts: Facts) -> Iterator[Note]:

@@ -17,7 +17,7 @@ from seqbet.methods.game import Periods, Rounds
 from seqbet.support.arrays import Floats
 from seqbet.support.notes import Note, warning
 
-GROWTH, TELLING_Z = 1.2, 4.5
+GROWTH, CHANGE_Z = 1.2, 4.5
 Sums = tuple[float, ...]
 
 
@@ -54,7 +54,7 @@ class SteadyEffect(Check):
         effects = payoff / weight
         # A short part with no rare event yet has no spread of its own, so it borrows the whole's.
         spread = np.maximum(squares / weight, squares.sum(axis=0) / weight.sum(axis=0))
-        changed = (effects[0] - effects[1]) ** 2 > TELLING_Z**2 * (spread / weight).sum(axis=0)
+        changed = (effects[0] - effects[1]) ** 2 > CHANGE_Z**2 * (spread / weight).sum(axis=0)
         low, high = (e_process.game.null for e_process in facts.betting.e_processes)
         if (changed & ((effects <= low) | (effects >= high)).any(axis=0)).any():
             yield warning(

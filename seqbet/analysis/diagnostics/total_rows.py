@@ -24,7 +24,7 @@ from seqbet.support.notes import Note, warning
 LEVEL = 1e-3
 LEVEL_AT_THE_END = 0.15
 """For the means alone, when the counts of every arm add up over the whole table."""
-FEWEST_UNITS = 20
+FEWEST_IN_A_TOTAL = 20
 MISMATCH = 3.0
 """The evidence lost when the counts add up and the means do not."""
 TABLE, PERIOD = range(2)
@@ -73,7 +73,7 @@ def _scan(
             if counts[i] > group[LARGEST]:
                 group[LARGEST], group[LARGEST_MEAN] = counts[i], means[i]
             units, mean = group[LARGEST], group[LARGEST_MEAN]
-            if group[ROWS] < 3 or units < FEWEST_UNITS or 2 * units != group[UNITS]:
+            if group[ROWS] < 3 or units < FEWEST_IN_A_TOTAL or 2 * units != group[UNITS]:
                 continue
             step = 1.0 / (POWERS_OF_TEN[decimals] * width)
             spread = variances[i] if len(variances) else max(mean * (1.0 - mean), 0.0)

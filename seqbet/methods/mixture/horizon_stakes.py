@@ -15,8 +15,8 @@ import math
 import numpy as np
 
 from seqbet.methods.game import LEAST_LOSS, Periods, Rounds, Side, gain
-from seqbet.methods.mixture import normal_stakes as normal_stakes
 from seqbet.methods.mixture.components import log_mean_exp
+from seqbet.methods.mixture.normal_stakes import play_normal_periods, play_up_to_the_last
 from seqbet.support.arrays import Floats
 from seqbet.support.jit import formula, kernel
 
@@ -164,7 +164,7 @@ def _play_periods(
 def play_periods(periods: Periods, side: float, m: float, p: float) -> Floats:
     """Rows for one side's p after every period, and for its stake on each unit."""
     if periods.normal:
-        return normal_stakes.play(periods, side, m, p, THRESHOLD_OVER_TARGET)
+        return play_normal_periods(periods, side, m, p, THRESHOLD_OVER_TARGET)
     first_stake = None
     if (opening := periods.opening) is not None and p > 0:
         assert opening.to_come is not None
@@ -198,7 +198,7 @@ def play_nulls(
     """Play one side against each null, updating its `p` and `peak` in place."""
     if isinstance(rounds, Periods):
         if rounds.normal:
-            rounds = normal_stakes.play_up_to_the_last(rounds, side, nulls, p, peak)
+            rounds = play_up_to_the_last(rounds, side, nulls, p, peak)
         for k, m in enumerate(nulls.tolist() if len(rounds.n) else ()):
             periods, null = (rounds, m) if rounds.slopes is None else (rounds.against(m), 0.0)
             path = play_periods(periods, side, null, float(p[k]))[0]

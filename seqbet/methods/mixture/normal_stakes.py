@@ -32,7 +32,9 @@ def _variance_left(periods: Periods) -> Floats:
     return np.where(left <= NEGLIGIBLE * sizes, 0.0, left) * periods.to_come.variance
 
 
-def play(periods: Periods, side: float, m: float, p: float, threshold: float) -> Floats:
+def play_normal_periods(
+    periods: Periods, side: float, m: float, p: float, threshold: float
+) -> Floats:
     """Rows for p after every period, and the stake. The last period aims only at `threshold`."""
     assert periods.to_come is not None
     payoff, weight = periods.totals()

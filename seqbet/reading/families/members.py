@@ -11,13 +11,13 @@ import numpy as np
 from seqbet.reading.arguments import Options, read_arguments
 from seqbet.reading.columns import Columns, Outcome, Reader
 from seqbet.reading.controls import family_control, on_family_control
+from seqbet.reading.families.screening import MOST_TESTS
 from seqbet.reading.labels import LabelCounts, key_of, read_labels, require_label, spelling_in
 from seqbet.reading.table import Table
 from seqbet.settings import Settings
 from seqbet.support import checks
 from seqbet.support.arrays import Floats, Ints
 
-MOST_TESTS = 100_000
 PER_METRIC = ("bounds", "relative", "variance", "mu", "alternative", "method", "covariates")
 
 

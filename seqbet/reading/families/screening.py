@@ -12,12 +12,12 @@ import pandas as pd
 from seqbet.reading.columns import Reader
 from seqbet.reading.controls import is_stray
 from seqbet.reading.decimals import decimals_shown
-from seqbet.reading.families.members import MOST_TESTS
 from seqbet.reading.labels import is_crowded, key_of, words_of
 from seqbet.reading.partitions import fold_partitions
 from seqbet.reading.table import Table
 from seqbet.settings import Settings
 
+MOST_TESTS = 100_000
 T = TypeVar("T")
 
 # Up to this many arms may have a row each.

@@ -22,12 +22,12 @@ from seqbet.support.notes import GuaranteeWarning
 
 # A silence is usual up to this share of a window, or this many times the longest other one. What
 # lasts beyond that is doubted if minus the logarithm of its chance is this large.
-OF_WINDOW, OF_LONGEST, SURPRISE = 0.05, 1.25, 15
+GAP_OF_WINDOW, OF_LONGEST, SURPRISE = 0.05, 1.25, 15
 # One event in this many may fall in the silence, as from a second source. Each is allowed
 # far more surprise than it explains, since a log may simply be dying down.
-ONE_IN, PER_STRAY = 200, 10
+STRAY_ONE_IN, PER_STRAY = 200, 10
 # The first units may be testers, so a late start must cost this share of the active units.
-OF_ACTIVE = 0.05
+LOST_OF_ACTIVE = 0.05
 
 
 @attrs.frozen(eq=False)
@@ -42,7 +42,7 @@ class Coverage:
     def early_end(self) -> float | None:
         """When the events stop, if closed windows reach into a silence that is hard to believe."""
         times, now = self.events.times, self.timeline.now
-        few = len(times) // ONE_IN
+        few = len(times) // STRAY_ONE_IN
         latest = np.sort(np.partition(times, -few - 1)[-few - 1 :])[::-1]
         for strays in sorted({0, few}):
             end: float = latest[strays].item()
@@ -60,7 +60,7 @@ class Coverage:
         if start - self._shortest <= self.exposed.min():
             return None
         surprise = self._surprise(-np.inf, start - self._usual_silence(0))
-        return start if surprise > max(SURPRISE, OF_ACTIVE * len(self._delays)) else None
+        return start if surprise > max(SURPRISE, LOST_OF_ACTIVE * len(self._delays)) else None
 
     def hole(self) -> tuple[float, float] | None:
         """The ends of the longest silence between events, if it is hard to believe."""
@@ -77,7 +77,7 @@ class Coverage:
 
     @property
     def _shortest(self) -> float:
-        return OF_WINDOW * self.timeline.window
+        return GAP_OF_WINDOW * self.timeline.window
 
     @functools.cached_property
     def _times(self) -> Times:
@@ -87,7 +87,7 @@ class Coverage:
         """How long the log may go with no more events than `strays`."""
         times = self._times.astype(float)
         # A log may be thin at either end, which says nothing of its nights and weekends.
-        busy = times[len(times) // 20 : len(times) - len(times) // ONE_IN]
+        busy = times[len(times) // 20 : len(times) - len(times) // STRAY_ONE_IN]
         longest = (busy[strays + 1 :] - busy[: -strays - 1]).max(initial=0)
         return max(OF_LONGEST * float(longest), self._shortest)
 

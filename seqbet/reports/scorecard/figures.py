@@ -33,7 +33,7 @@ def effect(line: Line) -> str:
         return NOTHING
     if line.design == "one sample":
         return mean(line, line.estimate)
-    return _effect(line, line.estimate) + effect_unit(line) * math.isfinite(line.estimate)
+    return _effect_text(line, line.estimate) + effect_unit(line) * math.isfinite(line.estimate)
 
 
 def interval(line: Line) -> str:
@@ -43,7 +43,7 @@ def interval(line: Line) -> str:
         return "empty"
     unit = "%" if effect_unit(line) == "%" else ""
     ends = line.conf_low, line.conf_high
-    low, high = (_effect(line, end) + unit * math.isfinite(end) for end in ends)
+    low, high = (_effect_text(line, end) + unit * math.isfinite(end) for end in ends)
     if line.alternative != "two-sided" and sum(line.open_ends) == 1:
         return f"at most {high}" if line.open_ends[0] else f"at least {low}"
     return f"{low} to {high}"
@@ -77,7 +77,7 @@ def _step(line: Line) -> float:
     return min((gap for gap in gaps if 0 < gap < math.inf), default=abs(line.estimate))
 
 
-def _effect(line: Line, value: float) -> str:
+def _effect_text(line: Line, value: float) -> str:
     factor = effect_factor(line)
     decimals = _decimals(factor * _step(line), 2)
     if line.is_null(value):

@@ -21,12 +21,12 @@ def as_html(sheet: Sheet) -> str:
     if sheet.doubts:
         parts.append(
             f'<div style="{DOUBT}border-left:4px solid #D55E00;padding:.4em .6em;margin:.6em 0">'
-            f"<strong>{DOUBTS_TITLE}</strong>{_entries(sheet.doubts)}</div>"
+            f"<strong>{DOUBTS_TITLE}</strong>{_html_entries(sheet.doubts)}</div>"
         )
     if sheet.notes:
-        parts.append(f"<div><strong>{NOTES_TITLE}</strong>{_entries(sheet.notes)}</div>")
+        parts.append(f"<div><strong>{NOTES_TITLE}</strong>{_html_entries(sheet.notes)}</div>")
     if sheet.small_print:
-        parts.append(f'<div style="font-size:.9em">{_entries(sheet.small_print)}</div>')
+        parts.append(f'<div style="font-size:.9em">{_html_entries(sheet.small_print)}</div>')
     return (
         '<div class="tex2jax_ignore mathjax_ignore" style="max-width:70em;overflow-wrap:anywhere">'
         f"{''.join(parts)}</div>"
@@ -55,7 +55,7 @@ def _table(sheet: Sheet) -> str:
     return f'<table style="{TABLE}"><thead>{header}</thead><tbody>{body}</tbody></table>'
 
 
-def _entries(entries: Sequence[Entry]) -> str:
+def _html_entries(entries: Sequence[Entry]) -> str:
     rows = "".join(
         f'<tr style="background:none">{_cell("th", head, WORDS)}'
         f"{_cell('td', text, 'text-align:left')}</tr>"

@@ -28,7 +28,7 @@ from seqbet.analysis.diagnostics.wide_bounds import WideBounds
 from seqbet.analysis.diagnostics.wrong_variance import WrongVariance
 from seqbet.analysis.monitoring.records.saved import Saved
 
-RECORDS = (
+CHECKS = (
     Saved("estimand notes", EstimandNotes),
     Saved("growing outcomes", GrowingOutcomes, "arms"),
     Saved("summed means", SummedMeans, "arms"),

@@ -30,7 +30,7 @@ from seqbet.settings import Settings
 
 _STEP = "one_sided log_wealth t theta"
 
-RECORDS = (
+ENGINE = (
     Saved(
         "intake",
         MonitorState,

@@ -19,7 +19,7 @@ from seqbet.estimands.scores.regression import Regression
 from seqbet.estimands.scores.residuals import OneRatio, Totals, TwoRatios, WildRows
 from seqbet.estimands.scores.retired import OffCentre, RetiredRatio
 
-RECORDS = (
+MEANS = (
     Saved("row dealer", RowDealer, "score rows_a_round n capping", {"sharp": None}),
     Saved(
         "arm dealer", ArmDealer, "score assignment waiting capping", {"sharp": None, "lifts": None}

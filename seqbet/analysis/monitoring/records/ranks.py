@@ -9,7 +9,7 @@ from seqbet.estimands.scores.labels import ArmOnly, LabelDealer
 from seqbet.methods.labels import LabelBettor
 from seqbet.methods.mixture.feature_bets import FeatureBets
 
-RECORDS = (
+RANKS = (
     Saved("label dealer", LabelDealer, "dealer sides seen waiting"),
     Saved("sharp", Sharp, "features moments n treated"),
     Saved("guard", Guard, "features moments n treated always_wary horizon table sums means"),

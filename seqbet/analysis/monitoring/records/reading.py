@@ -7,7 +7,7 @@ from seqbet.reading.labels import LabelCounts
 from seqbet.reading.precedents import Precedents
 from seqbet.reading.watermark import Piece, Watermark
 
-RECORDS = (
+READING = (
     Saved("precedents", Precedents, "first_at covariates"),
     Saved("covariate kind", CovariateKind, "rows is_category has_commas stray has_text"),
     Saved("differences", Differences, "latest"),

@@ -9,7 +9,7 @@ from seqbet.estimands.tallies.sides import Eras, Sides
 from seqbet.estimands.tallies.snapshots import Reading
 from seqbet.estimands.tallies.tally import Tally
 
-RECORDS = (
+TALLIES = (
     Saved("ranks", Ranks, "plain sides first table", {"own_order": True}),
     Saved("above target", AboveTarget, "limit tie ledger"),
     Saved("above quantile", AboveQuantile, "ledger plain factor shift limit tied seen"),
