@@ -56,42 +56,42 @@ from seqbet.methods.oftrl import OFTRL, OFTRLState, oftrl_step
 from seqbet.methods.ons import ONSState, ons_step
 
 if TYPE_CHECKING:
-    from seqbet.api.best_arm import BestArm, best_arm
-    from seqbet.api.changes import ChangeMonitor, change_monitor, detect_change
     from seqbet.api.equivalence import equivalence_test
     from seqbet.api.example import example_data
-    from seqbet.api.family import sequential_family
     from seqbet.api.monitor import Monitor, monitor
-    from seqbet.api.per_unit import per_unit
-    from seqbet.api.plan import plan
-    from seqbet.api.scorecard import Scorecard, scorecard
     from seqbet.api.sequential import sequential_test
-    from seqbet.api.simulate import simulate
+    from seqbet.changes.api import ChangeMonitor, change_monitor, detect_change
+    from seqbet.contests.api import BestArm, best_arm
+    from seqbet.families.api import sequential_family
+    from seqbet.families.scorecard import Scorecard, scorecard
+    from seqbet.logs.api import per_unit
+    from seqbet.planning.plan import plan
+    from seqbet.planning.simulate import simulate
     from seqbet.reports.change import Change
     from seqbet.reports.result import SequentialResult
     from seqbet.support.notes import GuaranteeWarning
 else:
     # These need pandas, which is slow to import and which the pure steps do without.
     _HOMES = {
-        "BestArm": "api.best_arm",
-        "Change": "reports.change",
-        "ChangeMonitor": "api.changes",
+        "BestArm": "contests.api",
+        "Change": "changes.api",
+        "ChangeMonitor": "changes.api",
         "GuaranteeWarning": "support.notes",
         "Monitor": "api.monitor",
-        "Scorecard": "api.scorecard",
+        "Scorecard": "families.scorecard",
         "SequentialResult": "reports.result",
-        "best_arm": "api.best_arm",
-        "change_monitor": "api.changes",
-        "detect_change": "api.changes",
-        "equivalence_test": "api.equivalence",
+        "best_arm": "contests.api",
+        "change_monitor": "changes.api",
+        "detect_change": "changes.api",
+        "equivalence_test": "api.sequential",
         "example_data": "api.example",
         "monitor": "api.monitor",
-        "per_unit": "api.per_unit",
-        "plan": "api.plan",
-        "scorecard": "api.scorecard",
-        "sequential_family": "api.family",
+        "per_unit": "logs.api",
+        "plan": "planning.plan",
+        "scorecard": "families.scorecard",
+        "sequential_family": "families.api",
         "sequential_test": "api.sequential",
-        "simulate": "api.simulate",
+        "simulate": "planning.simulate",
     }
 
     def __getattr__(name: str) -> object:

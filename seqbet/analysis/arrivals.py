@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
-from seqbet.designs.horizons.traffic import differs
 from seqbet.designs.rows import Rows
+from seqbet.designs.traffic import differs
 from seqbet.support.arrays import Floats, Ints
 
 HOUR_NS = 3600 * 10**9

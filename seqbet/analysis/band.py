@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from seqbet.analysis.comparison import Comparison, beyond
+from seqbet.engine.comparison import Comparison, beyond
 from seqbet.support.arrays import Floats, Ints
 
 COLUMNS = ["estimate", "conf_low", "conf_high"]

@@ -6,18 +6,18 @@ from typing import Any, Literal, TypeAlias, TypeVar
 import attrs
 import numpy as np
 
-from seqbet.analysis.comparison import Comparison
-from seqbet.analysis.family_growth import Arrivals, Peaks
 from seqbet.analysis.monitoring.state import MonitorState
-from seqbet.analysis.whole_table import compare_whole
 from seqbet.designs.registry import horizon_of
+from seqbet.engine.comparison import Comparison
+from seqbet.engine.whole_table import compare_whole
+from seqbet.families.members import Family, Member, Share
+from seqbet.families.play import Arrivals, Peaks
 from seqbet.reading.columns import Reader
-from seqbet.reading.families.members import Family, Member, Share
 from seqbet.reading.families.table_clock import TableClock
 from seqbet.reading.partitions import fold_partitions
 from seqbet.reading.precedents import Precedents
 from seqbet.reading.table import Table
-from seqbet.support import checks
+from seqbet.support import validate
 from seqbet.support.arrays import Floats, Ints
 from seqbet.support.threads import map_on_threads
 
@@ -53,7 +53,7 @@ def compare_members(
 
     def test(place: int) -> tuple[T, Peaks]:
         settings, columns = members[place].settings, shares[place].columns()
-        with checks.within(members[place].describe()):
+        with validate.within(members[place].describe()):
             comparison = compare_whole(columns, settings, (settings.control, settings.treatment))
             return summary(place, comparison), Peaks.of(comparison, arrivals)
 
@@ -90,7 +90,7 @@ def compare_partitioned(
             shares = list(family.share_out(reader, columns, segments, until))
         later = []
         for member, state, share in zip(members, so_far.states, shares, strict=True):
-            with checks.within(member.describe()):
+            with validate.within(member.describe()):
                 later.append(state.after(share.columns(), labels_settled=True))
         return _Progress(later, clock, precedents, so_far.arrivals.after(reader, family, segments))
 

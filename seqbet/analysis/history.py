@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from seqbet.analysis.fold import CHUNK, Step, steps
-from seqbet.analysis.path import Path
 from seqbet.designs.betting import Betting
 from seqbet.designs.rows import Rows
+from seqbet.engine.fold import Path
 from seqbet.intervals.sequence import ConfidenceSequence, RunningSums
 from seqbet.methods import MethodRecord, Mixture
 from seqbet.methods.bettor import Custom

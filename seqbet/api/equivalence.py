@@ -9,8 +9,8 @@ from seqbet.methods import Method
 from seqbet.reading.arguments import DesignOptions, Name, read_arguments
 from seqbet.reports.result import SequentialResult
 from seqbet.support.advice import fitting
-from seqbet.support.checks import Names, Number
 from seqbet.support.seeds import Seed
+from seqbet.support.validate import Names, Number
 
 
 def equivalence_test(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 from seqbet.analysis.monitoring.partitioned import compare_partitions
-from seqbet.analysis.whole_table import compare_whole, read_whole
+from seqbet.engine.whole_table import compare_whole, read_whole
 from seqbet.methods import Method
 from seqbet.reading.arguments import (
     AlternativeName,
@@ -17,8 +17,8 @@ from seqbet.reading.arguments import (
 from seqbet.reading.partitions import is_dask
 from seqbet.reports.result import SequentialResult
 from seqbet.settings import NanPolicy, Settings
-from seqbet.support.checks import Flag, Names, Number
 from seqbet.support.seeds import Seed, draw_nu
+from seqbet.support.validate import Flag, Names, Number
 
 
 def sequential_test(

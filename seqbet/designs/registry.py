@@ -1,7 +1,7 @@
 """The design and the horizon that a test's settings ask for."""
 
 from seqbet.designs.design import Design
-from seqbet.designs.horizons.by_date import DateHorizon
+from seqbet.designs.horizon import DateHorizon
 from seqbet.designs.horizons.by_rows import RowHorizon
 from seqbet.designs.horizons.horizon import Horizon
 from seqbet.designs.periods import Totals

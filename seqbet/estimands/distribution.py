@@ -14,7 +14,7 @@ import numpy as np
 
 from seqbet.designs.dealer import Dealer, Score
 from seqbet.designs.facts import Facts
-from seqbet.designs.guard import Marginal
+from seqbet.designs.randomization import Marginal
 from seqbet.designs.sharp import Sharp
 from seqbet.estimands.estimand import Guarantee
 from seqbet.estimands.scales import Difference

@@ -18,7 +18,7 @@ from seqbet.designs.rows import Rows
 from seqbet.designs.two_arms import ArmDealer
 from seqbet.estimands.laws.typical_round import Course, Law
 from seqbet.estimands.scales import Difference, scale_of
-from seqbet.estimands.scores.regression import Regression
+from seqbet.estimands.scores.bounded import Regression
 from seqbet.estimands.tallies.breakdown import Breakdown
 from seqbet.estimands.words import Words
 from seqbet.intervals.sequence import ConfidenceSequence, LinearSequence, RecentredSequence

@@ -11,8 +11,8 @@ from seqbet.designs.dealer import Dealer, Score
 from seqbet.designs.facts import Facts
 from seqbet.estimands.distribution import Distribution, DistributionWords
 from seqbet.estimands.scores.labels import ArmOnly, LabelDealer
+from seqbet.estimands.tallies.arms import Sides
 from seqbet.estimands.tallies.breakdown import Contrast
-from seqbet.estimands.tallies.sides import Sides
 from seqbet.methods import MethodRecord
 from seqbet.methods.game import Game
 from seqbet.methods.labels import LabelBettor

@@ -19,15 +19,20 @@ from seqbet.estimands.estimand import Guarantee
 from seqbet.estimands.scales import Difference, scale_of
 from seqbet.estimands.scores.exceedances import AboveQuantile, AboveTarget, Ledger
 from seqbet.estimands.scores.plain import Plain
-from seqbet.estimands.tallies.sides import Sides
+from seqbet.estimands.tallies.arms import Sides
 from seqbet.estimands.tallies.snapshots import Reading
 from seqbet.estimands.term import Term, TermWords, score_of
-from seqbet.intervals import order_statistics
-from seqbet.intervals.order_statistics import Ends, OrderSequence
 from seqbet.intervals.sequence import ConfidenceSequence
 from seqbet.methods import MethodRecord, Mixture
 from seqbet.methods.contract import start
 from seqbet.methods.game import Alternative, Game
+from seqbet.methods.intervals.order_statistics import (
+    Ends,
+    OrderSequence,
+    difference,
+    lift,
+    outer_ranks,
+)
 from seqbet.methods.mixture.horizon_bettor import PATIENT
 from seqbet.methods.parts import OnPart, Opposed
 from seqbet.settings import Settings
@@ -258,7 +263,7 @@ class Quantile(Term):
         # Either end of a difference needs one end from each side, so both are always found.
         alternative = settings.alternative if sides == 1 else "two-sided"
         alpha = min(sides * settings.alpha, 0.999)
-        return order_statistics.outer_ranks(n, self.q, alpha, alternative, done)
+        return outer_ranks(n, self.q, alpha, alternative, done)
 
     def _effect(self, ends: list[Ends], correlation: float) -> Ends:
         lowest, highest = self.scale.limits
@@ -266,7 +271,7 @@ class Quantile(Term):
             return math.nan, lowest, highest
         if self.design.sides == 1:
             return ends[0]
-        combine = order_statistics.lift if self.settings.relative else order_statistics.difference
+        combine = lift if self.settings.relative else difference
         control, treatment = ends if self.design.bets_on_arms else ends[::-1]
         estimate, low, high = combine(control, treatment, correlation)
         side = self.settings.alternative

@@ -7,7 +7,7 @@ from seqbet.designs import summaries
 from seqbet.designs.dealer import Capping
 from seqbet.designs.facts import Facts
 from seqbet.designs.opening import SHARE, Opening
-from seqbet.estimands.scores.open_range import FEWEST_IN_A_TAIL, OpenRange
+from seqbet.estimands.scores.unbounded import FEWEST_IN_A_TAIL, OpenRange
 from seqbet.support.notes import Note, warning
 
 # The excess matters from this many standard errors of the capped estimate.

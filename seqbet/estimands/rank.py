@@ -3,7 +3,7 @@
 A rank depends on earlier rows alone, so if the treatment changes nothing it is independent of the
 row's arm, and the game is fair under any drift and any tails. The estimate and its interval come
 from the usual game on ranks. With the default method, the verdict on no change comes from the
-game of `designs/sharp.py`, which gets more out of few rows, as far as `designs/guard.py` allows.
+game of `designs/sharp.py`, which gets more out of few rows, as far as `designs/randomization.py` allows.
 """
 
 import math
@@ -15,7 +15,7 @@ import numpy as np
 
 from seqbet.designs.dealer import Dealer
 from seqbet.designs.facts import Facts
-from seqbet.designs.guard import Guard
+from seqbet.designs.randomization import Guard
 from seqbet.designs.two_arms import is_small_and_steady
 from seqbet.estimands.scales import Difference
 from seqbet.estimands.scores.ranks import Ranks

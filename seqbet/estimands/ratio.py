@@ -8,8 +8,8 @@ from seqbet.designs.dealer import Score
 from seqbet.designs.facts import Facts
 from seqbet.designs.rows import Rows
 from seqbet.estimands.estimand import Guarantee
-from seqbet.estimands.scores.open_range import CAUTION_BETWEEN_ARMS, OpenRange
 from seqbet.estimands.scores.residuals import CAUTION_IF_EXACT, OneRatio, TwoRatios, WildRows
+from seqbet.estimands.scores.unbounded import CAUTION_BETWEEN_ARMS, OpenRange
 from seqbet.estimands.unbounded_mean import UnboundedMean, UnboundedWords
 
 

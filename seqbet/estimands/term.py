@@ -10,8 +10,8 @@ from seqbet.designs.facts import Facts
 from seqbet.designs.row_by_row import RowDealer
 from seqbet.designs.two_arms import ArmDealer
 from seqbet.estimands.estimand import Estimand
+from seqbet.estimands.tallies.arms import Sides
 from seqbet.estimands.tallies.breakdown import Breakdown
-from seqbet.estimands.tallies.sides import Sides
 from seqbet.estimands.words import Words
 
 REWEIGHTED = "weighted for a change in the split between the arms"

@@ -28,8 +28,8 @@ from seqbet.estimands.scores.learnt_range import (
     LearntRange,
     SymmetricRange,
 )
-from seqbet.estimands.scores.open_range import CAUTION_BETWEEN_ARMS, OpenRange
 from seqbet.estimands.scores.residuals import TwoRatios
+from seqbet.estimands.scores.unbounded import CAUTION_BETWEEN_ARMS, OpenRange
 from seqbet.methods.game import Game
 from seqbet.support.notes import Note
 

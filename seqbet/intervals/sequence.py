@@ -7,13 +7,13 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from seqbet.intervals.component_sums import ComponentMoments
-from seqbet.intervals.horizon_bounds import HorizonSide, within_horizon_bounds
-from seqbet.intervals.inversion import exact_intervals
 from seqbet.intervals.series import LONG, interval_by_series
-from seqbet.intervals.side_bounds import side_intervals
 from seqbet.intervals.sums import NoSums, Sums
 from seqbet.methods.game import UP, Game, Periods, Rounds
+from seqbet.methods.intervals.horizon_bounds import HorizonSide, within_horizon_bounds
+from seqbet.methods.intervals.inversion import exact_intervals
+from seqbet.methods.intervals.sequence import side_intervals
+from seqbet.methods.intervals.sums import ComponentMoments
 from seqbet.methods.mixture.grid import Grid, default_grid
 from seqbet.methods.mixture.horizon_bettor import CONSTANT_SHARE
 from seqbet.support.arrays import Floats, Ints

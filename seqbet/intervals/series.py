@@ -17,8 +17,8 @@ from collections.abc import Iterable
 import attrs
 import numpy as np
 
-from seqbet.intervals.inversion import effect_at, excess_over_threshold, invert
 from seqbet.methods.game import DOWN, LEAST_LOSS, UP, Game, Side, Stakes
+from seqbet.methods.intervals.inversion import effect_at, excess_over_threshold, invert
 from seqbet.methods.mixture.grid import Grid
 from seqbet.support.arrays import Floats
 from seqbet.support.jit import vector_kernel

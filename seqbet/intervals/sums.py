@@ -16,8 +16,8 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.intervals.inversion import Growth, effect_at, excess_over_threshold, invert
 from seqbet.methods.game import DOWN, UP, Direction, Game, Periods, Rounds, gain
+from seqbet.methods.intervals.inversion import Growth, effect_at, excess_over_threshold, invert
 from seqbet.methods.mixture.grid import Grid
 from seqbet.support.arrays import Floats, constant, total
 from seqbet.support.jit import vector_kernel

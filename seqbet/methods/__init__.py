@@ -14,7 +14,7 @@ from seqbet.methods.mixture import Mixture
 from seqbet.methods.newton_barrier import NewtonBarrier
 from seqbet.methods.oftrl import OFTRL
 from seqbet.methods.ons import ONS
-from seqbet.support import checks
+from seqbet.support import validate
 
 __all__ = [
     "CO96",
@@ -67,7 +67,7 @@ BY_NAME: dict[str, MethodRecord] = {
 
 def as_record(method: object) -> MethodRecord:
     if isinstance(method, str):
-        checks.one_of("method", method, BY_NAME)
+        validate.one_of("method", method, BY_NAME)
         return BY_NAME[method]
     if isinstance(method, type):
         raise TypeError(f"method must be an instance: write {method.__name__}(), with brackets.")
@@ -76,7 +76,7 @@ def as_record(method: object) -> MethodRecord:
     if isinstance(method, Bettor):
         return Custom(method)
     raise TypeError(
-        f"method must be one of {checks.listing(BY_NAME)}, a record such as FTRL(eta=0.25), or a "
+        f"method must be one of {validate.listing(BY_NAME)}, a record such as FTRL(eta=0.25), or a "
         f"bettor with `theta` and `update(g)`; not {method!r}."
     )
 

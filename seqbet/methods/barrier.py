@@ -2,7 +2,7 @@
 
 import math
 
-from seqbet.support import checks
+from seqbet.support import validate
 from seqbet.support.jit import formula
 
 # Past this slope, theta is held 1e-12 inside its range. Without it, OFTRL
@@ -32,8 +32,8 @@ def barrier_minimiser(a: float, one_sided: bool) -> float:
     return distance_to_edge if a >= 0.0 else 1.0 - distance_to_edge
 
 
-def learning_rate(eta: checks.Number) -> float:
-    return checks.positive_number("eta", eta)
+def learning_rate(eta: validate.Number) -> float:
+    return validate.positive_number("eta", eta)
 
 
 @formula

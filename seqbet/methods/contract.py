@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from seqbet.methods.game import Game, Periods, Rounds
-from seqbet.support import checks
+from seqbet.support import validate
 from seqbet.support.arrays import Floats
 from seqbet.support.jit import kernel
 
@@ -73,8 +73,8 @@ def wealth_from_log(log_wealth: float) -> float:
         return math.inf
 
 
-def _one_sided(value: checks.Flag) -> bool:
-    return checks.flag("one_sided", value)
+def _one_sided(value: validate.Flag) -> bool:
+    return validate.flag("one_sided", value)
 
 
 @attrs.frozen(kw_only=True)
@@ -110,7 +110,7 @@ def check_step(
     """Check the arguments of a pure step, and return g as a float."""
     if not isinstance(state, expected):
         raise TypeError(f"This step takes {expected.__name__}, not {type(state).__name__}.")
-    number = checks.finite_number("g", g)
+    number = validate.finite_number("g", g)
     if not bounds[0] <= number <= bounds[1]:
         raise ValueError(
             f"g must lie in [{bounds[0]:g}, {bounds[1]:g}], not {number}. "

@@ -14,8 +14,8 @@ from seqbet.methods.barrier import STEEPEST, learning_rate, loss_gradient
 from seqbet.methods.contract import BetState, Trace, check_step, play, settle, start
 from seqbet.methods.game import Game, Rounds
 from seqbet.support.arrays import Floats
-from seqbet.support.checks import Number
 from seqbet.support.jit import formula, kernel
+from seqbet.support.validate import Number
 
 INSIDE = 1.0 - 1.0 / STEEPEST
 # After a Newton step of this share of the way to the edge, the error is about its square.

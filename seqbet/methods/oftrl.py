@@ -16,10 +16,10 @@ from seqbet.methods.barrier import (
 )
 from seqbet.methods.contract import BetState, Trace, check_step, play, settle, start
 from seqbet.methods.game import Game, Rounds
-from seqbet.support import checks
+from seqbet.support import validate
 from seqbet.support.arrays import Floats
-from seqbet.support.checks import Number
 from seqbet.support.jit import formula, kernel
+from seqbet.support.validate import Number
 
 Hint: TypeAlias = Literal["last", "lagged", "implicit"]
 HINTS = get_args(Hint)
@@ -27,7 +27,7 @@ LAGGED, IMPLICIT = HINTS.index("lagged"), HINTS.index("implicit")
 
 
 def _known_hint(_: object, __: object, hint: object) -> None:
-    checks.one_of("hint", hint, HINTS)
+    validate.one_of("hint", hint, HINTS)
 
 
 @attrs.frozen
@@ -148,7 +148,7 @@ def oftrl_step(state: OFTRLState, g: Number, hint: Number | None = None) -> OFTR
         rule = HINTS.index(state.hint)
         theta = _next_bet(state.theta, gradient_sum, latest, state.eta, rule, state.one_sided)
     else:
-        optimistic_sum = gradient_sum + checks.finite_number("hint", hint)
+        optimistic_sum = gradient_sum + validate.finite_number("hint", hint)
         theta = barrier_minimiser(state.eta * optimistic_sum, state.one_sided)
     return attrs.evolve(
         state,

@@ -11,8 +11,8 @@ from seqbet.methods.barrier import loss_gradient
 from seqbet.methods.contract import BetState, Trace, check_step, play, settle, start
 from seqbet.methods.game import Game, Rounds
 from seqbet.support.arrays import Floats
-from seqbet.support.checks import Number
 from seqbet.support.jit import formula, kernel
+from seqbet.support.validate import Number
 
 STEP_SIZE = 2.0 / (2.0 - math.log(3.0))
 

@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from seqbet.planning.assumed_truth import AssumedTruth
+from seqbet.planning.truth import AssumedTruth
 from seqbet.support.arrays import Floats
 
 # Counts are whole, so power is jagged in the size. A shortfall this small is left alone.

@@ -11,7 +11,7 @@ import numpy as np
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods import Mixture
 from seqbet.methods.mixture.grid import default_grid
-from seqbet.planning.assumed_truth import AssumedTruth
+from seqbet.planning.truth import AssumedTruth
 from seqbet.support.arrays import Floats
 
 FEWEST_ROWS, LARGEST_BET = 100_000, 0.1

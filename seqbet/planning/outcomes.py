@@ -4,10 +4,10 @@ from typing import ClassVar
 
 import attrs
 
-from seqbet.planning.assumed_truth import AssumedTruth
 from seqbet.planning.sampled_truth import SampledTruth, read_sample
+from seqbet.planning.truth import AssumedTruth
 from seqbet.settings import DesignName, Settings
-from seqbet.support import checks
+from seqbet.support import validate
 
 
 @attrs.frozen
@@ -40,7 +40,7 @@ class ByMoments:
 
     @property
     def _unit(self) -> float:
-        return checks.positive_number("baseline", self.baseline) if self.are_lifts else 1.0
+        return validate.positive_number("baseline", self.baseline) if self.are_lifts else 1.0
 
 
 @attrs.frozen
@@ -69,7 +69,7 @@ class BySample:
 def outcomes_of(
     baseline: object, sd: object, sample: object, relative: object
 ) -> ByMoments | BySample:
-    are_lifts = checks.flag("relative", relative)
+    are_lifts = validate.flag("relative", relative)
     if sample is None and baseline is None:
         raise TypeError("plan needs baseline, the control's rate or mean, or else a sample.")
     if sample is None:

@@ -6,13 +6,13 @@ from seqbet.analysis.fold import steps
 from seqbet.designs.betting import Betting
 from seqbet.designs.rows import Rows
 from seqbet.methods.e_process import first_crossing
-from seqbet.support import checks
+from seqbet.support import validate
 
 MOST_RUNS = 1_000_000
 
 
 def checked_runs(runs: object, *, least: int = 1) -> int:
-    number = checks.whole_number("runs", runs, least=least)
+    number = validate.whole_number("runs", runs, least=least)
     if number > MOST_RUNS:
         raise ValueError(
             f"runs={number:,} is past the limit of {MOST_RUNS:,}, which already measures a rate "

@@ -6,7 +6,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from seqbet.planning.assumed_truth import AssumedTruth, check_detectable
+from seqbet.planning.truth import AssumedTruth, check_detectable
 from seqbet.reading.numbers import read_numbers
 from seqbet.reading.table import as_table
 from seqbet.settings import Settings

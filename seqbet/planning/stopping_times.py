@@ -10,8 +10,8 @@ from seqbet.analysis.fold import CHUNK, fold
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods import Mixture, name_of
 from seqbet.methods.game import Rounds
-from seqbet.planning.assumed_truth import AssumedTruth
 from seqbet.planning.first_crossing import Components, TooCloseToCallError
+from seqbet.planning.truth import AssumedTruth
 from seqbet.support.arrays import Floats
 from seqbet.support.threads import map_on_threads
 

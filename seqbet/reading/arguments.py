@@ -12,8 +12,8 @@ import numpy as np
 from seqbet.methods import Method, as_record
 from seqbet.methods.game import Alternative
 from seqbet.settings import NanPolicy, Settings, SeveralColumns
-from seqbet.support import checks
-from seqbet.support.checks import Flag, Names, Number, Range
+from seqbet.support import validate
+from seqbet.support.validate import Flag, Names, Number, Range
 
 Name: TypeAlias = Hashable
 """A column's name."""
@@ -72,7 +72,7 @@ def read_arguments(
                 "pair needs the whole history of ids, which is not kept here. Put each pair's "
                 "outcomes side by side and name both columns, or call sequential_test."
             )
-        raise TypeError(f"Unexpected argument {name!r}.{checks.suggestion(name, known)}")
+        raise TypeError(f"Unexpected argument {name!r}.{validate.suggestion(name, known)}")
     given = {**options, "x": x, "y": y}
     order = given.pop("order", None)
     checked = {name: _CHECKS.get(name, _one_name)(name, given[name]) for name in given}
@@ -96,7 +96,7 @@ def id_columns(columns: object) -> Hashable:
 
 
 def _few_names(argument: str, columns: object) -> list[Hashable]:
-    given = checks.one_or_more(argument, columns)
+    given = validate.one_or_more(argument, columns)
     if len(given) > MOST_KEY_COLUMNS:
         raise TypeError(
             f"{argument} must be a column's name or a list of a few names, not {len(given):,} "
@@ -132,18 +132,18 @@ def _allocation(value: Any) -> float | str | None:
         return value
     if not isinstance(value, Real):
         raise TypeError(f"allocation must be a number or a column's name, not {value!r}.")
-    return checks.probability("allocation (the chance of treatment)", value)
+    return validate.probability("allocation (the chance of treatment)", value)
 
 
 def _bounds(value: Any) -> tuple[float, float]:
     if value is None:
         return -math.inf, math.inf
-    return checks.number_range("bounds", value, infinite=True)
+    return validate.number_range("bounds", value, infinite=True)
 
 
 def _alternative(value: Any) -> Alternative:
     name: Alternative = "two-sided" if value == "two.sided" else value
-    checks.one_of("alternative", name, get_args(Alternative))
+    validate.one_of("alternative", name, get_args(Alternative))
     return name
 
 
@@ -157,7 +157,7 @@ def _one_name(name: str, value: Any) -> Hashable:
 
 
 def _nan_policy(name: str, value: Any) -> Any:
-    checks.one_of(name, value, get_args(NanPolicy))
+    validate.one_of(name, value, get_args(NanPolicy))
     return value
 
 
@@ -167,15 +167,15 @@ _CHECKS: dict[str, Any] = {
     "pair": lambda name, value: (
         _one_name(name, value) if isinstance(value, str | tuple) else id_columns(value)
     ),
-    "mu": lambda name, value: None if value is None else checks.finite_number(name, value),
+    "mu": lambda name, value: None if value is None else validate.finite_number(name, value),
     "alternative": lambda _, value: _alternative(value),
     "bounds": lambda name, value: _bounds(value),
-    "relative": checks.flag,
-    "cumulative": checks.flag,
-    "clip": checks.flag,
+    "relative": validate.flag,
+    "cumulative": validate.flag,
+    "clip": validate.flag,
     "method": lambda _, value: as_record(value),
-    "alpha": checks.probability,
+    "alpha": validate.probability,
     "nan_policy": _nan_policy,
-    "margin": checks.positive_number,
-    "horizon": lambda name, value: None if value is None else checks.rows_or_date(name, value),
+    "margin": validate.positive_number,
+    "horizon": lambda name, value: None if value is None else validate.rows_or_date(name, value),
 }

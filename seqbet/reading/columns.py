@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqbet.designs.rows import Rows
+from seqbet.reading.aggregates import read_variance
 from seqbet.reading.counts import checked_counts
 from seqbet.reading.covariates import Covariate, read_covariate
 from seqbet.reading.labels import LabelCounts, read_arms
@@ -22,7 +23,6 @@ from seqbet.reading.order import break_ties, read_order, read_tiebreak, read_tim
 from seqbet.reading.outcomes import RAISE_MEND, Gap, read_outcome, read_ratio
 from seqbet.reading.outcomes import Outcome as Outcome
 from seqbet.reading.retyped import on_retyping
-from seqbet.reading.summaries import read_variance
 from seqbet.reading.table import Column, Index, Table
 from seqbet.reading.units import check_units, pair_ids, read_ids
 from seqbet.settings import Settings

@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.estimands.scores.regression import CATEGORY_CODES
+from seqbet.estimands.scores.bounded import CATEGORY_CODES
 from seqbet.reading.labels import key_of, tidy_label
 from seqbet.reading.numbers import is_numeric, read_cell, read_numbers
 from seqbet.reading.table import Column

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from seqbet.reading.table import Column, Series, plain
-from seqbet.support import checks
+from seqbet.support import validate
 from seqbet.support.arrays import Bools, Ints
 
 CONTROL_WORDS = {"control", "ctrl", "holdout", "placebo", "baseline", "old", "before"}
@@ -150,7 +150,7 @@ def read_labels(column: Column) -> tuple[Ints, LabelCounts]:
         codes = recode[codes]
     merged = [[spellings[i] for i in members] for members in groups.values() if len(members) > 1]
     remarks = tuple(
-        f"In column {column.name!r}, {checks.listing(alike, 4)} differ only in case or spaces, "
+        f"In column {column.name!r}, {validate.listing(alike, 4)} differ only in case or spaces, "
         "and were read as one label. If they are not, rename them."
         for alike in merged[:3]
     )
@@ -193,7 +193,7 @@ def require_label(label_counts: LabelCounts, role: str, label: Hashable, group: 
     if label_counts.code(label) is None:
         raise ValueError(
             f"{role}={label!r} is not a label in column {group!r}."
-            f"{checks.suggestion(label, label_counts.labels)} It has {label_counts.describe()}."
+            f"{validate.suggestion(label, label_counts.labels)} It has {label_counts.describe()}."
         )
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Hashable, Sequence
 
-from seqbet.support import checks
+from seqbet.support import validate
 
 TOTAL = re.compile(r"(grand |sub-? ?)?totals?\b.*|.* total|all|overall|sum", re.I)
 SECOND_HEADER = (
@@ -28,7 +28,7 @@ def misread_hint(names: Sequence[Hashable]) -> str:
     unnamed = sum(str(name).startswith("Unnamed: ") for name in names)
     if unnamed and unnamed >= len(names) - 1 > 0 and not first.startswith("Unnamed: 0"):
         return (
-            f" Its header reads {checks.listing(names, 3)}, so a title line may stand "
+            f" Its header reads {validate.listing(names, 3)}, so a title line may stand "
             "above the real one. Read the file again with skiprows."
         )
     return ""
@@ -39,7 +39,7 @@ def two_row_hint(names: Sequence[Hashable]) -> str:
     if not names or not all(isinstance(name, tuple) for name in names):
         return ""
     return (
-        f" It has a two-row header (a MultiIndex), so its names are {checks.listing(names)}. Give "
+        f" It has a two-row header (a MultiIndex), so its names are {validate.listing(names)}. Give "
         "each column one name, as with table.columns = table.columns.get_level_values(-1), or "
         "pass whole tuples as names."
     )

@@ -11,7 +11,7 @@ from seqbet.methods.labels import MOST_LABELS
 from seqbet.reading.labels import is_crowded, key_of, read_labels, tidy_label, words_of
 from seqbet.reading.numbers import is_numeric, read_cell, read_numbers
 from seqbet.reading.table import Column, is_blank, plain
-from seqbet.support import checks
+from seqbet.support import validate
 from seqbet.support.arrays import Floats
 
 Labels = tuple[tuple[float, Hashable], ...]
@@ -82,8 +82,8 @@ def _places(column: Column, labels: list[Hashable], levels: tuple[Hashable, ...]
     declared = getattr(column.values.dtype, "ordered", False)
     if any(map(math.isnan, found)) or (declared and found != sorted(found)):
         raise ValueError(
-            f"Column {column.name!r} has the labels {checks.listing(labels)}, but the scale is "
-            f"{checks.listing(levels)}. Give every column and batch one pd.CategoricalDtype, which "
+            f"Column {column.name!r} has the labels {validate.listing(labels)}, but the scale is "
+            f"{validate.listing(levels)}. Give every column and batch one pd.CategoricalDtype, which "
             "lists the whole scale in order."
         )
     return found

@@ -15,7 +15,7 @@ from seqbet.reading.dates import read_dates
 from seqbet.reading.numbers import MISSING_WORDS, read_numbers
 from seqbet.reading.table import Column, Index, Series, plain
 from seqbet.support.arrays import Bools, Ints
-from seqbet.support.checks import ON_DROPPING
+from seqbet.support.validate import ON_DROPPING
 
 PART_OF_A_DATE = re.compile(r"[0-3]\d\.[0-3]\d|[01]?\d\.(19|20)\d\d")
 

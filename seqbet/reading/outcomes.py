@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from seqbet.designs.rows import Rows
 from seqbet.estimands.registry import ON_LABELS
+from seqbet.reading.aggregates import means_of_totals, totals_call
 from seqbet.reading.counts import are_totals
 from seqbet.reading.levels import Labels, read_levels, refuse_numbered_rows
 from seqbet.reading.numbers import Expect, read_numbers
 from seqbet.reading.ratios import read_denominator
-from seqbet.reading.summaries import means_of_totals, totals_call
 from seqbet.reading.table import Column
 from seqbet.settings import Settings
 from seqbet.support.arrays import INFINITY, LARGEST_VALUE, Bools, Floats, Ints

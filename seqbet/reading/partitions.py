@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeVar
 
 from seqbet.reading.table import Table, as_table, is_blank
-from seqbet.support import checks
+from seqbet.support import validate
 
 Carried = TypeVar("Carried")
 Read = TypeVar("Read")
@@ -103,12 +103,12 @@ def _threads() -> int:
 
 
 def _read(read: Callable[[Table], Read], number: int, partition: object, *_: object) -> Read:
-    with checks.within(f"partition {number}"):
+    with validate.within(f"partition {number}"):
         return read(as_table(partition))
 
 
 def _play(
     advance: Callable[[Carried, Read], Carried], number: int, carried: Carried, columns: Read
 ) -> Carried:
-    with checks.within(f"partition {number}"):
+    with validate.within(f"partition {number}"):
         return advance(carried, columns)

@@ -15,7 +15,7 @@ from seqbet.reading.table import Table
 from seqbet.reading.terms import is_call, is_term, with_levels, with_term
 from seqbet.reading.windowed import resolve_window, window_columns
 from seqbet.settings import Settings
-from seqbet.support import checks
+from seqbet.support import validate
 from seqbet.support.arrays import Floats
 
 # As many as the points of a long scale of answers.
@@ -169,7 +169,7 @@ def _from_shape(table: Table, settings: Settings) -> Settings:
         return attrs.evolve(settings, x="x", y="y")
     if settings.group is not None or len(free) != 2:
         raise ValueError(
-            f"Name the column to test; the table has {checks.listing(table.names) or 'none'}. "
+            f"Name the column to test; the table has {validate.listing(table.names) or 'none'}. "
             "Write sequential_test(data, 'outcome ~ group') for two arms, (data, 'new', 'old') "
             "for pairs, or (data, 'outcome', mu=...) for one sample."
         )

@@ -11,7 +11,7 @@ import pandas as pd
 
 from seqbet.reading import convert, layout
 from seqbet.reading.lazy import as_query
-from seqbet.support import checks
+from seqbet.support import validate
 from seqbet.support.arrays import Ints
 
 Series: TypeAlias = "pd.Series[Any]"
@@ -73,8 +73,8 @@ class Table:
         return Column(name, values if rows is None else values.iloc[rows], self.index, rows)
 
     def explain_missing(self, name: Hashable) -> str:
-        names = checks.listing(self.names) or "none"
-        has = f"{checks.suggestion(name, self.names)} It has {names}."
+        names = validate.listing(self.names) or "none"
+        has = f"{validate.suggestion(name, self.names)} It has {names}."
         hint = layout.misread_hint(self.names) or layout.two_row_hint(self.names)
         if not hint and _visible(name) in self._first_row():
             hint = has + layout.SECOND_HEADER

@@ -7,7 +7,7 @@ the rows too, but it comes from the default bets, and with a horizon it remember
 import math
 from collections.abc import Iterator
 
-from seqbet.analysis.comparison import Comparison
+from seqbet.engine.comparison import Comparison
 from seqbet.support.notes import Note
 
 # The kinds of note that a scorecard would otherwise repeat.

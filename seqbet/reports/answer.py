@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from seqbet.analysis.comparison import Comparison
+from seqbet.engine.comparison import Comparison
 from seqbet.methods import Mixture
 from seqbet.reports.agreement import turn
 from seqbet.reports.digits import threshold_text, wealth_text

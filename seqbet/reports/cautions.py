@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from seqbet.analysis.comparison import Comparison
+from seqbet.engine.comparison import Comparison
 from seqbet.reports import agreement
 
 # An estimate counts as taken at the stop until the rows have grown by this factor.

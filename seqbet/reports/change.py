@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from seqbet.analysis.changes.series import series_of
-from seqbet.analysis.changes.watch import Watch
+from seqbet.changes.report import printout_of
+from seqbet.changes.watch import Watch
 from seqbet.estimands.estimand import Guarantee
-from seqbet.reports.change_printout import printout_of
 from seqbet.reports.layout import as_html, as_text
 from seqbet.reports.plots.change import plot
 from seqbet.support.notes import GuaranteeWarning

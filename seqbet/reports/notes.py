@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from seqbet.analysis.comparison import Comparison
+from seqbet.engine.comparison import Comparison
 from seqbet.methods import FTRL, OFTRL
 from seqbet.reading.labels import default_control
 from seqbet.reports import agreement

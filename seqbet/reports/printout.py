@@ -2,7 +2,7 @@
 
 import attrs
 
-from seqbet.analysis.comparison import Comparison
+from seqbet.engine.comparison import Comparison
 from seqbet.estimands.words import ROLES
 from seqbet.methods import name_of
 from seqbet.reports import answer, small_print

@@ -13,21 +13,21 @@ import numpy as np
 import pandas as pd
 
 from seqbet.analysis import band
-from seqbet.analysis.comparison import Comparison
+from seqbet.engine.comparison import Comparison
+from seqbet.engine.outlook import outlook
 from seqbet.estimands.estimand import Guarantee
 from seqbet.methods import name_of
 from seqbet.methods.contract import wealth_from_log
 from seqbet.methods.game import Direction
-from seqbet.planning.forecast.outlook import outlook
 from seqbet.reports.layout import as_html, as_text
 from seqbet.reports.notes import notes_of
 from seqbet.reports.plots.figure import plot
 from seqbet.reports.printout import Printout, printout_of
 from seqbet.reports.tidy import GLOSSARY, tidy_frame
-from seqbet.support import checks
-from seqbet.support.checks import Number, Whole
+from seqbet.support import validate
 from seqbet.support.notes import GuaranteeWarning, Note
 from seqbet.support.seeds import Seed
+from seqbet.support.validate import Number, Whole
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -250,7 +250,7 @@ class SequentialResult:
             2  5944  5943     0.058     0.013      0.102
         """
         if points is not None:
-            return band.evenly_spaced(self._comparison, checks.whole_number("points", points))
+            return band.evenly_spaced(self._comparison, validate.whole_number("points", points))
         table = band.evenly_spaced(self._comparison, 100)
         hidden = band.hides_the_rejection(table, self._comparison)
         return band.with_the_stop(table, self._comparison) if hidden else table

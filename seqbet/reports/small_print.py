@@ -2,8 +2,8 @@
 
 import math
 
-from seqbet.analysis.comparison import Comparison
 from seqbet.designs.design import Design
+from seqbet.engine.comparison import Comparison
 from seqbet.reports.digits import chance_text
 
 RANDOMISED = (

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from seqbet.support.checks import Whole
+from seqbet.support.validate import Whole
 
 Seed: TypeAlias = (
     Whole

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from seqbet.support import checks
+from seqbet.support import validate
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
@@ -28,7 +28,7 @@ def cores() -> int:
 
 
 def checked_threads(threads: object) -> int | None:
-    return None if threads is None else checks.whole_number("threads", threads)
+    return None if threads is None else validate.whole_number("threads", threads)
 
 
 def map_on_threads(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from seqbet.analysis.whole_table import arrange, read_whole
+from seqbet.engine.whole_table import arrange, read_whole
 from seqbet.estimands.registry import estimand_of
 from seqbet.reading.arguments import read_arguments
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from seqbet.estimands.scores.regression import Regression
+from seqbet.estimands.scores.bounded import Regression
 from tests.helpers import (
     assert_level,
     assert_mean_at_most,

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from seqbet.analysis.monitoring import schema
 from seqbet.analysis.monitoring.records.saved import Saved
 from seqbet.designs.dealer import Together
+from seqbet.engine.saved import schema
 from seqbet.estimands.estimand import Estimand
 from seqbet.estimands.registry import TERMS
 from seqbet.estimands.scores.plain import Plain

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import seqbet as sb
-from seqbet.intervals.horizon_bounds import HorizonSide, NullGrid
+from seqbet.methods.intervals.horizon_bounds import HorizonSide, NullGrid
 from seqbet.methods.mixture.grid import grid_for
 from tests.helpers import ALTERNATIVES, assert_rate_at_most, ever_misses, slow_but
 from tests.scenarios import aggregate, experiment

@@ -1,6 +1,6 @@
 import pytest
 
-from seqbet.planning.forecast import strides
+from seqbet.engine import futures as strides
 
 
 @pytest.fixture(params=["few futures", pytest.param("all futures", marks=pytest.mark.slow)])

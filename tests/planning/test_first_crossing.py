@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from seqbet.planning import first_crossing
-from seqbet.planning.assumed_truth import AssumedTruth
 from seqbet.planning.stopping_times import Experiments
+from seqbet.planning.truth import AssumedTruth
 from seqbet.reading.arguments import read_arguments
 from seqbet.support.seeds import generators
 

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
+from seqbet.families import members
 from seqbet.reading import labels
-from seqbet.reading.families import members
 
 
 def rows(arms, n=240):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from seqbet.analysis.comparison import beyond
+from seqbet.engine.comparison import beyond
 from seqbet.reports.tidy import GLOSSARY
 from tests.helpers import assert_rate_at_most
 from tests.scenarios import aggregate, experiment

@@ -8,11 +8,11 @@ from typing import ClassVar, Self
 import attrs
 
 from seqbet.analysis.changes.detector import Plays
-from seqbet.analysis.changes.marks import SumsAt
+from seqbet.changes.checkpoints import SumsAt
+from seqbet.changes.stream import Stream
 from seqbet.designs.rows import Rows
 from seqbet.estimands.estimand import Guarantee
 from seqbet.reading.levels import Labels
-from seqbet.reading.streams import Stream
 from seqbet.support.arrays import Floats
 from seqbet.support.notes import Note
 

@@ -8,12 +8,13 @@ from typing import ClassVar, Self
 import attrs
 import numpy as np
 
-from seqbet.analysis.changes import bets
 from seqbet.analysis.changes.detector import Plays
 from seqbet.analysis.changes.form import Dealt, Form, Shift, Stretch
-from seqbet.analysis.changes.marks import SumsAt, running
-from seqbet.analysis.diagnostics.late_tail import CONVINCING, OUTGROWN, Sums, summary_of, sums_of
-from seqbet.analysis.diagnostics.runs import RunsCheck
+from seqbet.changes.checkpoints import SumsAt, running
+from seqbet.changes.detector import on_means
+from seqbet.changes.stream import Stream
+from seqbet.checks.order import RunsCheck
+from seqbet.checks.tails import CONVINCING, OUTGROWN, Sums, summary_of, sums_of
 from seqbet.designs.blocks import Blocks
 from seqbet.designs.dealer import Dealer
 from seqbet.designs.opening import MOST_ROWS, SHARE, Opening
@@ -24,7 +25,6 @@ from seqbet.estimands.range_notes import on_the_opening
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods.game import DOWN, UP
 from seqbet.reading.levels import Labels
-from seqbet.reading.streams import Stream
 from seqbet.support.notes import Note, warning
 
 # An alarm waits for the end of its block, so blocks stay short. Such blocks waste 3% of rows.
@@ -66,7 +66,7 @@ class Limit(Form):
             totals = tuple((totals + sums_of(dealt, game.null)).tolist())
         rounds, null = dealt.against(game.null) if game.recentred else dealt, game.played.null
         gains = rounds.gains(UP, null), rounds.gains(DOWN, null)
-        plays = Plays(bets.on_means(game.alternative), rounds.n, gains=gains)
+        plays = Plays(on_means(game.alternative), rounds.n, gains=gains)
         played = self.played + len(rounds.n)
         later = attrs.evolve(self, dealer=dealer, played=played, opening=opening, totals=totals)
         return later, Dealt(plays, self.played, rounds.payoff, self.sums(rows))

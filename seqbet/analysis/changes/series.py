@@ -4,8 +4,8 @@ import attrs
 import numpy as np
 
 from seqbet.analysis.changes.form import Shift
-from seqbet.analysis.changes.marks import Marks
-from seqbet.analysis.changes.watch import Watch, stretch
+from seqbet.changes.checkpoints import Marks
+from seqbet.changes.watch import Watch, stretch
 from seqbet.support.arrays import Floats
 
 

@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 from seqbet.analysis.contest.duel import Duels
-from seqbet.analysis.contest.standings import Standings
-from seqbet.reading.entrants import Entrants
+from seqbet.contests.elimination import Standings
+from seqbet.contests.entrants import Entrants
 from seqbet.support.arrays import Floats, Ints
 from seqbet.support.notes import Note
 from seqbet.support.threads import map_on_threads

@@ -15,8 +15,8 @@ import numpy as np
 
 from seqbet.analysis.contest.duel import Duels, floored, held_at, play
 from seqbet.analysis.contest.format import Format
-from seqbet.analysis.contest.standings import Standings
 from seqbet.analysis.history import spread_out
+from seqbet.contests.elimination import Standings
 from seqbet.designs.registry import horizon_of
 from seqbet.designs.rows import Rows
 from seqbet.reading.pairs import matched

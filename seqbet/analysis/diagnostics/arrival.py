@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from seqbet.analysis.diagnostics.check import Check
-from seqbet.analysis.diagnostics.missing import MISSING
+from seqbet.checks.missing import MISSING
 from seqbet.designs.facts import Facts
 from seqbet.reading.columns import Columns
 from seqbet.reading.pairs import matched_arms

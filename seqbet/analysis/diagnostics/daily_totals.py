@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 
 from seqbet.analysis.diagnostics.check import Check
-from seqbet.analysis.diagnostics.clusters import unshared_scatter
 from seqbet.analysis.diagnostics.early_totals import MEAN, with_first_rows
+from seqbet.checks.clusters import unshared_scatter
 from seqbet.designs.facts import Facts
 from seqbet.designs.rows import Rows
 from seqbet.reading.labels import words_of

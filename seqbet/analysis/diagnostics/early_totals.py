@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from seqbet.analysis.diagnostics.pieces import Pieces
-from seqbet.analysis.diagnostics.scatter import Means
+from seqbet.checks.aggregates import Means
 from seqbet.designs.rows import Rows
 from seqbet.support.arrays import Floats
 

@@ -19,8 +19,8 @@ from seqbet.analysis.diagnostics.printed_means import (
     decimals_so_far,
 )
 from seqbet.designs.facts import Facts
+from seqbet.reading.aggregates import totals_call
 from seqbet.reading.selection import UsableRows
-from seqbet.reading.summaries import totals_call
 from seqbet.settings import Settings
 from seqbet.support.arrays import Floats, Ints
 from seqbet.support.jit import formula, kernel

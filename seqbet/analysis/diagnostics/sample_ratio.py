@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from seqbet.analysis.diagnostics.check import Check
-from seqbet.analysis.diagnostics.imbalance import Imbalance
 from seqbet.analysis.diagnostics.pieces import Pieces
+from seqbet.checks.check import Imbalance
 from seqbet.designs.facts import Facts
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings

@@ -11,7 +11,7 @@ import numpy as np
 
 from seqbet.analysis.diagnostics.first_rows import FirstRows
 from seqbet.designs.facts import Facts
-from seqbet.reading.summaries import totals_call
+from seqbet.reading.aggregates import totals_call
 from seqbet.support.notes import Note, warning
 
 FEWEST_UNITS, FEWEST_JUMPS = 30, 2

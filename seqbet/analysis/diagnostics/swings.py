@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from seqbet.analysis.diagnostics.check import Check
-from seqbet.analysis.diagnostics.dependence import Dependence
-from seqbet.analysis.diagnostics.runs import IF_CLUSTERS, or_daily_totals
+from seqbet.checks.dependence import Dependence
+from seqbet.checks.order import IF_CLUSTERS, or_daily_totals
 from seqbet.designs.facts import Facts
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from seqbet.analysis.monitoring.schema import BY_CLASS, BY_NAME
+from seqbet.engine.saved.schema import BY_CLASS, BY_NAME
 from seqbet.reading.table import plain
 
 ARRAY_TYPES = {"float64": "<f8", "int64": "<i8", "bool": "|b1"}

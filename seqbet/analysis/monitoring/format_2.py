@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.registry import EstimandNotes
+from seqbet.checks.registry import EstimandNotes
 from seqbet.designs.blocks import Assignment
 from seqbet.designs.dealer import Scored
 from seqbet.designs.open_period import OpenPeriod

@@ -3,8 +3,8 @@
 import functools
 from typing import Any
 
-from seqbet.analysis.comparison import Comparison
 from seqbet.analysis.monitoring.state import MonitorState
+from seqbet.engine.comparison import Comparison
 from seqbet.reading.columns import read_columns
 from seqbet.reading.partitions import as_frame, first_rows, first_whole_rows, fold_partitions
 from seqbet.reading.roles import resolve_roles

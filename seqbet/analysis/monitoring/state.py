@@ -3,11 +3,11 @@
 import attrs
 import pandas as pd
 
-from seqbet.analysis.comparison import Comparison
-from seqbet.analysis.diagnostics.registry import checks_for
-from seqbet.analysis.monitoring.intake import Intake
-from seqbet.analysis.monitoring.thinned_history import ThinnedHistory
+from seqbet.checks.registry import checks_for
 from seqbet.designs.counts import RowCounts
+from seqbet.engine.batches import Intake
+from seqbet.engine.comparison import Comparison
+from seqbet.engine.history import ThinnedHistory
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods import CO96, OJ23, name_of
 from seqbet.reading.combinations import check_together

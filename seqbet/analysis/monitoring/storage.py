@@ -3,14 +3,14 @@
 import os
 from typing import Any
 
-from seqbet.analysis.changes.watch import Watch
 from seqbet.analysis.monitoring.codec import decode, encode
-from seqbet.analysis.monitoring.files import FileFormat
-from seqbet.analysis.monitoring.format_1 import as_format_2
 from seqbet.analysis.monitoring.format_2 import RETIRED
-from seqbet.analysis.monitoring.intake import Intake
 from seqbet.analysis.monitoring.state import MonitorState
-from seqbet.reading.streams import Stream
+from seqbet.changes.stream import Stream
+from seqbet.changes.watch import Watch
+from seqbet.engine.batches import Intake
+from seqbet.engine.saved.files import FileFormat
+from seqbet.engine.saved.storage import as_format_2
 from seqbet.settings import Settings
 
 VERSION = 4

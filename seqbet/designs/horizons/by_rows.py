@@ -8,8 +8,8 @@ from typing import Any
 
 import attrs
 
+from seqbet.designs.countdown import Clock, RowClock, ShareClock
 from seqbet.designs.facts import Facts
-from seqbet.designs.horizons.clocks import Clock, RowClock, ShareClock
 from seqbet.designs.horizons.horizon import Axis
 from seqbet.designs.horizons.planned import Planned
 from seqbet.designs.rows import Rows

@@ -6,8 +6,8 @@ Both are known before the round, so a bet may use them. Neither depends on the n
 import attrs
 import numpy as np
 
+from seqbet.designs.countdown import Clock
 from seqbet.designs.dealer import Dealer
-from seqbet.designs.horizons.clocks import Clock
 from seqbet.designs.rows import Rows
 from seqbet.methods.game import Periods, Rounds, ToCome
 from seqbet.support.arrays import Floats, constant

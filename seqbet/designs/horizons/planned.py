@@ -8,13 +8,13 @@ from statistics import NormalDist
 import attrs
 
 from seqbet.designs.betting import Betting
+from seqbet.designs.countdown import Clock
 from seqbet.designs.facts import Facts
-from seqbet.designs.horizons.clocks import Clock
 from seqbet.designs.horizons.countdown import Countdown
 from seqbet.designs.horizons.horizon import Horizon
-from seqbet.intervals.horizon_bounds import HorizonSide
 from seqbet.intervals.sequence import ConfidenceSequence
 from seqbet.methods.game import DOWN, UP, Game
+from seqbet.methods.intervals.horizon_bounds import HorizonSide
 from seqbet.methods.mixture.horizon_bettor import HorizonBettor, aim_at_horizon
 
 # A verdict is called unlikely below this chance, once this much of the way has been covered.

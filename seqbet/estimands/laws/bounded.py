@@ -14,9 +14,9 @@ from seqbet.designs.rows import Rows
 from seqbet.designs.summaries import COUNT, MEAN, SQUARES, SummariesDealer
 from seqbet.estimands.laws.split import Split, TwoValues
 from seqbet.estimands.laws.typical_round import PairedPeriod, TypicalRound
-from seqbet.intervals.component_sums import ComponentMoments
 from seqbet.intervals.sums import Sums
 from seqbet.methods.game import DOWN, UP, Periods
+from seqbet.methods.intervals.sums import ComponentMoments
 from seqbet.settings import DesignName
 
 LARGEST_LIFT = 1e6

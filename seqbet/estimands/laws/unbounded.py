@@ -14,9 +14,9 @@ from seqbet.estimands.laws.split import Split, TwoValues
 from seqbet.estimands.laws.typical_round import TypicalRound
 from seqbet.estimands.scores.capped import Capped, Uncapped
 from seqbet.estimands.scores.learnt_range import REACH, LearntRange, SymmetricRange
-from seqbet.estimands.scores.open_range import OpenRange
 from seqbet.estimands.scores.residuals import OneRatio, TwoRatios
 from seqbet.estimands.scores.retired import OffCentre, RetiredRatio
+from seqbet.estimands.scores.unbounded import OpenRange
 from seqbet.methods.game import NORMAL_LOSS
 from seqbet.support.arrays import Floats
 

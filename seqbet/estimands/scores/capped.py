@@ -7,9 +7,9 @@ import numpy as np
 
 from seqbet.designs.dealer import Scored
 from seqbet.designs.rows import Rows
+from seqbet.estimands.scores.bounded import Regression, with_covariates
 from seqbet.estimands.scores.learnt_range import LearntRange, SymmetricRange
-from seqbet.estimands.scores.open_range import OpenRange
-from seqbet.estimands.scores.regression import Regression, with_covariates
+from seqbet.estimands.scores.unbounded import OpenRange
 
 # A spread among pairs' differences that is this small beside their values is rounding.
 ROUNDING = 1e-14

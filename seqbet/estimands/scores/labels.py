@@ -6,7 +6,7 @@ import pandas as pd
 
 from seqbet.designs.dealer import Dealer, Scored
 from seqbet.designs.rows import Rows
-from seqbet.estimands.tallies.sides import Sides
+from seqbet.estimands.tallies.arms import Sides
 from seqbet.methods.labels import MOST_LABELS, LabelledRounds
 from seqbet.support.arrays import Floats, Ints, constant
 

@@ -6,7 +6,7 @@ import numpy as np
 from seqbet.designs.dealer import Scored
 from seqbet.designs.rows import Rows
 from seqbet.designs.two_arms import PREDICTION_MEMORY
-from seqbet.estimands.scores.regression import Regression
+from seqbet.estimands.scores.bounded import Regression
 from seqbet.support.arrays import Floats, constant
 from seqbet.support.jit import kernel, python_first
 

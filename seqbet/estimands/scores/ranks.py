@@ -11,10 +11,10 @@ import numpy as np
 
 from seqbet.designs.dealer import Scored
 from seqbet.designs.rows import Rows
+from seqbet.estimands.scores.bounded import Regression
 from seqbet.estimands.scores.plain import Plain
-from seqbet.estimands.scores.regression import Regression
+from seqbet.estimands.tallies.arms import Sides
 from seqbet.estimands.tallies.round_off import tidied
-from seqbet.estimands.tallies.sides import Sides
 from seqbet.estimands.tallies.tally import Tally
 from seqbet.support.arrays import Floats, Ints, constant
 from seqbet.support.jit import kernel, python_first

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from seqbet.estimands.tallies.tally import Tally
-from seqbet.intervals.order_statistics import Ends
+from seqbet.methods.intervals.order_statistics import Ends
 from seqbet.support.arrays import Floats, as_given
 
 # The ranks that are kept, in standard errors from the quantile's own.

@@ -22,16 +22,16 @@ from seqbet.methods.mixture.components import (
 )
 from seqbet.methods.mixture.grid import Grid, default_grid, grid_for
 from seqbet.methods.mixture.kelly import aim
-from seqbet.support import checks
+from seqbet.support import validate
 from seqbet.support.arrays import Floats
-from seqbet.support.checks import Number, Range
 from seqbet.support.jit import kernel
+from seqbet.support.validate import Number, Range
 
 UNUSED_EXPONENT = -(2**50)
 
 
 def _expected_effect(effect: Number | None) -> float | None:
-    if effect is not None and checks.finite_number("effect", effect) == 0:
+    if effect is not None and validate.finite_number("effect", effect) == 0:
         raise ValueError("effect must not be 0: it is how far from mu you expect the truth to be.")
     return None if effect is None else float(effect)
 
@@ -138,7 +138,7 @@ def _fill_net_bets(
 
 
 def _g_bounds(bounds: Range) -> tuple[float, float]:
-    low, high = checks.number_range("g_bounds", bounds)
+    low, high = validate.number_range("g_bounds", bounds)
     if not -1 <= low <= 0 <= high <= 1:
         raise ValueError(f"g_bounds must hold 0 and lie within [-1, 1], not {bounds!r}.")
     return low, high

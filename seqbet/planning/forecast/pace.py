@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.analysis.comparison import Comparison
+from seqbet.engine.comparison import Comparison
 
 DAY = pd.Timedelta(days=1)
 SATURDAY = 5

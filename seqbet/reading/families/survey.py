@@ -6,13 +6,13 @@ from typing import Any
 
 import attrs
 
-from seqbet.reading.families.members import Family, Segments, choose_comparisons, survey
+from seqbet.families.members import Family, Segments, choose_comparisons, survey
 from seqbet.reading.families.screening import refuse_ids, refuse_totals
 from seqbet.reading.labels import LabelCounts, key_of
 from seqbet.reading.partitions import fold_partitions
 from seqbet.reading.table import Table
 from seqbet.settings import Settings
-from seqbet.support import checks
+from seqbet.support import validate
 
 
 def family_of(
@@ -70,7 +70,7 @@ def _allocations(
         if key_of(treatment) not in by_key:
             raise ValueError(f"allocation has no entry for the treatment {treatment!r}. Add one.")
     name = "allocation (the chance of treatment)"
-    return {label: checks.probability(name, by_key[key_of(label)]) for label in treatments}
+    return {label: validate.probability(name, by_key[key_of(label)]) for label in treatments}
 
 
 def check_covariates(header: Table, metrics: list[Settings]) -> None:

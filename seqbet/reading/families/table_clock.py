@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from seqbet.designs.registry import horizon_of
+from seqbet.families.members import Family
 from seqbet.reading.columns import Reader
 from seqbet.reading.cumulative import new_units
-from seqbet.reading.families.members import Family
 from seqbet.reading.labels import key_of
 from seqbet.support.arrays import Floats
 

@@ -9,11 +9,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from seqbet.reading.logs.ids import Units
-from seqbet.reading.logs.timeline import Times
+from seqbet.logs.ids import Units
+from seqbet.logs.timeline import Times
 from seqbet.reading.numbers import read_numbers
 from seqbet.reading.table import Column
-from seqbet.support import checks
+from seqbet.support import validate
 from seqbet.support.arrays import Floats, Ints
 
 # Text that is plainly a number, and text that a person would take for one.
@@ -56,7 +56,7 @@ def _amounts(whole: Column, rows: Ints) -> Floats:
     column = Column(
         whole.name, values, whole.index, rows if whole.rows is None else whole.rows[rows]
     )
-    with checks.within("events"):
+    with validate.within("events"):
         if values.dtype.kind not in "biuf":
             _check_numbers(column, whole)
             column = attrs.evolve(column, values=values.astype(object))

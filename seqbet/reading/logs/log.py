@@ -10,7 +10,7 @@ import pandas as pd
 from seqbet.reading.logs.usual_times import with_usual_times
 from seqbet.reading.order import Order, read_order
 from seqbet.reading.table import Column, Series, Table, as_table
-from seqbet.support import checks
+from seqbet.support import validate
 from seqbet.support.arrays import Bools, Ints
 
 
@@ -34,12 +34,12 @@ class Log:
             table = as_table(data)
         except TypeError as error:
             raise TypeError(f"In {name}: {error}") from None
-        with checks.within(name):
+        with validate.within(name):
             table = table.narrowed(columns or table.names, ordered=True)
         return cls(name, attrs.evolve(table, fetch=functools.partial(_fetch, name, table)))
 
     def column(self, name: Hashable) -> Column:
-        with checks.within(self.name):
+        with validate.within(self.name):
             column = self.table.column(name, self.rows)
         if column.values.dtype.kind == "S":  # pandas cannot sort numpy's own bytes
             return attrs.evolve(column, values=column.values.astype(object))
@@ -50,7 +50,7 @@ class Log:
         if isinstance(column.values.dtype, pd.CategoricalDtype):
             # A window is measured on the values, not on their ranks.
             column = attrs.evolve(column, values=column.values.cat.as_unordered())
-        with checks.within(self.name):
+        with validate.within(self.name):
             times = read_order(with_usual_times(column))
             if (unknown := times.missing | np.isinf(times.keys)).any():
                 raise column.error(

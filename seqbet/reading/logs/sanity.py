@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from seqbet.logs.ids import Units
+from seqbet.logs.timeline import Timeline, Times
 from seqbet.reading.logs.events import Events
-from seqbet.reading.logs.ids import Units
 from seqbet.reading.logs.lengths import DAY
 from seqbet.reading.logs.numeric_times import PER_SECOND, unit_of, unread_layout
-from seqbet.reading.logs.timeline import Timeline, Times
 from seqbet.support.arrays import Ints
 from seqbet.support.notes import GuaranteeWarning
 

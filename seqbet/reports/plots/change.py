@@ -5,8 +5,8 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from seqbet.analysis.changes.series import series_of
-from seqbet.analysis.changes.watch import Watch
-from seqbet.reports.change_printout import short_verdict, subject
+from seqbet.changes.report import short_verdict, subject
+from seqbet.changes.watch import Watch
 from seqbet.reports.plots.canvas import (
     BLUE,
     GREY,

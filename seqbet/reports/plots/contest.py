@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from seqbet.analysis.contest.contest import Contest
+from seqbet.contests.contest import Contest
+from seqbet.contests.report import aim, name_of, short_verdict
 from seqbet.designs.registry import design_of
-from seqbet.reports.contest_printout import aim, name_of, short_verdict
 from seqbet.reports.digits import threshold_text
 from seqbet.reports.plots.canvas import (
     BLUE,

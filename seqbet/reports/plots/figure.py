@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from seqbet.analysis.comparison import Comparison
+from seqbet.engine.comparison import Comparison
 from seqbet.reports.agreement import turn
 from seqbet.reports.answer import short_verdict
 from seqbet.reports.plots.canvas import AS_WRITTEN, literal, new_axes, size_in_inches
@@ -11,7 +11,7 @@ from seqbet.reports.plots.distribution import draw_distribution
 from seqbet.reports.plots.interval import draw_interval
 from seqbet.reports.plots.time_axis import draw_horizon
 from seqbet.reports.plots.wealth import draw_wealth
-from seqbet.support import checks
+from seqbet.support import validate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +23,7 @@ LEGEND_DROP_IN_INCHES = 0.62
 
 
 def plot(comparison: Comparison, kind: str, given: "Axes | None") -> "Axes":
-    checks.one_of("kind", kind, (*OVER_TIME, "distribution"))
+    validate.one_of("kind", kind, (*OVER_TIME, "distribution"))
     _check_available(comparison, kind)
     ax = new_axes() if given is None else checked_axes(given)
     if kind in OVER_TIME:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from seqbet.analysis.comparison import Comparison
+from seqbet.engine.comparison import Comparison
 from seqbet.reports.answer import counted
 from seqbet.reports.digits import threshold_text, wealth_text
 from seqbet.reports.plots.canvas import BLUE, VERMILION, label_y, marker_for, scaled_to

@@ -2,7 +2,7 @@
 
 import math
 
-from seqbet.reports.scorecard.lines import Line
+from seqbet.families.lines import Line
 
 MOST_DIGITS = 12
 NOTHING = "-"

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from seqbet.families.sheet import DOUBTS_TITLE, NOTES_TITLE, Entry, Row, Sheet
 from seqbet.reports.escapes import for_html
-from seqbet.reports.scorecard.sheet import DOUBTS_TITLE, NOTES_TITLE, Entry, Row, Sheet
 
 CELL = "padding:.2em .6em;vertical-align:top;"
 LABEL = "text-align:left;min-width:4em;max-width:22em;overflow-wrap:break-word;"

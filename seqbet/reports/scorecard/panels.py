@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import attrs
 
+from seqbet.families.lines import Line
+from seqbet.families.sheet import Row
 from seqbet.reports.scorecard import figures
-from seqbet.reports.scorecard.lines import Line
-from seqbet.reports.scorecard.sheet import Row
 
 # Metrics share an axis if the largest spreads at most this many times as far as the smallest.
 ALIKE = 6

@@ -5,11 +5,11 @@ from typing import Any
 
 import attrs
 
+from seqbet.families.lines import Line
 from seqbet.reports.agreement import FADED, HOLDS_NULL, LEAVES_OUT_NULL, TURNED, on_the_other_side
 from seqbet.reports.escapes import visible
 from seqbet.reports.scorecard import figures
-from seqbet.reports.scorecard.lines import Line
-from seqbet.support import checks
+from seqbet.support import validate
 
 
 def with_aims(lines: tuple[Line, ...], lower_is_better: object) -> tuple[Line, ...]:
@@ -22,7 +22,7 @@ def with_aims(lines: tuple[Line, ...], lower_is_better: object) -> tuple[Line, .
     given: Any = lower_is_better if several else [lower_is_better]
     names, metrics = [visible(str(name)) for name in given], [line.metric for line in lines]
     for name in names if lines else ():
-        checks.one_of("metric in lower_is_better:", name, list(dict.fromkeys(metrics)))
+        validate.one_of("metric in lower_is_better:", name, list(dict.fromkeys(metrics)))
     return tuple(
         attrs.evolve(line, good_side="less" if line.metric in names else "greater")
         for line in lines

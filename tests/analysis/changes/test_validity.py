@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from seqbet.analysis.changes import bets
-from seqbet.analysis.changes.ranks import MOST_BUCKETS, SIZE, RunningRanks
 from seqbet.analysis.changes.stakes import EvenStakes, FadingStakes
+from seqbet.changes import detector as bets
+from seqbet.changes.ranks import MOST_BUCKETS, SIZE, RunningRanks
 from tests.helpers import FALSE_ALARM
 
 WIDTHS = np.diff([0, *bets.EDGES, 1])

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from seqbet.analysis.diagnostics.covariate_balance import CovariateBalance
+from seqbet.checks.split import CovariateBalance
 from seqbet.designs.counts import RowCounts
 from seqbet.designs.rows import Rows
 from seqbet.reading.selection import UsableRows

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from seqbet.analysis.diagnostics.runs import RunsCheck
+from seqbet.checks.order import RunsCheck
 from tests.helpers import assert_level
 from tests.scenarios import experiment
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from seqbet.analysis.monitoring.schema import RECORDS
+from seqbet.engine.saved.schema import RECORDS
 from tests.analysis.monitoring import format_2, format_4
 from tests.scenarios import DATA
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import seqbet as sb
-from seqbet.designs.horizons.clocks import DateClock
+from seqbet.designs.countdown import DateClock
 from tests.designs.horizons.traffic import (
     DAY,
     FORMS,

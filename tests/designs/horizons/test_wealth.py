@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import seqbet as sb
-from seqbet.analysis.whole_table import arrange, read_whole
 from seqbet.designs.rows import Rows
+from seqbet.engine.whole_table import arrange, read_whole
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods.game import DOWN, UP
 from seqbet.methods.mixture import horizon_stakes

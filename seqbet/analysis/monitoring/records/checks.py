@@ -2,22 +2,13 @@
 
 import numpy as np
 
-from seqbet.analysis.diagnostics.chances import EffectByChance
-from seqbet.analysis.diagnostics.clusters import Clusters
 from seqbet.analysis.diagnostics.control import Control
-from seqbet.analysis.diagnostics.covariate_balance import CovariateBalance
 from seqbet.analysis.diagnostics.daily_totals import DailyTotals
-from seqbet.analysis.diagnostics.dependence import Dependence
 from seqbet.analysis.diagnostics.early_totals import FirstPeriods
 from seqbet.analysis.diagnostics.growing_outcomes import GrowingOutcomes
-from seqbet.analysis.diagnostics.imbalance import Imbalance
-from seqbet.analysis.diagnostics.missing import MissingByArm, MissingByColumn, OnlyOnes
 from seqbet.analysis.diagnostics.mixed_period import MixedPeriod
 from seqbet.analysis.diagnostics.pieces import Pieces
-from seqbet.analysis.diagnostics.registry import EstimandNotes
 from seqbet.analysis.diagnostics.rounding import Rounding
-from seqbet.analysis.diagnostics.running_totals import RunningTotals
-from seqbet.analysis.diagnostics.runs import RunsCheck
 from seqbet.analysis.diagnostics.sample_ratio import SampleRatioCheck
 from seqbet.analysis.diagnostics.sorted_outcomes import SortedOutcomes
 from seqbet.analysis.diagnostics.summed_means import SummedMeans
@@ -25,8 +16,17 @@ from seqbet.analysis.diagnostics.swings import OutcomeSwings, SplitSwings
 from seqbet.analysis.diagnostics.ties import Ties
 from seqbet.analysis.diagnostics.total_rows import TotalRows
 from seqbet.analysis.diagnostics.wide_bounds import WideBounds
-from seqbet.analysis.diagnostics.wrong_variance import WrongVariance
 from seqbet.analysis.monitoring.records.saved import Saved
+from seqbet.checks.check import Imbalance
+from seqbet.checks.clusters import Clusters
+from seqbet.checks.dependence import Dependence
+from seqbet.checks.double_counting import RunningTotals
+from seqbet.checks.effect import EffectByChance
+from seqbet.checks.missing import MissingByArm, MissingByColumn, OnlyOnes
+from seqbet.checks.order import RunsCheck
+from seqbet.checks.registry import EstimandNotes
+from seqbet.checks.split import CovariateBalance
+from seqbet.checks.summaries import WrongVariance
 
 CHECKS = (
     Saved("estimand notes", EstimandNotes),

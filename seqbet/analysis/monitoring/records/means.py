@@ -1,8 +1,8 @@
 """The saved records of the dealers, and of the scores of means and ratios."""
 
-from seqbet.analysis.diagnostics.late_tail import LateTail
 from seqbet.analysis.diagnostics.opposing_tail import OpposingTail
 from seqbet.analysis.monitoring.records.saved import Saved
+from seqbet.checks.tails import LateTail
 from seqbet.designs.blocks import NO_LIMIT, Assignment, Blocks
 from seqbet.designs.dealer import Capping, LiftSlopes, Scored, Together
 from seqbet.designs.open_period import OpenPeriod
@@ -11,13 +11,13 @@ from seqbet.designs.periods import TotalsDealer
 from seqbet.designs.row_by_row import RowDealer
 from seqbet.designs.summaries import SummariesDealer
 from seqbet.designs.two_arms import ArmDealer
+from seqbet.estimands.scores.bounded import Regression
 from seqbet.estimands.scores.capped import Capped, Uncapped
 from seqbet.estimands.scores.learnt_range import LearntRange, SymmetricRange
-from seqbet.estimands.scores.open_range import OpenRange
 from seqbet.estimands.scores.plain import Plain
-from seqbet.estimands.scores.regression import Regression
 from seqbet.estimands.scores.residuals import OneRatio, Totals, TwoRatios, WildRows
 from seqbet.estimands.scores.retired import OffCentre, RetiredRatio
+from seqbet.estimands.scores.unbounded import OpenRange
 
 MEANS = (
     Saved("row dealer", RowDealer, "score rows_a_round n capping", {"sharp": None}),

@@ -1,7 +1,7 @@
 """The saved records of the tests of ranks, shapes and labels."""
 
 from seqbet.analysis.monitoring.records.saved import Saved
-from seqbet.designs.guard import Guard, Marginal
+from seqbet.designs.randomization import Guard, Marginal
 from seqbet.designs.sharp import Sharp
 from seqbet.estimands.distribution import Shapes
 from seqbet.estimands.rank import Location

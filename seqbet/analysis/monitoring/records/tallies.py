@@ -5,7 +5,7 @@ import numpy as np
 from seqbet.analysis.monitoring.records.saved import Saved
 from seqbet.estimands.scores.exceedances import AboveQuantile, AboveTarget, Exceedances, Ledger
 from seqbet.estimands.scores.ranks import Ranks
-from seqbet.estimands.tallies.sides import Eras, Sides
+from seqbet.estimands.tallies.arms import Eras, Sides
 from seqbet.estimands.tallies.snapshots import Reading
 from seqbet.estimands.tallies.tally import Tally
 

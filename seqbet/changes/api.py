@@ -1,0 +1,301 @@
+"""`detect_change` and `change_monitor`: watch a stream, with a stated false-alarm rate."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable
+from typing import TypedDict, Unpack
+
+import attrs
+
+from seqbet.analysis.monitoring import storage
+from seqbet.changes.report import short_verdict
+from seqbet.changes.stream import Stream, read_stream
+from seqbet.changes.watch import Watch
+from seqbet.engine.batches import Intake
+from seqbet.reading.arguments import AlternativeName, Bounds, Name
+from seqbet.reading.partitions import as_frame, first_rows, fold_partitions, is_dask
+from seqbet.reading.table import Table, as_table
+from seqbet.reports.change import Change
+from seqbet.reports.escapes import visible
+from seqbet.settings import NanPolicy
+from seqbet.support import validate
+from seqbet.support.advice import fitting
+from seqbet.support.seeds import Seed
+from seqbet.support.validate import Flag, Names, Number
+
+
+class ChangeOptions(TypedDict, total=False):
+    """The keyword arguments that a watch shares with `sequential_test`."""
+
+    alpha: Number
+    alternative: AlternativeName
+    mu: Number | None
+    bounds: Bounds
+    clip: Flag
+    order: Names | None
+    nan_policy: NanPolicy
+    group: Name | None
+    control: Hashable | None
+    treatment: Hashable | None
+    allocation: Number | str | None
+
+
+@attrs.frozen(eq=False, repr=False)
+class ChangeMonitor:
+    """A watch in progress. Start one with `change_monitor`, or with `ChangeMonitor.load`.
+
+    It is frozen: `update` returns the next monitor, so a batch that raises loses nothing.
+
+    See Also:
+        change_monitor: Start one.
+        detect_change: Do the same on a whole table at once.
+
+    Example:
+        >>> import seqbet as sb
+        >>> watch = sb.change_monitor(horizon=10_000)
+        >>> watch = watch.update([0] * 400 + [1] * 100)
+        >>> watch.result().detected
+        True
+    """
+
+    _intake: Intake[Watch]
+    # The arguments as given, until a first batch has said what the columns are.
+    _unresolved: Stream | None
+
+    def update(self, batch: object) -> ChangeMonitor:
+        """Take in a batch of new rows, and return the next monitor.
+
+        Args:
+            batch: The rows that have come since the last batch, as any table that `detect_change`
+                takes.
+
+        Returns:
+            The `ChangeMonitor` after those rows. This one is not changed, so keep the one returned.
+
+        See Also:
+            ChangeMonitor.result: Read the result so far.
+
+        Example:
+            >>> import seqbet as sb
+            >>> watch = sb.change_monitor(horizon=10_000)
+            >>> later = watch.update([0] * 400 + [1] * 100)
+            >>> later.update([1, 0]).result().n, later.result().n
+            (502, 500)
+        """
+        if is_dask(batch):
+            return self._after_partitions(as_frame(batch))
+        table = (self._unresolved or self._stream).in_memory(as_table(batch))
+        if not len(table.index):
+            return self
+        started = self._resolved(table)
+        with fitting("detect_change"):
+            intake = started._intake.after(started._stream.read(table), table)
+        # Rows with no value cannot say whether the column holds numbers or labels.
+        is_settled = started._stream.has_limit or intake.candidates[0].counts.n
+        return ChangeMonitor(intake, None if is_settled else self._unresolved)
+
+    def _resolved(self, table: Table) -> ChangeMonitor:
+        if self._unresolved is None:
+            return self
+        watch = attrs.evolve(Watch.of(self._unresolved.resolved(table)), counts=self._watch.counts)
+        return ChangeMonitor(attrs.evolve(self._intake, candidates=(watch,)), None)
+
+    def _after_partitions(self, frame: object) -> ChangeMonitor:
+        started = self if self._unresolved is None else self._resolved(as_table(first_rows(frame)))
+        stream, intake = started._stream, started._intake
+        return ChangeMonitor(
+            fold_partitions(frame, stream.columns, stream.read, Intake.after, intake), None
+        )
+
+    @property
+    def _watch(self) -> Watch:
+        return self._intake.candidates[0]
+
+    @property
+    def _stream(self) -> Stream:
+        return self._watch.form.stream
+
+    def result(self) -> Change:
+        """Read the result so far.
+
+        Returns:
+            The `Change` that `detect_change` would give on all the rows.
+
+        See Also:
+            ChangeMonitor.update: Add more rows.
+
+        Example:
+            >>> import seqbet as sb
+            >>> watch = sb.change_monitor(horizon=10_000)
+            >>> watch = watch.update([0] * 400 + [1] * 100)
+            >>> watch.result().stopping_time
+            404
+        """
+        return Change._announced(self._intake.latest())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the monitor to a file, as versioned JSON.
+
+        An interrupted save leaves the old file whole.
+
+        Args:
+            path: The file to write. If it exists, it is replaced.
+
+        See Also:
+            ChangeMonitor.load: Read the file back.
+
+        Example:
+            >>> import pathlib, tempfile
+            >>> import seqbet as sb
+            >>> watch = sb.change_monitor(horizon=10_000)
+            >>> watch = watch.update([0] * 400 + [1] * 100)
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     path = pathlib.Path(folder, "watch.json")
+            ...     watch.save(path)
+            ...     path.exists()
+            True
+        """
+        storage.save_watch(path, self._intake, self._unresolved)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> ChangeMonitor:
+        """Read a saved monitor.
+
+        Args:
+            path: A file that `save` wrote.
+
+        Returns:
+            The `ChangeMonitor` as it was saved, ready for its next batch.
+
+        Raises:
+            ValueError: If the file is damaged, foreign or oversized, or is in a newer format.
+
+        See Also:
+            ChangeMonitor.save: Write the file.
+
+        Example:
+            >>> import pathlib, tempfile
+            >>> import seqbet as sb
+            >>> watch = sb.change_monitor(horizon=10_000)
+            >>> watch = watch.update([0] * 400 + [1] * 100)
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     path = pathlib.Path(folder, "watch.json")
+            ...     watch.save(path)
+            ...     restored = sb.ChangeMonitor.load(path)
+            >>> restored.result().n
+            500
+        """
+        return cls(*storage.load_watch(path))
+
+    def __repr__(self) -> str:
+        doubt = "The guarantee is in doubt. " * bool(self._watch.warnings)
+        verdict = visible(short_verdict(self._watch))
+        return f"<ChangeMonitor. {doubt}{verdict}. Call .result() to read more.>"
+
+
+def _start(stream: Stream, unresolved: Stream | None = None) -> ChangeMonitor:
+    return ChangeMonitor(Intake((Watch.of(stream),)), unresolved)
+
+
+def _read(x: object, strata: object, horizon: object, rng: Seed, options: ChangeOptions) -> Stream:
+    for name in options.keys() - ChangeOptions.__annotations__.keys():
+        known = [*ChangeOptions.__annotations__, "strata", "horizon"]
+        raise TypeError(f"Unexpected argument {name!r}.{validate.suggestion(name, known)}")
+    return read_stream(x, strata, horizon, rng, options)
+
+
+def detect_change(
+    data: object,
+    x: Name | None = None,
+    *,
+    horizon: Number | None = None,
+    strata: Names | None = None,
+    rng: Seed = None,
+    **options: Unpack[ChangeOptions],
+) -> Change:
+    """Find when a stream changed, with a stated chance of a false alarm.
+
+    By default it watches one column of numbers or labels for any change, and needs no baseline or
+    bounds. With `mu` it watches for the mean to pass that limit, and with a formula
+    "outcome ~ arm", for two randomised arms to come apart. After an alarm it starts afresh.
+
+    A fresh stake is bet on every row, and the stakes add up to 1. While nothing changes no bet is
+    favourable, so their wealth reaches 1 / alpha with chance at most alpha.
+
+    Args:
+        data: Any table that `sequential_test` takes, or an array, in the order of arrival.
+        x: The column to watch, or a formula. It may be left out if there is only one.
+        horizon: The number of rows within which a false alarm has chance at most alpha. Without
+            it, that holds for ever, and alarms come later.
+        strata: A column, or several, such as the hour of the day. Each value is compared only
+            with those of its own stratum, so a cycle is no change. Not with `mu` or arms.
+        rng: A seed for the draws that break ties. Without it they are fixed, so a rerun agrees.
+            The promise holds on average over these draws, and so for one seed only approximately.
+        **options: As in `sequential_test`: `alpha`, `alternative`, `mu`, `order` and `nan_policy`;
+            with `mu` or two arms, `bounds` and `clip`; and with two arms, `group`, `control`,
+            `treatment` and `allocation`.
+
+    Returns:
+        A `Change` that says whether a change was `detected`, and when. It prints as text or HTML,
+        and has `tidy`, `path` and `plot`.
+
+    Warns:
+        GuaranteeWarning: If the rows depend on their neighbours, or follow a cycle.
+
+    See Also:
+        change_monitor: Keep the same watch on batches, without keeping the rows.
+        sequential_test: Test for an effect that is there from the first row.
+
+    Example:
+        >>> import numpy as np
+        >>> import seqbet as sb
+        >>> errors = np.random.default_rng(0).random(6000) < np.repeat([0.08, 0.2], [5000, 1000])
+        >>> 5000 < sb.detect_change(errors).stopping_time < 5500
+        True
+    """
+    stream = _read(x, strata, horizon, rng, options)
+    if is_dask(data):
+        watch = _start(stream.presumed(), stream).update(data)
+    else:
+        table = stream.in_memory(as_table(data))
+        stream = stream.resolved(table)
+        with fitting("detect_change"):
+            watch = ChangeMonitor(_start(stream)._intake.after(stream.read(table)), None)
+    watch._intake.check_labels()
+    return Change._announced(watch._intake.latest())
+
+
+def change_monitor(
+    x: Name | None = None,
+    *,
+    horizon: Number | None = None,
+    strata: Names | None = None,
+    rng: Seed = None,
+    **options: Unpack[ChangeOptions],
+) -> ChangeMonitor:
+    """Start a watch for changes whose rows will come in batches, without keeping them.
+
+    It raises the same alarms as `detect_change`, wherever the batches are cut, and so has the same
+    guarantee. With `order`, a late or replayed batch is refused.
+
+    Args:
+        x, horizon, strata, rng, **options: As in `detect_change`.
+
+    Returns:
+        A `ChangeMonitor` that has seen no rows. Pass each batch to its `update`.
+
+    See Also:
+        detect_change: Watch a whole table at once.
+        monitor: Follow a test batch by batch.
+
+    Example:
+        >>> import seqbet as sb
+        >>> watch = sb.change_monitor(horizon=10_000).update([0] * 400)
+        >>> watch.update([1] * 100).result().detected
+        True
+    """
+    if not isinstance(x, Hashable):
+        raise TypeError("change_monitor takes names, not data. Pass the rows to .update(batch).")
+    stream = _read(x, strata, horizon, rng, options)
+    return _start(stream.presumed(), stream)

@@ -1,0 +1,45 @@
+"""The saved records of a watch for changes."""
+
+import math
+
+from seqbet.analysis.changes.detector import Detector
+from seqbet.analysis.changes.form import Shift
+from seqbet.analysis.changes.limits import ArmsApart, MeanLimit
+from seqbet.analysis.changes.stakes import EvenStakes, FadingStakes
+from seqbet.analysis.monitoring.records.saved import Saved
+from seqbet.changes.checkpoints import Marks
+from seqbet.changes.models import AnyLabel, AnyNumber
+from seqbet.changes.ranks import RunningRanks
+from seqbet.changes.stream import Stream
+from seqbet.changes.watch import Alarm, Watch
+from seqbet.engine.batches import Intake
+
+_STRATA = {"switches": math.inf, "latest": 0}
+_TAILS = {"opening": None, "totals": (0.0,) * 4, "at_alarm": ()}
+RECORDS = (
+    Saved(
+        "watch's intake",
+        Intake,
+        "candidates labels=label_counts watermark=mark differences precedents",
+    ),
+    Saved("stream", Stream, "settings strata span seed"),
+    Saved(
+        "watch",
+        Watch,
+        "form detector arms marks dependence counts alarms began",
+        {"opposite": None, "turned": 0},
+    ),
+    Saved("alarm", Alarm, "n at changed_after changed_at shift repeats"),
+    Saved("shift", Shift, "direction measure before after label"),
+    Saved("detector", Detector, "stakes alpha played state"),
+    Saved("even stakes", EvenStakes, "rows"),
+    Saved("fading stakes", FadingStakes, "scale"),
+    Saved("marks", Marks, "n at sums peak"),
+    Saved(
+        "running ranks", RunningRanks, "seed keys counts facts sums", {"links": None, "roots": None}
+    ),
+    Saved("any number", AnyNumber, "stream ranks strata first", _STRATA),
+    Saved("any label", AnyLabel, "stream ranks strata seen", _STRATA),
+    Saved("mean's limit", MeanLimit, "stream dealer played", _TAILS),
+    Saved("arms apart", ArmsApart, "stream dealer played runs", _TAILS),
+)

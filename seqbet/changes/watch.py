@@ -1,0 +1,227 @@
+"""A watch in progress, which takes a batch of rows at a time."""
+
+import functools
+import math
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from seqbet.analysis.changes.detector import Detector, Hit, Plays
+from seqbet.analysis.changes.form import Form, Shift, Stretch
+from seqbet.analysis.changes.limits import ArmsApart, MeanLimit
+from seqbet.analysis.changes.stakes import EvenStakes, FadingStakes
+from seqbet.analysis.fold import CHUNK
+from seqbet.changes.checkpoints import Marks
+from seqbet.changes.models import AnyLabel, AnyNumber
+from seqbet.changes.ranks import RunningRanks
+from seqbet.changes.stream import Stream
+from seqbet.checks.dependence import Dependence
+from seqbet.designs.counts import RowCounts
+from seqbet.designs.rows import Rows
+from seqbet.reading.selection import UsableRows
+from seqbet.reading.table import Index
+from seqbet.settings import Settings
+from seqbet.support.arrays import Floats
+from seqbet.support.notes import Note, warning
+
+# The rest of a chunk is dealt again after an alarm, so chunks are short while alarms are frequent.
+SHORTEST_CHUNK = 1024
+# Missing outcomes beyond this share get a note of their own.
+MANY_MISSING = 0.05
+FEW_ROWS = 50
+
+
+@attrs.frozen
+class Alarm:
+    """It came after `n` rows, for a change after about `changed_after`.
+
+    `repeats` counts the later alarms that only found the same limit still passed.
+    """
+
+    n: int
+    at: Any
+    changed_after: int
+    changed_at: Any
+    shift: Shift
+    repeats: int = 0
+
+
+@attrs.frozen(eq=False)
+class Watch:
+    """`began` counts the rows before it last started afresh.
+
+    A one-sided watch also does that when the `opposite` detector finds a move the other way. The
+    last such move was found after `turned` rows.
+    """
+
+    form: Form
+    detector: Detector
+    arms: tuple[Hashable, Hashable]
+    marks: Marks = Marks()
+    dependence: Dependence = Dependence()
+    counts: RowCounts = RowCounts()
+    alarms: tuple[Alarm, ...] = ()
+    began: int = 0
+    opposite: Detector | None = None
+    turned: int = 0
+
+    @classmethod
+    def of(cls, stream: Stream) -> "Watch":
+        settings = stream.settings
+        form: Form
+        if stream.has_limit:
+            form = (MeanLimit if settings.group is None else ArmsApart).of(stream)
+        else:
+            kind = AnyNumber if settings.levels is None else AnyLabel
+            form = kind(stream, RunningRanks(stream.seed))
+        stakes = FadingStakes() if stream.span is None else EvenStakes(stream.span)
+        detector = Detector(stakes, settings.alpha)
+        return cls(form, detector, (settings.control, settings.treatment))
+
+    @property
+    def settings(self) -> Settings:
+        return self.form.stream.settings
+
+    def after(self, batch: UsableRows, *, last: bool) -> "Watch":
+        watch, done = attrs.evolve(self, counts=self.counts + batch.counts), 0
+        while done < len(batch.rows):
+            before = watch.marks.rows
+            quiet = before - watch.began if watch.began else CHUNK
+            if watch.form.has_limit and watch.alarms:  # its repeats are not dealt again
+                quiet = max(quiet, (before - watch.alarms[-1].n) // 4)
+            chunk = slice(done, done + min(max(quiet, SHORTEST_CHUNK), CHUNK))
+            watch = watch._up_to_an_alarm(batch.rows[chunk], batch.at[chunk])
+            done += watch.marks.rows - before
+        return watch
+
+    def _up_to_an_alarm(self, rows: Rows, at: Index) -> "Watch":
+        n, opposite, turn = self.marks.rows, self.opposite, None
+        form, dealt = self.form.deal(rows, n)
+        plays = dealt.plays
+        if dealt.opposite is not None:
+            opposite, seen, turn = (opposite or self.detector.afresh()).after(
+                dealt.opposite, dealt.first_row
+            )
+            plays = plays[: len(seen)]
+        later, evidence, hit = self._past_repeats(plays, dealt.first_row)
+        if (end := hit or turn) is not None:
+            (form, dealt), at = self.form.deal(rows[: end.n - n], n), at[: end.n - n]
+        later = attrs.evolve(
+            later,
+            form=form,
+            marks=self.marks.after(
+                at, dealt.sums_at, plays.n[: len(evidence)], evidence, later.began
+            ),
+            dependence=self.dependence.after(dealt.signal),
+            opposite=None if end else opposite,
+        )
+        if hit is None and turn is not None:
+            detector = later.detector.emptied()
+            return attrs.evolve(
+                later, form=form.afresh(), detector=detector, began=turn.n, turned=turn.n
+            )
+        return later if hit is None else later._alarmed(hit)
+
+    def _past_repeats(self, plays: Plays, first_row: int) -> tuple["Watch", Floats, Hit | None]:
+        """Play up to an alarm that may be news. Those that plainly are not are only counted."""
+        detector, evidence, hit = self.detector.after(plays, first_row)
+        if not (hit and self.form.has_limit and self.alarms):
+            return attrs.evolve(self, detector=detector), evidence, hit
+        *earlier, last = self.alarms
+        began, repeats, done, so_far = self.began, last.repeats, len(evidence), evidence
+        evidence = np.zeros(len(plays.n))
+        evidence[:done] = so_far
+        while hit and hit.kind == last.shift.direction:
+            usual = (began - last.changed_after) / (repeats + 1)
+            since = hit.since + (hit.n - hit.since) / 16 + 1  # the latest mark that it can mean
+            is_late = since - began > 2 * max(usual, hit.n - since)
+            if hit.n - began > 2 * usual and (is_late or hit.n - began > 4 * usual):
+                break
+            began, repeats, done = hit.n, repeats + 1, int(plays.n.searchsorted(hit.n, "right"))
+            hit, step = None, 4 * math.ceil(usual)
+            while hit is None and done < len(evidence):
+                detector, so_far, hit = detector.after(plays[done : done + step], first_row + done)
+                evidence[done : done + len(so_far)], done = so_far, done + len(so_far)
+        alarms = *earlier, attrs.evolve(last, repeats=repeats)
+        later = attrs.evolve(self, detector=detector, alarms=alarms, began=began)
+        return later, evidence[:done], hit
+
+    def _alarmed(self, hit: Hit) -> "Watch":
+        marks = self.marks
+        start, change = marks.nearest(self.began, self.began), marks.nearest(hit.since, self.began)
+        # Rows that sit on a limit neither win nor lose, so the stakes take them for the change.
+        while self._is_on_the_limit(change) and change + 2 < len(marks.n):
+            change += 1
+        before, after = stretch(marks, start, change), stretch(marks, change, -1)
+        shift = self.form.shift(hit.kind, before, after, self.counts.values.labels)
+        earlier = list(self.alarms)
+        alarm = Alarm(hit.n, marks.at[-1], int(marks.n[change]), marks.at[change], shift)
+        if self.form.has_limit and earlier and not self._is_news(alarm):
+            last = earlier.pop()
+            alarm = attrs.evolve(last, repeats=last.repeats + 1)
+        return attrs.evolve(self, form=self.form.afresh(), alarms=(*earlier, alarm), began=hit.n)
+
+    def _is_on_the_limit(self, mark: int) -> bool:
+        rows = stretch(self.marks, mark, mark + 1)
+        return self.form.has_limit and self.form.level(rows, None, ()) == self.settings.null
+
+    def _is_news(self, alarm: Alarm) -> bool:
+        """Whether the limit was passed on its other side, or had been kept to for a good while."""
+        last, shift, limit = self.alarms[-1], alarm.shift, self.settings.null
+        between_alarms = (self.began - last.changed_after) / (last.repeats + 1)
+        usual = max(between_alarms, alarm.n - alarm.changed_after)
+        excess = min(last.shift.after - limit, shift.after - limit, key=abs)
+        had_recovered = (shift.before - limit) * excess < excess * excess / 4
+        return shift.direction != last.shift.direction or (
+            had_recovered and alarm.changed_after - self.began > 2 * usual
+        )
+
+    @functools.cached_property
+    def findings(self) -> tuple[Note, ...]:
+        marks = self.marks
+        latest = stretch(marks, int(marks.n.searchsorted(self.began)), -1)
+        found = *self._warnings(), *self.form.notes(latest), *self._notes()
+        return tuple(sorted(found, key=lambda note: not note.is_warning))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(note.text for note in self.findings if note.is_warning)
+
+    def _warnings(self) -> Iterator[Note]:
+        check = self.dependence
+        found = {
+            "depend on their neighbours": check.has_neighbours,
+            "rise and fall in waves": check.has_waves(len(self.alarms) + bool(self.turned))
+            or check.has_slow_cycle,
+        }
+        if faults := [fault for fault, is_found in found.items() if is_found]:
+            yield warning(
+                f"The values of {self.settings.x} {', and '.join(faults)}. That can raise alarms "
+                f"when nothing lasting has changed. {self.form.on_dependence}"
+            )
+
+    def _notes(self) -> Iterator[Note]:
+        counts = self.counts
+        if self.turned:
+            way = "fall" if self.settings.alternative == "greater" else "rise"
+            yield Note(
+                f"A {way} was found after {self.turned:,} rows. This watch raises no alarm for "
+                "one, but it started afresh there, so later rows are compared with the new level."
+            )
+        if 0 < counts.n < FEW_ROWS and not self.alarms:
+            yield Note("There are too few rows for an alarm to be likely. Wait for more.")
+        elif counts.n and not self.marks.peak.any() and not self.alarms:
+            yield Note("No bet has been settled yet, so the watch has been blind so far.")
+        if counts.dropped > MANY_MISSING * (counts.n + counts.dropped):
+            yield Note(
+                f"{counts.dropped:,} rows have no value. A change in how often values are missing "
+                "raises no alarm. To see one, watch a column that says whether each is missing."
+            )
+        yield from map(Note, counts.remarks)
+
+
+def stretch(marks: Marks, start: int, end: int) -> Stretch:
+    """The rows between two marks."""
+    return Stretch(int(marks.n[end] - marks.n[start]), marks.sums[end] - marks.sums[start])

@@ -1,0 +1,1 @@
+"""What can put a guarantee in doubt: a file for each assumption."""

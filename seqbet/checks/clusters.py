@@ -1,0 +1,229 @@
+"""Aggregated rows whose units are not independent: a patient's days, or a shop's customers.
+
+Rows may have different true means. Segments do no harm, as each is in both arms and every period,
+so that a period's pooled units are still a random sample. Nor does a drift. The guarantee fails
+when a row has a mean of its own that nothing on the other side cancels. So this looks for scatter
+that remains between the periods' effects, or between rows and their likeliest partners.
+"""
+
+import re
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from seqbet.analysis.diagnostics.check import Check
+from seqbet.analysis.diagnostics.early_totals import (
+    ARM,
+    COUNT,
+    MEAN,
+    PERIOD,
+    ROWS_AN_ARM,
+    SQUARES,
+    FirstPeriods,
+    with_first_rows,
+)
+from seqbet.checks.aggregates import FAR, LIKELY, Means, Scatter
+from seqbet.designs.facts import Facts
+from seqbet.reading.decimals import decimals_shown
+from seqbet.reading.labels import words_of
+from seqbet.reading.selection import UsableRows
+from seqbet.settings import Settings
+from seqbet.support.arrays import Floats, Ints
+from seqbet.support.notes import Note, warning
+
+# One sample's true mean often has a weekly cycle, which takes two weeks to show.
+FEWEST_PERIODS = {1: 14, 2: 6}
+FEWEST_ROWS, MOST_SEGMENTS, SPLITS = 10, 64, 200
+FEWEST_RESPONDENTS = 30
+_WEIGHT = re.compile(r"[ps]?(weights?|wgt|wt)")
+
+
+def _as_means(rows: Floats, cells: Ints) -> Means:
+    """Each row, with the variance that its cell's pooled units have."""
+    count, mean = rows[COUNT], rows[MEAN]
+    means = Means(mean, count, np.zeros(len(mean)), cells)
+    units = means.in_group(count)
+    between = count * (mean - means.in_group(count * mean) / units) ** 2
+    pooled = means.in_group(rows[SQUARES] + between) / np.maximum(units - 1, 1.0)
+    return attrs.evolve(means, variances=pooled / count)
+
+
+def _partners(means: Means, key: Floats) -> Scatter:
+    """The scatter of differences between the k-th rows, by `key`, of cells 2j and 2j + 1."""
+    order = np.lexsort((key, means.groups))
+    cells, sizes = means.groups[order], np.bincount(means.groups, minlength=means.groups.max() + 2)
+    place = np.arange(len(order)) - np.searchsorted(cells, cells)
+    first = np.flatnonzero((cells % 2 == 0) & (place < sizes[cells + 1]))
+    return (means[order[first + sizes[cells[first]]]] - means[order[first]]).scatter()
+
+
+def _neighbours(means: Means, side: int) -> Scatter:
+    """The same for rows that follow each other, if most of them pair off so."""
+    cells = means.groups
+    first = np.flatnonzero((cells[:-1] % 2 == side) & (cells[1:] == cells[:-1] ^ 1))
+    return (means[first + 1] - means[first]).scatter() if len(first) > len(means) / 3 else Scatter()
+
+
+def _sizes_match(rows: Floats) -> bool:
+    """Whether the arms' counts differ only by noise, and less than random splits of them do.
+
+    A segment is large in both arms or in neither, wherever its rows stand in the table.
+    """
+    arms = [rows[COUNT, rows[ARM] == arm] for arm in (0, 1)]
+    rows_an_arm = max(map(len, arms))
+    if min(map(len, arms)) < 2:
+        return False
+    # A small segment may have no row in one arm. Roots give all counts about the same noise.
+    roots = np.concatenate([np.pad(n / n.sum(), (0, rows_an_arm - len(n))) for n in arms]) ** 0.5
+    others = np.random.default_rng(0).permuted(np.tile(roots, (SPLITS, 1)), axis=1)
+    splits = np.sort(np.vstack([roots, others]).reshape(SPLITS + 1, 2, -1))
+    splits /= np.linalg.norm(splits, axis=2, keepdims=True)
+    gaps = np.square(splits[:, 0] - splits[:, 1]).sum(axis=1)
+    noise = rows_an_arm / 4 * sum(1 / n.sum() for n in arms)
+    gap, usual = gaps[0], np.median(gaps)
+    # A few rows have few splits, so the margin may count in place of the rank.
+    stands_out = gap < usual / 20 or (gap < usual / FAR and np.mean(gaps < gap * 0.999) < 0.02)
+    return bool(stands_out and gap < 3 * noise)
+
+
+def unshared_scatter(rows: Floats, arms: int, *, cautious: bool) -> float:
+    """The rows' scatter within periods, if it is far and no partners share it; otherwise 0."""
+    period = np.unique(rows[PERIOD], return_inverse=True)[1]
+    # One sample's rows find their partners in the next period.
+    means = _as_means(rows, period if arms == 1 else 2 * period + rows[ARM].astype(np.int64))
+    whole = means.scatter()
+    if not whole.is_far or _has_partners(means, whole, cautious) or _sizes_match(rows):
+        return 0.0
+    return whole.ratio
+
+
+def _has_partners(means: Means, whole: Scatter, cautious: bool) -> bool:
+    sizes = np.bincount(means.groups)
+    if len(sizes) == 1:  # segments that come round day after day are a cycle
+        return not means.is_erratic(range(2, min(len(means) // 3, MOST_SEGMENTS) + 1))
+    patterns = [_partners(means, key) for key in (np.zeros(len(means)), -means.units)]
+    patterns += [_neighbours(means, side) for side in (0, 1)]
+    if any(left.accounts_for(whole) for left in patterns):
+        return True
+    sides = sizes[: len(sizes) // 2 * 2].reshape(-1, 2)
+    if sizes.max() > MOST_SEGMENTS or (sides[:, 0] != sides[:, 1]).any():
+        return False
+    # Equally many rows may be segments in any order. But sorting makes any two samples look alike,
+    # so where a verdict rests on it, they must be far more alike than that.
+    left = _partners(means, means.values)
+    closely = bool(left.ratio * sizes.max() < whole.ratio / FAR)
+    return closely or (not cautious and left.accounts_for(whole, 0.0))
+
+
+def _is_tally(rows: Floats, settings: Settings) -> bool:
+    """Whether each row seems to hold one value and how many units had it."""
+    if settings.clip or not rows[SQUARES].any():
+        return True
+    if settings.is_summary:
+        return False
+    zero, one = settings.span
+    values = (zero * (settings.y is None) + (one - zero) * rows[MEAN]).round(9)
+    decimals = decimals_shown(values).max()
+    distinct = len(np.unique(rows[[PERIOD, ARM, MEAN]], axis=1).T) == len(values)
+    return bool(decimals == 0 or (decimals <= 2 and distinct))
+
+
+def _signs_of_weights(rows: Floats) -> tuple[bool, bool]:
+    """Whether a seeming tally cannot well be one, and whether it at least need not be.
+
+    True counts vary by chance, so they take many values. And in a tally by segments, a value whose
+    counts are large has a row in every segment, so that all such values have equally many rows.
+    """
+    counts, cells = rows[COUNT], np.unique(rows[[PERIOD, ARM]], axis=1).shape[1]
+    if len(counts) < 5 * cells or not np.ptp(rows[MEAN]):
+        return False, False
+    if len(np.unique(counts)) < min(len(counts) / 10, np.median(counts) ** 0.5):
+        return True, True
+    _, value, repeats = np.unique(rows[MEAN], return_inverse=True, return_counts=True)
+    typical = np.array([np.median(counts[value == each]) for each in range(len(repeats))])
+    common = repeats[(typical >= max(np.median(counts) * 0.7, 2)) & (repeats >= 3)]
+    if len(common) < 2 or common.max() < 5 * cells:
+        return False, False
+    gap = common.max() - common.min()
+    return bool(gap > 4 * (common.max() + common.min()) ** 0.5), bool(gap > cells)
+
+
+@attrs.frozen(eq=False)
+class Clusters(Check):
+    """It reads the table's start, since what a row stands for does not change."""
+
+    rows: Floats = attrs.field(factory=lambda: np.empty((5, 0)))
+    periods: FirstPeriods = FirstPeriods()
+
+    def after_rows(self, batch: UsableRows, settings: Settings) -> "Clusters":
+        return Clusters(with_first_rows(self.rows, batch.rows), self.periods.after(batch.rows))
+
+    def notes(self, facts: Facts) -> Iterator[Note]:
+        settings = facts.settings
+        arms = 1 if settings.group is None else 2
+        effects, level = self.periods.effects(arms)
+        weights = list(self._on_weights(settings, arms))
+        yield from weights
+        if any(note.is_warning for note in weights):
+            return
+        if _periods_vary(effects, level, arms) or self._rows_vary(facts, effects, arms):
+            proviso = "" if settings.variance is None else f" with variance {settings.variance!r}"
+            yield warning(
+                f"The rows vary far more than they would if {settings.count!r} counted independent "
+                f"units{proviso}. Perhaps it counts the views or days of fewer people, or a row's "
+                "units share a shock. That makes false positives common and the interval too "
+                "narrow. Pass a row for each person or site that was randomised, and leave out "
+                "count. If the units are independent, pass the day as order= and add up each "
+                "day's segments. A true mean or effect that jumps about looks the same. "
+                "Survey weights are not counts either."
+            )
+
+    def _on_weights(self, settings: Settings, arms: int) -> Iterator[Note]:
+        """Rows that hold one value each pass for a tally, but may be respondents with weights."""
+        rows = self.rows
+        is_named = any(map(_WEIGHT.fullmatch, words_of(str(settings.count).lower())))
+        fits = could_fit = False
+        if rows.shape[1] >= FEWEST_RESPONDENTS and _is_tally(rows, settings):
+            fits, could_fit = _signs_of_weights(rows)
+        if (could_fit and unshared_scatter(rows, arms, cautious=True)) or is_named:
+            text = (
+                f"Column {settings.count!r} may hold survey weights, and not counts. Each row was "
+                "read as that many independent units, so with weights false positives are common "
+                "and the interval is far too narrow. If a row is one respondent, leave out count, "
+                "and test the ratio of weight times outcome to weight, as in 'weighted / weight'."
+            )
+            yield Note(text, is_warning=fits)
+
+    def _rows_vary(self, facts: Facts, effects: Means, arms: int) -> bool:
+        rows, settings = self.rows, facts.settings
+        for arm in range(arms):  # leave out the period that was cut short, unless it is the first
+            periods = self.rows[PERIOD, self.rows[ARM] == arm]
+            if len(periods) == ROWS_AN_ARM:
+                rows = rows[:, (rows[PERIOD] < periods[-1]) | (rows[PERIOD] == periods[0])]
+        periods = len(np.unique(rows[PERIOD]))
+        could_be_segments = settings.order is not None and (
+            rows.shape[1] <= MOST_SEGMENTS * arms * periods
+        )
+        # Of one sample's first period, nothing can show whether its rows will come round again.
+        if rows.shape[1] < FEWEST_ROWS or (could_be_segments and arms == periods == 1):
+            return False
+        rejected = facts.betting.stop is not None
+        factor = unshared_scatter(rows, arms, cautious=rejected)
+        if not factor or _is_tally(rows, settings):
+            return False
+        # Do the periods scatter as their rows foretell? Until a verdict, later ones may settle it.
+        odds = (effects.steps() if arms == 1 else effects.scatter()).log_odds(factor)
+        if not could_be_segments:
+            return odds > -LIKELY / 2
+        return odds >= (0.0 if rejected else LIKELY)
+
+
+def _periods_vary(effects: Means, level: Floats, arms: int) -> bool:
+    if len(effects) < FEWEST_PERIODS[arms] or not effects.is_erratic():
+        return False
+    if arms == 1 or not (scale := effects.units @ level**2):
+        return True
+    # A steady lift makes the difference follow the baseline.
+    lift = effects.units @ (level * effects.values) / scale
+    return attrs.evolve(effects, values=effects.values - lift * level).is_erratic()

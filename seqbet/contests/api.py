@@ -1,0 +1,229 @@
+"""`best_arm`: name the best of many arms, and those that can be dropped."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import pandas as pd
+
+from seqbet.contests.contest import Contest, hold_contest
+from seqbet.contests.entrants import read_entrants
+from seqbet.contests.report import p_values, printout_of, sizes
+from seqbet.engine.whole_table import whole
+from seqbet.reading.arguments import Bounds, Horizon, Name, read_arguments
+from seqbet.reading.table import plain
+from seqbet.reports.layout import as_html, as_text
+from seqbet.reports.plots.contest import plot
+from seqbet.settings import NanPolicy
+from seqbet.support import validate
+from seqbet.support.notes import GuaranteeWarning
+from seqbet.support.validate import Flag, Names, Number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class BestArm:
+    """What `best_arm` found. Print it to read it in words.
+
+    Attributes:
+        winner: The winner's label, or None while there is none.
+        candidates: The arms that have not been dropped, with any winner first and the rest from
+            the best estimate down. With a margin, a winner need not be the only one.
+        stopping_time: How many usable rows of the whole table (units, with `count`) it took to
+            name the winner; else None.
+        stopped_at: The last such row's `order` value, or its index label; else None.
+        n: Usable rows of the whole table (units, with `count`).
+        notes: Warnings, and then remarks on the table.
+        in_doubt: Whether a `GuaranteeWarning` stands.
+
+    See Also:
+        best_arm: Make one.
+
+    Example:
+        >>> import seqbet as sb
+        >>> result = sb.best_arm(sb.example_data(), "converted ~ variant")
+        >>> result.winner, result.candidates, result.n
+        ('B', ('B',), 6000)
+    """
+
+    winner: Hashable | None
+    candidates: tuple[Hashable, ...]
+    stopping_time: int | None
+    stopped_at: Any
+    n: int
+    notes: tuple[str, ...]
+    in_doubt: bool
+    _contest: Contest = attrs.field(eq=False)
+
+    @classmethod
+    def _of(cls, contest: Contest) -> BestArm:
+        entrants, winner = contest.entrants, contest.standings.winner
+        in_the_running = contest.ranking[: len(contest.standings.candidates)]
+        return cls(
+            winner=None if winner is None else entrants.labels[winner],
+            candidates=tuple(entrants.labels[arm] for arm in in_the_running),
+            stopping_time=None if winner is None else int(contest.n[-1]),
+            stopped_at=None if winner is None else plain(entrants.at[contest.end - 1]),
+            n=int(entrants.units_before[-1]),
+            notes=tuple(note.text for note in contest.findings),
+            in_doubt=bool(contest.warnings),
+            contest=contest,
+        )
+
+    def tidy(self) -> pd.DataFrame:
+        """List the arms, with the evidence against each.
+
+        Returns:
+            A DataFrame with a row for each `arm`, in the order of their labels. `n` and `estimate`
+            are over all of the arm's rows. `candidate` says whether it is still in the running.
+            `dropped_after` counts rows of the whole table, and is missing for an arm that has not
+            been dropped. `p_value` is for the claim that the arm is the best, and is valid at every
+            look. `in_doubt` is the same in every row, and says whether a warning stands.
+
+        See Also:
+            BestArm.plot: Draw that evidence over time.
+
+        Example:
+            >>> import seqbet as sb
+            >>> result = sb.best_arm(sb.example_data(), "converted ~ variant")
+            >>> result.tidy()[["arm", "n", "estimate", "candidate"]].round(3)
+              arm     n  estimate  candidate
+            0   A  2994     0.303      False
+            1   B  3006     0.358       True
+        """
+        contest = self._contest
+        arms, candidates = range(len(contest.ranking)), contest.standings.candidates
+        return pd.DataFrame(
+            {
+                "arm": pd.Series(contest.entrants.labels),
+                "n": sizes(contest),
+                "estimate": contest.estimates,
+                "candidate": [arm in candidates for arm in arms],
+                "dropped_after": pd.Series(list(map(contest.dropped_after, arms)), dtype="Int64"),
+                "p_value": p_values(contest),
+                "in_doubt": self.in_doubt,
+            }
+        )
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the evidence against each arm, and where it fell out. Needs matplotlib.
+
+        Args:
+            ax: The Axes to draw on. Its title, axis labels and limits are kept, if it has any.
+
+        Returns:
+            The matplotlib Axes that it drew on.
+
+        See Also:
+            BestArm.tidy: Get the standings as a table.
+
+        Example:
+            >>> import matplotlib.pyplot as plt
+            >>> import seqbet as sb
+            >>> result = sb.best_arm(sb.example_data(), "converted ~ variant")
+            >>> ax = result.plot()
+            >>> plt.close(ax.figure)
+        """
+        return plot(self._contest, ax)
+
+    def __repr__(self) -> str:
+        return as_text(printout_of(self._contest))
+
+    def _repr_html_(self) -> str:
+        return as_html(printout_of(self._contest))
+
+
+def best_arm(
+    data: object,
+    x: Name,
+    *,
+    group: Name | None = None,
+    pair: Name | None = None,
+    lower_is_better: Flag = False,
+    margin: Number | None = None,
+    horizon: Horizon | None = None,
+    alpha: Number = 0.05,
+    bounds: Bounds = (0, 1),
+    covariates: Names | None = None,
+    clip: Flag = False,
+    order: Names | None = None,
+    unit: Name | None = None,
+    count: Name | None = None,
+    variance: Name | None = None,
+    cumulative: Flag = False,
+    nan_policy: NanPolicy = "omit",
+) -> BestArm:
+    """Find the best of 2 to 50 arms, and say which can be dropped, however often you look.
+
+    For each arm, a stake of 1 is shared among one-sided tests that some rival is better. The arm
+    is dropped when that stake has grown to 1 / alpha, and the last arm standing wins. No test
+    against the best arm is favourable, so it is ever dropped with chance at most alpha.
+
+    Run it again as the table grows. You may stop sending traffic to a dropped arm, but keep its
+    old rows in the table.
+
+    Args:
+        data: Any table that `sequential_test` takes. The columns that are used of a Dask table
+            are brought into memory.
+        x: A formula "outcome ~ arm". The outcome may be a ratio, "clicks / views", or a quantile,
+            "median(y)" or "quantile(y, 0.95)".
+        group: The arm column, if `x` is only the outcome.
+        pair: The column of ids, if every arm is tried on the same ids, as models are on prompts.
+        lower_is_better: Look for the lowest, as for errors or latency.
+        margin: A gap too small to matter, in the data's units. An arm then also wins once it is
+            shown to be less than this behind every other candidate, so that a tie can end. The
+            same alpha covers a winner that is further than this behind the best.
+        horizon: The planned end: rows of the whole table (units with `count`, ids with `pair`),
+            or a date. It makes a winner by then much more likely. Choose it before you look.
+        alpha: The chance of ever dropping the best arm.
+        bounds, covariates, clip, order, unit, count, variance, cumulative, nan_policy: As in
+            `sequential_test`.
+
+    Returns:
+        A `BestArm`, with the `winner` and the `candidates`. It prints as text or HTML, and has
+        `tidy` and `plot`.
+
+    Warns:
+        GuaranteeWarning: If the data put the guarantee in doubt.
+
+    See Also:
+        sequential_family: Compare each treatment with a control.
+        sequential_test: Estimate the gap between two arms, with an interval.
+
+    Example:
+        >>> import seqbet as sb
+        >>> sb.best_arm(sb.example_data(), "converted ~ variant").winner
+        'B'
+    """
+    options = {
+        "group": group,
+        "pair": pair,
+        "horizon": horizon,
+        "alpha": alpha,
+        "bounds": bounds,
+        "covariates": covariates,
+        "clip": clip,
+        "order": order,
+        "unit": unit,
+        "count": count,
+        "variance": variance,
+        "cumulative": cumulative,
+        "nan_policy": nan_policy,
+        **({} if margin is None else {"margin": margin}),
+    }
+    settings = read_arguments(x, None, options, options)
+    if group is None and not (isinstance(x, str) and "~" in x):
+        raise ValueError(
+            f"best_arm needs the column of arms. Write '{x} ~ arm', or pass group=. If each arm is "
+            "a column, stack them first with melt, and name the ids with pair=."
+        )
+    lowest = validate.flag("lower_is_better", lower_is_better)
+    contest = hold_contest(read_entrants(*whole(data, settings)), lowest)
+    for text in contest.warnings:
+        warnings.warn(text, GuaranteeWarning, stacklevel=2)
+    return BestArm._of(contest)

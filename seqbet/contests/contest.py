@@ -1,0 +1,185 @@
+"""A whole contest: its format, its standings, and what the checks make of its table."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from seqbet.analysis.contest.format import Format
+from seqbet.analysis.contest.matched import ByIds, Listed
+from seqbet.analysis.diagnostics.swings import IF_ALIKE, OUTCOME_SWINGS, SPLIT_SWINGS, STEPS
+from seqbet.checks.dependence import Dependence
+from seqbet.checks.missing import MISSING
+from seqbet.checks.order import SHORTEST_LISTED, RunsCheck
+from seqbet.checks.split import IF_BY_DESIGN
+from seqbet.contests.elimination import NEVER, Standings, standings_of
+from seqbet.contests.entrants import Entrants
+from seqbet.contests.layouts import ByPeriods, ByRows
+from seqbet.engine.comparison import Comparison
+from seqbet.engine.whole_table import compare_whole
+from seqbet.estimands.registry import estimand_of
+from seqbet.reading.combinations import check_listed
+from seqbet.settings import Settings
+from seqbet.support.arrays import Floats, Ints
+from seqbet.support.notes import Note, warning
+
+
+@attrs.frozen(eq=False)
+class Contest:
+    """`looks` counts the table's rows at each look, up to the one that named a winner."""
+
+    format: Format
+    estimates: Floats
+    looks: Ints
+    standings: Standings
+    lower_is_better: bool
+
+    @property
+    def entrants(self) -> Entrants:
+        return self.format.entrants
+
+    @property
+    def settings(self) -> Settings:
+        return self.entrants.settings
+
+    @property
+    def end(self) -> int:
+        """The rows that bear on the standings."""
+        return len(self.entrants.usable) if self.standings.winner is None else int(self.looks[-1])
+
+    @property
+    def n(self) -> Ints:
+        """The units at each look."""
+        return self.entrants.units_before[self.looks]
+
+    def dropped_after(self, arm: int) -> int | None:
+        look = self.standings.dropped_at[arm]
+        return None if look == NEVER else int(self.n[look])
+
+    @functools.cached_property
+    def ranking(self) -> list[int]:
+        """The winner, the other candidates from the best estimate down, and the rest."""
+        standings, sign = self.standings, 1.0 if self.lower_is_better else -1.0
+        candidates = standings.candidates
+        worse = np.nan_to_num(sign * self.estimates, nan=math.inf)
+        return sorted(
+            range(len(worse)),
+            key=lambda arm: (arm != standings.winner, arm not in candidates, worse[arm]),
+        )
+
+    @functools.cached_property
+    def closest(self) -> Comparison:
+        """The ordinary test of the first two arms, which all the checks are run on."""
+        return self._against_leader(self.ranking[1])
+
+    def _against_leader(self, arm: int) -> Comparison:
+        leader, entrants, look = self.ranking[0], self.entrants, self.standings.dropped_at[arm]
+        end = self.end if look == NEVER else int(self.looks[look])
+        start, end = self.format.stretch(arm, leader, end)
+        columns = entrants.two_arms(arm, leader, min(start, end), end)
+        arms = entrants.labels[arm], entrants.labels[leader]
+        settings = attrs.evolve(
+            self.settings, control=arms[0], treatment=arms[1], horizon=None, margin=None
+        )
+        return compare_whole(columns, settings, arms)
+
+    @functools.cached_property
+    def findings(self) -> tuple[Note, ...]:
+        """The warnings come first."""
+        found = list(self._on_duels())
+        if not any(note.kind == OUTCOME_SWINGS for note in found):
+            found += self._on_blocks()
+        found += self._on_absent_arms()
+        found += self.format.notes(self.standings, self.looks, self.end)
+        found += map(Note, self.entrants.columns.remarks)
+        return tuple(sorted(dict.fromkeys(found), key=lambda note: not note.is_warning))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(note.text for note in self.findings if note.is_warning)
+
+    def _on_duels(self) -> Iterator[Note]:
+        """Most faults run through a whole table, and to check each duel would add false alarms.
+
+        Missing outcomes are the exception, as they often belong to one arm.
+        """
+        checked = [(self.closest, [n for n in self.closest.findings if n.kind != SPLIT_SWINGS])]
+        if not (self.entrants.columns.complete and self.format.is_complete):
+            for other in map(self._against_leader, self.ranking[2:]):
+                checked.append((other, [note for note in other.findings if note.kind == MISSING]))
+        for comparison, notes in checked:
+            arm, leader = comparison.arms
+            for note in notes:
+                text = note.text.replace(IF_BY_DESIGN, "")  # a contest takes no allocation
+                yield attrs.evolve(note, text=f"Between {leader!r} and {arm!r}: {text}")
+
+    def _on_blocks(self) -> Iterator[Note]:
+        """Each arm has its own good topics, so each is checked against the leader.
+
+        If a dropped arm is ahead over the whole table, no drift or step excuses the blocks: the
+        same arm was not the best throughout.
+        """
+        (leader, *others), labels = self.ranking, self.entrants.labels
+        for arm in others:
+            is_dropped = self.standings.dropped_at[arm] != NEVER
+            if not (is_dropped or self.format.is_paired):
+                continue
+            with np.errstate(invalid="ignore"):
+                gaps = self.format.gaps(leader, arm)
+            gaps = gaps[np.isfinite(gaps)] * (-1.0 if self.lower_is_better else 1.0)
+            is_ahead = is_dropped and gaps.sum() > 0
+            if (is_ahead or self.format.is_paired) and (
+                Dependence().after(gaps).has_blocks(0 if is_ahead else STEPS)
+            ):
+                yield warning(
+                    f"The gap between {labels[leader]!r} and {labels[arm]!r} changes from one "
+                    "block of rows to another, as when a table is stored topic by topic. The arm "
+                    "that is best overall can then be dropped in a block that suits it badly. The "
+                    f"rows of a block are alike. {IF_ALIKE}"
+                )
+                return
+
+    def _on_absent_arms(self) -> Iterator[Note]:
+        for arm, label in enumerate(self.entrants.labels):
+            if not len(self.entrants.by_arm[arm]):
+                yield warning(f"Arm {label!r} has no row with an outcome, so it was not compared.")
+            elif self.standings.winner is not None and not self.standings.entered[arm]:
+                yield warning(
+                    f"Arm {label!r} came after the winner was named, so it was not compared. To "
+                    "try it against the winner, start a new test from the day that it came."
+                )
+
+
+def _format_of(entrants: Entrants) -> Format:
+    settings, arm, ids = entrants.settings, entrants.arm, entrants.columns.ids
+    if ids is not None:
+        return ByIds(entrants, ids[entrants.usable])
+    if entrants.are_totals:
+        return ByPeriods(entrants)
+    sizes = [len(rows) for rows in entrants.by_arm if len(rows)]
+    runs = 1 + np.count_nonzero(arm[1:] != arm[:-1])
+    if runs == len(sizes) > 1 and min(sizes) >= SHORTEST_LISTED:
+        check_listed(settings)
+        return Listed(entrants, np.arange(len(arm)) - entrants.first_rows[arm])
+    for first, second in itertools.pairwise(range(len(entrants.labels))):
+        own = entrants.of_both(first, second, 0, len(arm))
+        RunsCheck().after(arm[own] == second).check(settings)
+    return ByRows(entrants)
+
+
+def hold_contest(entrants: Entrants, lower_is_better: bool) -> Contest:
+    estimand = estimand_of(entrants.settings)
+    estimates = [
+        estimand.statistic_of(entrants.rows[own]) if len(own) else math.nan
+        for own in entrants.by_arm
+    ]
+    format = _format_of(entrants)
+    duels = format.duels()
+    if lower_is_better:
+        duels = duels.reversed()
+    standings = standings_of(duels, format.merged, format.steers, entrants.settings.alpha)
+    looks = duels.looks[: len(standings.log_evidence)]
+    return Contest(format, np.array(estimates), looks, standings, lower_is_better)

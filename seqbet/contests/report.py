@@ -1,0 +1,190 @@
+"""The printout of `best_arm`."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from seqbet.contests.contest import Contest
+from seqbet.designs.registry import design_of, horizon_of
+from seqbet.estimands.registry import estimand_of
+from seqbet.reports import small_print
+from seqbet.reports.digits import threshold_text
+from seqbet.reports.printout import Line, Printout
+from seqbet.support.arrays import Floats
+
+GUARANTEES = {
+    "exact": "Exact, at every sample size.",
+    "exact if nothing changes": "Exact among arms that are alike in all ways; else approximate.",
+    "large sample": "Approximate: it needs a large sample, and a larger one for a long tail.",
+}
+
+
+def name_of(contest: Contest, arm: int) -> str:
+    """A label such as 0 means little without its column."""
+    label = contest.entrants.labels[arm]
+    return label if isinstance(label, str) else f"{contest.settings.group}={label}"
+
+
+def counted(contest: Contest, n: int) -> str:
+    return design_of(contest.settings).counted(n)
+
+
+def aim(contest: Contest) -> str:
+    settings, words = contest.settings, contest.closest.words
+    measure = f"{words.statistic} of {words.outcome(settings.outcome)}"
+    return f"{'lowest' if contest.lower_is_better else 'highest'} {measure}"
+
+
+def _listed(names: list[str]) -> str:
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def short_verdict(contest: Contest) -> str:
+    standings = contest.standings
+    if standings.winner is None:
+        left, arms = len(standings.candidates), len(contest.ranking)
+        return f"No winner yet: {left} of {arms} arms are still in the running"
+    return f"{name_of(contest, standings.winner)} wins, after {counted(contest, contest.n[-1])}"
+
+
+def _verdict(contest: Contest) -> str:
+    standings, margin = contest.standings, contest.settings.margin
+    names = [name_of(contest, arm) for arm in contest.ranking[: len(standings.candidates)]]
+    if standings.winner is None:
+        return f"No winner yet. Still in the running: {_listed(names)}."
+    if margin is None:
+        return f"{short_verdict(contest)}: it has the {aim(contest)}."
+    text = f"{short_verdict(contest)}: it has the {aim(contest)}, or is within {margin:g} of it."
+    return text + f" {_listed(names[1:])} may be as good." if names[1:] else text
+
+
+def _answer(contest: Contest) -> Iterator[Line]:
+    standings = contest.standings
+    dropped = [name_of(contest, a) for a in contest.ranking if contest.dropped_after(a) is not None]
+    if standings.winner is not None:
+        return
+    if dropped:
+        needs = "It needs" if len(dropped) == 1 else "They need"
+        yield "can drop", f"{_listed(dropped)}. {needs} no more rows, but keep the old ones."
+    else:
+        yield "can drop", "None so far."
+    yield from (("horizon", text) for text in _progress(contest))
+
+
+def _progress(contest: Contest) -> Iterator[str]:
+    end, until = contest.settings.horizon, contest.entrants.rows.until
+    if isinstance(end, int):
+        done = contest.format.units_done / end
+        name, passed = f"{end:,} {contest.format.unit}s", done >= 1
+        so_far = f"; {min(done, 0.99):.0%} of the way there."
+    elif horizon_of(contest.settings).is_planned:
+        name, passed, so_far = str(end), until is not None and bool((until < 0).any()), "."
+    else:
+        return
+    yield name + (
+        ", which has been reached. The contest may go on, but a winner then takes far more rows. "
+        "Do not move the horizon: that voids the guarantee."
+        if passed
+        else so_far
+    )
+
+
+def p_values(contest: Contest) -> Floats:
+    """For "this arm is the best". An arm that never entered a finished contest has none."""
+    standings = contest.standings
+    is_in = standings.entered | (standings.winner is None)
+    return np.where(is_in, np.exp(-standings.log_peaks), np.nan)
+
+
+def sizes(contest: Contest) -> list[int]:
+    return [round(contest.entrants.rows.units[own].sum()) for own in contest.entrants.by_arm]
+
+
+def _status(contest: Contest, arm: int) -> str:
+    if (n := contest.dropped_after(arm)) is not None:
+        return f"dropped after {n:,}"
+    if arm == contest.standings.winner:
+        return "winner"
+    return "in the running" if arm in contest.standings.candidates else "not compared"
+
+
+def _table(contest: Contest) -> list[list[str]]:
+    words, n, p = contest.closest.words, sizes(contest), p_values(contest)
+    return [
+        ["", "n", words.statistic_heading, "p-value", "status"],
+        *(
+            [
+                name_of(contest, arm),
+                f"{n[arm]:,}",
+                words.statistic_text(contest.estimates[arm]),
+                "none" if np.isnan(p[arm]) else f"{p[arm]:.2g}",
+                _status(contest, arm),
+            ]
+            for arm in contest.ranking
+        ),
+    ]
+
+
+def _data(contest: Contest) -> str:
+    settings, entrants = contest.settings, contest.entrants
+    columns, size = entrants.columns, counted(contest, entrants.units_before[-1])
+    assert columns.codes is not None
+    parts = [
+        f"{settings.outcome} by {settings.group}, {size} {contest.closest.words.range}".strip()
+    ]
+    if settings.pair is not None:
+        parts.append(f"paired by {settings.pair}")
+    left_out = {
+        "more left out as missing": np.isnan(columns.rows.x) & (columns.codes >= 0),
+        "more left out for having no arm": columns.codes < 0,
+    }
+    for why, where in left_out.items():
+        if units := round(np.nansum(columns.rows.units[where])):
+            parts.append(f"{units:,} {why}")
+    if columns.capped is not None and (capped := int(columns.capped[entrants.usable].sum())):
+        parts.append(f"values capped to the bounds: {capped:,}")
+    if waiting := contest.end - int(contest.looks.max(initial=0)):
+        parts.append(f"the last {waiting:,} will count once their block is complete")
+    return "; ".join(parts)
+
+
+def _promise(contest: Contest) -> str:
+    alpha, margin = contest.settings.alpha, contest.settings.margin
+    also = "" if margin is None else f", or that a winner is more than {margin:g} behind it,"
+    return (
+        f"The chance that the best arm is ever dropped{also} is at most {100 * alpha:.10g}%. An "
+        f"arm is dropped when the evidence against it reaches {threshold_text(alpha)}, which is a "
+        f"p-value of {alpha:g}."
+    )
+
+
+def _guarantee(contest: Contest) -> str:
+    duel = attrs.evolve(contest.closest.settings, margin=contest.settings.margin)
+    return small_print.unless_in_doubt(GUARANTEES[estimand_of(duel).guarantee], contest.warnings)
+
+
+def printout_of(contest: Contest) -> Printout:
+    estimates = (
+        "Each is over all of an arm's own rows. The leader's tends to flatter it, and arms that "
+        "ran on different days or ids cannot be compared by them."
+    )
+    looking = small_print.when_to_look(design_of(contest.settings), contest.warnings)
+    return Printout(
+        warnings=[("warning", text) for text in contest.warnings],
+        verdict=("verdict", _verdict(contest)),
+        answer=list(_answer(contest)),
+        table=_table(contest),
+        notes=[("note", note.text) for note in contest.findings if not note.is_warning],
+        question=[
+            ("test", f"Which of {len(contest.ranking)} arms has the {aim(contest)}, by betting"),
+            ("data", _data(contest)),
+        ],
+        small_print=[
+            ("promise", _promise(contest)),
+            ("guarantee", _guarantee(contest)),
+            *[("assumes", small_print.RANDOMISED)] * contest.format.is_randomised,
+            ("estimates", estimates),
+            ("looking", looking),
+        ],
+    )

@@ -1,0 +1,234 @@
+"""How many units are still to come before the horizon.
+
+A clock is asked about rows, or about periods with their sizes. It answers for each, counting that
+one in, and with 0 once the horizon has passed. A wrong answer costs power and never validity.
+"""
+
+import math
+from typing import Any, Protocol, Self
+
+import attrs
+import numpy as np
+
+from seqbet.designs.traffic import (
+    DAY,
+    FEW,
+    Days,
+    daily_units,
+    day_length,
+    days_at,
+    is_uneven,
+    least_left,
+    uneven_tick,
+)
+from seqbet.support.arrays import Floats
+from seqbet.support.jit import formula, kernel
+
+# The first day's size is unknown, so it is taken to be this multiple of its rows so far, and more.
+FIRST_DAY_MULTIPLE, FIRST_DAY_ROWS = 2.0, 100.0
+# However many rows a day has had, at least this share of an ordinary day's may follow.
+LEAST_OF_A_DAY = 0.1
+# A member's first guess of its share of the table counts for this many rows.
+GUESS_ROWS = 20.0
+
+State = tuple[float, float, float, float, float, Days]
+"""The fields of a `DateClock`."""
+
+
+class Clock(Protocol):
+    def for_rows(self, until: Floats | None, size: int) -> tuple[Self, Floats]: ...
+    def for_periods(self, until: Floats | None, sizes: Floats) -> tuple[Self, Floats]: ...
+
+    def longest_blocks(self, until: Floats | None, left: Floats) -> Floats:
+        """How long a block that starts at each of the next rows may be, to end by the horizon."""
+        ...
+
+
+def _cautious_blocks(left: Floats) -> Floats:
+    """The end is only estimated, so close in on it in ever smaller blocks."""
+    return np.where(left > 0, np.maximum(left / 3, 8.0), 0.0)
+
+
+@attrs.frozen
+class RowClock:
+    """A horizon in the test's own units, of which `left` remain."""
+
+    left: float
+
+    def for_rows(self, until: Floats | None, size: int) -> tuple["RowClock", Floats]:
+        left = np.arange(self.left, self.left - size, -1.0)
+        if self.left < size:
+            left = np.maximum(left, 0.0)
+        return RowClock(max(self.left - size, 0.0)), left
+
+    def for_periods(self, until: Floats | None, sizes: Floats) -> tuple["RowClock", Floats]:
+        left = np.maximum(self.left - np.cumsum(np.append(0.0, sizes)), 0.0)
+        return RowClock(float(left[-1])), np.where(left[:-1] > 0, np.maximum(left[:-1], sizes), 0.0)
+
+    def longest_blocks(self, until: Floats | None, left: Floats) -> Floats:
+        return left
+
+
+@attrs.frozen
+class ShareClock:
+    """A horizon in the units of a family's whole table, of which this test has had `n`.
+
+    `until` is how many of the table's units remain. The test expects its share so far of them.
+    """
+
+    horizon: float
+    first_guess: float
+    n: float = 0.0
+
+    def for_rows(self, until: Floats | None, size: int) -> tuple["ShareClock", Floats]:
+        return self.for_periods(until, np.ones(size))
+
+    def for_periods(self, until: Floats | None, sizes: Floats) -> tuple["ShareClock", Floats]:
+        assert until is not None
+        n = self.n + np.cumsum(np.append(0.0, sizes))
+        share = (n[:-1] + self.first_guess * GUESS_ROWS) / (self.horizon - until + GUESS_ROWS)
+        left = np.where(until > 0, np.maximum(share * until, sizes), 0.0)
+        return attrs.evolve(self, n=float(n[-1])), left
+
+    def longest_blocks(self, until: Floats | None, left: Floats) -> Floats:
+        return np.where(left == until, left, _cautious_blocks(left))
+
+
+@formula
+def _tick_after(tick: float, first: float, latest: float, until: float) -> float:
+    if until >= latest:
+        return tick
+    return latest - until if latest == first else min(tick, latest - until)
+
+
+@formula
+def _rest_of_tick(a_tick: float, now: float) -> float:
+    return max(a_tick - now, LEAST_OF_A_DAY * a_tick, 1.0)
+
+
+@kernel
+def _fill_rows_left(until: Floats, state: State, out: Floats) -> State:
+    first, latest, tick, n, earlier, days = state
+    for i in range(len(until)):
+        # A row's own time is not used for its bet.
+        now, share_left = n - earlier, latest / max(first, 1.0)
+        if latest < 0.0:
+            out[i] = 0.0
+        elif is_uneven(days, first, tick, n):
+            step = uneven_tick(days, tick, n)
+            today, later = daily_units(days, n, False, share_left)
+            part = min(step / day_length(first), 1.0)
+            left = later * part * math.floor(latest / step) + _rest_of_tick(today * part, now)
+            out[i] = max(left, least_left(days, share_left))
+        else:
+            a_tick = FIRST_DAY_MULTIPLE * now + FIRST_DAY_ROWS
+            if latest < first:
+                a_tick = earlier * tick / (first - latest)
+            out[i] = a_tick * math.floor(latest / tick) + _rest_of_tick(a_tick, now)
+            if latest < first and a_tick * (first / tick + 1.0) < FEW:
+                out[i] = max(out[i], least_left(days, share_left))
+        tick = _tick_after(tick, first, latest, until[i])
+        days = days_at(days, first, latest, until[i], n, True)
+        earlier = n if until[i] < latest else earlier
+        latest, n = until[i], n + 1.0
+    return first, latest, tick, n, earlier, days
+
+
+@kernel
+def _fill_units_left(until: Floats, sizes: Floats, state: State, out: Floats) -> State:
+    first, latest, tick, n, earlier, days = state
+    for i in range(len(until)):
+        tick = _tick_after(tick, first, latest, until[i])
+        days = days_at(days, first, latest, until[i], n, False)
+        latest, n = until[i], n + sizes[i]
+        a_tick, share_left = n * tick / (first - latest + tick), latest / max(first, 1.0)
+        later, wary = a_tick * math.floor(latest / tick), a_tick * (first / tick + 1.0) < FEW
+        if latest >= 0.0 and is_uneven(days, first, tick, n):
+            step = uneven_tick(days, tick, n)
+            part = min(step / day_length(first), 1.0)
+            a_day = daily_units(days, n, part > 0.95, share_left)[1]
+            later, wary = a_day * part * math.floor(latest / step), True
+        if wary and later > 0.0:
+            later = max(later, least_left(days, share_left))
+        out[i] = sizes[i] + later if latest >= 0.0 else 0.0
+    return first, latest, tick, n, earlier, days
+
+
+@attrs.frozen
+class DateClock:
+    """A horizon in time, which units are expected to reach at their mean rate while that holds.
+
+    `until` is in seconds; `first` and `latest` are two such values. `tick` is the shortest gap
+    between two times, so a day for bare dates. Of `n` units, `earlier` came before the latest time.
+    `days` has the fields of `Days`, which take over when the traffic is uneven.
+    """
+
+    first: float = math.nan
+    latest: float = math.nan
+    tick: float = DAY
+    n: float = 0.0
+    earlier: float = 0.0
+    days: tuple[Any, ...] = ()
+
+    def for_rows(self, until: Floats | None, size: int) -> tuple["DateClock", Floats]:
+        left = np.empty(size)
+        if until is None or not size:
+            return self, left
+        return self._of(_fill_rows_left(until, self._state(until), left)), left
+
+    def for_periods(self, until: Floats | None, sizes: Floats) -> tuple["DateClock", Floats]:
+        left = np.empty(len(sizes))
+        if until is None or not len(sizes):
+            return self, left
+        return self._of(_fill_units_left(until, sizes, self._state(until), left)), left
+
+    @classmethod
+    def _of(cls, state: State) -> "DateClock":
+        return cls(*state[:-1], tuple(state[-1]))
+
+    def _state(self, until: Floats) -> State:
+        now = self if self.n else DateClock(float(until[0]), float(until[0]))
+        return now.first, now.latest, now.tick, now.n, now.earlier, now._days
+
+    @property
+    def leans_high(self) -> bool:
+        """Whether more units are expected, to be safe, than the mean rate would bring."""
+        elapsed = self.first - self.latest
+        rate = self.earlier / elapsed if self.earlier else self.n / (elapsed + self.tick)
+        return self._uneven or rate * (self.first + self.tick) < FEW
+
+    @property
+    def days_left(self) -> float:
+        """After the latest time, or after the whole of the latest date."""
+        return math.floor(self.latest / self._step) * self._step / DAY
+
+    @property
+    def share_done(self) -> float:
+        """Of the time from the first row to the horizon."""
+        if not self.n:
+            return 0.0
+        ticks_done = (self.first - self.latest) / self._step + 1
+        return ticks_done / (ticks_done + math.floor(self.latest / self._step))
+
+    @property
+    def _uneven(self) -> bool:
+        return is_uneven(self._days, self.first, self.tick, self.n)
+
+    @property
+    def _step(self) -> float:
+        return uneven_tick(self._days, self.tick, self.n) if self._uneven else self.tick
+
+    @property
+    def _days(self) -> Days:
+        """An older saved monitor kept no days, so they are taken to have been even."""
+        if self.days:
+            return Days(*self.days)
+        elapsed = self.first - self.latest
+        closed = elapsed / max(self.tick, day_length(self.first))
+        if closed < 0.95:
+            return Days(self.first)
+        before = self.earlier or self.n * elapsed / (elapsed + self.tick)
+        return Days(self.latest, closed, before, before / closed)
+
+    def longest_blocks(self, until: Floats | None, left: Floats) -> Floats:
+        return _cautious_blocks(left)

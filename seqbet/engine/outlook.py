@@ -1,0 +1,155 @@
+"""How much longer a test will take, for each of a few assumed effects."""
+
+import math
+from collections.abc import Iterable
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from seqbet.analysis.fold import fold
+from seqbet.designs.betting import Betting
+from seqbet.designs.blocks import Assignment
+from seqbet.engine.comparison import Comparison
+from seqbet.engine.futures import Schedule, in_strides
+from seqbet.estimands.laws.typical_round import Course, Law
+from seqbet.planning.forecast.as_components import as_components
+from seqbet.planning.forecast.pace import Pace
+from seqbet.planning.forecast.round_by_round import round_by_round
+from seqbet.support import validate
+from seqbet.support.seeds import Seed, generators
+from seqbet.support.validate import Number
+
+
+def outlook(
+    comparison: Comparison, effect: Number | Iterable[Number] | None, rng: Seed
+) -> pd.DataFrame:
+    comparison.estimand.check_outlook()
+    effects, generator_for = _effects(comparison, effect), generators(rng)
+    horizon, at = comparison.estimand.horizon, comparison.stopped_at
+    if (stop := comparison.betting.stop) is not None:
+        in_time = horizon.came_in_time(stop.n, at, comparison.average_period)
+        answers = [(0.0, float(bool(in_time)))] * len(effects)
+    else:
+        future = _Future.of(comparison)
+        # One stream for all, so that a row does not depend on which others were asked for.
+        answers = [future.given(each, generator_for(0)) for each in effects]
+    rows_left, chance = np.array(answers).T
+    return pd.DataFrame(
+        {
+            "effect": effects,
+            "rows_left": rows_left,
+            "expected_at": _expected_at(comparison, rows_left.tolist()),
+            "chance": chance if horizon.is_planned else math.nan,
+        }
+    )
+
+
+def _effects(comparison: Comparison, effect: Number | Iterable[Number] | None) -> list[float]:
+    if effect is None:
+        return [comparison.interval[0], comparison.estimate, comparison.interval[1]]
+    effects = [
+        each
+        if isinstance(each, float) and math.isinf(each)
+        else validate.finite_number("effect", each)
+        for each in validate.one_or_more("effect", effect)
+    ]
+    low, high = comparison.estimand.scale.limits
+    for each in effects:
+        if comparison.estimand.scale.in_percent and each < low:
+            raise ValueError(
+                f"effect={each:g} is below -1. With relative=True it is a lift over the control, "
+                "so 0.02 is 2%."
+            )
+        if not low <= each <= high:
+            raise ValueError(
+                f"effect={each:g} lies outside [{low:g}, {high:g}], which is all that "
+                f"bounds={comparison.settings.bounds} allows. Give it in the units of `estimate`."
+            )
+    return effects
+
+
+@attrs.frozen
+class _Future:
+    """`betting` has played every row. `blocks` are the dealer's, if rows wait for them.
+
+    No verdict can come within the next `least` rounds.
+    """
+
+    betting: Betting
+    law: Law
+    schedule: Schedule
+    blocks: Assignment | None
+    rows_a_round: int
+    least: float
+
+    @classmethod
+    def of(cls, comparison: Comparison) -> "_Future":
+        betting, design, least = comparison.betting, comparison.estimand.design, 0.0
+        if (opening := betting.opening) is not None and opening.held is not None:
+            left = _schedule(comparison).left
+            least = opening.left(comparison.counts.n // design.rows_a_round, left)
+            ended = attrs.evolve(betting, opening=attrs.evolve(opening, most=betting.dealt))
+            betting = fold(ended, design.no_rows(), last=False)
+            comparison = attrs.evolve(comparison, betting=betting)
+        if betting.weight == 0:
+            raise ValueError(
+                "There is no outlook yet, as no bet has been settled. Wait for more rows, of both "
+                "arms if there are two, and with no bounds for outcomes that vary. Or use plan()."
+            )
+        schedule, blocks = _schedule(comparison), design.blocks(betting.dealer)
+        played, period, left = schedule.played, schedule.period, schedule.left
+        idle = 0.0 if blocks is None else blocks.idle_share(played + (left / 2 or played))
+        course = Course(played, period, left, idle, lambda: comparison.history.sums)
+        law = comparison.estimand.law(comparison, course)
+        if blocks is not None and len(blocks.treated):
+            cut_short = attrs.evolve(betting, dealer=design.cut_short(betting.dealer))
+            betting = fold(cut_short, design.no_rows(), last=False)
+        return cls(betting, law, schedule, blocks, design.rows_a_round, least)
+
+    def given(self, effect: float, rng: np.random.Generator) -> tuple[float, float]:
+        """The median rows until a verdict, and the chance of one by the horizon."""
+        if math.isnan(effect):  # an end of an empty interval
+            return math.nan, math.nan
+        e_processes = [each for each in self.betting.e_processes if each.stop is None]
+        if not e_processes:
+            return self._rows(0), float(self.schedule.left > 0)
+        typical, alpha, games = self.law(effect), self.betting.alpha, []
+        for each in e_processes:
+            game = each.game.played
+            seen = typical.against(each.game.null) if game.recentred else typical
+            if (components := as_components(each.state, game, seen)) is not None:
+                games.append((components, game, seen))
+        if games:
+            rounds, chance = in_strides(games, typical, self.schedule, alpha, rng)
+        else:
+            rounds, chance = round_by_round(e_processes, typical, alpha, rng), math.nan
+        return self._rows(rounds), chance
+
+    def _rows(self, rounds: float) -> float:
+        rounds = max(rounds, self.least)
+        if self.blocks is not None:
+            return self.blocks.end_of_block(rounds, self.schedule.left)
+        return rounds * self.rows_a_round
+
+
+def _schedule(comparison: Comparison) -> Schedule:
+    estimand, countdown = comparison.estimand, comparison.betting.countdown
+    played = comparison.betting.n // 2 if comparison.settings.listed else comparison.counts.n
+    pace = Pace.of(comparison)
+    period = comparison.average_period if pace is None else pace.period
+    left = estimand.horizon.units_left(
+        comparison, None if pace is None else pace.days_a_unit, pace is not None and pace.changed
+    )
+    if countdown is None or not left:
+        return Schedule(played, period)
+    return Schedule(played, period, max(round(left / period), 1) * period, countdown.variance)
+
+
+def _expected_at(comparison: Comparison, rows_left: list[float]) -> "pd.DatetimeIndex":
+    """When that many more rows will have come, at the current pace; or when the verdict came."""
+    if (pace := Pace.of(comparison)) is None:
+        return pd.DatetimeIndex([pd.NaT] * len(rows_left))
+    if comparison.betting.stop is not None:
+        return pd.DatetimeIndex([comparison.stopped_at] * len(rows_left))
+    return pace.when(rows_left)

@@ -1,0 +1,1 @@
+"""A monitor's file, in every format that there has been."""

@@ -1,0 +1,1 @@
+"""`sequential_family` and `scorecard`: many tests at once."""

@@ -1,0 +1,287 @@
+"""The members of a family, and how one reading of a table is shared out among them."""
+
+import itertools
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from seqbet.reading.arguments import Options, read_arguments
+from seqbet.reading.columns import Columns, Outcome, Reader
+from seqbet.reading.controls import family_control, on_family_control
+from seqbet.reading.families.screening import MOST_TESTS
+from seqbet.reading.labels import LabelCounts, key_of, read_labels, require_label, spelling_in
+from seqbet.reading.table import Table
+from seqbet.settings import Settings
+from seqbet.support import validate
+from seqbet.support.arrays import Floats, Ints
+
+PER_METRIC = ("bounds", "relative", "variance", "mu", "alternative", "method", "covariates")
+
+
+@attrs.frozen
+class Member:
+    """One test of the family. Its settings name the metric and the two arms."""
+
+    settings: Settings
+    segment: tuple[Hashable, ...]
+
+    def describe(self) -> str:
+        names = self.settings.outcome, self.settings.treatment, *self.segment
+        return f"the test of {validate.listing(name for name in names if name is not None)}"
+
+
+@attrs.frozen(eq=False)
+class Share:
+    """A member's rows. Its metric's values are copied only when they are needed.
+
+    `common` has what all metrics of the comparison share. `positions` point into the `outcomes`:
+    the metric and, for pairs, `y`. `covariates` are the places of its own among the family's, and
+    `foreign` are the remarks on the others.
+    """
+
+    common: Columns
+    outcomes: tuple[Outcome, ...]
+    positions: Ints
+    covariates: tuple[int, ...]
+    foreign: frozenset[str]
+
+    def columns(self) -> Columns:
+        common, rows = self.common, self.common.rows
+        if rows.covariates:
+            common = attrs.evolve(
+                common,
+                rows=attrs.evolve(
+                    rows, covariates=tuple(rows.covariates[i] for i in self.covariates)
+                ),
+                remarks=tuple(each for each in common.remarks if each not in self.foreign),
+            )
+        return common.with_outcomes([each[self.positions] for each in self.outcomes])
+
+
+@attrs.frozen
+class Segments:
+    """One `by` column's labels, and whether some rows have none."""
+
+    label_counts: LabelCounts
+    has_missing: bool
+
+    def __add__(self, later: "Segments") -> "Segments":
+        return Segments(
+            self.label_counts + later.label_counts, self.has_missing or later.has_missing
+        )
+
+    @property
+    def labels(self) -> list[Hashable]:
+        return [*self.label_counts.in_order(), *([None] if self.has_missing else [])]
+
+
+def survey(table: Table, by: Sequence[Hashable], metrics: Sequence[Settings]) -> list[Segments]:
+    """The labels of the `by` columns and then of the arms, in rows that a test could use."""
+    found, rows = [], None
+    if (group := metrics[0].group) is not None:
+        codes, label_counts = read_labels(table.column(group))
+        found, usable = [Segments(label_counts, False)], codes >= 0
+    elif by:
+        usable = np.any([table.column(each.x).values.notna() for each in metrics], axis=0)
+    if by and not usable.all():
+        rows = np.flatnonzero(usable)
+    labels = [read_labels(table.column(name, rows)) for name in by]
+    return [
+        Segments(label_counts, sum(label_counts.counts) < len(codes))
+        for codes, label_counts in labels
+    ] + found
+
+
+def settings_by_metric(
+    metrics: Sequence[Hashable], y: object, options: Mapping[str, Any]
+) -> list[Settings]:
+    """Options given as dicts are looked up by metric; a metric left out gets the default."""
+    varying = {name: options[name] for name in PER_METRIC if isinstance(options[name], Mapping)}
+    for name, values in varying.items():
+        for metric in values:
+            validate.one_of(f"metric in {name}:", str(metric), [str(each) for each in metrics])
+    shared = {name: value for name, value in options.items() if name not in varying}
+    if shared.get("variance") is not None and len(metrics) > 1 and y is None:
+        raise ValueError(
+            "Each metric has its own variance, so name them in a dict, as in "
+            f"variance={{{metrics[0]!r}: {shared['variance']!r}}}. A rate needs none."
+        )
+    own = [{name: v[metric] for name, v in varying.items() if metric in v} for metric in metrics]
+    # One clip serves the metrics that have bounds of their own, and passes over the others.
+    late: dict[str, Any] = (
+        {"clip": validate.flag("clip", shared.pop("clip", False))} if "bounds" in varying else {}
+    )
+    allowed = [*Options.__annotations__, "pair"]
+    each = (
+        read_arguments(metric, y, shared | given, allowed)
+        for metric, given in zip(metrics, own, strict=True)
+    )
+    return [attrs.evolve(settings, **late) for settings in each]
+
+
+def choose_comparisons(
+    label_counts: LabelCounts, settings: Settings, treatment: object
+) -> tuple[Hashable, list[Hashable], tuple[str, ...]]:
+    """The control, every treatment that is compared with it, and any note on that choice."""
+    control, labels = settings.control, label_counts.in_order()
+    named = [] if treatment is None else validate.one_or_more("treatment", treatment)
+    named_keys = {key_of(label) for label in (control, *named)}
+    others = [each for each in labels if key_of(each) not in named_keys]
+    if others:
+        for role, label in [("control", control), *(("treatment", each) for each in named)]:
+            if label is not None:
+                require_label(label_counts, role, label, settings.group)
+    remarks: tuple[str, ...] = ()
+    if control is None and others:
+        control = family_control(label_counts, others)
+        if control is not None:
+            remarks = tuple(on_family_control(label_counts, control, others))
+            others.remove(control)
+    treatments = [spelling_in(label_counts, label) for label in named] or others
+    if not treatments or control is None:
+        raise ValueError(
+            f"Column {settings.group!r} has no two arms to compare; it has "
+            f"{label_counts.describe() or 'no rows'}. If some arms have no rows yet, name them "
+            "with control= and treatment=[...]."
+        )
+    if len({key_of(label) for label in (control, *treatments)}) <= len(treatments):
+        raise ValueError(f"control={control!r} and treatment={treatments!r} repeat a label.")
+    return spelling_in(label_counts, control), treatments, remarks
+
+
+@attrs.frozen
+class Family:
+    """`metrics` has each metric's settings. `allocations` is by treatment, None without arms.
+
+    `listed` has, by column, the labels that were fixed in advance.
+    """
+
+    metrics: list[Settings]
+    allocations: dict[Hashable, float | str | None]
+    by: dict[Hashable, list[Hashable]]
+    remarks: tuple[str, ...] = ()
+    listed: dict[Hashable, tuple[Hashable, ...]] = attrs.field(factory=dict)
+    control_is_default: bool = False
+
+    def __attrs_post_init__(self) -> None:
+        size = len(self.metrics) * len(self.allocations) * math.prod(map(len, self.by.values()))
+        if size > MOST_TESTS:
+            raise ValueError(
+                f"This family has {size:,} tests, more than the limit of {MOST_TESTS:,}. Check "
+                "that group and by hold a few labels each, and not ids or measurements."
+            )
+
+    def members(self) -> list[Member]:
+        """By segment, then by treatment, then by metric: the order of `share_out`."""
+        segments = list(itertools.product(*self.by.values()))
+        every_id_has_both = self.metrics[0].group is None or self.metrics[0].pair is not None
+        arms = 2 if every_id_has_both else 1 + len(self.allocations)
+        place: dict[str, Any] = {
+            "tests": len(self.metrics) * len(self.allocations) * len(segments),
+            "table_share": 2 / arms / max(len(segments), 1),
+        }
+        members = [
+            attrs.evolve(settings, treatment=treatment, allocation=allocation, **place)
+            for treatment, allocation in self.allocations.items()
+            for settings in self.metrics
+        ]
+        return [Member(settings, segment) for segment in segments for settings in members]
+
+    @property
+    def covariates(self) -> tuple[Hashable, ...]:
+        """Those of all the metrics, which are read once."""
+        return tuple(dict.fromkeys(name for each in self.metrics for name in each.covariates))
+
+    def reader(self, table: Table) -> Reader:
+        shared = attrs.evolve(self.metrics[0], covariates=self.covariates)
+        # A horizon in rows counts those of every arm, compared or not.
+        every_arm = shared.group is None or isinstance(shared.horizon, int)
+        return Reader(table, shared, None if every_arm else [shared.control, *self.allocations])
+
+    def share_out(
+        self, reader: Reader, columns: Columns, segments: Ints, until: Floats | None
+    ) -> Iterator[Share]:
+        """Read each metric once, and yield each member's share. `until` is for its clock.
+
+        `columns` and `segments` are the reader's shared columns, and its rows' segments.
+        """
+        size = math.prod(map(len, self.by.values()))
+        order, ends = _grouped(segments, size)
+        # With each segment's rows side by side, a member's copy stays in the processor's cache.
+        places = np.empty_like(order)
+        places[order] = np.arange(len(order))
+        metrics = list(zip(self._outcomes(reader, places), self._picks(columns), strict=True))
+        columns = attrs.evolve(columns, rows=attrs.evolve(columns.rows, until=until))[order]
+        columns = attrs.evolve(columns, remarks=(*self.remarks, *columns.remarks))
+        for start, end in itertools.pairwise([0, *ends[:size]]):
+            for positions, common in self._by_treatment(columns, start, end):
+                yield from (Share(common, each, positions, *own) for each, own in metrics)
+
+    def _picks(self, columns: Columns) -> Iterator[tuple[tuple[int, ...], frozenset[str]]]:
+        """For each metric, a `Share`'s `covariates` and `foreign`."""
+        place = {name: i for i, name in enumerate(self.covariates)}
+        remarks = frozenset(remark for each in columns.covariates for remark in each.remarks)
+        for metric in self.metrics:
+            own = tuple(place[name] for name in metric.covariates)
+            yield own, remarks.difference(*(columns.covariates[i].remarks for i in own))
+
+    def _outcomes(self, reader: Reader, places: Ints) -> Iterator[tuple[Outcome, ...]]:
+        """Each metric, with its `y`. That is checked and scaled by the metric's own bounds."""
+        read: dict[Hashable, Outcome] = {}
+        for each in self.metrics:
+            x = reader.outcome(each.x, each).moved_to(places)
+            way = each.bounds, each.levels
+            if each.y is not None and way not in read:
+                read[way] = reader.outcome(each.y, each).moved_to(places)
+            yield (x,) if each.y is None else (x, read[way])
+
+    def _by_treatment(
+        self, columns: Columns, start: int, end: int
+    ) -> Iterator[tuple[Ints, Columns]]:
+        """Each comparison's rows in a segment, in a time that other treatments do not add to."""
+        if columns.codes is None:
+            positions = np.arange(start, end)
+            yield positions, columns[positions]
+            return
+        label_counts, control = columns.label_counts, self.metrics[0].control
+        size = len(label_counts.labels) + 1
+        by_code, ends = _grouped(columns.codes[start:end] + 1, size)
+        unlabelled, *labelled = np.split(by_code + start, ends[:-1])
+
+        def rows_of(label: Hashable) -> Ints:
+            code = label_counts.code(label)
+            return unlabelled[:0] if code is None else labelled[code]
+
+        for treatment in self.allocations:
+            arms = control, treatment
+            # A stable sort merges runs that are already in order.
+            positions = np.sort(np.concatenate([unlabelled, *map(rows_of, arms)]), kind="stable")
+            common = columns[positions]
+            assert common.codes is not None
+            codes = (common.codes == label_counts.code(treatment)).astype(np.int64) - (
+                common.codes < 0
+            )
+            pair = LabelCounts(arms, tuple(map(label_counts.rows, arms)))
+            yield positions, attrs.evolve(common, codes=codes, label_counts=pair)
+
+    def segment_of(self, reader: Reader) -> Ints:
+        """Each row's segment, by its place among the family's. A blank row goes in the first."""
+        segment = np.zeros(len(reader.at), dtype=np.int64)
+        for name, labels in self.by.items():
+            codes, label_counts = read_labels(reader.column(name))
+            place = {key_of(label): i for i, label in enumerate(labels)}
+            places = np.array(
+                [place.get(key_of(label), 0) for label in (*label_counts.labels, None)]
+            )
+            segment = segment * len(labels) + places[codes]
+        return segment
+
+
+def _grouped(codes: Ints, size: int) -> tuple[Ints, Ints]:
+    """Positions, stably sorted by their code from 0 to size - 1, and where each code ends."""
+    # The narrowest type gets numpy's radix sort.
+    order = np.argsort(codes.astype(np.min_scalar_type(size)), kind="stable")
+    return order, np.cumsum(np.bincount(codes, minlength=size))

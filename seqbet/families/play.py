@@ -1,0 +1,175 @@
+"""A note for a family that late rows have changed, since it is meant to be fixed in advance.
+
+A new label adds tests, and no correction can make room for them once it has spent its level. So
+the note is all that can be done. It is given only where an earlier answer may have changed.
+"""
+
+import functools
+from collections.abc import Hashable, Mapping
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from seqbet.designs.registry import horizon_of
+from seqbet.engine.comparison import Comparison
+from seqbet.families.members import Family
+from seqbet.reading.columns import Reader
+from seqbet.reading.families.table_clock import TableClock
+from seqbet.reading.labels import key_of
+from seqbet.support.arrays import Floats, Ints
+
+# No family finds anything within this many units, so labels that come by then cost nothing.
+OPENING = 20
+# Any label may be absent from this many units by chance.
+BY_CHANCE = 100
+# A change of bets is noted while the label that caused it came after this share of the units.
+RECENT = 0.25
+
+
+@attrs.frozen(eq=False)
+class Peaks:
+    """A test's highest log wealth, by the share of its units that had come."""
+
+    shares: Floats
+    logs: Floats
+
+    @classmethod
+    def of(cls, comparison: Comparison, arrivals: "Arrivals") -> "Peaks":
+        """The path is replayed only for a test that a late label could have cost a discovery."""
+        if comparison.betting.stop is None or max(arrivals.first.values(), default=0) <= OPENING:
+            return cls(np.ones(1), np.zeros(1))
+        path = comparison.history.path()[0]
+        rises = np.flatnonzero(np.diff(path.log_peak, prepend=-np.inf) > 0)
+        # A thinned path shows a rise late, so each is dated by the point before it.
+        return cls(np.append(0, path.n)[rises] / comparison.counts.n, path.log_peak[rises])
+
+    def p_values(self, shares: Floats) -> Floats:
+        logs: Floats = np.append(0.0, self.logs)[np.searchsorted(self.shares, shares)]
+        return np.exp(-logs)
+
+
+@attrs.frozen
+class Arrivals:
+    """By column and label, how many units came before its first row, or that row's period.
+
+    `changes` counts, by column, the rows whose label is not that of the row before.
+    """
+
+    clock: TableClock = TableClock()
+    first: Mapping[tuple[Hashable, int], float] = attrs.field(factory=dict)
+    changes: Mapping[Hashable, int] = attrs.field(factory=dict)
+    latest: Mapping[Hashable, int] = attrs.field(factory=dict)
+
+    def after(self, reader: Reader, family: Family, segments: Ints) -> "Arrivals":
+        if not len(segments):
+            return self
+        first, changes, latest = dict(self.first), dict(self.changes), dict(self.latest)
+        clock, before = self.clock.units_before(reader, family)
+        for name, places in _places(reader, family, segments).items():
+            for place, row in _first_rows(places).items():
+                first.setdefault((name, place), float(before[row]))
+            at_cut = int(places[0] != latest.get(name, places[0]))
+            within = int(np.count_nonzero(places[1:] != places[:-1]))
+            changes[name], latest[name] = changes.get(name, 0) + at_cut + within, int(places[-1])
+        return Arrivals(clock, first, changes, latest)
+
+    def is_sorted(self, labels: Mapping[Hashable, list[Hashable]]) -> bool:
+        """Whether some column has all the rows of one label, then all of the next, and so on."""
+        return any(
+            0 < self.changes.get(name, 0) < len(each)
+            and max(self.first.get((name, i), 0) for i in range(len(each))) < self.clock.units - 1
+            for name, each in labels.items()
+        )
+
+
+def _first_rows(places: Ints) -> dict[int, int]:
+    firsts = pd.Series(places).drop_duplicates()
+    return dict(zip(firsts.tolist(), firsts.index.tolist(), strict=True))
+
+
+def _labels(family: Family) -> dict[Hashable, list[Hashable]]:
+    """By column, in the order of the members. The arms end with the control."""
+    settings = family.metrics[0]
+    if settings.group is None:
+        return family.by
+    return {**family.by, settings.group: [*family.allocations, settings.control]}
+
+
+def _places(reader: Reader, family: Family, segments: Ints) -> dict[Hashable, Ints]:
+    """By column, each row's place among `_labels`, or -1."""
+    places: dict[Hashable, Ints] = {}
+    if family.by and all(sizes := [len(labels) for labels in family.by.values()]):
+        each = np.unravel_index(segments, sizes) if len(sizes) > 1 else [segments]
+        places = dict(zip(family.by, each, strict=True))
+    if reader.codes is not None:
+        group = family.metrics[0].group
+        place = {key_of(label): i for i, label in enumerate(_labels(family)[group])}
+        by_code = [place.get(key_of(label), -1) for label in reader.label_counts.labels]
+        places[group] = np.array([*by_code, -1])[reader.codes]
+        if (blank := reader.codes < 0).any():
+            places = {name: np.where(blank, -1, each) for name, each in places.items()}
+    return places
+
+
+def on_growth(family: Family, arrivals: Arrivals, peaks: list[Peaks]) -> str | None:
+    """`peaks` has those of the tests whose discoveries are promised to stand."""
+    settings, labels = family.metrics[0], _labels(family)
+    if (
+        not arrivals.first
+        or not all(labels.values())
+        or (settings.order is None and arrivals.is_sorted(labels))
+    ):
+        return None
+    recent = max(BY_CHANCE, RECENT * arrivals.clock.units)
+    came = {
+        name: np.array([arrivals.first.get((name, i), 0.0) for i in range(len(each))])
+        for name, each in labels.items()
+    }
+    if settings.group is not None:
+        control, came[settings.group] = came[settings.group][-1], came[settings.group][:-1]
+        rivals = np.count_nonzero(came[settings.group] < control)
+        if family.control_is_default and rivals > 1 and control > max(BY_CHANCE, 10 * rivals):
+            return (
+                f"The control, {settings.control!r}, has no row among the first {control:,.0f} "
+                "units, so earlier looks may have compared other arms. Name it with control=."
+            )
+    for name, listed in family.listed.items():
+        keys = set(map(key_of, listed))
+        came[name][[key_of(label) in keys for label in labels[name][: len(came[name])]]] = 0
+    column = max(came, key=lambda name: came[name].max())
+    if came[column].max() > recent and horizon_of(settings).is_planned:
+        cost = "With a horizon, that changed every test's bets, and may have withdrawn a discovery."
+    elif _withdrew(family, came, arrivals.clock.units, peaks):
+        cost = "The stricter correction may have withdrawn a discovery of an earlier look."
+    else:
+        return None
+    label = labels[column][came[column].argmax()]
+    what = "A missing label" if label is None else f"The label {label!r}"
+    return (
+        f"{what} first came in column {column!r} after {came[column].max():,.0f} units, and added "
+        f"tests to the family. {cost} Fix the family in advance: make the column a categorical "
+        "that lists every label, and fill in or drop the rows that have none."
+    )
+
+
+def _withdrew(
+    family: Family, came: dict[Hashable, Floats], units: float, peaks: list[Peaks]
+) -> bool:
+    """Whether Holm's procedure had found, just before some label came, what it does not now.
+
+    Each test is taken to have had an even share of the table's units until then.
+    """
+    joined = functools.reduce(np.maximum.outer, came.values()).ravel().repeat(len(family.metrics))
+    cuts = np.append(np.unique(joined[joined > OPENING]), np.inf)
+    live = [i for i, each in enumerate(peaks) if each.logs[-1] > 0]
+    if len(cuts) == 1 or not live:
+        return False
+    p_values = np.array([peaks[i].p_values(cuts / units) for i in live])
+    sizes = np.searchsorted(np.sort(joined), cuts)
+    # Holm's steps at every cut at once. The tests that are not live come last, and pass none.
+    ranked = np.sort(p_values, axis=0)
+    left = np.maximum(sizes - np.arange(len(live))[:, None], 1)
+    passed = np.logical_and.accumulate(ranked * left <= family.metrics[0].alpha, axis=0)
+    found = p_values <= np.where(passed, ranked, -1.0).max(axis=0)
+    return bool((found.any(axis=1) & ~found[:, -1]).any())

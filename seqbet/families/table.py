@@ -1,0 +1,69 @@
+"""A family's table: a row for each of its tests."""
+
+import json
+from collections.abc import Hashable
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from seqbet.analysis.families import Correction, adjusted
+from seqbet.engine.comparison import Comparison
+from seqbet.families.members import Family, Member
+from seqbet.reports.family_columns import LAST_COLUMNS, own_name
+from seqbet.reports.notes import notes_of
+from seqbet.reports.result import SequentialResult
+from seqbet.reports.tidy import tidy_frame
+
+Record: TypeAlias = dict[str, Any]
+
+
+def record_of(comparison: Comparison, nu: float) -> Record:
+    (control, treatment), y = comparison.control_and_treatment, comparison.settings.y
+    notes = notes_of(comparison)
+    return {
+        **SequentialResult._of(comparison, nu)._record(notes),
+        "control_mean": control,
+        "treatment_mean": treatment,
+        "paired_with": None if y is None else str(y),
+        "doubts": "\n".join(comparison.warnings),
+        "is_rate": comparison.counts.values.rate,
+        "looks": comparison.estimand.design.looks,
+        "note_kinds": "\n".join(note.kind for note in notes if note.kind),
+        "capped": comparison.estimand.capped(comparison),
+    }
+
+
+def family_table(
+    family: Family,
+    names_given: list[Hashable],
+    members: list[Member],
+    records: list[Record],
+    correction: Correction,
+) -> pd.DataFrame:
+    # It goes last, so that the family's older columns keep their places.
+    tidy = tidy_frame(records).drop(columns="in_doubt")
+    tidy = tidy.rename(columns=lambda name: own_name(name, family.by))
+    names = {
+        "metric": pd.Series([names_given[i % len(names_given)] for i in range(len(members))]),
+        "treatment": tidy.pop("treatment"),
+        **{
+            name: pd.Series([each.segment[i] for each in members])
+            for i, name in enumerate(family.by)
+        },
+    }
+    table = pd.concat([pd.DataFrame(names), tidy], axis=1)
+    p_values = adjusted(correction, table["p_value"].to_numpy(), table["log_e_value"].to_numpy())
+    table = table.assign(p_adjusted=p_values, discovery=p_values <= family.metrics[0].alpha)
+    # In every row, so that any part of the table, in any file, says which family it is from.
+    whole = {
+        "correction": correction,
+        "tests": len(members),
+        "segmented_by": json.dumps([str(name) for name in family.by], ensure_ascii=False),
+    }
+    for name, dtype in LAST_COLUMNS.items():
+        values = [whole[name] if name in whole else record[name] for record in records]
+        table[own_name(name, family.by)] = pd.Series(values, dtype=dtype)
+    shape = -1, len(family.allocations), len(family.metrics)
+    by_metric = np.arange(len(members)).reshape(shape).transpose().ravel()
+    return table.iloc[by_metric].reset_index(drop=True)

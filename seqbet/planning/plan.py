@@ -1,0 +1,182 @@
+"""How many rows an experiment will take, from simulating the real test."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from seqbet.methods import Method, Mixture
+from seqbet.planning.fixed_size import fixed_rows
+from seqbet.planning.many_rows import has_many_rows, normal_stopping_times
+from seqbet.planning.outcomes import outcomes_of
+from seqbet.planning.runs import checked_runs
+from seqbet.planning.sizes import horizon_rows
+from seqbet.planning.stopping_times import stopping_times
+from seqbet.reading.arguments import AlternativeName, read_arguments
+from seqbet.reading.combinations import check_together
+from seqbet.settings import DesignName
+from seqbet.support import validate
+from seqbet.support.advice import fitting
+from seqbet.support.seeds import Seed, generators
+from seqbet.support.threads import checked_threads
+from seqbet.support.validate import Flag, Number, Range, Whole
+
+COLUMNS = ["effect", "n_median", "n_mean", "n_power", "n_fixed", "design", "n_horizon"]
+
+
+class _Unless(tuple[float, float]):
+    """Default bounds, which can be told from the same ones given."""
+
+
+_OF_A_RATE = _Unless((0, 1))
+
+
+def plan(
+    *,
+    baseline: Number | None = None,
+    effect: Number | Iterable[Number],
+    sd: Number | None = None,
+    sample: object = None,
+    relative: Flag = False,
+    power: Number = 0.8,
+    design: DesignName | None = None,
+    mu: Number | None = None,
+    allocation: Number | None = None,
+    alternative: AlternativeName = "two-sided",
+    bounds: Range | None = _OF_A_RATE,
+    method: Method = "mixture",
+    alpha: Number = 0.05,
+    runs: Whole | None = None,
+    max_rows: Whole = 10_000_000,
+    rng: Seed = None,
+    threads: Whole | None = None,
+    progress: Flag = True,
+) -> pd.DataFrame:
+    """Find how many rows a test will need, by simulating it.
+
+    Args:
+        baseline: The control's rate or mean.
+        effect: How far the treatment's lies above it, in the data's units: 0.005 for 5% against
+            5.5%. One value or several.
+        sd: The outcome's standard deviation, if it is not a rate. Outcomes are then drawn from
+            a beta distribution on `bounds`. For pairs, it is that of their differences.
+        sample: Past outcomes, one for each unit, in place of `baseline` and `sd`. The plan is then
+            for two arms, and for `bounds=None` unless bounds are given. Both arms resample them,
+            and the treatment's are multiplied by one factor, so zeros stay zeros. If some are
+            negative, the effect is added instead. If they are all 0 or 1, or would leave the
+            bounds, the higher ones are drawn more often.
+        relative: Read `effect`, and any `mu` between arms or pairs, as a lift: 0.05 for 5% more.
+        power: The chance of having rejected by `n_power`.
+        design: "two arms", "paired" or "one sample". By default two arms, or one sample if `mu`
+            is given.
+        mu: The null. For two arms or pairs it is a difference, such as a non-inferiority margin
+            of -0.02 with `alternative="greater"`. One sample has the mean `baseline + effect`.
+        allocation: The known chance of treatment. If left out, the split is even and the test is
+            not told so, as in `sequential_test`.
+        alternative, bounds, method, alpha: As in `sequential_test`.
+        runs: Simulated experiments for each effect, at most 1,000,000. With the default of
+            3,000, the true power at `n_power` is off by about 0.7 points. With a `sample` the
+            default is 1,000, for 1.3 points.
+        max_rows: Plans that would need more rows are refused, as they are slow to simulate.
+        rng, threads, progress: As in `simulate`. A plan of very many rows is far quicker without
+            `rng`, as it can then draw sums of rows.
+
+    Returns:
+        A row per effect: `effect`; `n_median` and `n_mean`, the rows to rejection (the mean is
+        inf if some runs never reject); `n_power`; `n_fixed`, the size for a z-test or t-test
+        that is read once; `design`; and `n_horizon`, the `horizon` that gives the power (missing
+        for a method other than the mixture). Sizes count both arms together, or pairs.
+
+    See Also:
+        simulate: Measure power on tables that you draw yourself.
+        SequentialResult.outlook: Forecast how much longer a running test will take.
+        sequential_test: Run the test, with `n_horizon` as its `horizon`.
+
+    Example:
+        >>> import seqbet as sb
+        >>> sb.plan(baseline=0.3, effect=0.15, runs=200, rng=0)["n_fixed"].tolist()
+        [324]
+    """
+    if isinstance(allocation, str):
+        raise TypeError(f"A plan needs allocation as a number, not {allocation!r}.")
+    outcomes = outcomes_of(baseline, sd, sample, relative)
+    design = outcomes.design(design)
+    bounds = outcomes.usual_bounds if bounds is _OF_A_RATE else bounds
+    guessed, design = design is None, _checked_design(design, mu, allocation)
+    options = {"mu": mu, "allocation": allocation, "alternative": alternative, "bounds": bounds}
+    group, y = "arm" if design == "two arms" else None, "other" if design == "paired" else None
+    settings = read_arguments(
+        "outcome", y, {**options, "group": group, "method": method, "alpha": alpha}
+    )
+    settings = outcomes.fitted(settings)
+    if guessed and mu is not None and not settings.bounds[0] <= mu <= settings.bounds[1]:
+        raise ValueError(
+            f"With mu the plan is for one sample, but mu={mu:g} lies outside bounds={bounds}. If "
+            "it is a margin, add design='two arms' or design='paired'."
+        )
+    with fitting("plan"):
+        check_together(settings)
+    runs = outcomes.usual_runs if runs is None else runs
+    power, runs = validate.probability("power", power), checked_runs(runs, least=20)
+    if not settings.alpha < power <= 1 - 5 / runs:
+        raise ValueError(
+            f"power={power:g} must be above alpha, and at most {1 - 5 / runs:.4g} to be measured "
+            f"with runs={runs}."
+        )
+    max_rows, threads = validate.whole_number("max_rows", max_rows), checked_threads(threads)
+    effects = [
+        validate.finite_number("effect", size) for size in validate.one_or_more("effect", effect)
+    ]
+    truths = outcomes.truths(settings, effects)
+    for size, truth in zip(effects, truths, strict=True):
+        _check_affordable(size, truth.rough_rows(power), max_rows)
+
+    generator_for, bar = generators(rng), "planning" if progress else None
+    table = []
+    for size, truth in zip(effects, truths, strict=True):
+        # A seed promises the numbers that it has always given, and those come from single rows.
+        if rng is None and has_many_rows(truth, power):
+            times = normal_stopping_times(truth, power, runs, generator_for(0))
+        else:
+            times = stopping_times(truth, power, runs, generator_for, threads, bar)
+        median, enough = np.quantile(times, [0.5, power], method="inverted_cdf")
+        _check_affordable(size, enough, max_rows)
+        median = int(median) if math.isfinite(median) else math.inf
+        fixed, horizon = fixed_rows(truth, power), math.nan
+        if isinstance(settings.method, Mixture):
+            horizon = horizon_rows(truth, power, times, fixed, generator_for, threads, bar)
+        table.append((size, median, times.mean(), int(enough), fixed, design, horizon))
+    return pd.DataFrame(table, columns=COLUMNS)
+
+
+def _checked_design(
+    design: DesignName | None, mu: Number | None, allocation: Number | None
+) -> DesignName:
+    if design is None:
+        if mu is not None and allocation is not None:
+            raise ValueError(
+                "With mu the plan is for one sample, which has no allocation. If mu is a margin "
+                "between two arms, add design='two arms'."
+            )
+        return "two arms" if mu is None else "one sample"
+    validate.one_of("design", design, get_args(DesignName))
+    if design != "two arms" and allocation is not None:
+        raise ValueError(f"design={design!r} has no allocation, as it has no arms. Drop one.")
+    if design == "one sample" and mu is None:
+        raise ValueError(
+            "design='one sample' needs mu, the mean under the null. To find a change from the "
+            "baseline, give that as mu too."
+        )
+    return design
+
+
+def _check_affordable(effect: float, rows: float, max_rows: int) -> None:
+    if rows > max_rows:
+        raise ValueError(
+            f"effect={effect:g} would need about {rows:.2g} rows, past the limit of "
+            f"max_rows={max_rows:,}. Plan for a larger effect, or raise max_rows and wait."
+        )

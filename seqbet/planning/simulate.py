@@ -1,0 +1,134 @@
+"""Run methods on many simulated tables."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from typing import TypeAlias, Unpack
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from seqbet.designs.betting import Betting
+from seqbet.designs.registry import horizon_of
+from seqbet.engine.whole_table import arrange, read_whole
+from seqbet.estimands.registry import estimand_of
+from seqbet.methods import Method, MethodRecord, as_record, name_of
+from seqbet.methods.bettor import Custom
+from seqbet.planning.runs import checked_runs, decisions
+from seqbet.reading.arguments import AlternativeName, DesignOptions, Name, read_arguments
+from seqbet.reading.combinations import check_together
+from seqbet.settings import Settings
+from seqbet.support import validate
+from seqbet.support.seeds import Seed, draw_nu, generators
+from seqbet.support.threads import checked_threads, map_on_threads
+from seqbet.support.validate import Flag, Number, Whole
+
+Sampler: TypeAlias = Callable[[np.random.Generator, int], object]
+"""A function of (rng, n) that returns a table."""
+Methods: TypeAlias = Method | Iterable[Method] | Mapping[str, Method]
+"""One method, several, or several by name."""
+
+
+# On shorter tables the time goes in Python, where threads only get in each other's way.
+FEWEST_FOR_THREADS = 30_000
+
+
+def simulate(
+    sample: Sampler,
+    *,
+    n: Whole,
+    runs: Whole = 1000,
+    methods: Methods = ("mixture",),
+    alpha: Number | Iterable[Number] = 0.05,
+    rng: Seed = None,
+    x: Name | None = None,
+    y: Name | None = None,
+    alternative: AlternativeName = "two-sided",
+    threads: Whole | None = None,
+    progress: Flag = True,
+    **options: Unpack[DesignOptions],
+) -> pd.DataFrame:
+    """Test many simulated tables, to measure power, false positives and stopping times.
+
+    Args:
+        sample: `sample(rng, n)` returns one table, which every method sees. It may be called
+            from several threads, and must draw only from the `rng` that it is given.
+        n: Passed to `sample`: the most rows that a run can use.
+        runs: How many tables to draw, at most 1,000,000.
+        methods: The methods to compare; or a dict of them, to choose their names.
+        alpha: One level or several. Several cost one pass, or with a horizon one each.
+        rng: A seed or Generator. The outcome does not depend on the number of threads.
+        threads: By default one; or, on long tables, one a core.
+        progress: Whether a run of more than two seconds shows a progress bar.
+        x, y, alternative, **options: As in `sequential_test`.
+
+    Returns:
+        A row per run, method and alpha: `run`, `method`, `alpha`, `rejected`, `stopping_time`
+        (missing if not rejected) and `final_rejected`.
+
+    See Also:
+        plan: Find the rows needed from a baseline and an effect.
+        sequential_test: Run the test on one table.
+
+    Example:
+        >>> import seqbet as sb
+        >>> runs = sb.simulate(lambda rng, n: rng.random(n) < 0.8, n=300, runs=50, mu=0.5, rng=0)
+        >>> float(runs["rejected"].mean())
+        1.0
+    """
+    if not callable(sample):
+        raise TypeError(f"sample must be a function of (rng, n), not {type(sample).__name__}.")
+    n, runs = validate.whole_number("n", n), checked_runs(runs)
+    alphas = [validate.probability("alpha", level) for level in validate.one_or_more("alpha", alpha)]
+    named = _named(methods)
+    allowed = [*DesignOptions.__annotations__, "alternative"]
+    settings = read_arguments(x, y, {**options, "alternative": alternative}, [*allowed, "methods"])
+    generator_for = generators(rng)
+
+    # Nearly always, every table has the same roles and layout.
+    @functools.lru_cache(maxsize=8)
+    def beginnings(resolved: Settings) -> list[tuple[Betting, list[float]]]:
+        """The state in which each pass over a table begins, and the levels that it serves."""
+        passes = []
+        for method in named.values():
+            one = attrs.evolve(resolved, method=method)
+            check_together(one)
+            # A horizon's bettor aims at one alpha.
+            for levels in [[a] for a in alphas] if horizon_of(one).is_planned else [alphas]:
+                passes.append((estimand_of(attrs.evolve(one, alpha=levels[0])).begin(), levels))
+        return passes
+
+    def run(number: int) -> list[tuple[int, bool]]:
+        generator = generator_for(number)
+        nu = draw_nu(generator)
+        columns, resolved, arms = read_whole(sample(generator, n), settings)
+        usable, resolved = arrange(columns, resolved, arms)
+        horizon_of(resolved).check_start(usable.at)
+        passes = beginnings(resolved)
+        return [
+            row for start, levels in passes for row in decisions(usable.rows, start, levels, nu)
+        ]
+
+    in_python = n < FEWEST_FOR_THREADS or any(isinstance(each, Custom) for each in named.values())
+    threads = 1 if threads is None and in_python else checked_threads(threads)
+    rows = map_on_threads(run, range(runs), threads, "simulating" if progress else None)
+    times, final = np.array(rows, dtype=np.int64).reshape(-1, 2).T
+    labels = [range(runs), list(named), alphas]
+    table = pd.MultiIndex.from_product(labels, names=["run", "method", "alpha"]).to_frame(False)
+    stopping_time = pd.arrays.IntegerArray(times.copy(), mask=times == 0)
+    return table.assign(rejected=times > 0, stopping_time=stopping_time, final_rejected=final > 0)
+
+
+def _named(methods: object) -> dict[str, MethodRecord]:
+    if isinstance(methods, Mapping) and methods:
+        return {str(name): as_record(method) for name, method in methods.items()}
+    records = [as_record(method) for method in validate.one_or_more("methods", methods)]
+    named = {name_of(record): record for record in records}
+    if len(named) < len(records):
+        raise ValueError(
+            f"Some of these methods have the same name: {validate.listing(map(name_of, records))}. "
+            "Pass a dict to name them yourself."
+        )
+    return named
