@@ -56,18 +56,16 @@ from seqbet.methods.oftrl import OFTRL, OFTRLState, oftrl_step
 from seqbet.methods.ons import ONSState, ons_step
 
 if TYPE_CHECKING:
-    from seqbet.api.equivalence import equivalence_test
     from seqbet.api.example import example_data
     from seqbet.api.monitor import Monitor, monitor
-    from seqbet.api.sequential import sequential_test
-    from seqbet.changes.api import ChangeMonitor, change_monitor, detect_change
+    from seqbet.api.sequential import equivalence_test, sequential_test
+    from seqbet.changes.api import Change, ChangeMonitor, change_monitor, detect_change
     from seqbet.contests.api import BestArm, best_arm
     from seqbet.families.api import sequential_family
     from seqbet.families.scorecard import Scorecard, scorecard
     from seqbet.logs.api import per_unit
     from seqbet.planning.plan import plan
     from seqbet.planning.simulate import simulate
-    from seqbet.reports.change import Change
     from seqbet.reports.result import SequentialResult
     from seqbet.support.notes import GuaranteeWarning
 else:

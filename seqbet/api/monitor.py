@@ -8,9 +8,9 @@ from typing import Unpack
 
 import attrs
 
-from seqbet.analysis.monitoring import storage
-from seqbet.analysis.monitoring.state import MonitorState
-from seqbet.designs.registry import design_of
+from seqbet.designs.horizon import design_of
+from seqbet.engine.batches import MonitorState
+from seqbet.engine.saved.storage import load, save
 from seqbet.methods import name_of
 from seqbet.methods.bettor import Custom
 from seqbet.reading.arguments import Name, Options, read_arguments
@@ -22,8 +22,8 @@ from seqbet.reports.answer import verdict
 from seqbet.reports.escapes import visible
 from seqbet.reports.result import SequentialResult
 from seqbet.settings import Settings
-from seqbet.support.advice import fitting
-from seqbet.support.seeds import Seed, draw_nu
+from seqbet.support.notes import fitting
+from seqbet.support.validate import Seed, draw_nu
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -134,7 +134,7 @@ class Monitor:
                 f"A monitor with your own bettor ({name_of(method)}) cannot be saved: the file "
                 "holds data only, never code. Use a built-in method, or keep the rows."
             )
-        storage.save(path, self._state, self._nu, self._unresolved, self._seeded)
+        save(path, self._state, self._nu, self._unresolved, self._seeded)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Monitor:
@@ -164,7 +164,7 @@ class Monitor:
             >>> restored.result().n
             100
         """
-        return cls(*storage.load(path))
+        return cls(*load(path))
 
     def __repr__(self) -> str:
         comparison = self._state.concluded()

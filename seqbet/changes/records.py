@@ -2,17 +2,14 @@
 
 import math
 
-from seqbet.analysis.changes.detector import Detector
-from seqbet.analysis.changes.form import Shift
-from seqbet.analysis.changes.limits import ArmsApart, MeanLimit
-from seqbet.analysis.changes.stakes import EvenStakes, FadingStakes
-from seqbet.analysis.monitoring.records.saved import Saved
 from seqbet.changes.checkpoints import Marks
-from seqbet.changes.models import AnyLabel, AnyNumber
+from seqbet.changes.detector import Detector, EvenStakes, FadingStakes
+from seqbet.changes.models import AnyLabel, AnyNumber, ArmsApart, MeanLimit, Shift
 from seqbet.changes.ranks import RunningRanks
 from seqbet.changes.stream import Stream
 from seqbet.changes.watch import Alarm, Watch
 from seqbet.engine.batches import Intake
+from seqbet.engine.saved.records import Saved
 
 _STRATA = {"switches": math.inf, "latest": 0}
 _TAILS = {"opening": None, "totals": (0.0,) * 4, "at_alarm": ()}

@@ -20,7 +20,7 @@ from seqbet.reading.roles import is_ordered, presumed_roles, resolve_order, reso
 from seqbet.reading.table import Column, Table
 from seqbet.settings import Settings
 from seqbet.support import validate
-from seqbet.support.seeds import Seed, generator
+from seqbet.support.validate import Seed, generator
 
 MOST_STRATA = 1000
 CELLS_LOOKED_AT = 20
@@ -57,7 +57,8 @@ class Stream:
         free = [name for name in table.names if name not in (*given.columns, *self.strata)]
         if given.x is None and len(free) != 1:
             raise ValueError(
-                f"Name the column to watch; the table has {validate.listing(table.names) or 'none'}."
+                "Name the column to watch; the table has "
+                f"{validate.listing(table.names) or 'none'}."
             )
         given = attrs.evolve(given, x=free[0] if given.x is None else given.x)
         found = resolve_roles(table, attrs.evolve(self, settings=given)._as_a_test())
@@ -170,6 +171,7 @@ def check_few_labels(name: Hashable, labels: int, all_differ: bool = False) -> N
 def check_few_strata(names: tuple[Hashable, ...], strata: int) -> None:
     if strata > MOST_STRATA:
         raise ValueError(
-            f"strata={validate.listing(names)} makes {strata:,} strata, and at most {MOST_STRATA:,} "
-            "are allowed. Name a column whose values recur, such as the hour or the weekday."
+            f"strata={validate.listing(names)} makes {strata:,} strata, and at most "
+            f"{MOST_STRATA:,} are allowed. Name a column whose values recur, such as the hour or "
+            "the weekday."
         )

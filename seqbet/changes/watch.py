@@ -8,18 +8,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from seqbet.analysis.changes.detector import Detector, Hit, Plays
-from seqbet.analysis.changes.form import Form, Shift, Stretch
-from seqbet.analysis.changes.limits import ArmsApart, MeanLimit
-from seqbet.analysis.changes.stakes import EvenStakes, FadingStakes
-from seqbet.analysis.fold import CHUNK
 from seqbet.changes.checkpoints import Marks
-from seqbet.changes.models import AnyLabel, AnyNumber
+from seqbet.changes.detector import Detector, EvenStakes, FadingStakes, Hit, Plays
+from seqbet.changes.models import AnyLabel, AnyNumber, ArmsApart, Form, MeanLimit, Shift, Stretch
 from seqbet.changes.ranks import RunningRanks
 from seqbet.changes.stream import Stream
 from seqbet.checks.dependence import Dependence
-from seqbet.designs.counts import RowCounts
-from seqbet.designs.rows import Rows
+from seqbet.designs.rows import RowCounts, Rows
+from seqbet.engine.fold import CHUNK
 from seqbet.reading.selection import UsableRows
 from seqbet.reading.table import Index
 from seqbet.settings import Settings
@@ -225,3 +221,25 @@ class Watch:
 def stretch(marks: Marks, start: int, end: int) -> Stretch:
     """The rows between two marks."""
     return Stretch(int(marks.n[end] - marks.n[start]), marks.sums[end] - marks.sums[start])
+
+
+@attrs.frozen(eq=False)
+class Series:
+    """`levels` are those between the `marks`, and `shown` says what they measure."""
+
+    marks: Marks
+    levels: Floats
+    shown: Shift
+
+
+def series_of(watch: Watch) -> Series:
+    form, marks, labels = watch.form, watch.marks.evenly(), watch.counts.values.labels
+    if not marks.rows:
+        return Series(marks, np.empty(0), Shift("", "mean", np.nan, np.nan))
+    shown = form.followed(stretch(marks, 0, -1), labels)
+    if watch.alarms and watch.alarms[0].shift.label is not None:
+        shown = watch.alarms[0].shift
+    stretches = (stretch(marks, start, start + 1) for start in range(len(marks.n) - 1))
+    return Series(
+        marks, np.array([form.level(each, shown.label, labels) for each in stretches]), shown
+    )

@@ -4,33 +4,30 @@ from collections.abc import Iterator
 
 import attrs
 
-from seqbet.analysis.diagnostics.check import Check
-from seqbet.analysis.diagnostics.control import Control
-from seqbet.analysis.diagnostics.daily_totals import DailyTotals
-from seqbet.analysis.diagnostics.growing_outcomes import GrowingOutcomes
-from seqbet.analysis.diagnostics.mixed_period import MixedPeriod
-from seqbet.analysis.diagnostics.opposing_tail import OpposingTail
-from seqbet.analysis.diagnostics.rounding import Rounding
-from seqbet.analysis.diagnostics.sample_ratio import SampleRatioCheck
-from seqbet.analysis.diagnostics.sorted_outcomes import SortedOutcomes
-from seqbet.analysis.diagnostics.steady_effect import SteadyEffect
-from seqbet.analysis.diagnostics.summed_means import SummedMeans
-from seqbet.analysis.diagnostics.swings import OutcomeSwings, SplitSwings
-from seqbet.analysis.diagnostics.ties import Ties
-from seqbet.analysis.diagnostics.total_rows import TotalRows
-from seqbet.analysis.diagnostics.wide_bounds import WideBounds
-from seqbet.checks.clusters import Clusters
-from seqbet.checks.double_counting import RunningTotals
-from seqbet.checks.effect import EffectByChance
+from seqbet.checks.check import Check
+from seqbet.checks.clusters import Clusters, DailyTotals
+from seqbet.checks.dependence import OutcomeSwings, SplitSwings
+from seqbet.checks.double_counting import GrowingOutcomes, RunningTotals, TotalRows
+from seqbet.checks.effect import EffectByChance, SteadyEffect
 from seqbet.checks.missing import MissingByArm, MissingByColumn, OnlyOnes
-from seqbet.checks.order import RunsCheck
-from seqbet.checks.split import CovariateBalance
-from seqbet.checks.summaries import WrongVariance
-from seqbet.checks.tails import LateTail
-from seqbet.designs.facts import Facts
+from seqbet.checks.order import RunsCheck, SortedOutcomes, Ties
+from seqbet.checks.split import CovariateBalance, MixedPeriod, SampleRatioCheck
+from seqbet.checks.summaries import Rounding, SummedMeans, WrongVariance
+from seqbet.checks.tails import LateTail, OpposingTail, WideBounds
+from seqbet.designs.betting import Facts
 from seqbet.estimands.estimand import Estimand
 from seqbet.estimands.registry import estimand_of
+from seqbet.reading.controls import on_two_labels
 from seqbet.support.notes import Note
+
+
+@attrs.frozen
+class Control(Check):
+    """It reads only the two labels, so it has no state."""
+
+    def notes(self, facts: Facts) -> Iterator[Note]:
+        if None not in facts.arms:
+            yield from map(Note, on_two_labels(*facts.arms))
 
 
 @attrs.frozen

@@ -11,12 +11,11 @@ import pandas as pd
 
 from seqbet.contests.contest import Contest, hold_contest
 from seqbet.contests.entrants import read_entrants
-from seqbet.contests.report import p_values, printout_of, sizes
+from seqbet.contests.report import p_values, plot, printout_of, sizes
 from seqbet.engine.whole_table import whole
 from seqbet.reading.arguments import Bounds, Horizon, Name, read_arguments
 from seqbet.reading.table import plain
 from seqbet.reports.layout import as_html, as_text
-from seqbet.reports.plots.contest import plot
 from seqbet.settings import NanPolicy
 from seqbet.support import validate
 from seqbet.support.notes import GuaranteeWarning

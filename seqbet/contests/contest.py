@@ -8,16 +8,13 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.analysis.contest.format import Format
-from seqbet.analysis.contest.matched import ByIds, Listed
-from seqbet.analysis.diagnostics.swings import IF_ALIKE, OUTCOME_SWINGS, SPLIT_SWINGS, STEPS
-from seqbet.checks.dependence import Dependence
+from seqbet.checks.dependence import IF_ALIKE, OUTCOME_SWINGS, SPLIT_SWINGS, STEPS, Dependence
 from seqbet.checks.missing import MISSING
 from seqbet.checks.order import SHORTEST_LISTED, RunsCheck
 from seqbet.checks.split import IF_BY_DESIGN
 from seqbet.contests.elimination import NEVER, Standings, standings_of
 from seqbet.contests.entrants import Entrants
-from seqbet.contests.layouts import ByPeriods, ByRows
+from seqbet.contests.layouts import ByIds, ByPeriods, ByRows, Format, Listed
 from seqbet.engine.comparison import Comparison
 from seqbet.engine.whole_table import compare_whole
 from seqbet.estimands.registry import estimand_of

@@ -6,11 +6,11 @@ from collections.abc import Hashable
 import attrs
 import numpy as np
 
-from seqbet.designs.registry import design_of, horizon_of
+from seqbet.designs.horizon import design_of, horizon_of
 from seqbet.designs.rows import Rows
 from seqbet.reading.columns import Columns, Reader
+from seqbet.reading.controls import refuse_totals
 from seqbet.reading.cumulative import Differences
-from seqbet.reading.families.screening import refuse_totals
 from seqbet.reading.labels import LabelCounts, is_crowded
 from seqbet.reading.table import Index, Table
 from seqbet.settings import Settings

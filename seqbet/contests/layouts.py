@@ -1,31 +1,108 @@
-"""Arms that were assigned at random: by rows, or by each period's totals.
-
-A mean of wealths is itself a wealth only if all are read at the same times. A duel with blocks of
-its own would be read in the middle of another's. So the whole table is cut into blocks, or periods,
-and every duel takes its chances of treatment from those.
-"""
+"""How the arms' rows are laid out, and so how they are cut into tests of two arms."""
 
 import abc
+import datetime
 import functools
+import itertools
 import math
-from collections.abc import Iterator
-from typing import ClassVar
+from collections.abc import Callable, Iterator, Sequence
+from typing import ClassVar, TypeVar
 
 import attrs
 import numpy as np
 
-from seqbet.analysis.contest.duel import Duels, floored, held_at, highest_before, joined_up, play
-from seqbet.analysis.contest.format import Format
-from seqbet.analysis.diagnostics.swings import FIRST_ROWS, STEPS
-from seqbet.checks.dependence import Dependence
+from seqbet.checks.dependence import FIRST_ROWS, STEPS, Dependence
 from seqbet.checks.order import IF_CLUSTERS, or_daily_totals
-from seqbet.contests.elimination import NEVER, Standings
+from seqbet.contests.elimination import (
+    NEVER,
+    Duels,
+    Standings,
+    floored,
+    held_at,
+    highest_before,
+    joined_up,
+    play,
+)
+from seqbet.contests.entrants import Entrants
 from seqbet.designs.blocks import Blocks, chances_within
-from seqbet.designs.registry import horizon_of
+from seqbet.designs.horizon import horizon_of
 from seqbet.designs.rows import Rows
+from seqbet.engine.history import spread_out
 from seqbet.estimands.registry import estimand_of
+from seqbet.reading.selection import matched
 from seqbet.support.arrays import Floats, Ints
 from seqbet.support.notes import Note, warning
+from seqbet.support.threads import map_on_threads
+
+T = TypeVar("T")
+# With fewer rows than this, a duel is mostly Python, and threads would only queue.
+ROWS_FOR_THREADS = 50_000
+
+
+@attrs.frozen(eq=False)
+class Format(abc.ABC):
+    """`unit` is what a horizon counts."""
+
+    entrants: Entrants
+    unit: ClassVar[str] = "row"
+    is_randomised: ClassVar[bool] = True
+    is_paired: ClassVar[bool] = False
+
+    @abc.abstractmethod
+    def duels(self) -> Duels: ...
+
+    @abc.abstractmethod
+    def merged(self, log_stakes: Floats) -> Floats:
+        """Each arm's evidence, from a row of its tests' log wealths times their shares."""
+
+    @property
+    def steers(self) -> bool:
+        """Whether wealth may be moved from one test to another at a look."""
+        return False
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether no arm lacks a row that it should have."""
+        return True
+
+    @property
+    def units_done(self) -> int:
+        return int(self.entrants.units_before[-1])
+
+    def stretch(self, first: int, second: int, end: int) -> tuple[int, int]:
+        """The rows in which two arms can be checked against each other, if their duel ended so."""
+        return 0, len(self.entrants.usable)
+
+    def gaps(self, first: int, second: int) -> Floats:
+        """How far the second arm's rows lie above like rows of the first, in the table's order."""
+        return np.empty(0)
+
+    def notes(self, standings: Standings, looks: Ints, end: int) -> Iterator[Note]:
+        """On the arms' coming and going. The contest ended, or stands, at the row `end`."""
+        return iter(())
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        """The control and the treatment of each duel."""
+        return list(itertools.combinations(range(len(self.entrants.labels)), 2))
+
+    def for_each_pair(self, work: Callable[[int, int], T]) -> list[T]:
+        threads = None if len(self.entrants.usable) >= ROWS_FOR_THREADS else 1
+        return map_on_threads(lambda pair: work(*pair), self.pairs, threads, "Comparing arms")
+
+    def tabulated(self, held: Sequence[Floats]) -> Floats:
+        """From each duel's columns at the looks, as `Duels` has them."""
+        arms, (looks, tests) = len(self.entrants.labels), held[0].shape
+        table = np.zeros((looks, arms, arms, tests // 2))
+        for (control, treatment), own in zip(self.pairs, held, strict=True):
+            table[:, control, treatment], table[:, treatment, control] = own[:, ::2], own[:, 1::2]
+        return table
+
+
+# Arms that were assigned at random: by rows, or by each period's totals. A mean of wealths is
+# itself a wealth only if all are read at the same times. A duel with blocks of its own would be
+# read in the middle of another's. So the whole table is cut into blocks, or periods, and every duel
+# takes its chances of treatment from those.
 
 # The first look comes after this many units an arm. By then, an arm is seldom absent by chance.
 OPENING_UNITS = 10
@@ -229,3 +306,125 @@ class ByPeriods(Randomised):
     def units_before(self) -> Ints:
         starts = np.append(0, self.ends)
         return np.repeat(self.entrants.units_before[starts[:-1]], np.diff(starts))
+
+
+# Arms whose rows are matched: by an id, or by their place in a table that lists arm after arm. One
+# id's rows can reach two duels at different times, so the mean of their wealths is no wealth. Each
+# test's highest wealth is read by itself instead, and Bonferroni's inequality adds the risks.
+
+# Beside the looks at which something is decided, a plot gets this many.
+PLOTTED = 200
+
+
+@attrs.frozen(eq=False)
+class Matched(Format):
+    """`ids` has a code for each usable row."""
+
+    ids: Ints
+    is_randomised: ClassVar[bool] = False
+    is_paired: ClassVar[bool] = True
+
+    @property
+    def horizon(self) -> int | datetime.date | None:
+        """That of a duel."""
+        return self.entrants.settings.horizon
+
+    def duels(self) -> Duels:
+        settings, arms = self.entrants.settings, len(self.entrants.labels)
+        records = self.for_each_pair(self._records)
+        threshold = math.log(arms - 1) - math.log(settings.alpha)
+        decisive = [rows[column >= threshold][:1] for rows, peaks in records for column in peaks.T]
+        plotted = spread_out(len(self.entrants.usable), PLOTTED)
+        arrivals = self.entrants.first_rows[self.entrants.first_rows > 0] - 1
+        looks = np.unique(np.concatenate([plotted, arrivals, *decisive])) + 1
+        held = self.tabulated([held_at(looks, *record) for record in records])
+        return Duels(looks, np.full(arms, -1), held, held)
+
+    def _records(self, control: int, treatment: int) -> tuple[Ints, Floats]:
+        """The rows at which one of a duel's tests reached a new height, and their peaks there."""
+        entrants = self.entrants
+        old, new = matched(self.ids, entrants.by_arm[control], entrants.by_arm[treatment])
+        completed, x, until = np.maximum(old, new), entrants.rows.x, entrants.rows.until
+        rows = Rows(x[new], x[old], until=None if until is None else until[completed])
+        settings = entrants.settings.side_by_side(treatment, control)
+        settings = attrs.evolve(settings, tests=len(entrants.labels) - 1, horizon=self.horizon)
+        last_rows, log_wealth = play(settings, rows)
+        peaks = np.maximum.accumulate(floored(log_wealth).clip(0.0))
+        rose = np.diff(peaks, axis=0, prepend=0.0).any(axis=1)
+        return completed[last_rows[rose]], peaks[rose]
+
+    def gaps(self, first: int, second: int) -> Floats:
+        by_arm, x = self.entrants.by_arm, self.entrants.rows.x
+        old, new = matched(self.ids, by_arm[first], by_arm[second])
+        return x[new] - x[old]
+
+    def merged(self, log_stakes: Floats) -> Floats:
+        return np.asarray(log_stakes.max(axis=-1))
+
+
+@attrs.frozen(eq=False)
+class ByIds(Matched):
+    unit: ClassVar[str] = "id"
+
+    @functools.cached_property
+    def units_done(self) -> int:
+        return len(np.unique(self.ids))
+
+    @property
+    def is_complete(self) -> bool:
+        return len(self.ids) == self.units_done * len(self.entrants.labels)
+
+    def notes(self, standings: Standings, looks: Ints, end: int) -> Iterator[Note]:
+        entrants = self.entrants
+        lacking = {
+            arm: self._lacking(arm, arm in standings.candidates)
+            for arm in range(len(entrants.labels))
+        }
+        counts = [f"{entrants.labels[arm]!r} lacks {n:,}" for arm, n in lacking.items() if n]
+        if counts:
+            yield Note(
+                f"Of the {self.units_done:,} ids in column {entrants.settings.pair!r}, "
+                f"{', '.join(counts)}. Two arms are compared on the ids that both have. If a score "
+                "is missing because of what it would have been, that can mislead."
+            )
+        yield from self._on_late_arms(standings, looks)
+
+    def _lacking(self, arm: int, is_candidate: bool) -> int:
+        """A dropped arm needs no ids that first came after its own last row."""
+        own = self.entrants.by_arm[arm]
+        wanted = self.ids if is_candidate or not len(own) else self.ids[: own[-1] + 1]
+        return int(np.count_nonzero(np.bincount(wanted))) - len(own)
+
+    def _on_late_arms(self, standings: Standings, looks: Ints) -> Iterator[Note]:
+        """With no order, arms that come one after another may only have been stacked so."""
+        entrants, arms = self.entrants, len(self.entrants.labels)
+        for before, arm in enumerate(np.argsort(entrants.first_rows)):
+            evidence = standings.log_evidence[looks <= entrants.first_rows[arm]]
+            if before < 2 or not len(evidence):
+                continue
+            then = evidence[-1, standings.candidates] + math.log((arms - 1) / (before - 1))
+            if (then >= -math.log(entrants.settings.alpha)).any():
+                yield Note(
+                    f"Arm {entrants.labels[arm]!r} came after the first {before}. Each arm more "
+                    "raises the bar for all, so an arm that was dropped before it came is back in "
+                    "the running. If you stopped that arm, score it again.",
+                    is_warning=entrants.settings.order is not None,
+                )
+                return
+
+
+@attrs.frozen(eq=False)
+class Listed(Matched):
+    is_randomised: ClassVar[bool] = True
+
+    @property
+    def horizon(self) -> int | datetime.date | None:
+        return horizon_of(self.entrants.settings).part(shared_by=len(self.entrants.labels))
+
+    def notes(self, standings: Standings, looks: Ints, end: int) -> Iterator[Note]:
+        yield Note(
+            "The table lists one arm after another, so the first rows of each were paired, then "
+            "the second, and so on. That needs each arm's rows to be a random sample, with no "
+            "drift. If the rows have a time, pass it as order=; if they share ids, pass pair=. "
+            "If arms were given to whole clusters, first reduce the table to one row for each."
+        )

@@ -1,15 +1,18 @@
-"""A dealer's rounds, played by one or two e-processes."""
+"""The state of a test: its rounds, the e-processes that play them, and what is known of it."""
 
 import math
+from collections.abc import Hashable
+from typing import Any, Protocol
 
 import attrs
 
+from seqbet.designs.countdown import Countdown
 from seqbet.designs.dealer import Dealer
-from seqbet.designs.horizons.countdown import Countdown
 from seqbet.designs.opening import Opening
-from seqbet.designs.rows import Rows
-from seqbet.methods.e_process import EProcess, Stop
+from seqbet.designs.rows import RowCounts, Rows
+from seqbet.methods.contract import EProcess, Stop
 from seqbet.methods.game import Periods, Rounds
+from seqbet.settings import Settings
 from seqbet.support.arrays import total
 
 
@@ -85,3 +88,22 @@ class Betting:
             return None
         latest = max(stops, key=lambda stop: stop.n)
         return latest if len(stops) == 1 else attrs.evolve(latest, direction=None)
+
+
+class Facts(Protocol):
+    """`arms` has the control's label and the treatment's. The last two are values of `order`."""
+
+    @property
+    def settings(self) -> Settings: ...
+    @property
+    def arms(self) -> tuple[Hashable, Hashable]: ...
+    @property
+    def counts(self) -> RowCounts: ...
+    @property
+    def betting(self) -> Betting: ...
+    @property
+    def interval(self) -> tuple[float, float]: ...
+    @property
+    def first_at(self) -> Any: ...
+    @property
+    def last_at(self) -> Any: ...

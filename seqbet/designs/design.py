@@ -7,11 +7,11 @@ from typing import ClassVar, Literal, TypeAlias, TypeVar
 import attrs
 import numpy as np
 
+from seqbet.designs.betting import Facts
 from seqbet.designs.blocks import Assignment
 from seqbet.designs.dealer import Dealer, Score
-from seqbet.designs.facts import Facts
+from seqbet.designs.randomization import Sharp
 from seqbet.designs.rows import Rows
-from seqbet.designs.sharp import Sharp
 from seqbet.settings import Settings
 from seqbet.support.arrays import Ints
 

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
+from seqbet.designs.betting import Facts
 from seqbet.designs.dealer import Capping, Score
 from seqbet.designs.design import Design
-from seqbet.designs.facts import Facts
+from seqbet.designs.randomization import Sharp
 from seqbet.designs.rows import Rows
-from seqbet.designs.sharp import Sharp
 from seqbet.methods.game import Rounds
 from seqbet.support.arrays import constant
 

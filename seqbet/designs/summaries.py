@@ -19,10 +19,9 @@ import attrs
 import numpy as np
 
 from seqbet.designs.dealer import LiftSlopes, Score
-from seqbet.designs.open_period import OpenPeriod, predictions
-from seqbet.designs.periods import Totals
+from seqbet.designs.periods import OpenPeriod, Totals, predictions
+from seqbet.designs.randomization import Sharp
 from seqbet.designs.rows import Rows
-from seqbet.designs.sharp import Sharp
 from seqbet.designs.two_arms import PREDICTION_MEMORY, arm_stakes, lift_slopes
 from seqbet.methods.game import NORMAL_LOSS, Periods
 from seqbet.support.arrays import Bools, Floats, Ints, quotient

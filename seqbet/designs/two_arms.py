@@ -11,12 +11,12 @@ from typing import Any
 import attrs
 import numpy as np
 
+from seqbet.designs.betting import Facts
 from seqbet.designs.blocks import SMALL, Assignment, Blocks
 from seqbet.designs.dealer import Capping, Dealer, LiftSlopes, Score, Scored, lift_moves
 from seqbet.designs.design import Design
-from seqbet.designs.facts import Facts
+from seqbet.designs.randomization import Sharp
 from seqbet.designs.rows import Rows
-from seqbet.designs.sharp import Sharp
 from seqbet.methods.game import Rounds
 from seqbet.support.arrays import Bools, Floats, Ints
 from seqbet.support.jit import kernel, python_first

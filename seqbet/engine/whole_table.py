@@ -3,23 +3,21 @@
 import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.arrival import ArrivalByOutcome
-from seqbet.analysis.diagnostics.control import Control
-from seqbet.analysis.history import FullHistory
+from seqbet.checks.missing import ArrivalByOutcome
 from seqbet.checks.order import RunsCheck
-from seqbet.checks.registry import checks_for
-from seqbet.designs.registry import design_of
+from seqbet.checks.registry import Control, checks_for
+from seqbet.designs.horizon import design_of
 from seqbet.designs.rows import Rows
 from seqbet.engine.comparison import Arms, Comparison
+from seqbet.engine.history import FullHistory
 from seqbet.estimands.registry import estimand_of
 from seqbet.reading.columns import Columns, read_columns
 from seqbet.reading.combinations import check_listed
 from seqbet.reading.cumulative import Differences
 from seqbet.reading.labels import choose_arms
-from seqbet.reading.pairs import widened
 from seqbet.reading.partitions import as_frame, collected, first_rows, is_dask
 from seqbet.reading.roles import in_memory, resolve_roles
-from seqbet.reading.selection import UsableRows, select
+from seqbet.reading.selection import UsableRows, select, widened
 from seqbet.reading.table import Table, as_table
 from seqbet.settings import Settings
 

@@ -12,18 +12,19 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
+from seqbet.designs.betting import Facts
 from seqbet.designs.dealer import Dealer, Score
-from seqbet.designs.facts import Facts
-from seqbet.designs.randomization import Marginal
-from seqbet.designs.sharp import Sharp
+from seqbet.designs.randomization import Marginal, Sharp
 from seqbet.estimands.estimand import Guarantee
-from seqbet.estimands.scales import Difference
-from seqbet.estimands.scores.ranks import Ranks
-from seqbet.estimands.tallies.breakdown import Contrast
+from seqbet.estimands.scores.ranks import ArmOnly, LabelDealer, Ranks
+from seqbet.estimands.tallies.arms import Contrast, Sides
 from seqbet.estimands.term import Term, TermWords
+from seqbet.estimands.words import Difference
 from seqbet.methods import MethodRecord
 from seqbet.methods.game import Game
+from seqbet.methods.labels import LabelBettor
 from seqbet.methods.mixture.feature_bets import FeatureBets
+from seqbet.methods.mixture.horizon_bettor import PATIENT, HorizonBettor
 from seqbet.support.arrays import Bools, Floats
 
 # Of the wealth, on each of the `Shapes`. They add up to exactly 1.
@@ -149,3 +150,54 @@ class Distribution(Term):
     def cautions(self, facts: Facts) -> Iterator[str]:
         if facts.betting.stop is not None:
             yield "Chance alone opens some gap, so the estimate tends to be too large."
+
+
+# The chi-square test's question: is any label more common in one arm? `methods/labels.py` says why
+# the test is exact.
+
+
+@attrs.frozen
+class LabelWords(DistributionWords):
+    @property
+    def statistic_heading(self) -> str:
+        return f"share of the labels that gained in {self.compared[0]}"
+
+    def estimate(self, estimate: float, control: float, treatment: float) -> str:
+        return self.with_remarks(
+            f"the total variation distance is {estimate:.3g}: {estimate:.1%} of the values on one "
+            "side would have to change their label to match the other"
+        )
+
+    def _place(self, contrast: Contrast) -> str:
+        return f"of {contrast.name!r}"
+
+
+@attrs.frozen
+class LabelDistribution(Distribution):
+    wording = LabelWords
+
+    def score(self) -> Score:
+        return ArmOnly()
+
+    def dealer(self) -> Dealer:
+        return LabelDealer(self.design.dealer(self.score()))
+
+    def bettor(self, method: MethodRecord, game: Game) -> object:
+        # Only a large statistic tells, so there is one side to aim at.
+        aimed = self.horizon.bettor(None, attrs.evolve(game, alternative="greater"), PATIENT)
+        if not isinstance(aimed, HorizonBettor):
+            return LabelBettor(wary=self.is_paired)
+        return LabelBettor(math.log(aimed.share), aimed.target, aimed.p[0], wary=self.is_paired)
+
+    def sides(self, facts: Facts) -> Sides:
+        assert isinstance(facts.betting.dealer, LabelDealer)
+        return facts.betting.dealer.sides
+
+    def statistics(self, facts: Facts) -> tuple[float, float]:
+        """Each side's share of the labels that are more common with the treatment."""
+        breakdown = self.breakdown(facts)
+        if not breakdown.control.n or not breakdown.treatment.n:
+            return math.nan, math.nan
+        gained = [line for line in breakdown.lines if line.treatment > line.control]
+        shares = math.fsum(g.control for g in gained), math.fsum(g.treatment for g in gained)
+        return self.design.control_first(shares)

@@ -8,24 +8,21 @@ from typing import ClassVar, Literal, TypeAlias
 import attrs
 import numpy as np
 
-from seqbet.designs.betting import Betting
+from seqbet.designs.betting import Betting, Facts
 from seqbet.designs.dealer import Dealer, Score
 from seqbet.designs.design import Design
-from seqbet.designs.facts import Facts
-from seqbet.designs.horizons.horizon import Horizon
+from seqbet.designs.horizon import Horizon
 from seqbet.designs.row_by_row import RowDealer
 from seqbet.designs.rows import Rows
 from seqbet.designs.two_arms import ArmDealer
 from seqbet.estimands.laws.typical_round import Course, Law
-from seqbet.estimands.scales import Difference, scale_of
 from seqbet.estimands.scores.bounded import Regression
-from seqbet.estimands.tallies.breakdown import Breakdown
-from seqbet.estimands.words import Words
-from seqbet.intervals.sequence import ConfidenceSequence, LinearSequence, RecentredSequence
+from seqbet.estimands.tallies.arms import Breakdown
+from seqbet.estimands.words import Difference, Words, scale_of
 from seqbet.methods import MethodRecord, Mixture
-from seqbet.methods.contract import start
-from seqbet.methods.e_process import EProcess
+from seqbet.methods.contract import EProcess, start
 from seqbet.methods.game import Alternative, Game
+from seqbet.methods.intervals.sequence import ConfidenceSequence, LinearSequence, RecentredSequence
 from seqbet.settings import Settings
 from seqbet.support.arrays import Floats, Ints
 from seqbet.support.notes import Note

@@ -6,20 +6,18 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
+from seqbet.designs.betting import Facts
 from seqbet.designs.dealer import Dealer, LiftSlopes, Score
-from seqbet.designs.facts import Facts
 from seqbet.designs.periods import TotalsDealer
 from seqbet.designs.rows import Rows
 from seqbet.designs.summaries import SummariesDealer
 from seqbet.designs.two_arms import ArmDealer, is_small_and_steady
 from seqbet.estimands.estimand import Estimand, Guarantee
-from seqbet.estimands.laws.bounded import Bounded
-from seqbet.estimands.laws.split import Split
+from seqbet.estimands.laws.bounded import Bounded, Split
 from seqbet.estimands.laws.typical_round import Course, Law
-from seqbet.estimands.scales import Difference, scale_of
-from seqbet.estimands.scores.plain import Plain
-from seqbet.estimands.words import Words
-from seqbet.intervals.sums import NoSums
+from seqbet.estimands.scores.bounded import Plain
+from seqbet.estimands.words import Difference, Words, scale_of
+from seqbet.methods.intervals.sums import NoSums
 
 _BetweenArms = ArmDealer | TotalsDealer | SummariesDealer
 

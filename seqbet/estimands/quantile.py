@@ -12,19 +12,17 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
+from seqbet.designs.betting import Facts
 from seqbet.designs.dealer import Dealer, Score, Together
-from seqbet.designs.facts import Facts
 from seqbet.designs.rows import Rows
 from seqbet.estimands.estimand import Guarantee
-from seqbet.estimands.scales import Difference, scale_of
-from seqbet.estimands.scores.exceedances import AboveQuantile, AboveTarget, Ledger
-from seqbet.estimands.scores.plain import Plain
+from seqbet.estimands.scores.bounded import Plain
+from seqbet.estimands.scores.exceedances import AboveQuantile, AboveTarget, Ledger, Reading
 from seqbet.estimands.tallies.arms import Sides
-from seqbet.estimands.tallies.snapshots import Reading
 from seqbet.estimands.term import Term, TermWords, score_of
-from seqbet.intervals.sequence import ConfidenceSequence
+from seqbet.estimands.words import Difference, scale_of
 from seqbet.methods import MethodRecord, Mixture
-from seqbet.methods.contract import start
+from seqbet.methods.contract import OnPart, Opposed, start
 from seqbet.methods.game import Alternative, Game
 from seqbet.methods.intervals.order_statistics import (
     Ends,
@@ -33,8 +31,8 @@ from seqbet.methods.intervals.order_statistics import (
     lift,
     outer_ranks,
 )
+from seqbet.methods.intervals.sequence import ConfidenceSequence
 from seqbet.methods.mixture.horizon_bettor import PATIENT
-from seqbet.methods.parts import OnPart, Opposed
 from seqbet.settings import Settings
 from seqbet.support.arrays import LARGEST_VALUE, Floats, Ints, as_given
 from seqbet.support.notes import Note

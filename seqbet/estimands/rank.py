@@ -3,7 +3,8 @@
 A rank depends on earlier rows alone, so if the treatment changes nothing it is independent of the
 row's arm, and the game is fair under any drift and any tails. The estimate and its interval come
 from the usual game on ranks. With the default method, the verdict on no change comes from the
-game of `designs/sharp.py`, which gets more out of few rows, as far as `designs/randomization.py` allows.
+game of `designs/randomization.py`, which gets more out of few rows, as far as
+`designs/randomization.py` allows.
 """
 
 import math
@@ -13,16 +14,16 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
+from seqbet.designs.betting import Facts
 from seqbet.designs.dealer import Dealer
-from seqbet.designs.facts import Facts
 from seqbet.designs.randomization import Guard
 from seqbet.designs.two_arms import is_small_and_steady
-from seqbet.estimands.scales import Difference
 from seqbet.estimands.scores.ranks import Ranks
 from seqbet.estimands.term import Term, TermWords
-from seqbet.intervals.sequence import ConfidenceSequence
+from seqbet.estimands.words import Difference
 from seqbet.methods import MethodRecord, Mixture
 from seqbet.methods.game import Game
+from seqbet.methods.intervals.sequence import ConfidenceSequence
 from seqbet.methods.mixture.feature_bets import FeatureBets
 from seqbet.support.arrays import Floats, Ints
 

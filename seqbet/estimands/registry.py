@@ -1,14 +1,12 @@
 """The estimand that a test's settings ask for."""
 
-from seqbet.designs.registry import horizon_of
-from seqbet.estimands.distribution import Distribution
+from seqbet.designs.horizon import horizon_of
+from seqbet.estimands.distribution import Distribution, LabelDistribution
 from seqbet.estimands.estimand import Estimand
-from seqbet.estimands.label_distribution import LabelDistribution
 from seqbet.estimands.mean import Mean
 from seqbet.estimands.quantile import Median, Quantile
 from seqbet.estimands.rank import Rank
-from seqbet.estimands.ratio import Ratio
-from seqbet.estimands.unbounded_mean import UnboundedMean
+from seqbet.estimands.unbounded_mean import Ratio, UnboundedMean
 from seqbet.settings import Settings
 
 TERMS: dict[str, type[Estimand]] = {

@@ -5,13 +5,12 @@ from typing import Any, ClassVar
 
 import attrs
 
+from seqbet.designs.betting import Facts
 from seqbet.designs.dealer import Together
-from seqbet.designs.facts import Facts
 from seqbet.designs.row_by_row import RowDealer
 from seqbet.designs.two_arms import ArmDealer
 from seqbet.estimands.estimand import Estimand
-from seqbet.estimands.tallies.arms import Sides
-from seqbet.estimands.tallies.breakdown import Breakdown
+from seqbet.estimands.tallies.arms import Breakdown, Sides
 from seqbet.estimands.words import Words
 
 REWEIGHTED = "weighted for a change in the split between the arms"

@@ -9,29 +9,32 @@ from typing import Any, TypeAlias, TypeVar, Unpack, get_args
 import attrs
 import pandas as pd
 
-from seqbet.analysis.families import Correction, compare_members, compare_partitioned
 from seqbet.families.members import (
     Member,
+    check_covariates,
+    check_pair,
+    family_of,
     settings_by_metric,
 )
-from seqbet.families.play import on_growth
-from seqbet.families.table import Record, family_table, record_of
+from seqbet.families.play import Correction, compare_members, compare_partitioned, on_growth
+from seqbet.families.table import GIVE_WAY, Record, family_table, record_of
 from seqbet.methods import Method
 from seqbet.reading.arguments import AlternativeName, Bounds, Name, TableOptions
 from seqbet.reading.combinations import check_together
-from seqbet.reading.families.survey import check_covariates, check_pair, family_of
 from seqbet.reading.partitions import as_frame, collected, first_rows, is_dask
-from seqbet.reading.roles import is_ordered, resolve_order, resolve_outcome
+from seqbet.reading.roles import (
+    is_ordered,
+    resolve_order,
+    resolve_outcome,
+    resolve_window,
+    with_levels,
+)
 from seqbet.reading.table import Table, as_table
-from seqbet.reading.terms import with_levels
-from seqbet.reading.windowed import resolve_window
-from seqbet.reports.family_columns import GIVE_WAY
 from seqbet.reports.tidy import GLOSSARY
 from seqbet.settings import Settings
 from seqbet.support import validate
 from seqbet.support.notes import GuaranteeWarning
-from seqbet.support.seeds import Seed, draw_nu, generator
-from seqbet.support.validate import Flag, Names, Number
+from seqbet.support.validate import Flag, Names, Number, Seed, draw_nu, generator
 
 T = TypeVar("T")
 ByName: TypeAlias = T | Mapping[Any, T]

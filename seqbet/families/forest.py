@@ -1,20 +1,97 @@
 """Draw a sheet as a forest plot. matplotlib is imported only when one is drawn."""
 
 import math
+import statistics
 import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from seqbet.families.sheet import ROWS_UNDER_A_HEADER, Row, Sheet, level, own_statistic
+from seqbet.families.lines import Line
+from seqbet.families.page import width, wrap
+from seqbet.families.sheet import (
+    ROWS_UNDER_A_HEADER,
+    Row,
+    Sheet,
+    effect,
+    effect_unit,
+    exactly,
+    interval,
+    level,
+    own_statistic,
+)
 from seqbet.reports.plots.canvas import BLUE, GREY, VERMILION
-from seqbet.reports.scorecard import figures
-from seqbet.reports.scorecard.characters import width, wrap
-from seqbet.reports.scorecard.panels import Panel, panels_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# Which lines of a forest plot share a scale, and how far that scale reaches.
+
+# Metrics share an axis if the largest spreads at most this many times as far as the smallest.
+ALIKE = 6
+# A tiny segment's interval is cut at this many times the usual spread.
+WIDEST = 3
+MARGIN = 1.1
+
+
+@attrs.frozen
+class Panel:
+    """Its scale runs from `below` under the null to `above` over it."""
+
+    rows: Sequence[Row]
+    below: float
+    above: float
+
+    @property
+    def line(self) -> Line:
+        """Any of its lines gives the null and the unit."""
+        return self.rows[0].line
+
+
+def panels_of(rows: Sequence[Row]) -> list[Panel]:
+    """One panel if a scale suits all the metrics; else one each, with the null in the middle."""
+    groups: dict[tuple[str, str, float], list[Row]] = {}
+    for row in rows:
+        key = row.line.metric, effect_unit(row.line), row.line.mu
+        groups.setdefault(key, []).append(row)
+    reaches = [_reach(group) for group in groups.values()]
+    known = [reach for reach in reaches if reach] or [0.0]
+    # Metrics that are paired with one column are all in its units.
+    paired = rows[0].line.design == "paired"
+    alike = paired or max(known) <= ALIKE * min(known)
+    if len({key[1:] for key in groups}) > 1 or not alike:
+        return [
+            Panel(group, *[MARGIN * _drawable(reach, group[0].line.mu)] * 2)
+            for group, reach in zip(groups.values(), reaches, strict=True)
+        ]
+    reach = _drawable(_reach(rows) if paired else max(known), rows[0].line.mu)
+    offsets = [offset for row in rows for offset in _offsets(row.line)]
+    sides = -min(offsets, default=-reach), max(offsets, default=reach)
+    below, above = (MARGIN * min(max(side, reach / 5), reach) for side in sides)
+    return [Panel(rows, below, above)]
+
+
+def _drawable(reach: float, null: float) -> float:
+    """A reach that is not zero, and is not lost in the null's last digits."""
+    return max(reach, 1e-10 * abs(null), 1e-280) if reach else abs(null) or 1.0
+
+
+def _offsets(line: Line) -> list[float]:
+    """From the null to the estimate, and to each end of the interval that says something."""
+    ends = zip((line.conf_low, line.conf_high), line.open_ends, strict=True)
+    values = [line.estimate, *(end for end, is_open in ends if not is_open)]
+    return [value - line.mu for value in values if math.isfinite(value)]
+
+
+def _reach(rows: Sequence[Row]) -> float:
+    spreads = [max(map(abs, _offsets(row.line)), default=0.0) for row in rows]
+    if not any(spreads):
+        return 0.0
+    usual = statistics.median_low(spread for spread in spreads if spread)
+    found = [spread for spread, row in zip(spreads, rows, strict=True) if row.line.discovery]
+    return max([min(max(spreads), WIDEST * usual), *found])
+
 
 INCHES_A_SLOT, FONT, LEAST_FONT, LABEL_WIDTH = 0.21, 9.0, 5.0, 40
 RULER = 1.6  # the height of a panel's own axis, in lines of text
@@ -96,8 +173,8 @@ def _slots(panels: Sequence[Panel]) -> Slots:
 
 def _remark(row: Row) -> str:
     line = row.line
-    interval = "" if line.style.is_distance else f" ({figures.interval(line)})"
-    numbers = f"{figures.effect(line)}{interval}, " if line.n else ""
+    ends = "" if line.style.is_distance else f" ({interval(line)})"
+    numbers = f"{effect(line)}{ends}, " if line.n else ""
     return numbers + row.verdict + ", IN DOUBT" * bool(line.doubts)
 
 
@@ -131,7 +208,7 @@ def _ticks(panel: Panel) -> list[tuple[float, str]]:
     steps = [round(float(value), 6) for value in values if low <= value <= high]
     # Rounded, or 0.3 less three steps of 0.1 would not be 0.
     inside = [round(line.mu / unit + step, 9) * unit if step else line.mu for step in steps]
-    ticks = [(value, figures.exactly(line, value)) for value in inside]
+    ticks = [(value, exactly(line, value)) for value in inside]
     crowded = sum(len(text) + 2 for _, text in ticks) > 60
     return ticks[steps.index(0) % 2 :: 2] if crowded else ticks
 

@@ -12,17 +12,52 @@ import pandas as pd
 
 from seqbet.designs.design import Looks
 from seqbet.estimands.estimand import Guarantee
-from seqbet.estimands.scales import Difference, scale_of
+from seqbet.estimands.words import Difference, scale_of
+from seqbet.families.table import own_name
 from seqbet.methods.game import Alternative
 from seqbet.reading.partitions import is_dask
 from seqbet.reading.table import Table, as_table
 from seqbet.reports.agreement import is_far_on_the_other_side
 from seqbet.reports.escapes import visible
-from seqbet.reports.family_columns import own_name
-from seqbet.reports.scorecard.styles import STYLES, Style
 from seqbet.settings import DesignName
 from seqbet.support import validate
 from seqbet.support.arrays import JUST_OFF_ZERO
+
+# What a scorecard says of each estimand. It has only a table, so it goes by the name there.
+
+
+@attrs.frozen
+class Style:
+    """`statistic` is what each arm has. The other fields replace what is said of a mean.
+
+    If the effect is a distance, it has no sign and no interval.
+    """
+
+    statistic: str
+    effect: str = ""
+    scale: Difference | None = None
+    is_distance: bool = False
+    needs_a_range: bool = False
+    is_adjusted: bool = True
+
+
+STYLES = {
+    "mean": Style("mean", needs_a_range=True),
+    "ratio": Style("mean", needs_a_range=True),
+    "quantile": Style("quantile", is_adjusted=False),
+    "rank": Style(
+        "win rate", "Cliff's delta, the gap between the two win rates", Difference((-1.0, 1.0))
+    ),
+    "distribution": Style(
+        "share",
+        "The distance between the distributions: the gap between their shares of the values in "
+        "which they differ most",
+        Difference((0.0, 1.0)),
+        is_distance=True,
+        is_adjusted=False,
+    ),
+}
+
 
 EXPECTED = "scorecard takes the table that sequential_family returns"
 NUMBERS = (

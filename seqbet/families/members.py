@@ -1,5 +1,6 @@
 """The members of a family, and how one reading of a table is shared out among them."""
 
+import functools
 import itertools
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -7,12 +8,21 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 
+from seqbet.designs.horizon import horizon_of
 from seqbet.reading.arguments import Options, read_arguments
 from seqbet.reading.columns import Columns, Outcome, Reader
-from seqbet.reading.controls import family_control, on_family_control
-from seqbet.reading.families.screening import MOST_TESTS
+from seqbet.reading.controls import (
+    MOST_TESTS,
+    family_control,
+    on_family_control,
+    refuse_ids,
+    refuse_totals,
+)
+from seqbet.reading.cumulative import new_units
 from seqbet.reading.labels import LabelCounts, key_of, read_labels, require_label, spelling_in
+from seqbet.reading.partitions import fold_partitions
 from seqbet.reading.table import Table
 from seqbet.settings import Settings
 from seqbet.support import validate
@@ -285,3 +295,150 @@ def _grouped(codes: Ints, size: int) -> tuple[Ints, Ints]:
     # The narrowest type gets numpy's radix sort.
     order = np.argsort(codes.astype(np.min_scalar_type(size)), kind="stable")
     return order, np.cumsum(np.bincount(codes, minlength=size))
+
+
+# Find a family's members: its arms and segments, from the table's labels.
+
+
+def family_of(
+    source: Any, metrics: list[Settings], treatment: object, allocation: object, by: list[Hashable]
+) -> Family:
+    """Find the labels of the arms and segments. A Dask table takes a pass over those columns."""
+    group = metrics[0].group
+    names = by if group is None else [*by, group]
+    for name in by:
+        refuse_ids(source, name, needs_rows=False)
+    if group is not None and (treatment is None or metrics[0].control is None):
+        refuse_ids(source, group, needs_rows=metrics[0].count is None)
+    found = [Segments(LabelCounts(), False)] * len(names)
+    if isinstance(source, Table):
+        found = survey(source, by, metrics)
+    elif names:
+        read = functools.partial(survey, by=by, metrics=metrics)
+        outcomes = [each.x for each in metrics] if group is None else []
+        found = fold_partitions(source, [*names, *outcomes], read, _add_surveys, found)
+    segments = {name: each.labels for name, each in zip(by, found, strict=False)}
+    listed = {
+        name: tuple(each.label_counts.labels)
+        for name, each in zip(names, found, strict=True)
+        if each.label_counts.declared
+    }
+    remarks = sum((each.label_counts.remarks for each in found[: len(by)]), ())
+    if group is None:
+        if treatment is not None or allocation is not None:
+            raise ValueError("treatment and allocation apply only to arms. Name them with group=.")
+        return Family(metrics, {None: None}, segments, remarks, listed)
+    control, treatments, on_control = choose_comparisons(
+        found[-1].label_counts, metrics[0], treatment
+    )
+    refuse_totals(source, metrics[0], [control, *treatments])
+    if treatment is not None:
+        listed[group] = tuple(treatments)
+    guessed = metrics[0].control is None
+    metrics = [attrs.evolve(each, control=control) for each in metrics]
+    allocations = _allocations(treatments, allocation)
+    return Family(metrics, allocations, segments, on_control + remarks, listed, guessed)
+
+
+def _add_surveys(earlier: list[Segments], later: list[Segments]) -> list[Segments]:
+    return [first + second for first, second in zip(earlier, later, strict=True)]
+
+
+def _allocations(
+    treatments: list[Hashable], allocation: object
+) -> dict[Hashable, float | str | None]:
+    if allocation is None or isinstance(allocation, str):
+        return dict.fromkeys(treatments, allocation)
+    given = allocation if isinstance(allocation, Mapping) else dict.fromkeys(treatments, allocation)
+    by_key = {key_of(label): chance for label, chance in given.items()}
+    for treatment in treatments:
+        if key_of(treatment) not in by_key:
+            raise ValueError(f"allocation has no entry for the treatment {treatment!r}. Add one.")
+    name = "allocation (the chance of treatment)"
+    return {label: validate.probability(name, by_key[key_of(label)]) for label in treatments}
+
+
+def check_covariates(header: Table, metrics: list[Settings]) -> None:
+    outcomes = {header.find(name) for each in metrics for name in (each.x, each.denominator)}
+    for name in dict.fromkeys(name for each in metrics for name in each.covariates):
+        if (found := header.find(name)) is not None and found in outcomes:
+            raise ValueError(
+                f"{name!r} cannot be a covariate: it is an outcome in this family. Covariates "
+                "must be known before a unit is assigned, or the guarantee is void."
+            )
+
+
+def check_pair(header: Table, settings: Settings, by: list[Hashable]) -> None:
+    y = header.find(settings.y)
+    if y is None:
+        raise ValueError(header.explain_missing(settings.y))
+    if y == header.find(settings.x):
+        raise ValueError(
+            f"y={settings.y!r} is also a metric, and cannot be paired with itself. Leave it out of "
+            "metrics."
+        )
+    others = [*by, settings.order, settings.count, settings.unit]
+    if y in [header.find(name) for name in others if name is not None]:
+        raise ValueError(
+            f"y={settings.y!r} is an outcome, so it cannot also be by, order, count or unit: rows "
+            "picked or sorted by an outcome have no guarantee. Use a column that was known first."
+        )
+
+
+# A family's horizon counts the rows of the whole table, and not those of any one test.
+
+
+@attrs.frozen
+class TableClock:
+    """Of the `units` so far, `earlier` came before the latest period, whose key is `period`.
+
+    For running totals, `running` has the latest count by segment and arm.
+    """
+
+    units: float = 0.0
+    earlier: float = 0.0
+    period: float | None = None
+    running: Mapping[tuple[int, Hashable], float] = attrs.field(factory=dict)
+
+    def after(self, reader: Reader, family: Family) -> tuple["TableClock", Floats | None]:
+        """For a horizon in rows, how many were left when each row, or its period, began."""
+        size, settings = len(reader.at), family.metrics[0]
+        if not isinstance(settings.horizon, int):
+            if not self.units:
+                horizon_of(settings).check_start(reader.at)
+            return TableClock(self.units + size), None
+        clock, earlier = self.units_before(reader, family)
+        if reader.ids is not None:  # the horizon counts ids, and each arm has a row for each
+            own_rows = pd.Series(earlier).groupby(np.asarray(reader.codes)).cumcount()
+            earlier = np.asarray(own_rows, dtype=np.float64)
+        return clock, settings.horizon - earlier
+
+    def units_before(self, reader: Reader, family: Family) -> tuple["TableClock", Floats]:
+        """How many had come when each row, or its period, began."""
+        size = len(reader.at)
+        if reader.count is None or not size:
+            earlier = self.units + np.arange(size, dtype=np.float64)
+            return attrs.evolve(self, units=self.units + size), earlier
+        count, running = reader.count, self.running
+        if family.metrics[0].cumulative:
+            count, running = self._new_units(reader, family)
+        before = self.units + np.cumsum(count) - count
+        keys = np.zeros(size) if reader.period is None else reader.period
+        begins = np.append(keys[0] != self.period, keys[1:] != keys[:-1])
+        earlier = np.maximum.accumulate(np.where(begins, before, self.earlier))
+        clock = TableClock(self.units + float(count.sum()), earlier[-1], keys[-1].item(), running)
+        return clock, earlier
+
+    def _new_units(
+        self, reader: Reader, family: Family
+    ) -> tuple[Floats, dict[tuple[int, Hashable], float]]:
+        """Cell by cell, since a period may have no row for a cell that gained no units."""
+        assert reader.count is not None
+        new, running = np.zeros(len(reader.count)), dict(self.running)
+        codes = np.full(len(new), -1) if reader.codes is None else reader.codes
+        arms = [*map(key_of, reader.label_counts.labels), None]
+        segments = family.segment_of(reader)
+        for rows in pd.Series(new).groupby([segments, codes]).indices.values():
+            cell = int(segments[rows[0]]), arms[codes[rows[0]]]
+            new[rows], running[cell] = new_units(running.get(cell, 0.0), reader.count[rows])
+        return new, running

@@ -1,23 +1,29 @@
-"""A note for a family that late rows have changed, since it is meant to be fixed in advance.
-
-A new label adds tests, and no correction can make room for them once it has spent its level. So
-the note is all that can be done. It is given only where an earlier answer may have changed.
-"""
+"""Play every member of a family, on a table in memory or on Dask."""
 
 import functools
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.designs.registry import horizon_of
+from seqbet.designs.horizon import horizon_of
+from seqbet.engine.batches import MonitorState
 from seqbet.engine.comparison import Comparison
-from seqbet.families.members import Family
-from seqbet.reading.columns import Reader
-from seqbet.reading.families.table_clock import TableClock
+from seqbet.engine.whole_table import compare_whole
+from seqbet.families.members import Family, Member, Share, TableClock
+from seqbet.reading.columns import Precedents, Reader
 from seqbet.reading.labels import key_of
+from seqbet.reading.partitions import fold_partitions
+from seqbet.reading.table import Table
+from seqbet.support import validate
 from seqbet.support.arrays import Floats, Ints
+from seqbet.support.threads import map_on_threads
+
+# A note for a family that late rows have changed, since it is meant to be fixed in advance. A new
+# label adds tests, and no correction can make room for them once it has spent its level. So the
+# note is all that can be done. It is given only where an earlier answer may have changed.
 
 # No family finds anything within this many units, so labels that come by then cost nothing.
 OPENING = 20
@@ -173,3 +179,83 @@ def _withdrew(
     passed = np.logical_and.accumulate(ranked * left <= family.metrics[0].alpha, axis=0)
     found = p_values <= np.where(passed, ranked, -1.0).max(axis=0)
     return bool((found.any(axis=1) & ~found[:, -1]).any())
+
+
+T = TypeVar("T")
+Correction: TypeAlias = Literal["holm", "ebh"]
+Summary: TypeAlias = Callable[[int, Comparison], T]
+"""What to keep of the member at this place, so that its rows can be let go."""
+
+
+def adjusted(correction: Correction, p_values: Floats, log_e_values: Floats) -> Floats:
+    if correction == "holm":
+        return _holm(p_values)
+    from statsmodels.stats.multitest import fdrcorrection
+
+    # e-BH is Benjamini and Hochberg's procedure on 1 / e, of the current wealth, not the peak.
+    return np.asarray(fdrcorrection(np.exp(-log_e_values.clip(0)))[1])
+
+
+def _holm(p_values: Floats) -> Floats:
+    """statsmodels' own collects all garbage on every call, which can outlast a small family."""
+    order, result = np.argsort(p_values), np.empty(len(p_values))
+    result[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return result.clip(max=1.0)
+
+
+def compare_members(
+    table: Table, family: Family, members: list[Member], summary: Summary[T]
+) -> tuple[list[tuple[T, Peaks]], Arrivals]:
+    reader = family.reader(table)
+    segments, until = family.segment_of(reader), TableClock().after(reader, family)[1]
+    shares = list(family.share_out(reader, reader.shared(), segments, until))
+    arrivals = Arrivals().after(reader, family, segments)
+
+    def test(place: int) -> tuple[T, Peaks]:
+        settings, columns = members[place].settings, shares[place].columns()
+        with validate.within(members[place].describe()):
+            comparison = compare_whole(columns, settings, (settings.control, settings.treatment))
+            return summary(place, comparison), Peaks.of(comparison, arrivals)
+
+    return map_on_threads(test, range(len(members)), None, None), arrivals
+
+
+@attrs.frozen
+class _Progress:
+    """What is carried from one partition to the next."""
+
+    states: list[MonitorState]
+    clock: TableClock = TableClock()
+    precedents: Precedents = Precedents()
+    arrivals: Arrivals = Arrivals()
+
+
+def compare_partitioned(
+    frame: Any, family: Family, members: list[Member], summary: Summary[T]
+) -> tuple[list[tuple[T, Peaks]], Arrivals]:
+    # A horizon in rows and a covariate's kind rest on earlier partitions, so those wait their turn.
+    in_turn = horizon_of(family.metrics[0]).counts_rows or bool(family.covariates)
+
+    def read(table: Table) -> tuple[Reader, Ints, list[Share]]:
+        reader = family.reader(table)
+        segments = family.segment_of(reader)
+        shares = [] if in_turn else list(family.share_out(reader, reader.shared(), segments, None))
+        return reader, segments, shares
+
+    def advance(so_far: _Progress, partition: tuple[Reader, Ints, list[Share]]) -> _Progress:
+        reader, segments, shares = partition
+        clock, until = so_far.clock.after(reader, family)
+        precedents, columns = so_far.precedents.of(reader.shared())
+        if in_turn or columns.at is not reader.at:
+            shares = list(family.share_out(reader, columns, segments, until))
+        later = []
+        for member, state, share in zip(members, so_far.states, shares, strict=True):
+            with validate.within(member.describe()):
+                later.append(state.after(share.columns(), labels_settled=True))
+        return _Progress(later, clock, precedents, so_far.arrivals.after(reader, family, segments))
+
+    names = [*family.by, *(name for settings in family.metrics for name in settings.columns)]
+    start = _Progress([MonitorState.start(each.settings) for each in members])
+    end = fold_partitions(frame, names, read, advance, start)
+    tests = enumerate(state.concluded() for state in end.states)
+    return [(summary(i, each), Peaks.of(each, end.arrivals)) for i, each in tests], end.arrivals

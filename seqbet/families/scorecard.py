@@ -8,10 +8,8 @@ import attrs
 
 from seqbet.families.forest import plot
 from seqbet.families.lines import read_lines
-from seqbet.families.page import as_text
-from seqbet.families.sheet import Sheet, sheet_of
-from seqbet.reports.scorecard.page import as_html
-from seqbet.reports.scorecard.verdicts import with_aims
+from seqbet.families.page import as_html, as_text
+from seqbet.families.sheet import Sheet, sheet_of, with_aims
 from seqbet.support.validate import Names
 
 if TYPE_CHECKING:

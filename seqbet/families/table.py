@@ -1,19 +1,43 @@
 """A family's table: a row for each of its tests."""
 
 import json
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from seqbet.analysis.families import Correction, adjusted
 from seqbet.engine.comparison import Comparison
 from seqbet.families.members import Family, Member
-from seqbet.reports.family_columns import LAST_COLUMNS, own_name
+from seqbet.families.play import Correction, adjusted
 from seqbet.reports.notes import notes_of
 from seqbet.reports.result import SequentialResult
-from seqbet.reports.tidy import tidy_frame
+from seqbet.reports.tidy import AFTER_NOTES, tidy_frame
+
+LAST_COLUMNS: dict[str, str] = {
+    "control_mean": "float64",
+    "treatment_mean": "float64",
+    "paired_with": "string",
+    "doubts": "string",
+    "correction": "string",
+    "tests": "int64",
+    "segmented_by": "string",
+    "is_rate": "bool",
+    "looks": "string",
+    "note_kinds": "string",
+    "in_doubt": "bool",
+    "capped": "int64",
+}
+# Names that `by` could take before they were a family's columns, and so still can.
+GIVE_WAY = (*AFTER_NOTES, *LAST_COLUMNS)
+
+
+def own_name(name: str, by: Collection[Hashable]) -> str:
+    """A segment's column keeps its name, and the family's own gains an underscore."""
+    while name in by:
+        name += "_"
+    return name
+
 
 Record: TypeAlias = dict[str, Any]
 

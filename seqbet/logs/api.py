@@ -9,26 +9,29 @@ from collections.abc import Hashable, Iterable
 import attrs
 import pandas as pd
 
-from seqbet.logs.checks import Coverage, missing_stretches, stopped_early
+from seqbet.logs.checks import (
+    Coverage,
+    calendar_codes,
+    logs_apart,
+    lost_events,
+    missing_stretches,
+    short_window,
+    stopped_early,
+    stray_times,
+)
 from seqbet.logs.ids import match_units
 from seqbet.logs.log import (
+    Events,
+    Log,
     check_one_arm,
     columns_of,
     first_exposures,
     in_arrival_order,
     rows_as_frame,
+    total_names,
 )
 from seqbet.logs.timeline import Duration, Moment, read_timeline
 from seqbet.reading.arguments import Name
-from seqbet.reading.logs.events import Events, total_names
-from seqbet.reading.logs.log import Log
-from seqbet.reading.logs.sanity import (
-    calendar_codes,
-    logs_apart,
-    lost_events,
-    short_window,
-    stray_times,
-)
 from seqbet.support.validate import Names
 
 

@@ -1,20 +1,142 @@
-"""Each unit's first exposure, chosen and sorted by value, so that the log's order is irrelevant."""
+"""One log: its rows' times, each unit's first exposure, and its events in a window."""
 
-from collections.abc import Hashable
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Hashable, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
+import attrs
 import numpy as np
 import pandas as pd
 
 from seqbet.logs.ids import Units
 from seqbet.logs.timeline import Times
 from seqbet.reading.labels import key_of
-from seqbet.reading.logs.log import Log
-from seqbet.reading.order import read_tiebreak
-from seqbet.reading.table import Column, plain
-from seqbet.support.arrays import Ints
+from seqbet.reading.numbers import read_numbers
+from seqbet.reading.order import Order, read_dates, read_order, read_tiebreak
+from seqbet.reading.table import Column, Series, Table, as_table, plain
+from seqbet.support import validate
+from seqbet.support.arrays import Bools, Floats, Ints
+
+# Shortcuts for times in the usual kinds of text, since `read_order` checks each one in Python.
+# Anything in doubt is left as it is, for `read_order` to read or to refuse.
+
+ISO_TIME = r"[0-9]{4}-[0-9]{2}-[0-9]{2}[ T][0-9]{2}:[0-9]{2}:[0-9]{2}(?:\.[0-9]{1,9})?"
+ISO_ZONE = r"(?:Z|[+-][0-9]{2}(?::?[0-9]{2})?)"
+YEAR_LAST = r"[0-9]{1,2}[-/.][0-9]{1,2}[-/.](?:[0-9]{4}|[0-9]{2})"
+CLOCKS = {
+    "%H:%M:%S": r"[0-9]{1,2}:[0-9]{2}:[0-5][0-9]",
+    "%H:%M": r"[0-9]{1,2}:[0-9]{2}",
+    "%I:%M:%S %p": r"[0-9]{1,2}:[0-9]{2}:[0-5][0-9] [AP]M",
+    "%I:%M %p": r"[0-9]{1,2}:[0-9]{2} [AP]M",
+}
+
+
+def with_usual_times(column: Column) -> Column:
+    values = column.values
+    if pd.api.types.infer_dtype(values) != "string" or values.isna().any():
+        return column
+    times = _iso(values)
+    times = _year_last(values) if times is None else times
+    return column if times is None or times.isna().any() else attrs.evolve(column, values=times)
+
+
+def _all_match(values: Series, pattern: str) -> bool:
+    return bool(values[:1].str.fullmatch(pattern).any() and values.str.fullmatch(pattern).all())
+
+
+def _iso(values: Series) -> Series | None:
+    if _all_match(values, f"{ISO_TIME} (?:UTC|GMT)"):
+        return pd.to_datetime(values.str[:-4], format="ISO8601", utc=True, errors="coerce")
+    for pattern, zoned in ((ISO_TIME, False), (ISO_TIME + ISO_ZONE, True)):
+        if _all_match(values, pattern):
+            return pd.to_datetime(values, format="ISO8601", utc=zoned, errors="coerce")
+    return None
+
+
+def _year_last(values: Series) -> Series | None:
+    """Days and times of day recur, so each is read once. The days get the usual care."""
+    layouts = (name for name, clock in CLOCKS.items() if _all_match(values, f"{YEAR_LAST} {clock}"))
+    if (layout := next(layouts, None)) is None:
+        return None
+    day_codes, days = pd.factorize(values.str.replace(" .*", "", regex=True))
+    clock_codes, clocks = pd.factorize(values.str.replace("^[^ ]* ", "", regex=True))
+    try:
+        dates = pd.DatetimeIndex(read_dates(list(days), lambda _, problem: ValueError(problem)))
+    except ValueError:
+        return None
+    on_one_day = pd.to_datetime(clocks, format=layout, errors="coerce")
+    since_midnight = on_one_day - on_one_day.normalize()
+    return pd.Series(dates[day_codes] + since_midnight[clock_codes], values.index)
+
+
+@attrs.frozen(eq=False)
+class Log:
+    """`name` is the argument's, for errors. `rows` are the positions in use, or None for all."""
+
+    name: str
+    table: Table
+    rows: Ints | None = None
+
+    @classmethod
+    def open(cls, name: str, data: object, columns: Sequence[Hashable] | None = None) -> Log:
+        """A query is run for the `columns`, or for all if there are none."""
+        if type(data).__module__.startswith("dask"):
+            raise TypeError(
+                f"{name} is a Dask table, and per_unit works in memory. Select the columns that "
+                "you need, and call .compute()."
+            )
+        try:
+            table = as_table(data)
+        except TypeError as error:
+            raise TypeError(f"In {name}: {error}") from None
+        with validate.within(name):
+            table = table.narrowed(columns or table.names, ordered=True)
+        return cls(name, attrs.evolve(table, fetch=functools.partial(_fetch, name, table)))
+
+    def column(self, name: Hashable) -> Column:
+        with validate.within(self.name):
+            column = self.table.column(name, self.rows)
+        if column.values.dtype.kind == "S":  # pandas cannot sort numpy's own bytes
+            return attrs.evolve(column, values=column.values.astype(object))
+        return column
+
+    def times(self, name: Hashable) -> Order:
+        column = self.column(name)
+        if isinstance(column.values.dtype, pd.CategoricalDtype):
+            # A window is measured on the values, not on their ranks.
+            column = attrs.evolve(column, values=column.values.cat.as_unordered())
+        with validate.within(self.name):
+            times = read_order(with_usual_times(column))
+            if (unknown := times.missing | np.isinf(times.keys)).any():
+                raise column.error(
+                    unknown.argmax(),
+                    ", so the row cannot be placed in a window. Fill in its time, or drop it.",
+                )
+        return times
+
+    def only(self, kept: Bools) -> Log:
+        """`kept` has an entry for each of the table's rows."""
+        return attrs.evolve(self, rows=None if kept.all() else np.flatnonzero(kept))
+
+
+def _fetch(log: str, table: Table, name: Hashable) -> Series:
+    try:
+        return table.fetch(name)
+    except MemoryError:
+        raise
+    except Exception as error:  # each library has its own, and none names the column
+        raise TypeError(
+            f"In {log}: Column {name!r} has a type that pandas cannot hold ({error}). Cast it to "
+            "text or numbers, or drop it."
+        ) from error
+
+
+# Each unit's first exposure, chosen and sorted by value, so that the log's order is irrelevant.
 
 
 def columns_of(log: Log) -> list[Hashable]:
@@ -106,3 +228,92 @@ def rows_as_frame(log: Log, rows: Ints) -> pd.DataFrame:
             taken = table.column(name, rows).values
         columns[name] = taken.reset_index(drop=True)
     return pd.DataFrame(columns, copy=False)
+
+
+# Count and sum each unit's events in a window. Memory is linear: no pairs of rows are made.
+
+# Text that is plainly a number, and text that a person would take for one.
+PLAIN_NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?\s*", re.IGNORECASE)
+WRITTEN_NUMBER = re.compile(r"[\s$€£¥+-]*\.?\d[\d\s.,']*(e[+-]?\d+)?[\s$€£¥%]*", re.IGNORECASE)
+
+
+def total_names(values: Sequence[Hashable], *, before: bool) -> list[Hashable]:
+    """What `Events.totals` returns for the window, and then for the one before."""
+    names = ["events", "converted", *values]
+    return [*names, *(f"{name}_before" for name in names if before)]
+
+
+@attrs.frozen(eq=False)
+class Events:
+    units: Units
+    times: Times
+    values: Sequence[Column]
+
+    def rows_within(self, wanted: Ints, start: Times, end: Times) -> Ints:
+        """The events of the `wanted` units, each in its own [start, end)."""
+        # Any other unit has an empty window, as does the last entry, for events with no id.
+        starts, ends = np.zeros((2, len(self.units.ids) + 1), dtype=start.dtype)
+        starts[wanted], ends[wanted] = start, end
+        unit = self.units.events
+        return np.flatnonzero((starts[unit] <= self.times) & (self.times < ends[unit]))
+
+    def totals(self, wanted: Ints, start: Times, end: Times) -> list[Ints | Floats]:
+        rows = self.rows_within(wanted, start, end)
+        unit, size = self.units.events[rows], len(self.units.ids)
+        counts = np.bincount(unit, minlength=size)[wanted]
+        sums = [np.bincount(unit, _amounts(column, rows), size)[wanted] for column in self.values]
+        # With no rows, bincount gives integers.
+        return [counts, np.minimum(counts, 1), *(np.asarray(each, np.float64) for each in sums)]
+
+
+def _amounts(whole: Column, rows: Ints) -> Floats:
+    """Only the events that count need a value."""
+    values = whole.values.iloc[rows]
+    column = Column(
+        whole.name, values, whole.index, rows if whole.rows is None else whole.rows[rows]
+    )
+    with validate.within("events"):
+        if values.dtype.kind not in "biuf":
+            _check_numbers(column, whole)
+            column = attrs.evolve(column, values=values.astype(object))
+        amounts = read_numbers(column)[0]
+        if not (known := np.isfinite(amounts)).all():
+            raise column.error(
+                known.argmin(),
+                ", so its unit's sum is unknown. If such events are worth nothing, fill the "
+                "column with 0. Otherwise correct them: to drop them would count them as 0.",
+            )
+    return amounts
+
+
+def _check_numbers(counted: Column, whole: Column) -> None:
+    """Text is refused: how to read "1,200" would depend on the rows that have come so far.
+
+    One bad cell makes text of a whole column, even in a row that does not count. It gets the blame.
+    """
+    if not (own := _non_numbers(counted)):
+        return
+    mend = "Convert the column to numbers, as with pandas.to_numeric, and let none become missing."
+    suspects = (counted, own), (whole, _non_numbers(whole))
+    for column, cells in suspects:
+        for i, value in cells.items():
+            if not (isinstance(value, str) and WRITTEN_NUMBER.fullmatch(value)):
+                problem = ", which is not a number and cannot be summed. Correct it."
+                raise column.error(i, f"{problem} {mend}")
+    fancy = (
+        (column, i)
+        for column, cells in suspects
+        for i, value in cells.items()
+        if not PLAIN_NUMBER.fullmatch(value)
+    )
+    column, i = next(fancy, (counted, min(own)))
+    raise column.error(i, f", which is text, and text is not summed. {mend}")
+
+
+def _non_numbers(column: Column) -> dict[int, Any]:
+    cells = enumerate(zip(column.values, column.values.isna(), strict=True))
+    return {
+        i: value
+        for i, (value, missing) in cells
+        if not (missing or isinstance(value, Decimal | Real | np.bool_))
+    }

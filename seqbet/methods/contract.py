@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
-from seqbet.methods.game import Game, Periods, Rounds
+from seqbet.methods.game import Alternative, Direction, Game, Periods, Rounds
 from seqbet.support import validate
 from seqbet.support.arrays import Floats
 from seqbet.support.jit import kernel
@@ -142,3 +142,92 @@ def settle(log_wealth: float, thetas: Floats, g: Floats, game: Game) -> Trace:
     _accumulate(log_wealth, steps)
     # Wealth rises only in a round whose bet was on the right side, so the bet is the lead.
     return Trace(Logs(steps), lead=bets, bet=bets)
+
+
+# One method's wealth in one game: an e-process, which rejects on reaching 1/alpha.
+
+
+@attrs.frozen
+class Stop:
+    """The first round in which the wealth reached 1/alpha. `row` counts usable rows from 0."""
+
+    n: int
+    row: int
+    direction: Direction | None
+
+
+@attrs.frozen
+class EProcess:
+    """`state` is the method's. `lead` is positive while "greater" is ahead."""
+
+    game: Game
+    state: object
+    log_wealth: float = 0.0
+    log_peak: float = 0.0
+    lead: float = 0.0
+    stop: Stop | None = None
+
+    def after(
+        self, rounds: Rounds | Periods, alpha: float, with_bets: bool
+    ) -> tuple["EProcess", Trace]:
+        game = self.game
+        rounds = rounds.against(game.null) if game.recentred else rounds
+        state, trace = play(self.state, rounds, game.played, with_bets)
+        log_peak = max(self.log_peak, trace.wealth.highest_log())
+        stop = self.stop
+        if stop is None and log_peak >= -math.log(alpha):
+            first = first_crossing(trace, alpha)
+            lead = trace.lead[first]
+            direction: Direction | None = "greater" if lead > 0 else "less" if lead <= 0 else None
+            stop = Stop(int(rounds.n[first]), int(rounds.last_row(first)), direction)
+        log_wealth, lead = trace.wealth.last_log(), float(trace.lead[-1])
+        return EProcess(self.game, state, log_wealth, log_peak, lead, stop), trace
+
+
+def first_crossing(trace: Trace, alpha: float) -> int:
+    """The first round whose wealth is at least 1/alpha, given that there is one."""
+    return int(np.argmax(trace.log_wealth >= -math.log(alpha)))
+
+
+# Play other games on the same rows. A sum of e-processes is one too.
+
+
+@attrs.frozen
+class OnPart:
+    """A bettor's state in one of the rounds' `parts`, where it backs this `alternative`."""
+
+    part: int
+    alternative: Alternative
+    state: object
+
+
+@play.register
+def _play_part(bettor: OnPart, rounds: Rounds, game: Game, with_bets: bool) -> tuple[OnPart, Trace]:
+    game = attrs.evolve(game, alternative=bettor.alternative)
+    state, trace = play(bettor.state, rounds.parts[bettor.part], game, with_bets)
+    return OnPart(bettor.part, bettor.alternative, state), trace
+
+
+@attrs.frozen
+class Opposed:
+    """A bettor on each side, with half of the wealth. `share` is what "greater" has of it now."""
+
+    greater: object
+    less: object
+    share: float = 0.5
+
+
+@play.register
+def _play_both(
+    state: Opposed, rounds: Rounds, game: Game, with_bets: bool
+) -> tuple[Opposed, Trace]:
+    greater, up = play(state.greater, rounds, game, with_bets)
+    less, down = play(state.less, rounds, game, with_bets)
+    both = np.logaddexp(up.log_wealth, down.log_wealth)
+    with np.errstate(invalid="ignore"):  # a user's bettor may lose everything on both sides
+        shares = np.append(state.share, np.nan_to_num(np.exp(up.log_wealth - both), nan=0.5))
+    bet = None
+    if up.bet is not None and down.bet is not None:
+        bet = shares[:-1] * up.bet + (1.0 - shares[:-1]) * down.bet
+    trace = Trace(Logs(both - np.log(2.0)), shares[1:] - 0.5, bet)
+    return Opposed(greater, less, float(shares[-1])), trace

@@ -15,8 +15,8 @@ import numpy as np
 
 from seqbet.methods.contract import Logs, Trace, play
 from seqbet.methods.game import Game, Rounds
-from seqbet.methods.mixture.horizon_stakes import MOST_AT_RISK as MOST_AIMED
-from seqbet.methods.mixture.horizon_stakes import bell, stake
+from seqbet.methods.mixture.horizon_bettor import MOST_AT_RISK as MOST_AIMED
+from seqbet.methods.mixture.horizon_bettor import bell, stake
 from seqbet.support.arrays import Floats, Ints, constant
 from seqbet.support.jit import formula, kernel, python_first
 

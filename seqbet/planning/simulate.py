@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeAlias, Unpack
 
@@ -11,19 +12,48 @@ import numpy as np
 import pandas as pd
 
 from seqbet.designs.betting import Betting
-from seqbet.designs.registry import horizon_of
+from seqbet.designs.horizon import horizon_of
+from seqbet.designs.rows import Rows
+from seqbet.engine.fold import steps
 from seqbet.engine.whole_table import arrange, read_whole
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods import Method, MethodRecord, as_record, name_of
 from seqbet.methods.bettor import Custom
-from seqbet.planning.runs import checked_runs, decisions
+from seqbet.methods.contract import first_crossing
 from seqbet.reading.arguments import AlternativeName, DesignOptions, Name, read_arguments
 from seqbet.reading.combinations import check_together
 from seqbet.settings import Settings
 from seqbet.support import validate
-from seqbet.support.seeds import Seed, draw_nu, generators
 from seqbet.support.threads import checked_threads, map_on_threads
-from seqbet.support.validate import Flag, Number, Whole
+from seqbet.support.validate import Flag, Number, Seed, Whole, draw_nu, generators
+
+MOST_RUNS = 1_000_000
+
+
+def checked_runs(runs: object, *, least: int = 1) -> int:
+    number = validate.whole_number("runs", runs, least=least)
+    if number > MOST_RUNS:
+        raise ValueError(
+            f"runs={number:,} is past the limit of {MOST_RUNS:,}, which already measures a rate "
+            "to within 0.1 points. Ask for fewer, or join several calls with different rng."
+        )
+    return number
+
+
+def decisions(
+    rows: Rows, beginning: Betting, alphas: list[float], nu: float
+) -> list[tuple[int, bool]]:
+    """For each alpha, the stopping time (0 for none) and the final decision."""
+    times: dict[float, int] = {}
+    for step in steps(beginning, rows, last=True):
+        log_peak = step.after.log_peak
+        for alpha in alphas:
+            if alpha not in times and log_peak >= -math.log(alpha):
+                times[alpha] = int(step.rounds.n[first_crossing(step.traces[0], alpha)])
+        if min(alphas) in times:
+            break
+    return [(times.get(a, 0), a in times or step.after.wins_draw(nu, a)) for a in alphas]
+
 
 Sampler: TypeAlias = Callable[[np.random.Generator, int], object]
 """A function of (rng, n) that returns a table."""
@@ -81,7 +111,9 @@ def simulate(
     if not callable(sample):
         raise TypeError(f"sample must be a function of (rng, n), not {type(sample).__name__}.")
     n, runs = validate.whole_number("n", n), checked_runs(runs)
-    alphas = [validate.probability("alpha", level) for level in validate.one_or_more("alpha", alpha)]
+    alphas = [
+        validate.probability("alpha", level) for level in validate.one_or_more("alpha", alpha)
+    ]
     named = _named(methods)
     allowed = [*DesignOptions.__annotations__, "alternative"]
     settings = read_arguments(x, y, {**options, "alternative": alternative}, [*allowed, "methods"])

@@ -10,23 +10,80 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from seqbet.designs.rows import Rows
-from seqbet.reading.aggregates import read_variance
-from seqbet.reading.counts import checked_counts
-from seqbet.reading.covariates import Covariate, read_covariate
+from seqbet.reading.aggregates import checked_counts, read_variance
+from seqbet.reading.covariates import Covariate, CovariateKind, read_covariate
 from seqbet.reading.labels import LabelCounts, read_arms
 from seqbet.reading.levels import Labels
 from seqbet.reading.numbers import Expect, read_numbers
-from seqbet.reading.order import break_ties, read_order, read_tiebreak, read_times
+from seqbet.reading.order import break_ties, on_retyping, read_order, read_tiebreak, read_times
 from seqbet.reading.outcomes import RAISE_MEND, Gap, read_outcome, read_ratio
 from seqbet.reading.outcomes import Outcome as Outcome
-from seqbet.reading.retyped import on_retyping
 from seqbet.reading.table import Column, Index, Table
-from seqbet.reading.units import check_units, pair_ids, read_ids
 from seqbet.settings import Settings
 from seqbet.support.arrays import Bools, Floats, Ints
+
+# Columns of ids. Each `unit` must have one row, and each `pair` one row an arm.
+
+
+def check_units(column: Column, codes: Ints | None) -> None:
+    """Raise if an id is repeated. `codes` are the rows' arms, if there are any."""
+    ids = column.distinct()[0]
+    if codes is not None:
+        ids = np.where(codes < 0, -1, ids)
+    repeats = pd.Series(ids).duplicated().to_numpy() & (ids >= 0)
+    if not repeats.any():
+        return
+    if codes is not None:
+        in_this_arm = pd.DataFrame({"id": ids, "arm": codes}).duplicated().to_numpy()
+        if (crossed := repeats & ~in_this_arm).any():
+            first = np.argmax(ids == ids[crossed.argmax()])
+            raise column.error(
+                crossed.argmax(),
+                f" and in {column.row(first)}, which are in different arms. A unit that is in "
+                "both arms was not properly randomised. Mend the assignment or the join; if "
+                f"every unit got both by design, pass pair={column.name!r} in place of unit.",
+            )
+    first = np.argmax(ids == ids[repeats.argmax()])
+    raise column.error(
+        repeats.argmax(),
+        f" and in {column.row(first)} (repeated ids: {int(repeats.sum()):,}). Several rows for "
+        "one unit inflate false positives. Aggregate to a row per unit first; seqbet.per_unit "
+        "does that for logs of exposures and events.",
+    )
+
+
+def read_ids(column: Column) -> Ints:
+    """A code for each row's id, or -1 if it has none."""
+    ids, values = column.distinct()
+    blank = [isinstance(value, str) and not value.strip() for value in values]
+    return np.where(np.append(blank, True)[ids], -1, ids)
+
+
+def pair_ids(column: Column, parts: list[Ints], codes: Ints) -> Ints:
+    """One code for the `parts` of each row's id, of which `column` has the last.
+
+    `codes` are the rows' arms.
+    """
+    ids = parts[0]
+    for part in parts[1:]:
+        joined = pd.factorize(ids * (part.max(initial=0) + 2) + part)[0]
+        ids = np.where((ids < 0) | (part < 0), -1, joined)
+    cells = np.where((ids < 0) | (codes < 0), -1, ids * (codes.max(initial=0) + 1) + codes)
+    repeats = pd.Series(cells).duplicated().to_numpy() & (cells >= 0)
+    if repeats.any():
+        first = np.argmax(cells == cells[repeats.argmax()])
+        raise column.error(
+            repeats.argmax(),
+            f" and in {column.row(first)}, which are in the same arm (such repeats: "
+            f"{int(repeats.sum()):,}). A pair needs one row for each id and arm. If these are "
+            "repeated tries at one id, average them first. If they are different items, list every "
+            f"column of their id, as in pair=['task', {column.name!r}]. Drop only true copies.",
+        )
+    return ids
 
 
 @attrs.frozen(eq=False)
@@ -229,3 +286,37 @@ def read_columns(table: Table, settings: Settings) -> Columns:
     reader = Reader(table, settings, arms)
     names = [name for name in (settings.x, settings.y) if name is not None]
     return reader.shared().with_outcomes([reader.outcome(name, settings) for name in names])
+
+
+# What a table's first rows settle, carried from batch to batch so that cuts change nothing.
+
+
+@attrs.frozen
+class Precedents:
+    """`first_at` is the first row's time, if it has a zone. All later times are put in that one."""
+
+    first_at: pd.Timestamp | None = None
+    covariates: tuple[CovariateKind, ...] = ()
+
+    def of(self, columns: Columns) -> tuple["Precedents", Columns]:
+        """The columns as they would be read at the end of all the earlier rows."""
+        if not len(columns.at):
+            return self, columns
+        first_at, columns = self._in_first_zone(columns)
+        if not columns.covariates:
+            return Precedents(first_at), columns
+        kinds = self.covariates or [CovariateKind()] * len(columns.covariates)
+        read = [each.following(kind) for each, kind in zip(columns.covariates, kinds, strict=True)]
+        later = Precedents(first_at, tuple(each.kind for each in read))
+        return later, columns.with_covariates(tuple(read))
+
+    def _in_first_zone(self, columns: Columns) -> tuple[pd.Timestamp | None, Columns]:
+        at, first = columns.at, self.first_at
+        if columns.rows.period is None or not isinstance(at, pd.DatetimeIndex) or at.tz is None:
+            return first, columns
+        if first is None:
+            return None if pd.isna(at[0]) else at[0], columns
+        # A saved file keeps only the offset of a zone that has no name, such as dateutil's.
+        if first.tz_convert(at.tz).utcoffset() == first.utcoffset():
+            return first, columns
+        return first, attrs.evolve(columns, at=at.tz_convert(first.tz))

@@ -11,8 +11,8 @@ import numpy as np
 
 from seqbet.reading.aggregates import totals_call
 from seqbet.reading.columns import Columns
-from seqbet.reading.decimals import FEWEST_DECIMALS, decimals_shown, rounding_slack
 from seqbet.reading.labels import key_of
+from seqbet.reading.numbers import FEWEST_DECIMALS, decimals_shown, rounding_slack
 from seqbet.settings import Settings
 from seqbet.support.arrays import Bools, Floats, Ints
 

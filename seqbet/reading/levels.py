@@ -83,8 +83,8 @@ def _places(column: Column, labels: list[Hashable], levels: tuple[Hashable, ...]
     if any(map(math.isnan, found)) or (declared and found != sorted(found)):
         raise ValueError(
             f"Column {column.name!r} has the labels {validate.listing(labels)}, but the scale is "
-            f"{validate.listing(levels)}. Give every column and batch one pd.CategoricalDtype, which "
-            "lists the whole scale in order."
+            f"{validate.listing(levels)}. Give every column and batch one pd.CategoricalDtype, "
+            "which lists the whole scale in order."
         )
     return found
 

@@ -10,15 +10,26 @@ from numpy.typing import NDArray
 
 from seqbet.designs.rows import Rows
 from seqbet.estimands.registry import ON_LABELS
-from seqbet.reading.aggregates import means_of_totals, totals_call
-from seqbet.reading.counts import are_totals
+from seqbet.reading.aggregates import are_totals, means_of_totals, totals_call
 from seqbet.reading.levels import Labels, read_levels, refuse_numbered_rows
 from seqbet.reading.numbers import Expect, read_numbers
-from seqbet.reading.ratios import read_denominator
 from seqbet.reading.table import Column
 from seqbet.settings import Settings
 from seqbet.support.arrays import INFINITY, LARGEST_VALUE, Bools, Floats, Ints
 from seqbet.support.jit import kernel, python_first
+
+
+def read_denominator(column: Column) -> tuple[Floats, tuple[str, ...]]:
+    values, remarks = read_numbers(column, Expect(percents=False, thousands=True))
+    if (wrong := (values < 0) | np.isinf(values)).any():
+        raise column.error(
+            wrong.argmax(),
+            ". A ratio's denominator must be finite, and 0 or more. Correct the row.",
+        )
+    if (vast := values > LARGEST_VALUE).any():
+        raise column.error(vast.argmax(), ", which is too large to be squared. Change its units.")
+    return values.copy(), remarks
+
 
 RAISE_MEND = ", and nan_policy is 'raise'. Fill it in, or pass nan_policy='omit'."
 

@@ -5,16 +5,50 @@ from collections.abc import Hashable
 import attrs
 import numpy as np
 
-from seqbet.designs.counts import ArmCounts, RowCounts
-from seqbet.designs.registry import horizon_of
-from seqbet.designs.rows import Rows
+from seqbet.designs.horizon import horizon_of
+from seqbet.designs.rows import ArmCounts, RowCounts, Rows, ValuesSeen
 from seqbet.reading.columns import Columns
+from seqbet.reading.labels import LabelCounts
+from seqbet.reading.levels import Labels
+from seqbet.reading.numbers import SINGLE_PRECISION, decimals_shown
 from seqbet.reading.order import Place, place_of
 from seqbet.reading.table import Index
-from seqbet.reading.values_seen import values_seen
 from seqbet.settings import Settings
-from seqbet.support.arrays import FEW_VALUES, Bools, Floats, total
+from seqbet.support.arrays import FEW_VALUES, Bools, Floats, Ints, total
 from seqbet.support.jit import vector_kernel
+
+# What kind of values an outcome has had, which decides how its numbers are best shown.
+
+FIRST_ROWS = 1000
+# Zeros and ones have a variance of mean * (1 - mean). This share of it allows for rounding.
+LEAST_VARIANCE = 0.8
+
+
+def values_seen(rows: Rows, settings: Settings, labels: Labels) -> ValuesSeen:
+    rate = settings.bounds == (0, 1) and _is_rate(rows[:FIRST_ROWS]) and _is_rate(rows)
+    # Means hide their units' signs, so there only the bounds can rule a negative value out.
+    negative = settings.bounds[0] < 0 and (
+        rows.count is not None
+        or any(each.min(initial=np.inf) < settings.scaled(0.0) for each in rows.outcomes)
+    )
+    return ValuesSeen(rate, negative, labels)
+
+
+def _is_rate(rows: Rows) -> bool:
+    if rows.denominator is not None:
+        return not ((rows.x % 1).any() or (rows.denominator % 1).any())
+    if rows.count is None:
+        return not any(((each > 0) & (each < 1)).any() for each in rows.outcomes)
+    if (rows.spread < LEAST_VARIANCE * rows.x * (1 - rows.x)).any():
+        return False
+    return all(_are_shares(means, rows.count) for means in rows.outcomes)
+
+
+def _are_shares(means: Floats, count: Floats) -> bool:
+    """Whether each mean is a whole number over its count, to the decimals that it was given."""
+    decimals = decimals_shown(means, 0.0, SINGLE_PRECISION, most=7)
+    error = np.abs(means - np.rint(means * count) / count)
+    return bool((error <= 0.5 * 10.0**-decimals + SINGLE_PRECISION).all())
 
 
 @attrs.frozen(eq=False)
@@ -132,3 +166,69 @@ def _check_possible(rows: Rows, in_arms: Bools, name: object, at: Index) -> None
             f"{rows.allocation[i]:g}, yet it is in the other arm. Check the column, and which "
             "label is the treatment."
         )
+
+
+# Pair the rows of a long table by their id. A pair takes its place when its second row arrives. So
+# a partner that comes days later adds to the end of the path, and moves nothing that was already
+# played.
+
+
+def matched(ids: Ints, first: Ints, second: Ints) -> tuple[Ints, Ints]:
+    """Of two arms' rows, those that share an id, in the order in which the pairs were completed."""
+    first, second = first[ids[first] >= 0], second[ids[second] >= 0]
+    row_of = np.full(max(ids[first].max(initial=0), ids[second].max(initial=0)) + 1, -1)
+    row_of[ids[first]] = first
+    partner = row_of[ids[second]]
+    first, second = partner[partner >= 0], second[partner >= 0]
+    arrival = np.argsort(np.maximum(first, second), kind="stable")
+    return first[arrival], second[arrival]
+
+
+def _rows_of(columns: Columns, arms: tuple[Hashable, Hashable]) -> list[Ints]:
+    return [np.flatnonzero(columns.codes == columns.label_counts.code(arm)) for arm in arms]
+
+
+def matched_arms(columns: Columns, arms: tuple[Hashable, Hashable]) -> tuple[Ints, Ints]:
+    assert columns.ids is not None
+    return matched(columns.ids, *_rows_of(columns, arms))
+
+
+def side_by_side(columns: Columns, treated: Ints, control: Ints) -> Columns:
+    """The wide table of these matched rows."""
+    wide, x, capped = columns[np.maximum(treated, control)], columns.rows.x, columns.capped
+    return attrs.evolve(
+        wide,
+        rows=attrs.evolve(wide.rows, x=x[treated], y=x[control]),
+        codes=None,
+        label_counts=LabelCounts(),
+        capped=None if capped is None else capped[treated] + capped[control],
+        ids=None,
+    )
+
+
+def widened(
+    columns: Columns, settings: Settings, arms: tuple[Hashable, Hashable]
+) -> tuple[Columns, Settings, RowCounts]:
+    """The wide table of two arms, its settings, and an account of the rows that are not in it."""
+    assert columns.ids is not None
+    assert columns.codes is not None
+    labels = columns.label_counts
+    own = _rows_of(columns, arms)
+    control, treated = matched(columns.ids, *own)
+    wide = settings.side_by_side(*arms[::-1])
+    singles = [
+        f"{len(rows) - len(control):,} only for {name}"
+        for rows, name in zip(own, (wide.y, wide.x), strict=True)
+        if len(rows) > len(control)
+    ]
+    remark = (
+        f"Some ids in column {settings.pair!r} have one row: {', and '.join(singles)}. They will "
+        "count once their partner arrives. If a row is missing because of how it would have "
+        "scored, the pairs that remain can mislead."
+    )
+    left_out = RowCounts(
+        unlabelled=int(np.count_nonzero(columns.codes < 0)),
+        other_arms=sum(labels.counts) - sum(map(labels.rows, arms)),
+        remarks=(remark,) if singles else (),
+    )
+    return side_by_side(columns, treated, control), wide, left_out

@@ -1,5 +1,9 @@
 """One view of every kind of table, and errors that point at a cell."""
 
+import functools
+import importlib.util
+import re
+import sys
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
@@ -9,10 +13,202 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.reading import convert, layout
-from seqbet.reading.lazy import as_query
 from seqbet.support import validate
 from seqbet.support.arrays import Ints
+
+# Arrow and Polars columns as pandas ones, with their nulls, categories and time zones.
+
+
+def from_arrow_backed(values: "pd.Series[Any]") -> "pd.Series[Any]":
+    """Text stays in Arrow, where it is quickest to code."""
+    dtype = values.dtype
+    if not isinstance(dtype, pd.ArrowDtype) or str(dtype.pyarrow_dtype).endswith("string"):
+        return values
+    import pyarrow
+
+    column = pyarrow.array(values.array)
+    return from_arrow(pyarrow.chunked_array(getattr(column, "chunks", [column]), column.type))
+
+
+def pandas_categoricals(schema: Any) -> list[str]:
+    """The columns of an Arrow table that were categoricals in pandas."""
+    columns = (schema.pandas_metadata or {}).get("columns", [])
+    return [each.get("field_name") for each in columns if each["pandas_type"] == "categorical"]
+
+
+def from_arrow(column: Any, declared: bool = False) -> "pd.Series[Any]":
+    """A dictionary is a list of categories only if it is ordered or `declared`.
+
+    Any other is a way to store the values, usually in the order they came. Taking that order
+    for the user's would let the first row choose the control.
+    """
+    import pyarrow
+
+    kind = column.type
+    if pyarrow.types.is_dictionary(kind):
+        categorical = _categorical(column)
+        if declared or kind.ordered:
+            return pd.Series(categorical)
+        codes = pyarrow.array(categorical.codes, mask=categorical.codes < 0)
+        return from_arrow(pyarrow.chunked_array([_entries(column).take(codes)]))
+    if pyarrow.types.is_integer(kind) and column.null_count:
+        return _nullable(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
+    series: pd.Series[Any] = _without_views(column).to_pandas(date_as_object=False)
+    return series
+
+
+def _without_views(values: Any) -> Any:
+    """Few of Arrow's functions take string views."""
+    import pyarrow
+
+    if values.type != pyarrow.string_view():
+        return values
+    try:
+        return values.cast(pyarrow.large_string())
+    except NotImplementedError:  # before pyarrow 18
+        return pyarrow.array(values.to_pylist(), pyarrow.large_string())
+
+
+def _entries(column: Any) -> Any:
+    """The entries of all the chunks' dictionaries, each once, without null or NaN."""
+    import pyarrow.compute
+
+    dictionaries = [chunk.dictionary for chunk in column.chunks]
+    entries = _without_views(pyarrow.chunked_array(dictionaries, column.type.value_type)).unique()
+    return entries.filter(pyarrow.compute.invert(entries.is_null(nan_is_null=True)))
+
+
+def _categorical(column: Any) -> "pd.Categorical[Any]":
+    """Arrow's own conversion fails on a null among a dictionary's entries."""
+    import pyarrow.compute
+
+    entries, codes = _entries(column), [np.empty(0, dtype=np.int32)]
+    for chunk in column.chunks:
+        places = pyarrow.compute.index_in(_without_views(chunk.dictionary), entries)
+        codes.append(places.take(chunk.indices).fill_null(-1).to_numpy())
+    categories = pd.Index(entries.to_pandas(date_as_object=False))
+    return pd.Categorical.from_codes(np.concatenate(codes), categories, column.type.ordered)
+
+
+def _nullable(values: Any, missing: Any) -> "pd.Series[Any]":
+    """Floats would round long ids and counts of nanoseconds."""
+    return pd.Series(pd.arrays.IntegerArray(values, missing))
+
+
+def from_polars(values: Any) -> "pd.Series[Any]":
+    import polars
+
+    if values.dtype == polars.Enum:
+        codes = values.to_physical().cast(polars.Int64).fill_null(-1).to_numpy()
+        categories = pd.Index(values.dtype.categories.to_list())
+        return pd.Series(pd.Categorical.from_codes(codes, categories, ordered=True))
+    if values.dtype == polars.Categorical:
+        values = values.cast(polars.String)  # unlike an Enum's, their order means nothing
+    if str(values.dtype) in ("Int128", "UInt128"):  # neither numpy nor Arrow has them
+        return pd.Series(values.to_list(), dtype=object)
+    if values.dtype.is_integer() and values.null_count():
+        return _nullable(values.fill_null(0).to_numpy(), values.is_null().to_numpy())
+    has_arrow = importlib.util.find_spec("pyarrow") is not None
+    series: pd.Series[Any] = values.to_pandas() if has_arrow else pd.Series(values.to_numpy())
+    if not has_arrow and (zone := getattr(values.dtype, "time_zone", None)):
+        return pd.Series(pd.DatetimeIndex(series, tz="UTC").tz_convert(zone))
+    return series
+
+
+# Hints for tables laid out for people: titles, headers of two rows, and rows of totals.
+
+TOTAL = re.compile(r"(grand |sub-? ?)?totals?\b.*|.* total|all|overall|sum", re.I)
+SECOND_HEADER = (
+    " The file may have a two-row header, whose second line was read as data. Read it again with "
+    "pandas.read_csv(..., skiprows=[1]), or with header=1 if the second line has the names."
+)
+
+
+def misread_hint(names: Sequence[Hashable]) -> str:
+    """What the header suggests went wrong when the file was read, if anything."""
+    first = str(names[0]) if names else ""
+    if first.casefold().startswith("sep="):
+        return f" Its header is the line {first!r}. Read the file again with skiprows=1."
+    if first.startswith("```"):
+        return f" Its header is the code fence {first!r}. Remove the file's first and last lines."
+    for separator in ";\t|":
+        if len(names) == 1 and separator in first:
+            return (
+                f" Its only column is {first!r}, so the file was split on the wrong character. "
+                f"Read it again with pandas.read_csv(..., sep={separator!r})."
+            )
+    unnamed = sum(str(name).startswith("Unnamed: ") for name in names)
+    if unnamed and unnamed >= len(names) - 1 > 0 and not first.startswith("Unnamed: 0"):
+        return (
+            f" Its header reads {validate.listing(names, 3)}, so a title line may stand "
+            "above the real one. Read the file again with skiprows."
+        )
+    return ""
+
+
+def two_row_hint(names: Sequence[Hashable]) -> str:
+    """For a name that was not found, since whole tuples are good names."""
+    if not names or not all(isinstance(name, tuple) for name in names):
+        return ""
+    return (
+        f" It has a two-row header (a MultiIndex), so its names are {validate.listing(names)}. "
+        "Give each column one name, as with table.columns = table.columns.get_level_values(-1), or "
+        "pass whole tuples as names."
+    )
+
+
+def stray_row_hint(value: object, position: int) -> str:
+    """For text that cannot be read, in a column whose other values can."""
+    if TOTAL.fullmatch(str(value).strip(" :*")):
+        return " It looks like a row of totals, which would count every unit twice. Drop that row."
+    is_a_name = not re.search(r"^#|\d", str(value))  # unlike #DIV/0! or 'about 12'
+    return SECOND_HEADER if position == 0 and is_a_name else ""
+
+
+# Tables that are queries: DuckDB relations and Polars lazy frames.
+
+# DuckDB hands these to pandas as floats, which would round long ids.
+WIDE_INTEGER = re.compile(r"U?HUGEINT|VARINT|BIGNUM|DECIMAL\((1[6-9]|[23]\d),0\)")
+
+
+@attrs.frozen
+class Query:
+    """`run` fetches some of the `names` into a table in memory."""
+
+    names: list[Hashable]
+    run: Callable[[list[Hashable]], object]
+
+
+def as_query(data: Any) -> Query | None:
+    duckdb, polars = sys.modules.get("duckdb"), sys.modules.get("polars")
+    if duckdb is not None and isinstance(data, duckdb.DuckDBPyRelation):
+        return Query(data.columns, functools.partial(_from_duckdb, data))
+    if polars is not None and isinstance(data, polars.LazyFrame):
+        known = data.collect_schema().names()
+        # By position, since Polars takes some names for patterns.
+        return Query(
+            known, lambda names: data.select(polars.nth([*map(known.index, names)])).collect()
+        )
+    return None
+
+
+def _from_duckdb(relation: Any, names: list[Hashable]) -> pd.DataFrame:
+    types = dict(zip(relation.columns, map(str, relation.types), strict=True))
+    wide = [name for name in names if WIDE_INTEGER.fullmatch(types[name])]
+
+    def selected(name: Hashable) -> str:
+        # By position, since DuckDB ignores the case of names, even in quotes.
+        place = relation.columns.index(name) + 1
+        cast = "::VARCHAR" if name in wide or types[name] == "UUID" else ""
+        return f"#{place}{cast} AS c{place}"
+
+    table: pd.DataFrame = relation.project(", ".join(map(selected, names))).df()
+    table.columns = pd.Index(names)
+    for name in wide:
+        whole = [None if pd.isna(text) else int(text) for text in table[name]]
+        table[name] = pd.Series(whole, dtype=object)
+    return table
+
 
 Series: TypeAlias = "pd.Series[Any]"
 Index: TypeAlias = "pd.Index[Any]"
@@ -69,15 +265,15 @@ class Table:
             values = self.fetch(found)
         else:
             values = pd.Series(self.index.get_level_values(self.index.names.index(found)))
-        values = convert.from_arrow_backed(values)
+        values = from_arrow_backed(values)
         return Column(name, values if rows is None else values.iloc[rows], self.index, rows)
 
     def explain_missing(self, name: Hashable) -> str:
         names = validate.listing(self.names) or "none"
         has = f"{validate.suggestion(name, self.names)} It has {names}."
-        hint = layout.misread_hint(self.names) or layout.two_row_hint(self.names)
+        hint = misread_hint(self.names) or two_row_hint(self.names)
         if not hint and _visible(name) in self._first_row():
-            hint = has + layout.SECOND_HEADER
+            hint = has + SECOND_HEADER
         return f"The table has no column {name!r}.{hint or has}"
 
     def _first_row(self) -> list[Hashable]:
@@ -104,7 +300,7 @@ class Column:
 
     def stray_row_hint(self, i: int | np.integer[Any]) -> str:
         position = int(i if self.rows is None else self.rows[i])
-        return layout.stray_row_hint(self.values.iloc[int(i)], position)
+        return stray_row_hint(self.values.iloc[int(i)], position)
 
     def row(self, i: int | np.integer[Any]) -> str:
         position = int(i if self.rows is None else self.rows[i])
@@ -231,10 +427,10 @@ def _from_other_library(data: Any) -> Table:
     def fetch(name: Hashable) -> Series:
         values = frame.get_column(str(name))
         if values.implementation is nw.Implementation.POLARS:
-            return convert.from_polars(values.to_native())
+            return from_polars(values.to_native())
         if values.implementation is nw.Implementation.PYARROW:
-            declared = name in convert.pandas_categoricals(frame.to_native().schema)
-            return convert.from_arrow(values.to_native(), declared)
+            declared = name in pandas_categoricals(frame.to_native().schema)
+            return from_arrow(values.to_native(), declared)
         series: Series = values.to_pandas()
         return series
 

@@ -12,8 +12,13 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.analysis import band
-from seqbet.engine.comparison import Comparison
+from seqbet.engine.comparison import (
+    Comparison,
+    as_column,
+    evenly_spaced,
+    hides_the_rejection,
+    with_the_stop,
+)
 from seqbet.engine.outlook import outlook
 from seqbet.estimands.estimand import Guarantee
 from seqbet.methods import name_of
@@ -26,8 +31,7 @@ from seqbet.reports.printout import Printout, printout_of
 from seqbet.reports.tidy import GLOSSARY, tidy_frame
 from seqbet.support import validate
 from seqbet.support.notes import GuaranteeWarning, Note
-from seqbet.support.seeds import Seed
-from seqbet.support.validate import Number, Whole
+from seqbet.support.validate import Number, Seed, Whole
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -216,7 +220,7 @@ class SequentialResult:
             wealth, p_value = np.exp(path.log_wealth), path.p_values()
         columns = {
             "n": path.n,
-            "at": band.as_column(at),
+            "at": as_column(at),
             "bet": path.bet,
             "log_wealth": path.log_wealth,
             "wealth": wealth,
@@ -250,10 +254,10 @@ class SequentialResult:
             2  5944  5943     0.058     0.013      0.102
         """
         if points is not None:
-            return band.evenly_spaced(self._comparison, validate.whole_number("points", points))
-        table = band.evenly_spaced(self._comparison, 100)
-        hidden = band.hides_the_rejection(table, self._comparison)
-        return band.with_the_stop(table, self._comparison) if hidden else table
+            return evenly_spaced(self._comparison, validate.whole_number("points", points))
+        table = evenly_spaced(self._comparison, 100)
+        hidden = hides_the_rejection(table, self._comparison)
+        return with_the_stop(table, self._comparison) if hidden else table
 
     def outlook(
         self, effect: Number | Iterable[Number] | None = None, *, rng: Seed = None

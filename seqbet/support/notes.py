@@ -1,4 +1,8 @@
-"""What seqbet tells a user about their data."""
+"""What seqbet tells a user about their data, fitted to the call that they made."""
+
+import contextlib
+import re
+from collections.abc import Iterator
 
 import attrs
 
@@ -37,3 +41,61 @@ class Note:
 
 def warning(text: str) -> Note:
     return Note(text, is_warning=True)
+
+
+# Fit an error or a note to the call that gave it. The calls share their readers and checks, but not
+# their arguments. So a message gives each remedy a sentence or a clause of its own, and those that
+# the call cannot follow are left out.
+
+_TERMS = "rank distribution median quantile"
+_OF_TABLES = "group control treatment covariates clip order unit pair count variance cumulative"
+# The terms, and those arguments of `sequential_test`, that each other call does not take.
+LACKS = {
+    "equivalence_test": "alternative",
+    "monitor": "unit pair",
+    "best_arm": "y control treatment allocation mu alternative relative method rng "
+    "rank distribution",
+    "detect_change": f"y covariates relative method unit pair count variance cumulative {_TERMS}",
+    "plan": f"y nan_policy horizon {_OF_TABLES} {_TERMS}",
+}
+
+_QUOTED = r"""(?<!\w)'[^']*'|"[^"]*\""""
+_CLAUSE = re.compile(rf"\s*((?:{_QUOTED}|[^.;]|[.;](?!\s|$))+[.;]?)")
+# Quotes hold the user's own text, except where they follow a verb and show a formula.
+_NAMED = re.compile(rf"(?:[Ww]rite|[Tt]est) '(\w+)\(|{_QUOTED}|\b(\w+)(?:=|\(\))")
+_ANOTHER_CALL = re.compile(r"\bsequential_(test|family)\b")
+
+
+def _lacked(clause: str, call: str) -> bool:
+    named = {term or argument for term, argument in _NAMED.findall(clause)}
+    return not named.isdisjoint(LACKS[call].split()) and not _ANOTHER_CALL.search(clause)
+
+
+def fitted(text: str, call: str) -> str:
+    """The text without the remedies that `call` lacks. The first clause, a finding, stays."""
+    clauses = _CLAUSE.findall(text)
+    if not any(_lacked(clause, call) for clause in clauses[1:]):
+        return text
+    kept = clauses[:1]
+    for clause in clauses[1:]:
+        if not _lacked(clause, call):
+            if not kept[-1].endswith(";"):
+                clause = clause.removeprefix("or ")
+                clause = clause[:1].upper() + clause[1:]
+            kept.append(clause)
+        elif not clause.endswith(";"):
+            kept[-1] = re.sub(";$", ".", kept[-1])
+    return " ".join(kept)
+
+
+@contextlib.contextmanager
+def fitting(call: str) -> Iterator[None]:
+    """Fit the errors that arise inside."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        if type(error) in (TypeError, ValueError) and (text := fitted(str(error), call)) != str(
+            error
+        ):
+            error.args = (text,)
+        raise

@@ -8,8 +8,7 @@ import pytest
 
 import seqbet as sb
 from seqbet.reading.arguments import read_arguments
-from seqbet.reading.roles import presumed_roles
-from seqbet.reading.terms import is_term
+from seqbet.reading.roles import is_term, presumed_roles
 from tests.contract import tables
 from tests.helpers import METHODS, methods
 

@@ -9,7 +9,7 @@ import seqbet as sb
 from seqbet.designs.blocks import Assignment
 from seqbet.designs.rows import Rows
 from seqbet.designs.two_arms import ArmDealer
-from seqbet.estimands.scores.plain import Plain
+from seqbet.estimands.scores.bounded import Plain
 from tests.helpers import (
     ALTERNATIVES,
     assert_level,

@@ -7,14 +7,13 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from seqbet.analysis.monitoring.records.saved import Saved
 from seqbet.designs.dealer import Together
 from seqbet.engine.saved import schema
+from seqbet.engine.saved.records import Saved
 from seqbet.estimands.estimand import Estimand
 from seqbet.estimands.registry import TERMS
-from seqbet.estimands.scores.plain import Plain
-from seqbet.methods.contract import start
-from seqbet.methods.parts import OnPart, Opposed
+from seqbet.estimands.scores.bounded import Plain
+from seqbet.methods.contract import OnPart, Opposed, start
 from tests.helpers import assert_level, assert_same, ends, fed, runs_for
 
 

@@ -124,7 +124,7 @@ def test_a_long_table_has_the_same_interval_chunk_by_chunk(options, monkeypatch)
         return result.conf_low, result.conf_high
 
     by_chunks = interval()
-    monkeypatch.setattr("seqbet.intervals.sequence.LONG", 10**9)
+    monkeypatch.setattr("seqbet.methods.intervals.sequence.LONG", 10**9)
     assert by_chunks == pytest.approx(interval(), rel=1e-9)
 
 

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from seqbet.intervals.roots import root_between
+from seqbet.methods.intervals.inversion import root_between
 
 FUNCTIONS = {
     "smooth": (lambda x: math.expm1(5 * (x - 0.3)), 10),

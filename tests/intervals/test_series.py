@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import seqbet as sb
-from seqbet.intervals import sequence
+from seqbet.methods.intervals import sequence
 from tests.helpers import ALTERNATIVES
 from tests.scenarios import experiment
 

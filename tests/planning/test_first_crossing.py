@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from seqbet.planning import first_crossing
+from seqbet.planning import stopping_times as first_crossing
 from seqbet.planning.stopping_times import Experiments
 from seqbet.planning.truth import AssumedTruth
 from seqbet.reading.arguments import read_arguments
-from seqbet.support.seeds import generators
+from seqbet.support.validate import generators
 
 ARMS = {"group": "arm"}
 TRUTHS = {

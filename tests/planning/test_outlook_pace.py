@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from seqbet.planning.forecast.pace import Pace
+from seqbet.engine.outlook import Pace
 from tests.designs.horizons.traffic import FORMS, visits
 from tests.helpers import assert_rate_at_most, fed
 

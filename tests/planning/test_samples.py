@@ -8,12 +8,10 @@ import pytest
 from scipy import stats
 
 import seqbet as sb
-from seqbet.planning.many_rows import has_many_rows, normal_stopping_times
-from seqbet.planning.sampled_truth import SampledTruth
-from seqbet.planning.stopping_times import stopping_times
-from seqbet.planning.truth import AssumedTruth
+from seqbet.planning.stopping_times import has_many_rows, normal_stopping_times, stopping_times
+from seqbet.planning.truth import AssumedTruth, SampledTruth
 from seqbet.settings import Settings
-from seqbet.support.seeds import generators
+from seqbet.support.validate import generators
 from tests.helpers import FALSE_ALARM, slow_but
 
 plan = functools.partial(sb.plan, rng=0, progress=False)

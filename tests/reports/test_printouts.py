@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import seqbet as sb
-from seqbet.analysis.monitoring import storage
+from seqbet.engine.saved import storage
 from tests.scenarios import DATA
 
 SNAPSHOT = DATA / "printouts.txt"

@@ -17,7 +17,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import seqbet as sb
-from seqbet.reports.family_columns import GIVE_WAY
+from seqbet.families.table import GIVE_WAY
 from tests.reports.cards import AWKWARD, MAKERS, SNAPSHOT, family, many, printouts, scores, shop
 
 

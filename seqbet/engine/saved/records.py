@@ -1,32 +1,109 @@
-"""The saved records of a comparison, its history, the methods and the horizons."""
+"""The saved format's names, and the classes that they stand for today.
 
-from seqbet.analysis.arrivals import Arrivals
-from seqbet.analysis.monitoring.records.saved import Saved
-from seqbet.analysis.monitoring.state import MonitorState
+Users' files hold the quoted names below, so those never change. A class may be renamed freely.
+To rename an attribute, write "saved_name=attribute". To add one, put it in `absent`, with the
+value that keeps an older file's numbers. Anything more needs a new version and a migration.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from seqbet.checks.aggregates import FirstPeriods
+from seqbet.checks.check import Imbalance, Pieces
+from seqbet.checks.clusters import Clusters, DailyTotals
+from seqbet.checks.dependence import Dependence, OutcomeSwings, SplitSwings
+from seqbet.checks.double_counting import GrowingOutcomes, RunningTotals, TotalRows
+from seqbet.checks.effect import EffectByChance
+from seqbet.checks.missing import MissingByArm, MissingByColumn, OnlyOnes
+from seqbet.checks.order import RunsCheck, SortedOutcomes, Ties
+from seqbet.checks.registry import Control, EstimandNotes
+from seqbet.checks.split import CovariateBalance, MixedPeriod, SampleRatioCheck
+from seqbet.checks.summaries import Rounding, SummedMeans, WrongVariance
+from seqbet.checks.tails import LateTail, OpposingTail, WideBounds
 from seqbet.designs.betting import Betting
-from seqbet.designs.countdown import DateClock, RowClock
-from seqbet.designs.counts import ArmCounts, RowCounts, ValuesSeen
-from seqbet.designs.horizons.countdown import Countdown
+from seqbet.designs.blocks import NO_LIMIT, Assignment, Blocks
+from seqbet.designs.countdown import Countdown, DateClock, RowClock
+from seqbet.designs.dealer import Capping, LiftSlopes, Scored, Together
+from seqbet.designs.opening import Opening
+from seqbet.designs.periods import OpenPeriod, TotalsDealer
+from seqbet.designs.randomization import Guard, Marginal, Sharp
+from seqbet.designs.row_by_row import RowDealer
+from seqbet.designs.rows import ArmCounts, RowCounts, ValuesSeen
+from seqbet.designs.summaries import SummariesDealer
+from seqbet.designs.traffic import Arrivals
+from seqbet.designs.two_arms import ArmDealer
+from seqbet.engine.batches import MonitorState
 from seqbet.engine.comparison import Comparison
 from seqbet.engine.fold import Path
 from seqbet.engine.history import Checkpoint, ThinnedHistory
-from seqbet.intervals.sums import NoSums, SideSums, Sums
-from seqbet.methods.e_process import EProcess, Stop
+from seqbet.estimands.distribution import Shapes
+from seqbet.estimands.rank import Location
+from seqbet.estimands.scores.bounded import Plain, Regression
+from seqbet.estimands.scores.exceedances import (
+    AboveQuantile,
+    AboveTarget,
+    Exceedances,
+    Ledger,
+    Reading,
+)
+from seqbet.estimands.scores.ranks import ArmOnly, LabelDealer, Ranks
+from seqbet.estimands.scores.residuals import OneRatio, Totals, TwoRatios, WildRows
+from seqbet.estimands.scores.retired import OffCentre, RetiredRatio
+from seqbet.estimands.scores.unbounded import (
+    Capped,
+    LearntRange,
+    OpenRange,
+    SymmetricRange,
+    Uncapped,
+)
+from seqbet.estimands.tallies.arms import Eras, Sides
+from seqbet.estimands.tallies.tally import Tally
+from seqbet.methods.contract import EProcess, OnPart, Opposed, Stop
 from seqbet.methods.ftrl import FTRL, FTRLState
 from seqbet.methods.game import Game, Periods, Rounds, ToCome
 from seqbet.methods.intervals.horizon_bounds import HorizonSide, NullGrid
-from seqbet.methods.intervals.sums import ComponentMoments
-from seqbet.methods.mixture.constant_bets import Mixture, PeriodComponents, RoundComponents
+from seqbet.methods.intervals.sums import ComponentMoments, NoSums, SideSums, Sums
+from seqbet.methods.labels import LabelBettor
+from seqbet.methods.mixture.constant_bets import Aimed, Mixture, PeriodComponents, RoundComponents
+from seqbet.methods.mixture.feature_bets import FeatureBets
 from seqbet.methods.mixture.grid import Grid
 from seqbet.methods.mixture.horizon_bettor import HorizonBettor
-from seqbet.methods.mixture.kelly import Aimed
 from seqbet.methods.newton_barrier import NewtonBarrier, NewtonBarrierState
 from seqbet.methods.oftrl import OFTRL, OFTRLState
 from seqbet.methods.ons import ONS, ONSState
-from seqbet.methods.parts import OnPart, Opposed
-from seqbet.reading.cumulative import Differences
-from seqbet.reading.precedents import Precedents
+from seqbet.reading.columns import Precedents
+from seqbet.reading.covariates import CovariateKind
+from seqbet.reading.cumulative import Differences, Latest
+from seqbet.reading.labels import LabelCounts
+from seqbet.reading.watermark import Piece, Watermark
 from seqbet.settings import Settings
+
+
+@attrs.frozen
+class Saved:
+    """How one class is saved. `absent` has the values of fields that a file may lack."""
+
+    name: str
+    cls: type[Any]
+    fields: str = ""
+    absent: Mapping[str, object] = attrs.field(factory=dict)
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """The attribute behind each saved field."""
+        entries = (entry.split("=") for entry in (*self.fields.split(), *self.absent))
+        return {entry[0]: entry[-1] for entry in entries}
+
+    @property
+    def defaults(self) -> dict[str, object]:
+        """`absent`, by saved name."""
+        return {entry.partition("=")[0]: value for entry, value in self.absent.items()}
+
+
+# The saved records of a comparison, its history, the methods and the horizons.
 
 _STEP = "one_sided log_wealth t theta"
 
@@ -140,4 +217,139 @@ ENGINE = (
     Saved("hedged", HorizonBettor, "lanes=components target p share log_wealth"),
     Saved("hedge", HorizonSide, "side=sign p enough null lowest highest"),
     Saved("ladder", NullGrid, "hedge=side bound nulls p unit"),
+)
+
+
+# The saved records of the dealers, and of the scores of means and ratios.
+
+MEANS = (
+    Saved("row dealer", RowDealer, "score rows_a_round n capping", {"sharp": None}),
+    Saved(
+        "arm dealer", ArmDealer, "score assignment waiting capping", {"sharp": None, "lifts": None}
+    ),
+    Saved(
+        "totals dealer",
+        TotalsDealer,
+        "kinds relative memory opening_predictions level n past_units open",
+        {"lifts": None},
+    ),
+    Saved(
+        "summaries dealer",
+        SummariesDealer,
+        "arms bounded relative lowest memory level unit n large_from past open",
+        {"lifts": None},
+    ),
+    Saved("together", Together, "dealers"),
+    Saved(
+        "assignment",
+        Assignment,
+        "allocation blocks played first_arm both_arms_played treated longest",
+        {"first_rows": None},
+    ),
+    Saved("blocks", Blocks, "shortest growth", {"most": NO_LIMIT}),
+    Saved(
+        "scored",
+        Scored,
+        "value prediction low high spread excess usual up down pooled",
+        {"sharp": None, "lift_up": None, "lift_down": None},
+    ),
+    Saved("capping", Capping, "unit values excess squares"),
+    Saved("open period", OpenPeriod, "rows key allocation sums"),
+    Saved("plain", Plain, "regression relative memory level n"),
+    Saved("capped", Capped, "range regression relative"),
+    Saved("uncapped", Uncapped, "range regression"),
+    Saved("one ratio", OneRatio, "range totals"),
+    Saved(
+        "two ratios", TwoRatios, "range wild regression relative residuals totals", {"lifts": None}
+    ),
+    Saved("off centre", OffCentre, "range regression relative centre"),
+    Saved("retired ratio", RetiredRatio, "range regression relative fixed numerators denominators"),
+    Saved(
+        "regression",
+        Regression,
+        "counts means products slopes categories n next_fit refit_growth shrinkage",
+    ),
+    Saved(
+        "learnt range",
+        LearntRange,
+        "floor ceiling anchored reach memory opening_rows opening state",
+    ),
+    Saved("symmetric range", SymmetricRange, "reach opening_rows state"),
+    Saved("open range", OpenRange, "caution extremes leans moments"),
+    Saved("wild rows", WildRows, "numerators denominators"),
+    Saved("totals", Totals, "n a b largest_a largest_b negative"),
+    Saved("lift slopes", LiftSlopes, "sums"),
+    Saved("opening", Opening, "most rows_a_round held is_over"),
+    Saved("late tail", LateTail, "earlier marked at_stops latest"),
+    Saved("opposing tail", OpposingTail, "extremes moments origin"),
+)
+
+
+RANKS = (
+    Saved("label dealer", LabelDealer, "dealer sides seen waiting"),
+    Saved("sharp", Sharp, "features moments n treated"),
+    Saved("guard", Guard, "features moments n treated always_wary horizon table sums means"),
+    Saved("marginal", Marginal, "features moments n treated"),
+    Saved("location", Location),
+    Saved("shapes", Shapes),
+    Saved("arm only", ArmOnly),
+    Saved("label bettor", LabelBettor, "log_wealth target p table shares sums t", {"wary": False}),
+    Saved("feature bets", FeatureBets, "bets wealths target aimed power t log_wealth"),
+)
+
+
+TALLIES = (
+    Saved("ranks", Ranks, "plain sides first table", {"own_order": True}),
+    Saved("above target", AboveTarget, "limit tie ledger"),
+    Saved("above quantile", AboveQuantile, "ledger plain factor shift limit tied seen"),
+    Saved("exceedances", Exceedances, "rows above both"),
+    Saved("ledger", Ledger, "reading sides earlier"),
+    Saved("reading", Reading, "q exact"),
+    Saved("sides", Sides, "due n current settled ended"),
+    Saved("eras", Eras, "sides squares pooled"),
+    Saved("tally", Tally, "low high count dropped", {"pins": np.empty(0)}),
+)
+
+
+# The saved records of the checks on the data.
+
+CHECKS = (
+    Saved("estimand notes", EstimandNotes),
+    Saved("growing outcomes", GrowingOutcomes, "arms"),
+    Saved("summed means", SummedMeans, "arms"),
+    Saved("wide bounds", WideBounds, "least most total squares"),
+    Saved("daily totals", DailyTotals, "small", {"rows": np.empty((5, 0))}),
+    Saved("covariate balance", CovariateBalance, "waiting bins sums alarms"),
+    Saved("first periods", FirstPeriods, "pieces closed"),
+    Saved("clusters", Clusters, "rows periods"),
+    Saved("wrong variance", WrongVariance, "arms periods"),
+    Saved("clumps", RunsCheck, "n arm runs length previous run_likely previous_likely score peak"),
+    Saved("control", Control),
+    Saved("pieces", Pieces, "rows key open_sums"),
+    Saved("imbalance", Imbalance, "surplus variance looks stretches alarm"),
+    Saved("split", SampleRatioCheck, "pieces imbalance"),
+    Saved("missing by arm", MissingByArm, "pieces imbalance"),
+    Saved("missing by column", MissingByColumn, "started waiting imbalance"),
+    Saved("effect by chance", EffectByChance, "sums origin"),
+    Saved("running totals", RunningTotals, "pieces arms"),
+    Saved("rounding", Rounding, "sums seen decimals whole alarm"),
+    Saved("total rows", TotalRows, "groups scores key decimals alarm"),
+    Saved("mixed period", MixedPeriod, "pieces state odd_periods alarm"),
+    Saved("outcome swings", OutcomeSwings, "dependence"),
+    Saved("split swings", SplitSwings, "dependence"),
+    Saved("only ones", OnlyOnes, "so_far", {"second": False}),
+    Saved("sorted outcomes", SortedOutcomes, "rows scans"),
+    Saved("ties", Ties, "last_place untied confirmed"),
+    Saved("dependence", Dependence, "n latest waves sums"),
+)
+
+
+READING = (
+    Saved("precedents", Precedents, "first_at covariates"),
+    Saved("covariate kind", CovariateKind, "rows is_category has_commas stray has_text"),
+    Saved("differences", Differences, "latest"),
+    Saved("running row", Latest, "arm period values rounded decimals"),
+    Saved("labels", LabelCounts, "labels counts declared remarks"),
+    Saved("watermark", Watermark, "kind key at pieces", {"place": ()}),
+    Saved("latest rows", Piece, "size digest telling source"),
 )

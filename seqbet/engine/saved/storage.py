@@ -1,21 +1,104 @@
-"""Rewrite a file of format 1 as one of format 2."""
+"""What each kind of monitor puts in its file, and how older versions are opened."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
 from typing import Any
 
+import attrs
 import numpy as np
 
-from seqbet.analysis.diagnostics.check import Check
-from seqbet.analysis.diagnostics.sample_ratio import SampleRatioCheck
-from seqbet.analysis.diagnostics.ties import Ties
-from seqbet.analysis.monitoring.codec import decode, encode
-from seqbet.analysis.monitoring.format_2 import RETIRED
-from seqbet.checks.check import Imbalance
+from seqbet.changes.stream import Stream
+from seqbet.changes.watch import Watch
+from seqbet.checks.check import Check, Imbalance
 from seqbet.checks.missing import MissingByArm, OnlyOnes
-from seqbet.checks.order import RunsCheck
-from seqbet.checks.registry import checks_for
+from seqbet.checks.order import RunsCheck, Ties
+from seqbet.checks.registry import EstimandNotes, checks_for
+from seqbet.checks.split import SampleRatioCheck
+from seqbet.designs.blocks import Assignment
+from seqbet.designs.dealer import Scored
+from seqbet.designs.periods import OpenPeriod, TotalsDealer
+from seqbet.designs.row_by_row import RowDealer
+from seqbet.designs.summaries import SummariesDealer
 from seqbet.designs.two_arms import ArmDealer
+from seqbet.engine.batches import Intake, MonitorState
+from seqbet.engine.saved.files import FileFormat, decode, encode
 from seqbet.estimands.registry import estimand_of
+from seqbet.estimands.scores.bounded import Plain
+from seqbet.estimands.scores.retired import OffCentre, RetiredRatio
+from seqbet.estimands.scores.unbounded import Capped
+from seqbet.settings import Settings
+
+# Make today's records from those of format 2, in which a dealer and its score were one.
+
+
+def _two_arms(
+    regression: Any,
+    memory: float,
+    level: float,
+    y: Any,
+    guess: Any,
+    relative: bool = False,
+    **rest: Any,
+) -> ArmDealer:
+    assignment, waiting = Assignment(**rest), Scored(y, guess)
+    score = Plain(regression, relative, memory, level, assignment.played + len(y))
+    waiting = waiting.as_lift(assignment.treated) if relative else waiting
+    return ArmDealer(score, assignment, waiting if len(y) else None)
+
+
+def _unbounded_rows(
+    range: Any, centre: float, ratio: Any, rows_per_round: int, n: int, capping: Any
+) -> RowDealer:
+    score = OffCentre(range, centre=centre) if centre else Capped(range)
+    return RowDealer(RetiredRatio(range, **ratio) if ratio else score, rows_per_round, n, capping)
+
+
+def _unbounded_arms(
+    arms: ArmDealer,
+    range: Any,
+    ratio: Any,
+    regression: Any,
+    relative: bool,
+    waiting: Any,
+    capping: Any,
+) -> ArmDealer:
+    score = (RetiredRatio if ratio else Capped)(range, regression, relative, **(ratio or {}))
+    treated, scored = arms.assignment.treated, None
+    if np.size(waiting):
+        scored = Scored(*waiting[:6])
+        if isinstance(score, RetiredRatio):
+            scored = score.with_moves(scored, treated, *waiting[6:])
+        elif relative:
+            scored = scored.as_lift(treated)
+    return attrs.evolve(arms, score=score, waiting=scored, capping=capping)
+
+
+def _with_open_period(dealer: Callable[..., object], sums: str) -> Callable[..., object]:
+    def build(**fields: Any) -> object:
+        period = (fields.pop(name) for name in ("rows", "open_period", "open_allocation", sums))
+        still_open = OpenPeriod(*period)
+        return dealer(**fields, open=still_open)
+
+    return build
+
+
+RETIRED: dict[str, Callable[..., object]] = {
+    "row by row": lambda rows_per_round, n: RowDealer(Plain(), rows_per_round, n),
+    "two arms": _two_arms,
+    "unbounded rows": _unbounded_rows,
+    "unbounded arms": _unbounded_arms,
+    "ratio": dict,
+    "aggregated": _with_open_period(
+        lambda opening_guesses, **rest: TotalsDealer(opening_predictions=opening_guesses, **rest),
+        "open_units",
+    ),
+    "summaries": _with_open_period(SummariesDealer, "open"),
+    "capped excess": EstimandNotes,
+    "small arms": EstimandNotes,
+}
+
+
+# Rewrite a file of format 1 as one of format 2.
 
 # Format 1 named each record after its class.
 _RECORDS = {
@@ -102,3 +185,48 @@ def _checks(comparison: dict[str, Any]) -> Iterator[Check]:
     }
     for check in checks_for(estimand_of(decode(comparison["settings"]))):
         yield known.get(type(check), check)
+
+
+VERSION = 4
+MONITOR = FileFormat("seqbet monitor", VERSION, "Monitor")
+CHANGE_MONITOR = FileFormat("seqbet change monitor", 2, "ChangeMonitor")
+PARTS = "intake", "nu", "unresolved", "seeded"
+
+Parts = tuple[MonitorState, float, Settings | None, bool]
+WatchParts = tuple[Intake[Watch], Stream | None]
+
+
+def save(path: str | os.PathLike[str], *parts: MonitorState | float | Settings | None) -> None:
+    content = {name: encode(part) for name, part in zip(PARTS, parts, strict=True)}
+    MONITOR.write(path, content, "Aggregate the rows, and use count.")
+
+
+def load(path: str | os.PathLike[str]) -> Parts:
+    return MONITOR.read(path, _opened)
+
+
+def _opened(content: Any, version: int) -> Parts:
+    content = as_format_2(content) if version == 1 else content
+    content = {"seeded": False, **content}  # older files do not say
+    state, nu, unresolved, seeded = (decode(content[part], RETIRED) for part in PARTS)
+    if not (isinstance(state, MonitorState) and isinstance(nu, float) and isinstance(seeded, bool)):
+        raise ValueError("the parts are not a monitor's")
+    return state.afresh_if_empty() if version == 2 else state, nu, unresolved, seeded
+
+
+def save_watch(
+    path: str | os.PathLike[str], intake: Intake[Watch], unresolved: Stream | None
+) -> None:
+    content = {"intake": encode(intake), "unresolved": encode(unresolved)}
+    CHANGE_MONITOR.write(path, content, "It has very many alarms, so start a new one.")
+
+
+def load_watch(path: str | os.PathLike[str]) -> WatchParts:
+    return CHANGE_MONITOR.read(path, _opened_watch)
+
+
+def _opened_watch(content: Any, version: int) -> WatchParts:
+    intake, unresolved = decode(content["intake"]), decode(content["unresolved"])
+    if not (isinstance(intake.candidates[0], Watch) and isinstance(unresolved, Stream | None)):
+        raise ValueError("the parts are not a change monitor's")
+    return intake, unresolved

@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 
 from seqbet.designs.periods import most_discordant
-from seqbet.intervals.sequence import RunningSums
 from seqbet.methods.game import DOWN, Periods, Rounds, Stakes
+from seqbet.methods.intervals.sequence import RunningSums
 from seqbet.support.arrays import Floats
 
 

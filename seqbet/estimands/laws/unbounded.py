@@ -10,13 +10,18 @@ import attrs
 import numpy as np
 
 from seqbet.designs.summaries import COUNT, MEAN, SQUARES, SummariesDealer
-from seqbet.estimands.laws.split import Split, TwoValues
+from seqbet.estimands.laws.bounded import Split, TwoValues
 from seqbet.estimands.laws.typical_round import TypicalRound
-from seqbet.estimands.scores.capped import Capped, Uncapped
-from seqbet.estimands.scores.learnt_range import REACH, LearntRange, SymmetricRange
 from seqbet.estimands.scores.residuals import OneRatio, TwoRatios
 from seqbet.estimands.scores.retired import OffCentre, RetiredRatio
-from seqbet.estimands.scores.unbounded import OpenRange
+from seqbet.estimands.scores.unbounded import (
+    REACH,
+    Capped,
+    LearntRange,
+    OpenRange,
+    SymmetricRange,
+    Uncapped,
+)
 from seqbet.methods.game import NORMAL_LOSS
 from seqbet.support.arrays import Floats
 

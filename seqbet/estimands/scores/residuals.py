@@ -18,8 +18,7 @@ import numpy as np
 from seqbet.designs.dealer import Scored, lift_moves
 from seqbet.designs.rows import Rows
 from seqbet.estimands.scores.bounded import Regression, with_covariates
-from seqbet.estimands.scores.learnt_range import WILD, SymmetricRange
-from seqbet.estimands.scores.unbounded import OpenRange
+from seqbet.estimands.scores.unbounded import WILD, OpenRange, SymmetricRange
 from seqbet.support.arrays import Floats, constant, quotient
 from seqbet.support.jit import kernel
 

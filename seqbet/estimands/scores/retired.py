@@ -5,8 +5,7 @@ import numpy as np
 
 from seqbet.designs.dealer import Scored, lift_moves
 from seqbet.designs.rows import Rows
-from seqbet.estimands.scores.capped import Capped
-from seqbet.estimands.scores.learnt_range import LearntRange
+from seqbet.estimands.scores.unbounded import Capped, LearntRange
 from seqbet.support.arrays import Floats, quotient
 
 

@@ -15,8 +15,7 @@ import attrs
 import numpy as np
 
 from seqbet.methods.game import DOWN, UP, Game, Periods, Rounds
-from seqbet.methods.mixture.horizon_bettor import HorizonBettor
-from seqbet.methods.mixture.horizon_stakes import play_nulls
+from seqbet.methods.mixture.horizon_bettor import HorizonBettor, play_nulls
 from seqbet.support.arrays import Floats, Ints, running
 
 # In standard errors: how finely a bound is found when the rows are kept, and about where it lies.

@@ -14,8 +14,8 @@ from statistics import NormalDist
 import attrs
 import numpy as np
 
-from seqbet.intervals.sequence import ConfidenceSequence
 from seqbet.methods.game import Alternative, Periods, Rounds
+from seqbet.methods.intervals.sequence import ConfidenceSequence
 from seqbet.methods.mixture.grid import SIDE_SHARES, grid_for
 from seqbet.methods.mixture.horizon_bettor import CONSTANT_SHARE, PATIENT_THRESHOLD_OVER_TARGET
 from seqbet.support.arrays import Floats

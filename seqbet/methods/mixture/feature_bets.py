@@ -15,8 +15,7 @@ from seqbet.methods.contract import Trace, play
 from seqbet.methods.game import Alternative, Game, Rounds
 from seqbet.methods.mixture.components import scaled_log
 from seqbet.methods.mixture.grid import grid_for_a_sharp_null
-from seqbet.methods.mixture.horizon_bettor import HorizonBettor, whole_bet
-from seqbet.methods.mixture.horizon_stakes import play_rounds
+from seqbet.methods.mixture.horizon_bettor import HorizonBettor, play_rounds, whole_bet
 from seqbet.support.arrays import Floats
 from seqbet.support.jit import vector_kernel
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from seqbet.engine.comparison import Comparison
-from seqbet.estimands.tallies.breakdown import Breakdown, Contrast
+from seqbet.estimands.tallies.arms import Breakdown, Contrast
 from seqbet.reports.plots.canvas import AS_WRITTEN, BLUE, GREY, VERMILION, label_x, label_y, literal
 from seqbet.support.arrays import LARGEST_VALUE
 

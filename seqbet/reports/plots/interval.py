@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from seqbet.analysis.band import evenly_spaced, with_the_stop
-from seqbet.engine.comparison import Comparison
+from seqbet.engine.comparison import Comparison, evenly_spaced, with_the_stop
 from seqbet.reports.answer import counted, validity
 from seqbet.reports.plots.canvas import BLUE, VERMILION, label_y, marker_for, scaled_to
 from seqbet.reports.plots.time_axis import TimeAxis, time_axis

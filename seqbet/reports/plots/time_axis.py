@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from seqbet.analysis.history import FullHistory
 from seqbet.designs.horizon import DateHorizon
 from seqbet.engine.comparison import Comparison
+from seqbet.engine.history import FullHistory
 from seqbet.reading.table import Index
 from seqbet.reports.plots.canvas import GREY, label_x, size_in_inches
 from seqbet.support.arrays import Ints

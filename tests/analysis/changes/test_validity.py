@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from seqbet.analysis.changes.stakes import EvenStakes, FadingStakes
 from seqbet.changes import detector as bets
+from seqbet.changes.detector import EvenStakes, FadingStakes
 from seqbet.changes.ranks import MOST_BUCKETS, SIZE, RunningRanks
 from tests.helpers import FALSE_ALARM
 

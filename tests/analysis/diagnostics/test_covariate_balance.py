@@ -6,8 +6,7 @@ import pytest
 
 import seqbet as sb
 from seqbet.checks.split import CovariateBalance
-from seqbet.designs.counts import RowCounts
-from seqbet.designs.rows import Rows
+from seqbet.designs.rows import RowCounts, Rows
 from seqbet.reading.selection import UsableRows
 from tests.analysis.diagnostics.helpers import assert_rare, warned, warnings_everywhere
 from tests.analysis.diagnostics.worlds import with_covariates

@@ -15,8 +15,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import seqbet as sb
-from seqbet.analysis.monitoring.codec import decode, encode
 from seqbet.engine.saved import files
+from seqbet.engine.saved.files import decode, encode
 from seqbet.methods.mixture import grid
 from tests.contract.tables import table
 from tests.helpers import Follower, assert_same

@@ -15,7 +15,7 @@ from seqbet.designs.rows import Rows
 from seqbet.engine.whole_table import arrange, read_whole
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods.game import DOWN, UP
-from seqbet.methods.mixture import horizon_stakes
+from seqbet.methods.mixture import horizon_bettor as horizon_stakes
 from seqbet.reading.arguments import read_arguments
 from tests.contract.tables import DESIGNS, table
 from tests.exhaustive import coins, expected_wealth

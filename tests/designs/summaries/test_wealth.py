@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from seqbet.analysis.fold import fold
 from seqbet.designs.rows import Rows
+from seqbet.engine.fold import fold
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods.game import DOWN, UP
-from seqbet.methods.mixture import horizon_stakes
-from seqbet.methods.mixture.binned import fill_binned_growth
+from seqbet.methods.mixture import horizon_bettor as horizon_stakes
+from seqbet.methods.mixture.components import fill_binned_growth
 from seqbet.reading.arguments import read_arguments
 from tests.designs.summaries.laws import SUMMARY, summarise
 

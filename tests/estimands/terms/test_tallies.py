@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 
 from seqbet.designs.rows import Rows
 from seqbet.estimands.scores.ranks import FIRST_ROWS, Ranks
-from seqbet.estimands.tallies.arms import Sides
-from seqbet.estimands.tallies.breakdown import Breakdown
+from seqbet.estimands.tallies.arms import Breakdown, Sides
 from seqbet.estimands.tallies.tally import MOST_BUCKETS, Tally
 
 VALUES = st.lists(st.floats(-1e9, 1e9) | st.sampled_from([0.0, -0.0, 1.0]), min_size=1).map(

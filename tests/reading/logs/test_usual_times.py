@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from seqbet.reading.logs.usual_times import with_usual_times
+from seqbet.logs.log import with_usual_times
 from seqbet.reading.order import read_order
 from seqbet.reading.table import as_table
 

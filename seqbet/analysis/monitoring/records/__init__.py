@@ -1,1 +1,0 @@
-"""The saved name of each record and field, a file for each part of the source."""

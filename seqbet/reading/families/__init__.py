@@ -1,1 +1,0 @@
-"""A family's members, and how one reading of a table is shared out among them."""

@@ -1,1 +1,0 @@
-"""The parts of `per_unit`: logs of exposures and events, their ids and times, and their faults."""

@@ -1,1 +1,0 @@
-"""A family's table, made readable: table -> lines -> sheet -> text, HTML or a plot."""
