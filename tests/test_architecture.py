@@ -7,9 +7,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-LAYERS = (
-    "support methods settings intervals designs estimands reading analysis planning reports api"
-)
+LAYERS = "support methods settings designs estimands reading checks engine reports api"
 
 
 def modules(folder):

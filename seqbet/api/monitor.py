@@ -79,7 +79,7 @@ class Monitor:
                 if settings != state.settings:
                     state = _start(settings)
             state = state.typed_by(table)
-            state = state.after(read_columns(table, state.settings), table)
+            state = state.update(read_columns(table, state.settings), table)
         return Monitor(state, self._nu, seeded=self._seeded)
 
     def result(self) -> SequentialResult:

@@ -14,7 +14,7 @@ import pandas as pd
 from seqbet.changes.report import plot, printout_of, short_verdict
 from seqbet.changes.stream import Stream, read_stream
 from seqbet.changes.watch import Watch, series_of
-from seqbet.engine.batches import Intake
+from seqbet.engine.batches import BatchReader
 from seqbet.engine.saved.storage import load_watch, save_watch
 from seqbet.estimands.estimand import Guarantee
 from seqbet.reading.arguments import AlternativeName, Bounds, Name
@@ -83,7 +83,7 @@ class Change:
             changed_after=None if first is None else first.changed_after,
             changed_at=None if first is None else first.changed_at,
             n=watch.counts.n,
-            guarantee=watch.form.guarantee,
+            guarantee=watch.model.guarantee,
             notes=tuple(note.text for note in watch.findings),
             in_doubt=bool(watch.warnings),
             watch=watch,
@@ -202,7 +202,7 @@ class ChangeMonitor:
         True
     """
 
-    _intake: Intake[Watch]
+    _reader: BatchReader[Watch]
     # The arguments as given, until a first batch has said what the columns are.
     _unresolved: Stream | None
 
@@ -233,31 +233,31 @@ class ChangeMonitor:
             return self
         started = self._resolved(table)
         with fitting("detect_change"):
-            intake = started._intake.after(started._stream.read(table), table)
+            reader = started._reader.update(started._stream.read(table), table)
         # Rows with no value cannot say whether the column holds numbers or labels.
-        is_settled = started._stream.has_limit or intake.candidates[0].counts.n
-        return ChangeMonitor(intake, None if is_settled else self._unresolved)
+        is_settled = started._stream.has_limit or reader.candidates[0].counts.n
+        return ChangeMonitor(reader, None if is_settled else self._unresolved)
 
     def _resolved(self, table: Table) -> ChangeMonitor:
         if self._unresolved is None:
             return self
         watch = attrs.evolve(Watch.of(self._unresolved.resolved(table)), counts=self._watch.counts)
-        return ChangeMonitor(attrs.evolve(self._intake, candidates=(watch,)), None)
+        return ChangeMonitor(attrs.evolve(self._reader, candidates=(watch,)), None)
 
     def _after_partitions(self, frame: object) -> ChangeMonitor:
         started = self if self._unresolved is None else self._resolved(as_table(first_rows(frame)))
-        stream, intake = started._stream, started._intake
+        stream, reader = started._stream, started._reader
         return ChangeMonitor(
-            fold_partitions(frame, stream.columns, stream.read, Intake.after, intake), None
+            fold_partitions(frame, stream.columns, stream.read, BatchReader.update, reader), None
         )
 
     @property
     def _watch(self) -> Watch:
-        return self._intake.candidates[0]
+        return self._reader.candidates[0]
 
     @property
     def _stream(self) -> Stream:
-        return self._watch.form.stream
+        return self._watch.model.stream
 
     def result(self) -> Change:
         """Read the result so far.
@@ -275,7 +275,7 @@ class ChangeMonitor:
             >>> watch.result().stopping_time
             404
         """
-        return Change._announced(self._intake.latest())
+        return Change._announced(self._reader.latest())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the monitor to a file, as versioned JSON.
@@ -299,7 +299,7 @@ class ChangeMonitor:
             ...     path.exists()
             True
         """
-        save_watch(path, self._intake, self._unresolved)
+        save_watch(path, self._reader, self._unresolved)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> ChangeMonitor:
@@ -338,7 +338,7 @@ class ChangeMonitor:
 
 
 def _start(stream: Stream, unresolved: Stream | None = None) -> ChangeMonitor:
-    return ChangeMonitor(Intake((Watch.of(stream),)), unresolved)
+    return ChangeMonitor(BatchReader((Watch.of(stream),)), unresolved)
 
 
 def _read(x: object, strata: object, horizon: object, rng: Seed, options: ChangeOptions) -> Stream:
@@ -404,9 +404,9 @@ def detect_change(
         table = stream.in_memory(as_table(data))
         stream = stream.resolved(table)
         with fitting("detect_change"):
-            watch = ChangeMonitor(_start(stream)._intake.after(stream.read(table)), None)
-    watch._intake.check_labels()
-    return Change._announced(watch._intake.latest())
+            watch = ChangeMonitor(_start(stream)._reader.update(stream.read(table)), None)
+    watch._reader.check_labels()
+    return Change._announced(watch._reader.latest())
 
 
 def change_monitor(

@@ -33,7 +33,7 @@ def _recently(n: int) -> Ints:
 
 
 @attrs.frozen(eq=False)
-class Marks:
+class Checkpoints:
     """After `n` rows: the last one's label, the `sums` so far, and the evidence's latest `peak`."""
 
     n: Ints = attrs.field(factory=lambda: np.zeros(1, dtype=np.int64))
@@ -45,7 +45,9 @@ class Marks:
     def rows(self) -> int:
         return int(self.n[-1])
 
-    def after(self, at: Index, sums_at: SumsAt, n: Ints, evidence: Floats, pinned: int) -> "Marks":
+    def update(
+        self, at: Index, sums_at: SumsAt, n: Ints, evidence: Floats, pinned: int
+    ) -> "Checkpoints":
         """`evidence` is that after `n` rows. The mark after `pinned` rows is kept."""
         rows = self.rows + len(at)
         wanted = np.unique(np.concatenate([_evenly(rows), _recently(rows), [pinned]]))
@@ -55,14 +57,14 @@ class Marks:
         sums[: len(old), : kept.sums.shape[1]], sums[len(old) :] = kept.sums, later
         np.maximum.at(peak, wanted.searchsorted(self.n), self.peak)
         peak = np.maximum(peak, highest_up_to(evidence, n.searchsorted(wanted, "right")))
-        return Marks(wanted, (*kept.at, *at[new - 1].tolist()), sums, peak)
+        return Checkpoints(wanted, (*kept.at, *at[new - 1].tolist()), sums, peak)
 
-    def _only(self, n: Ints) -> "Marks":
+    def _only(self, n: Ints) -> "Checkpoints":
         places = self.n.searchsorted(n)
         peak = highest_up_to(self.peak, places + 1)
-        return Marks(n, tuple(self.at[i] for i in places.tolist()), self.sums[places], peak)
+        return Checkpoints(n, tuple(self.at[i] for i in places.tolist()), self.sums[places], peak)
 
-    def evenly(self) -> "Marks":
+    def evenly(self) -> "Checkpoints":
         return self._only(_evenly(self.rows))
 
     def nearest(self, n: int, first: int) -> int:

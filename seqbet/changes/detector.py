@@ -27,7 +27,7 @@ class EvenStakes:
 
     rows: int
 
-    def after(self, played: int, size: int) -> tuple[Floats, Floats]:
+    def upcoming(self, played: int, size: int) -> tuple[Floats, Floats]:
         rounds = np.arange(played + 1.0, played + size + 1.0)
         return np.full(size, 1 / self.rows), np.maximum(1 - rounds / self.rows, 0.0)
 
@@ -38,7 +38,7 @@ class FadingStakes:
 
     scale: float = 100.0
 
-    def after(self, played: int, size: int) -> tuple[Floats, Floats]:
+    def upcoming(self, played: int, size: int) -> tuple[Floats, Floats]:
         rounds = np.arange(played + 1.0, played + size + 1.0)
         left = 1 / (1 + np.log1p(rounds / self.scale))
         # A difference of neighbours would lose its digits. The slope at a round's end is less.
@@ -140,7 +140,7 @@ class Detector:
         """It gives up its wealth, and keeps its place among the stakes, so its promise stands."""
         return Detector(self.stakes, self.alpha, self.played)
 
-    def after(self, plays: Plays, first_row: int) -> tuple["Detector", Floats, Hit | None]:
+    def update(self, plays: Plays, first_row: int) -> tuple["Detector", Floats, Hit | None]:
         """With the evidence after each round, up to any alarm.
 
         The first of these rounds is that of the stream's row `first_row`, counted from 0.
@@ -150,7 +150,7 @@ class Detector:
             return self, np.empty(0), None
         state = self.state.copy() if self.state.size else np.zeros((2, len(bets.shares)))
         evidence, alarm = np.empty(size), (plays.armed, 1 / self.alpha, self.played)
-        constants, stakes = (bets.shares, bets.table), self.stakes.after(self.played, size)
+        constants, stakes = (bets.shares, bets.table), self.stakes.upcoming(self.played, size)
         quiet = _play(state, constants, plays.bins, plays.gains, stakes, alarm, evidence)
         if quiet == size:
             return attrs.evolve(self, played=self.played + size, state=state), evidence, None

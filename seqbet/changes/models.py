@@ -28,10 +28,10 @@ from seqbet.changes.stream import Stream, check_few_labels, check_few_strata
 from seqbet.checks.order import RunsCheck
 from seqbet.checks.tails import CONVINCING, OUTGROWN, Sums, summary_of, sums_of
 from seqbet.designs.blocks import Blocks
-from seqbet.designs.dealer import Dealer
 from seqbet.designs.opening import MOST_ROWS, SHARE, Opening
+from seqbet.designs.payoffs import PayoffBuilder
 from seqbet.designs.rows import Rows
-from seqbet.designs.two_arms import ArmDealer
+from seqbet.designs.two_arms import ArmBuilder
 from seqbet.estimands.estimand import Guarantee
 from seqbet.estimands.registry import estimand_of
 from seqbet.estimands.scores.ranks import coded
@@ -44,7 +44,7 @@ from seqbet.support.notes import Note, warning
 
 
 @attrs.frozen(eq=False)
-class Dealt:
+class Built:
     """A batch's rounds, the first of which is for the stream's row `first_row`.
 
     `signal` has values that are independent, or at least uncorrelated, while all is well.
@@ -79,7 +79,7 @@ class Shift:
 
 
 @attrs.frozen(eq=False)
-class Form(abc.ABC):
+class ChangeModel(abc.ABC):
     """A frozen record that turns rows into bets.
 
     If it `has_limit`, what is normal stays the same after an alarm."""
@@ -89,7 +89,7 @@ class Form(abc.ABC):
     is_randomised: ClassVar[bool] = False
 
     @abc.abstractmethod
-    def deal(self, rows: Rows, n: int) -> tuple[Self, Dealt]:
+    def build(self, rows: Rows, n: int) -> tuple[Self, Built]:
         """`n` rows came before these."""
 
     def afresh(self) -> Self:
@@ -147,7 +147,7 @@ def _are_varied(values: tuple[float, ...]) -> bool:
 
 
 @attrs.frozen(eq=False)
-class AnyChange(Form):
+class AnyChange(ChangeModel):
     """`strata` has the number that stands for each stratum seen.
 
     `switches` counts the rows whose stratum is not that of the row before, the `latest`.
@@ -174,7 +174,7 @@ class AnyChange(Form):
         if rows.covariates:
             strata, codes = coded(strata, np.asarray(rows.covariates[0], dtype=np.float64))
             check_few_strata(self.stream.strata, len(strata))
-        ranks, ranked = self.ranks.after(rows.x, codes, self.by_count)
+        ranks, ranked = self.ranks.update(rows.x, codes, self.by_count)
         later = attrs.evolve(self, ranks=ranks, strata=strata)
         if strata and len(codes):
             switches = self.switches + int(np.count_nonzero(np.diff(codes, prepend=self.latest)))
@@ -216,7 +216,7 @@ class AnyNumber(AnyChange):
     def afresh(self) -> "AnyNumber":
         return attrs.evolve(AnyChange.afresh(self), first=())
 
-    def deal(self, rows: Rows, n: int) -> tuple["AnyNumber", Dealt]:
+    def build(self, rows: Rows, n: int) -> tuple["AnyNumber", Built]:
         first, values, rows = self.first, rows.x, attrs.evolve(rows, x=without_round_off(rows.x))
         for value in rows.x[: ROWS_TO_TELL - len(first)].tolist():
             if _are_varied(first):
@@ -233,7 +233,7 @@ class AnyNumber(AnyChange):
         residuals = np.append(np.zeros(held), values[held:] - ranked.usual)
         sums_at = running(values, residuals, residuals * residuals)
         signal = residuals if self.stream.strata else values
-        return attrs.evolve(later, first=first), Dealt(plays, n + held, signal, sums_at, opposite)
+        return attrs.evolve(later, first=first), Built(plays, n + held, signal, sums_at, opposite)
 
     def notes(self, latest: Stretch) -> Iterator[Note]:
         yield from AnyChange.notes(self, latest)
@@ -281,7 +281,7 @@ class AnyLabel(AnyChange):
     seen: tuple[float, ...] = ()
     by_count: ClassVar[bool] = True
 
-    def deal(self, rows: Rows, n: int) -> tuple["AnyLabel", Dealt]:
+    def build(self, rows: Rows, n: int) -> tuple["AnyLabel", Built]:
         seen, codes = coded(self.seen, rows.x)
         check_few_labels(self.stream.settings.x, len(seen))
         later, ranked = self._ranked(rows)
@@ -293,7 +293,7 @@ class AnyLabel(AnyChange):
 
         plays = self._plays(on_labels(), ranked, n)
         signal = rows.x - ranked.usual if self.stream.strata else rows.x
-        return attrs.evolve(later, seen=seen), Dealt(plays, n, signal, sums_at)
+        return attrs.evolve(later, seen=seen), Built(plays, n, signal, sums_at)
 
     def shift(self, kind: str, before: Stretch, after: Stretch, labels: Labels) -> Shift:
         """Of the label whose share moved most beside its own noise."""
@@ -320,14 +320,14 @@ LONGEST_BLOCK = 128
 
 
 @attrs.frozen(eq=False)
-class Limit(Form):
+class Limit(ChangeModel):
     """`played` counts the rounds, which lag behind the rows while a block is open.
 
     If the watch rests on having seen the outcome's tails, the first rounds wait in an `opening`
     when there is a horizon, and `totals` are a `LateTail`'s, now and `at_alarm`, the first one.
     """
 
-    dealer: Dealer
+    builder: PayoffBuilder
     played: int = 0
     opening: Opening | None = None
     totals: Sums = (0.0,) * 4
@@ -345,19 +345,19 @@ class Limit(Form):
     @abc.abstractmethod
     def sums(self, rows: Rows) -> SumsAt: ...
 
-    def deal(self, rows: Rows, n: int) -> tuple[Self, Dealt]:
+    def build(self, rows: Rows, n: int) -> tuple[Self, Built]:
         game = estimand_of(self.stream.settings).game()
-        dealer, dealt = self.dealer.deal(rows, False)
-        opening, dealt = self.opening.after(dealt) if self.opening else (None, dealt)
+        builder, built = self.builder.build(rows, False)
+        opening, built = self.opening.update(built) if self.opening else (None, built)
         totals = self.totals
-        if self.guarantee == "large sample" and len(dealt.n):
-            totals = tuple((totals + sums_of(dealt, game.null)).tolist())
-        rounds, null = dealt.against(game.null) if game.recentred else dealt, game.played.null
+        if self.guarantee == "large sample" and len(built.n):
+            totals = tuple((totals + sums_of(built, game.null)).tolist())
+        rounds, null = built.against(game.null) if game.recentred else built, game.played.null
         gains = rounds.gains(UP, null), rounds.gains(DOWN, null)
         plays = Plays(on_means(game.alternative), rounds.n, gains=gains)
         played = self.played + len(rounds.n)
-        later = attrs.evolve(self, dealer=dealer, played=played, opening=opening, totals=totals)
-        return later, Dealt(plays, self.played, rounds.payoff, self.sums(rows))
+        later = attrs.evolve(self, builder=builder, played=played, opening=opening, totals=totals)
+        return later, Built(plays, self.played, rounds.payoff, self.sums(rows))
 
     def afresh(self) -> Self:
         return attrs.evolve(self, at_alarm=self.at_alarm or self.totals)
@@ -411,7 +411,7 @@ class MeanLimit(Limit):
 
     @classmethod
     def of(cls, stream: Stream) -> "MeanLimit":
-        return cls(stream, estimand_of(stream.settings).dealer(), opening=cls.opening_of(stream))
+        return cls(stream, estimand_of(stream.settings).builder(), opening=cls.opening_of(stream))
 
     def sums(self, rows: Rows) -> SumsAt:
         return running(rows.x)
@@ -436,21 +436,21 @@ class ArmsApart(Limit):
 
     @classmethod
     def of(cls, stream: Stream) -> "ArmsApart":
-        dealer = estimand_of(stream.settings).dealer()
-        assert isinstance(dealer, ArmDealer)
-        assignment = attrs.evolve(dealer.assignment, blocks=Blocks(most=LONGEST_BLOCK))
-        dealer = attrs.evolve(dealer, assignment=assignment, lifts=None)
-        return cls(stream, dealer, opening=cls.opening_of(stream))
+        builder = estimand_of(stream.settings).builder()
+        assert isinstance(builder, ArmBuilder)
+        assignment = attrs.evolve(builder.assignment, blocks=Blocks(most=LONGEST_BLOCK))
+        builder = attrs.evolve(builder, assignment=assignment, lifts=None)
+        return cls(stream, builder, opening=cls.opening_of(stream))
 
-    def deal(self, rows: Rows, n: int) -> tuple["ArmsApart", Dealt]:
+    def build(self, rows: Rows, n: int) -> tuple["ArmsApart", Built]:
         assert rows.treated is not None
-        runs = self.runs.after(rows.treated, rows.allocation)
+        runs = self.runs.update(rows.treated, rows.allocation)
         if runs.listed or runs.clumped:
             raise ValueError(
                 f"The labels in column {self.stream.settings.group!r} come in long runs, so the "
                 "rows are not in the order of arrival. Pass order= with each row's time."
             )
-        return Limit.deal(attrs.evolve(self, runs=runs), rows, n)
+        return Limit.build(attrs.evolve(self, runs=runs), rows, n)
 
     def sums(self, rows: Rows) -> SumsAt:
         treated = rows.arms.astype(np.float64)

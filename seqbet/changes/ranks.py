@@ -160,7 +160,7 @@ class RunningRanks:
     def afresh(self) -> "RunningRanks":
         return RunningRanks(self.seed)
 
-    def after(self, values: Floats, strata: Ints, by_count: bool) -> tuple["RunningRanks", Ranked]:
+    def update(self, values: Floats, strata: Ints, by_count: bool) -> tuple["RunningRanks", Ranked]:
         known, size = len(self.keys), len(values)
         used = known + max(int(strata.max(initial=-1)) + 1 - len(self.sums), 0)
         roots = np.arange(known) if self.roots is None else self.roots

@@ -86,7 +86,7 @@ def subject(watch: Watch, measure: str) -> str:
 def _what(watch: Watch, alarm: Alarm) -> str:
     shift, (before, after) = alarm.shift, _levels(alarm)
     what, moved = subject(watch, shift.measure), _MOVES[shift.direction]
-    if watch.form.has_limit:
+    if watch.model.has_limit:
         side = "above" if shift.direction == HIGHER else "below"
         levels = f"was {before} before, and" if alarm.changed_after else "was"
         return (
@@ -158,10 +158,10 @@ def _data(watch: Watch) -> str:
 
 
 def _promise(watch: Watch) -> str:
-    alpha, rows = watch.settings.alpha, watch.form.stream.span
+    alpha, rows = watch.settings.alpha, watch.model.stream.span
     span = "ever" if rows is None else f"within {_rows(rows)}"
     text = (
-        f"While {watch.form.normal}, the chance of a false alarm {span} is at most "
+        f"While {watch.model.normal}, the chance of a false alarm {span} is at most "
         f"{100 * alpha:.10g}%. That holds afresh after each alarm."
     )
     if rows is not None and watch.marks.rows - watch.began > rows:
@@ -174,19 +174,19 @@ def _promise(watch: Watch) -> str:
 
 def printout_of(watch: Watch) -> Printout:
     levels = "The level after a change is from its rows up to the alarm, and tends to overstate it."
-    guarantee = small_print.unless_in_doubt(GUARANTEES[watch.form.guarantee], watch.warnings)
+    guarantee = small_print.unless_in_doubt(GUARANTEES[watch.model.guarantee], watch.warnings)
     return Printout(
         warnings=[("warning", text) for text in watch.warnings],
         verdict=("verdict", f"{short_verdict(watch)}."),
         answer=list(_answer(watch)),
         table=_table(watch),
         notes=[("note", note.text) for note in watch.findings if not note.is_warning],
-        question=[("watches for", watch.form.watches_for), ("data", _data(watch))],
+        question=[("watches for", watch.model.watches_for), ("data", _data(watch))],
         small_print=[
             ("promise", _promise(watch)),
             ("guarantee", guarantee),
-            *[("assumes", small_print.RANDOMISED)] * watch.form.is_randomised,
-            *[("blind", BLIND)] * (not watch.form.has_limit),
+            *[("assumes", small_print.RANDOMISED)] * watch.model.is_randomised,
+            *[("blind", BLIND)] * (not watch.model.has_limit),
             *[("levels", levels)] * bool(watch.alarms),
         ],
     )
@@ -219,7 +219,7 @@ def plot(watch: Watch, given: "Axes | None") -> "Axes":
     name = "each row" if width == 1 else f"each {width:,} rows"
     x = list(map(place, rows, labels))
     ax.plot(x, series.levels, color=BLUE, linewidth=1, label=name, **marker_for(len(x)))
-    if watch.form.has_limit:
+    if watch.model.has_limit:
         ax.axhline(settings.null, color=GREY, linestyle=":", label=f"the limit, {settings.null:g}")
     start = place(0, None)
     # Many alarms must not hide the series.

@@ -8,9 +8,17 @@ from typing import Any
 import attrs
 import numpy as np
 
-from seqbet.changes.checkpoints import Marks
+from seqbet.changes.checkpoints import Checkpoints
 from seqbet.changes.detector import Detector, EvenStakes, FadingStakes, Hit, Plays
-from seqbet.changes.models import AnyLabel, AnyNumber, ArmsApart, Form, MeanLimit, Shift, Stretch
+from seqbet.changes.models import (
+    AnyLabel,
+    AnyNumber,
+    ArmsApart,
+    ChangeModel,
+    MeanLimit,
+    Shift,
+    Stretch,
+)
 from seqbet.changes.ranks import RunningRanks
 from seqbet.changes.stream import Stream
 from seqbet.checks.dependence import Dependence
@@ -22,7 +30,7 @@ from seqbet.settings import Settings
 from seqbet.support.arrays import Floats
 from seqbet.support.notes import Note, warning
 
-# The rest of a chunk is dealt again after an alarm, so chunks are short while alarms are frequent.
+# The rest of a chunk is built again after an alarm, so chunks are short while alarms are frequent.
 SHORTEST_CHUNK = 1024
 # Missing outcomes beyond this share get a note of their own.
 MANY_MISSING = 0.05
@@ -52,10 +60,10 @@ class Watch:
     last such move was found after `turned` rows.
     """
 
-    form: Form
+    model: ChangeModel
     detector: Detector
     arms: tuple[Hashable, Hashable]
-    marks: Marks = Marks()
+    marks: Checkpoints = Checkpoints()
     dependence: Dependence = Dependence()
     counts: RowCounts = RowCounts()
     alarms: tuple[Alarm, ...] = ()
@@ -66,26 +74,26 @@ class Watch:
     @classmethod
     def of(cls, stream: Stream) -> "Watch":
         settings = stream.settings
-        form: Form
+        model: ChangeModel
         if stream.has_limit:
-            form = (MeanLimit if settings.group is None else ArmsApart).of(stream)
+            model = (MeanLimit if settings.group is None else ArmsApart).of(stream)
         else:
             kind = AnyNumber if settings.levels is None else AnyLabel
-            form = kind(stream, RunningRanks(stream.seed))
+            model = kind(stream, RunningRanks(stream.seed))
         stakes = FadingStakes() if stream.span is None else EvenStakes(stream.span)
         detector = Detector(stakes, settings.alpha)
-        return cls(form, detector, (settings.control, settings.treatment))
+        return cls(model, detector, (settings.control, settings.treatment))
 
     @property
     def settings(self) -> Settings:
-        return self.form.stream.settings
+        return self.model.stream.settings
 
-    def after(self, batch: UsableRows, *, last: bool) -> "Watch":
+    def update(self, batch: UsableRows, *, last: bool) -> "Watch":
         watch, done = attrs.evolve(self, counts=self.counts + batch.counts), 0
         while done < len(batch.rows):
             before = watch.marks.rows
             quiet = before - watch.began if watch.began else CHUNK
-            if watch.form.has_limit and watch.alarms:  # its repeats are not dealt again
+            if watch.model.has_limit and watch.alarms:  # its repeats are not built again
                 quiet = max(quiet, (before - watch.alarms[-1].n) // 4)
             chunk = slice(done, done + min(max(quiet, SHORTEST_CHUNK), CHUNK))
             watch = watch._up_to_an_alarm(batch.rows[chunk], batch.at[chunk])
@@ -94,36 +102,36 @@ class Watch:
 
     def _up_to_an_alarm(self, rows: Rows, at: Index) -> "Watch":
         n, opposite, turn = self.marks.rows, self.opposite, None
-        form, dealt = self.form.deal(rows, n)
-        plays = dealt.plays
-        if dealt.opposite is not None:
-            opposite, seen, turn = (opposite or self.detector.afresh()).after(
-                dealt.opposite, dealt.first_row
+        model, built = self.model.build(rows, n)
+        plays = built.plays
+        if built.opposite is not None:
+            opposite, seen, turn = (opposite or self.detector.afresh()).update(
+                built.opposite, built.first_row
             )
             plays = plays[: len(seen)]
-        later, evidence, hit = self._past_repeats(plays, dealt.first_row)
+        later, evidence, hit = self._past_repeats(plays, built.first_row)
         if (end := hit or turn) is not None:
-            (form, dealt), at = self.form.deal(rows[: end.n - n], n), at[: end.n - n]
+            (model, built), at = self.model.build(rows[: end.n - n], n), at[: end.n - n]
         later = attrs.evolve(
             later,
-            form=form,
-            marks=self.marks.after(
-                at, dealt.sums_at, plays.n[: len(evidence)], evidence, later.began
+            model=model,
+            marks=self.marks.update(
+                at, built.sums_at, plays.n[: len(evidence)], evidence, later.began
             ),
-            dependence=self.dependence.after(dealt.signal),
+            dependence=self.dependence.update(built.signal),
             opposite=None if end else opposite,
         )
         if hit is None and turn is not None:
             detector = later.detector.emptied()
             return attrs.evolve(
-                later, form=form.afresh(), detector=detector, began=turn.n, turned=turn.n
+                later, model=model.afresh(), detector=detector, began=turn.n, turned=turn.n
             )
         return later if hit is None else later._alarmed(hit)
 
     def _past_repeats(self, plays: Plays, first_row: int) -> tuple["Watch", Floats, Hit | None]:
         """Play up to an alarm that may be news. Those that plainly are not are only counted."""
-        detector, evidence, hit = self.detector.after(plays, first_row)
-        if not (hit and self.form.has_limit and self.alarms):
+        detector, evidence, hit = self.detector.update(plays, first_row)
+        if not (hit and self.model.has_limit and self.alarms):
             return attrs.evolve(self, detector=detector), evidence, hit
         *earlier, last = self.alarms
         began, repeats, done, so_far = self.began, last.repeats, len(evidence), evidence
@@ -138,7 +146,7 @@ class Watch:
             began, repeats, done = hit.n, repeats + 1, int(plays.n.searchsorted(hit.n, "right"))
             hit, step = None, 4 * math.ceil(usual)
             while hit is None and done < len(evidence):
-                detector, so_far, hit = detector.after(plays[done : done + step], first_row + done)
+                detector, so_far, hit = detector.update(plays[done : done + step], first_row + done)
                 evidence[done : done + len(so_far)], done = so_far, done + len(so_far)
         alarms = *earlier, attrs.evolve(last, repeats=repeats)
         later = attrs.evolve(self, detector=detector, alarms=alarms, began=began)
@@ -151,17 +159,17 @@ class Watch:
         while self._is_on_the_limit(change) and change + 2 < len(marks.n):
             change += 1
         before, after = stretch(marks, start, change), stretch(marks, change, -1)
-        shift = self.form.shift(hit.kind, before, after, self.counts.values.labels)
+        shift = self.model.shift(hit.kind, before, after, self.counts.values.labels)
         earlier = list(self.alarms)
         alarm = Alarm(hit.n, marks.at[-1], int(marks.n[change]), marks.at[change], shift)
-        if self.form.has_limit and earlier and not self._is_news(alarm):
+        if self.model.has_limit and earlier and not self._is_news(alarm):
             last = earlier.pop()
             alarm = attrs.evolve(last, repeats=last.repeats + 1)
-        return attrs.evolve(self, form=self.form.afresh(), alarms=(*earlier, alarm), began=hit.n)
+        return attrs.evolve(self, model=self.model.afresh(), alarms=(*earlier, alarm), began=hit.n)
 
     def _is_on_the_limit(self, mark: int) -> bool:
         rows = stretch(self.marks, mark, mark + 1)
-        return self.form.has_limit and self.form.level(rows, None, ()) == self.settings.null
+        return self.model.has_limit and self.model.level(rows, None, ()) == self.settings.null
 
     def _is_news(self, alarm: Alarm) -> bool:
         """Whether the limit was passed on its other side, or had been kept to for a good while."""
@@ -178,7 +186,7 @@ class Watch:
     def findings(self) -> tuple[Note, ...]:
         marks = self.marks
         latest = stretch(marks, int(marks.n.searchsorted(self.began)), -1)
-        found = *self._warnings(), *self.form.notes(latest), *self._notes()
+        found = *self._warnings(), *self.model.notes(latest), *self._notes()
         return tuple(sorted(found, key=lambda note: not note.is_warning))
 
     @property
@@ -195,7 +203,7 @@ class Watch:
         if faults := [fault for fault, is_found in found.items() if is_found]:
             yield warning(
                 f"The values of {self.settings.x} {', and '.join(faults)}. That can raise alarms "
-                f"when nothing lasting has changed. {self.form.on_dependence}"
+                f"when nothing lasting has changed. {self.model.on_dependence}"
             )
 
     def _notes(self) -> Iterator[Note]:
@@ -218,7 +226,7 @@ class Watch:
         yield from map(Note, counts.remarks)
 
 
-def stretch(marks: Marks, start: int, end: int) -> Stretch:
+def stretch(marks: Checkpoints, start: int, end: int) -> Stretch:
     """The rows between two marks."""
     return Stretch(int(marks.n[end] - marks.n[start]), marks.sums[end] - marks.sums[start])
 
@@ -227,19 +235,19 @@ def stretch(marks: Marks, start: int, end: int) -> Stretch:
 class Series:
     """`levels` are those between the `marks`, and `shown` says what they measure."""
 
-    marks: Marks
+    marks: Checkpoints
     levels: Floats
     shown: Shift
 
 
 def series_of(watch: Watch) -> Series:
-    form, marks, labels = watch.form, watch.marks.evenly(), watch.counts.values.labels
+    model, marks, labels = watch.model, watch.marks.evenly(), watch.counts.values.labels
     if not marks.rows:
         return Series(marks, np.empty(0), Shift("", "mean", np.nan, np.nan))
-    shown = form.followed(stretch(marks, 0, -1), labels)
+    shown = model.followed(stretch(marks, 0, -1), labels)
     if watch.alarms and watch.alarms[0].shift.label is not None:
         shown = watch.alarms[0].shift
     stretches = (stretch(marks, start, start + 1) for start in range(len(marks.n) - 1))
     return Series(
-        marks, np.array([form.level(each, shown.label, labels) for each in stretches]), shown
+        marks, np.array([model.level(each, shown.label, labels) for each in stretches]), shown
     )

@@ -171,14 +171,14 @@ class FirstPeriods:
     pieces: Pieces = Pieces()
     closed: Floats = attrs.field(factory=lambda: np.empty((SUMS, 0)))
 
-    def after(self, rows: Rows) -> "FirstPeriods":
+    def update(self, rows: Rows) -> "FirstPeriods":
         if self.closed.shape[1] == MOST_PERIODS or not len(rows):
             return self
         starts = np.flatnonzero(np.diff(rows.periods))
         rows = rows[: starts[MOST_PERIODS] + 1] if len(starts) > MOST_PERIODS else rows
         _, arm, count, mean, squares = _columns(rows)
         sums = count, count * mean, squares, count * mean**2
-        pieces, closed = self.pieces.after(rows, [s * a for s in sums for a in (1 - arm, arm)])
+        pieces, closed = self.pieces.update(rows, [s * a for s in sums for a in (1 - arm, arm)])
         closed = np.hstack([self.closed, closed])[:, :MOST_PERIODS]
         return FirstPeriods(pieces if closed.shape[1] < MOST_PERIODS else Pieces(), closed)
 

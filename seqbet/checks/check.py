@@ -52,7 +52,7 @@ class Pieces:
     key: float = 0
     open_sums: tuple[float, ...] = ()
 
-    def after(self, rows: Rows, columns: Sequence[NDArray[Any]]) -> tuple["Pieces", Floats]:
+    def update(self, rows: Rows, columns: Sequence[NDArray[Any]]) -> tuple["Pieces", Floats]:
         """The pieces that these rows close, with a row for each column and its sums along it."""
         if not len(rows):
             return self, np.empty((len(columns), 0))
@@ -123,7 +123,7 @@ class Imbalance:
     stretches: tuple[float, ...] = (0.0,) * len(BETS)
     alarm: bool = False
 
-    def after(self, surplus: Floats, variance: Floats) -> "Imbalance":
+    def update(self, surplus: Floats, variance: Floats) -> "Imbalance":
         """Look once after each of these pieces."""
         telling = (variance > 0) | (surplus != 0)
         surplus, variance = surplus[telling], variance[telling]

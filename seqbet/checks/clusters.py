@@ -161,7 +161,7 @@ class Clusters(Check):
     periods: FirstPeriods = FirstPeriods()
 
     def after_rows(self, batch: UsableRows, settings: Settings) -> "Clusters":
-        return Clusters(with_first_rows(self.rows, batch.rows), self.periods.after(batch.rows))
+        return Clusters(with_first_rows(self.rows, batch.rows), self.periods.update(batch.rows))
 
     def notes(self, facts: Facts) -> Iterator[Note]:
         settings = facts.settings

@@ -171,7 +171,7 @@ class Dependence:
     waves: Floats = attrs.field(factory=lambda: np.zeros((3, LENGTHS)))
     sums: Floats = attrs.field(factory=lambda: np.zeros(STRETCHES))
 
-    def after(self, values: Floats) -> "Dependence":
+    def update(self, values: Floats) -> "Dependence":
         waves, sums = self.waves.copy(), self.sums.copy()
         latest = _scan(np.ascontiguousarray(values), self.n, self.latest, waves, sums)
         return Dependence(self.n + len(values), latest, waves, sums)
@@ -248,7 +248,7 @@ class Swings(Check):
     def with_values(self, values: Floats) -> Self:
         if not (wanted := FIRST_ROWS - self.dependence.n):
             return self
-        later = self.dependence.after(np.array(values[:wanted], dtype=np.float64))
+        later = self.dependence.update(np.array(values[:wanted], dtype=np.float64))
         return attrs.evolve(self, dependence=later)
 
 

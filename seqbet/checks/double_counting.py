@@ -161,7 +161,7 @@ class RunningTotals(Check):
         if settings.order is None:
             return self._extended(self.pieces, [summed[:, member] for member in members])
         columns = [column * member for member in members for column in summed]
-        return self._with_periods(*self.pieces.after(rows, columns))
+        return self._with_periods(*self.pieces.update(rows, columns))
 
     def _with_periods(self, pieces: Pieces, sums: Floats) -> "RunningTotals":
         in_every_arm = sums[:, (sums[::3] > 0).all(axis=0)]

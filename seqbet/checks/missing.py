@@ -50,7 +50,7 @@ class MissingByArm(Check):
         treated = counts.arms[1]
         totals = counts.n + counts.dropped, treated.n + treated.dropped
         sums = np.array([*totals, counts.dropped, treated.dropped], dtype=np.float64)[:, None]
-        return cls(imbalance=Imbalance().after(*_surplus_and_variance(sums)))
+        return cls(imbalance=Imbalance().update(*_surplus_and_variance(sums)))
 
     def after_rows(self, batch: UsableRows, settings: Settings) -> "MissingByArm":
         rows, pieces = batch.assigned, self.pieces
@@ -61,15 +61,15 @@ class MissingByArm(Check):
         assert rows.treated is not None
         units, missing = rows.units, rows.units * np.isnan(rows.x)
         columns = units, units * rows.treated, missing, missing * rows.treated
-        pieces, closed = pieces.after(rows, columns)
-        return MissingByArm(pieces, self.imbalance.after(*_surplus_and_variance(closed)))
+        pieces, closed = pieces.update(rows, columns)
+        return MissingByArm(pieces, self.imbalance.update(*_surplus_and_variance(closed)))
 
     def notes(self, facts: Facts) -> Iterator[Note]:
         counts = facts.counts
         if not counts.dropped:
             return
         check = MissingByArm.of_totals(counts) if facts.settings.listed else self
-        imbalance = check.imbalance.after(*_surplus_and_variance(check.pieces.still_open(4)))
+        imbalance = check.imbalance.update(*_surplus_and_variance(check.pieces.still_open(4)))
         if not (imbalance.alarm or imbalance.overall):
             return
         rates = [arm.dropped / (arm.n + arm.dropped) for arm in counts.arms]
@@ -104,7 +104,7 @@ class MissingByColumn(Check):
         return MissingByColumn(started, tuple(runs[:, -1].tolist()), imbalance)
 
     def _after(self, lone: Floats) -> Imbalance:
-        return self.imbalance.after((lone[0] - lone[1]) / 2, (lone[0] + lone[1]) / 4)
+        return self.imbalance.update((lone[0] - lone[1]) / 2, (lone[0] + lone[1]) / 4)
 
     def notes(self, facts: Facts) -> Iterator[Note]:
         counts, settings, imbalance = facts.counts, facts.settings, self.imbalance

@@ -84,7 +84,7 @@ class RunsCheck(Check):
     score: float = 0.0
     peak: float = 0.0
 
-    def after(self, treated: Bools, chances: Floats | None = None) -> "RunsCheck":
+    def update(self, treated: Bools, chances: Floats | None = None) -> "RunsCheck":
         likely = treated[:0] if chances is None else np.where(treated, chances > 0.5, chances < 0.5)
         counts = (
             self.arm,
@@ -100,7 +100,7 @@ class RunsCheck(Check):
 
     def after_rows(self, batch: UsableRows, settings: Settings) -> "RunsCheck":
         assert batch.rows.treated is not None
-        runs_check = self.after(batch.rows.treated, batch.rows.allocation)
+        runs_check = self.update(batch.rows.treated, batch.rows.allocation)
         runs_check.check(settings)
         if runs_check.listed:
             raise ValueError(

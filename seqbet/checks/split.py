@@ -32,11 +32,11 @@ class SampleRatioCheck(Check):
         else:  # a row with no chance has no outcome either, and shows nothing
             chance = np.where(np.isnan(rows.allocation), rows.treated, rows.allocation)
         columns = rows.units * (rows.treated - chance), rows.units * (chance * (1 - chance))
-        pieces, closed = self.pieces.after(rows, columns)
-        return SampleRatioCheck(pieces, self.imbalance.after(*closed))
+        pieces, closed = self.pieces.update(rows, columns)
+        return SampleRatioCheck(pieces, self.imbalance.update(*closed))
 
     def notes(self, facts: Facts) -> Iterator[Note]:
-        imbalance = self.imbalance.after(*self.pieces.still_open(2))
+        imbalance = self.imbalance.update(*self.pieces.still_open(2))
         if not (imbalance.alarm or imbalance.overall):
             return
         counts, label = facts.counts, facts.arms[1]
@@ -152,7 +152,7 @@ class MixedPeriod(Check):
         treated = rows.units * rows.treated
         columns = [rows.units, treated, rows.units * rows.x, treated * rows.x]
         columns += [] if rows.variance is None else [rows.units * rows.variance]
-        return self._after(*self.pieces.after(rows, columns))
+        return self._after(*self.pieces.update(rows, columns))
 
     def _after(self, pieces: Pieces, closed: Floats) -> "MixedPeriod":
         if self.alarm:

@@ -77,7 +77,7 @@ class WrongVariance(FirstRows):
 
     def after_rows(self, batch: UsableRows, settings: Settings) -> "WrongVariance":
         check = FirstRows.after_rows(self, batch, settings)
-        return attrs.evolve(check, periods=self.periods.after(batch.rows))
+        return attrs.evolve(check, periods=self.periods.update(batch.rows))
 
     def notes(self, facts: Facts) -> Iterator[Note]:
         settings = facts.settings

@@ -61,8 +61,8 @@ class BestArm:
 
     @classmethod
     def _of(cls, contest: Contest) -> BestArm:
-        entrants, winner = contest.entrants, contest.standings.winner
-        in_the_running = contest.ranking[: len(contest.standings.candidates)]
+        entrants, winner = contest.entrants, contest.elimination.winner
+        in_the_running = contest.ranking[: len(contest.elimination.candidates)]
         return cls(
             winner=None if winner is None else entrants.labels[winner],
             candidates=tuple(entrants.labels[arm] for arm in in_the_running),
@@ -96,7 +96,7 @@ class BestArm:
             1   B  3006     0.358       True
         """
         contest = self._contest
-        arms, candidates = range(len(contest.ranking)), contest.standings.candidates
+        arms, candidates = range(len(contest.ranking)), contest.elimination.candidates
         return pd.DataFrame(
             {
                 "arm": pd.Series(contest.entrants.labels),

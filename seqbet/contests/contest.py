@@ -12,9 +12,9 @@ from seqbet.checks.dependence import IF_ALIKE, OUTCOME_SWINGS, SPLIT_SWINGS, STE
 from seqbet.checks.missing import MISSING
 from seqbet.checks.order import SHORTEST_LISTED, RunsCheck
 from seqbet.checks.split import IF_BY_DESIGN
-from seqbet.contests.elimination import NEVER, Standings, standings_of
+from seqbet.contests.elimination import NEVER, EliminationState, elimination_of
 from seqbet.contests.entrants import Entrants
-from seqbet.contests.layouts import ByIds, ByPeriods, ByRows, Format, Listed
+from seqbet.contests.layouts import ArmLayout, ByIds, ByPeriods, ByRows, Listed
 from seqbet.engine.comparison import Comparison
 from seqbet.engine.whole_table import compare_whole
 from seqbet.estimands.registry import estimand_of
@@ -28,15 +28,15 @@ from seqbet.support.notes import Note, warning
 class Contest:
     """`looks` counts the table's rows at each look, up to the one that named a winner."""
 
-    format: Format
+    layout: ArmLayout
     estimates: Floats
     looks: Ints
-    standings: Standings
+    elimination: EliminationState
     lower_is_better: bool
 
     @property
     def entrants(self) -> Entrants:
-        return self.format.entrants
+        return self.layout.entrants
 
     @property
     def settings(self) -> Settings:
@@ -45,7 +45,7 @@ class Contest:
     @property
     def end(self) -> int:
         """The rows that bear on the standings."""
-        return len(self.entrants.usable) if self.standings.winner is None else int(self.looks[-1])
+        return len(self.entrants.usable) if self.elimination.winner is None else int(self.looks[-1])
 
     @property
     def n(self) -> Ints:
@@ -53,18 +53,18 @@ class Contest:
         return self.entrants.units_before[self.looks]
 
     def dropped_after(self, arm: int) -> int | None:
-        look = self.standings.dropped_at[arm]
+        look = self.elimination.dropped_at[arm]
         return None if look == NEVER else int(self.n[look])
 
     @functools.cached_property
     def ranking(self) -> list[int]:
         """The winner, the other candidates from the best estimate down, and the rest."""
-        standings, sign = self.standings, 1.0 if self.lower_is_better else -1.0
-        candidates = standings.candidates
+        elimination, sign = self.elimination, 1.0 if self.lower_is_better else -1.0
+        candidates = elimination.candidates
         worse = np.nan_to_num(sign * self.estimates, nan=math.inf)
         return sorted(
             range(len(worse)),
-            key=lambda arm: (arm != standings.winner, arm not in candidates, worse[arm]),
+            key=lambda arm: (arm != elimination.winner, arm not in candidates, worse[arm]),
         )
 
     @functools.cached_property
@@ -73,9 +73,9 @@ class Contest:
         return self._against_leader(self.ranking[1])
 
     def _against_leader(self, arm: int) -> Comparison:
-        leader, entrants, look = self.ranking[0], self.entrants, self.standings.dropped_at[arm]
+        leader, entrants, look = self.ranking[0], self.entrants, self.elimination.dropped_at[arm]
         end = self.end if look == NEVER else int(self.looks[look])
-        start, end = self.format.stretch(arm, leader, end)
+        start, end = self.layout.stretch(arm, leader, end)
         columns = entrants.two_arms(arm, leader, min(start, end), end)
         arms = entrants.labels[arm], entrants.labels[leader]
         settings = attrs.evolve(
@@ -86,11 +86,11 @@ class Contest:
     @functools.cached_property
     def findings(self) -> tuple[Note, ...]:
         """The warnings come first."""
-        found = list(self._on_duels())
+        found = list(self._on_pairwise_tests())
         if not any(note.kind == OUTCOME_SWINGS for note in found):
             found += self._on_blocks()
         found += self._on_absent_arms()
-        found += self.format.notes(self.standings, self.looks, self.end)
+        found += self.layout.notes(self.elimination, self.looks, self.end)
         found += map(Note, self.entrants.columns.remarks)
         return tuple(sorted(dict.fromkeys(found), key=lambda note: not note.is_warning))
 
@@ -98,13 +98,13 @@ class Contest:
     def warnings(self) -> tuple[str, ...]:
         return tuple(note.text for note in self.findings if note.is_warning)
 
-    def _on_duels(self) -> Iterator[Note]:
-        """Most faults run through a whole table, and to check each duel would add false alarms.
+    def _on_pairwise_tests(self) -> Iterator[Note]:
+        """Most faults run through a whole table, and to check each pair would add false alarms.
 
         Missing outcomes are the exception, as they often belong to one arm.
         """
         checked = [(self.closest, [n for n in self.closest.findings if n.kind != SPLIT_SWINGS])]
-        if not (self.entrants.columns.complete and self.format.is_complete):
+        if not (self.entrants.columns.complete and self.layout.is_complete):
             for other in map(self._against_leader, self.ranking[2:]):
                 checked.append((other, [note for note in other.findings if note.kind == MISSING]))
         for comparison, notes in checked:
@@ -121,15 +121,15 @@ class Contest:
         """
         (leader, *others), labels = self.ranking, self.entrants.labels
         for arm in others:
-            is_dropped = self.standings.dropped_at[arm] != NEVER
-            if not (is_dropped or self.format.is_paired):
+            is_dropped = self.elimination.dropped_at[arm] != NEVER
+            if not (is_dropped or self.layout.is_paired):
                 continue
             with np.errstate(invalid="ignore"):
-                gaps = self.format.gaps(leader, arm)
+                gaps = self.layout.gaps(leader, arm)
             gaps = gaps[np.isfinite(gaps)] * (-1.0 if self.lower_is_better else 1.0)
             is_ahead = is_dropped and gaps.sum() > 0
-            if (is_ahead or self.format.is_paired) and (
-                Dependence().after(gaps).has_blocks(0 if is_ahead else STEPS)
+            if (is_ahead or self.layout.is_paired) and (
+                Dependence().update(gaps).has_blocks(0 if is_ahead else STEPS)
             ):
                 yield warning(
                     f"The gap between {labels[leader]!r} and {labels[arm]!r} changes from one "
@@ -143,14 +143,14 @@ class Contest:
         for arm, label in enumerate(self.entrants.labels):
             if not len(self.entrants.by_arm[arm]):
                 yield warning(f"Arm {label!r} has no row with an outcome, so it was not compared.")
-            elif self.standings.winner is not None and not self.standings.entered[arm]:
+            elif self.elimination.winner is not None and not self.elimination.entered[arm]:
                 yield warning(
                     f"Arm {label!r} came after the winner was named, so it was not compared. To "
                     "try it against the winner, start a new test from the day that it came."
                 )
 
 
-def _format_of(entrants: Entrants) -> Format:
+def _format_of(entrants: Entrants) -> ArmLayout:
     settings, arm, ids = entrants.settings, entrants.arm, entrants.columns.ids
     if ids is not None:
         return ByIds(entrants, ids[entrants.usable])
@@ -163,7 +163,7 @@ def _format_of(entrants: Entrants) -> Format:
         return Listed(entrants, np.arange(len(arm)) - entrants.first_rows[arm])
     for first, second in itertools.pairwise(range(len(entrants.labels))):
         own = entrants.of_both(first, second, 0, len(arm))
-        RunsCheck().after(arm[own] == second).check(settings)
+        RunsCheck().update(arm[own] == second).check(settings)
     return ByRows(entrants)
 
 
@@ -174,9 +174,11 @@ def hold_contest(entrants: Entrants, lower_is_better: bool) -> Contest:
         for own in entrants.by_arm
     ]
     format = _format_of(entrants)
-    duels = format.duels()
+    pairwise_tests = format.pairwise_tests()
     if lower_is_better:
-        duels = duels.reversed()
-    standings = standings_of(duels, format.merged, format.steers, entrants.settings.alpha)
-    looks = duels.looks[: len(standings.log_evidence)]
-    return Contest(format, np.array(estimates), looks, standings, lower_is_better)
+        pairwise_tests = pairwise_tests.reversed()
+    elimination = elimination_of(
+        pairwise_tests, format.merged, format.steers, entrants.settings.alpha
+    )
+    looks = pairwise_tests.looks[: len(elimination.log_evidence)]
+    return Contest(format, np.array(estimates), looks, elimination, lower_is_better)

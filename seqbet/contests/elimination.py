@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import attrs
 import numpy as np
 
-from seqbet.designs.betting import Betting
+from seqbet.designs.betting import BettingState
 from seqbet.designs.rows import Rows
 from seqbet.engine.fold import steps
 from seqbet.estimands.registry import estimand_of
@@ -18,7 +18,7 @@ from seqbet.support.arrays import Bools, Floats, Ints, highest_up_to
 
 
 @attrs.frozen(eq=False)
-class Duels:
+class PairwiseTests:
     """`looks` counts the table's rows at each look, and `joined` has each arm's first look.
 
     An arm that was there from the start has -1. `held[look, i, j]` has the log wealth of the test
@@ -31,14 +31,14 @@ class Duels:
     held: Floats
     highest: Floats
 
-    def reversed(self) -> "Duels":
+    def reversed(self) -> "PairwiseTests":
         """For when lower is better."""
         return attrs.evolve(
             self, held=self.held.swapaxes(1, 2), highest=self.highest.swapaxes(1, 2)
         )
 
 
-def _bettings(settings: Settings) -> Iterator[Betting]:
+def _bettings(settings: Settings) -> Iterator[BettingState]:
     plain = estimand_of(attrs.evolve(settings, margin=None))
     games = plain.game(0.0, "greater"), plain.game(0.0, "less")
     sides = tuple(EProcess(game, plain.bettor(settings.method, game)) for game in games)
@@ -114,7 +114,7 @@ LOG_DAMPING = math.log(0.1)
 
 
 @attrs.frozen(eq=False)
-class Standings:
+class EliminationState:
     """`log_evidence[look, arm]` is NaN while the arm is not in play. It ends with any winner.
 
     `dropped_at` has each arm's look, or `NEVER`.
@@ -157,22 +157,22 @@ def _steered(log_shares: Floats, held: Floats, log_funds: Floats, log_gains: Flo
     return steered
 
 
-def standings_of(
-    duels: Duels, merged: Callable[[Floats], Floats], steers: bool, alpha: float
-) -> Standings:
+def elimination_of(
+    pairwise_tests: PairwiseTests, merged: Callable[[Floats], Floats], steers: bool, alpha: float
+) -> EliminationState:
     # The slack is for rounding: a share of a wealth that has just reached its mark must count.
-    arms, threshold = len(duels.joined), -math.log(alpha) - 1e-12
-    entered, alive = duels.joined < 0, duels.joined < 0
+    arms, threshold = len(pairwise_tests.joined), -math.log(alpha) - 1e-12
+    entered, alive = pairwise_tests.joined < 0, pairwise_tests.joined < 0
     log_shares = _admitted(
         np.full((arms, arms), -np.inf), np.zeros(arms), np.zeros(arms, dtype=bool), entered
     )
     held, is_near = np.zeros((arms, arms)), np.eye(arms, dtype=bool)
-    log_evidence = np.full((len(duels.looks), arms), np.nan)
+    log_evidence = np.full((len(pairwise_tests.looks), arms), np.nan)
     dropped_at, winner = np.full(arms, NEVER), None
     doubts = np.full(arms, np.logaddexp(LOG_DAMPING, 0.0))
-    for look, highest in enumerate(duels.highest):
+    for look, highest in enumerate(pairwise_tests.highest):
         in_play = np.outer(alive, alive)
-        held = np.where(in_play, duels.held[look, ..., 0], held)
+        held = np.where(in_play, pairwise_tests.held[look, ..., 0], held)
         funds = merged(log_shares + held) if entered.sum() > 1 else np.zeros(arms)
         # Between looks, one test's part is the least that the whole can have been.
         parts = np.where(in_play[..., None], log_shares[..., None] + highest, -np.inf)
@@ -187,11 +187,11 @@ def standings_of(
             before, doubts = doubts, np.where(alive, np.logaddexp(LOG_DAMPING, funds), doubts)
             gains = np.where(alive, before - doubts, -np.inf)
             log_shares = _steered(log_shares, held, funds, gains)
-        if (new := duels.joined == look).any():
+        if (new := pairwise_tests.joined == look).any():
             log_shares = _admitted(log_shares, funds, entered, new)
             entered, alive = entered | new, alive | new
         if entered.sum() > 1 and (ahead := alive & is_near[alive].all(axis=0)).any():
             winner = int(np.where(ahead, evidence, np.inf).argmin())
             log_evidence = log_evidence[: look + 1]
             break
-    return Standings(log_evidence, dropped_at, entered, winner)
+    return EliminationState(log_evidence, dropped_at, entered, winner)

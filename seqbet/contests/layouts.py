@@ -15,8 +15,8 @@ from seqbet.checks.dependence import FIRST_ROWS, STEPS, Dependence
 from seqbet.checks.order import IF_CLUSTERS, or_daily_totals
 from seqbet.contests.elimination import (
     NEVER,
-    Duels,
-    Standings,
+    EliminationState,
+    PairwiseTests,
     floored,
     held_at,
     highest_before,
@@ -35,12 +35,12 @@ from seqbet.support.notes import Note, warning
 from seqbet.support.threads import map_on_threads
 
 T = TypeVar("T")
-# With fewer rows than this, a duel is mostly Python, and threads would only queue.
+# With fewer rows than this, a pairwise test is mostly Python, and threads would only queue.
 ROWS_FOR_THREADS = 50_000
 
 
 @attrs.frozen(eq=False)
-class Format(abc.ABC):
+class ArmLayout(abc.ABC):
     """`unit` is what a horizon counts."""
 
     entrants: Entrants
@@ -49,7 +49,7 @@ class Format(abc.ABC):
     is_paired: ClassVar[bool] = False
 
     @abc.abstractmethod
-    def duels(self) -> Duels: ...
+    def pairwise_tests(self) -> PairwiseTests: ...
 
     @abc.abstractmethod
     def merged(self, log_stakes: Floats) -> Floats:
@@ -70,20 +70,20 @@ class Format(abc.ABC):
         return int(self.entrants.units_before[-1])
 
     def stretch(self, first: int, second: int, end: int) -> tuple[int, int]:
-        """The rows in which two arms can be checked against each other, if their duel ended so."""
+        """The rows in which two arms can be checked against each other, if their test ended so."""
         return 0, len(self.entrants.usable)
 
     def gaps(self, first: int, second: int) -> Floats:
         """How far the second arm's rows lie above like rows of the first, in the table's order."""
         return np.empty(0)
 
-    def notes(self, standings: Standings, looks: Ints, end: int) -> Iterator[Note]:
+    def notes(self, elimination: EliminationState, looks: Ints, end: int) -> Iterator[Note]:
         """On the arms' coming and going. The contest ended, or stands, at the row `end`."""
         return iter(())
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
-        """The control and the treatment of each duel."""
+        """The control and the treatment of each pairwise test."""
         return list(itertools.combinations(range(len(self.entrants.labels)), 2))
 
     def for_each_pair(self, work: Callable[[int, int], T]) -> list[T]:
@@ -91,7 +91,7 @@ class Format(abc.ABC):
         return map_on_threads(lambda pair: work(*pair), self.pairs, threads, "Comparing arms")
 
     def tabulated(self, held: Sequence[Floats]) -> Floats:
-        """From each duel's columns at the looks, as `Duels` has them."""
+        """From each pairwise test's columns at the looks, as `PairwiseTests` has them."""
         arms, (looks, tests) = len(self.entrants.labels), held[0].shape
         table = np.zeros((looks, arms, arms, tests // 2))
         for (control, treatment), own in zip(self.pairs, held, strict=True):
@@ -100,9 +100,9 @@ class Format(abc.ABC):
 
 
 # Arms that were assigned at random: by rows, or by each period's totals. A mean of wealths is
-# itself a wealth only if all are read at the same times. A duel with blocks of its own would be
-# read in the middle of another's. So the whole table is cut into blocks, or periods, and every duel
-# takes its chances of treatment from those.
+# itself a wealth only if all are read at the same times. A pairwise test with blocks of its own
+# would be read in the middle of another's. So the whole table is cut into blocks, or periods, and
+# every pairwise test takes its chances of treatment from those.
 
 # The first look comes after this many units an arm. By then, an arm is seldom absent by chance.
 OPENING_UNITS = 10
@@ -116,14 +116,14 @@ LATE_AIM = 16
 
 
 @attrs.frozen(eq=False)
-class Randomised(Format):
+class Randomised(ArmLayout):
     @abc.abstractmethod
     def find_ends(self) -> Ints:
         """Where each complete block or period ends."""
 
     @abc.abstractmethod
     def with_chances(self, rows: Rows, ends: Ints) -> Rows:
-        """A duel's rows, whose blocks have these ends, with what its dealer needs."""
+        """A pairwise test's rows, whose blocks have these ends, with what its builder needs."""
 
     @abc.abstractmethod
     def units_before(self) -> Ints:
@@ -154,10 +154,10 @@ class Randomised(Format):
     def rows(self) -> Rows:
         return horizon_of(self.entrants.settings).placed(self.entrants.rows, self.units_before())
 
-    def duels(self) -> Duels:
+    def pairwise_tests(self) -> PairwiseTests:
         looks = self.ends[self.opening :]
         held, highest = map(self.tabulated, zip(*self.for_each_pair(self._duel), strict=True))
-        return Duels(looks, self.joined, held, highest)
+        return PairwiseTests(looks, self.joined, held, highest)
 
     def _start(self, look: int) -> tuple[int, int]:
         """The first row of the arms that joined at this look, and how many arms there were then."""
@@ -198,7 +198,7 @@ class Randomised(Format):
     def stretch(self, first: int, second: int, end: int) -> tuple[int, int]:
         return self._start(self.joined[[first, second]].max())[0], end
 
-    def notes(self, standings: Standings, looks: Ints, end: int) -> Iterator[Note]:
+    def notes(self, elimination: EliminationState, looks: Ints, end: int) -> Iterator[Note]:
         entrants = self.entrants
         units = entrants.units_before
         for arm, label in enumerate(entrants.labels):
@@ -215,7 +215,7 @@ class Randomised(Format):
             gone = int(units[end]) - through
             is_stray = count < OPENING_UNITS and gone > STRAY_AFTER * len(entrants.labels)
             has_left = is_stray or self._is_by_design(count, through - before, gone)
-            if arm in standings.candidates and has_left:
+            if arm in elimination.candidates and has_left:
                 yield warning(
                     f"Arm {label!r} has had none of the last {gone:,} {self.unit}s, but it had not "
                     "been dropped. With no traffic it can neither win nor be ruled out. Send it "
@@ -235,7 +235,7 @@ class Randomised(Format):
 @attrs.frozen(eq=False)
 class ByRows(Randomised):
     def find_ends(self) -> Ints:
-        """Blocks grow with the number of arms, so that each duel has those of a two-arm test."""
+        """Blocks grow with the number of arms, so that each pair has those of a two-arm test."""
         entrants, usual = self.entrants, Blocks()
         size, longest, ends = len(entrants.usable), self._longest_blocks(), [0]
         firsts = np.sort(entrants.first_rows)
@@ -251,18 +251,18 @@ class ByRows(Randomised):
             if kept > len(found):
                 return np.array(ends[1:], dtype=np.int64)
 
-    def notes(self, standings: Standings, looks: Ints, end: int) -> Iterator[Note]:
+    def notes(self, elimination: EliminationState, looks: Ints, end: int) -> Iterator[Note]:
         arm, labels = self.entrants.arm[: min(end, FIRST_ROWS)], self.entrants.labels
         # Each arm that joins or is dropped moves the others' shares by a step.
-        steps = STEPS + np.count_nonzero((self.joined >= 0) | (standings.dropped_at != NEVER))
-        shares = (Dependence().after(1.0 * (arm == own)) for own in range(len(labels)))
+        steps = STEPS + np.count_nonzero((self.joined >= 0) | (elimination.dropped_at != NEVER))
+        shares = (Dependence().update(1.0 * (arm == own)) for own in range(len(labels)))
         if any(share.swings(int(steps)) for share in shares):
             yield warning(
                 "The arms' shares of the traffic swing up and down. If the outcome moves with "
                 "them, as between weekdays and weekends, the best arm can be dropped. Start again "
                 f"with steady shares.{or_daily_totals(self.entrants.settings)} {IF_CLUSTERS}"
             )
-        yield from Randomised.notes(self, standings, looks, end)
+        yield from Randomised.notes(self, elimination, looks, end)
 
     def gaps(self, first: int, second: int) -> Floats:
         """Between neighbours that are in different arms."""
@@ -309,15 +309,16 @@ class ByPeriods(Randomised):
 
 
 # Arms whose rows are matched: by an id, or by their place in a table that lists arm after arm. One
-# id's rows can reach two duels at different times, so the mean of their wealths is no wealth. Each
-# test's highest wealth is read by itself instead, and Bonferroni's inequality adds the risks.
+# id's rows can reach two pairwise tests at different times, so the mean of their wealths is no
+# wealth. Each test's highest wealth is read by itself instead, and Bonferroni's inequality adds the
+# risks.
 
 # Beside the looks at which something is decided, a plot gets this many.
 PLOTTED = 200
 
 
 @attrs.frozen(eq=False)
-class Matched(Format):
+class Matched(ArmLayout):
     """`ids` has a code for each usable row."""
 
     ids: Ints
@@ -326,10 +327,10 @@ class Matched(Format):
 
     @property
     def horizon(self) -> int | datetime.date | None:
-        """That of a duel."""
+        """That of a pairwise test."""
         return self.entrants.settings.horizon
 
-    def duels(self) -> Duels:
+    def pairwise_tests(self) -> PairwiseTests:
         settings, arms = self.entrants.settings, len(self.entrants.labels)
         records = self.for_each_pair(self._records)
         threshold = math.log(arms - 1) - math.log(settings.alpha)
@@ -338,10 +339,10 @@ class Matched(Format):
         arrivals = self.entrants.first_rows[self.entrants.first_rows > 0] - 1
         looks = np.unique(np.concatenate([plotted, arrivals, *decisive])) + 1
         held = self.tabulated([held_at(looks, *record) for record in records])
-        return Duels(looks, np.full(arms, -1), held, held)
+        return PairwiseTests(looks, np.full(arms, -1), held, held)
 
     def _records(self, control: int, treatment: int) -> tuple[Ints, Floats]:
-        """The rows at which one of a duel's tests reached a new height, and their peaks there."""
+        """The rows at which one of a pair's tests reached a new height, and their peaks there."""
         entrants = self.entrants
         old, new = matched(self.ids, entrants.by_arm[control], entrants.by_arm[treatment])
         completed, x, until = np.maximum(old, new), entrants.rows.x, entrants.rows.until
@@ -374,10 +375,10 @@ class ByIds(Matched):
     def is_complete(self) -> bool:
         return len(self.ids) == self.units_done * len(self.entrants.labels)
 
-    def notes(self, standings: Standings, looks: Ints, end: int) -> Iterator[Note]:
+    def notes(self, elimination: EliminationState, looks: Ints, end: int) -> Iterator[Note]:
         entrants = self.entrants
         lacking = {
-            arm: self._lacking(arm, arm in standings.candidates)
+            arm: self._lacking(arm, arm in elimination.candidates)
             for arm in range(len(entrants.labels))
         }
         counts = [f"{entrants.labels[arm]!r} lacks {n:,}" for arm, n in lacking.items() if n]
@@ -387,7 +388,7 @@ class ByIds(Matched):
                 f"{', '.join(counts)}. Two arms are compared on the ids that both have. If a score "
                 "is missing because of what it would have been, that can mislead."
             )
-        yield from self._on_late_arms(standings, looks)
+        yield from self._on_late_arms(elimination, looks)
 
     def _lacking(self, arm: int, is_candidate: bool) -> int:
         """A dropped arm needs no ids that first came after its own last row."""
@@ -395,14 +396,14 @@ class ByIds(Matched):
         wanted = self.ids if is_candidate or not len(own) else self.ids[: own[-1] + 1]
         return int(np.count_nonzero(np.bincount(wanted))) - len(own)
 
-    def _on_late_arms(self, standings: Standings, looks: Ints) -> Iterator[Note]:
+    def _on_late_arms(self, elimination: EliminationState, looks: Ints) -> Iterator[Note]:
         """With no order, arms that come one after another may only have been stacked so."""
         entrants, arms = self.entrants, len(self.entrants.labels)
         for before, arm in enumerate(np.argsort(entrants.first_rows)):
-            evidence = standings.log_evidence[looks <= entrants.first_rows[arm]]
+            evidence = elimination.log_evidence[looks <= entrants.first_rows[arm]]
             if before < 2 or not len(evidence):
                 continue
-            then = evidence[-1, standings.candidates] + math.log((arms - 1) / (before - 1))
+            then = evidence[-1, elimination.candidates] + math.log((arms - 1) / (before - 1))
             if (then >= -math.log(entrants.settings.alpha)).any():
                 yield Note(
                     f"Arm {entrants.labels[arm]!r} came after the first {before}. Each arm more "
@@ -421,7 +422,7 @@ class Listed(Matched):
     def horizon(self) -> int | datetime.date | None:
         return horizon_of(self.entrants.settings).part(shared_by=len(self.entrants.labels))
 
-    def notes(self, standings: Standings, looks: Ints, end: int) -> Iterator[Note]:
+    def notes(self, elimination: EliminationState, looks: Ints, end: int) -> Iterator[Note]:
         yield Note(
             "The table lists one arm after another, so the first rows of each were paired, then "
             "the second, and so on. That needs each arm's rows to be a random sample, with no "

@@ -60,17 +60,17 @@ def _listed(names: list[str]) -> str:
 
 
 def short_verdict(contest: Contest) -> str:
-    standings = contest.standings
-    if standings.winner is None:
-        left, arms = len(standings.candidates), len(contest.ranking)
+    elimination = contest.elimination
+    if elimination.winner is None:
+        left, arms = len(elimination.candidates), len(contest.ranking)
         return f"No winner yet: {left} of {arms} arms are still in the running"
-    return f"{name_of(contest, standings.winner)} wins, after {counted(contest, contest.n[-1])}"
+    return f"{name_of(contest, elimination.winner)} wins, after {counted(contest, contest.n[-1])}"
 
 
 def _verdict(contest: Contest) -> str:
-    standings, margin = contest.standings, contest.settings.margin
-    names = [name_of(contest, arm) for arm in contest.ranking[: len(standings.candidates)]]
-    if standings.winner is None:
+    elimination, margin = contest.elimination, contest.settings.margin
+    names = [name_of(contest, arm) for arm in contest.ranking[: len(elimination.candidates)]]
+    if elimination.winner is None:
         return f"No winner yet. Still in the running: {_listed(names)}."
     if margin is None:
         return f"{short_verdict(contest)}: it has the {aim(contest)}."
@@ -79,9 +79,9 @@ def _verdict(contest: Contest) -> str:
 
 
 def _answer(contest: Contest) -> Iterator[Line]:
-    standings = contest.standings
+    elimination = contest.elimination
     dropped = [name_of(contest, a) for a in contest.ranking if contest.dropped_after(a) is not None]
-    if standings.winner is not None:
+    if elimination.winner is not None:
         return
     if dropped:
         needs = "It needs" if len(dropped) == 1 else "They need"
@@ -94,8 +94,8 @@ def _answer(contest: Contest) -> Iterator[Line]:
 def _progress(contest: Contest) -> Iterator[str]:
     end, until = contest.settings.horizon, contest.entrants.rows.until
     if isinstance(end, int):
-        done = contest.format.units_done / end
-        name, passed = f"{end:,} {contest.format.unit}s", done >= 1
+        done = contest.layout.units_done / end
+        name, passed = f"{end:,} {contest.layout.unit}s", done >= 1
         so_far = f"; {min(done, 0.99):.0%} of the way there."
     elif horizon_of(contest.settings).is_planned:
         name, passed, so_far = str(end), until is not None and bool((until < 0).any()), "."
@@ -111,9 +111,9 @@ def _progress(contest: Contest) -> Iterator[str]:
 
 def p_values(contest: Contest) -> Floats:
     """For "this arm is the best". An arm that never entered a finished contest has none."""
-    standings = contest.standings
-    is_in = standings.entered | (standings.winner is None)
-    return np.where(is_in, np.exp(-standings.log_peaks), np.nan)
+    elimination = contest.elimination
+    is_in = elimination.entered | (elimination.winner is None)
+    return np.where(is_in, np.exp(-elimination.log_peaks), np.nan)
 
 
 def sizes(contest: Contest) -> list[int]:
@@ -123,9 +123,9 @@ def sizes(contest: Contest) -> list[int]:
 def _status(contest: Contest, arm: int) -> str:
     if (n := contest.dropped_after(arm)) is not None:
         return f"dropped after {n:,}"
-    if arm == contest.standings.winner:
+    if arm == contest.elimination.winner:
         return "winner"
-    return "in the running" if arm in contest.standings.candidates else "not compared"
+    return "in the running" if arm in contest.elimination.candidates else "not compared"
 
 
 def _table(contest: Contest) -> list[list[str]]:
@@ -179,8 +179,10 @@ def _promise(contest: Contest) -> str:
 
 
 def _guarantee(contest: Contest) -> str:
-    duel = attrs.evolve(contest.closest.settings, margin=contest.settings.margin)
-    return small_print.unless_in_doubt(GUARANTEES[estimand_of(duel).guarantee], contest.warnings)
+    pairwise_test = attrs.evolve(contest.closest.settings, margin=contest.settings.margin)
+    return small_print.unless_in_doubt(
+        GUARANTEES[estimand_of(pairwise_test).guarantee], contest.warnings
+    )
 
 
 def printout_of(contest: Contest) -> Printout:
@@ -202,7 +204,7 @@ def printout_of(contest: Contest) -> Printout:
         small_print=[
             ("promise", _promise(contest)),
             ("guarantee", _guarantee(contest)),
-            *[("assumes", small_print.RANDOMISED)] * contest.format.is_randomised,
+            *[("assumes", small_print.RANDOMISED)] * contest.layout.is_randomised,
             ("estimates", estimates),
             ("looking", looking),
         ],
@@ -222,7 +224,7 @@ def plot(contest: Contest, given: "Axes | None") -> "Axes":
     from matplotlib.ticker import EngFormatter
 
     ax = new_axes() if given is None else checked_axes(given)
-    alpha, evidence = contest.settings.alpha, contest.standings.log_evidence
+    alpha, evidence = contest.settings.alpha, contest.elimination.log_evidence
     top = LOG_ABOVE - math.log(alpha)
     low = max(float(np.fmin.reduce(evidence, axis=None, initial=-1.0)), top - LOG_ABOVE - LOG_BELOW)
     styles = itertools.product(("-", "--"), COLOURS)
@@ -235,11 +237,11 @@ def plot(contest: Contest, given: "Axes | None") -> "Axes":
                 label = f"{len(contest.ranking) - NAMED} more"
             # A drop can overshoot by any amount, and its mark must stay in view.
             wealth = bounded_exp(evidence[:, arm].clip(max=top))
-            width = 2.2 if arm in contest.standings.candidates else 1.1
+            width = 2.2 if arm in contest.elimination.candidates else 1.1
             line: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": width}
             ax.plot(contest.n, wealth, label=label, **line, **marker_for(4 * len(wealth)))
             if (n := contest.dropped_after(arm)) is not None:
-                height = wealth[contest.standings.dropped_at[arm]]
+                height = wealth[contest.elimination.dropped_at[arm]]
                 ax.plot([n], [height], "X", color=colour, markersize=8, zorder=3)
         label = f"an arm is dropped at {threshold_text(alpha)}"
         ax.axhline(min(1 / alpha, 1e200), color=VERMILION, linestyle=":", label=label)
@@ -254,7 +256,7 @@ def plot(contest: Contest, given: "Axes | None") -> "Axes":
 
 def _label(contest: Contest, arm: int) -> str:
     n, name = contest.dropped_after(arm), name_of(contest, arm)
-    status = ", the winner" * (arm == contest.standings.winner)
+    status = ", the winner" * (arm == contest.elimination.winner)
     # matplotlib leaves a label out of the legend if it begins with an underscore.
     text = literal(name + (status if n is None else f", dropped after {n:,}"), 4.0)
     return " " * text.startswith("_") + text

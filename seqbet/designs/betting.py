@@ -7,8 +7,8 @@ from typing import Any, Protocol
 import attrs
 
 from seqbet.designs.countdown import Countdown
-from seqbet.designs.dealer import Dealer
 from seqbet.designs.opening import Opening
+from seqbet.designs.payoffs import PayoffBuilder
 from seqbet.designs.rows import RowCounts, Rows
 from seqbet.methods.contract import EProcess, Stop
 from seqbet.methods.game import Periods, Rounds
@@ -17,7 +17,7 @@ from seqbet.support.arrays import total
 
 
 @attrs.frozen
-class Betting:
+class BettingState:
     """All that is carried from one batch to the next.
 
     A test has one e-process. An equivalence test has two, and is only as strong as the weaker.
@@ -25,7 +25,7 @@ class Betting:
     estimate. If there is an `opening`, the first rounds wait in it.
     """
 
-    dealer: Dealer
+    builder: PayoffBuilder
     e_processes: tuple[EProcess, ...]
     alpha: float
     n: int = 0
@@ -36,7 +36,7 @@ class Betting:
     opening: Opening | None = None
 
     @property
-    def dealt(self) -> int:
+    def built(self) -> int:
         """The rows that have been played, or that wait only for the opening to end."""
         held = self.opening.held if self.opening else None
         return self.n if held is None else int(held.n[-1])
@@ -46,7 +46,7 @@ class Betting:
         """The estimate, on the game's scale. It is NaN while nothing has been staked."""
         return self.e_processes[0].game.estimate(self.payoff, self.slopes or (self.weight,) * 2)
 
-    def with_totals(self, rounds: Rounds | Periods) -> "Betting":
+    def with_totals(self, rounds: Rounds | Periods) -> "BettingState":
         (payoff, weight), slopes = rounds.totals(), self.slopes
         if rounds.slopes is not None:
             (up, down), earlier = rounds.total_slopes(), slopes or (0.0, 0.0)
@@ -56,14 +56,14 @@ class Betting:
             self, n=int(rounds.n[-1]), payoff=payoffs, weight=weights, slopes=slopes
         )
 
-    def deal(self, rows: Rows, last: bool) -> tuple["Betting", Rounds | Periods]:
+    def build(self, rows: Rows, last: bool) -> tuple["BettingState", Rounds | Periods]:
         """The rounds that these rows complete, not yet played."""
         if self.countdown is None:
-            dealer, rounds = self.dealer.deal(rows, last)
-            return attrs.evolve(self, dealer=dealer), rounds
-        countdown, dealer, rounds = self.countdown.deal(self.dealer, rows, last)
-        opening, rounds = self.opening.after(rounds) if self.opening else (None, rounds)
-        return attrs.evolve(self, dealer=dealer, countdown=countdown, opening=opening), rounds
+            builder, rounds = self.builder.build(rows, last)
+            return attrs.evolve(self, builder=builder), rounds
+        countdown, builder, rounds = self.countdown.build(self.builder, rows, last)
+        opening, rounds = self.opening.update(rounds) if self.opening else (None, rounds)
+        return attrs.evolve(self, builder=builder, countdown=countdown, opening=opening), rounds
 
     @property
     def log_wealth(self) -> float:
@@ -100,7 +100,7 @@ class Facts(Protocol):
     @property
     def counts(self) -> RowCounts: ...
     @property
-    def betting(self) -> Betting: ...
+    def betting(self) -> BettingState: ...
     @property
     def interval(self) -> tuple[float, float]: ...
     @property

@@ -133,7 +133,7 @@ class Assignment:
         first_rows = np.hstack([self.first_rows, [rows.arms, logged]])
         return first_rows if (first_rows[1] == first_rows[1, :1]).all() else None
 
-    def after(self, rows: Rows) -> tuple["Assignment", Assigned]:
+    def update(self, rows: Rows) -> tuple["Assignment", Assigned]:
         """The rows that can be played now, beginning with those that have waited."""
         assert rows.treated is not None
         treated, longest = rows.treated, self.longest

@@ -9,7 +9,7 @@ from typing import Any, Protocol, Self
 import attrs
 import numpy as np
 
-from seqbet.designs.dealer import Dealer
+from seqbet.designs.payoffs import PayoffBuilder
 from seqbet.designs.rows import Rows
 from seqbet.designs.traffic import (
     DAY,
@@ -314,18 +314,18 @@ class Countdown:
     part_sums: tuple[Sums, ...] = ()
     in_time: int = 0
 
-    def deal(
-        self, dealer: Dealer, rows: Rows, last: bool
-    ) -> tuple["Countdown", Dealer, Rounds | Periods]:
-        """Let `dealer` deal these rows, and add what is to come to its rounds."""
+    def build(
+        self, builder: PayoffBuilder, rows: Rows, last: bool
+    ) -> tuple["Countdown", PayoffBuilder, Rounds | Periods]:
+        """Let `builder` deal these rows, and add what is to come to its rounds."""
         if self.aggregated:
-            dealer, periods = dealer.deal(rows, last)
+            builder, periods = builder.build(rows, last)
             assert isinstance(periods, Periods)
             countdown, periods = self._after_periods(rows, periods)
-            return countdown, dealer, periods
+            return countdown, builder, periods
         clock, left = self.clock.for_rows(rows.until, len(rows))
         longest = self.clock.longest_blocks(rows.until, left)
-        dealer, rounds = dealer.deal(attrs.evolve(rows, longest_block=longest), last)
+        builder, rounds = builder.build(attrs.evolve(rows, longest_block=longest), last)
         assert isinstance(rounds, Rounds)
         size, queue = len(rounds.n), np.append(self.waiting, left) if len(self.waiting) else left
         earlier = self.part_sums or [(0.0,) * 6] * len(rounds.parts)
@@ -342,7 +342,7 @@ class Countdown:
             left=max(float(left[-1]) - 1.0, 0.0) if len(left) else self.left,
             variance=sums[-1] if size else self.variance,
         )
-        return countdown, dealer, attrs.evolve(rounds, parts=tuple(part for part, _ in parts))
+        return countdown, builder, attrs.evolve(rounds, parts=tuple(part for part, _ in parts))
 
     def _told(self, rounds: Rounds, sums: Sums, left: Floats) -> tuple[Rounds, Sums]:
         size, below, above = len(rounds.n), rounds.below, rounds.above

@@ -9,8 +9,8 @@ import numpy as np
 
 from seqbet.designs.betting import Facts
 from seqbet.designs.blocks import Assignment
-from seqbet.designs.dealer import Dealer, Score
-from seqbet.designs.randomization import Sharp
+from seqbet.designs.payoffs import PayoffBuilder, Score
+from seqbet.designs.randomization import RandomizationScores
 from seqbet.designs.rows import Rows
 from seqbet.settings import Settings
 from seqbet.support.arrays import Ints
@@ -21,14 +21,14 @@ Looks: TypeAlias = Literal["any time", "period ends", "once"]
 
 @attrs.frozen
 class Design(abc.ABC):
-    """How a table's rows become rounds. It has no state: that is its dealer's."""
+    """How a table's rows become rounds. It has no state: that is its builder's."""
 
     settings: Settings
     aggregated: ClassVar[bool] = False
     rows_a_round: ClassVar[int] = 1
 
     @abc.abstractmethod
-    def dealer(self, score: Score, sharp: Sharp | None = None) -> Dealer:
+    def builder(self, score: Score, sharp: RandomizationScores | None = None) -> PayoffBuilder:
         """Before any row. With `sharp`, the rounds have a part for each of its features."""
 
     @property
@@ -93,20 +93,20 @@ class Design(abc.ABC):
     def on_waiting_rows(self, facts: Facts) -> Iterator[str]:
         return iter(())
 
-    def blocks(self, dealer: Dealer) -> Assignment | None:
-        """The dealer's blocks, if rows wait for theirs to end."""
+    def blocks(self, builder: PayoffBuilder) -> Assignment | None:
+        """The builder's blocks, if rows wait for theirs to end."""
         return None
 
-    def cut_short(self, dealer: Dealer) -> Dealer:
-        """The dealer as if its unfinished block ended here."""
-        return dealer
+    def cut_short(self, builder: PayoffBuilder) -> PayoffBuilder:
+        """The builder as if its unfinished block ended here."""
+        return builder
 
     def own_rows(self, n: Ints) -> Ints:
         """From the rows needed to play each round, the rows up to its own."""
         return n
 
     def no_rows(self) -> Rows:
-        """An empty batch, which lets a dealer finish what it has begun."""
+        """An empty batch, which lets a builder finish what it has begun."""
         none = np.empty(0)
         y, treated = none if self.settings.y is not None else None, none > 0
         return Rows(

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.designs.betting import Betting, Facts
+from seqbet.designs.betting import BettingState, Facts
 from seqbet.designs.countdown import Clock, Countdown, DateClock, RowClock, ShareClock
 from seqbet.designs.design import Design
 from seqbet.designs.periods import Totals
@@ -148,7 +148,7 @@ class Planned(Horizon, abc.ABC):
             text += f" A verdict by then has become unlikely{outlook}."
         yield text
 
-    def _rough_chance(self, betting: Betting) -> float:
+    def _rough_chance(self, betting: BettingState) -> float:
         """Of a verdict by the horizon, over the effects that the rows so far leave plausible.
 
         A bettor's p is the chance, under the null, that it ends on its target. An effect shifts

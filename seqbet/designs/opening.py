@@ -26,7 +26,7 @@ MOST_ROWS, MOST_UNITS = 10_000, 2000
 # A range is far too narrow if the opening needs one this many times as wide.
 TOO_NARROW = 2.0
 
-Dealt = TypeVar("Dealt", bound=Rounds | Periods)
+Built = TypeVar("Built", bound=Rounds | Periods)
 
 
 def _joined(first: Any, second: Any) -> Any:
@@ -42,7 +42,7 @@ def _joined(first: Any, second: Any) -> Any:
     return attrs.evolve(first, **fields)
 
 
-def _with_last_variance(rounds: Dealt, narrow: Any) -> Dealt:
+def _with_last_variance(rounds: Built, narrow: Any) -> Built:
     if rounds.to_come is None:
         return rounds
     left, variance = rounds.to_come.left, rounds.to_come.variance
@@ -97,7 +97,7 @@ class Opening:
         end = min(SHARE * (rounds + to_come), self.most / self.rows_a_round)
         return max(math.ceil(end) - rounds, 0)
 
-    def after(self, rounds: Rounds | Periods) -> tuple["Opening", Rounds | Periods]:
+    def update(self, rounds: Rounds | Periods) -> tuple["Opening", Rounds | Periods]:
         """The rounds that can be played now, beginning with those that have waited."""
         if self.is_over or not (len(rounds.n) or self.held):
             return self, rounds

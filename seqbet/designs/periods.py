@@ -13,9 +13,9 @@ from collections.abc import Callable, Iterator
 import attrs
 import numpy as np
 
-from seqbet.designs.dealer import Dealer, LiftSlopes, Score
 from seqbet.designs.design import Design, Looks
-from seqbet.designs.randomization import Sharp
+from seqbet.designs.payoffs import LiftSlopes, PayoffBuilder, Score
+from seqbet.designs.randomization import RandomizationScores
 from seqbet.designs.rows import Rows
 from seqbet.designs.two_arms import PREDICTION_MEMORY, arm_stakes, lift_slopes
 from seqbet.methods.game import Periods
@@ -35,7 +35,7 @@ class OpenPeriod:
     allocation: float | None = None
     sums: Floats | None = None
 
-    def after(
+    def update(
         self, rows: Rows, last: bool, shape: tuple[int, ...], add: Callable[[Ints, Floats], None]
     ) -> tuple["OpenPeriod", Floats, Ints]:
         """The sums and the last row of each period that these rows close.
@@ -131,7 +131,7 @@ def _two_arm_periods(units: Floats, c: Floats, n: Ints, row: Ints, relative: boo
 
 
 @attrs.frozen(eq=False)
-class TotalsDealer:
+class TotalsBuilder:
     """`past_units` adds up the closed periods, which had `n` units.
 
     The first period of two arms has no earlier prediction, so it is played once for each of
@@ -148,14 +148,14 @@ class TotalsDealer:
     open: OpenPeriod = OpenPeriod()
     lifts: LiftSlopes | None = None
 
-    def deal(self, rows: Rows, last: bool) -> tuple["TotalsDealer", Periods]:
+    def build(self, rows: Rows, last: bool) -> tuple["TotalsBuilder", Periods]:
         kinds = _units(rows)
 
         def add(which: Ints, sums: Floats) -> None:
             for total, kind in zip(sums.T, kinds.T, strict=True):  # far quicker than all at once
                 np.add.at(total, which, kind)
 
-        still_open, units, row = self.open.after(rows, last, kinds.shape[1:], add)
+        still_open, units, row = self.open.update(rows, last, kinds.shape[1:], add)
         n = self.n + np.cumsum(np.rint(units.sum(axis=1)).astype(np.int64))
         start = np.zeros(units.shape[1]) if self.past_units is None else self.past_units
         past, level = np.cumsum(np.vstack([start, units]), axis=0), self.level
@@ -194,8 +194,8 @@ class Totals(Design):
 
     aggregated = True
 
-    def dealer(self, score: Score, sharp: Sharp | None = None) -> Dealer:
-        return TotalsDealer(self.settings.design, self.settings.relative)
+    def builder(self, score: Score, sharp: RandomizationScores | None = None) -> PayoffBuilder:
+        return TotalsBuilder(self.settings.design, self.settings.relative)
 
     @property
     def looks(self) -> Looks:

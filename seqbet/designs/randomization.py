@@ -15,7 +15,7 @@ import attrs
 import numpy as np
 
 from seqbet.designs.blocks import Assigned
-from seqbet.designs.dealer import Scored
+from seqbet.designs.payoffs import Scored
 from seqbet.methods.game import Rounds
 from seqbet.methods.mixture.feature_bets import ChargedRounds
 from seqbet.support.arrays import Bools, Floats, Ints, constant, running
@@ -146,20 +146,20 @@ def _fill_blocks(
 
 
 @attrs.frozen
-class Sharp:
-    """Deals a game for each feature, in units of its spread. `moments` has its mean and square."""
+class RandomizationScores:
+    """Builds a game for each feature, in units of its spread. `moments` has its mean and square."""
 
     features: Features
     moments: tuple[Moments, ...] = ()
     n: int = 0
     treated: int = 0
 
-    def deal_pairs(self, scored: Scored, plain: Rounds) -> tuple[Self, tuple[Rounds, ...]]:
+    def build_pairs(self, scored: Scored, plain: Rounds) -> tuple[Self, tuple[Rounds, ...]]:
         """`plain` has the same rows' rounds in the usual game."""
         assert scored.sharp is not None
         return self.in_pairs(scored.sharp, plain.n)
 
-    def deal_arms(
+    def build_arms(
         self, scored: Scored, rows: Assigned, plain: Rounds
     ) -> tuple[Self, tuple[Rounds, ...]]:
         assert scored.sharp is not None
@@ -183,8 +183,8 @@ class Sharp:
         earlier = self.moments or ((0.0, 1.0),) * len(features)
         # A feature that is seldom large needs many rows to show that its variance is not 1.
         behind = [self.n + 2.0 * each**2 for each in self.features.largest]
-        deal = _row_by_row if rows.ends is None else self._in_blocks
-        moments, parts = zip(*deal(rows, zip(features, behind, earlier, strict=True)), strict=True)
+        build = _row_by_row if rows.ends is None else self._in_blocks
+        moments, parts = zip(*build(rows, zip(features, behind, earlier, strict=True)), strict=True)
         treated = self.treated + int(np.count_nonzero(rows.treated))
         return attrs.evolve(self, moments=moments, n=self.n + len(scores), treated=treated), parts
 
@@ -313,13 +313,13 @@ def _fill_charges(
 
 
 @attrs.frozen
-class Marginal(Sharp):
+class MarginalScores(RandomizationScores):
     """Wary rounds for pairs. If the columns have one distribution, each feature has one mean.
 
     So the test is exact for that null, however the two values of a pair hang together.
     """
 
-    def deal_pairs(self, scored: Scored, plain: Rounds) -> tuple[Self, tuple[Rounds, ...]]:
+    def build_pairs(self, scored: Scored, plain: Rounds) -> tuple[Self, tuple[Rounds, ...]]:
         assert scored.sharp is not None
         first, second = (self.features.of(column) for column in scored.sharp.T)
         earlier, size = self.moments or ((2.0, 1.0),) * len(first), len(plain.n)
@@ -334,7 +334,7 @@ class Marginal(Sharp):
 
 
 @attrs.frozen(eq=False)
-class Guard(Sharp):
+class GuardedScores(RandomizationScores):
     """The rounds of a rank test, whose null is an even win rate.
 
     They are wary once the sides have clearly differed in shape, or throughout if `always_wary`.
@@ -354,7 +354,7 @@ class Guard(Sharp):
     sums: tuple[int, int, int, float, float, float] = (0, 0, 0, 0.0, 0.0, 0.0)
     means: tuple[float, float] = (1 / 32, 1 / 4)
 
-    def deal_pairs(self, scored: Scored, plain: Rounds) -> tuple[Self, tuple[Rounds, ...]]:
+    def build_pairs(self, scored: Scored, plain: Rounds) -> tuple[Self, tuple[Rounds, ...]]:
         assert scored.sharp is not None
         (first, second), wary = np.ascontiguousarray(scored.sharp.T), plain
         if self.sums[0] < self.horizon:
@@ -365,7 +365,7 @@ class Guard(Sharp):
         later, sharp = (self, ()) if self.always_wary else self.in_pairs(scored.sharp, plain.n)
         return later._guarded((first, second), None, wary, plain.weight, sharp)
 
-    def deal_arms(
+    def build_arms(
         self, scored: Scored, rows: Assigned, plain: Rounds
     ) -> tuple[Self, tuple[Rounds, ...]]:
         assert scored.sharp is not None

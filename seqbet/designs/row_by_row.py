@@ -10,24 +10,24 @@ import attrs
 import numpy as np
 
 from seqbet.designs.betting import Facts
-from seqbet.designs.dealer import Capping, Score
 from seqbet.designs.design import Design
-from seqbet.designs.randomization import Sharp
+from seqbet.designs.payoffs import Capping, Score
+from seqbet.designs.randomization import RandomizationScores
 from seqbet.designs.rows import Rows
 from seqbet.methods.game import Rounds
 from seqbet.support.arrays import constant
 
 
 @attrs.frozen(eq=False)
-class RowDealer:
+class RowBuilder:
     score: Score
     rows_a_round: int = 1
     n: int = 0
     capping: Capping = Capping()
-    sharp: Sharp | None = None
+    sharp: RandomizationScores | None = None
 
-    def deal(self, rows: Rows, last: bool) -> tuple["RowDealer", Rounds]:
-        (score, scored), capping = self.score.after(rows), self.capping
+    def build(self, rows: Rows, last: bool) -> tuple["RowBuilder", Rounds]:
+        (score, scored), capping = self.score.update(rows), self.capping
         step, end = self.rows_a_round, self.n + self.rows_a_round * len(rows)
         n, ones = np.arange(self.n + step, end + 1, step, dtype=np.int64), constant(1.0, len(rows))
         if scored.spread is None:
@@ -39,17 +39,17 @@ class RowDealer:
             rounds = Rounds(value * live, live, -low * live, high * live, n, scale=spread * live)
             rounds = scored.sloped(rounds, live)
             if scored.excess is not None:
-                capping = capping.after(scored.excess, ones, (value - scored.prediction) * live)
+                capping = capping.update(scored.excess, ones, (value - scored.prediction) * live)
         if (sharp := self.sharp) is not None and scored.sharp is not None:
-            sharp, parts = sharp.deal_pairs(scored, rounds)
+            sharp, parts = sharp.build_pairs(scored, rounds)
             rounds = attrs.evolve(rounds, parts=parts)
-        return RowDealer(score, step, end, capping, sharp), rounds
+        return RowBuilder(score, step, end, capping, sharp), rounds
 
 
 @attrs.frozen
 class RowByRow(Design):
-    def dealer(self, score: Score, sharp: Sharp | None = None) -> RowDealer:
-        return RowDealer(score, self.rows_a_round, sharp=sharp)
+    def builder(self, score: Score, sharp: RandomizationScores | None = None) -> RowBuilder:
+        return RowBuilder(score, self.rows_a_round, sharp=sharp)
 
     @property
     def checks(self) -> dict[str, bool]:

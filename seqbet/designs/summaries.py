@@ -18,9 +18,9 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.designs.dealer import LiftSlopes, Score
+from seqbet.designs.payoffs import LiftSlopes, Score
 from seqbet.designs.periods import OpenPeriod, Totals, predictions
-from seqbet.designs.randomization import Sharp
+from seqbet.designs.randomization import RandomizationScores
 from seqbet.designs.rows import Rows
 from seqbet.designs.two_arms import PREDICTION_MEMORY, arm_stakes, lift_slopes
 from seqbet.methods.game import NORMAL_LOSS, Periods
@@ -74,7 +74,7 @@ def _treated(kinds: int) -> Bools:
 
 
 @attrs.frozen(eq=False)
-class SummariesDealer:
+class SummariesBuilder:
     """`past` has each arm's count, sum, and squares within periods, over the closed periods.
 
     `lowest` is what no outcome is below, as far as is known.
@@ -94,11 +94,11 @@ class SummariesDealer:
     open: OpenPeriod = OpenPeriod()
     lifts: LiftSlopes | None = None
 
-    def deal(self, rows: Rows, last: bool) -> tuple["SummariesDealer", Periods]:
+    def build(self, rows: Rows, last: bool) -> tuple["SummariesBuilder", Periods]:
         def add(which: Ints, sums: Floats) -> None:
             _pool(rows.arms, (rows.units, rows.x, rows.spread), which, sums)
 
-        still_open, sums, row = self.open.after(rows, last, (3, self.arms), add)
+        still_open, sums, row = self.open.update(rows, last, (3, self.arms), add)
         cells = np.ascontiguousarray(sums.swapaxes(0, 1))
         n = self.n + np.cumsum(np.rint(cells[COUNT].sum(axis=1)).astype(np.int64))
         start = np.zeros((3, self.arms)) if self.past is None else self.past
@@ -127,7 +127,7 @@ class SummariesDealer:
 
     def _within_bounds(
         self, cells: Floats, past: Floats, n: Ints, row: Ints
-    ) -> tuple["SummariesDealer", Periods]:
+    ) -> tuple["SummariesBuilder", Periods]:
         totals, sizes = (cells[COUNT] * cells[MEAN]).sum(axis=1), cells[COUNT].sum(axis=1)
         level, prediction = predictions(totals, sizes, n, self.level, self.memory)
         earlier = past[:, :-1].sum(axis=2)
@@ -199,7 +199,7 @@ class SummariesDealer:
 
     def _as_normal(
         self, cells: Floats, past: Floats, n: Ints, row: Ints
-    ) -> tuple["SummariesDealer", Periods]:
+    ) -> tuple["SummariesBuilder", Periods]:
         """An arm's kinds: one either side of its mean, and two to forecast."""
         count, mean, so_far = cells[COUNT], cells[MEAN], past[:, 1:].sum(axis=2, keepdims=True)
         sizes, usual = (
@@ -244,7 +244,7 @@ class SummariesDealer:
         later = attrs.evolve(self._sized_up(cells, past[:, 1:], n), unit=unit)
         return later, self._lifted(periods, y, p, c) if self.relative else periods
 
-    def _sized_up(self, cells: Floats, so_far: Floats, n: Ints) -> "SummariesDealer":
+    def _sized_up(self, cells: Floats, so_far: Floats, n: Ints) -> "SummariesBuilder":
         """An outcome with a floor is at least as skewed as its spread over its mean suggests."""
         floored = np.logical_and.accumulate((cells[MEAN] >= self.lowest).all(axis=1))[:, None]
         count = so_far[COUNT]
@@ -266,10 +266,10 @@ class SummariesDealer:
 
 @attrs.frozen
 class Summaries(Totals):
-    def dealer(self, score: Score, sharp: Sharp | None = None) -> SummariesDealer:
+    def builder(self, score: Score, sharp: RandomizationScores | None = None) -> SummariesBuilder:
         settings, floor = self.settings, self.settings.bounds[0]
         lowest = floor if math.isfinite(floor) else 0.0
-        return SummariesDealer(self.sides, not settings.unbounded, settings.relative, lowest)
+        return SummariesBuilder(self.sides, not settings.unbounded, settings.relative, lowest)
 
     @property
     def checks(self) -> dict[str, bool]:

@@ -154,7 +154,7 @@ class Arrivals:
     times: Ints = attrs.field(factory=lambda: np.empty(0, dtype=np.int64))
     units: Floats = attrs.field(factory=lambda: np.empty(0))
 
-    def after(self, rows: Rows) -> "Arrivals":
+    def update(self, rows: Rows) -> "Arrivals":
         if rows.period is None or not len(rows):
             return self
         ends = _ends_of_hours(rows.period)

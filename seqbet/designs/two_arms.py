@@ -13,9 +13,9 @@ import numpy as np
 
 from seqbet.designs.betting import Facts
 from seqbet.designs.blocks import SMALL, Assignment, Blocks
-from seqbet.designs.dealer import Capping, Dealer, LiftSlopes, Score, Scored, lift_moves
 from seqbet.designs.design import Design
-from seqbet.designs.randomization import Sharp
+from seqbet.designs.payoffs import Capping, LiftSlopes, PayoffBuilder, Score, Scored, lift_moves
+from seqbet.designs.randomization import RandomizationScores
 from seqbet.designs.rows import Rows
 from seqbet.methods.game import Rounds
 from seqbet.support.arrays import Bools, Floats, Ints
@@ -66,24 +66,24 @@ def lift_slopes(treated: Bools, y: Floats, p: Floats) -> tuple[Floats, Floats]:
 
 
 @attrs.frozen(eq=False)
-class ArmDealer:
+class ArmBuilder:
     """The scores of an unfinished block are `waiting`."""
 
     score: Score
     assignment: Assignment
     waiting: Scored | None = None
     capping: Capping = Capping()
-    sharp: Sharp | None = None
+    sharp: RandomizationScores | None = None
     lifts: LiftSlopes | None = None
 
-    def deal(self, rows: Rows, last: bool) -> tuple["ArmDealer", Rounds]:
+    def build(self, rows: Rows, last: bool) -> tuple["ArmBuilder", Rounds]:
         (score, scored), (assignment, assigned) = (
-            self.score.after(rows),
-            self.assignment.after(rows),
+            self.score.update(rows),
+            self.assignment.update(rows),
         )
         treated, chance, size = assigned.treated, assigned.chance, len(assigned.n)
-        scored = scored if self.waiting is None else scored.after(self.waiting)
-        waiting = scored[size:].after(None) if size < len(scored.value) else None
+        scored = scored if self.waiting is None else scored.concat(self.waiting)
+        waiting = scored[size:].concat(None) if size < len(scored.value) else None
         scored, capping, ranges, scale = scored[:size], self.capping, None, None
         if scored.spread is not None:
             (low, high, spread), (capping, live) = scored.range, capping.per_value(scored.spread)
@@ -94,16 +94,16 @@ class ArmDealer:
         payoff[: assigned.idle] = weight[: assigned.idle] = 0.0
         rounds = Rounds(payoff, weight, below, above, assigned.n, scale=scale)
         if scored.excess is not None:
-            capping = capping.after(scored.excess, treated - chance, payoff)
+            capping = capping.update(scored.excess, treated - chance, payoff)
         if scored.usual is not None:
             leverage = treated - chance if ranges is None else (treated - chance) * live
             leverage[: assigned.idle] = 0.0
             rounds = scored.sloped(rounds, leverage, chance)
         if (sharp := self.sharp) is not None and scored.sharp is not None:
-            sharp, parts = sharp.deal_arms(scored, assigned, rounds)
+            sharp, parts = sharp.build_arms(scored, assigned, rounds)
             rounds = attrs.evolve(rounds, parts=parts)
         lifts = self.lifts and self.lifts.after_rows(scored, (treated, chance, weight))
-        return ArmDealer(score, assignment, waiting, capping, sharp, lifts), rounds
+        return ArmBuilder(score, assignment, waiting, capping, sharp, lifts), rounds
 
 
 def is_small_and_steady(facts: Facts) -> bool:
@@ -112,18 +112,18 @@ def is_small_and_steady(facts: Facts) -> bool:
     Rounds leave out the first rows and an unfinished block, and weigh the others by their place.
     That guards against a split that changes, but in a small table it is mostly noise.
     """
-    dealer, settings = facts.betting.dealer, facts.settings
+    builder, settings = facts.betting.builder, facts.settings
     if facts.counts.n > SMALL or settings.covariates or settings.count is not None:
         return False
-    return not isinstance(dealer, ArmDealer) or dealer.assignment.is_small_and_steady
+    return not isinstance(builder, ArmBuilder) or builder.assignment.is_small_and_steady
 
 
 @attrs.frozen
 class TwoArms(Design):
-    def dealer(self, score: Score, sharp: Sharp | None = None) -> ArmDealer:
+    def builder(self, score: Score, sharp: RandomizationScores | None = None) -> ArmBuilder:
         known = self.settings.allocation
         blocks = Blocks() if self.settings.term is None else Blocks(most=LONGEST_BLOCK_OF_A_TERM)
-        return ArmDealer(
+        return ArmBuilder(
             score, Assignment(known if isinstance(known, float) else None, blocks), sharp=sharp
         )
 
@@ -132,18 +132,18 @@ class TwoArms(Design):
         return {**super().checks, "runs": True, "split swings": self.settings.allocation is None}
 
     def on_waiting_rows(self, facts: Facts) -> Iterator[str]:
-        if waiting := facts.counts.n - facts.betting.dealt:
+        if waiting := facts.counts.n - facts.betting.built:
             whose = "its" if waiting == 1 else "their"
             yield f"the last {waiting:,} will count once {whose} block is complete"
 
-    def blocks(self, dealer: Dealer) -> Assignment | None:
-        assert isinstance(dealer, ArmDealer)
-        return dealer.assignment if self.settings.allocation is None else None
+    def blocks(self, builder: PayoffBuilder) -> Assignment | None:
+        assert isinstance(builder, ArmBuilder)
+        return builder.assignment if self.settings.allocation is None else None
 
-    def cut_short(self, dealer: Dealer) -> Dealer:
-        assert isinstance(dealer, ArmDealer)
-        blocks = Blocks(len(dealer.assignment.treated), 0.0)
-        return attrs.evolve(dealer, assignment=attrs.evolve(dealer.assignment, blocks=blocks))
+    def cut_short(self, builder: PayoffBuilder) -> PayoffBuilder:
+        assert isinstance(builder, ArmBuilder)
+        blocks = Blocks(len(builder.assignment.treated), 0.0)
+        return attrs.evolve(builder, assignment=attrs.evolve(builder.assignment, blocks=blocks))
 
     def own_rows(self, n: Ints) -> Ints:
         later_in_block = np.searchsorted(n, n, side="right") - 1 - np.arange(len(n))

@@ -13,7 +13,7 @@ from seqbet.engine.history import ThinnedHistory
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods import CO96, OJ23, name_of
 from seqbet.reading import watermark
-from seqbet.reading.columns import Columns, Precedents, read_columns
+from seqbet.reading.columns import Columns, InferredTypes, read_columns
 from seqbet.reading.combinations import check_together
 from seqbet.reading.cumulative import Differences
 from seqbet.reading.labels import LabelCounts, choose_arms, key_of
@@ -36,7 +36,7 @@ class TakesRows(Protocol):
     def arms(self) -> Arms: ...
     @property
     def counts(self) -> RowCounts: ...
-    def after(self, batch: UsableRows, *, last: bool) -> Self: ...
+    def update(self, batch: UsableRows, *, last: bool) -> Self: ...
 
 
 Tested = TypeVar("Tested", bound=TakesRows)
@@ -49,20 +49,20 @@ def _with(tested: Tested, **changes: object) -> Tested:
 
 
 @attrs.frozen(eq=False)
-class Intake(Generic[Tested]):
+class BatchReader(Generic[Tested]):
     """While only one label has been seen, `candidates` has it both as control and as treatment."""
 
     candidates: tuple[Tested, ...]
     label_counts: LabelCounts = LabelCounts()
     mark: watermark.Watermark | None = None
     differences: Differences = Differences()
-    precedents: Precedents = Precedents()
+    inferred_types: InferredTypes = InferredTypes()
 
     @property
     def settings(self) -> Settings:
         return self.candidates[0].settings
 
-    def after(
+    def update(
         self, columns: Columns, table: Table | None = None, *, labels_settled: bool = False
     ) -> Self:
         """The state after a batch. With its `table`, the batch is checked for being a replay.
@@ -73,13 +73,15 @@ class Intake(Generic[Tested]):
         label_counts = (
             self.label_counts if labels_settled else self.label_counts + columns.label_counts
         )
-        precedents, columns = self.precedents.of(columns)
+        inferred_types, columns = self.inferred_types.of(columns)
         differences, columns = self.differences.of(columns, settings)
         selections = {arms: select(columns, settings, arms) for arms in self._choices(label_counts)}
         first = next(iter(selections.values()))
         mark = watermark.advance(self.mark, first, columns.order_kind, settings.order, table)
-        later = [self._candidate(arms).after(rows, last=False) for arms, rows in selections.items()]
-        return type(self)(tuple(later), label_counts, mark, differences, precedents)
+        later = [
+            self._candidate(arms).update(rows, last=False) for arms, rows in selections.items()
+        ]
+        return type(self)(tuple(later), label_counts, mark, differences, inferred_types)
 
     def _arms(self, label_counts: LabelCounts, *, complete: bool) -> Arms | None:
         named = self.settings.group, self.settings.control, self.settings.treatment
@@ -141,7 +143,7 @@ def check_streamable(settings: Settings) -> None:
 
 
 @attrs.frozen(eq=False)
-class MonitorState(Intake[Comparison]):
+class MonitorState(BatchReader[Comparison]):
     @classmethod
     def start(cls, settings: Settings) -> "MonitorState":
         check_streamable(settings)
@@ -186,7 +188,7 @@ def compare_partitions(data: Any, settings: Settings) -> Comparison:
     settings = resolve_roles(sample, settings)
     read = functools.partial(read_columns, settings=settings)
     state = fold_partitions(
-        frame, settings.columns, read, MonitorState.after, MonitorState.start(settings)
+        frame, settings.columns, read, MonitorState.update, MonitorState.start(settings)
     )
     state.check_labels()
     return state.concluded()

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from seqbet.checks.check import Check
-from seqbet.designs.betting import Betting
+from seqbet.designs.betting import BettingState
 from seqbet.designs.rows import ArmCounts, RowCounts, Rows
 from seqbet.designs.traffic import Arrivals
 from seqbet.engine.fold import steps
-from seqbet.engine.history import History, Stamps
+from seqbet.engine.history import History, RowLabels
 from seqbet.estimands.estimand import Estimand
 from seqbet.estimands.registry import estimand_of
 from seqbet.estimands.words import Words
@@ -38,7 +38,7 @@ class Comparison:
 
     settings: Settings
     arms: Arms
-    betting: Betting
+    betting: BettingState
     history: History
     checks: tuple[Check, ...]
     counts: RowCounts = RowCounts()
@@ -56,7 +56,7 @@ class Comparison:
     def words(self) -> Words:
         return self.estimand.words(self)
 
-    def after(self, batch: UsableRows, *, last: bool) -> "Comparison":
+    def update(self, batch: UsableRows, *, last: bool) -> "Comparison":
         """Check and play a batch. `last` says that the table ends with it."""
         if not self.rows and self.settings.table_share is None:
             self.estimand.horizon.check_start(batch.at)
@@ -65,26 +65,26 @@ class Comparison:
         return checked.played(batch.rows, batch.at, last=last)
 
     def played(self, rows: Rows, at: Index, *, last: bool) -> "Comparison":
-        stamps = Stamps(self.rows, at, self.last_at)
+        row_labels = RowLabels(self.rows, at, self.last_at)
         betting, history, checks, latest = self.betting, self.history, self.checks, None
         for step in steps(betting, rows, last=last, with_bets=history.needs_bets):
             betting = step.after
             if step.traces:
-                history, latest = history.after(step, stamps), step
+                history, latest = history.update(step, row_labels), step
                 checks = tuple(check.after_play(step) for check in checks)
         stopped_at = self.stopped_at
         if betting.stop is not None and self.betting.stop is None:
-            stopped_at = stamps.of(betting.stop.row)
+            stopped_at = row_labels.of(betting.stop.row)
         return attrs.evolve(
             self,
             betting=betting,
-            history=history if latest is None else history.ending_with(latest, stamps),
+            history=history if latest is None else history.ending_with(latest, row_labels),
             checks=checks,
             rows=self.rows + len(rows),
-            last_at=stamps.of(self.rows + len(rows) - 1),
+            last_at=row_labels.of(self.rows + len(rows) - 1),
             stopped_at=stopped_at,
-            first_at=stamps.of(0) if len(rows) and not self.rows else self.first_at,
-            arrivals=self.arrivals.after(rows) if at.dtype.kind == "M" else self.arrivals,
+            first_at=row_labels.of(0) if len(rows) and not self.rows else self.first_at,
+            arrivals=self.arrivals.update(rows) if at.dtype.kind == "M" else self.arrivals,
         )
 
     @functools.cached_property

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import attrs
 import numpy as np
 
-from seqbet.designs.betting import Betting
+from seqbet.designs.betting import BettingState
 from seqbet.designs.rows import Rows
 from seqbet.methods.contract import Trace
 from seqbet.methods.game import Periods, Rounds
@@ -22,28 +22,30 @@ class Step:
     """One chunk of play: the rounds, a trace per e-process (none if no rounds), and the outcome."""
 
     rows: slice
-    before: Betting
+    before: BettingState
     rounds: Rounds | Periods
     traces: tuple[Trace, ...]
-    after: Betting
+    after: BettingState
 
     def with_bets(self) -> "Step":
         """The same step, played again if its traces lack their bets."""
         if all(trace.bet is not None for trace in self.traces):
             return self
         e_processes, alpha = self.before.e_processes, self.before.alpha
-        traces = tuple(e_process.after(self.rounds, alpha, True)[1] for e_process in e_processes)
+        traces = tuple(e_process.update(self.rounds, alpha, True)[1] for e_process in e_processes)
         return attrs.evolve(self, traces=traces)
 
 
-def steps(betting: Betting, rows: Rows, *, last: bool, with_bets: bool = False) -> Iterator[Step]:
+def steps(
+    betting: BettingState, rows: Rows, *, last: bool, with_bets: bool = False
+) -> Iterator[Step]:
     """Play the rows, and yield at least one step. `last` says that the table ends here."""
     for begin in range(0, max(len(rows), 1), CHUNK):
         end = begin + CHUNK
-        after, rounds = betting.deal(rows[begin:end], last and end >= len(rows))
+        after, rounds = betting.build(rows[begin:end], last and end >= len(rows))
         traces: tuple[Trace, ...] = ()
         if len(rounds.n):
-            played = [each.after(rounds, betting.alpha, with_bets) for each in betting.e_processes]
+            played = [each.update(rounds, betting.alpha, with_bets) for each in betting.e_processes]
             traces = tuple(trace for _, trace in played)
             e_processes = tuple(e_process for e_process, _ in played)
             after = attrs.evolve(after, e_processes=e_processes).with_totals(rounds)
@@ -51,7 +53,7 @@ def steps(betting: Betting, rows: Rows, *, last: bool, with_bets: bool = False) 
         betting = after
 
 
-def fold(betting: Betting, rows: Rows, *, last: bool) -> Betting:
+def fold(betting: BettingState, rows: Rows, *, last: bool) -> BettingState:
     for step in steps(betting, rows, last=last):
         betting = step.after
     return betting

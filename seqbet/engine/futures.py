@@ -337,5 +337,5 @@ def _played(
         if all(each.stop for each in run):
             break
         rounds = typical.rounds(rng, elapsed + begin, min(CHUNK, size - begin))
-        run = [each if each.stop else each.after(rounds, alpha, False)[0] for each in run]
+        run = [each if each.stop else each.update(rounds, alpha, False)[0] for each in run]
     return run

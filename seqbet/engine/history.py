@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.designs.betting import Betting
+from seqbet.designs.betting import BettingState
 from seqbet.designs.rows import Rows
 from seqbet.engine.fold import CHUNK, Path, Step, growth_marks, steps
 from seqbet.methods import MethodRecord, Mixture
@@ -23,7 +23,7 @@ from seqbet.support.threads import streamed_from_threads
 
 
 @attrs.frozen(eq=False)
-class Stamps:
+class RowLabels:
     """The `at` of a batch's rows. A period closed by this batch may end just before it."""
 
     first_row: int
@@ -50,11 +50,11 @@ class History(Protocol):
         """The running sums of the rounds so far."""
         ...
 
-    def after(self, step: Step, stamps: Stamps) -> Self:
+    def update(self, step: Step, row_labels: RowLabels) -> Self:
         """Take in a step with at least one round."""
         ...
 
-    def ending_with(self, step: Step, stamps: Stamps) -> Self:
+    def ending_with(self, step: Step, row_labels: RowLabels) -> Self:
         """Take note that this step, already taken in, is its batch's last."""
         ...
 
@@ -82,19 +82,19 @@ class FullHistory:
     """Keeps the rows, and plays them again. That is cheaper than storing a path nobody reads.
 
     `bookmarks` has each chunk's rows and the state before them, so that threads can share the work.
-    If the sequence asks for it, the rounds are `dealt` only once, and kept.
+    If the sequence asks for it, the rounds are `built` only once, and kept.
     """
 
     method: MethodRecord
     sequence: ConfidenceSequence
-    beginning: Betting
+    beginning: BettingState
     rows: Rows
     at: Index
     recorded: tuple[Path, ...] = ()
     thinned: bool = False
-    played: Betting | None = None
-    bookmarks: tuple[tuple[slice, Betting], ...] = ()
-    dealt: tuple[Rounds, ...] = ()
+    played: BettingState | None = None
+    bookmarks: tuple[tuple[slice, BettingState], ...] = ()
+    built: tuple[Rounds, ...] = ()
 
     @property
     def needs_bets(self) -> bool:
@@ -102,39 +102,39 @@ class FullHistory:
         return isinstance(self.method, Custom)
 
     def _chunks(self) -> Iterator[Rounds | Periods]:
-        if self.dealt:
-            yield from self.dealt
+        if self.built:
+            yield from self.built
             return
         betting = self.beginning
         for begin in range(0, len(self.rows), CHUNK):
             end = begin + CHUNK
-            betting, rounds = betting.deal(self.rows[begin:end], end >= len(self.rows))
+            betting, rounds = betting.build(self.rows[begin:end], end >= len(self.rows))
             yield rounds
 
     def _rounds(self) -> Rounds | Periods:
-        return Rounds.joined(self.dealt) if self.dealt else self.beginning.deal(self.rows, True)[1]
+        return Rounds.joined(self.built) if self.built else self.beginning.build(self.rows, True)[1]
 
     @property
     def sums(self) -> RunningSums:
         sums = self.sequence.empty_sums()
         for rounds in self._chunks():
-            sums = sums.after(rounds, slice(None), self.sequence.game)
+            sums = sums.update(rounds, slice(None), self.sequence.game)
         return sums
 
-    def after(self, step: Step, stamps: Stamps) -> "FullHistory":
+    def update(self, step: Step, row_labels: RowLabels) -> "FullHistory":
         history = self
         if self.sequence.keeps_rounds and isinstance(step.rounds, Rounds):
-            history = attrs.evolve(self, dealt=(*self.dealt, attrs.evolve(step.rounds, parts=())))
+            history = attrs.evolve(self, built=(*self.built, attrs.evolve(step.rounds, parts=())))
         if self.needs_bets:
             return attrs.evolve(history, recorded=(*self.recorded, Path.of(step)))
         if isinstance(self.method, Mixture):  # some other states grow with the rows
             return attrs.evolve(history, bookmarks=(*self.bookmarks, (step.rows, step.before)))
         return history
 
-    def ending_with(self, step: Step, stamps: Stamps) -> "FullHistory":
+    def ending_with(self, step: Step, row_labels: RowLabels) -> "FullHistory":
         return attrs.evolve(self, played=step.after)
 
-    def _path_from(self, bookmark: tuple[slice, Betting]) -> Path:
+    def _path_from(self, bookmark: tuple[slice, BettingState]) -> Path:
         chunk, before = bookmark
         (step,) = steps(before, self.rows[chunk], last=chunk.stop >= len(self.rows), with_bets=True)
         return Path.of(step)
@@ -165,12 +165,12 @@ class FullHistory:
         # A block's rounds share one n, and the interval at that n is the one after them all.
         n = np.unique(rounds.n[spread_out(len(rounds.n), points)])
         ends = np.searchsorted(rounds.n, n, side="right").astype(np.int64)
-        return n, self.at[rounds.last_row(ends - 1)], sequence.after(rounds, ends, last)
+        return n, self.at[rounds.last_row(ends - 1)], sequence.intervals(rounds, ends, last)
 
     def interval_at_stop(self) -> Floats:
         end = self.path()[0].rejected(self.beginning.alpha).argmax() + 1
         rounds = self._rounds()
-        return self.sequence.after(rounds, np.array([end], dtype=np.int64)).ravel()
+        return self.sequence.intervals(rounds, np.array([end], dtype=np.int64)).ravel()
 
 
 # What a monitor remembers of the past: a thinned path, and running sums for intervals.
@@ -226,46 +226,46 @@ class ThinnedHistory:
     def needs_bets(self) -> bool:
         return False
 
-    def after(self, step: Step, stamps: Stamps) -> "ThinnedHistory":
+    def update(self, step: Step, row_labels: RowLabels) -> "ThinnedHistory":
         """Take in a step with at least one round."""
         rounds = step.rounds
         marks = growth_marks(rounds.n, self.marked, PATH_GROWTH)
-        history = self._with_sums(step, stamps)
+        history = self._with_sums(step, row_labels)
         if marks:
             history = attrs.evolve(history, marked=int(rounds.n[marks[-1]]))
         if (stop := step.after.stop) is not None and step.before.stop is None:
             step = step.with_bets()
             marks.append(int(Path.of(step).rejected(self.alpha).argmax()))
-            sums = self.sums.after(rounds, slice(marks[-1] + 1), self.game)
+            sums = self.sums.update(rounds, slice(marks[-1] + 1), self.game)
             history = attrs.evolve(history, stop=Checkpoint(stop.n, None, sums))
-        return history._keeping(step, sorted(set(marks)), stamps) if marks else history
+        return history._keeping(step, sorted(set(marks)), row_labels) if marks else history
 
-    def ending_with(self, step: Step, stamps: Stamps) -> "ThinnedHistory":
+    def ending_with(self, step: Step, row_labels: RowLabels) -> "ThinnedHistory":
         """Make sure that the path ends with this step's last round."""
         if self.at and (self.kept.n[-1], self.kept.log_wealth[-1]) == (
             step.after.n,
             step.after.log_wealth,
         ):
             return self
-        return attrs.evolve(self._keeping(step, [-1], stamps), provisional=True)
+        return attrs.evolve(self._keeping(step, [-1], row_labels), provisional=True)
 
-    def _keeping(self, step: Step, rounds: list[int], stamps: Stamps) -> "ThinnedHistory":
+    def _keeping(self, step: Step, rounds: list[int], row_labels: RowLabels) -> "ThinnedHistory":
         new = Path.of(step.with_bets())[np.array(rounds)]
         old = slice(-1 if self.provisional else None)
-        at = (*self.at[old], *map(stamps.of, new.row.tolist()))
+        at = (*self.at[old], *map(row_labels.of, new.row.tolist()))
         return attrs.evolve(self, kept=Path.join([self.kept[old], new]), at=at, provisional=False)
 
-    def _with_sums(self, step: Step, stamps: Stamps) -> "ThinnedHistory":
+    def _with_sums(self, step: Step, row_labels: RowLabels) -> "ThinnedHistory":
         rounds, sums, checkpoints, done = step.rounds, self.sums, self.checkpoints, 0
         null_grids = self.null_grids
         for mark in self._checkpoint_marks(rounds):
-            sums = sums.after(rounds, slice(done, mark + 1), self.game)
+            sums = sums.update(rounds, slice(done, mark + 1), self.game)
             null_grids = _climbed(null_grids, rounds, done, mark + 1, sums)
-            at, bounds = stamps.of(int(rounds.last_row(mark))), _bounds(null_grids)
+            at, bounds = row_labels.of(int(rounds.last_row(mark))), _bounds(null_grids)
             checkpoints += (Checkpoint(int(rounds.n[mark]), at, sums, bounds),)
             done = mark + 1
-        sums = sums.after(rounds, slice(done, None), self.game)
-        null_grids = tuple(each.after(rounds.part(done, len(rounds.n))) for each in null_grids)
+        sums = sums.update(rounds, slice(done, None), self.game)
+        null_grids = tuple(each.update(rounds.part(done, len(rounds.n))) for each in null_grids)
         opening = self.opening or (rounds.opening if isinstance(rounds, Periods) else None)
         opening = opening and attrs.evolve(opening, to_come=None)
         return attrs.evolve(
@@ -323,7 +323,7 @@ def _climbed(
     index, weight = np.array([end - 1]), np.array([sums.weight])
     error, done = (float(each[0]) for each in error_and_progress(rounds, index, weight))
     layout = sums.payoff / sums.weight, error, done
-    played = [(each if each.unit else each.laid_out(*layout)).after(part) for each in null_grids]
+    played = [(each if each.unit else each.laid_out(*layout)).update(part) for each in null_grids]
     over = rounds.to_come.left[end - 1] == 0
     return tuple(each.retired() if over else each.laid_out(*layout) for each in played)
 

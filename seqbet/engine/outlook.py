@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.designs.betting import Betting
+from seqbet.designs.betting import BettingState
 from seqbet.designs.blocks import Assignment
 from seqbet.engine.comparison import Comparison
 from seqbet.engine.fold import fold
@@ -128,12 +128,12 @@ def _effects(comparison: Comparison, effect: Number | Iterable[Number] | None) -
 
 @attrs.frozen
 class _Future:
-    """`betting` has played every row. `blocks` are the dealer's, if rows wait for them.
+    """`betting` has played every row. `blocks` are the builder's, if rows wait for them.
 
     No verdict can come within the next `least` rounds.
     """
 
-    betting: Betting
+    betting: BettingState
     law: Law
     schedule: Schedule
     blocks: Assignment | None
@@ -146,7 +146,7 @@ class _Future:
         if (opening := betting.opening) is not None and opening.held is not None:
             left = _schedule(comparison).left
             least = opening.left(comparison.counts.n // design.rows_a_round, left)
-            ended = attrs.evolve(betting, opening=attrs.evolve(opening, most=betting.dealt))
+            ended = attrs.evolve(betting, opening=attrs.evolve(opening, most=betting.built))
             betting = fold(ended, design.no_rows(), last=False)
             comparison = attrs.evolve(comparison, betting=betting)
         if betting.weight == 0:
@@ -154,13 +154,13 @@ class _Future:
                 "There is no outlook yet, as no bet has been settled. Wait for more rows, of both "
                 "arms if there are two, and with no bounds for outcomes that vary. Or use plan()."
             )
-        schedule, blocks = _schedule(comparison), design.blocks(betting.dealer)
+        schedule, blocks = _schedule(comparison), design.blocks(betting.builder)
         played, period, left = schedule.played, schedule.period, schedule.left
         idle = 0.0 if blocks is None else blocks.idle_share(played + (left / 2 or played))
         course = Course(played, period, left, idle, lambda: comparison.history.sums)
         law = comparison.estimand.law(comparison, course)
         if blocks is not None and len(blocks.treated):
-            cut_short = attrs.evolve(betting, dealer=design.cut_short(betting.dealer))
+            cut_short = attrs.evolve(betting, builder=design.cut_short(betting.builder))
             betting = fold(cut_short, design.no_rows(), last=False)
         return cls(betting, law, schedule, blocks, design.rows_a_round, least)
 

@@ -50,7 +50,7 @@ def arrange(columns: Columns, settings: Settings, arms: Arms) -> tuple[UsableRow
         return attrs.evolve(usable, counts=usable.counts + left_out), settings
     usable = select(Differences().of(columns, settings)[1], settings, arms)
     if usable.rows.treated is not None and "runs" in design_of(settings).checks:
-        runs_check = RunsCheck().after(usable.rows.treated, usable.rows.allocation)
+        runs_check = RunsCheck().update(usable.rows.treated, usable.rows.allocation)
         runs_check.check(settings)
         if runs_check.listed:
             check_listed(settings)
@@ -78,4 +78,4 @@ def compare_whole(columns: Columns, settings: Settings, arms: Arms) -> Compariso
     checks = tuple(check for check in checks_for(estimand) if not isinstance(check, RunsCheck))
     if columns.ids is not None:
         checks = ArrivalByOutcome.of(columns, arms), *on_control, *checks
-    return Comparison(settings, arms, betting, history, checks).after(usable, last=True)
+    return Comparison(settings, arms, betting, history, checks).update(usable, last=True)

@@ -13,11 +13,11 @@ import attrs
 import numpy as np
 
 from seqbet.designs.betting import Facts
-from seqbet.designs.dealer import Dealer, Score
-from seqbet.designs.randomization import Marginal, Sharp
+from seqbet.designs.payoffs import PayoffBuilder, Score
+from seqbet.designs.randomization import MarginalScores, RandomizationScores
 from seqbet.estimands.estimand import Guarantee
-from seqbet.estimands.scores.ranks import ArmOnly, LabelDealer, Ranks
-from seqbet.estimands.tallies.arms import Contrast, Sides
+from seqbet.estimands.scores.ranks import ArmOnly, LabelBuilder, Ranks
+from seqbet.estimands.tallies.arms import ArmSketches, Contrast
 from seqbet.estimands.term import Term, TermWords
 from seqbet.estimands.words import Difference
 from seqbet.methods import MethodRecord
@@ -125,8 +125,10 @@ class Distribution(Term):
     def score(self) -> Score:
         return attrs.evolve(Ranks.of(None), own_order=not self.is_paired)
 
-    def dealer(self) -> Dealer:
-        return self.design.dealer(self.score(), (Marginal if self.is_paired else Sharp)(Shapes()))
+    def builder(self) -> PayoffBuilder:
+        return self.design.builder(
+            self.score(), (MarginalScores if self.is_paired else RandomizationScores)(Shapes())
+        )
 
     def bettor(self, method: MethodRecord, game: Game) -> object:
         return FeatureBets.of(SHARES, game.alternative, self.horizon.bettor(None, game))
@@ -179,8 +181,8 @@ class LabelDistribution(Distribution):
     def score(self) -> Score:
         return ArmOnly()
 
-    def dealer(self) -> Dealer:
-        return LabelDealer(self.design.dealer(self.score()))
+    def builder(self) -> PayoffBuilder:
+        return LabelBuilder(self.design.builder(self.score()))
 
     def bettor(self, method: MethodRecord, game: Game) -> object:
         # Only a large statistic tells, so there is one side to aim at.
@@ -189,9 +191,9 @@ class LabelDistribution(Distribution):
             return LabelBettor(wary=self.is_paired)
         return LabelBettor(math.log(aimed.share), aimed.target, aimed.p[0], wary=self.is_paired)
 
-    def sides(self, facts: Facts) -> Sides:
-        assert isinstance(facts.betting.dealer, LabelDealer)
-        return facts.betting.dealer.sides
+    def sides(self, facts: Facts) -> ArmSketches:
+        assert isinstance(facts.betting.builder, LabelBuilder)
+        return facts.betting.builder.sides
 
     def statistics(self, facts: Facts) -> tuple[float, float]:
         """Each side's share of the labels that are more common with the treatment."""

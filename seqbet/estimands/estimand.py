@@ -8,13 +8,13 @@ from typing import ClassVar, Literal, TypeAlias
 import attrs
 import numpy as np
 
-from seqbet.designs.betting import Betting, Facts
-from seqbet.designs.dealer import Dealer, Score
+from seqbet.designs.betting import BettingState, Facts
 from seqbet.designs.design import Design
 from seqbet.designs.horizon import Horizon
-from seqbet.designs.row_by_row import RowDealer
+from seqbet.designs.payoffs import PayoffBuilder, Score
+from seqbet.designs.row_by_row import RowBuilder
 from seqbet.designs.rows import Rows
-from seqbet.designs.two_arms import ArmDealer
+from seqbet.designs.two_arms import ArmBuilder
 from seqbet.estimands.laws.typical_round import Course, Law
 from seqbet.estimands.scores.bounded import Regression
 from seqbet.estimands.tallies.arms import Breakdown
@@ -69,8 +69,8 @@ class Estimand(abc.ABC):
         size = len(self.settings.covariates)
         return Regression.of(size) if size else None
 
-    def dealer(self) -> Dealer:
-        return self.design.dealer(self.score())
+    def builder(self) -> PayoffBuilder:
+        return self.design.builder(self.score())
 
     @property
     def scale(self) -> Difference:
@@ -97,15 +97,15 @@ class Estimand(abc.ABC):
             method = Mixture(self.scale.from_null(game, effect))
         return self.horizon.bettor(start(method, game.played), game)
 
-    def begin(self) -> Betting:
+    def begin(self) -> BettingState:
         """The state before any row. Equivalence has a game at each margin, and must win both."""
         settings, game = self.settings, self.game()
         games = [game]
         if (margin := settings.margin) is not None:
             games = [self.game(-margin, "greater"), self.game(margin, "less")]
         players = tuple(EProcess(each, self.bettor(settings.method, each)) for each in games)
-        return Betting(
-            self.dealer(), players, settings.alpha, countdown=self.horizon.countdown(game)
+        return BettingState(
+            self.builder(), players, settings.alpha, countdown=self.horizon.countdown(game)
         )
 
     @property
@@ -154,8 +154,8 @@ class Estimand(abc.ABC):
 
     def capped(self, facts: Facts) -> int:
         """How many values were capped to a range that was learnt from earlier rows."""
-        dealer = facts.betting.dealer
-        return dealer.capping.values if isinstance(dealer, RowDealer | ArmDealer) else 0
+        builder = facts.betting.builder
+        return builder.capping.values if isinstance(builder, RowBuilder | ArmBuilder) else 0
 
     def breakdown(self, facts: Facts) -> Breakdown | None:
         """The values on each side, if the score tallies them."""

@@ -7,19 +7,19 @@ import attrs
 import numpy as np
 
 from seqbet.designs.betting import Facts
-from seqbet.designs.dealer import Dealer, LiftSlopes, Score
-from seqbet.designs.periods import TotalsDealer
+from seqbet.designs.payoffs import LiftSlopes, PayoffBuilder, Score
+from seqbet.designs.periods import TotalsBuilder
 from seqbet.designs.rows import Rows
-from seqbet.designs.summaries import SummariesDealer
-from seqbet.designs.two_arms import ArmDealer, is_small_and_steady
+from seqbet.designs.summaries import SummariesBuilder
+from seqbet.designs.two_arms import ArmBuilder, is_small_and_steady
 from seqbet.estimands.estimand import Estimand, Guarantee
 from seqbet.estimands.laws.bounded import Bounded, Split
 from seqbet.estimands.laws.typical_round import Course, Law
-from seqbet.estimands.scores.bounded import Plain
+from seqbet.estimands.scores.bounded import BoundedScore
 from seqbet.estimands.words import Difference, Words, scale_of
 from seqbet.methods.intervals.sums import NoSums
 
-_BetweenArms = ArmDealer | TotalsDealer | SummariesDealer
+_BetweenArms = ArmBuilder | TotalsBuilder | SummariesBuilder
 
 
 @attrs.frozen
@@ -31,7 +31,7 @@ class MeanWords(Words):
 
     def lift(self, estimate: float, control: float) -> float:
         betting, (low, high) = self.facts.betting, self.facts.settings.span
-        lifts = betting.dealer.lifts if isinstance(betting.dealer, _BetweenArms) else None
+        lifts = betting.builder.lifts if isinstance(betting.builder, _BetweenArms) else None
         if lifts is None or math.isnan(betting.effect) or is_small_and_steady(self.facts):
             return super().lift(estimate, control)
         return lifts.lift(betting.payoff * self.unit, low / (high - low))
@@ -49,14 +49,14 @@ class Mean(Estimand):
         return low + (high - low) * float(np.average(rows.x, weights=rows.count))
 
     def score(self) -> Score:
-        return Plain(self.regression(), self.settings.relative)
+        return BoundedScore(self.regression(), self.settings.relative)
 
-    def dealer(self) -> Dealer:
-        dealer = super().dealer()
+    def builder(self) -> PayoffBuilder:
+        builder = super().builder()
         if not self.design.bets_on_arms or self.settings.relative:
-            return dealer
-        assert isinstance(dealer, _BetweenArms)
-        return attrs.evolve(dealer, lifts=LiftSlopes())
+            return builder
+        assert isinstance(builder, _BetweenArms)
+        return attrs.evolve(builder, lifts=LiftSlopes())
 
     @property
     def scale(self) -> Difference:
@@ -88,7 +88,7 @@ class Mean(Estimand):
         pass
 
     def law(self, facts: Facts, course: Course) -> Law:
-        settings, dealer, split = self.settings, facts.betting.dealer, self._split(facts, course)
+        settings, builder, split = self.settings, facts.betting.builder, self._split(facts, course)
         first, second = facts.counts.arms
         control = second if split is None else first
         if settings.relative and not control.total:  # no lift over 0 could be forecast
@@ -99,8 +99,8 @@ class Mean(Estimand):
             split or Split(),
             course.period if self.design.aggregated else None,
         )
-        if isinstance(dealer, SummariesDealer):
-            outcomes = outcomes.summarised(dealer)
+        if isinstance(builder, SummariesBuilder):
+            outcomes = outcomes.summarised(builder)
         elif not outcomes.period and not isinstance(sums := course.sums(), NoSums):
             outcomes = outcomes.fitted(sums, self._residual_variance(facts))
         if settings.relative:
@@ -123,6 +123,8 @@ class Mean(Estimand):
         return Split(share, idle, self.settings.relative)
 
     def _residual_variance(self, facts: Facts) -> float:
-        dealer = facts.betting.dealer
-        fit = getattr(dealer.score, "regression", None) if isinstance(dealer, ArmDealer) else None
+        builder = facts.betting.builder
+        fit = (
+            getattr(builder.score, "regression", None) if isinstance(builder, ArmBuilder) else None
+        )
         return math.inf if fit is None else float(fit.residual_variance())

@@ -13,12 +13,12 @@ import attrs
 import numpy as np
 
 from seqbet.designs.betting import Facts
-from seqbet.designs.dealer import Dealer, Score, Together
+from seqbet.designs.payoffs import PayoffBuilder, Score, Together
 from seqbet.designs.rows import Rows
 from seqbet.estimands.estimand import Guarantee
-from seqbet.estimands.scores.bounded import Plain
+from seqbet.estimands.scores.bounded import BoundedScore
 from seqbet.estimands.scores.exceedances import AboveQuantile, AboveTarget, Ledger, Reading
-from seqbet.estimands.tallies.arms import Sides
+from seqbet.estimands.tallies.arms import ArmSketches
 from seqbet.estimands.term import Term, TermWords, score_of
 from seqbet.estimands.words import Difference, scale_of
 from seqbet.methods import MethodRecord, Mixture
@@ -157,7 +157,7 @@ class Quantile(Term):
         if self.design.sides == 1:
             return AboveTarget(null, 1.0) if side > 0 else AboveTarget(null, 0.0, self._ledger())
         tail = min(self.q, 1.0 - self.q)
-        plain = Plain(self.regression(), level=1.0 - self.q, n=math.ceil(FEW_BEYOND / tail))
+        plain = BoundedScore(self.regression(), level=1.0 - self.q, n=math.ceil(FEW_BEYOND / tail))
         if settings.relative:
             return AboveQuantile(self._ledger(), plain, factor=1.0 + null)
         return AboveQuantile(self._ledger(), plain, shift=null)
@@ -165,10 +165,10 @@ class Quantile(Term):
     def score(self) -> Score:
         return self._score(-1.0)
 
-    def dealer(self) -> Dealer:
+    def builder(self) -> PayoffBuilder:
         if not self._has_a_game_a_side:
-            return super().dealer()
-        return Together((super().dealer(), self.design.dealer(self._score(1.0))))
+            return super().builder()
+        return Together((super().builder(), self.design.builder(self._score(1.0))))
 
     @property
     def scale(self) -> Difference:
@@ -205,7 +205,7 @@ class Quantile(Term):
     def sequence(self) -> ConfidenceSequence:
         return OrderSequence(self.game(), self.settings.alpha, is_planned=self.horizon.is_planned)
 
-    def sides(self, facts: Facts) -> Sides:
+    def sides(self, facts: Facts) -> ArmSketches:
         ledger: Ledger = score_of(facts).ledger
         return ledger.sides
 

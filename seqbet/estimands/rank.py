@@ -15,8 +15,8 @@ import attrs
 import numpy as np
 
 from seqbet.designs.betting import Facts
-from seqbet.designs.dealer import Dealer
-from seqbet.designs.randomization import Guard
+from seqbet.designs.payoffs import PayoffBuilder
+from seqbet.designs.randomization import GuardedScores
 from seqbet.designs.two_arms import is_small_and_steady
 from seqbet.estimands.scores.ranks import Ranks
 from seqbet.estimands.term import Term, TermWords
@@ -123,13 +123,13 @@ class Rank(Term):
     def score(self) -> Ranks:
         return Ranks.of(self.regression())
 
-    def dealer(self) -> Dealer:
+    def builder(self) -> PayoffBuilder:
         settings = self.settings
         # A pair's difference, or what a covariate leaves of a rank, can be as skewed as it likes.
         wary = self.is_paired or bool(settings.covariates)
         pairs = settings.horizon if self.is_paired and isinstance(settings.horizon, int) else 0
-        guard = Guard(Location(), always_wary=wary, horizon=pairs)
-        return self.design.dealer(self.score(), guard if self._is_sharp else None)
+        guard = GuardedScores(Location(), always_wary=wary, horizon=pairs)
+        return self.design.builder(self.score(), guard if self._is_sharp else None)
 
     def bettor(self, method: MethodRecord, game: Game) -> object:
         if not self._is_sharp:

@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 import attrs
 
 from seqbet.designs.betting import Facts
-from seqbet.designs.dealer import Together
-from seqbet.designs.row_by_row import RowDealer
-from seqbet.designs.two_arms import ArmDealer
+from seqbet.designs.payoffs import Together
+from seqbet.designs.row_by_row import RowBuilder
+from seqbet.designs.two_arms import ArmBuilder
 from seqbet.estimands.estimand import Estimand
-from seqbet.estimands.tallies.arms import Breakdown, Sides
+from seqbet.estimands.tallies.arms import ArmSketches, Breakdown
 from seqbet.estimands.words import Words
 
 REWEIGHTED = "weighted for a change in the split between the arms"
@@ -18,10 +18,10 @@ REWEIGHTED = "weighted for a change in the split between the arms"
 
 def score_of(facts: Facts) -> Any:
     """The score of the first game, which is the one that keeps the tallies."""
-    dealer = facts.betting.dealer
-    dealer = dealer.dealers[0] if isinstance(dealer, Together) else dealer
-    assert isinstance(dealer, RowDealer | ArmDealer)
-    return dealer.score
+    builder = facts.betting.builder
+    builder = builder.builders[0] if isinstance(builder, Together) else builder
+    assert isinstance(builder, RowBuilder | ArmBuilder)
+    return builder.score
 
 
 @attrs.frozen
@@ -51,8 +51,8 @@ class TermWords(Words):
 class Term(Estimand):
     wording: ClassVar[type[TermWords]]
 
-    def sides(self, facts: Facts) -> Sides:
-        sides: Sides = score_of(facts).sides
+    def sides(self, facts: Facts) -> ArmSketches:
+        sides: ArmSketches = score_of(facts).sides
         return sides
 
     @property

@@ -10,13 +10,13 @@ from collections.abc import Iterator
 import attrs
 
 from seqbet.designs import summaries
-from seqbet.designs.betting import Betting, Facts
-from seqbet.designs.dealer import Capping, Score
+from seqbet.designs.betting import BettingState, Facts
 from seqbet.designs.opening import MOST_ROWS, MOST_UNITS, SHARE, Opening
-from seqbet.designs.row_by_row import RowDealer
+from seqbet.designs.payoffs import Capping, Score
+from seqbet.designs.row_by_row import RowBuilder
 from seqbet.designs.rows import Rows
-from seqbet.designs.summaries import SummariesDealer
-from seqbet.designs.two_arms import ArmDealer, is_small_and_steady
+from seqbet.designs.summaries import SummariesBuilder
+from seqbet.designs.two_arms import ArmBuilder, is_small_and_steady
 from seqbet.estimands.estimand import Guarantee
 from seqbet.estimands.laws.typical_round import Course, Law
 from seqbet.estimands.laws.unbounded import Learnt, Unbounded
@@ -27,11 +27,11 @@ from seqbet.estimands.scores.unbounded import (
     FEWEST_IN_A_TAIL,
     REACH,
     REACH_WITH_A_HORIZON,
-    Capped,
     LearntRange,
     OpenRange,
     SymmetricRange,
-    Uncapped,
+    UncappedScore,
+    WinsorizedScore,
 )
 from seqbet.methods.game import Game
 from seqbet.support.notes import Note, warning
@@ -85,7 +85,7 @@ def on_waiting(facts: Facts, learnt: OpenRange) -> Iterator[Note]:
             f"The test is waiting: column {settings.denominator!r} is 0 in every row{where} so "
             "far, so there is no ratio. Check the column, or wait for more rows."
         )
-    elif not betting.weight and facts.counts.n and betting.dealt == betting.n:
+    elif not betting.weight and facts.counts.n and betting.built == betting.n:
         why = "the outcome has hardly varied"
         if learnt.has_varied or facts.counts.n < FEWEST_IN_A_TAIL:
             why = "too few rows show the outcome's tails"
@@ -123,9 +123,9 @@ def on_no_opening(facts: Facts, needed: Opening, share_done: float) -> Iterator[
 
 
 def on_small_arms(facts: Facts) -> Iterator[Note]:
-    betting, dealer = facts.betting, facts.betting.dealer
-    assert isinstance(dealer, summaries.SummariesDealer)
-    if not dealer.unit and dealer.n >= summaries.LEAST_UNITS:
+    betting, builder = facts.betting, facts.betting.builder
+    assert isinstance(builder, summaries.SummariesBuilder)
+    if not builder.unit and builder.n >= summaries.LEAST_UNITS:
         yield Note(
             "Every variance so far is 0, so with no bounds there is no scale to bet on. Check "
             f"column {facts.settings.variance!r}, or pass finite bounds."
@@ -136,10 +136,10 @@ def on_small_arms(facts: Facts) -> Iterator[Note]:
     needed = 1 if betting.countdown is None else 1 + HELD_FOR_THE_HORIZON * facts.settings.tests
     if betting.log_wealth >= math.log(needed / betting.alpha):
         stop = None
-    if not betting.weight or (dealer.large_from or math.inf) <= (stop or betting).n:
+    if not betting.weight or (builder.large_from or math.inf) <= (stop or betting).n:
         return
     who, alike = "The sample", ""
-    if dealer.arms == 2:
+    if builder.arms == 2:
         who = "An arm"
         alike = f", or {summaries.LEAST_EFFECTIVE_IF_ALIKE:.0f} times if the arms' are alike"
     yield warning(
@@ -181,12 +181,12 @@ ON_FEW_ROWS = (
 
 def _learnt(facts: Facts) -> tuple[Learnt | None, Capping]:
     """The score, which summaries do without, and what it has capped."""
-    dealer = facts.betting.dealer
-    if isinstance(dealer, SummariesDealer):
-        return None, Capping(dealer.unit)
-    assert isinstance(dealer, RowDealer | ArmDealer)
-    assert isinstance(dealer.score, Learnt)
-    return dealer.score, dealer.capping
+    builder = facts.betting.builder
+    if isinstance(builder, SummariesBuilder):
+        return None, Capping(builder.unit)
+    assert isinstance(builder, RowBuilder | ArmBuilder)
+    assert isinstance(builder.score, Learnt)
+    return builder.score, builder.capping
 
 
 @attrs.frozen
@@ -215,7 +215,7 @@ class UnboundedWords(MeanWords):
         score, capping = _learnt(self.facts)
         if score is None:
             return ""
-        if not isinstance(score, Capped):
+        if not isinstance(score, WinsorizedScore):
             return " Nothing is staked on the first few rows, which show how long the tails are."
         values = "1 value was" if capping.values == 1 else f"{capping.values:,} values were"
         capped = f", and {values} capped to it as it grew" * bool(capping.values)
@@ -249,22 +249,28 @@ class UnboundedMean(Mean):
         most = MOST_UNITS if self.design.aggregated else MOST_ROWS
         return Opening(most, self.design.rows_a_round)
 
-    def begin(self) -> Betting:
+    def begin(self) -> BettingState:
         return attrs.evolve(super().begin(), opening=self._opening())
 
     def score(self) -> Score:
         settings, regression = self.settings, self.regression()
         reach = REACH_WITH_A_HORIZON if self.horizon.is_planned else REACH
         if self.guarantee == "exact":
-            return Capped(LearntRange(*settings.bounds, anchored=True))
+            return WinsorizedScore(LearntRange(*settings.bounds, anchored=True))
         if not self.design.bets_on_arms:
             approximate = self.guarantee == "large sample"
-            return Uncapped(OpenRange()) if approximate else Capped(SymmetricRange(reach))
+            return (
+                UncappedScore(OpenRange())
+                if approximate
+                else WinsorizedScore(SymmetricRange(reach))
+            )
         if self.guarantee != "large sample":
-            return Capped(LearntRange(*settings.bounds, reach=reach), regression, settings.relative)
+            return WinsorizedScore(
+                LearntRange(*settings.bounds, reach=reach), regression, settings.relative
+            )
         if settings.relative:  # a ratio whose denominators are all 1
             return TwoRatios(OpenRange(CAUTION_BETWEEN_ARMS), None, regression, relative=True)
-        return Uncapped(OpenRange(CAUTION_BETWEEN_ARMS), regression)
+        return UncappedScore(OpenRange(CAUTION_BETWEEN_ARMS), regression)
 
     def _any_game(self) -> Game:
         limits = None if self.settings.relative else self.scale.limits
@@ -272,7 +278,7 @@ class UnboundedMean(Mean):
 
     def _is_plain(self, facts: Facts) -> bool:
         score = _learnt(facts)[0]
-        uncapped = score is not None and not isinstance(score, Capped)
+        uncapped = score is not None and not isinstance(score, WinsorizedScore)
         return (uncapped and not self.design.has_arms) or is_small_and_steady(facts)
 
     @property
@@ -289,10 +295,10 @@ class UnboundedMean(Mean):
         if score is None:
             yield from on_small_arms(facts)
             return
-        yield from on_capping(facts, capping, can_idle=isinstance(score, Capped))
-        if not isinstance(score, Capped):
+        yield from on_capping(facts, capping, can_idle=isinstance(score, WinsorizedScore))
+        if not isinstance(score, WinsorizedScore):
             yield from on_waiting(facts, score.range)
-        elif not isinstance(self.score(), Capped):
+        elif not isinstance(self.score(), WinsorizedScore):
             yield from on_retired_score(facts, self.guarantee == "large sample")
 
     def cautions(self, facts: Facts) -> Iterator[str]:
@@ -311,8 +317,8 @@ class UnboundedMean(Mean):
     def law(self, facts: Facts, course: Course) -> Law:
         split, (score, capping) = self._split(facts, course), _learnt(facts)
         if score is None:
-            assert isinstance(facts.betting.dealer, SummariesDealer)
-            outcomes = Unbounded.of_summaries(facts.betting.dealer)
+            assert isinstance(facts.betting.builder, SummariesBuilder)
+            outcomes = Unbounded.of_summaries(facts.betting.builder)
         else:
             both = facts.counts.arms[0] + facts.counts.arms[1]
             means = both.total / both.n, both.denominator / both.n

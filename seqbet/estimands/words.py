@@ -264,7 +264,7 @@ class Words:
         facts = self.facts
         if self.design.bets_on_arms:
             yield "adjusted for drift" + " and covariates" * bool(facts.settings.covariates)
-        elif self.design.has_arms and facts.counts.n > facts.betting.dealt:
+        elif self.design.has_arms and facts.counts.n > facts.betting.built:
             yield "paired rows only"
 
     def guarantee(self, kind: str) -> str:

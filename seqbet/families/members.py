@@ -400,7 +400,7 @@ class TableClock:
     period: float | None = None
     running: Mapping[tuple[int, Hashable], float] = attrs.field(factory=dict)
 
-    def after(self, reader: Reader, family: Family) -> tuple["TableClock", Floats | None]:
+    def update(self, reader: Reader, family: Family) -> tuple["TableClock", Floats | None]:
         """For a horizon in rows, how many were left when each row, or its period, began."""
         size, settings = len(reader.at), family.metrics[0]
         if not isinstance(settings.horizon, int):

@@ -13,7 +13,7 @@ from seqbet.engine.batches import MonitorState
 from seqbet.engine.comparison import Comparison
 from seqbet.engine.whole_table import compare_whole
 from seqbet.families.members import Family, Member, Share, TableClock
-from seqbet.reading.columns import Precedents, Reader
+from seqbet.reading.columns import InferredTypes, Reader
 from seqbet.reading.labels import key_of
 from seqbet.reading.partitions import fold_partitions
 from seqbet.reading.table import Table
@@ -41,7 +41,7 @@ class Peaks:
     logs: Floats
 
     @classmethod
-    def of(cls, comparison: Comparison, arrivals: "Arrivals") -> "Peaks":
+    def of(cls, comparison: Comparison, arrivals: "FirstAppearances") -> "Peaks":
         """The path is replayed only for a test that a late label could have cost a discovery."""
         if comparison.betting.stop is None or max(arrivals.first.values(), default=0) <= OPENING:
             return cls(np.ones(1), np.zeros(1))
@@ -56,7 +56,7 @@ class Peaks:
 
 
 @attrs.frozen
-class Arrivals:
+class FirstAppearances:
     """By column and label, how many units came before its first row, or that row's period.
 
     `changes` counts, by column, the rows whose label is not that of the row before.
@@ -67,7 +67,7 @@ class Arrivals:
     changes: Mapping[Hashable, int] = attrs.field(factory=dict)
     latest: Mapping[Hashable, int] = attrs.field(factory=dict)
 
-    def after(self, reader: Reader, family: Family, segments: Ints) -> "Arrivals":
+    def update(self, reader: Reader, family: Family, segments: Ints) -> "FirstAppearances":
         if not len(segments):
             return self
         first, changes, latest = dict(self.first), dict(self.changes), dict(self.latest)
@@ -78,7 +78,7 @@ class Arrivals:
             at_cut = int(places[0] != latest.get(name, places[0]))
             within = int(np.count_nonzero(places[1:] != places[:-1]))
             changes[name], latest[name] = changes.get(name, 0) + at_cut + within, int(places[-1])
-        return Arrivals(clock, first, changes, latest)
+        return FirstAppearances(clock, first, changes, latest)
 
     def is_sorted(self, labels: Mapping[Hashable, list[Hashable]]) -> bool:
         """Whether some column has all the rows of one label, then all of the next, and so on."""
@@ -118,7 +118,7 @@ def _places(reader: Reader, family: Family, segments: Ints) -> dict[Hashable, In
     return places
 
 
-def on_growth(family: Family, arrivals: Arrivals, peaks: list[Peaks]) -> str | None:
+def on_growth(family: Family, arrivals: FirstAppearances, peaks: list[Peaks]) -> str | None:
     """`peaks` has those of the tests whose discoveries are promised to stand."""
     settings, labels = family.metrics[0], _labels(family)
     if (
@@ -205,11 +205,11 @@ def _holm(p_values: Floats) -> Floats:
 
 def compare_members(
     table: Table, family: Family, members: list[Member], summary: Summary[T]
-) -> tuple[list[tuple[T, Peaks]], Arrivals]:
+) -> tuple[list[tuple[T, Peaks]], FirstAppearances]:
     reader = family.reader(table)
-    segments, until = family.segment_of(reader), TableClock().after(reader, family)[1]
+    segments, until = family.segment_of(reader), TableClock().update(reader, family)[1]
     shares = list(family.share_out(reader, reader.shared(), segments, until))
-    arrivals = Arrivals().after(reader, family, segments)
+    arrivals = FirstAppearances().update(reader, family, segments)
 
     def test(place: int) -> tuple[T, Peaks]:
         settings, columns = members[place].settings, shares[place].columns()
@@ -226,13 +226,13 @@ class _Progress:
 
     states: list[MonitorState]
     clock: TableClock = TableClock()
-    precedents: Precedents = Precedents()
-    arrivals: Arrivals = Arrivals()
+    inferred_types: InferredTypes = InferredTypes()
+    arrivals: FirstAppearances = FirstAppearances()
 
 
 def compare_partitioned(
     frame: Any, family: Family, members: list[Member], summary: Summary[T]
-) -> tuple[list[tuple[T, Peaks]], Arrivals]:
+) -> tuple[list[tuple[T, Peaks]], FirstAppearances]:
     # A horizon in rows and a covariate's kind rest on earlier partitions, so those wait their turn.
     in_turn = horizon_of(family.metrics[0]).counts_rows or bool(family.covariates)
 
@@ -244,15 +244,17 @@ def compare_partitioned(
 
     def advance(so_far: _Progress, partition: tuple[Reader, Ints, list[Share]]) -> _Progress:
         reader, segments, shares = partition
-        clock, until = so_far.clock.after(reader, family)
-        precedents, columns = so_far.precedents.of(reader.shared())
+        clock, until = so_far.clock.update(reader, family)
+        inferred_types, columns = so_far.inferred_types.of(reader.shared())
         if in_turn or columns.at is not reader.at:
             shares = list(family.share_out(reader, columns, segments, until))
         later = []
         for member, state, share in zip(members, so_far.states, shares, strict=True):
             with validate.within(member.describe()):
-                later.append(state.after(share.columns(), labels_settled=True))
-        return _Progress(later, clock, precedents, so_far.arrivals.after(reader, family, segments))
+                later.append(state.update(share.columns(), labels_settled=True))
+        return _Progress(
+            later, clock, inferred_types, so_far.arrivals.update(reader, family, segments)
+        )
 
     names = [*family.by, *(name for settings in family.metrics for name in settings.columns)]
     start = _Progress([MonitorState.start(each.settings) for each in members])

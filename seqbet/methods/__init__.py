@@ -1,6 +1,6 @@
 """The game, and a file for each way to bet on it.
 
-Each method's wealth is an e-process. Methods know nothing of the design that dealt their rounds.
+Each method's wealth is an e-process. Methods know nothing of the design that built their rounds.
 """
 
 from typing import Literal, TypeAlias

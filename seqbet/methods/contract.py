@@ -167,7 +167,7 @@ class EProcess:
     lead: float = 0.0
     stop: Stop | None = None
 
-    def after(
+    def update(
         self, rounds: Rounds | Periods, alpha: float, with_bets: bool
     ) -> tuple["EProcess", Trace]:
         game = self.game

@@ -1,4 +1,4 @@
-"""The one bounded game that every design deals and every method plays.
+"""The one bounded game that every design builds and every method plays.
 
 Outcomes are scaled to [0, 1]. If the true effect is m, a round's
 
@@ -78,7 +78,7 @@ class ToCome:
     variance: Floats
 
     @functools.cached_property
-    def pace(self) -> Floats:
+    def inv_sd_remaining(self) -> Floats:
         """1 over the standard deviation still to come; 0 past the horizon."""
         out = np.empty(len(self.left))
         _fill_pace(self.left, self.variance, out)
@@ -164,7 +164,7 @@ class Stakes:
 class Rounds(Stakes):
     """Rounds played one at a time. `n` counts the rows needed to play each.
 
-    If the rows are dealt in other games too, `parts` has the same rounds in each of them.
+    If the rows are built in other games too, `parts` has the same rounds in each of them.
     `foreseen` has the variance of a usual round, and what the next few are known to add to that.
     """
 

@@ -16,7 +16,7 @@ import numpy as np
 from seqbet.methods.contract import Logs, Trace, play
 from seqbet.methods.game import Game, Rounds
 from seqbet.methods.mixture.horizon_bettor import MOST_AT_RISK as MOST_AIMED
-from seqbet.methods.mixture.horizon_bettor import bell, stake
+from seqbet.methods.mixture.horizon_bettor import normal_pdf_at_quantile, stake
 from seqbet.support.arrays import Floats, Ints, constant
 from seqbet.support.jit import formula, kernel, python_first
 
@@ -90,13 +90,17 @@ def _play_rows(
             size = (freedom + 1.0) / max(freedom, 1.0) if paired else 1.0
             statistic = max(squares - usual * excess, 0.0) / size
             variance = UNDERSTATED * (size * size) * more * (4.0 * statistic + 2.0 * freedom * more)
-            pace = 1.0 / math.sqrt(variance)
+            inv_sd_remaining = 1.0 / math.sqrt(variance)
             if wary:
                 most = min(MOST_AIMED * p, 1.0 - p)
-                p += _within(pace * bell(p) * on, pace * bell(p) * off, most)
+                p += _within(
+                    inv_sd_remaining * normal_pdf_at_quantile(p) * on,
+                    inv_sd_remaining * normal_pdf_at_quantile(p) * off,
+                    most,
+                )
             else:
                 loss, win = (below[i], above[i]) if d > 0.0 else (above[i], below[i])
-                p += stake(p, pace, abs(d) * loss, abs(d) * win) * d * z
+                p += stake(p, inv_sd_remaining, abs(d) * loss, abs(d) * win) * d * z
         out[0, i], out[1, i] = growth, p
         for column in range(codes.shape[1]):
             label, moved = codes[i, column], -z if column else z

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.designs.betting import Betting
+from seqbet.designs.betting import BettingState
 from seqbet.designs.horizon import horizon_of
 from seqbet.designs.rows import Rows
 from seqbet.engine.fold import steps
@@ -41,7 +41,7 @@ def checked_runs(runs: object, *, least: int = 1) -> int:
 
 
 def decisions(
-    rows: Rows, beginning: Betting, alphas: list[float], nu: float
+    rows: Rows, beginning: BettingState, alphas: list[float], nu: float
 ) -> list[tuple[int, bool]]:
     """For each alpha, the stopping time (0 for none) and the final decision."""
     times: dict[float, int] = {}
@@ -121,7 +121,7 @@ def simulate(
 
     # Nearly always, every table has the same roles and layout.
     @functools.lru_cache(maxsize=8)
-    def beginnings(resolved: Settings) -> list[tuple[Betting, list[float]]]:
+    def beginnings(resolved: Settings) -> list[tuple[BettingState, list[float]]]:
         """The state in which each pass over a table begins, and the levels that it serves."""
         passes = []
         for method in named.values():

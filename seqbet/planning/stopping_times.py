@@ -103,7 +103,7 @@ def _play_until(
     return -1
 
 
-class Components:
+class WalkingBets:
     """The wealth of each constant bet in one run of a bounded game, changed in place."""
 
     def __init__(self, game: Game, alpha: float) -> None:
@@ -170,10 +170,10 @@ class Experiments:
     def by_the_components(self, run: int) -> float:
         settings, rng = self.truth.settings, self.generator_for(run)
         estimand = estimand_of(settings)
-        dealer, components = estimand.dealer(), Components(estimand.game(), settings.alpha)
+        builder, components = estimand.builder(), WalkingBets(estimand.game(), settings.alpha)
         for _ in range(self.batches):
             for rows in self.truth.draw(rng, self.size, PIECE):
-                dealer, rounds = dealer.deal(rows, False)
+                builder, rounds = builder.build(rows, False)
                 assert isinstance(rounds, Rounds)
                 if (n := components.stopping_time(rounds)) is not None:
                     return n

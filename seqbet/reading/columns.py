@@ -292,22 +292,22 @@ def read_columns(table: Table, settings: Settings) -> Columns:
 
 
 @attrs.frozen
-class Precedents:
+class InferredTypes:
     """`first_at` is the first row's time, if it has a zone. All later times are put in that one."""
 
     first_at: pd.Timestamp | None = None
     covariates: tuple[CovariateKind, ...] = ()
 
-    def of(self, columns: Columns) -> tuple["Precedents", Columns]:
+    def of(self, columns: Columns) -> tuple["InferredTypes", Columns]:
         """The columns as they would be read at the end of all the earlier rows."""
         if not len(columns.at):
             return self, columns
         first_at, columns = self._in_first_zone(columns)
         if not columns.covariates:
-            return Precedents(first_at), columns
+            return InferredTypes(first_at), columns
         kinds = self.covariates or [CovariateKind()] * len(columns.covariates)
         read = [each.following(kind) for each, kind in zip(columns.covariates, kinds, strict=True)]
-        later = Precedents(first_at, tuple(each.kind for each in read))
+        later = InferredTypes(first_at, tuple(each.kind for each in read))
         return later, columns.with_covariates(tuple(read))
 
     def _in_first_zone(self, columns: Columns) -> tuple[pd.Timestamp | None, Columns]:

@@ -8,8 +8,8 @@ import pytest
 import seqbet as sb
 from seqbet.designs.blocks import Assignment
 from seqbet.designs.rows import Rows
-from seqbet.designs.two_arms import ArmDealer
-from seqbet.estimands.scores.bounded import Plain
+from seqbet.designs.two_arms import ArmBuilder
+from seqbet.estimands.scores.bounded import BoundedScore
 from tests.helpers import (
     ALTERNATIVES,
     assert_level,
@@ -105,7 +105,7 @@ def test_expected_wealth_is_exactly_one_over_all_assignments(allocation):
 def test_rounds_match_a_plain_reference():
     table = experiment(np.random.default_rng(0), 200, share=0.3)
     a, y = table["arm"], table["y"]
-    rounds = ArmDealer(Plain(), Assignment()).deal(Rows(y, treated=a), True)[1]
+    rounds = ArmBuilder(BoundedScore(), Assignment()).build(Rows(y, treated=a), True)[1]
     first_bet, start = np.argmax(a != a[0]) + 1, 0
     while (end := start + max(8, int(4 * start**0.5))) <= len(y):
         for i in range(max(start, first_bet), end):

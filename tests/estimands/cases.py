@@ -57,4 +57,4 @@ def dealt(rows, x, y=None, **options):
     columns, resolved, arms = read_whole(rows, read_arguments(x, y, options))
     usable, resolved = arrange(columns, resolved, arms)
     estimand = estimand_of(resolved)
-    return estimand.game(), estimand.begin().deal(usable.rows, True)[1]
+    return estimand.game(), estimand.begin().build(usable.rows, True)[1]

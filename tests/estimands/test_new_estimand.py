@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from seqbet.designs.dealer import Together
+from seqbet.designs.payoffs import Together
 from seqbet.engine.saved import schema
 from seqbet.engine.saved.records import Saved
 from seqbet.estimands.estimand import Estimand
 from seqbet.estimands.registry import TERMS
-from seqbet.estimands.scores.bounded import Plain
+from seqbet.estimands.scores.bounded import BoundedScore
 from seqbet.methods.contract import OnPart, Opposed, start
 from tests.helpers import assert_level, assert_same, ends, fed, runs_for
 
@@ -20,10 +20,10 @@ from tests.helpers import assert_level, assert_same, ends, fed, runs_for
 @attrs.frozen
 class Above:
     limit: float
-    plain: Plain = attrs.field(factory=Plain)
+    plain: BoundedScore = attrs.field(factory=BoundedScore)
 
-    def after(self, rows):
-        plain, scored = self.plain.after(attrs.evolve(rows, x=1.0 * (rows.x > self.limit)))
+    def update(self, rows):
+        plain, scored = self.plain.update(attrs.evolve(rows, x=1.0 * (rows.x > self.limit)))
         return Above(self.limit, plain), scored
 
 
@@ -45,8 +45,8 @@ class EitherTail(Estimand):
     def score(self):
         return Above(1.0)
 
-    def dealer(self):
-        return Together((self.design.dealer(Above(1.0)), self.design.dealer(Above(-1.0))))
+    def builder(self):
+        return Together((self.design.builder(Above(1.0)), self.design.builder(Above(-1.0))))
 
     def bettor(self, method, game):
         def on(part, side):

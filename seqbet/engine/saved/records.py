@@ -23,25 +23,25 @@ from seqbet.checks.registry import Control, EstimandNotes
 from seqbet.checks.split import CovariateBalance, MixedPeriod, SampleRatioCheck
 from seqbet.checks.summaries import Rounding, SummedMeans, WrongVariance
 from seqbet.checks.tails import LateTail, OpposingTail, WideBounds
-from seqbet.designs.betting import Betting
+from seqbet.designs.betting import BettingState
 from seqbet.designs.blocks import NO_LIMIT, Assignment, Blocks
 from seqbet.designs.countdown import Countdown, DateClock, RowClock
-from seqbet.designs.dealer import Capping, LiftSlopes, Scored, Together
 from seqbet.designs.opening import Opening
-from seqbet.designs.periods import OpenPeriod, TotalsDealer
-from seqbet.designs.randomization import Guard, Marginal, Sharp
-from seqbet.designs.row_by_row import RowDealer
+from seqbet.designs.payoffs import Capping, LiftSlopes, Scored, Together
+from seqbet.designs.periods import OpenPeriod, TotalsBuilder
+from seqbet.designs.randomization import GuardedScores, MarginalScores, RandomizationScores
+from seqbet.designs.row_by_row import RowBuilder
 from seqbet.designs.rows import ArmCounts, RowCounts, ValuesSeen
-from seqbet.designs.summaries import SummariesDealer
+from seqbet.designs.summaries import SummariesBuilder
 from seqbet.designs.traffic import Arrivals
-from seqbet.designs.two_arms import ArmDealer
+from seqbet.designs.two_arms import ArmBuilder
 from seqbet.engine.batches import MonitorState
 from seqbet.engine.comparison import Comparison
 from seqbet.engine.fold import Path
 from seqbet.engine.history import Checkpoint, ThinnedHistory
 from seqbet.estimands.distribution import Shapes
 from seqbet.estimands.rank import Location
-from seqbet.estimands.scores.bounded import Plain, Regression
+from seqbet.estimands.scores.bounded import BoundedScore, Regression
 from seqbet.estimands.scores.exceedances import (
     AboveQuantile,
     AboveTarget,
@@ -49,17 +49,17 @@ from seqbet.estimands.scores.exceedances import (
     Ledger,
     Reading,
 )
-from seqbet.estimands.scores.ranks import ArmOnly, LabelDealer, Ranks
-from seqbet.estimands.scores.residuals import OneRatio, Totals, TwoRatios, WildRows
+from seqbet.estimands.scores.ranks import ArmOnly, LabelBuilder, Ranks
+from seqbet.estimands.scores.residuals import OneRatio, RatioTotals, TwoRatios, WildRows
 from seqbet.estimands.scores.retired import OffCentre, RetiredRatio
 from seqbet.estimands.scores.unbounded import (
-    Capped,
     LearntRange,
     OpenRange,
     SymmetricRange,
-    Uncapped,
+    UncappedScore,
+    WinsorizedScore,
 )
-from seqbet.estimands.tallies.arms import Eras, Sides
+from seqbet.estimands.tallies.arms import ArmSketches, Eras
 from seqbet.estimands.tallies.tally import Tally
 from seqbet.methods.contract import EProcess, OnPart, Opposed, Stop
 from seqbet.methods.ftrl import FTRL, FTRLState
@@ -74,7 +74,7 @@ from seqbet.methods.mixture.horizon_bettor import HorizonBettor
 from seqbet.methods.newton_barrier import NewtonBarrier, NewtonBarrierState
 from seqbet.methods.oftrl import OFTRL, OFTRLState
 from seqbet.methods.ons import ONS, ONSState
-from seqbet.reading.columns import Precedents
+from seqbet.reading.columns import InferredTypes
 from seqbet.reading.covariates import CovariateKind
 from seqbet.reading.cumulative import Differences, Latest
 from seqbet.reading.labels import LabelCounts
@@ -112,7 +112,7 @@ ENGINE = (
         "intake",
         MonitorState,
         "candidates labels=label_counts watermark=mark",
-        {"differences": Differences(), "precedents": Precedents()},
+        {"differences": Differences(), "precedents": InferredTypes()},
     ),
     Saved(
         "comparison",
@@ -153,8 +153,8 @@ ENGINE = (
     Saved("arm counts", ArmCounts, "n total dropped", {"denominator": 0.0}),
     Saved(
         "betting",
-        Betting,
-        "design=dealer bankrolls=e_processes alpha n payoff weight",
+        BettingState,
+        "design=builder bankrolls=e_processes alpha n payoff weight",
         {"countdown": None, "slopes": None, "opening": None},
     ),
     Saved("bankroll", EProcess, "game state log_wealth log_peak lead stop"),
@@ -223,23 +223,23 @@ ENGINE = (
 # The saved records of the dealers, and of the scores of means and ratios.
 
 MEANS = (
-    Saved("row dealer", RowDealer, "score rows_a_round n capping", {"sharp": None}),
+    Saved("row dealer", RowBuilder, "score rows_a_round n capping", {"sharp": None}),
     Saved(
-        "arm dealer", ArmDealer, "score assignment waiting capping", {"sharp": None, "lifts": None}
+        "arm dealer", ArmBuilder, "score assignment waiting capping", {"sharp": None, "lifts": None}
     ),
     Saved(
         "totals dealer",
-        TotalsDealer,
+        TotalsBuilder,
         "kinds relative memory opening_predictions level n past_units open",
         {"lifts": None},
     ),
     Saved(
         "summaries dealer",
-        SummariesDealer,
+        SummariesBuilder,
         "arms bounded relative lowest memory level unit n large_from past open",
         {"lifts": None},
     ),
-    Saved("together", Together, "dealers"),
+    Saved("together", Together, "dealers=builders"),
     Saved(
         "assignment",
         Assignment,
@@ -255,9 +255,9 @@ MEANS = (
     ),
     Saved("capping", Capping, "unit values excess squares"),
     Saved("open period", OpenPeriod, "rows key allocation sums"),
-    Saved("plain", Plain, "regression relative memory level n"),
-    Saved("capped", Capped, "range regression relative"),
-    Saved("uncapped", Uncapped, "range regression"),
+    Saved("plain", BoundedScore, "regression relative memory level n"),
+    Saved("capped", WinsorizedScore, "range regression relative"),
+    Saved("uncapped", UncappedScore, "range regression"),
     Saved("one ratio", OneRatio, "range totals"),
     Saved(
         "two ratios", TwoRatios, "range wild regression relative residuals totals", {"lifts": None}
@@ -277,7 +277,7 @@ MEANS = (
     Saved("symmetric range", SymmetricRange, "reach opening_rows state"),
     Saved("open range", OpenRange, "caution extremes leans moments"),
     Saved("wild rows", WildRows, "numerators denominators"),
-    Saved("totals", Totals, "n a b largest_a largest_b negative"),
+    Saved("totals", RatioTotals, "n a b largest_a largest_b negative"),
     Saved("lift slopes", LiftSlopes, "sums"),
     Saved("opening", Opening, "most rows_a_round held is_over"),
     Saved("late tail", LateTail, "earlier marked at_stops latest"),
@@ -286,10 +286,12 @@ MEANS = (
 
 
 RANKS = (
-    Saved("label dealer", LabelDealer, "dealer sides seen waiting"),
-    Saved("sharp", Sharp, "features moments n treated"),
-    Saved("guard", Guard, "features moments n treated always_wary horizon table sums means"),
-    Saved("marginal", Marginal, "features moments n treated"),
+    Saved("label dealer", LabelBuilder, "dealer=builder sides seen waiting"),
+    Saved("sharp", RandomizationScores, "features moments n treated"),
+    Saved(
+        "guard", GuardedScores, "features moments n treated always_wary horizon table sums means"
+    ),
+    Saved("marginal", MarginalScores, "features moments n treated"),
     Saved("location", Location),
     Saved("shapes", Shapes),
     Saved("arm only", ArmOnly),
@@ -305,7 +307,7 @@ TALLIES = (
     Saved("exceedances", Exceedances, "rows above both"),
     Saved("ledger", Ledger, "reading sides earlier"),
     Saved("reading", Reading, "q exact"),
-    Saved("sides", Sides, "due n current settled ended"),
+    Saved("sides", ArmSketches, "due n current settled ended"),
     Saved("eras", Eras, "sides squares pooled"),
     Saved("tally", Tally, "low high count dropped", {"pins": np.empty(0)}),
 )
@@ -345,7 +347,7 @@ CHECKS = (
 
 
 READING = (
-    Saved("precedents", Precedents, "first_at covariates"),
+    Saved("precedents", InferredTypes, "first_at covariates"),
     Saved("covariate kind", CovariateKind, "rows is_category has_commas stray has_text"),
     Saved("differences", Differences, "latest"),
     Saved("running row", Latest, "arm period values rounded decimals"),

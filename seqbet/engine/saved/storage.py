@@ -15,20 +15,20 @@ from seqbet.checks.order import RunsCheck, Ties
 from seqbet.checks.registry import EstimandNotes, checks_for
 from seqbet.checks.split import SampleRatioCheck
 from seqbet.designs.blocks import Assignment
-from seqbet.designs.dealer import Scored
-from seqbet.designs.periods import OpenPeriod, TotalsDealer
-from seqbet.designs.row_by_row import RowDealer
-from seqbet.designs.summaries import SummariesDealer
-from seqbet.designs.two_arms import ArmDealer
-from seqbet.engine.batches import Intake, MonitorState
+from seqbet.designs.payoffs import Scored
+from seqbet.designs.periods import OpenPeriod, TotalsBuilder
+from seqbet.designs.row_by_row import RowBuilder
+from seqbet.designs.summaries import SummariesBuilder
+from seqbet.designs.two_arms import ArmBuilder
+from seqbet.engine.batches import BatchReader, MonitorState
 from seqbet.engine.saved.files import FileFormat, decode, encode
 from seqbet.estimands.registry import estimand_of
-from seqbet.estimands.scores.bounded import Plain
+from seqbet.estimands.scores.bounded import BoundedScore
 from seqbet.estimands.scores.retired import OffCentre, RetiredRatio
-from seqbet.estimands.scores.unbounded import Capped
+from seqbet.estimands.scores.unbounded import WinsorizedScore
 from seqbet.settings import Settings
 
-# Make today's records from those of format 2, in which a dealer and its score were one.
+# Make today's records from those of format 2, in which a builder and its score were one.
 
 
 def _two_arms(
@@ -39,30 +39,32 @@ def _two_arms(
     guess: Any,
     relative: bool = False,
     **rest: Any,
-) -> ArmDealer:
+) -> ArmBuilder:
     assignment, waiting = Assignment(**rest), Scored(y, guess)
-    score = Plain(regression, relative, memory, level, assignment.played + len(y))
+    score = BoundedScore(regression, relative, memory, level, assignment.played + len(y))
     waiting = waiting.as_lift(assignment.treated) if relative else waiting
-    return ArmDealer(score, assignment, waiting if len(y) else None)
+    return ArmBuilder(score, assignment, waiting if len(y) else None)
 
 
 def _unbounded_rows(
     range: Any, centre: float, ratio: Any, rows_per_round: int, n: int, capping: Any
-) -> RowDealer:
-    score = OffCentre(range, centre=centre) if centre else Capped(range)
-    return RowDealer(RetiredRatio(range, **ratio) if ratio else score, rows_per_round, n, capping)
+) -> RowBuilder:
+    score = OffCentre(range, centre=centre) if centre else WinsorizedScore(range)
+    return RowBuilder(RetiredRatio(range, **ratio) if ratio else score, rows_per_round, n, capping)
 
 
 def _unbounded_arms(
-    arms: ArmDealer,
+    arms: ArmBuilder,
     range: Any,
     ratio: Any,
     regression: Any,
     relative: bool,
     waiting: Any,
     capping: Any,
-) -> ArmDealer:
-    score = (RetiredRatio if ratio else Capped)(range, regression, relative, **(ratio or {}))
+) -> ArmBuilder:
+    score = (RetiredRatio if ratio else WinsorizedScore)(
+        range, regression, relative, **(ratio or {})
+    )
     treated, scored = arms.assignment.treated, None
     if np.size(waiting):
         scored = Scored(*waiting[:6])
@@ -73,26 +75,26 @@ def _unbounded_arms(
     return attrs.evolve(arms, score=score, waiting=scored, capping=capping)
 
 
-def _with_open_period(dealer: Callable[..., object], sums: str) -> Callable[..., object]:
+def _with_open_period(builder: Callable[..., object], sums: str) -> Callable[..., object]:
     def build(**fields: Any) -> object:
         period = (fields.pop(name) for name in ("rows", "open_period", "open_allocation", sums))
         still_open = OpenPeriod(*period)
-        return dealer(**fields, open=still_open)
+        return builder(**fields, open=still_open)
 
     return build
 
 
 RETIRED: dict[str, Callable[..., object]] = {
-    "row by row": lambda rows_per_round, n: RowDealer(Plain(), rows_per_round, n),
+    "row by row": lambda rows_per_round, n: RowBuilder(BoundedScore(), rows_per_round, n),
     "two arms": _two_arms,
     "unbounded rows": _unbounded_rows,
     "unbounded arms": _unbounded_arms,
     "ratio": dict,
     "aggregated": _with_open_period(
-        lambda opening_guesses, **rest: TotalsDealer(opening_predictions=opening_guesses, **rest),
+        lambda opening_guesses, **rest: TotalsBuilder(opening_predictions=opening_guesses, **rest),
         "open_units",
     ),
-    "summaries": _with_open_period(SummariesDealer, "open"),
+    "summaries": _with_open_period(SummariesBuilder, "open"),
     "capped excess": EstimandNotes,
     "small arms": EstimandNotes,
 }
@@ -173,12 +175,14 @@ def _checks(comparison: dict[str, Any]) -> Iterator[Check]:
     counts = comparison["counts"]
     only_ones, *split = (counts.pop(name) for name in ("only_ones", "surplus", "surplus_variance"))
     betting = decode(comparison["betting"], RETIRED)
-    waiting = len(betting.dealer.assignment.treated) if isinstance(betting.dealer, ArmDealer) else 0
+    waiting = (
+        len(betting.builder.assignment.treated) if isinstance(betting.builder, ArmBuilder) else 0
+    )
     # A monitor plays each row once, so its past crossings do not rest on a rebuilt table.
     crossed = tuple(i for i, each in enumerate(betting.e_processes) if each.stop is not None)
     known: dict[type, Check] = {
         RunsCheck: decode(comparison.pop("runs")),
-        SampleRatioCheck: SampleRatioCheck(imbalance=Imbalance().after(*np.array(split)[:, None])),
+        SampleRatioCheck: SampleRatioCheck(imbalance=Imbalance().update(*np.array(split)[:, None])),
         MissingByArm: MissingByArm.of_totals(decode(counts)),
         OnlyOnes: OnlyOnes(only_ones),
         Ties: Ties(untied=np.ones(waiting, dtype=bool), confirmed=crossed),
@@ -193,7 +197,7 @@ CHANGE_MONITOR = FileFormat("seqbet change monitor", 2, "ChangeMonitor")
 PARTS = "intake", "nu", "unresolved", "seeded"
 
 Parts = tuple[MonitorState, float, Settings | None, bool]
-WatchParts = tuple[Intake[Watch], Stream | None]
+WatchParts = tuple[BatchReader[Watch], Stream | None]
 
 
 def save(path: str | os.PathLike[str], *parts: MonitorState | float | Settings | None) -> None:
@@ -215,9 +219,9 @@ def _opened(content: Any, version: int) -> Parts:
 
 
 def save_watch(
-    path: str | os.PathLike[str], intake: Intake[Watch], unresolved: Stream | None
+    path: str | os.PathLike[str], reader: BatchReader[Watch], unresolved: Stream | None
 ) -> None:
-    content = {"intake": encode(intake), "unresolved": encode(unresolved)}
+    content = {"intake": encode(reader), "unresolved": encode(unresolved)}
     CHANGE_MONITOR.write(path, content, "It has very many alarms, so start a new one.")
 
 
@@ -226,7 +230,7 @@ def load_watch(path: str | os.PathLike[str]) -> WatchParts:
 
 
 def _opened_watch(content: Any, version: int) -> WatchParts:
-    intake, unresolved = decode(content["intake"]), decode(content["unresolved"])
-    if not (isinstance(intake.candidates[0], Watch) and isinstance(unresolved, Stream | None)):
+    reader, unresolved = decode(content["intake"]), decode(content["unresolved"])
+    if not (isinstance(reader.candidates[0], Watch) and isinstance(unresolved, Stream | None)):
         raise ValueError("the parts are not a change monitor's")
-    return intake, unresolved
+    return reader, unresolved

@@ -11,7 +11,7 @@ import numpy as np
 
 from seqbet.designs.periods import OpenPeriod
 from seqbet.designs.rows import Rows
-from seqbet.designs.summaries import COUNT, MEAN, SQUARES, SummariesDealer
+from seqbet.designs.summaries import COUNT, MEAN, SQUARES, SummariesBuilder
 from seqbet.designs.two_arms import arm_stakes, lift_slopes
 from seqbet.estimands.laws.typical_round import PairedPeriod, TypicalRound
 from seqbet.methods.game import DOWN, UP, Periods
@@ -71,7 +71,7 @@ class Bounded:
     control: float
     split: Split = Split()
     period: int | None = None
-    summaries: SummariesDealer | None = None
+    summaries: SummariesBuilder | None = None
     spread: float = 1.0
     losses: tuple[float, float] = (1.0, 1.0)
 
@@ -95,7 +95,7 @@ class Bounded:
         )
         return attrs.evolve(self, spread=math.sqrt(min(max(squared, 0.0), 1.0)), losses=(up, down))
 
-    def summarised(self, design: SummariesDealer) -> "Bounded":
+    def summarised(self, design: SummariesBuilder) -> "Bounded":
         """With the spread that the units of these periods had."""
         assert design.past is not None
         totals = design.past[MEAN]
@@ -143,8 +143,8 @@ class Bounded:
             shares, treated = np.array([1.0 - self.split.share, self.split.share]), np.arange(2) > 0
         count = np.maximum(shares * self.period, 2.0)
         variance = self.spread**2 * x * (1.0 - x) * count / (count - 1.0)
-        dealer = attrs.evolve(self.summaries, open=OpenPeriod(), level=float(shares @ x))
-        return dealer.deal(Rows(x, treated=treated, count=count, variance=variance), True)[1]
+        builder = attrs.evolve(self.summaries, open=OpenPeriod(), level=float(shares @ x))
+        return builder.build(Rows(x, treated=treated, count=count, variance=variance), True)[1]
 
 
 def _seen(sums: Sums, middle: float) -> tuple[float, float, tuple[float, float]]:

@@ -9,18 +9,18 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.designs.summaries import COUNT, MEAN, SQUARES, SummariesDealer
+from seqbet.designs.summaries import COUNT, MEAN, SQUARES, SummariesBuilder
 from seqbet.estimands.laws.bounded import Split, TwoValues
 from seqbet.estimands.laws.typical_round import TypicalRound
 from seqbet.estimands.scores.residuals import OneRatio, TwoRatios
 from seqbet.estimands.scores.retired import OffCentre, RetiredRatio
 from seqbet.estimands.scores.unbounded import (
     REACH,
-    Capped,
     LearntRange,
     OpenRange,
     SymmetricRange,
-    Uncapped,
+    UncappedScore,
+    WinsorizedScore,
 )
 from seqbet.methods.game import NORMAL_LOSS
 from seqbet.support.arrays import Floats
@@ -29,7 +29,7 @@ from seqbet.support.arrays import Floats
 VAST = 1000.0
 LEAST_SHARE = 1e-6
 
-Learnt = Capped | Uncapped | OneRatio | TwoRatios
+Learnt = WinsorizedScore | UncappedScore | OneRatio | TwoRatios
 """The scores that learn their range from the rows."""
 
 
@@ -55,7 +55,7 @@ class Unbounded:
     control: float = 0.0
 
     @classmethod
-    def of_summaries(cls, design: SummariesDealer) -> "Unbounded":
+    def of_summaries(cls, design: SummariesBuilder) -> "Unbounded":
         assert design.past is not None
         past = design.past.sum(axis=1)
         floored = design.lowest >= 0 and (design.relative or design.large_from is not None)

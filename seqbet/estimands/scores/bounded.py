@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from seqbet.designs.dealer import Scored
+from seqbet.designs.payoffs import Scored
 from seqbet.designs.rows import Rows
 from seqbet.designs.two_arms import PREDICTION_MEMORY
 from seqbet.support.arrays import Floats, Ints, constant
@@ -169,7 +169,7 @@ def _fill_predictions(
 
 
 @attrs.frozen(eq=False)
-class Plain:
+class BoundedScore:
     """Between arms, the prediction is the recent mean `level` of `n` rows, and the regression's."""
 
     regression: Regression | None = None
@@ -178,7 +178,7 @@ class Plain:
     level: float = 0.5
     n: int = 0
 
-    def after(self, rows: Rows) -> tuple["Plain", Scored]:
+    def update(self, rows: Rows) -> tuple["BoundedScore", Scored]:
         regression, adjustment = self.regression, constant(0.0, len(rows))
         if rows.treated is None:
             return self, Scored(rows.values, adjustment)
@@ -188,5 +188,5 @@ class Plain:
         level = _fill_predictions(
             rows.x, adjustment, self.level, self.n, self.memory, scored.prediction
         )
-        later = Plain(regression, self.relative, self.memory, level, self.n + len(rows))
+        later = BoundedScore(regression, self.relative, self.memory, level, self.n + len(rows))
         return later, scored.as_lift(rows.treated) if self.relative else scored

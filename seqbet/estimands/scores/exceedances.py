@@ -14,10 +14,10 @@ from typing import SupportsInt
 import attrs
 import numpy as np
 
-from seqbet.designs.dealer import Scored
+from seqbet.designs.payoffs import Scored
 from seqbet.designs.rows import Rows
-from seqbet.estimands.scores.bounded import Plain
-from seqbet.estimands.tallies.arms import Sides
+from seqbet.estimands.scores.bounded import BoundedScore
+from seqbet.estimands.tallies.arms import ArmSketches
 from seqbet.estimands.tallies.round_off import tidied
 from seqbet.estimands.tallies.tally import Tally
 from seqbet.methods.intervals.order_statistics import Ends
@@ -96,10 +96,10 @@ class Ledger:
     """The tallies, and at each renewal its rows, a pair's correlation, and two snapshots."""
 
     reading: Reading
-    sides: Sides = Sides(FIRST_RENEWAL)
+    sides: ArmSketches = ArmSketches(FIRST_RENEWAL)
     earlier: Floats | None = None
 
-    def with_sides(self, sides: Sides, renewed: bool, correlation: float = 0.0) -> "Ledger":
+    def with_sides(self, sides: ArmSketches, renewed: bool, correlation: float = 0.0) -> "Ledger":
         if not renewed:
             return Ledger(self.reading, sides, self.earlier)
         row = np.concatenate([[sides.n, correlation], *map(self.reading.snapshot, sides.balanced)])
@@ -115,7 +115,7 @@ class AboveTarget:
     tie: float
     ledger: Ledger | None = None
 
-    def after(self, rows: Rows) -> tuple["AboveTarget", Scored]:
+    def update(self, rows: Rows) -> tuple["AboveTarget", Scored]:
         rows = tidied(rows, reported=True)
         if (ledger := self.ledger) is not None:
             for _, sides, renewed in ledger.sides.walk(rows):
@@ -133,7 +133,7 @@ class Exceedances:
     above: tuple[int, int] = (0, 0)
     both: int = 0
 
-    def after(self, above: Bools, treated: Bools | None) -> "Exceedances":
+    def update(self, above: Bools, treated: Bools | None) -> "Exceedances":
         """For pairs, `above` has a row for each column."""
         count, size = np.count_nonzero, above.shape[1]
         new: tuple[SupportsInt, ...]
@@ -167,14 +167,14 @@ class AboveQuantile:
     """
 
     ledger: Ledger
-    plain: Plain
+    plain: BoundedScore
     factor: float = 1.0
     shift: float = 0.0
     limit: float = math.nan
     tied: float = math.nan
     seen: Exceedances = Exceedances()
 
-    def after(self, rows: Rows) -> tuple["AboveQuantile", Scored]:
+    def update(self, rows: Rows) -> tuple["AboveQuantile", Scored]:
         rows = tidied(rows, reported=True)
         values, treated = self._under_the_null(rows), rows.treated
         scores, live = np.empty(values.shape), np.zeros(len(rows), dtype=bool)
@@ -184,14 +184,14 @@ class AboveQuantile:
             scores[:, piece] = 1.0 - ledger.reading.q if math.isnan(limit) else above
             if math.isnan(tied) and not math.isnan(limit):
                 live[piece] = True
-                seen = seen.after(above, None if treated is None else treated[piece])
+                seen = seen.update(above, None if treated is None else treated[piece])
             if renewed:
                 limit, tied = self._renewal(sides.balanced[:: -1 if treated is None else 1], seen)
             ledger = ledger.with_sides(sides, renewed, seen.correlation if treated is None else 0.0)
         later = attrs.evolve(self, ledger=ledger, limit=limit, tied=tied, seen=seen)
         if treated is None:
             return later, Scored((scores[0] - scores[1]) * live, constant(0.0, len(rows)))
-        plain, scored = self.plain.after(attrs.evolve(rows, x=scores[0]))
+        plain, scored = self.plain.update(attrs.evolve(rows, x=scores[0]))
         value = np.where(live, scored.value, scored.prediction)
         return attrs.evolve(later, plain=plain), Scored(value, scored.prediction)
 

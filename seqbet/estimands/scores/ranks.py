@@ -10,10 +10,10 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.designs.dealer import Dealer, Scored
+from seqbet.designs.payoffs import PayoffBuilder, Scored
 from seqbet.designs.rows import Rows
-from seqbet.estimands.scores.bounded import Plain, Regression
-from seqbet.estimands.tallies.arms import Sides
+from seqbet.estimands.scores.bounded import BoundedScore, Regression
+from seqbet.estimands.tallies.arms import ArmSketches
 from seqbet.estimands.tallies.round_off import tidied
 from seqbet.estimands.tallies.tally import Tally
 from seqbet.methods.labels import MOST_LABELS, LabelledRounds
@@ -91,17 +91,17 @@ class Ranks:
     which is fair only if the columns can be swapped.
     """
 
-    plain: Plain
-    sides: Sides = Sides(FIRST_ROWS)
+    plain: BoundedScore
+    sides: ArmSketches = ArmSketches(FIRST_ROWS)
     first: Floats | None = None
     table: Floats | None = None
     own_order: bool = True
 
     @classmethod
     def of(cls, regression: Regression | None) -> "Ranks":
-        return cls(Plain(regression, memory=MEMORY, n=MEMORY))
+        return cls(BoundedScore(regression, memory=MEMORY, n=MEMORY))
 
-    def after(self, rows: Rows) -> tuple["Ranks", Scored]:
+    def update(self, rows: Rows) -> tuple["Ranks", Scored]:
         later, ranks = self._ranked(rows := tidied(rows))
         sharp = np.empty(ranks.shape)
         for column, out in zip(ranks, sharp, strict=True):
@@ -113,7 +113,7 @@ class Ranks:
             own = np.sign(rows.x - rows.y) * step / 2 * self.own_order
             pairs = np.column_stack([sharp[0] + own, sharp[1] - own])
             return later, Scored(ranks[0] - ranks[1], constant(0.0, len(rows)), sharp=pairs)
-        plain, scored = self.plain.after(attrs.evolve(rows, x=ranks[0]))
+        plain, scored = self.plain.update(attrs.evolve(rows, x=ranks[0]))
         if plain.regression is not None:
             sharp += 0.5 - scored.prediction
         return attrs.evolve(later, plain=plain), attrs.evolve(scored, sharp=sharp[0])
@@ -150,20 +150,20 @@ def coded(seen: tuple[float, ...], values: Floats) -> tuple[tuple[float, ...], I
 class ArmOnly:
     """Scores every row 1, so that a payoff is the arm less its chance."""
 
-    def after(self, rows: Rows) -> tuple["ArmOnly", Scored]:
+    def update(self, rows: Rows) -> tuple["ArmOnly", Scored]:
         return self, Scored(constant(1.0, len(rows)), constant(0.0, len(rows)))
 
 
 @attrs.frozen(eq=False)
-class LabelDealer:
+class LabelBuilder:
     """A label's code is its place among those `seen`. An unfinished block's are `waiting`."""
 
-    dealer: Dealer
-    sides: Sides = Sides(FIRST_RENEWAL)
+    builder: PayoffBuilder
+    sides: ArmSketches = ArmSketches(FIRST_RENEWAL)
     seen: tuple[float, ...] = ()
     waiting: Ints | None = None
 
-    def deal(self, rows: Rows, last: bool) -> tuple["LabelDealer", LabelledRounds]:
+    def build(self, rows: Rows, last: bool) -> tuple["LabelBuilder", LabelledRounds]:
         seen, places = coded(self.seen, np.column_stack(rows.outcomes))
         if len(seen) > MOST_LABELS:
             raise ValueError(
@@ -173,9 +173,9 @@ class LabelDealer:
         codes: Ints = places.reshape(len(rows), len(rows.outcomes))
         codes = codes if self.waiting is None else np.concatenate([self.waiting, codes])
         sides = [self.sides, *(after for _, after, _ in self.sides.walk(rows))][-1]
-        dealer, plain = self.dealer.deal(rows, last)
+        builder, plain = self.builder.build(rows, last)
         size = len(plain.n)
         rounds = LabelledRounds(
             plain.payoff, plain.weight, plain.below, plain.above, plain.n, codes[:size]
         )
-        return LabelDealer(dealer, sides, seen, codes[size:].copy()), rounds
+        return LabelBuilder(builder, sides, seen, codes[size:].copy()), rounds

@@ -15,7 +15,7 @@ A mean's lift is the case in which every b is 1.
 import attrs
 import numpy as np
 
-from seqbet.designs.dealer import Scored, lift_moves
+from seqbet.designs.payoffs import Scored, lift_moves
 from seqbet.designs.rows import Rows
 from seqbet.estimands.scores.bounded import Regression, with_covariates
 from seqbet.estimands.scores.unbounded import WILD, OpenRange, SymmetricRange
@@ -64,7 +64,7 @@ def _before_each(values: Floats, start: float, how: np.ufunc = np.add) -> Floats
 
 
 @attrs.frozen(eq=False)
-class Totals:
+class RatioTotals:
     """Over the rows so far: their number, the sums of a and b, and the largest size of each.
 
     `negative` says whether any a was.
@@ -77,7 +77,7 @@ class Totals:
     largest_b: float = 0.0
     negative: bool = False
 
-    def after(self, counted: Floats, a: Floats, b: Floats) -> tuple["Totals", "Earlier"]:
+    def update(self, counted: Floats, a: Floats, b: Floats) -> tuple["RatioTotals", "Earlier"]:
         """Only rows whose `counted` is 1, and not 0, are added."""
         n, top, bottom = (
             _before_each(each * counted, start)
@@ -86,7 +86,7 @@ class Totals:
         most_a = _before_each(np.abs(a) * counted, self.largest_a, np.maximum)
         most_b = _before_each(b * counted, self.largest_b, np.maximum)
         negative = self.negative or bool((a < 0).any())
-        totals = Totals(n[-1], top[-1], bottom[-1], most_a[-1], most_b[-1], negative)
+        totals = RatioTotals(n[-1], top[-1], bottom[-1], most_a[-1], most_b[-1], negative)
         return totals, Earlier(n[:-1], top[:-1], bottom[:-1], most_a[:-1], most_b[:-1])
 
 
@@ -110,13 +110,13 @@ class OneRatio:
     """One sample. The range is that of the residuals from the ratio so far."""
 
     range: OpenRange = OpenRange()
-    totals: tuple[Totals] = (Totals(),)
+    totals: tuple[RatioTotals] = (RatioTotals(),)
     regression = None
 
-    def after(self, rows: Rows) -> tuple["OneRatio", Scored]:
+    def update(self, rows: Rows) -> tuple["OneRatio", Scored]:
         a, b = rows.x, rows.denominator
         assert b is not None
-        totals, earlier = self.totals[0].after(constant(1.0, len(rows)), a, b)
+        totals, earlier = self.totals[0].update(constant(1.0, len(rows)), a, b)
         expected = earlier.ratio * b
         residuals = np.where(earlier.b > 0, a - expected, 0.0)
         learnt, scored = self.range.cap(residuals, None, ROUNDING * earlier.largest_a)
@@ -158,10 +158,10 @@ class TwoRatios:
     regression: Regression | None = None
     relative: bool = False
     residuals: Floats = attrs.field(factory=lambda: np.zeros((3, 3)))
-    totals: tuple[Totals, Totals] = (Totals(), Totals())
+    totals: tuple[RatioTotals, RatioTotals] = (RatioTotals(), RatioTotals())
     lifts: Floats | None = attrs.field(factory=lambda: np.zeros((1, 3)))
 
-    def after(self, rows: Rows) -> tuple["TwoRatios", Scored]:
+    def update(self, rows: Rows) -> tuple["TwoRatios", Scored]:
         assert rows.treated is not None
         ones, treated, wild = constant(1.0, len(rows)), rows.treated, self.wild
         whole_b = ones if rows.denominator is None else rows.denominator
@@ -173,7 +173,7 @@ class TwoRatios:
         states, (values, up, down) = _residuals((a, *moves), b, self.residuals)
 
         (control, first), (treatment, second) = (
-            totals.after(counted * arm, a, b)
+            totals.update(counted * arm, a, b)
             for totals, arm in zip(self.totals, (~treated, treated), strict=True)
         )
         rounding = ROUNDING * np.maximum(first.largest_a, second.largest_a)

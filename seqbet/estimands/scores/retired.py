@@ -3,19 +3,19 @@
 import attrs
 import numpy as np
 
-from seqbet.designs.dealer import Scored, lift_moves
+from seqbet.designs.payoffs import Scored, lift_moves
 from seqbet.designs.rows import Rows
-from seqbet.estimands.scores.unbounded import Capped, LearntRange
+from seqbet.estimands.scores.unbounded import LearntRange, WinsorizedScore
 from seqbet.support.arrays import Floats, quotient
 
 
 @attrs.frozen(eq=False)
-class OffCentre(Capped):
+class OffCentre(WinsorizedScore):
     """Pairs' differences, capped alike on both sides of `centre`."""
 
     centre: float = 0.0
 
-    def after(self, rows: Rows) -> tuple["OffCentre", Scored]:
+    def update(self, rows: Rows) -> tuple["OffCentre", Scored]:
         learnt, scored = self.range.cap(rows.values - self.centre)
         (low, high, spread), value, level = scored.range, scored.value, scored.prediction
         moved = (each + self.centre for each in (value, level, low, high))
@@ -26,7 +26,7 @@ class OffCentre(Capped):
 
 
 @attrs.frozen(eq=False)
-class RetiredRatio(Capped):
+class RetiredRatio(WinsorizedScore):
     """The capped residual a - r * b, with r `fixed`, or else the ratio of the recent means.
 
     If the treatment changes nothing, that is exact for any r. If it changes the denominators, the
@@ -37,7 +37,7 @@ class RetiredRatio(Capped):
     numerators: LearntRange = LearntRange()
     denominators: LearntRange = LearntRange(floor=0.0, anchored=True)
 
-    def after(self, rows: Rows) -> tuple["RetiredRatio", Scored]:
+    def update(self, rows: Rows) -> tuple["RetiredRatio", Scored]:
         assert rows.denominator is not None
         a, b = rows.x, rows.denominator
         (numerators, top), (denominators, bottom) = self.numerators.cap(a), self.denominators.cap(b)
@@ -45,8 +45,8 @@ class RetiredRatio(Capped):
         kept = np.divide(bottom.value, b, out=begun * 1.0, where=b > 0)
         r = quotient(top.prediction, usual) if self.fixed is None else np.full(len(a), self.fixed)
         whole = np.where(begun, a - r * b, 0.0)
-        plain = Capped(self.range, self.regression)
-        plain, scored = plain.after(attrs.evolve(rows, x=whole * kept))
+        plain = WinsorizedScore(self.range, self.regression)
+        plain, scored = plain.update(attrs.evolve(rows, x=whole * kept))
         assert scored.excess is not None
         scored = attrs.evolve(scored, excess=scored.excess + whole * (1 - kept))
         later = RetiredRatio(

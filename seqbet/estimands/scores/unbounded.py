@@ -6,7 +6,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from seqbet.designs.dealer import Scored
+from seqbet.designs.payoffs import Scored
 from seqbet.designs.rows import Rows
 from seqbet.designs.two_arms import PREDICTION_MEMORY
 from seqbet.estimands.scores.bounded import Regression, with_covariates
@@ -316,14 +316,14 @@ ROUNDING = 1e-14
 
 
 @attrs.frozen(eq=False)
-class Capped:
+class WinsorizedScore:
     """Each value is capped to the range, which keeps a test of no change exact."""
 
     range: LearntRange | SymmetricRange
     regression: Regression | None = None
     relative: bool = False
 
-    def after(self, rows: Rows) -> tuple[Self, Scored]:
+    def update(self, rows: Rows) -> tuple[Self, Scored]:
         learnt, scored = self.range.cap(rows.values)
         regression, scored = with_covariates(self.regression, rows, scored)
         if self.relative and rows.treated is not None:
@@ -332,14 +332,14 @@ class Capped:
 
 
 @attrs.frozen(eq=False)
-class Uncapped:
+class UncappedScore:
     """The values as they are, for a large-sample test. The range only limits the stakes."""
 
     range: OpenRange
     regression: Regression | None = None
 
-    def after(self, rows: Rows) -> tuple["Uncapped", Scored]:
+    def update(self, rows: Rows) -> tuple["UncappedScore", Scored]:
         rounding = None if rows.y is None else ROUNDING * np.abs(rows.x)
         learnt, scored = self.range.cap(rows.values, rows.treated, rounding)
         regression, scored = with_covariates(self.regression, rows, scored)
-        return Uncapped(learnt, regression), scored
+        return UncappedScore(learnt, regression), scored

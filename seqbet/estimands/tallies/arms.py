@@ -67,7 +67,7 @@ class Eras:
 
 
 @attrs.frozen(eq=False)
-class Sides:
+class ArmSketches:
     """In the order of the counts: (control, treatment), or (x, y), or (x, nothing).
 
     A score is renewed once `n` rows are `due`. `settled` has this era's rows in each arm at the
@@ -98,7 +98,7 @@ class Sides:
         )
         return first, second
 
-    def walk(self, rows: Rows) -> Iterator[tuple[slice, "Sides", bool]]:
+    def walk(self, rows: Rows) -> Iterator[tuple[slice, "ArmSketches", bool]]:
         """Pieces of the batch, the sides after each, and whether a renewal is then due."""
         sides, start = self, 0
         while start < len(rows):
@@ -108,21 +108,23 @@ class Sides:
                 sides = sides._renewed()
             yield piece, sides, renewed
 
-    def _renewed(self) -> "Sides":
+    def _renewed(self) -> "ArmSketches":
         first, second = self.current
         if len(pins := self.pooled.pins_needed()) > len(first.pins):
             first, second = attrs.evolve(first, pins=pins), attrs.evolve(second, pins=pins)
-        return Sides(next_renewal(self.n), self.n, (first, second), (first.n, second.n), self.ended)
+        return ArmSketches(
+            next_renewal(self.n), self.n, (first, second), (first.n, second.n), self.ended
+        )
 
-    def _after(self, rows: Rows, piece: slice) -> "Sides":
+    def _after(self, rows: Rows, piece: slice) -> "ArmSketches":
         if rows.treated is None or (change := self._change_of_split(rows.treated[piece])) is None:
             return self._with(rows, piece)
         before = self._with(rows, slice(piece.start, piece.start + change))
         ended, empty = (self.ended or Eras()).with_era(before.current), self.current[0].weighted(0)
-        fresh = Sides(self.due, before.n, (empty, empty), ended=ended)
+        fresh = ArmSketches(self.due, before.n, (empty, empty), ended=ended)
         return fresh._with(rows, slice(piece.start + change, piece.stop))
 
-    def _with(self, rows: Rows, piece: slice) -> "Sides":
+    def _with(self, rows: Rows, piece: slice) -> "ArmSketches":
         x, (first, second) = rows.x[piece], self.current
         if rows.treated is not None:
             treated = rows.treated[piece]
@@ -133,7 +135,7 @@ class Sides:
         else:
             first = first.with_values(x)
             second = second if rows.y is None else second.with_values(rows.y[piece])
-        return Sides(self.due, self.n + len(x), (first, second), self.settled, self.ended)
+        return ArmSketches(self.due, self.n + len(x), (first, second), self.settled, self.ended)
 
     def _change_of_split(self, treated: Bools) -> int | None:
         """After how many of these rows the split since the last renewal is clearly another."""

@@ -146,7 +146,7 @@ class NullGrid:
     p: Floats = attrs.field(factory=lambda: np.empty(0))
     unit: float = 0.0
 
-    def after(self, rounds: Rounds | Periods) -> "NullGrid":
+    def update(self, rounds: Rounds | Periods) -> "NullGrid":
         p, peak, sign = self.p.copy(), np.zeros(len(self.p)), self.side.sign
         if not len(p):
             return self

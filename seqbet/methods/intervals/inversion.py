@@ -265,7 +265,7 @@ class _SideSeries:
     largest_r: float = 0.0
     largest_q: float = 0.0
 
-    def after(self, stakes: Stakes, side: float, estimate: float) -> "_SideSeries":
+    def update(self, stakes: Stakes, side: float, estimate: float) -> "_SideSeries":
         if not self.fractions[0] > 0:
             return self
         sums = self.sums.copy()
@@ -316,7 +316,7 @@ def interval_by_series(
     """None if the series is not close enough. The log wealth is convex, so its roots settle it."""
     up, down = map(_SideSeries, grid.sides())
     for stakes in chunks:
-        up, down = up.after(stakes, UP, estimate), down.after(stakes, DOWN, estimate)
+        up, down = up.update(stakes, UP, estimate), down.update(stakes, DOWN, estimate)
 
     def components(m: float) -> Floats:
         return np.concatenate([up.growth(m - estimate), down.growth(estimate - m)], axis=1)

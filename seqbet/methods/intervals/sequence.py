@@ -159,7 +159,7 @@ class ConfidenceSequence:
     def _bets(self) -> tuple[Grid, Game, float]:
         return default_grid(self.game), self.game, self.alpha * self.share
 
-    def after(self, rounds: Rounds | Periods, ends: Ints, last: Floats | None = None) -> Floats:
+    def intervals(self, rounds: Rounds | Periods, ends: Ints, last: Floats | None = None) -> Floats:
         """An interval after each rising count of rounds. `last` is one from `in_one_pass`."""
         values = np.empty((0, 3)) if last is None else last
         if len(earlier := ends[: len(ends) - len(values)]):
@@ -221,7 +221,7 @@ class RecentredSequence(ConfidenceSequence):
 
 
 def _slim(rounds: Rounds | Periods) -> Rounds | Periods:
-    """Copies let go of the block that the dealer cut these from, and one `n` will do for all."""
+    """Copies let go of the block that the builder cut these from, and one `n` will do for all."""
     payoff, weight, below, above = map(np.copy, (*rounds.seen_from(UP), rounds.above))
     n = np.broadcast_to(rounds.n[-1].item(), len(rounds.n))
     return attrs.evolve(rounds, payoff=payoff, weight=weight, below=below, above=above, n=n)

@@ -67,7 +67,7 @@ class SideSums:
     least_q: float = math.inf
     largest_q: float = 0.0
 
-    def after(self, rounds: Rounds | Periods, part: slice, side: float, game: Game) -> "SideSums":
+    def update(self, rounds: Rounds | Periods, part: slice, side: float, game: Game) -> "SideSums":
         payoff, weight, largest_loss = (each[part].ravel() for each in rounds.seen_from(side))
         q = np.empty(len(payoff))
         units = rounds.units[part].ravel() if isinstance(rounds, Periods) else constant(1.0, len(q))
@@ -97,9 +97,9 @@ class Sums:
     payoff: float = 0.0
     weight: float = 0.0
 
-    def after(self, rounds: Rounds | Periods, part: slice, game: Game) -> "Sums":
+    def update(self, rounds: Rounds | Periods, part: slice, game: Game) -> "Sums":
         payoff, weight = (total(each[part]) for each in rounds.totals())
-        sides = self.up.after(rounds, part, UP, game), self.down.after(rounds, part, DOWN, game)
+        sides = self.up.update(rounds, part, UP, game), self.down.update(rounds, part, DOWN, game)
         return Sums(*sides, self.payoff + payoff, self.weight + weight)
 
     def interval(
@@ -137,7 +137,7 @@ class NoSums:
 
     payoff = weight = 0.0
 
-    def after(self, *_: object) -> "NoSums":
+    def update(self, *_: object) -> "NoSums":
         return self
 
     def interval(self, *_: object) -> tuple[float, float, float]:
@@ -205,7 +205,7 @@ class ComponentMoments:
         centre, fractions = 0.0 if game.relative else game.null, grid.sides()
         return cls(fractions, centre, np.zeros((2, 8, fractions.shape[1])))
 
-    def after(self, rounds: Rounds | Periods, part: slice, game: Game) -> "ComponentMoments":
+    def update(self, rounds: Rounds | Periods, part: slice, game: Game) -> "ComponentMoments":
         start, end, _ = part.indices(len(rounds.n))
         if start >= end:
             return self

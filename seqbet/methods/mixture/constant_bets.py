@@ -216,7 +216,7 @@ class RoundComponents:
             tuple(0 if weight else UNUSED_EXPONENT for weight in grid.weights),
         )
 
-    def after(
+    def update(
         self, stakes: Stakes, m: float, probe: Floats | None = None
     ) -> tuple[RoundComponents, ComponentSums]:
         """Play these rounds against the null m. Also return the sums of wealth * probe."""
@@ -358,7 +358,7 @@ def mixture_step(state: MixtureState, g: Number) -> MixtureState:
     """
     g = check_step(state, MixtureState, g, getattr(state, "g_bounds", (-1.0, 1.0)))
     low, high = state.g_bounds
-    components, sums = state._components.after(
+    components, sums = state._components.update(
         Stakes(*np.array([[-g], [1.0], [high], [-low]])), 0.0
     )
     return attrs.evolve(state, _components=components, log_wealth=sums.last_log(), t=state.t + 1)
@@ -377,13 +377,13 @@ def _start(method: Mixture, game: Game) -> object:
 def _play_rounds(
     state: RoundComponents, rounds: Rounds, game: Game, with_bets: bool
 ) -> tuple[RoundComponents, Trace]:
-    after, sums = state.after(rounds, game.null)
+    after, sums = state.update(rounds, game.null)
     bet = None
     if with_bets and rounds.scale is not None:
         staked = staked_on_learnt_range(rounds, state.grid.sides(), state.log_wealths)
         bet = _net_bet(staked, rounds, game)
     elif with_bets:
-        stakes = state.after(rounds, game.null, state.grid.sides())[1]
+        stakes = state.update(rounds, game.null, state.grid.sides())[1]
         bet = np.empty(len(rounds.n))
         up, down = state.staked()
         _fill_net_bets(

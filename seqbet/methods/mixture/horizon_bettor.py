@@ -127,7 +127,7 @@ BROKE = 1e-30
 
 
 @formula
-def bell(p: float) -> float:
+def normal_pdf_at_quantile(p: float) -> float:
     """phi(Phi^-1(p)) within 5% from p = 0.001 to 0.999: concave, with slopes up to STEEPEST."""
     q = p * (1.0 - p)
     tails = min(STEEPEST * q, 2.7 * q + 0.00087)
@@ -136,15 +136,17 @@ def bell(p: float) -> float:
 
 
 @formula
-def stake(p: float, pace: float, loss: float, win: float) -> float:
-    """`pace` is 1 / sqrt(V). No payoff can take p to 0, or past 1."""
-    return min(pace * bell(p), min(MOST_AT_RISK * p / loss, (1.0 - p) / win))
+def stake(p: float, inv_sd_remaining: float, loss: float, win: float) -> float:
+    """`inv_sd_remaining` is 1 / sqrt(V). No payoff can take p to 0, or past 1."""
+    return min(
+        inv_sd_remaining * normal_pdf_at_quantile(p), min(MOST_AT_RISK * p / loss, (1.0 - p) / win)
+    )
 
 
 @kernel
 def _play_both_sides(
     stakes: tuple[Floats, Floats, Floats, Floats],
-    pace: Floats,
+    inv_sd_remaining: Floats,
     m: float,
     p: Floats,
     out: tuple[Floats, ...],
@@ -152,14 +154,20 @@ def _play_both_sides(
     """Write each side's p after every round, and the net stake before it."""
     (payoff, weight, below, above), (ups, downs, net_stakes) = stakes, out
     up, down = p[0], p[1]
-    for i in range(len(pace)):
+    for i in range(len(inv_sd_remaining)):
         z = payoff[i] - weight[i] * m
         fall = max(below[i] + weight[i] * m, LEAST_LOSS)
         rise = max(above[i] - weight[i] * m, LEAST_LOSS)
-        if pace[i] * STEEPEST * max(fall, rise) <= MOST_AT_RISK:  # no limit can bind
-            on_up, on_down = pace[i] * bell(up), pace[i] * bell(down)
+        if inv_sd_remaining[i] * STEEPEST * max(fall, rise) <= MOST_AT_RISK:  # no limit can bind
+            on_up, on_down = (
+                inv_sd_remaining[i] * normal_pdf_at_quantile(up),
+                inv_sd_remaining[i] * normal_pdf_at_quantile(down),
+            )
         else:
-            on_up, on_down = stake(up, pace[i], fall, rise), stake(down, pace[i], rise, fall)
+            on_up, on_down = (
+                stake(up, inv_sd_remaining[i], fall, rise),
+                stake(down, inv_sd_remaining[i], rise, fall),
+            )
         up, down = up + on_up * z, down - on_down * z
         ups[i], downs[i], net_stakes[i] = up, down, on_up - on_down
 
@@ -167,7 +175,7 @@ def _play_both_sides(
 @kernel
 def _play_many_nulls(
     stakes: tuple[Floats, Floats, Floats, Floats],
-    pace: Floats,
+    inv_sd_remaining: Floats,
     side: float,
     nulls: Floats,
     p: Floats,
@@ -177,12 +185,12 @@ def _play_many_nulls(
     farthest = 0.0
     for k in range(len(nulls)):
         farthest = max(farthest, abs(nulls[k]))
-    for i in range(len(pace)):
-        won, tilt, rate = side * payoff[i], side * weight[i], pace[i]
+    for i in range(len(inv_sd_remaining)):
+        won, tilt, rate = side * payoff[i], side * weight[i], inv_sd_remaining[i]
         widest = max(largest_loss[i], reach[i]) + weight[i] * farthest
         if rate * STEEPEST * widest <= MOST_AT_RISK:
             for k in range(len(nulls)):
-                p[k] += rate * bell(p[k]) * (won - tilt * nulls[k])
+                p[k] += rate * normal_pdf_at_quantile(p[k]) * (won - tilt * nulls[k])
                 peak[k] = max(peak[k], p[k])
         else:
             for k in range(len(nulls)):
@@ -198,7 +206,7 @@ def _play_many_nulls(
 @kernel
 def _play_many_sloped_nulls(
     terms: tuple[Floats, Floats, Floats, Floats, Floats],
-    pace: Floats,
+    inv_sd_remaining: Floats,
     side: float,
     nulls: Floats,
     p: Floats,
@@ -206,9 +214,9 @@ def _play_many_sloped_nulls(
 ) -> None:
     """For a lift or a ratio, whose range does not move with the null."""
     payoff, up, down, largest_loss, reach = terms
-    for i in range(len(pace)):
+    for i in range(len(inv_sd_remaining)):
         loss, win = max(largest_loss[i], LEAST_LOSS), max(reach[i], LEAST_LOSS)
-        won, over, under, rate = payoff[i], up[i], down[i], pace[i]
+        won, over, under, rate = payoff[i], up[i], down[i], inv_sd_remaining[i]
         for k in range(len(nulls)):
             z = side * (won - over * max(nulls[k], 0.0) - under * min(nulls[k], 0.0))
             p[k] += stake(p[k], rate, loss, win) * min(max(z, -loss), win)
@@ -220,12 +228,12 @@ def play_rounds(rounds: Rounds, m: float, p: tuple[float, float]) -> Floats:
     assert rounds.to_come is not None
     out = np.empty((3, len(rounds.n)))
     stakes = rounds.payoff, rounds.weight, rounds.below, rounds.above
-    _play_both_sides(stakes, rounds.to_come.pace, m, np.array(p), tuple(out))
+    _play_both_sides(stakes, rounds.to_come.inv_sd_remaining, m, np.array(p), tuple(out))
     return out
 
 
 @formula
-def period_fraction(p: float, pace: float, loss: float) -> float:
+def period_fraction(p: float, inv_sd_remaining: float, loss: float) -> float:
     """The share of the wealth that each unit of a period risks, with the bet frozen throughout.
 
     The bet sqrt(2 log(1/p) / V) is the constant one most likely to reach the target. The log of
@@ -233,23 +241,23 @@ def period_fraction(p: float, pace: float, loss: float) -> float:
     """
     if not BROKE < p < 1.0:
         return 0.0
-    return min(math.sqrt(-2.0 * math.log(p)) * pace * loss, MOST_AT_RISK)
+    return min(math.sqrt(-2.0 * math.log(p)) * inv_sd_remaining * loss, MOST_AT_RISK)
 
 
 @kernel
 def _play_periods(
     stakes: Side,
     units: Floats,
-    pace: Floats,
+    inv_sd_remaining: Floats,
     side: float,
     m: float,
     p: float,
     out: tuple[Floats, ...],
 ) -> None:
     (payoff, weight, largest_loss), (after, staked) = stakes, out
-    for i in range(len(pace)):
+    for i in range(len(inv_sd_remaining)):
         loss = max(largest_loss[i, 0] + side * m * weight[i, 0], LEAST_LOSS)
-        fraction, growth = period_fraction(p, pace[i], loss), 0.0
+        fraction, growth = period_fraction(p, inv_sd_remaining[i], loss), 0.0
         for k in range(units.shape[1] if fraction > 0.0 else 0):
             if units[i, k] > 0.0:
                 won = gain(payoff[i, k], weight[i, k], largest_loss[i, k], side, m)
@@ -266,7 +274,7 @@ def play_periods(periods: Periods, side: float, m: float, p: float) -> Floats:
     if (opening := periods.opening) is not None and p > 0:
         assert opening.to_come is not None
         loss = opening.largest_loss_against(side, m)[:, 0]
-        paces = opening.to_come.pace.tolist()
+        paces = opening.to_come.inv_sd_remaining.tolist()
         fractions = np.array([period_fraction(p, *each) for each in zip(paces, loss, strict=True)])
         logs = (opening.units_on(side) * np.log1p(fractions[:, None] * opening.gains(side, m))).sum(
             axis=1
@@ -278,7 +286,7 @@ def play_periods(periods: Periods, side: float, m: float, p: float) -> Floats:
     _play_periods(
         periods.seen_from(side),
         periods.units_on(side),
-        periods.to_come.pace,
+        periods.to_come.inv_sd_remaining,
         side,
         m,
         p,
@@ -302,14 +310,14 @@ def play_nulls(
             p[k], peak[k] = min(path[-1], 1.0), max(peak[k], path.max())
         return
     assert rounds.to_come is not None
-    pace = rounds.to_come.pace[: np.count_nonzero(rounds.to_come.left)]
+    inv_sd_remaining = rounds.to_come.inv_sd_remaining[: np.count_nonzero(rounds.to_come.left)]
     if rounds.slopes is None:
         stakes = *rounds.seen_from(side), rounds.largest_loss(-side)
-        _play_many_nulls(stakes, pace, side, nulls, p, peak)
+        _play_many_nulls(stakes, inv_sd_remaining, side, nulls, p, peak)
     else:
         played = rounds.against(0.0)
         terms = rounds.payoff, *rounds.slopes, played.largest_loss(side), played.largest_loss(-side)
-        _play_many_sloped_nulls(terms, pace, side, nulls, p, peak)
+        _play_many_sloped_nulls(terms, inv_sd_remaining, side, nulls, p, peak)
 
 
 # A multiple of 2^-40, like the grid's weights, so that the parts add up to exactly 1.

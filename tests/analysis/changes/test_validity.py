@@ -26,7 +26,7 @@ def test_ranks_are_uniform_and_independent(law, streams, rows):
     rng, strata = np.random.default_rng(0), np.repeat(np.arange(streams), rows)
     values = LAWS[law](rng, len(strata)) + strata
     for by_count in {False, law in ("a rate", "counts")}:
-        ranks, ranked = RunningRanks(0).after(values, strata, by_count)
+        ranks, ranked = RunningRanks(0).update(values, strata, by_count)
         classes = np.digitize(np.cumsum(WIDTHS) - WIDTHS / 2, [0.02, 0.2, 0.5, 0.8, 0.98])
         chances, seen = np.bincount(classes, WIDTHS), classes[ranked.bins]
         pairs = np.bincount(6 * seen[::2] + seen[1::2], minlength=36)
@@ -52,6 +52,6 @@ def test_no_bet_on_a_mean_can_lose_everything():
 
 @pytest.mark.parametrize("stakes", [FadingStakes(), EvenStakes(100_000)])
 def test_the_stakes_placed_and_to_come_never_pass_one(stakes):
-    fresh, to_come = stakes.after(0, 100_000)
+    fresh, to_come = stakes.update(0, 100_000)
     total = fresh.cumsum() + to_come
     assert 0.99 < total.min() <= total.max() <= 1 + 1e-9

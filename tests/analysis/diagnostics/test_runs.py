@@ -57,8 +57,8 @@ def test_a_table_sorted_by_day_and_arm_is_refused(day, days, share):
 
 def test_switchbacks_and_late_clumps_are_noticed():
     shuffled = np.random.default_rng(0).random(1_000_000) < 0.5
-    assert RunsCheck().after(np.repeat([False, True, False], 64)).clumped
-    assert RunsCheck().after(np.r_[shuffled, np.repeat([False, True] * 4, 100)]).clumped
+    assert RunsCheck().update(np.repeat([False, True, False], 64)).clumped
+    assert RunsCheck().update(np.r_[shuffled, np.repeat([False, True] * 4, 100)]).clumped
 
 
 @pytest.mark.parametrize(
@@ -77,22 +77,22 @@ def test_no_ramp_up_looks_like_clumps(shares):
     rng = np.random.default_rng(0)
     for size in (1000,) * 100 + (200_000,) * 5:
         chances = np.repeat(shares, size // len(shares))
-        assert not RunsCheck().after(rng.random(len(chances)) < chances).clumped
+        assert not RunsCheck().update(rng.random(len(chances)) < chances).clumped
 
 
 def test_a_few_rows_that_happen_to_be_sorted_are_not_a_listing():
-    assert not RunsCheck().after(np.repeat([False, True], [5, 3])).listed
-    assert RunsCheck().after(np.repeat([False, True], 10)).listed
+    assert not RunsCheck().update(np.repeat([False, True], [5, 3])).listed
+    assert RunsCheck().update(np.repeat([False, True], 10)).listed
 
 
 def test_the_first_rows_after_a_launch_are_not_a_listing():
-    assert not RunsCheck().after(np.repeat([False, True], [3000, 4])).listed
+    assert not RunsCheck().update(np.repeat([False, True], [3000, 4])).listed
 
 
 @pytest.mark.parametrize(("low", "length"), [(0.1, 24), (0.02, 200), (0.001, 3000)])
 def test_a_known_allocation_may_swing_but_sorting_is_still_noticed(low, length):
     chances = np.tile(np.repeat([low, 1 - low], length), 40)
     treated = np.random.default_rng(0).random(len(chances)) < chances
-    assert RunsCheck().after(treated).clumped
-    assert not RunsCheck().after(treated, chances).clumped
-    assert RunsCheck().after(treated, np.full(len(chances), low)).clumped
+    assert RunsCheck().update(treated).clumped
+    assert not RunsCheck().update(treated, chances).clumped
+    assert RunsCheck().update(treated, np.full(len(chances), low)).clumped

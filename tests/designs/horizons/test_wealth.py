@@ -83,7 +83,7 @@ def dealt(rows, design, **options):
     given = read_arguments(options.pop("x"), options.pop("y"), options)
     columns, resolved, arms = read_whole(rows, given)
     usable, resolved = arrange(columns, resolved, arms)
-    return resolved, estimand_of(resolved).begin().deal(usable.rows, True)[1]
+    return resolved, estimand_of(resolved).begin().build(usable.rows, True)[1]
 
 
 @pytest.mark.parametrize("design", DESIGNS)

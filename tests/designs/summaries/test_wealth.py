@@ -69,7 +69,7 @@ def test_the_expected_wealth_of_arms_of_different_shapes_is_at_most_one(day, hor
 )
 def test_the_stand_ins_are_never_better_for_a_bet_than_the_units(units, mu, fraction, side):
     y = np.array(units)
-    periods = start(mu=mu).deal(as_rows(np.zeros(len(y), int), y), True)[1]
+    periods = start(mu=mu).build(as_rows(np.zeros(len(y), int), y), True)[1]
     stand_ins = periods.units_on(side) * np.log1p(fraction * periods.gains(side, mu))
     real = np.log1p(fraction * side * (y - mu) / (mu if side == UP else 1 - mu))
     assert stand_ins.sum() <= real.sum() + 1e-6
@@ -91,7 +91,7 @@ def test_many_nulls_at_once_fare_as_each_would_alone(side, relative):
     rows = as_rows(np.arange(1200) // 100, rng.gamma(3, 1, 1200), rng.random(1200) < 0.5)
     betting = start(group="arm", bounds=None, relative=relative, horizon=1000)
     nulls = np.linspace(-0.3, 0.3, 13)
-    for periods in betting.deal(rows[:12], True)[1], betting.deal(rows, True)[1]:
+    for periods in betting.build(rows[:12], True)[1], betting.build(rows, True)[1]:
         p, peak = np.full(13, 0.02), np.full(13, 0.02)
         horizon_stakes.play_nulls(periods, side, nulls, p, peak)
         alone = np.array(

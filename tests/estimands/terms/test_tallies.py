@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from seqbet.designs.rows import Rows
 from seqbet.estimands.scores.ranks import FIRST_ROWS, Ranks
-from seqbet.estimands.tallies.arms import Breakdown, Sides
+from seqbet.estimands.tallies.arms import ArmSketches, Breakdown
 from seqbet.estimands.tallies.tally import MOST_BUCKETS, Tally
 
 VALUES = st.lists(st.floats(-1e9, 1e9) | st.sampled_from([0.0, -0.0, 1.0]), min_size=1).map(
@@ -62,7 +62,7 @@ def test_a_common_value_shows_among_others():
 def test_a_rank_is_the_mid_rank_among_earlier_rows(law):
     rng = np.random.default_rng(0)
     values, treated = LAWS[law](rng, 3000), rng.random(3000) < 0.5
-    ranks = Ranks.of(None).after(Rows(values, treated=treated))[1].value
+    ranks = Ranks.of(None).update(Rows(values, treated=treated))[1].value
     exact = [0.5, *((np.sign(values[i] - values[:i]).mean() + 1) / 2 for i in range(1, 3000))]
     assert ranks[:FIRST_ROWS] == pytest.approx(exact[:FIRST_ROWS])
     assert ranks[1000:] == pytest.approx(exact[1000:], abs=0.025)
@@ -72,7 +72,7 @@ def test_no_rank_depends_on_any_arm():
     rng = np.random.default_rng(0)
     values, ramp = rng.normal(size=20_000), np.where(np.arange(20_000) < 9000, 0.1, 0.6)
     (steady, first), (ramped, second) = (
-        Ranks.of(None).after(Rows(values, treated=rng.random(20_000) < share))
+        Ranks.of(None).update(Rows(values, treated=rng.random(20_000) < share))
         for share in (0.5, ramp)
     )
     assert (steady.sides.ended is None, ramped.sides.ended is None) == (True, False)
@@ -84,7 +84,7 @@ def test_a_change_of_split_is_found_at_the_same_row_however_the_rows_are_cut():
     rows = Rows(rng.normal(size=3000), treated=rng.random(3000) < np.repeat([0.1, 0.5, 0.9], 1000))
 
     def after(size):
-        sides = Sides(8)
+        sides = ArmSketches(8)
         for start in range(0, 3000, size):
             *_, (_, sides, _) = sides.walk(rows[start : start + size])
         return [attrs.astuple(each) for each in (*sides.ended.sides, *sides.current)]

@@ -1,4 +1,4 @@
-"""A score maps each row to a value, and a dealer turns those values into rounds."""
+"""A score maps each row to a value, and a builder turns those values into rounds."""
 
 import math
 import operator
@@ -56,7 +56,7 @@ class Scored:
         columns: list[Any] = [each if each is None else each[index] for each in self._columns()]
         return Scored(*columns)
 
-    def after(self, earlier: "Scored | None") -> "Scored":
+    def concat(self, earlier: "Scored | None") -> "Scored":
         """These rows behind the earlier ones, or a copy of them if there are none."""
         pairs = zip((earlier or self[:0])._columns(), self._columns(), strict=True)
         columns: list[Any] = [b if b is None else np.concatenate([a, b]) for a, b in pairs]
@@ -99,13 +99,13 @@ def lift_moves(treated: Bools, y: Floats) -> tuple[Floats, Floats]:
 class Score(Protocol):
     """A frozen record that scores rows. A row's own arm must not move its value or prediction."""
 
-    def after(self, rows: Rows) -> tuple[Self, Scored]: ...
+    def update(self, rows: Rows) -> tuple[Self, Scored]: ...
 
 
-class Dealer(Protocol):
+class PayoffBuilder(Protocol):
     """A frozen record that turns rows into rounds, and remembers what it needs between batches."""
 
-    def deal(self, rows: Rows, last: bool) -> tuple[Self, Rounds | Periods]:
+    def build(self, rows: Rows, last: bool) -> tuple[Self, Rounds | Periods]:
         """The rounds that these rows complete. If `last`, an open period counts as complete."""
         ...
 
@@ -142,7 +142,7 @@ class Capping:
     def per_unit(self) -> float:
         return 1.0 / (self.unit or 1.0)
 
-    def after(self, excess: Floats, leverage: Floats, z: Floats) -> "Capping":
+    def update(self, excess: Floats, leverage: Floats, z: Floats) -> "Capping":
         return Capping(
             self.unit,
             self.values + int(np.count_nonzero(excess)),
@@ -203,10 +203,12 @@ class LiftSlopes:
 
 @attrs.frozen(eq=False)
 class Together:
-    """Deals the same rows in several games. The first stands for them all."""
+    """Builds the same rows in several games. The first stands for them all."""
 
-    dealers: tuple[Dealer, ...]
+    builders: tuple[PayoffBuilder, ...]
 
-    def deal(self, rows: Rows, last: bool) -> tuple["Together", Rounds]:
-        dealers, parts = zip(*(dealer.deal(rows, last) for dealer in self.dealers), strict=True)
-        return Together(dealers), attrs.evolve(parts[0], parts=parts)
+    def build(self, rows: Rows, last: bool) -> tuple["Together", Rounds]:
+        builders, parts = zip(
+            *(builder.build(rows, last) for builder in self.builders), strict=True
+        )
+        return Together(builders), attrs.evolve(parts[0], parts=parts)
