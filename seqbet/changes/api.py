@@ -11,11 +11,11 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from seqbet.changes.records import load_watch, save_watch
 from seqbet.changes.report import plot, printout_of, short_verdict
 from seqbet.changes.stream import Stream, read_stream
 from seqbet.changes.watch import Watch, series_of
 from seqbet.engine.batches import BatchReader
-from seqbet.engine.saved.storage import load_watch, save_watch
 from seqbet.estimands.estimand import Guarantee
 from seqbet.reading.arguments import AlternativeName, Bounds, Name
 from seqbet.reading.partitions import as_frame, first_rows, fold_partitions, is_dask

@@ -1,6 +1,8 @@
-"""The saved records of a watch for changes."""
+"""A change monitor's file, and the records in it."""
 
 import math
+import os
+from typing import Any
 
 from seqbet.changes.checkpoints import Checkpoints
 from seqbet.changes.detector import Detector, EvenStakes, FadingStakes
@@ -9,11 +11,12 @@ from seqbet.changes.ranks import RunningRanks
 from seqbet.changes.stream import Stream
 from seqbet.changes.watch import Alarm, Watch
 from seqbet.engine.batches import BatchReader
-from seqbet.engine.saved.records import Saved
+from seqbet.engine.saved.files import FileFormat, decode, encode
+from seqbet.engine.saved.records import Saved, register
 
 _STRATA = {"switches": math.inf, "latest": 0}
 _TAILS = {"opening": None, "totals": (0.0,) * 4, "at_alarm": ()}
-RECORDS = (
+register(
     Saved(
         "watch's intake",
         BatchReader,
@@ -40,3 +43,24 @@ RECORDS = (
     Saved("mean's limit", MeanLimit, "stream dealer=builder played", _TAILS),
     Saved("arms apart", ArmsApart, "stream dealer=builder played runs", _TAILS),
 )
+
+CHANGE_MONITOR = FileFormat("seqbet change monitor", 2, "ChangeMonitor")
+WatchParts = tuple[BatchReader[Watch], Stream | None]
+
+
+def save_watch(
+    path: str | os.PathLike[str], reader: BatchReader[Watch], unresolved: Stream | None
+) -> None:
+    content = {"intake": encode(reader), "unresolved": encode(unresolved)}
+    CHANGE_MONITOR.write(path, content, "It has very many alarms, so start a new one.")
+
+
+def load_watch(path: str | os.PathLike[str]) -> WatchParts:
+    return CHANGE_MONITOR.read(path, _opened_watch)
+
+
+def _opened_watch(content: Any, version: int) -> WatchParts:
+    reader, unresolved = decode(content["intake"]), decode(content["unresolved"])
+    if not (isinstance(reader.candidates[0], Watch) and isinstance(unresolved, Stream | None)):
+        raise ValueError("the parts are not a change monitor's")
+    return reader, unresolved

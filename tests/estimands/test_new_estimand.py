@@ -8,7 +8,7 @@ import pytest
 
 import seqbet as sb
 from seqbet.designs.payoffs import Together
-from seqbet.engine.saved import schema
+from seqbet.engine.saved import records
 from seqbet.engine.saved.records import Saved
 from seqbet.estimands.estimand import Estimand
 from seqbet.estimands.registry import TERMS
@@ -61,8 +61,8 @@ def registered(monkeypatch):
     monkeypatch.setitem(TERMS, "percent_above", InPercent)
     monkeypatch.setitem(TERMS, "tails", EitherTail)
     saved = Saved("above", Above, "limit plain")
-    monkeypatch.setitem(schema.BY_NAME, saved.name, saved)
-    monkeypatch.setitem(schema.BY_CLASS, Above, saved)
+    monkeypatch.setitem(records.BY_NAME, saved.name, saved)
+    monkeypatch.setitem(records.BY_CLASS, Above, saved)
 
 
 def table(rng, n, spread=1.0):

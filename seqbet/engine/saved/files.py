@@ -20,7 +20,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.engine.saved.schema import BY_CLASS, BY_NAME
+from seqbet.engine.saved.records import BY_CLASS, BY_NAME
 from seqbet.reading.table import plain
 
 LARGEST_FILE = 16 * 2**20
@@ -119,7 +119,7 @@ class FileFormat:
             raise ValueError(damaged) from error
 
 
-# Turn a monitor's records into JSON values and back, exactly, under the names in `schema`.
+# Turn a monitor's records into JSON values and back, exactly, under the names in `records`.
 
 ARRAY_TYPES = {"float64": "<f8", "int64": "<i8", "bool": "|b1"}
 # Labels and index values that their own text restores.

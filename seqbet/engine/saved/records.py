@@ -103,16 +103,26 @@ class Saved:
         return {entry.partition("=")[0]: value for entry, value in self.absent.items()}
 
 
+BY_NAME: dict[str, Saved] = {}
+BY_CLASS: dict[type[Any], Saved] = {}
+
+
+def register(*records: Saved) -> None:
+    """A feature that saves records of its own calls this too."""
+    for record in records:
+        BY_NAME[record.name] = BY_CLASS[record.cls] = record
+
+
 # The saved records of a comparison, its history, the methods and the horizons.
 
 _STEP = "one_sided log_wealth t theta"
 
-ENGINE = (
+register(
     Saved(
         "intake",
         MonitorState,
         "candidates labels=label_counts watermark=mark",
-        {"differences": Differences(), "precedents": InferredTypes()},
+        {"differences": Differences(), "precedents=inferred_types": InferredTypes()},
     ),
     Saved(
         "comparison",
@@ -219,10 +229,8 @@ ENGINE = (
     Saved("ladder", NullGrid, "hedge=side bound nulls p unit"),
 )
 
-
-# The saved records of the dealers, and of the scores of means and ratios.
-
-MEANS = (
+# The dealers, and of the scores of means and ratios.
+register(
     Saved("row dealer", RowBuilder, "score rows_a_round n capping", {"sharp": None}),
     Saved(
         "arm dealer", ArmBuilder, "score assignment waiting capping", {"sharp": None, "lifts": None}
@@ -285,7 +293,7 @@ MEANS = (
 )
 
 
-RANKS = (
+register(
     Saved("label dealer", LabelBuilder, "dealer=builder sides seen waiting"),
     Saved("sharp", RandomizationScores, "features moments n treated"),
     Saved(
@@ -300,7 +308,7 @@ RANKS = (
 )
 
 
-TALLIES = (
+register(
     Saved("ranks", Ranks, "plain sides first table", {"own_order": True}),
     Saved("above target", AboveTarget, "limit tie ledger"),
     Saved("above quantile", AboveQuantile, "ledger plain factor shift limit tied seen"),
@@ -312,10 +320,8 @@ TALLIES = (
     Saved("tally", Tally, "low high count dropped", {"pins": np.empty(0)}),
 )
 
-
-# The saved records of the checks on the data.
-
-CHECKS = (
+# The checks on the data.
+register(
     Saved("estimand notes", EstimandNotes),
     Saved("growing outcomes", GrowingOutcomes, "arms"),
     Saved("summed means", SummedMeans, "arms"),
@@ -346,7 +352,7 @@ CHECKS = (
 )
 
 
-READING = (
+register(
     Saved("precedents", InferredTypes, "first_at covariates"),
     Saved("covariate kind", CovariateKind, "rows is_category has_commas stray has_text"),
     Saved("differences", Differences, "latest"),

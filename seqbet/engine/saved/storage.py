@@ -7,8 +7,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from seqbet.changes.stream import Stream
-from seqbet.changes.watch import Watch
 from seqbet.checks.check import Check, Imbalance
 from seqbet.checks.missing import MissingByArm, OnlyOnes
 from seqbet.checks.order import RunsCheck, Ties
@@ -20,7 +18,7 @@ from seqbet.designs.periods import OpenPeriod, TotalsBuilder
 from seqbet.designs.row_by_row import RowBuilder
 from seqbet.designs.summaries import SummariesBuilder
 from seqbet.designs.two_arms import ArmBuilder
-from seqbet.engine.batches import BatchReader, MonitorState
+from seqbet.engine.batches import MonitorState
 from seqbet.engine.saved.files import FileFormat, decode, encode
 from seqbet.estimands.registry import estimand_of
 from seqbet.estimands.scores.bounded import BoundedScore
@@ -193,11 +191,9 @@ def _checks(comparison: dict[str, Any]) -> Iterator[Check]:
 
 VERSION = 4
 MONITOR = FileFormat("seqbet monitor", VERSION, "Monitor")
-CHANGE_MONITOR = FileFormat("seqbet change monitor", 2, "ChangeMonitor")
 PARTS = "intake", "nu", "unresolved", "seeded"
 
 Parts = tuple[MonitorState, float, Settings | None, bool]
-WatchParts = tuple[BatchReader[Watch], Stream | None]
 
 
 def save(path: str | os.PathLike[str], *parts: MonitorState | float | Settings | None) -> None:
@@ -216,21 +212,3 @@ def _opened(content: Any, version: int) -> Parts:
     if not (isinstance(state, MonitorState) and isinstance(nu, float) and isinstance(seeded, bool)):
         raise ValueError("the parts are not a monitor's")
     return state.afresh_if_empty() if version == 2 else state, nu, unresolved, seeded
-
-
-def save_watch(
-    path: str | os.PathLike[str], reader: BatchReader[Watch], unresolved: Stream | None
-) -> None:
-    content = {"intake": encode(reader), "unresolved": encode(unresolved)}
-    CHANGE_MONITOR.write(path, content, "It has very many alarms, so start a new one.")
-
-
-def load_watch(path: str | os.PathLike[str]) -> WatchParts:
-    return CHANGE_MONITOR.read(path, _opened_watch)
-
-
-def _opened_watch(content: Any, version: int) -> WatchParts:
-    reader, unresolved = decode(content["intake"]), decode(content["unresolved"])
-    if not (isinstance(reader.candidates[0], Watch) and isinstance(unresolved, Stream | None)):
-        raise ValueError("the parts are not a change monitor's")
-    return reader, unresolved

@@ -10,10 +10,12 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from seqbet.engine.saved.schema import RECORDS
+import seqbet.changes.records
+from seqbet.engine.saved.records import BY_NAME
 from tests.analysis.monitoring import format_2, format_4
 from tests.scenarios import DATA
 
+RECORDS = list(BY_NAME.values())
 # These files stand for what users have saved, so they are never written again.
 VERSION_1 = DATA / "monitor_v1"
 EXPECTED = pd.read_csv(VERSION_1 / "expected.csv", index_col="file")
