@@ -4,8 +4,7 @@ A run draws two tables of the same units. The null is true of one, and false of 
 that the usual fixed-sample test would find it about 80% of the time. A call has:
 
 - `effects(row, error)`: the true effect in each, given the usual test's standard error;
-- `answer(row, null, other)`: all that it says of the two tables;
-- `errs(row, run)`: only whether it rejects the true null, which costs less;
+- `result(row, table)`: the call itself;
 - `usual(row, z)`: the usual test's verdict, given its z statistic against any effect.
 """
 
@@ -13,26 +12,9 @@ import attrs
 from scipy import stats
 
 import seqbet as sb
+from calibration.case import ALPHA
 
-ALPHA = 0.05
 POWER = 0.8
-
-
-@attrs.frozen
-class Answer:
-    guarantee: str
-    false_positive: bool
-    found: bool
-    covered: bool
-    waiting: bool
-
-    @classmethod
-    def of(cls, false_positive, found, result, truth):
-        """`result` is from a table with an effect. An empty interval does not cover."""
-        slack = 1e-9 * abs(truth)  # an outcome with no spread leaves only rounding error
-        covered = result.conf_low - slack <= truth <= result.conf_high + slack
-        waiting = "waiting" in str(result.notes)
-        return cls(result.guarantee, bool(false_positive), bool(found), bool(covered), waiting)
 
 
 def _two_digits(value):
@@ -51,13 +33,6 @@ class Test:
 
     def result(self, row, table):
         return sb.sequential_test(table, row.table.outcome, **row.arguments)
-
-    def errs(self, row, run):
-        return self.result(row, row.null_table(run)).rejected
-
-    def answer(self, row, null, other):
-        result = self.result(row, other)
-        return Answer.of(self.result(row, null).rejected, result.rejected, result, row.truths[1])
 
     def usual(self, row, z):
         z, side = z(row.effect), row.arguments.get("alternative", "two-sided")
@@ -88,10 +63,6 @@ class Equivalence(Test):
         margin = self._margin(row)
         return sb.equivalence_test(table, row.table.outcome, margin=margin, **row.arguments)
 
-    def answer(self, row, null, other):
-        result = self.result(row, null)
-        return Answer.of(result.rejected, self.result(row, other).rejected, result, row.truths[0])
-
     def usual(self, row, z):
         margin = self._margin(row)
         return min(z(row.effect - margin), -z(row.effect + margin)) > row.critical(ALPHA)
@@ -119,7 +90,7 @@ class Family(Test):
     name = "family"
     column = "Family"
 
-    def answer(self, row, null, other):
+    def results(self, row, null, other):
         table = null | {f"{name}1": other[name] for name in ("y", "k", "var") if name in other}
         first = row.table.outcome
         second = " / ".join(f"{name}1" for name in first.split(" / "))
@@ -127,10 +98,7 @@ class Family(Test):
         if "variance" in arguments:
             arguments["variance"] = {first: "var", second: "var1"}
         family = sb.sequential_family(table, [first, second], **arguments)
-        return Answer.of(*family["discovery"], family.iloc[1], row.truths[1])
-
-    def errs(self, row, run):
-        return self.answer(row, *row.draw(run)[:2]).false_positive
+        return [each for _, each in family.assign(rejected=family["discovery"]).iterrows()]
 
 
 TEST, MONITOR, FAMILY = Test(), Monitor(), Family()

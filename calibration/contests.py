@@ -5,8 +5,6 @@ behind, in which case it is also an error if one of them wins. In the second it 
 """
 
 import functools
-import types
-import zlib
 from collections.abc import Callable
 
 import attrs
@@ -15,7 +13,7 @@ import pandas as pd
 from scipy import integrate, optimize, stats
 
 import seqbet as sb
-from calibration.calls import ALPHA, Answer
+from calibration.case import ALPHA, AnyRow
 
 DAYS = 5
 
@@ -81,22 +79,8 @@ class Field:
         return pd.DataFrame({"day": day, "id": place // arms, "arm": arm, **self.law(rng, mean)})
 
 
-class ContestCall:
-    def errs(self, row, run):
-        return self._is_wrong(row, row.result(row.null_table(run)))
-
-    def _is_wrong(self, row, result):
-        too_far_behind = "margin" in row.options and result.winner not in (None, 0)
-        return 0 not in result.candidates or too_far_behind
-
-    def answer(self, row, null, other):
-        wrong, winner = self._is_wrong(row, row.result(null)), row.result(other).winner
-        found = winner is not None if "margin" in row.options else winner == 0
-        return Answer(row.guarantee, wrong, found, True, False)
-
-
 @attrs.frozen(slots=False)
-class ContestRow:
+class ContestRow(AnyRow):
     """If `stops`, the call is made every day, and dropped arms get no more rows."""
 
     world: Field
@@ -104,11 +88,7 @@ class ContestRow:
     outcome: str = "y"
     guarantee: str = "exact"
     stops: bool = False
-    most_lost: float | None = None
-    call = ContestCall()
-    hopeless, least_power, keeps_up_with = "", 0.0, None
-    has_interval, changes_nothing = False, True
-    table = types.SimpleNamespace(name="`best_arm`")
+    subject = "`best_arm`"
 
     @property
     def call_name(self):
@@ -116,9 +96,15 @@ class ContestRow:
         parts = [f"`{self.outcome}`", *options, *["dropped arms stop"] * self.stops]
         return ", ".join(parts).replace("`bounds`", "no bounds")
 
-    @property
-    def name(self):
-        return f"best_arm: {self.call_name}: {self.world}".replace("`", "")
+    def is_wrong(self, result):
+        too_far_behind = "margin" in self.options and result.winner not in (None, 0)
+        return 0 not in result.candidates or too_far_behind
+
+    def finds(self, result):
+        return result.winner is not None if "margin" in self.options else result.winner == 0
+
+    def promise(self, result):
+        return self.guarantee
 
     def result(self, table):
         for day in range(DAYS - 1) if self.stops else ():
@@ -133,8 +119,7 @@ class ContestRow:
         return sb.best_arm(table, f"{self.outcome} ~ arm", **self.options)
 
     def _table(self, means, *stream):
-        rng = np.random.default_rng([zlib.crc32(self.name.encode()), *stream])
-        return self.world.table(rng, means, "pair" in self.options)
+        return self.world.table(self.rng(*stream), means, "pair" in self.options)
 
     def null_table(self, run):
         best, *others = self.world.means

@@ -2,7 +2,7 @@
 
 from scipy import stats
 
-from calibration.calls import ALPHA
+from calibration.case import ALPHA
 
 APPROXIMATE_LEVEL, APPROXIMATE_COVERAGE = 0.075, 0.92
 # The chance that an exact row is marked although it is right.
@@ -16,7 +16,8 @@ def _explained_by_chance(runs):
 
 
 def level_is_exact(row, guarantee):
-    return guarantee == "exact" or (guarantee == "exact if nothing changes" and row.changes_nothing)
+    unchanged = guarantee == "exact if nothing changes" and row.changes_nothing
+    return (guarantee == "exact" or unchanged) and not row.unless_warned
 
 
 def most_false_positives(exact, runs):
@@ -45,9 +46,10 @@ def faults(row, results):
     if row.most_lost is not None:
         least_power = counts.usual_found / counts.effect_runs - row.most_lost
     most = most_false_positives(level_is_exact(row, counts.guarantee), counts.runs)
+    exact = counts.guarantee == "exact" and not row.unless_warned
     outside = {
         "false_positive": counts.false_positive > most,
-        "covered": counts.covered < least_covered(counts.guarantee == "exact", counts.effect_runs),
+        "covered": counts.covered < least_covered(exact, counts.effect_runs),
         "found": counts.found < least_power * counts.effect_runs,
         "refused": counts.refused > 0,
     }

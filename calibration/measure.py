@@ -46,11 +46,11 @@ def measure(row, runs=RUNS, look_every=LOOK_EVERY):
             warnings.simplefilter("always", sb.GuaranteeWarning)
             try:
                 if settled:
-                    seen["false_positive"] += row.call.errs(row, run)
+                    seen["false_positive"] += row.errs(run)
                     continue
                 null, other, usual_found = row.draw(run)
                 seen.update(effect_runs=1, usual_found=int(usual_found))
-                answer = attrs.asdict(row.call.answer(row, null, other))
+                answer = attrs.asdict(row.answer(null, other))
             except ValueError:
                 seen["refused"] += 1
                 continue

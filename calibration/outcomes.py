@@ -5,6 +5,8 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+TIMEOUT = 30_000
+
 
 @attrs.frozen
 class Outcome:
@@ -99,6 +101,28 @@ def jackpot():
         return {"y": means / 2 * (_skewed(rng, 0.5, len(means)) + 1e5 * won)}
 
     return Outcome("a jackpot", 10, draw)
+
+
+def timeouts(share):
+    """Latencies near 150, of which some time out. The mean moves with the share that do."""
+    usual = np.exp(5.125)
+
+    def draw(rng, means):
+        late = _coins(rng, (means - usual) / (TIMEOUT - usual))
+        return {"y": np.where(late, TIMEOUT, rng.lognormal(5, 0.5, len(means)))}
+
+    name = f"{100 * share:g}% timeouts" if share else "timeouts only when treated"
+    return Outcome(name, usual + share * (TIMEOUT - usual), draw, swing=0)
+
+
+def per_request(outcome):
+    """A ratio, in which all of a unit's requests have the same outcome."""
+
+    def draw(rng, means):
+        k = 1.0 + rng.poisson(1, len(means))
+        return {"y": k * outcome.draw(rng, means)["y"], "k": k}
+
+    return attrs.evolve(outcome, draw=draw)
 
 
 def click_rate(chance, views=1.0):

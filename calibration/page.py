@@ -69,13 +69,12 @@ def _share(counts, name):
 
 def _summary(title, rows, results):
     anchor = re.sub(r"[^\w -]", "", title).lower().replace(" ", "-")
+    covered = [_share(results[row.name], "covered") for row in rows if row.has_interval]
     return [
         f"[{title}](#{anchor})",
         len(rows),
         f"{max(_share(results[row.name], 'false_positive') for row in rows):.1%}",
-        f"{min(_share(results[row.name], 'covered') for row in rows):.1%}"
-        if rows[0].has_interval
-        else "-",
+        f"{min(covered):.1%}" if covered else "-",
         sum(bool(limits.faults(row, results)) for row in rows),
     ]
 
@@ -98,9 +97,10 @@ def _line(row, title, results):
         )
         return f"**{text}** {MARK}" if name in faults else text
 
+    call = row.call_name if row.subject in ("", title) else f"{row.subject}: {row.call_name}"
     runs = " / ".join(f"{each:,}" for each in dict.fromkeys([counts.runs, counts.effect_runs]))
     return [
-        row.call_name if title == row.table.name else f"{row.table.name}: {row.call_name}",
+        call + ", unless warned" * row.unless_warned,
         row.world,
         PROMISES[counts.guarantee],
         *map(figure, HEADINGS),

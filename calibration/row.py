@@ -1,13 +1,13 @@
-"""A row of the calibration table: a call in a world."""
+"""The rows for means and ratios."""
 
 import functools
-import zlib
 
 import attrs
 import numpy as np
 from scipy import stats
 
-from calibration.calls import ALPHA, TEST, Test
+from calibration.calls import FAMILY, TEST, Equivalence, Test
+from calibration.case import ALPHA, AnyRow
 from calibration.options import LIFT, Option
 from calibration.tables import Table
 from calibration.worlds import World
@@ -18,15 +18,12 @@ LEAST_ERROR = 1e-3
 
 
 @attrs.frozen(slots=False)
-class Row:
-    """A call in a world.
+class Row(AnyRow):
+    """A test of a mean or a ratio, whose effect is sized for it.
 
     Attributes:
         known: Whether the call is given the outcome's bounds, or `bounds=None`.
         shift: The effect under the null, which is passed as `mu`, as a share of the mean.
-        least_power: The power that is promised, if any.
-        keeps_up_with: A row whose power this one must nearly match.
-        hopeless: Why no method can succeed here, if none can.
     """
 
     table: Table
@@ -35,10 +32,6 @@ class Row:
     call: Test = TEST
     known: bool = False
     shift: float = 0.0
-    least_power: float = 0.0
-    keeps_up_with: "Row | None" = None
-    hopeless: str = ""
-    most_lost = None
     has_interval = True
 
     @property
@@ -48,9 +41,8 @@ class Row:
         return ", ".join(filter(None, parts))
 
     @property
-    def name(self):
-        """Unique. It finds the row's stored result, and seeds its runs."""
-        return f"{self.table.name}: {self.call_name}: {self.world}".replace("`", "")
+    def subject(self):
+        return self.table.name
 
     @property
     def cells(self):
@@ -78,15 +70,20 @@ class Row:
         effects = self.effect, self.effect
         # The spread often grows with the effect, so the effect is sized again from its own tables.
         for _ in range(3):
-            pilots = (self.units(self._rng(0, run), effects[1:]) for run in range(PILOT_RUNS))
+            pilots = (self.units(self.rng(0, run), effects[1:]) for run in range(PILOT_RUNS))
             variance = np.nanmean([self.usual(units, self.effect)[1] for (units,) in pilots])
             error = max(np.sqrt(variance), LEAST_ERROR * self.world.outcome.mean)
             effects = self.call.effects(self, error / self._unit)
         return effects
 
     @property
-    def truths(self):
-        return [self.table.design.origin(self.world) + effect for effect in self.effects]
+    def _on_margin(self):
+        return isinstance(self.call, Equivalence)
+
+    @property
+    def truth(self):
+        """The interval is read from the table whose effect is not `mu`."""
+        return self.table.design.origin(self.world) + self.effects[0 if self._on_margin else 1]
 
     @functools.cached_property
     def arguments(self):
@@ -103,11 +100,11 @@ class Row:
 
     def null_table(self, run):
         """The first of `draw`'s tables, without the cost of the second."""
-        return self.table_of(run, *self.units(self._rng(1, run), self.effects[:1]))
+        return self.table_of(run, *self.units(self.rng(1, run), self.effects[:1]))
 
     def draw(self, run):
         """The table where the null holds, the other, and the usual test's verdict on that."""
-        null, other = self.units(self._rng(1, run), self.effects)
+        null, other = self.units(self.rng(1, run), self.effects)
 
         def z(effect):
             gap, variance = self.usual(other, effect)
@@ -115,8 +112,20 @@ class Row:
 
         return self.table_of(run, null), self.table_of(run, other), bool(self.call.usual(self, z))
 
-    def _rng(self, *stream):
-        return np.random.default_rng([zlib.crc32(self.name.encode()), *stream])
+    def result(self, table):
+        return self.call.result(self, table)
+
+    def errs(self, run):
+        if self.call == FAMILY:
+            return self.answer(*self.draw(run)[:2]).false_positive
+        return super().errs(run)
+
+    def answer(self, null, other):
+        if self.call == FAMILY:
+            null, other = self.call.results(self, null, other)
+        else:
+            null, other = self.result(null), self.result(other)
+        return self.judged(null, other, null if self._on_margin else other)
 
     def units(self, rng, effects):
         """The same units under each effect in turn."""
@@ -129,7 +138,7 @@ class Row:
     def table_of(self, run, units):
         table = self.table.lay_out(units)
         for option in self.options:
-            table = option.rewrite(self._rng(2, run), table)
+            table = option.rewrite(self.rng(2, run), table)
         return table
 
     def usual(self, units, effect):

@@ -9,6 +9,7 @@ import attrs
 
 from calibration.calls import ABOVE, BELOW, FAMILY, MONITOR, Test
 from calibration.contests import CONTEST_ROWS
+from calibration.hard_cases import NEW_TIMEOUTS, ONE_DISTRIBUTION, UNLIKE_ROWS
 from calibration.options import (
     ALLOCATION,
     COVARIATE,
@@ -33,11 +34,13 @@ from calibration.outcomes import (
     normal,
     one_price,
     order_value,
+    per_request,
     rate,
     stars,
+    timeouts,
 )
 from calibration.row import Row
-from calibration.streams import STREAM_ROWS
+from calibration.streams import STREAM_ROWS, TIMEOUT_STREAMS
 from calibration.tables import (
     ARMS,
     COUNT_ARMS,
@@ -103,6 +106,13 @@ def dated(traffic):
         row(ARMS, *common, TIMES, {"least_power": 0.6}),
         even if traffic == EVEN else row(COUNT_ARMS, *common, DAYS, {"keeps_up_with": even}),
     ]
+
+
+def timing_out(table, outcome, size, *parts):
+    """With no horizon a test cannot wait for the first timeouts, but it can warn once they come."""
+    return rows(
+        table, (outcome, size, *parts, {"unless_warned": True}), (outcome, size, HORIZON, *parts)
+    )
 
 
 _UNSEEN = {
@@ -307,6 +317,19 @@ SECTIONS = {
     "`best_arm`": CONTEST_ROWS,
     "`detect_change`": STREAM_ROWS,
     "A date as the horizon": [each for traffic in TRAFFIC for each in dated(traffic)],
+    "One distribution, in values that are not exchangeable": ONE_DISTRIBUTION,
+    "A rare second mode": [
+        *timing_out(ONE, timeouts(0.01), 3000),
+        *timing_out(ONE, timeouts(0.01), 3000, LESS),
+        *timing_out(ONE, timeouts(0.01), 3000, ABOVE),
+        *timing_out(PAIRS, timeouts(0), 3000, mu(1.8)),
+        *timing_out(ARMS, timeouts(0), 4000, mu(1.8)),
+        *NEW_TIMEOUTS,
+        *timing_out(RATIO_ONE, per_request(timeouts(0.01)), 3000),
+        *timing_out(RATIO_ARMS, per_request(timeouts(0)), 4000, mu(1.8)),
+        *TIMEOUT_STREAMS,
+    ],
+    "Rows that are not alike": UNLIKE_ROWS,
     "Where no method can succeed": [
         row(ONE, jackpot(), 2000, _UNSEEN),
         row(ARMS, lognormal(0.5), 2000, shape(jackpot()), _UNSEEN),

@@ -3,17 +3,13 @@
 A law takes a generator and, for each row, whether the change has come. It gives the columns.
 """
 
-import types
-import zlib
-from collections.abc import Callable
-
-import attrs
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 import seqbet as sb
-from calibration.calls import ALPHA, Answer
+from calibration.case import Case, Study
+from calibration.outcomes import timeouts
 
 
 def rate(before, after):
@@ -71,66 +67,46 @@ def conversions(rng, level):
     return 1.0 * (rng.random(len(level)) < 0.4 * level)
 
 
-class StreamCall:
-    def errs(self, row, run):
-        return row.result(row.table_of(run, changes=False)).detected
-
-    def answer(self, row, null, other):
-        steady, changed = row.result(null), row.result(other)
-        found = (changed.tidy()["stopping_time"] > row.rows // 2).any()
-        return Answer(changed.guarantee, steady.detected, bool(found), True, False)
+def probabilities(rng, late):
+    """A classifier that is sure of most rows, and then a little less sure of its positives."""
+    sure_not, sure = rng.normal(-15, 6, len(late)), rng.normal(np.where(late, 7.6, 8), 0.5)
+    return {"y": special.expit(np.where(rng.random(len(late)) < 0.5, sure_not, sure))}
 
 
-@attrs.frozen(slots=False)
-class StreamRow:
+def timing_out(rng, late):
+    return timeouts(0.01).draw(rng, np.where(late, timeouts(0.025).mean, timeouts(0.01).mean))
+
+
+def watch(about, law, rows, options=None, x="y", **more):
     """The horizon is the stream's length, unless the options say otherwise."""
+    options, late = options or {}, np.arange(rows) >= rows // 2
 
-    about: str
-    law: Callable
-    rows: int
-    options: dict = attrs.field(factory=dict, hash=False)
-    x: str = "y"
-    call = StreamCall()
-    table = types.SimpleNamespace(name="`detect_change`")
-    hopeless, least_power, most_lost, keeps_up_with = "", 0.0, None, None
-    has_interval, changes_nothing = False, True
-
-    @property
-    def world(self):
-        return f"{self.about}, {self.rows:,} rows"
-
-    @property
-    def call_name(self):
-        names = (f"no {k}" if v is None else f"`{k}`" for k, v in self.options.items())
-        return ", ".join([f"`{self.x}`", *names])
-
-    @property
-    def name(self):
-        return f"detect_change: {self.call_name}: {self.world}".replace("`", "")
-
-    def result(self, table):
-        return sb.detect_change(table, self.x, **{"horizon": self.rows} | self.options)
-
-    def table_of(self, run, changes):
-        rng = np.random.default_rng([zlib.crc32(self.name.encode()), changes, run])
-        return pd.DataFrame(self.law(rng, changes & (np.arange(self.rows) >= self.rows // 2)))
-
-    def draw(self, run):
-        other = self.table_of(run, changes=True)
-        return self.table_of(run, changes=False), other, self._usual(other) < ALPHA
-
-    def _usual(self, table):
+    def told_where(table):
         """The p-value of a fixed test that is told where the change is."""
-        late = table.index >= self.rows // 2
         old, new = table["y"][~late], table["y"][late]
         if "arm" in table:
             arms = (new[table["arm"][late] == arm] for arm in (0, 1))
             return stats.ttest_ind(*arms, equal_var=False).pvalue
-        if "mu" in self.options:
-            return stats.ttest_1samp(new, self.options["mu"]).pvalue
+        if "mu" in options:
+            return stats.ttest_1samp(new, options["mu"]).pvalue
         if table["y"].nunique() <= 6:
             return stats.chi2_contingency(pd.crosstab(late, table["y"])).pvalue
         return stats.ks_2samp(old, new, method="asymp").pvalue
+
+    def draw(rng, changes):
+        return pd.DataFrame(law(rng, late & changes))
+
+    names = (f"no {name}" if value is None else f"`{name}`" for name, value in options.items())
+    return Case(
+        ", ".join([f"`{x}`", *names]),
+        Study(f"{about}, {rows:,} rows", draw, effect=True, null=False),
+        lambda table: sb.detect_change(table, x, **{"horizon": rows} | options),
+        told_where,
+        "`detect_change`",
+        is_wrong=lambda result: result.detected,
+        finds=lambda result: (result.tidy()["stopping_time"] > rows // 2).any(),
+        **more,
+    )
 
 
 _ARMS, _HOURS = "y ~ arm", {"strata": "hour"}
@@ -139,24 +115,30 @@ _ERRORS = by_hour(lambda rng, late, busy: 1.0 * (rng.random(len(late)) < busy * 
 _SPEND = harmed(0.5, lambda rng, level: level * rng.lognormal(size=len(level)))
 
 STREAM_ROWS = [
-    StreamRow("rate 5%, then 10%", rate(0.05, 0.1), 4000),
-    StreamRow("rate 5%, then 10%", rate(0.05, 0.1), 4000, {"horizon": None}),
-    StreamRow("rate 0.2%, then 1%", rate(0.002, 0.01), 20_000, {"alternative": "greater"}),
-    StreamRow("rate 99%, then 96%", rate(0.99, 0.96), 4000),
-    StreamRow("normal, then +1.5", normal(1.5), 60),
-    StreamRow("normal, then +0.25", normal(0.25), 4000),
-    StreamRow("normal, then 1.3 times the spread", normal(spread=1.3), 4000),
-    StreamRow("counts, then a third more", counts, 4000),
-    StreamRow("Cauchy, then +0.5", cauchy, 4000),
-    StreamRow("5% buyers, then 10%", buyers, 4000),
-    StreamRow("six labels, then one goes from 15% to 24%", labels, 4000),
-    StreamRow("latency with a daily cycle, then 16% more", _LATENCY, 4000, _HOURS),
-    StreamRow("rate 5% with a daily cycle, then 10%", _ERRORS, 4000, _HOURS),
-    StreamRow("rate 10%, then 15%", rate(0.1, 0.15), 4000, {"mu": 0.1, "alternative": "greater"}),
-    StreamRow("rate 0.2%, then 0.6%", rate(0.002, 0.006), 20_000, {"mu": 0.002}),
-    StreamRow("lognormal 1, then 30% more", skewed, 4000, {"mu": 1, "bounds": None}),
-    StreamRow("5% buyers, then 10%", buyers, 20_000, {"mu": 1, "bounds": None}),
-    StreamRow("rate 40% with a cycle, then harm", harmed(0.5, conversions), 4000, x=_ARMS),
-    StreamRow("the same at 90:10", harmed(0.1, conversions), 8000, {"allocation": 0.1}, _ARMS),
-    StreamRow("lognormal 1 with a cycle, then harm", _SPEND, 4000, {"bounds": None}, _ARMS),
+    watch("rate 5%, then 10%", rate(0.05, 0.1), 4000),
+    watch("rate 5%, then 10%", rate(0.05, 0.1), 4000, {"horizon": None}),
+    watch("rate 0.2%, then 1%", rate(0.002, 0.01), 20_000, {"alternative": "greater"}),
+    watch("rate 99%, then 96%", rate(0.99, 0.96), 4000),
+    watch("normal, then +1.5", normal(1.5), 60),
+    watch("normal, then +0.25", normal(0.25), 4000),
+    watch("normal, then 1.3 times the spread", normal(spread=1.3), 4000),
+    watch("counts, then a third more", counts, 4000),
+    watch("Cauchy, then +0.5", cauchy, 4000),
+    watch("5% buyers, then 10%", buyers, 4000),
+    watch("probabilities near 0 and 1, then less sure", probabilities, 4000),
+    watch("six labels, then one goes from 15% to 24%", labels, 4000),
+    watch("latency with a daily cycle, then 16% more", _LATENCY, 4000, _HOURS),
+    watch("rate 5% with a daily cycle, then 10%", _ERRORS, 4000, _HOURS),
+    watch("rate 10%, then 15%", rate(0.1, 0.15), 4000, {"mu": 0.1, "alternative": "greater"}),
+    watch("rate 0.2%, then 0.6%", rate(0.002, 0.006), 20_000, {"mu": 0.002}),
+    watch("lognormal 1, then 30% more", skewed, 4000, {"mu": 1, "bounds": None}),
+    watch("5% buyers, then 10%", buyers, 20_000, {"mu": 1, "bounds": None}),
+    watch("rate 40% with a cycle, then harm", harmed(0.5, conversions), 4000, x=_ARMS),
+    watch("the same at 90:10", harmed(0.1, conversions), 8000, {"allocation": 0.1}, _ARMS),
+    watch("lognormal 1 with a cycle, then harm", _SPEND, 4000, {"bounds": None}, _ARMS),
+]
+_LIMIT = {"mu": timeouts(0.01).mean, "bounds": None}
+TIMEOUT_STREAMS = [
+    watch("1% timeouts, then 2.5%", timing_out, 4000, _LIMIT),
+    watch("1% timeouts, then 2.5%", timing_out, 4000, _LIMIT | {"horizon": None}),
 ]

@@ -1,7 +1,8 @@
 """The rows for ranks, quantiles and distributions, and the laws that they draw from."""
 
+import attrs
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from calibration.terms import Labels, Numbers, Quantile, Rank, TermRow, TermWorld
 
@@ -53,6 +54,33 @@ def slow_tail(share):
     return law
 
 
+def two_values(gain=0.0):
+    """The control is uniform. The treatment mostly wins by a little, or loses by a lot."""
+
+    def law(rng, arm, time):
+        treated = np.where(rng.random(len(arm)) < 2 / 3 + gain, 0.75, -1)
+        return np.where(arm, treated, rng.random(len(arm)))
+
+    return law
+
+
+def list_price(shift=0.0, about=0.5):
+    """A fifth pay the list price, which is one quantile of both arms. Other orders differ."""
+
+    def law(rng, arm, time):
+        others = 19.95 * np.exp(normal(0.3 + shift, about=about)(rng, arm, time) - 0.15)
+        return np.where(rng.random(len(arm)) < 0.2, 19.95, others.round(2))
+
+    return law
+
+
+def probabilities(shift=0.0):
+    """A classifier's, of which nearly all lie within a thousandth of 0 or of 1."""
+    return lambda rng, arm, time: special.expit(
+        rng.choice([-12, 12], len(arm)) + 3 * normal(shift)(rng, arm, time)
+    )
+
+
 def labels(size, tilt=0.0, decay=1.0):
     """Every second label gains the share `tilt` of its chance. Drift moves rows to the first."""
 
@@ -101,6 +129,7 @@ def _cliff(shift):
 def _ranks():
     rank, small = Rank(), world("normal", normal, 0.765, 60)
     spread = normal(spread=3), normal(1.4, 3)
+    even = reshaped("an even win rate, one arm skewed", two_values(), two_values(0.11), 400)
     return [
         row(rank, ARMS, world("lognormal 1.5", _very_skewed, 0.128, 2000), "horizon", within(5)),
         row(rank, ARMS, world("Cauchy", cauchy, 0.228, 2000), "horizon", within(5)),
@@ -114,6 +143,9 @@ def _ranks():
         ),
         row(rank, ARMS, reshaped("3 times the spread", *spread, 400, **UNEVEN), "horizon"),
         row(rank, ARMS, reshaped("3 times the spread", *spread, 100), "horizon"),
+        row(rank, ARMS, even),
+        row(rank, ARMS, even, "horizon"),
+        row(rank, ARMS, world("probabilities near 0 and 1", probabilities, 0.6, 400), "horizon"),
         row(rank, ARMS, world("five stars", stars, 0.35, 300), method="ons"),
         row(
             rank,
@@ -142,6 +174,9 @@ def _quantiles():
         return reshaped(f"lognormal 1 against {spread:g}", *laws, rows, **more)
 
     on_target = TermWorld("lognormal 1", lognormal(about=0.99), lognormal(0.3, about=0.99), 1000)
+    listed = reshaped("a list price", list_price(), list_price(0.3), 4000)
+    dearer = reshaped("a list price", list_price(0, 0.75), list_price(0.2, 0.75), 2000)
+    crowded = world("probabilities near 0 and 1", probabilities, 0.5, 1000)
     doubled = lognormal(np.log(2)), lognormal(np.log(2) + 0.36)
     return [
         row(median, ARMS, world("lognormal 1", lognormal, 0.111, 4000), "horizon", within(5)),
@@ -156,6 +191,9 @@ def _quantiles():
             reshaped("10% against 30% buyers", spend(0.3), spend(0.65), 400),
             "horizon",
         ),
+        row(median, ARMS, listed),
+        row(Quantile(0.75), ARMS, dearer, "horizon"),
+        row(Quantile(0.75), ARMS, crowded, "horizon"),
         row(median, ARMS, world("five stars", stars, 0.8, 400), "horizon", FAMILY),
         row(
             p95,
@@ -171,6 +209,7 @@ def _quantiles():
         row(median, PAIRS, world("normal", normal, 0.4, 200, **DRIFT), "horizon"),
         row(median, LISTED, world("lognormal 1", lognormal, 0.5, 200), "horizon"),
         row(p99, ONE, on_target, "horizon", mu=1),
+        row(median, ONE, attrs.evolve(listed, rows=2000), "horizon", mu=19.95),
         row(median, ONE, world("five stars", stars, 0.75, 200), mu=4),
     ]
 

@@ -6,7 +6,6 @@ the time.
 """
 
 import functools
-import zlib
 from collections.abc import Callable
 
 import attrs
@@ -15,7 +14,7 @@ import pandas as pd
 from scipy import stats
 
 import seqbet as sb
-from calibration.calls import ALPHA, Answer
+from calibration.case import ALPHA, AnyRow
 
 # The truth is read from a sample of this many, whose own error is then too small to matter.
 TRUTH_ROWS = 2_000_000
@@ -98,38 +97,15 @@ class TermWorld:
         return np.linspace(-1, 1, rows) * self.drift
 
 
-class TermCall:
-    def errs(self, row, run):
-        return row.result(row.null_table(run)).rejected
-
-    def answer(self, row, null, other):
-        errs, result = row.result(null), row.result(other)
-        if not row.has_interval:
-            return Answer(result.guarantee, bool(errs.rejected), bool(result.rejected), True, False)
-        return Answer.of(errs.rejected, result.rejected, result, row.truth)
-
-
 @attrs.frozen(slots=False)
-class TermRow:
-    """`way` is "Monitor, Dask" or "Family", for a call that is made so.
-
-    If `most_lost` is given, the power must be within that of the usual test's.
-    """
+class TermRow(AnyRow):
+    """`way` is "Monitor, Dask" or "Family", for a call that is made so."""
 
     term: Rank | Quantile | Numbers
     design: str
     world: TermWorld
     options: dict = attrs.field(factory=dict, hash=False)
     way: str = ""
-    least_power: float = 0.0
-    most_lost: float | None = None
-    call = TermCall()
-    hopeless = ""
-    keeps_up_with = None
-
-    @property
-    def table(self):
-        return self.term
 
     @property
     def has_interval(self):
@@ -143,10 +119,6 @@ class TermRow:
     def call_name(self):
         parts = [f"`{self.term.text}`", self.design.lower(), self.way.lower().partition(",")[0]]
         return ", ".join([*filter(None, parts), *(f"`{name}`" for name in self.options)])
-
-    @property
-    def name(self):
-        return f"{self.call_name}: {self.world}".replace("`", "")
 
     @property
     def cells(self):
@@ -175,7 +147,7 @@ class TermRow:
         return call(table, x, **options)
 
     def _table(self, law, *stream):
-        rng, world = np.random.default_rng([zlib.crc32(self.name.encode()), *stream]), self.world
+        rng, world = self.rng(*stream), self.world
         arm, time = 1 * (rng.random(world.rows) < world.share), world.time(world.rows)
         if self.design in ("Pairs", "One sample"):
             arm = np.ones(world.rows, dtype=int)

@@ -55,8 +55,8 @@ def test_an_unseen_jackpot_is_counted_as_a_failure():
 def test_leaving_off_intervals_changes_no_false_positive():
     row = attrs.evolve(EXACT, options=())
     object.__setattr__(row, "arguments", row.arguments | {"alpha": 0.5})
-    errors = [row.call.errs(row, run) for run in range(30)]
-    assert errors == [row.call.answer(row, *row.draw(run)[:2]).false_positive for run in range(30)]
+    errors = [row.errs(run) for run in range(30)]
+    assert errors == [row.answer(*row.draw(run)[:2]).false_positive for run in range(30)]
     assert any(errors)
 
 

@@ -27,7 +27,7 @@ DATED = [row.name for row in SECTIONS["A date as the horizon"] if row.least_powe
 @pytest.mark.parametrize("name", APPROXIMATE)
 def test_false_positives(name):
     row = ROWS[name]
-    errors = sum(row.call.errs(row, run) for run in range(RUNS))
+    errors = sum(row.errs(run) for run in range(RUNS))
     assert errors <= limits.most_false_positives(False, RUNS), f"{errors / RUNS:.1%}"
 
 
@@ -47,7 +47,7 @@ def test_coverage_when_the_denominator_moves():
 )
 def test_power_before_a_date(name):
     row = ROWS[name]
-    found = sum(row.call.result(row, row.draw(run)[1]).rejected for run in range(400))
+    found = sum(row.result(row.draw(run)[1]).rejected for run in range(400))
     assert found / 400 >= row.least_power
 
 
@@ -61,7 +61,7 @@ TERM_ROWS = [row.name for rows in TERM_SECTIONS.values() for row in rows if row.
 @pytest.mark.parametrize("name", slow_but(TERM_ROWS, *QUICK_TERMS))
 def test_false_positives_of_a_term(name):
     row = ROWS[name]
-    errors = sum(row.call.errs(row, run) for run in range(RUNS))
+    errors = sum(row.errs(run) for run in range(RUNS))
     assert errors <= limits.most_false_positives(False, RUNS), f"{errors / RUNS:.1%}"
 
 
@@ -80,7 +80,7 @@ QUICK_CONTESTS = (
 @pytest.mark.parametrize("name", slow_but((row.name for row in CONTEST_ROWS), *QUICK_CONTESTS))
 def test_the_best_arm_is_seldom_dropped(name):
     row = ROWS[name]
-    assert_rate_at_most([row.call.errs(row, run) for run in range(RUNS)], 0.05)
+    assert_rate_at_most([row.errs(run) for run in range(RUNS)], 0.05)
 
 
 QUICK_STREAMS = (
@@ -95,4 +95,4 @@ QUICK_STREAMS = (
 @pytest.mark.parametrize("name", slow_but((row.name for row in STREAM_ROWS), *QUICK_STREAMS))
 def test_a_steady_stream_seldom_raises_an_alarm(name):
     row = ROWS[name]
-    assert_rate_at_most([row.call.errs(row, run) for run in range(RUNS)], 0.05)
+    assert_rate_at_most([row.errs(run) for run in range(RUNS)], 0.05)
