@@ -8,6 +8,16 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 LAYERS = "support methods settings designs estimands reading checks engine reports api"
+# Each has a folder of its own, and may import the layers and the features that it is built on.
+FEATURES = {
+    "families": [],
+    "contests": [],
+    "changes": [],
+    "logs": [],
+    "models": [],
+    "decisions": ["families"],
+    "planning": ["models"],
+}
 
 
 def modules(folder):
@@ -37,8 +47,12 @@ def imports(tree):
 def test_imports_run_one_way():
     order, against_the_flow = LAYERS.split(), []
     for name, tree in LAYERED.items():
-        place = order.index(name.split(".")[1])
-        banned = [f"seqbet.{later}" for later in order[place + 1 :]]
+        room = name.split(".")[1]
+        place = len(order) if room in FEATURES else order.index(room)
+        allowed = [room, *FEATURES.get(room, [])]
+        banned = [
+            f"seqbet.{each}" for each in (*order[place + 1 :], *FEATURES) if each not in allowed
+        ]
         banned += ["pandas"] * (place < order.index("designs"))
         banned += ["numba"] * (not name.startswith("seqbet.support.jit"))
         against_the_flow += [

@@ -6,7 +6,7 @@ import re
 import matplotlib.pyplot as plt
 import pytest
 
-from seqbet.reports.tidy import GLOSSARY
+from seqbet.reports.result import GLOSSARY
 from tests.designs.summaries import warehouse
 from tests.helpers import slow_but
 from vignettes.render import ROOT, SCRIPTS, render

@@ -18,9 +18,9 @@ from seqbet.reading.columns import read_columns
 from seqbet.reading.combinations import check_together
 from seqbet.reading.roles import in_memory, presumed_roles, resolve_roles
 from seqbet.reading.table import as_table
-from seqbet.reports.answer import verdict
-from seqbet.reports.escapes import visible
+from seqbet.reports.betting import BettingReport
 from seqbet.reports.result import SequentialResult
+from seqbet.reports.text import visible
 from seqbet.settings import Settings
 from seqbet.support.notes import fitting
 from seqbet.support.validate import Seed, draw_nu
@@ -100,7 +100,9 @@ class Monitor:
             >>> watch.result().stopping_time
             31
         """
-        result = SequentialResult._of(self._state.concluded(), self._nu, seeded=self._seeded)
+        result = SequentialResult._of(
+            BettingReport.of(self._state.concluded()), self._nu, seeded=self._seeded
+        )
         return result._announced(stacklevel=2)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -170,7 +172,7 @@ class Monitor:
         comparison = self._state.concluded()
         rows, text = comparison.rows, "No evidence yet."
         if rows:
-            text = verdict(comparison)
+            text = BettingReport.of(comparison).verdict
         if comparison.warnings:
             text = f"The guarantee is in doubt. {text}"
         size = f"{rows:,} row{'' if rows == 1 else 's'}"

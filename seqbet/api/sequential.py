@@ -17,6 +17,7 @@ from seqbet.reading.arguments import (
     read_arguments,
 )
 from seqbet.reading.partitions import is_dask
+from seqbet.reports.betting import BettingReport
 from seqbet.reports.result import SequentialResult
 from seqbet.settings import NanPolicy, Settings
 from seqbet.support.notes import fitting
@@ -162,7 +163,8 @@ def run(data: object, settings: Settings, rng: Seed) -> SequentialResult:
         comparison = compare_partitions(data, settings)
     else:
         comparison = compare_whole(*read_whole(data, settings))
-    return SequentialResult._of(comparison, nu, seeded=rng is not None)._announced(stacklevel=3)
+    result = SequentialResult._of(BettingReport.of(comparison), nu, seeded=rng is not None)
+    return result._announced(stacklevel=3)
 
 
 # `equivalence_test`: show that an effect is within a margin.

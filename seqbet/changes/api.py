@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from seqbet.changes.records import load_watch, save_watch
-from seqbet.changes.report import plot, printout_of, short_verdict
+from seqbet.changes.report import plot, short_verdict, summary_of
 from seqbet.changes.stream import Stream, read_stream
 from seqbet.changes.watch import Watch, series_of
 from seqbet.engine.batches import BatchReader
@@ -20,11 +19,11 @@ from seqbet.estimands.estimand import Guarantee
 from seqbet.reading.arguments import AlternativeName, Bounds, Name
 from seqbet.reading.partitions import as_frame, first_rows, fold_partitions, is_dask
 from seqbet.reading.table import Table, as_table
-from seqbet.reports.escapes import visible
-from seqbet.reports.layout import as_html, as_text
+from seqbet.reports.summary import Displayed, Summary
+from seqbet.reports.text import visible
 from seqbet.settings import NanPolicy
 from seqbet.support import validate
-from seqbet.support.notes import GuaranteeWarning, fitting
+from seqbet.support.notes import announce, fitting
 from seqbet.support.validate import Flag, Names, Number, Seed
 
 if TYPE_CHECKING:
@@ -34,7 +33,7 @@ if TYPE_CHECKING:
 
 
 @attrs.frozen(kw_only=True, repr=False)
-class Change:
+class Change(Displayed):
     """What `detect_change` found. Print it to read it in words.
 
     Attributes:
@@ -73,8 +72,7 @@ class Change:
 
     @classmethod
     def _announced(cls, watch: Watch) -> Change:
-        for text in watch.warnings:
-            warnings.warn(text, GuaranteeWarning, stacklevel=3)
+        announce(watch.warnings, stacklevel=3)
         first = watch.alarms[0] if watch.alarms else None
         return cls(
             detected=first is not None,
@@ -161,11 +159,8 @@ class Change:
         """
         return plot(self._watch, ax)
 
-    def __repr__(self) -> str:
-        return as_text(printout_of(self._watch))
-
-    def _repr_html_(self) -> str:
-        return as_html(printout_of(self._watch))
+    def _summary(self, in_full: bool) -> Summary:
+        return summary_of(self._watch)
 
 
 class ChangeOptions(TypedDict, total=False):

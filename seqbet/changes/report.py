@@ -10,29 +10,34 @@ import pandas as pd
 
 from seqbet.changes.detector import HIGHER, LOWER, NARROWER, WIDER
 from seqbet.changes.watch import Alarm, Watch, series_of
-from seqbet.reports import small_print
-from seqbet.reports.digits import threshold_text
+from seqbet.estimands.words import guarantee_text
+from seqbet.reports.betting import left_out
 from seqbet.reports.plots.canvas import (
     BLUE,
     GREY,
+    IN_DOUBT,
     VERMILION,
+    axes,
     label_x,
     label_y,
     marker_for,
-    new_axes,
+    titled,
 )
-from seqbet.reports.plots.figure import IN_DOUBT, checked_axes, titled
-from seqbet.reports.printout import Line, Printout
+from seqbet.reports.summary import (
+    RANDOMISED,
+    Line,
+    Summary,
+    Table,
+    closing,
+    headed,
+    unless_in_doubt,
+)
+from seqbet.support.digits import counted, decimals_for, number_text, threshold_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_LISTED = 12
-GUARANTEES = {
-    "exact": "Exact, for any number of rows.",
-    "exact if nothing changes": "Exact while the treatment changes nothing; else approximate.",
-    "large sample": "Approximate: rare, huge values can mislead it. Known bounds make it exact.",
-}
 BLIND = (
     "It needs a baseline, so it can miss a change in the first few dozen rows, or after an alarm."
 )
@@ -42,10 +47,6 @@ _MOVES = {
     WIDER: "became more spread out",
     NARROWER: "became less spread out",
 }
-
-
-def _rows(n: int) -> str:
-    return f"{n:,} row{'s' * (n != 1)}"
 
 
 def _label(watch: Watch, n: int, at: Any) -> str:
@@ -64,17 +65,19 @@ def _label(watch: Watch, n: int, at: Any) -> str:
 
 def _when(watch: Watch, n: int, at: Any) -> str:
     label = _label(watch, n, at)
-    return f"{_rows(n)} ({watch.settings.order or 'index'} {label})" if label else _rows(n)
+    return (
+        f"{counted(n, 'row')} ({watch.settings.order or 'index'} {label})"
+        if label
+        else counted(n, "row")
+    )
 
 
 def _levels(alarm: Alarm) -> list[str]:
     """With enough digits to tell them apart."""
     levels = alarm.shift.before, alarm.shift.after
     size, gap = max(map(abs, levels[::-1])), abs(levels[1] - levels[0])
-    digits = 3 if not 0 < gap < size / 10 else min(2 + math.ceil(math.log10(size / gap)), 12)
-    decimals = max(digits - 1 - math.floor(math.log10(size)), 0) if size > 0 else 0
-    style = f",.{decimals}f" if 1e-6 < size < 1e15 else f".{digits}g"
-    return ["none" if math.isnan(level) else format(level, style) for level in levels]
+    decimals = max(decimals_for(size, 3), decimals_for(gap, 2))
+    return [number_text(level, decimals) for level in levels]
 
 
 def subject(watch: Watch, measure: str) -> str:
@@ -103,7 +106,7 @@ def _what(watch: Watch, alarm: Alarm) -> str:
 
 def short_verdict(watch: Watch) -> str:
     if not watch.alarms:
-        return f"No change detected in {_rows(watch.marks.rows)}"
+        return f"No change detected in {counted(watch.marks.rows, 'row')}"
     first, count = watch.alarms[0], len(watch.alarms)
     when = f"after {_when(watch, first.n, first.at)}"
     return (
@@ -124,13 +127,16 @@ def _answer(watch: Watch) -> Iterator[Line]:
     if repeats := watch.alarms[-1].repeats:
         which = "It" if len(watch.alarms) == 1 else "The last one"
         times = f"{repeats:,} more time{'s' * (repeats > 1)}"
-        yield "since", f"{which} has been confirmed {times}, last after {_rows(watch.began)}."
+        yield (
+            "since",
+            f"{which} has been confirmed {times}, last after {counted(watch.began, 'row')}.",
+        )
 
 
-def _table(watch: Watch) -> list[list[str]]:
+def _table(watch: Watch) -> Table:
     """One alarm has been told in words."""
     if len(watch.alarms) < 2:
-        return []
+        return Table()
     lines = [
         [
             alarm.shift.measure,
@@ -141,25 +147,19 @@ def _table(watch: Watch) -> list[list[str]]:
         for alarm in watch.alarms[-MOST_LISTED:]
     ]
     title = f"the last {len(lines)}" if len(lines) < len(watch.alarms) else ""
-    return [[title, "began after", "alarm", "before", "after"], *lines]
+    return Table([title, "began after", "alarm", "before", "after"], lines)
 
 
 def _data(watch: Watch) -> str:
     counts, (low, high) = watch.counts, watch.settings.bounds
     bounds = f" in [{low:g}, {high:g}]" if math.isfinite(high - low) else ""
-    others = {
-        "more left out as missing": counts.dropped,
-        "more left out for having no arm": counts.unlabelled,
-        "more in other arms": counts.other_arms,
-        "capped to the bounds": counts.capped,
-    }
-    parts = (f"{n:,} {what}" for what, n in others.items() if n)
-    return "; ".join([f"{watch.settings.x}, {_rows(counts.n)}{bounds}", *parts])
+    capped = f"; {counts.capped:,} capped to the bounds" * bool(counts.capped)
+    return f"{watch.settings.x}, {counted(counts.n, 'row')}{bounds}{capped}"
 
 
 def _promise(watch: Watch) -> str:
     alpha, rows = watch.settings.alpha, watch.model.stream.span
-    span = "ever" if rows is None else f"within {_rows(rows)}"
+    span = "ever" if rows is None else f"within {counted(rows, 'row')}"
     text = (
         f"While {watch.model.normal}, the chance of a false alarm {span} is at most "
         f"{100 * alpha:.10g}%. That holds afresh after each alarm."
@@ -172,23 +172,26 @@ def _promise(watch: Watch) -> str:
     return text
 
 
-def printout_of(watch: Watch) -> Printout:
+def summary_of(watch: Watch) -> Summary:
     levels = "The level after a change is from its rows up to the alarm, and tends to overstate it."
-    guarantee = small_print.unless_in_doubt(GUARANTEES[watch.model.guarantee], watch.warnings)
-    return Printout(
-        warnings=[("warning", text) for text in watch.warnings],
-        verdict=("verdict", f"{short_verdict(watch)}."),
-        answer=list(_answer(watch)),
+    guarantee = unless_in_doubt(guarantee_text(watch.model.guarantee), watch.warnings)
+    return Summary(
+        warnings=headed("warning", watch.warnings),
+        answer=[("verdict", f"{short_verdict(watch)}."), *_answer(watch)],
         table=_table(watch),
-        notes=[("note", note.text) for note in watch.findings if not note.is_warning],
+        notes=[
+            *(("note", note.text) for note in watch.findings if not note.is_warning),
+            *headed("data", left_out(watch.counts)),
+        ],
         question=[("watches for", watch.model.watches_for), ("data", _data(watch))],
         small_print=[
             ("promise", _promise(watch)),
             ("guarantee", guarantee),
-            *[("assumes", small_print.RANDOMISED)] * watch.model.is_randomised,
+            *[("assumes", RANDOMISED)] * watch.model.is_randomised,
             *[("blind", BLIND)] * (not watch.model.has_limit),
             *[("levels", levels)] * bool(watch.alarms),
         ],
+        closing=[closing(watch.model.guarantee, bool(watch.warnings))],
     )
 
 
@@ -207,7 +210,7 @@ def _is_an_axis(labels: tuple[Any, ...]) -> bool:
 
 
 def plot(watch: Watch, given: "Axes | None") -> "Axes":
-    ax = new_axes() if given is None else checked_axes(given)
+    ax = axes(given)
     series, settings = series_of(watch), watch.settings
     rows, labels = series.marks.n[1:].tolist(), series.marks.at[1:]
     by_label = _is_an_axis(labels) and list(labels) != [n - 1 for n in rows]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
@@ -11,14 +10,14 @@ import pandas as pd
 
 from seqbet.contests.contest import Contest, hold_contest
 from seqbet.contests.entrants import read_entrants
-from seqbet.contests.report import p_values, plot, printout_of, sizes
+from seqbet.contests.report import p_values, plot, sizes, summary_of
 from seqbet.engine.whole_table import whole
 from seqbet.reading.arguments import Bounds, Horizon, Name, read_arguments
 from seqbet.reading.table import plain
-from seqbet.reports.layout import as_html, as_text
+from seqbet.reports.summary import Displayed, Summary
 from seqbet.settings import NanPolicy
 from seqbet.support import validate
-from seqbet.support.notes import GuaranteeWarning
+from seqbet.support.notes import announce
 from seqbet.support.validate import Flag, Names, Number
 
 if TYPE_CHECKING:
@@ -26,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @attrs.frozen(kw_only=True, repr=False)
-class BestArm:
+class BestArm(Displayed):
     """What `best_arm` found. Print it to read it in words.
 
     Attributes:
@@ -130,11 +129,8 @@ class BestArm:
         """
         return plot(self._contest, ax)
 
-    def __repr__(self) -> str:
-        return as_text(printout_of(self._contest))
-
-    def _repr_html_(self) -> str:
-        return as_html(printout_of(self._contest))
+    def _summary(self, in_full: bool) -> Summary:
+        return summary_of(self._contest)
 
 
 def best_arm(
@@ -223,6 +219,5 @@ def best_arm(
         )
     lowest = validate.flag("lower_is_better", lower_is_better)
     contest = hold_contest(read_entrants(*whole(data, settings)), lowest)
-    for text in contest.warnings:
-        warnings.warn(text, GuaranteeWarning, stacklevel=2)
+    announce(contest.warnings, stacklevel=2)
     return BestArm._of(contest)

@@ -11,32 +11,37 @@ import numpy as np
 from seqbet.contests.contest import Contest
 from seqbet.designs.horizon import design_of, horizon_of
 from seqbet.estimands.registry import estimand_of
-from seqbet.reports import small_print
-from seqbet.reports.digits import threshold_text
+from seqbet.estimands.words import guarantee_text
 from seqbet.reports.plots.canvas import (
     BLUE,
     GREY,
+    IN_DOUBT,
     VERMILION,
+    axes,
+    bounded_exp,
     label_x,
     label_y,
     literal,
+    log_scale,
     marker_for,
-    new_axes,
     scaled_to,
+    titled,
 )
-from seqbet.reports.plots.figure import IN_DOUBT, checked_axes, titled
-from seqbet.reports.plots.wealth import bounded_exp, log_scale
-from seqbet.reports.printout import Line, Printout
+from seqbet.reports.report import when_to_look
+from seqbet.reports.summary import (
+    RANDOMISED,
+    Line,
+    Summary,
+    Table,
+    closing,
+    headed,
+    unless_in_doubt,
+)
 from seqbet.support.arrays import Floats
+from seqbet.support.digits import p_value_text, threshold_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-GUARANTEES = {
-    "exact": "Exact, at every sample size.",
-    "exact if nothing changes": "Exact among arms that are alike in all ways; else approximate.",
-    "large sample": "Approximate: it needs a large sample, and a larger one for a long tail.",
-}
 
 
 def name_of(contest: Contest, arm: int) -> str:
@@ -128,21 +133,22 @@ def _status(contest: Contest, arm: int) -> str:
     return "in the running" if arm in contest.elimination.candidates else "not compared"
 
 
-def _table(contest: Contest) -> list[list[str]]:
+def _table(contest: Contest) -> Table:
     words, n, p = contest.closest.words, sizes(contest), p_values(contest)
-    return [
+    return Table(
         ["", "n", words.statistic_heading, "p-value", "status"],
-        *(
+        [
             [
                 name_of(contest, arm),
                 f"{n[arm]:,}",
                 words.statistic_text(contest.estimates[arm]),
-                "none" if np.isnan(p[arm]) else f"{p[arm]:.2g}",
+                p_value_text(p[arm], contest.settings.alpha),
                 _status(contest, arm),
             ]
             for arm in contest.ranking
-        ),
-    ]
+        ],
+        words=1,
+    )
 
 
 def _data(contest: Contest) -> str:
@@ -178,23 +184,17 @@ def _promise(contest: Contest) -> str:
     )
 
 
-def _guarantee(contest: Contest) -> str:
-    pairwise_test = attrs.evolve(contest.closest.settings, margin=contest.settings.margin)
-    return small_print.unless_in_doubt(
-        GUARANTEES[estimand_of(pairwise_test).guarantee], contest.warnings
-    )
-
-
-def printout_of(contest: Contest) -> Printout:
+def summary_of(contest: Contest) -> Summary:
     estimates = (
         "Each is over all of an arm's own rows. The leader's tends to flatter it, and arms that "
         "ran on different days or ids cannot be compared by them."
     )
-    looking = small_print.when_to_look(design_of(contest.settings), contest.warnings)
-    return Printout(
-        warnings=[("warning", text) for text in contest.warnings],
-        verdict=("verdict", _verdict(contest)),
-        answer=list(_answer(contest)),
+    guarantee = estimand_of(
+        attrs.evolve(contest.closest.settings, margin=contest.settings.margin)
+    ).guarantee
+    return Summary(
+        warnings=headed("warning", contest.warnings),
+        answer=[("verdict", _verdict(contest)), *_answer(contest)],
         table=_table(contest),
         notes=[("note", note.text) for note in contest.findings if not note.is_warning],
         question=[
@@ -203,11 +203,15 @@ def printout_of(contest: Contest) -> Printout:
         ],
         small_print=[
             ("promise", _promise(contest)),
-            ("guarantee", _guarantee(contest)),
-            *[("assumes", small_print.RANDOMISED)] * contest.layout.is_randomised,
+            (
+                "guarantee",
+                unless_in_doubt(guarantee_text(guarantee, "the choice of arm"), contest.warnings),
+            ),
+            *[("assumes", RANDOMISED)] * contest.layout.is_randomised,
             ("estimates", estimates),
-            ("looking", looking),
+            when_to_look(design_of(contest.settings).looks, True, contest.warnings),
         ],
+        closing=[closing(guarantee, bool(contest.warnings))],
     )
 
 
@@ -223,7 +227,7 @@ LOG_BELOW, LOG_ABOVE = math.log(1e4), math.log(10)
 def plot(contest: Contest, given: "Axes | None") -> "Axes":
     from matplotlib.ticker import EngFormatter
 
-    ax = new_axes() if given is None else checked_axes(given)
+    ax = axes(given)
     alpha, evidence = contest.settings.alpha, contest.elimination.log_evidence
     top = LOG_ABOVE - math.log(alpha)
     low = max(float(np.fmin.reduce(evidence, axis=None, initial=-1.0)), top - LOG_ABOVE - LOG_BELOW)

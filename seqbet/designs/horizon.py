@@ -274,11 +274,8 @@ class DateHorizon(Planned):
                 f"horizon={self.name!r} is a date, but column {order!r}, the order, does not hold "
                 "dates or times. Convert it with pandas.to_datetime, or give the horizon in rows."
             )
-        if moment.year > LAST_YEAR:
-            raise ValueError(
-                f"horizon={self.name!r} is too far off to aim at. For a test with no planned end, "
-                "leave horizon out."
-            )
+        if moment.year > LAST_YEAR and at.tz is not None:
+            moment = moment.replace(year=LAST_YEAR)
         if not isinstance(self.end, datetime.datetime):
             moment += datetime.timedelta(days=1, milliseconds=-1)
         if moment.tz is None and at.tz is not None:

@@ -147,22 +147,6 @@ class Comparison:
             return (mu, mu) if math.isnan(low) else (min(low, mu), max(high, mu))
         return self.without_mu(low, high)
 
-    @property
-    def margins(self) -> tuple[float, float]:
-        """The ends of an equivalence test's margin; for any other test, mu twice."""
-        mu, margin = self.settings.null, self.settings.margin or 0.0
-        return mu - margin, mu + margin
-
-    @property
-    def has_turned(self) -> bool:
-        """Whether there is a verdict, and the estimate lies where the verdict says it does not."""
-        stop, (low, high) = self.betting.stop, self.margins
-        if stop is None:
-            return False
-        below, above = self.estimate <= low, self.estimate >= high
-        outside = low < high and (below or above)
-        return {"greater": below, "less": above, None: outside}[stop.direction]
-
     def without_mu(self, low: float, high: float) -> tuple[float, float]:
         """The part of an interval on the winning side of mu, once the wealth has ruled mu out."""
         mu, (e_process,) = self.settings.null, self.betting.e_processes

@@ -30,7 +30,7 @@ class MeanWords(Words):
         return 1.0
 
     def lift(self, estimate: float, control: float) -> float:
-        betting, (low, high) = self.facts.betting, self.facts.settings.span
+        betting, (low, high) = self.facts.betting, self.settings.span
         lifts = betting.builder.lifts if isinstance(betting.builder, _BetweenArms) else None
         if lifts is None or math.isnan(betting.effect) or is_small_and_steady(self.facts):
             return super().lift(estimate, control)

@@ -52,7 +52,7 @@ def _q(settings: Settings) -> float:
 class QuantileWords(TermWords):
     @property
     def statistic(self) -> str:
-        q = _q(self.facts.settings)
+        q = _q(self.settings)
         return "median" if q == 0.5 else f"{q:.12g} quantile"
 
     @property
@@ -61,7 +61,7 @@ class QuantileWords(TermWords):
 
     @property
     def subject(self) -> str:
-        if self.facts.settings.y is None:
+        if self.settings.y is None:
             return super().subject
         first, second = self.compared
         return f"the {self.statistic} of {first}, less that of {second},"
@@ -79,7 +79,7 @@ class QuantileWords(TermWords):
         return self.with_remarks(super().estimate(estimate, control, treatment))
 
     def marked_points(self) -> Iterator[tuple[list[float], float, str]]:
-        q, (treatment, control) = _q(self.facts.settings), self.compared
+        q, (treatment, control) = _q(self.settings), self.compared
         sides = {control: self.breakdown.control, treatment: self.breakdown.treatment}
         values = {name: tally.quantile(q) for name, tally in sides.items() if tally.n}
         values = {name: value for name, value in values.items() if abs(value) <= LARGEST_VALUE}

@@ -47,12 +47,12 @@ class RankWords(TermWords):
 
     @property
     def subject(self) -> str:
-        return f"{self.effect}{f', in {self.facts.settings.x},' * self.design.has_arms}"
+        return f"{self.effect}{f', in {self.settings.x},' * self.design.has_arms}"
 
     def claim(self, relation: str, verb: str = "is") -> str:
-        if self.facts.settings.null != 0:
+        if self.settings.null != 0:
             return super().claim(relation, verb)
-        (first, second), x = self.compared, self.facts.settings.x
+        (first, second), x = self.compared, self.settings.x
         tends, does = ("tends", "does") if verb == "is" else ("tended", "did")
         way = {"=": "higher or lower", "!=": "higher or lower", ">": "higher", "<": "lower"}
         way |= {"<=": "higher", ">=": "lower"}
@@ -69,7 +69,7 @@ class RankWords(TermWords):
         if (plain := self.effect_text(treatment - control)) != self.effect_text(estimate):
             how = ", ".join(self.adjustments()) or "from ranks among earlier rows"
             rows = "all the rows"
-            if self.facts.settings.listed:
+            if self.settings.listed:
                 how, rows = "from ranks among earlier rows", "the paired rows"
             text += f" ({how}; {rows} together give {plain})"
         return (
@@ -88,7 +88,7 @@ class RankWords(TermWords):
         return "none" if math.isnan(value) else f"{value:.1%}"
 
     def details(self) -> Iterator[tuple[str, str]]:
-        if levels := self.facts.settings.levels:
+        if levels := self.settings.levels:
             yield "scale", " < ".join(map(str, levels[:12])) + " < ..." * (len(levels) > 12)
 
 

@@ -342,7 +342,7 @@ class RatioWords(UnboundedWords):
 
     @property
     def measure(self) -> str:
-        return f"ratio {self.outcome(self.facts.settings.outcome)}"
+        return f"ratio {self.outcome(self.settings.outcome)}"
 
 
 @attrs.frozen

@@ -1,5 +1,6 @@
 """What is tested and what was found, in the table's own names and with fitting digits."""
 
+import abc
 import math
 from collections.abc import Iterator
 from typing import Any, ClassVar
@@ -10,7 +11,9 @@ import numpy as np
 from seqbet.designs.betting import Facts
 from seqbet.designs.design import Design
 from seqbet.methods.game import Game
+from seqbet.settings import Settings
 from seqbet.support.arrays import JUST_OFF_ZERO
+from seqbet.support.digits import decimals_for, number_text
 
 # How an effect goes between the data's units and the game's, and how it is written.
 
@@ -118,13 +121,94 @@ def scale_of(
 ROLES = "control", "treatment"
 
 
+def guarantee_text(kind: str, change: str = "the treatment", otherwise: str = "Otherwise") -> str:
+    """A `Guarantee` in a sentence or two, for every printout."""
+    if kind == "large sample":
+        return "Approximate: it needs a large sample, and a larger one for a long tail."
+    if kind == "exact":
+        return "Exact, at every sample size."
+    return f"Exact if {change} changes nothing. {otherwise} it is approximate."
+
+
+class Phrases(abc.ABC):
+    """What any test says of its effect, which is the `subject` of a sentence."""
+
+    __slots__ = ()
+    scale: Difference
+
+    @property
+    @abc.abstractmethod
+    def settings(self) -> Settings: ...
+
+    @property
+    @abc.abstractmethod
+    def topic(self) -> str:
+        """The metric and the arms, as a title."""
+
+    @property
+    @abc.abstractmethod
+    def effect(self) -> str: ...
+
+    @property
+    @abc.abstractmethod
+    def width(self) -> float:
+        """The size beside which a number's digits matter."""
+
+    @property
+    def subject(self) -> str:
+        return f"the {self.effect}"
+
+    @property
+    def is_rate(self) -> bool:
+        """Whether effects are best read in percentage points."""
+        return False
+
+    def claim(self, relation: str, verb: str = "is") -> str:
+        """A relation between the effect and mu: one of = != > < >= <=."""
+        words = {"=": "", "!=": "different from ", ">": "above ", "<": "below "}
+        words |= {">=": "at least ", "<=": "at most "}
+        return f"{self.subject} {verb} {words[relation]}{self.setting_text(self.settings.null)}"
+
+    def hypotheses(self, verb: str = "is") -> tuple[str, str]:
+        """The null and the alternative."""
+        settings = self.settings
+        if (margin := settings.margin) is not None:
+            low, high = (self.setting_text(settings.null + side * margin) for side in (-1, 1))
+            return (
+                f"{self.subject} {verb} at most {low} or at least {high}",
+                f"{self.subject} {verb} between {low} and {high}",
+            )
+        relations = {"two-sided": ("=", "!="), "greater": ("<=", ">"), "less": (">=", "<")}
+        null, other = relations[settings.alternative]
+        return self.claim(null, verb), self.claim(other, verb)
+
+    def number_text(self, value: float, sign: str = "") -> str:
+        """Enough digits to tell values apart that are a ten-thousandth of the width apart."""
+        if abs(value) == JUST_OFF_ZERO:  # an interval that leaves out 0 and no more
+            return f"just {'above' if value > 0 else 'below'} 0"
+        decimals = max(decimals_for(value, 4), decimals_for(self.width * 0.999, 4))
+        return number_text(value, decimals, sign, trim=True)
+
+    def effect_text(self, value: float) -> str:
+        if self.scale.in_percent and math.isfinite(value) and abs(value) != JUST_OFF_ZERO:
+            return lift_text(value)
+        return self.number_text(value, self.scale.sign)
+
+    def setting_text(self, value: float) -> str:
+        return self.scale.setting_text(value)
+
+
 @attrs.frozen
-class Words:
+class Words(Phrases):
     """An estimand says what differs from these in a subclass. `statistic` is what each arm has."""
 
     facts: Facts
     design: Design
     scale: Difference
+
+    @property
+    def settings(self) -> Settings:
+        return self.facts.settings
 
     @property
     def statistic(self) -> str:
@@ -143,14 +227,14 @@ class Words:
     @property
     def measure(self) -> str:
         """What is compared, such as "mean of x"."""
-        name = self.outcome(self.facts.settings.outcome)
+        name = self.outcome(self.settings.outcome)
         # A column of summaries may be named for its statistic.
         return name if name.casefold() == self.statistic else f"{self.statistic} of {name}"
 
     @property
     def arms(self) -> tuple[str, str]:
         """The control's and the treatment's. A label such as 0 means little without its column."""
-        group = self.facts.settings.group
+        group = self.settings.group
         control, treatment = (
             role if label is None else label if isinstance(label, str) else f"{group}={label}"
             for role, label in zip(ROLES, self.facts.arms, strict=True)
@@ -160,13 +244,12 @@ class Words:
     @property
     def compared(self) -> tuple[str, str]:
         """The names of the two things in the difference, in its order."""
-        x, y = self.facts.settings.x, self.facts.settings.y
+        x, y = self.settings.x, self.settings.y
         return self.arms[::-1] if y is None else (self.outcome(x), self.outcome(y))
 
     @property
     def topic(self) -> str:
-        """The metric and the arms, as a title."""
-        metric, (first, second) = self.outcome(self.facts.settings.outcome), self.compared
+        metric, (first, second) = self.outcome(self.settings.outcome), self.compared
         if self.design.has_arms:
             return f"{metric}: {first} against {second}"
         return metric if self.design.sides == 1 else f"{first} against {second}, in pairs"
@@ -174,14 +257,14 @@ class Words:
     @property
     def data(self) -> str:
         """The columns, their size and their range."""
-        settings = self.facts.settings
+        settings = self.settings
         columns = f"{settings.outcome}" if settings.y is None else f"{settings.x} and {settings.y}"
         by = f" by {settings.group}" * self.design.has_arms
         return f"{columns}{by}, {self.design.counted(self.facts.counts.n)} {self.range}".strip()
 
     @property
     def range(self) -> str:
-        low, high = self.facts.settings.bounds
+        low, high = self.settings.bounds
         if math.isinf(low):
             return "with no known range" if math.isinf(high) else f"with values up to {high:.12g}"
         if math.isinf(high):
@@ -201,12 +284,9 @@ class Words:
         return f"the {f'{self.statistic} of ' * (self.design.sides == 2)}{self.effect}"
 
     def claim(self, relation: str, verb: str = "is") -> str:
-        """A relation between the effect and mu: one of = != > < >= <=."""
-        mu, (first, second) = self.facts.settings.null, self.compared
-        if self.design.sides == 1 or mu != 0:
-            words = {"=": "", "!=": "different from ", ">": "above ", "<": "below "}
-            words |= {">=": "at least ", "<=": "at most "}
-            return f"{self.subject} {verb} {words[relation]}{self.setting_text(mu)}"
+        if self.design.sides == 1 or self.settings.null != 0:
+            return super().claim(relation, verb)
+        first, second = self.compared
         words = {"=": "the same as", "!=": "different from", ">": "higher than", "<": "lower than"}
         words |= {">=": "no lower than", "<=": "no higher than"}
         if not self.design.has_arms:
@@ -214,19 +294,6 @@ class Words:
         if relation == "!=":
             return f"the {self.measure} differs between {first} and {second}"
         return f"the {self.measure} in {first} {verb} {words[relation]} in {second}"
-
-    def hypotheses(self, verb: str = "is") -> tuple[str, str]:
-        """The null and the alternative."""
-        settings = self.facts.settings
-        if (margin := settings.margin) is not None:
-            low, high = (self.setting_text(settings.null + side * margin) for side in (-1, 1))
-            return (
-                f"{self.subject} {verb} at most {low} or at least {high}",
-                f"{self.subject} {verb} between {low} and {high}",
-            )
-        relations = {"two-sided": ("=", "!="), "greater": ("<=", ">"), "less": (">=", "<")}
-        null, other = relations[settings.alternative]
-        return self.claim(null, verb), self.claim(other, verb)
 
     def estimate(self, estimate: float, control: float, treatment: float) -> str:
         """Beside each side's plain statistic."""
@@ -268,15 +335,9 @@ class Words:
             yield "paired rows only"
 
     def guarantee(self, kind: str) -> str:
-        if kind == "large sample":
-            return "Approximate: it needs a large sample, and a larger one for a long tail."
-        if kind == "exact":
-            return "Exact, at every sample size."
-        null = "the treatment" if self.design.has_arms else "swapping the two columns"
-        return (
-            f"Exact if {null} changes nothing. If {self.weaker_null}, it is approximate. So is "
-            "the interval."
-        )
+        change = "the treatment" if self.design.has_arms else "swapping the two columns"
+        text = guarantee_text(kind, change, f"If {self.weaker_null},")
+        return text + " So is the interval." * (kind == "exact if nothing changes")
 
     @property
     def weaker_null(self) -> str:
@@ -301,35 +362,10 @@ class Words:
 
     @property
     def is_rate(self) -> bool:
-        """Whether effects are best read in percentage points."""
-        rate = self.facts.counts.values.rate and self.facts.settings.bounds == (0, 1)
+        rate = self.facts.counts.values.rate and self.settings.bounds == (0, 1)
         return rate and not self.scale.in_percent
 
     @property
     def width(self) -> float:
-        """The size beside which a number's digits matter."""
-        low, high = self.facts.settings.bounds
+        low, high = self.settings.bounds
         return high - low
-
-    def number_text(self, value: float, sign: str = "") -> str:
-        """Enough digits to tell values apart that are a ten-thousandth of the width apart."""
-        if math.isnan(value):
-            return "none"
-        if value == 0:
-            return "0"
-        if abs(value) == JUST_OFF_ZERO:  # an interval that leaves out 0 and no more
-            return f"just {'above' if value > 0 else 'below'} 0"
-        if math.isinf(value):
-            return f"{value:{sign}}"
-        digits = 4 + max(0, math.floor(math.log10(max(abs(value) / self.width, 1e-300))) + 1)
-        if 1e4 <= abs(value) < 1e15 and digits <= math.log10(abs(value)) + 1:
-            return f"{value:{sign},.0f}"
-        return f"{value:{sign},.{min(digits, 15)}g}"
-
-    def effect_text(self, value: float) -> str:
-        if self.scale.in_percent and math.isfinite(value) and abs(value) != JUST_OFF_ZERO:
-            return lift_text(value)
-        return self.number_text(value, self.scale.sign)
-
-    def setting_text(self, value: float) -> str:
-        return self.scale.setting_text(value)

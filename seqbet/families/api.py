@@ -30,7 +30,7 @@ from seqbet.reading.roles import (
     with_levels,
 )
 from seqbet.reading.table import Table, as_table
-from seqbet.reports.tidy import GLOSSARY
+from seqbet.reports.result import GLOSSARY
 from seqbet.settings import Settings
 from seqbet.support import validate
 from seqbet.support.notes import GuaranteeWarning

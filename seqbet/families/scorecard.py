@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING
 
 import attrs
 
-from seqbet.families.forest import plot
-from seqbet.families.lines import read_lines
-from seqbet.families.page import as_html, as_text
-from seqbet.families.sheet import Sheet, sheet_of, with_aims
+from seqbet.families.lines import Line, read_lines
+from seqbet.families.sheet import plot, summary_of, with_aims
+from seqbet.reports.summary import Displayed, Summary
 from seqbet.support.validate import Names
 
 if TYPE_CHECKING:
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
 
 
 @attrs.frozen(repr=False)
-class Scorecard:
+class Scorecard(Displayed):
     """A family's tests, ready to hand on. Make one with `scorecard`; print it, or plot it.
 
     It prints as text within 100 columns, and as HTML in a notebook. The numbers are in the
@@ -38,12 +37,12 @@ class Scorecard:
     """
 
     # Two are equal if they read the same. Their numbers may be NaN, which equals nothing.
-    _sheet: Sheet = attrs.field(eq=as_text)
+    _lines: tuple[Line, ...] = attrs.field(eq=lambda lines: str(summary_of(lines)))
 
     @property
     def in_doubt(self) -> bool:
         """Whether the data put the guarantee of any of its tests in doubt."""
-        return bool(self._sheet.doubts)
+        return any(line.doubts for line in self._lines)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each effect with its interval, as a forest plot. Needs matplotlib.
@@ -68,13 +67,10 @@ class Scorecard:
             >>> ax = sb.scorecard(family).plot()
             >>> plt.close(ax.figure)
         """
-        return plot(self._sheet, ax)
+        return plot(self._lines, ax)
 
-    def __repr__(self) -> str:
-        return as_text(self._sheet)
-
-    def _repr_html_(self) -> str:
-        return as_html(self._sheet)
+    def _summary(self, in_full: bool) -> Summary:
+        return summary_of(self._lines)
 
 
 def scorecard(family: object, *, lower_is_better: Names | None = None) -> Scorecard:
@@ -106,4 +102,4 @@ def scorecard(family: object, *, lower_is_better: Names | None = None) -> Scorec
         1 discovery in 2 tests.
         ...
     """
-    return Scorecard(sheet_of(with_aims(read_lines(family), lower_is_better)))
+    return Scorecard(with_aims(read_lines(family), lower_is_better))

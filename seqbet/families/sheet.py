@@ -1,19 +1,35 @@
-"""What a scorecard says, apart from how it is laid out."""
+"""What a scorecard says and draws."""
 
+import functools
 import math
 import string
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import attrs
 
+from seqbet.estimands.estimand import Guarantee
 from seqbet.estimands.unbounded_mean import FEW_ROWS, ON_FEW_ROWS
+from seqbet.estimands.words import guarantee_text
 from seqbet.families.lines import MISSING, Line
-from seqbet.reports.agreement import FADED, HOLDS_NULL, LEAVES_OUT_NULL, TURNED, on_the_other_side
-from seqbet.reports.escapes import visible
-from seqbet.reports.small_print import RANDOMISED
+from seqbet.reports.plots import forest
+from seqbet.reports.plots.forest import Bar
+from seqbet.reports.report import (
+    FADED,
+    HOLDS_NULL,
+    LEAVES_OUT_NULL,
+    ONE_LOOK,
+    TURNED,
+    on_the_other_side,
+)
+from seqbet.reports.summary import RANDOMISED, Summary, Table, closing
+from seqbet.reports.text import visible
 from seqbet.support import validate
+from seqbet.support.digits import counted, decimals_for, level_text, number_text, p_value_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # A line's numbers as text: in percent where that is how they are read, and no finer than known.
 
@@ -37,8 +53,8 @@ def mean(line: Line, value: float) -> str:
         return NOTHING
     factor, unit = (100.0, "%") if line.is_rate else (1.0, "")
     step = _step(line) * (abs(line.control_mean) if line.scale.in_percent else 1.0)
-    decimals = max(_decimals(factor * step, 2), _decimals(factor * value, 3))
-    return _number(factor * value, decimals, "") + unit
+    decimals = max(decimals_for(factor * step, 2), decimals_for(factor * value, 3))
+    return number_text(factor * value, decimals, "") + unit
 
 
 def effect(line: Line) -> str:
@@ -69,17 +85,6 @@ def exactly(line: Line, value: float) -> str:
     return f"{effect_factor(line) * value:{_sign(line)},.{MOST_DIGITS}g}{effect_unit(line)}"
 
 
-def p_value(line: Line) -> str:
-    """With as many digits as it takes to stay on its side of alpha."""
-    p = line.p_adjusted
-    if p < 1e-4 <= line.alpha:
-        return "<0.0001"
-    if p in (0, 1):
-        return "1" if p else "<1e-300"
-    texts = (f"{p:#.{digits}g}" for digits in range(2, 18))
-    return next(text for text in texts if (float(text) <= line.alpha) == (p <= line.alpha))
-
-
 def _sign(line: Line) -> str:
     return "" if line.design == "one sample" or line.style.is_distance else "+"
 
@@ -92,31 +97,12 @@ def _step(line: Line) -> float:
 
 def _effect_text(line: Line, value: float) -> str:
     factor = effect_factor(line)
-    decimals = _decimals(factor * _step(line), 2)
+    decimals = decimals_for(factor * _step(line), 2)
     if line.is_null(value):
         return exactly(line, line.mu).removesuffix(effect_unit(line))
     # Rounding must not hide on which side of the null a value lies.
-    decimals = max(decimals, _decimals(factor * (value - line.mu), 1))
-    return _number(factor * value, decimals, _sign(line))
-
-
-def _decimals(value: float, digits: int) -> int:
-    """The decimal places that show so many of a value's digits; negative for tens and up."""
-    if value == 0 or not math.isfinite(value):
-        return -400
-    return digits - 1 - math.floor(math.log10(abs(value)))
-
-
-def _number(value: float, decimals: int, sign: str) -> str:
-    if value == 0:
-        return "0"
-    if math.isinf(value):
-        return f"{value:{sign}}"
-    leading = _decimals(value, 1)
-    decimals = min(decimals, leading + MOST_DIGITS - 1)
-    if abs(value) >= 1e9 or leading > 5:
-        return f"{value:{sign}.{max(decimals - leading, 1)}e}"
-    return f"{value:{sign},.{max(decimals, 0)}f}"
+    decimals = max(decimals, decimals_for(factor * (value - line.mu), 1))
+    return number_text(factor * value, decimals, _sign(line))
 
 
 # A line's verdict in words, and why its interval may seem to say otherwise.
@@ -221,12 +207,6 @@ def _on_no_discovery(line: Line, excludes_null: bool) -> Iterator[str]:
         )
 
 
-Entry = tuple[str, str]
-"""A heading or mark, and its sentences."""
-
-ROWS_UNDER_A_HEADER = 40
-DOUBTS_TITLE = "The guarantee is in doubt. Do not rely on the tests so marked:"
-NOTES_TITLE = "Notes:"
 PROMISES = {
     "holm": "Holm's method: the chance of ever making a false discovery is at most {}.",
     "ebh": "e-BH: on the day you stop, the expected share of false discoveries is at most {}. "
@@ -241,79 +221,93 @@ COVERED = {
     "period ends": "over all looks at a period's end",
     "once": "for one look",
 }
-ONE_LOOK = (
-    "These totals are one period, which allows one look. To look more often, keep a row per day, "
-    "and pass order=."
-)
 
 
-@attrs.frozen
-class Row:
-    """`labels` tell it from the other rows, and `marks` point to the doubts and notes."""
-
-    line: Line
-    labels: tuple[str, ...]
-    numbers: tuple[str, ...]
-    verdict: str
-    marks: str
-
-
-@attrs.frozen
-class Sheet:
-    title: str
-    summary: str
-    label_heads: tuple[str, ...] = ()
-    number_heads: tuple[str, ...] = ()
-    rows: tuple[Row, ...] = ()
-    doubts: tuple[Entry, ...] = ()
-    notes: tuple[Entry, ...] = ()
-    small_print: tuple[Entry, ...] = ()
-
-    @property
-    def word_heads(self) -> tuple[str, ...]:
-        return ("verdict", "see") if any(row.marks for row in self.rows) else ("verdict",)
-
-    def words(self, row: Row, heads: Sequence[str]) -> tuple[str, ...]:
-        return (row.verdict, row.marks)[: len(heads)]
-
-    def pages(self) -> Iterator[tuple[Row, ...]]:
-        """A long table repeats its header."""
-        for start in range(0, len(self.rows), ROWS_UNDER_A_HEADER):
-            yield self.rows[start : start + ROWS_UNDER_A_HEADER]
+def labels_of(lines: Sequence[Line]) -> list[tuple[str, ...]]:
+    """A row of heads, and then what tells each line from the others."""
+    several = len({line.treatment for line in lines}) > 1
+    return [
+        ("metric", *["arm"] * several, *(name for name, _ in lines[0].segment)),
+        *(
+            (each.metric, *[each.treatment] * several, *(v for _, v in each.segment))
+            for each in lines
+        ),
+    ]
 
 
-def sheet_of(lines: Sequence[Line]) -> Sheet:
+def title_of(lines: Sequence[Line]) -> tuple[str, str]:
     if not lines:
-        return Sheet("Scorecard", "The table has no rows, so there are no tests to show.")
-    first = lines[0]
-    # One treatment is named in the title, and several each on their lines.
-    by_treatment = len({line.treatment for line in lines}) > 1
+        return "Scorecard", "The table has no rows, so there are no tests to show."
+    several = len({line.treatment for line in lines}) > 1
+    return f"Scorecard: {_comparison(lines[0], several)}", _summary(lines)
+
+
+def summary_of(lines: Sequence[Line]) -> Summary:
+    if not lines:
+        return Summary(title=title_of(lines))
+    first, own_head, (heads, *labels) = lines[0], own_statistic(lines), labels_of(lines)
     notes = [(*explanations(line), *line.notes) for line in lines]
     doubt_marks, note_marks = _doubt_marks(lines), _note_marks(notes)
     rows = []
-    for line, own in zip(lines, notes, strict=True):
-        labels = line.metric, *[line.treatment] * by_treatment, *(v for _, v in line.segment)
+    for line, label, own in zip(lines, labels, notes, strict=True):
         doubts = ",".join(doubt_marks[text] for text in line.doubts)
-        letters = ",".join(note_marks[text] for text in own if note_marks[text] != "all")
+        letters = ",".join(note_marks[text] for text in own if note_marks[text])
         marks = f"DOUBT {doubts} {letters}".strip() if doubts else letters
-        rows.append(Row(line, labels, _numbers(line), verdict(line), marks))
-    own_head = own_statistic(lines)
+        rows.append((*label, *_numbers(line), verdict(line), marks))
     means = {"two arms": ("control", "treated"), "paired": ("baseline", own_head), "one sample": ()}
-    return Sheet(
-        f"Scorecard: {_comparison(first, by_treatment)}",
-        _summary(lines),
-        ("metric", *["arm"] * by_treatment, *(name for name, _ in first.segment)),
-        (
-            *means[first.design],
-            own_head if first.design == "one sample" else "effect",
-            f"{level(first)} interval",
-            "adj. p",
+    heads += (*means[first.design], own_head if first.design == "one sample" else "effect")
+    heads += (f"{level_text(first.alpha)} interval", "adj. p", "verdict", "see")
+    has_marks = any(row[-1] for row in rows)
+    shown = len(heads) - (not has_marks)
+    kinds = {line.guarantee for line in lines}
+    weakest = next(kind for kind in get_args(Guarantee)[::-1] if kind in kinds)
+    return Summary(
+        title=title_of(lines),
+        warnings=[(f"doubt {mark}", text) for text, mark in doubt_marks.items()],
+        table=Table(
+            heads[:shown],
+            [row[:shown] for row in rows],
+            labels=len(labels[0]),
+            words=1 + has_marks,
+            strong=frozenset(i for i, line in enumerate(lines) if line.discovery),
+            doubted=frozenset(i for i, line in enumerate(lines) if line.doubts),
         ),
-        tuple(rows),
-        tuple((mark, text) for text, mark in doubt_marks.items()),
-        tuple((mark, text) for text, mark in note_marks.items()),
-        tuple(_small_print(lines)),
+        notes=[(f"note {mark}".strip(), text) for text, mark in note_marks.items()],
+        small_print=list(_small_print(lines)),
+        closing=[closing(weakest, bool(doubt_marks))],
     )
+
+
+def bar_of(line: Line, labels: tuple[str, ...], status: str) -> Bar:
+    ends = "" if line.style.is_distance else f" ({interval(line)})"
+    numbers = f"{effect(line)}{ends}, " if line.n else ""
+    return Bar(
+        labels=labels,
+        estimate=line.estimate,
+        ends=(line.conf_low, line.conf_high),
+        null=line.mu,
+        remark=numbers + status + ", IN DOUBT" * bool(line.doubts),
+        strong=line.discovery,
+        doubted=bool(line.doubts),
+        unit=effect_unit(line),
+        open_ends=line.open_ends,
+        has_rows=bool(line.n),
+        tick=functools.partial(exactly, line),
+    )
+
+
+def plot(lines: Sequence[Line], ax: "Axes | None") -> "Axes":
+    if not lines:
+        return forest.plot([], title_of(lines), "", ax)
+    first, bars = lines[0], list(map(bar_of, lines, labels_of(lines)[1:], map(verdict, lines)))
+    what = own_statistic(lines).capitalize() if first.design == "one sample" else "Effect"
+    correction = "Holm's correction" if first.correction == "holm" else "e-BH"
+    caption = (
+        f"{what} and {level_text(first.alpha)} interval, not corrected.{{}}\n"
+        f"Filled: a discovery, after {correction}. Dashed: the null. Arrow: runs off the scale."
+    )
+    # Metrics that are paired with one column are all in its units.
+    return forest.plot(bars, title_of(lines), caption, ax, in_one_unit=first.design == "paired")
 
 
 def own_statistic(lines: Sequence[Line]) -> str:
@@ -321,14 +315,10 @@ def own_statistic(lines: Sequence[Line]) -> str:
     return names.pop() if len(names) == 1 else "value"
 
 
-def level(line: Line) -> str:
-    return f"{100 * (1 - line.alpha):.10g}%"
-
-
 def _numbers(line: Line) -> tuple[str, ...]:
     means = () if line.design == "one sample" else (line.control_mean, line.treatment_mean)
     shown = (mean(line, each) for each in means)
-    return *shown, effect(line), interval(line), p_value(line)
+    return *shown, effect(line), interval(line), p_value_text(line.p_adjusted, line.alpha)
 
 
 def _doubt_marks(lines: Sequence[Line]) -> dict[str, str]:
@@ -339,7 +329,7 @@ def _doubt_marks(lines: Sequence[Line]) -> dict[str, str]:
 def _note_marks(notes: Sequence[tuple[str, ...]]) -> dict[str, str]:
     """A note on every line needs no mark on each."""
     counts = Counter(text for own in notes for text in dict.fromkeys(own))
-    shared = {text: "all" for text, count in counts.items() if count == len(notes) > 1}
+    shared = {text: "" for text, count in counts.items() if count == len(notes) > 1}
     others = [text for text in counts if text not in shared]
     letters = string.ascii_lowercase
     return shared | {text: f"{letters[i % 26]}{i // 26 or ''}" for i, text in enumerate(others)}
@@ -355,24 +345,20 @@ def _comparison(line: Line, by_treatment: bool) -> str:
     return "each metric as one sample"
 
 
-def _counted(number: float, one: str, many: str) -> str:
-    return f"{number:,.0f} {one if number == 1 else many}"
-
-
 def _summary(lines: Sequence[Line]) -> str:
     found, tests = sum(line.discovery for line in lines), lines[0].tests
-    among = _counted(len(lines), "test", "tests")
+    among = counted(len(lines), "test")
     if len(lines) < tests:
         among = f"the {among} shown, of a family of {tests:,.0f}"
-    text = f"{_counted(found, 'discovery', 'discoveries')} in {among}."
+    text = f"{counted(found, 'discovery', 'discoveries')} in {among}."
     if doubted := sum(bool(line.doubts) for line in lines):
-        text += f" The guarantee is in doubt for {_counted(doubted, 'test', 'tests')}."
+        text += f" The guarantee is in doubt for {counted(doubted, 'test')}."
     return text
 
 
-def _small_print(lines: Sequence[Line]) -> Iterator[Entry]:
+def _small_print(lines: Sequence[Line]) -> Iterator[tuple[str, str]]:
     first = lines[0]
-    tests, alpha = _counted(first.tests, "test", "tests"), f"{100 * first.alpha:.10g}%"
+    tests, alpha = counted(first.tests, "test"), f"{100 * first.alpha:.10g}%"
     yield "looks for", _by_metric(lines, _question)
     yield "effect", _on_effects(lines)
     once = first.looks == "once"
@@ -381,7 +367,9 @@ def _small_print(lines: Sequence[Line]) -> Iterator[Entry]:
     if any(verdict(line) == "undecided" for line in lines):
         promise += ' "Undecided" does not show that nothing is there.'
     yield "verdicts", promise
-    intervals = f"Not corrected: each is at {level(first)} by itself, {COVERED[first.looks]}."
+    intervals = (
+        f"Not corrected: each is at {level_text(first.alpha)} by itself, {COVERED[first.looks]}."
+    )
     if any(line.alternative != "two-sided" for line in lines):
         intervals += " A one-sided test has a one-sided interval."
     yield "intervals", intervals
@@ -392,7 +380,7 @@ def _small_print(lines: Sequence[Line]) -> Iterator[Entry]:
     if first.design == "two arms":
         yield "assumes", RANDOMISED
     if once:
-        yield "looking", ONE_LOOK
+        yield "looking", f"{ONE_LOOK}. To look more often, keep a row per day, and pass order=."
     least, most = min(line.n for line in lines), max(line.n for line in lines)
     size = f"{most:,.0f}" if least == most else f"{least:,.0f} to {most:,.0f}"
     what = {"two arms": "units a test, in both arms together", "paired": "pairs a test"}
@@ -433,15 +421,16 @@ def _question(line: Line) -> str:
 
 
 def _guarantee(line: Line) -> str:
-    if line.guarantee == "large sample":
-        return "Approximate, for large samples"
-    if line.guarantee == "exact":
-        learnt = math.isinf(line.bound_high - line.bound_low)
-        learnt &= line.style.needs_a_range or line.has_horizon
-        return "Exact" + ", with an approximate interval" * learnt
-    null = "swapping the pair" if line.design == "paired" else "the treatment"
-    otherwise = "; otherwise approximate, as is the interval" * (not line.style.is_distance)
-    return f"Exact if {null} changes nothing{otherwise}"
+    change = "swapping the pair" if line.design == "paired" else "the treatment"
+    text = guarantee_text(line.guarantee, change).removesuffix(".")
+    learnt = math.isinf(line.bound_high - line.bound_low)
+    learnt &= line.style.needs_a_range or line.has_horizon
+    if line.guarantee == "exact" and learnt:
+        return f"{text}, with an approximate interval"
+    has_interval = not line.style.is_distance
+    return text + ", as is the interval" * (
+        line.guarantee == "exact if nothing changes" and has_interval
+    )
 
 
 def _effect(line: Line) -> str:

@@ -10,9 +10,8 @@ import pandas as pd
 from seqbet.engine.comparison import Comparison
 from seqbet.families.members import Family, Member
 from seqbet.families.play import Correction, adjusted
-from seqbet.reports.notes import notes_of
-from seqbet.reports.result import SequentialResult
-from seqbet.reports.tidy import AFTER_NOTES, tidy_frame
+from seqbet.reports.betting import BettingReport
+from seqbet.reports.result import AFTER_NOTES, SequentialResult, tidy_frame
 
 LAST_COLUMNS: dict[str, str] = {
     "control_mean": "float64",
@@ -44,16 +43,16 @@ Record: TypeAlias = dict[str, Any]
 
 def record_of(comparison: Comparison, nu: float) -> Record:
     (control, treatment), y = comparison.control_and_treatment, comparison.settings.y
-    notes = notes_of(comparison)
+    report = BettingReport.of(comparison)
     return {
-        **SequentialResult._of(comparison, nu)._record(notes),
+        **SequentialResult._of(report, nu)._record(),
         "control_mean": control,
         "treatment_mean": treatment,
         "paired_with": None if y is None else str(y),
         "doubts": "\n".join(comparison.warnings),
         "is_rate": comparison.counts.values.rate,
         "looks": comparison.estimand.design.looks,
-        "note_kinds": "\n".join(note.kind for note in notes if note.kind),
+        "note_kinds": "\n".join(note.kind for note in report.notes if note.kind),
         "capped": comparison.estimand.capped(comparison),
     }
 

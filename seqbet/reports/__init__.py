@@ -1,4 +1,1 @@
-"""Results, printouts, plots and scorecards.
-
-They display what a `Comparison` and its estimand give them, and compute no statistics.
-"""
+"""Results, printouts and plots. They display what an engine found, and compute no statistics."""

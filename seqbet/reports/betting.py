@@ -1,75 +1,227 @@
-"""Which lines a printout has, in the order that they are read."""
+"""The report of a `Comparison`: a test that bets row by row."""
+
+import functools
+import math
+from collections.abc import Callable, Hashable, Iterator
+from typing import TYPE_CHECKING, Any
 
 import attrs
+import pandas as pd
 
-from seqbet.engine.comparison import Comparison
+from seqbet.designs.horizon import Axis
+from seqbet.designs.rows import RowCounts
+from seqbet.engine.comparison import Comparison, evenly_spaced, hides_the_rejection, with_the_stop
+from seqbet.engine.fold import Path
+from seqbet.engine.history import FullHistory
+from seqbet.engine.outlook import outlook
 from seqbet.estimands.words import ROLES
-from seqbet.methods import name_of
-from seqbet.reports import answer, small_print
-from seqbet.reports.cautions import cautions
-from seqbet.reports.notes import notes_of
+from seqbet.methods import FTRL, OFTRL, Mixture, name_of
+from seqbet.reading.labels import default_control
+from seqbet.reading.table import Index
+from seqbet.reports.plots.distribution import draw_distribution
+from seqbet.reports.report import LEAVES_OUT_NULL, ArmRow, Report, when_to_look
+from seqbet.reports.summary import RANDOMISED, Summary, Table, headed, unless_in_doubt
+from seqbet.support.arrays import Ints
+from seqbet.support.notes import Note
+from seqbet.support.validate import Seed
 
-Line = tuple[str, str]
-"""A heading and its sentence."""
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-
-@attrs.frozen
-class Printout:
-    warnings: list[Line]
-    verdict: Line
-    answer: list[Line]
-    table: list[list[str]]
-    notes: list[Line]
-    question: list[Line]
-    small_print: list[Line]
+ARM_NAMES = {"arm", "group", "variant", "treated", "treatment"}
+NEARLY_BROKE = math.log(0.01)
 
 
-def printout_of(comparison: Comparison, nu: float | None) -> Printout:
-    """`nu` is the final draw, if the caller gave `rng`."""
-    settings, estimand = comparison.settings, comparison.estimand
-    kind = f"{estimand.design.title} {'test' if settings.margin is None else 'equivalence test'}"
-    null, alternative = comparison.words.hypotheses()
-    return Printout(
-        warnings=[("warning", text) for text in comparison.warnings],
-        verdict=("verdict", answer.verdict(comparison)),
-        answer=[
-            ("estimate", answer.estimate(comparison)),
-            *[("interval", answer.interval(comparison))] * estimand.has_interval,
-            *comparison.words.details(),
-            ("evidence", answer.evidence(comparison)),
-            *(("horizon", text) for text in estimand.horizon.progress(comparison)),
-            *(("caution", text) for text in cautions(comparison)),
-        ],
-        table=_arm_table(comparison),
-        notes=[("note", note.text) for note in notes_of(comparison) if not note.is_warning],
-        question=[
-            ("test", f"Sequential {kind} by betting ({name_of(settings.method)})"),
-            ("data", _data(comparison)),
-            ("null", null),
-            ("alternative", alternative),
-        ],
-        small_print=[
-            ("guarantee", small_print.guarantee(comparison)),
-            *[("assumes", small_print.RANDOMISED)] * estimand.design.has_arms,
-            ("looking", small_print.when_to_look(estimand.design, comparison.warnings)),
-            ("final draw", small_print.final_draw(comparison, nu)),
-        ],
-    )
+@attrs.frozen(kw_only=True, eq=False, slots=False)
+class BettingReport(Report):
+    comparison: Comparison
+
+    @classmethod
+    def of(cls, comparison: Comparison) -> "BettingReport":
+        betting, estimand = comparison.betting, comparison.estimand
+        return cls(
+            comparison=comparison,
+            settings=comparison.settings,
+            words=comparison.words,
+            n=comparison.counts.n,
+            unit=estimand.design.unit,
+            stop=betting.stop,
+            stopped_at=comparison.stopped_at,
+            estimate=comparison.estimate,
+            log_wealth=betting.log_wealth,
+            p_value=betting.p_value,
+            guarantee=estimand.guarantee,
+            estimand=estimand.name,
+            method=name_of(comparison.settings.method),
+            findings=comparison.findings,
+            has_evidence=betting.weight != 0,
+            sides=estimand.design.sides,
+            has_interval=estimand.has_interval,
+            has_exact_interval=estimand.has_exact_interval,
+            looks=estimand.design.looks,
+        )
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self.comparison.interval
+
+    def intervals(self, points: int, *, with_stop: bool | None) -> pd.DataFrame:
+        table = evenly_spaced(self.comparison, points)
+        if with_stop is None:
+            with_stop = hides_the_rejection(table, self.comparison)
+        return with_the_stop(table, self.comparison) if with_stop else table
+
+    def path(self) -> tuple[Path, Index]:
+        return self.comparison.history.path()
+
+    def arms(self) -> list[ArmRow]:
+        arms = self.comparison.labelled_arms()
+        return [(label, arm.n, value, arm.dropped) for label, arm, value in arms]
+
+    def names(self) -> dict[str, object]:
+        settings, (control, treatment) = self.settings, self.comparison.arms
+        names = [settings.outcome] if settings.y is None else [settings.outcome, settings.y]
+        outcome = " - ".join(map(settings.in_term, names))
+        return {
+            "design": settings.design,
+            "outcome": outcome,
+            "control": control,
+            "treatment": treatment,
+        }
+
+    def outlook(self, effect: Any, rng: Seed) -> pd.DataFrame:
+        return outlook(self.comparison, effect, rng)
+
+    @property
+    def above_threshold(self) -> bool:
+        return self.comparison.above_threshold
+
+    @property
+    def ran_its_course(self) -> bool:
+        return self.comparison.estimand.horizon.share_done(self.comparison) >= 1
+
+    def breakdown(self) -> list[tuple[Hashable, float, float]]:
+        found = self.comparison.estimand.breakdown(self.comparison)
+        return [(each.name, each.control, each.treatment) for each in found.lines] if found else []
+
+    def own_plot(self, kind: str) -> "Callable[[Axes], None] | None":
+        comparison, x = self.comparison, self.settings.x
+        if kind == "interval" and not self.has_interval:
+            raise ValueError(
+                f"A test of {self.settings.term}() has no interval to plot. Use "
+                "plot('distribution')."
+            )
+        if kind != "distribution":
+            return None
+        if (breakdown := comparison.estimand.breakdown(comparison)) is None:
+            raise ValueError(
+                f"A test of a {self.estimand} does not tally its values, so it cannot plot them. "
+                f"Test a term, such as 'distribution({x})' or 'median({x})'."
+            )
+        return functools.partial(draw_distribution, breakdown, comparison.words)
+
+    def own_rows(self, n: Ints) -> Ints:
+        return self.comparison.estimand.design.own_rows(n)
+
+    def row_times(self) -> "Index | None":
+        history, settings = self.comparison.history, self.settings
+        one_each = settings.count is None and not settings.listed
+        return history.at if isinstance(history, FullHistory) and one_each else None
+
+    def horizon_marks(self, axis: Axis) -> Iterator[tuple[str, Any, str]]:
+        return self.comparison.estimand.horizon.marks(axis)
+
+    def interval_remarks(self) -> Iterator[str]:
+        if self.settings.method != Mixture():
+            yield "from the default mixture's bets"
+        if self.comparison.history.thinned:
+            yield "a little wide as the rows are not kept"
+
+    def estimate_text(self) -> str:
+        if math.isnan(self.estimate):
+            return "none yet"
+        return self.comparison.words.estimate(self.estimate, *self.comparison.control_and_treatment)
+
+    @functools.cached_property
+    def notes(self) -> list[Note]:
+        comparison, estimand = self.comparison, self.comparison.estimand
+        on_design = *estimand.horizon.notes(comparison), *estimand.design.notes(comparison)
+        return [
+            *sorted(self.findings, key=lambda note: not note.is_warning),
+            *map(Note, (*on_design, *_on_reading(comparison))),
+            *(() if self.warnings else self.on_evidence()),
+            *map(Note, comparison.counts.remarks),
+        ]
+
+    def on_evidence(self) -> Iterator[Note]:
+        broke = isinstance(self.settings.method, FTRL | OFTRL) and self.log_wealth < NEARLY_BROKE
+        yield from (n for n in super().on_evidence() if not (broke and n.kind == LEAVES_OUT_NULL))
+        if broke:
+            yield Note(
+                "This method has lost nearly all its wealth, as the paper's barrier methods do "
+                "when the effect is small or absent, and more rows are unlikely to help. Use the "
+                "default method, or 'newton_barrier', for the next experiment. Do not try another "
+                "on this one: that can double the error rate."
+            )
+
+    def details(self, in_full: bool) -> Summary:
+        comparison = self.comparison
+        estimand, words, design = comparison.estimand, comparison.words, comparison.estimand.design
+        short = Summary(
+            answer=[*words.details(), *headed("horizon", estimand.horizon.progress(comparison))],
+            table=_arm_table(comparison),
+            notes=[
+                *headed("caution", estimand.cautions(comparison)),
+                *headed("data", left_out(comparison.counts)),
+            ],
+        )
+        if not in_full:
+            return short
+        kind = f"{design.title} {'test' if self.settings.margin is None else 'equivalence test'}"
+        data = words.data, *design.on_the_table(), *design.on_waiting_rows(comparison)
+        guarantee = unless_in_doubt(words.guarantee(self.guarantee), self.warnings)
+        return attrs.evolve(
+            short,
+            question=[
+                ("test", f"Sequential {kind} by betting ({self.method})"),
+                ("data", "; ".join(data)),
+            ],
+            small_print=[
+                ("guarantee", guarantee + words.on_first_rows),
+                *[("assumes", RANDOMISED)] * design.has_arms,
+                when_to_look(self.looks, design.has_arms, self.warnings),
+            ],
+        )
 
 
-def _data(comparison: Comparison) -> str:
-    design, counts = comparison.estimand.design, comparison.counts
-    parts = [comparison.words.data, *design.on_the_table()]
-    if counts.dropped:
-        parts.append(f"{counts.dropped:,} more left out as missing")
-    if counts.unlabelled:
-        parts.append(f"{counts.unlabelled:,} more left out for having no arm")
-    if counts.other_arms:
-        parts.append(f"rows of other arms set aside: {counts.other_arms:,}")
-    return "; ".join([*parts, *design.on_waiting_rows(comparison)])
+def _on_reading(comparison: Comparison) -> Iterator[str]:
+    settings, counts = comparison.settings, comparison.counts
+    low, high = settings.bounds
+    if str(settings.y).casefold() in ARM_NAMES and default_control([settings.x]) is None:
+        yield (
+            f"Column {settings.y!r} was tested as the second outcome of a pair. If it names the "
+            f"arms, write '{settings.x} ~ {settings.y}' instead."
+        )
+    if counts.capped:
+        values = "1 value was" if counts.capped == 1 else f"{counts.capped:,} values were"
+        yield (
+            f"{values} capped to bounds=({low:g}, {high:g}). What is tested is the mean of the "
+            "capped outcome, so report it as that."
+        )
 
 
-def _arm_table(comparison: Comparison) -> list[list[str]]:
+def left_out(counts: RowCounts) -> Iterator[str]:
+    """Nothing is dropped in silence, so the short printout has this too."""
+    reasons = {
+        "more left out as missing": counts.dropped,
+        "more left out for having no arm": counts.unlabelled,
+        "more set aside in other arms": counts.other_arms,
+    }
+    if parts := [f"{n:,} {why}" for why, n in reasons.items() if n]:
+        yield "; ".join([f"{counts.n:,} used", *parts])
+
+
+def _arm_table(comparison: Comparison) -> Table:
     words = comparison.words
     table = [["", "n", words.statistic_heading, "missing"]]
     for side, (label, arm, value) in enumerate(comparison.labelled_arms()):
@@ -78,4 +230,5 @@ def _arm_table(comparison: Comparison) -> list[list[str]]:
             name, role = words.arms[side], ROLES[side]
             name += f" ({role})" * (name != role)
         table.append([name, f"{arm.n:,}", words.statistic_text(value), f"{arm.dropped:,}"])
-    return [row if comparison.counts.dropped else row[:3] for row in table]
+    heads, *rows = (row if comparison.counts.dropped else row[:3] for row in table)
+    return Table(heads, rows)

@@ -1,44 +1,81 @@
-"""The result of a test."""
+"""The result of a test, and the columns of its `tidy()`."""
 
 from __future__ import annotations
 
 import datetime
 import functools
-import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.engine.comparison import (
-    Comparison,
-    as_column,
-    evenly_spaced,
-    hides_the_rejection,
-    with_the_stop,
-)
-from seqbet.engine.outlook import outlook
+from seqbet.engine.comparison import as_column
 from seqbet.estimands.estimand import Guarantee
-from seqbet.methods import name_of
 from seqbet.methods.contract import wealth_from_log
 from seqbet.methods.game import Direction
-from seqbet.reports.layout import as_html, as_text
-from seqbet.reports.notes import notes_of
-from seqbet.reports.plots.figure import plot
-from seqbet.reports.printout import Printout, printout_of
-from seqbet.reports.tidy import GLOSSARY, tidy_frame
+from seqbet.reports.plots.over_time import plot
+from seqbet.reports.report import Report
+from seqbet.reports.summary import Displayed, Summary
 from seqbet.support import validate
-from seqbet.support.notes import GuaranteeWarning, Note
+from seqbet.support.notes import announce
 from seqbet.support.validate import Number, Seed, Whole
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# One glossary for the code, the docs and the tests.
+GLOSSARY: dict[str, tuple[str, str]] = {
+    "estimate": (
+        "float64",
+        "The effect: by default the mean or the difference, in the data's units.",
+    ),
+    "conf_low": ("float64", "The lower end of the anytime-valid interval."),
+    "conf_high": ("float64", "Its upper end."),
+    "p_value": ("float64", "1 over the highest wealth so far, at most 1."),
+    "e_value": ("float64", "The wealth after the last round; inf past 1e308."),
+    "log_e_value": ("float64", "Its natural logarithm, which does not overflow."),
+    "rejected": ("bool", "Whether the wealth ever reached 1/alpha."),
+    "direction": ("string", 'The side that won then: "greater" or "less".'),
+    "stopping_time": ("Int64", "How many usable rows (units, with `count`) that took."),
+    "stopped_at": ("object", "The last such row's `order` value, or its index label."),
+    "final_rejected": ("bool", "`rejected`, or `e_value >= nu / alpha`. Valid only once."),
+    "nu": ("float64", "The uniform draw behind `final_rejected`."),
+    "n": ("int64", "Usable rows (units, with `count`)."),
+    "design": ("string", '"one sample", "paired" or "two arms".'),
+    "outcome": ("string", "The column tested, or `x - y` for pairs, inside any term."),
+    "control": ("object", "The control's label, for two arms."),
+    "treatment": ("object", "The treatment's label, for two arms."),
+    "method": ("string", "The method's name, with any settings that are not the default."),
+    "alternative": ("string", '"two-sided", "greater", "less" or "equivalence".'),
+    "mu": ("float64", "The null value."),
+    "margin": ("float64", "The margin of an equivalence test."),
+    "alpha": ("float64", "The level."),
+    "bound_low": ("float64", "The lower of `bounds`."),
+    "bound_high": ("float64", "The upper of `bounds`."),
+    "notes": ("string", "The notes, one to a line."),
+    "guarantee": ("string", '"exact", "exact if nothing changes" or "large sample".'),
+    "horizon": ("object", "The planned end: a number of rows, a date or a time."),
+    "relative": ("bool", "Whether `estimate`, the interval, `mu` and `margin` are lifts."),
+    "estimand": ("string", '"mean", "ratio", "rank", "quantile" or "distribution".'),
+    "in_doubt": ("bool", "Whether a `GuaranteeWarning` stands."),
+}
+# Names that a family's `by` could take before they were columns here, and so still can.
+AFTER_NOTES = list(GLOSSARY)[list(GLOSSARY).index("notes") + 1 :]
+
+
+def tidy_frame(records: Sequence[Mapping[str, object]]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            name: pd.Series([record[name] for record in records], dtype=dtype)
+            for name, (dtype, _) in GLOSSARY.items()
+        }
+    )
+
 
 @attrs.frozen(kw_only=True, repr=False)
-class SequentialResult:
+class SequentialResult(Displayed):
     """What a sequential test found. Print it to read it in words.
 
     Attributes:
@@ -105,54 +142,53 @@ class SequentialResult:
     horizon: int | datetime.date | None
     relative: bool
     estimand: str
-    _comparison: Comparison = attrs.field(eq=False)
+    _report: Report = attrs.field(eq=False)
     # Whether `rng` was given. Only then does the printout show the draw.
     _seeded: bool = attrs.field(default=False, eq=False)
 
     @classmethod
-    def _of(cls, comparison: Comparison, nu: float, *, seeded: bool = False) -> SequentialResult:
-        settings, betting, stop = comparison.settings, comparison.betting, comparison.betting.stop
+    def _of(cls, report: Report, nu: float, *, seeded: bool = False) -> SequentialResult:
+        settings, stop = report.settings, report.stop
         return cls(
             rejected=stop is not None,
             direction=None if stop is None else stop.direction,
             stopping_time=None if stop is None else stop.n,
-            stopped_at=comparison.stopped_at,
-            e_value=wealth_from_log(betting.log_wealth),
-            log_e_value=betting.log_wealth,
-            p_value=betting.p_value,
-            final_rejected=stop is not None or betting.wins_draw(nu, settings.alpha),
+            stopped_at=report.stopped_at,
+            e_value=wealth_from_log(report.log_wealth),
+            log_e_value=report.log_wealth,
+            p_value=report.p_value,
+            final_rejected=report.wins_draw(nu),
             nu=nu,
-            estimate=comparison.estimate,
-            n=comparison.counts.n,
-            method=name_of(settings.method),
+            estimate=report.estimate,
+            n=report.n,
+            method=report.method,
             alternative=settings.alternative if settings.margin is None else "equivalence",
             mu=settings.null,
             alpha=settings.alpha,
             bounds=settings.bounds,
-            guarantee=comparison.estimand.guarantee,
-            in_doubt=bool(comparison.warnings),
+            guarantee=report.guarantee,
+            in_doubt=bool(report.warnings),
             horizon=settings.horizon,
             relative=settings.relative,
-            estimand=comparison.estimand.name,
-            comparison=comparison,
+            estimand=report.estimand,
+            report=report,
             seeded=seeded,
         )
 
     def _announced(self, stacklevel: int) -> SequentialResult:
-        """Warn of each doubt. `stacklevel` counts from the function that calls this one."""
-        for text in self._comparison.warnings:
-            warnings.warn(text, GuaranteeWarning, stacklevel=stacklevel + 1)
+        """`stacklevel` counts from the function that calls this one."""
+        announce(self._report.warnings, stacklevel + 1)
         return self
 
     @property
     def conf_low(self) -> float:
         """The lower end of the anytime-valid interval; NaN if the interval is empty."""
-        return self._comparison.interval[0]
+        return self._report.interval[0]
 
     @property
     def conf_high(self) -> float:
         """The upper end of the anytime-valid interval; NaN if the interval is empty."""
-        return self._comparison.interval[1]
+        return self._report.interval[1]
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -160,7 +196,7 @@ class SequentialResult:
 
         Those that put the guarantee in doubt come first, and were issued as `GuaranteeWarning`.
         """
-        return tuple(note.text for note in notes_of(self._comparison))
+        return tuple(note.text for note in self._report.notes)
 
     @property
     def arms(self) -> pd.DataFrame:
@@ -176,15 +212,8 @@ class SequentialResult:
             0     A  2994  0.303        0
             1     B  3006  0.358        0
         """
-        labels, arms, means = zip(*self._comparison.labelled_arms(), strict=True)
-        return pd.DataFrame(
-            {
-                "label": pd.Series(labels, dtype=object),
-                "n": [arm.n for arm in arms],
-                "mean": means,
-                "dropped": [arm.dropped for arm in arms],
-            }
-        )
+        types: dict[str, Any] = {"label": object, "n": "int64", "mean": float, "dropped": "int64"}
+        return pd.DataFrame(self._report.arms(), columns=list(types), dtype=object).astype(types)
 
     @property
     def breakdown(self) -> pd.DataFrame:
@@ -194,15 +223,9 @@ class SequentialResult:
         end. For pairs the second column is the control, and one sample has none. A test of a mean
         or a ratio does not tally its values, so its breakdown has no rows.
         """
-        breakdown = self._comparison.estimand.breakdown(self._comparison)
-        lines = [] if breakdown is None else breakdown.lines
-        table = pd.DataFrame(
-            {
-                "label": pd.Series([line.name for line in lines], dtype=object),
-                "control": pd.Series([line.control for line in lines], dtype=float),
-                "treatment": pd.Series([line.treatment for line in lines], dtype=float),
-            }
-        )
+        types: dict[str, Any] = {"label": object, "control": float, "treatment": float}
+        table = pd.DataFrame(self._report.breakdown(), columns=list(types), dtype=object)
+        table = table.astype(types)
         return table.assign(difference=table["treatment"] - table["control"])
 
     @property
@@ -215,7 +238,7 @@ class SequentialResult:
 
     @functools.cached_property
     def _path(self) -> pd.DataFrame:
-        path, at = self._comparison.history.path()
+        path, at = self._report.path()
         with np.errstate(over="ignore", under="ignore"):
             wealth, p_value = np.exp(path.log_wealth), path.p_values()
         columns = {
@@ -253,11 +276,9 @@ class SequentialResult:
             1  4009  4008     0.056     0.003      0.109
             2  5944  5943     0.058     0.013      0.102
         """
-        if points is not None:
-            return evenly_spaced(self._comparison, validate.whole_number("points", points))
-        table = evenly_spaced(self._comparison, 100)
-        hidden = hides_the_rejection(table, self._comparison)
-        return with_the_stop(table, self._comparison) if hidden else table
+        if points is None:
+            return self._report.intervals(100, with_stop=None)
+        return self._report.intervals(validate.whole_number("points", points), with_stop=False)
 
     def outlook(
         self, effect: Number | Iterable[Number] | None = None, *, rng: Seed = None
@@ -285,7 +306,7 @@ class SequentialResult:
             0     0.6      111.0         NaT    0.82
             1     0.7       58.0         NaT    1.00
         """
-        return outlook(self._comparison, effect, rng)
+        return self._report.outlook(effect, rng)
 
     def tidy(self) -> pd.DataFrame:
         """Put the result in a table, to store it or to stack it with others.
@@ -305,20 +326,15 @@ class SequentialResult:
                  outcome  estimate  rejected     n
             0  converted     0.058      True  6000
         """
-        return tidy_frame([self._record(notes_of(self._comparison))])
+        return tidy_frame([self._record()])
 
-    def _record(self, notes: list[Note]) -> dict[str, object]:
-        settings = self._comparison.settings
-        names = [settings.outcome] if settings.y is None else [settings.outcome, settings.y]
+    def _record(self) -> dict[str, object]:
         others = {
-            "design": settings.design,
-            "outcome": " - ".join(map(settings.in_term, names)),
-            "control": self._comparison.arms[0],
-            "treatment": self._comparison.arms[1],
-            "margin": settings.margin,
+            **self._report.names(),
+            "margin": self._report.settings.margin,
             "bound_low": self.bounds[0],
             "bound_high": self.bounds[1],
-            "notes": "\n".join(note.text for note in notes),
+            "notes": "\n".join(self.notes),
         }
         return {name: others[name] if name in others else getattr(self, name) for name in GLOSSARY}
 
@@ -345,13 +361,7 @@ class SequentialResult:
             >>> ax = result.plot("interval")
             >>> plt.close(ax.figure)
         """
-        return plot(self._comparison, kind, ax)
+        return plot(self._report, kind, ax)
 
-    def _printout(self) -> Printout:
-        return printout_of(self._comparison, self.nu if self._seeded else None)
-
-    def __repr__(self) -> str:
-        return as_text(self._printout())
-
-    def _repr_html_(self) -> str:
-        return as_html(self._printout())
+    def _summary(self, in_full: bool) -> Summary:
+        return self._report.summary(self.nu if self._seeded else None, in_full)

@@ -8,6 +8,7 @@ import contextlib
 import functools
 import gc
 import hashlib
+import importlib
 import os
 import sys
 import threading
@@ -26,6 +27,8 @@ import numpy as np
 
 # Fork handlers run last to first. Those of these two take locks that an import may need, so they
 # must be registered before ours, which waits for imports.
+importlib.import_module("concurrent.futures.thread")
+importlib.import_module("logging")
 
 # After this many seconds the fork goes ahead, lest the other thread be waiting for this one.
 PATIENCE = 120

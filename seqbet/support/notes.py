@@ -2,7 +2,8 @@
 
 import contextlib
 import re
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 
 import attrs
 
@@ -41,6 +42,12 @@ class Note:
 
 def warning(text: str) -> Note:
     return Note(text, is_warning=True)
+
+
+def announce(doubts: Iterable[str], stacklevel: int) -> None:
+    """Warn of each doubt. `stacklevel` counts from the function that calls this one."""
+    for text in doubts:
+        warnings.warn(text, GuaranteeWarning, stacklevel=stacklevel + 1)
 
 
 # Fit an error or a note to the call that gave it. The calls share their readers and checks, but not

@@ -54,7 +54,7 @@ def scores(means=(0.6, 0.55, 0.5, 0.4), prompts=600, seed=0):
 
 
 def words(result):
-    return " ".join(str(result).split())
+    return " ".join(str(result.summary()).split())
 
 
 def drops(result):

@@ -19,7 +19,7 @@ from tests.scenarios import DATA
 
 
 def words(result):
-    return " ".join(str(result).split())
+    return " ".join(str(result.summary()).split())
 
 
 def assert_same(result, expected):

@@ -7,7 +7,7 @@ from statsmodels.stats.multitest import multipletests
 
 import seqbet as sb
 from seqbet.families.table import LAST_COLUMNS
-from seqbet.reports.tidy import GLOSSARY
+from seqbet.reports.result import GLOSSARY
 from tests.contract.tables import table
 from tests.helpers import assert_mean_at_most, assert_rate_at_most, slow_but
 

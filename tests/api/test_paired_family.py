@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 
 import seqbet as sb
-from seqbet.reports.tidy import GLOSSARY
+from seqbet.reports.result import GLOSSARY
 from tests.helpers import assert_mean_at_most, assert_rate_at_most
 
 MODELS = ["good", "same"]

@@ -75,7 +75,7 @@ def test_two_rows_of_totals():
     assert result.estimate == pytest.approx(0.05)
     assert 0 < result.conf_low < 0.05 < result.conf_high
     assert result.notes == ()
-    assert "allows one look" in str(result)
+    assert "allows one look" in str(result.summary())
 
 
 @pytest.mark.slow

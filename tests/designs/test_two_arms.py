@@ -145,13 +145,13 @@ def test_non_inferiority():
     result = sb.sequential_test(table, "y ~ arm", mu=-0.04, alternative="greater")
     assert (result.direction, result.conf_high) == ("greater", 1)
     assert -0.04 < result.conf_low < 0
-    assert "is above -0.04" in " ".join(str(result).split())
+    assert "is above -0.04" in " ".join(str(result.summary()).split())
 
 
 def test_rows_of_an_unfinished_block_wait():
     result = sb.sequential_test({"y": [0, 1] * 10, "arm": list("AB") * 10}, "y ~ arm")
     assert (result.n, result.path["n"].unique().tolist()) == (20, [8, 19])
-    assert "the last 1 will count" in str(result)
+    assert "the last 1 will count" in str(result.summary())
 
 
 @pytest.mark.parametrize("allocation", [0.5, None])
@@ -162,7 +162,7 @@ def test_a_young_experiment_has_no_evidence(size, allocation):
     assert (result.e_value, result.p_value, result.conf_low, result.conf_high) == (1, 1, -1, 1)
     assert result.arms["n"].tolist() == [size, 0]
     assert np.isnan(result.estimate)
-    assert "no evidence yet" in str(result)
+    assert "no evidence yet" in str(result.summary())
 
 
 def test_an_allocation_column_may_be_zero_but_not_wrong():

@@ -6,7 +6,7 @@ import pytest
 
 import seqbet as sb
 from tests.everyday.routes import QUIET, by_every_route, says
-from tests.helpers import assert_rate_at_most
+from tests.helpers import assert_rate_at_most, slow_but
 
 pytestmark = QUIET
 
@@ -71,14 +71,9 @@ ARMS = [(even_win_rate, None), (rotated_by_arm, "old")]
 
 
 @pytest.mark.parametrize(("draw", "covariates"), ARMS)
-def test_arms_with_an_even_win_rate_do_not_differ(draw, covariates, tmp_path):
-    table, file = draw(np.random.default_rng(4), 3000), tmp_path / "m.json"
-    assert not by_every_route(table, "rank(y) ~ arm", covariates=covariates, file=file).rejected
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("draw", "covariates"), ARMS)
-@pytest.mark.parametrize(("n", "horizon"), [(100, 100), (1000, 1000), (1000, None)])
+@pytest.mark.parametrize(
+    ("n", "horizon"), slow_but([(100, 100), (1000, 1000), (1000, None)], (1000, None))
+)
 def test_an_even_win_rate_keeps_the_level(draw, covariates, n, horizon):
     rng, options = np.random.default_rng(5), {"covariates": covariates, "horizon": horizon}
     results = (sb.sequential_test(draw(rng, n), "rank(y) ~ arm", **options) for _ in range(400))

@@ -21,7 +21,7 @@ def test_a_one_sided_watch_sees_a_partial_return(draw, alternative, sign, tmp_pa
     level = sign * np.repeat([2.0, -2.0, -0.5], [4000, 1500, 800])
     table = pd.DataFrame({"y": DRAWS[draw](np.random.default_rng(1), level)})
     change = watched_by_every_route(table, "y", tmp_path / "w.json", alternative=alternative)
-    assert 5500 < change.stopping_time
+    assert change.stopping_time > 5500
     assert says(change, "started afresh")
 
 

@@ -28,7 +28,7 @@ def test_the_series_changes_no_interval(name, alternative, monkeypatch):
     sample, options, suits = CASES[name]
     table, options = sample(np.random.default_rng(0)), {**options, "alternative": alternative}
     result = sb.sequential_test(table, **options)
-    history, betting = result._comparison.history, result._comparison.betting
+    history, betting = result._report.comparison.history, result._report.comparison.betting
     quick = history.sequence.in_one_pass(history._chunks(), betting.n, betting.effect)
     assert (quick is not None) == suits
     found, ends = result.intervals(2), [result.conf_low, result.conf_high]

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import seqbet as sb
+from seqbet.reports.betting import BettingReport
 from tests.helpers import FALSE_ALARM, METHODS, methods, slow_but
 
 
@@ -219,7 +220,9 @@ def test_a_monitor_and_dask_need_no_rows(table, horizon):
 @pytest.mark.usefixtures("any_number_of_futures")
 def test_an_older_monitor_does_not_know_its_first_time(table):
     result = sb.monitor("y ~ arm", order="at").update(table).result()
-    older = attrs.evolve(result, comparison=attrs.evolve(result._comparison, first_at=None))
+    older = attrs.evolve(
+        result, report=BettingReport.of(attrs.evolve(result._report.comparison, first_at=None))
+    )
     known, guessed = (each.outlook(0.1, rng=0)["expected_at"][0] for each in (result, older))
     assert abs(known - guessed) < pd.Timedelta(minutes=1)
 

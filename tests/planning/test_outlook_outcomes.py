@@ -109,7 +109,7 @@ class Case:
 
     def played_on(self, rows, runs, rng):
         """The further rows until a verdict. Only the engine runs, which is far quicker."""
-        comparison, times = self.test(rows)._comparison, []
+        comparison, times = self.test(rows)._report.comparison, []
         for _ in range(runs):
             betting = comparison.betting
             for begun in range(self.n, self.most + self.n, self.n):

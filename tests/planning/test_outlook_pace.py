@@ -31,7 +31,7 @@ def result_of(per_day, form, **options):
 @pytest.mark.parametrize("traffic", PACES)
 def test_the_pace_is_that_of_late(traffic, form):
     per_day, expected = PACES[traffic]
-    pace = Pace.of(result_of(per_day, form)._comparison)
+    pace = Pace.of(result_of(per_day, form)._report.comparison)
     # The latest date may be unfinished, so a falling pace is that of the day before.
     assert 1 / pace.days_a_unit == pytest.approx(expected, rel=0.15)
 
@@ -40,7 +40,7 @@ def test_the_pace_is_that_of_late(traffic, form):
 def test_even_traffic_keeps_its_mean_pace(form):
     rng = np.random.default_rng(0)
     results = (result_of(rng.poisson(100, rng.integers(2, 20)), form) for _ in range(150))
-    assert_rate_at_most([Pace.of(each._comparison).changed for each in results], 0.02)
+    assert_rate_at_most([Pace.of(each._report.comparison).changed for each in results], 0.02)
 
 
 @pytest.mark.parametrize("form", FORMS)

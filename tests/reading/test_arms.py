@@ -47,7 +47,7 @@ def test_swapping_the_arms_mirrors_the_result():
 def test_other_arms_are_set_aside_unchecked():
     result = sb.sequential_test(THREE, "y ~ arm", control="A", treatment="B", nan_policy="raise")
     assert_same(result, sb.sequential_test(THREE[THREE["arm"] != "C"], "y ~ arm"))
-    assert "other arms set aside: 2" in " ".join(str(result).split())
+    assert "2 more set aside in other arms" in " ".join(str(result).split())
 
 
 @pytest.mark.parametrize(
@@ -106,8 +106,9 @@ def test_clip_caps_and_says_so():
     assert result.estimate == 0.5
     assert result.notes[0].startswith("2 values were capped")
     assert "mean of the capped outcome" in result.notes[0]
+    assert sb.sequential_test([np.inf], mu=0.5, clip=True).estimate == 1
     with pytest.raises(ValueError, match="infinite"):
-        sb.sequential_test([np.inf], mu=0.5, clip=True)
+        sb.sequential_test([np.inf], mu=0.5)
 
 
 def test_an_id_column_is_refused_as_arms():

@@ -42,7 +42,7 @@ def test_a_single_test(term, options, by_prompt):
     table = long().sort_values("prompt", kind="stable") if by_prompt else long()
     result = sb.sequential_test(table, f"{term.format('score')} ~ model", pair="prompt", **options)
     assert_same_numbers(result, sb.sequential_test(wide(), term.format("new"), "old", **options))
-    assert "new" in str(result)
+    assert "new" in str(result.summary())
 
 
 def test_labels_as_outcomes():
@@ -99,7 +99,7 @@ def test_rows_that_are_left_out_are_counted():
     )
     assert result.n == 497
     assert "1 only for old, and 2 only for new" in " ".join(result.notes)
-    assert "500" in str(result).partition("data:")[2]
+    assert "500" in str(result.summary()).partition("data:")[2]
 
 
 @pytest.mark.parametrize(

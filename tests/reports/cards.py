@@ -115,7 +115,7 @@ def many(copies):
 
 
 def printouts():
-    return "".join(f"==== {name}\n{sb.scorecard(family(name))}\n\n" for name in MAKERS)
+    return "".join(f"==== {name}\n{sb.scorecard(family(name)).summary()}\n\n" for name in MAKERS)
 
 
 if __name__ == "__main__":

@@ -43,7 +43,7 @@ def results():
 
 
 def printouts():
-    return "".join(f"{result}\n{'-' * 88}\n" for result in results())
+    return "".join(f"{result.summary()}\n{'-' * 88}\n" for result in results())
 
 
 def test_text_matches_the_snapshot():
@@ -54,7 +54,7 @@ class Page(html.parser.HTMLParser):
     def __init__(self, result):
         super().__init__()
         self.tags, self.words = set(), []
-        self.feed(result._repr_html_())
+        self.feed(result.summary()._repr_html_())
 
     def handle_starttag(self, tag, attrs):
         if not self.tags:
@@ -67,32 +67,47 @@ class Page(html.parser.HTMLParser):
 
 def test_html_says_what_the_text_says():
     for result in results():
-        assert Page(result).words == str(result).replace(":", "").split()
+        assert Page(result).words == str(result.summary()).replace(":", "").split()
+
+
+def test_print_is_short_and_the_summary_has_the_rest():
+    result = sb.sequential_test(sb.example_data(), "converted ~ variant")
+    assert len(str(result).splitlines()) <= 12
+    assert set(str(result).splitlines()[:-1]) < set(str(result.summary()).splitlines())
+    assert ("assumes:" in result._repr_html_(), "assumes</" in result.summary()._repr_html_()) == (
+        False,
+        True,
+    )
+    assert "final draw:" in str(sb.sequential_test(CLOSE, CALL, rng=0))
 
 
 def test_users_text_stays_text_in_html():
     table = {"<img src=x>": [0, 1, 5], "<b>": ["<script>", "<SCRIPT>", "a&amp;b"]}
     page = Page(sb.sequential_test(table, "<img src=x>", group="<b>", clip=True))
-    assert page.tags == {"div", "p", "strong", "table", "tr", "th", "td"}
+    assert page.tags == {"div", "p", "strong", "table", "tr", "th", "td", "bdi"}
     assert "mathjax_ignore" in page.outer_classes
     assert {"<script>", "a&amp;b", "<b>,"} <= set(page.words)
 
 
 def words(result):
-    return " ".join(str(result).split())
+    return " ".join(str(result.summary()).split())
 
 
 def test_the_verdict_leads_then_the_estimate_and_the_interval():
     for result in results():
-        assert re.findall(r"^(\w+):", str(result), re.M)[:3] == ["verdict", "estimate", "interval"]
-        assert (Page(result).words[0], str(result)[:8]) == ("verdict", "verdict:")
+        assert re.findall(r"^(\w+):", str(result.summary()), re.M)[:3] == [
+            "verdict",
+            "estimate",
+            "interval",
+        ]
+        assert (Page(result).words[0], str(result.summary())[:8]) == ("verdict", "verdict:")
 
 
 def test_only_a_warning_stands_above_the_verdict():
     with pytest.warns(sb.GuaranteeWarning):
         result = sb.sequential_test(sb.example_data(), "converted ~ variant", allocation=0.4)
-    assert re.findall(r"^(\w+):", str(result), re.M)[:2] == ["warning", "verdict"]
-    assert Page(result).words == str(result).replace(":", "").split()
+    assert re.findall(r"^(\w+):", str(result.summary()), re.M)[:2] == ["warning", "verdict"]
+    assert Page(result).words == str(result.summary()).replace(":", "").split()
 
 
 # The wealth ends near half the threshold, so the draw goes either way.

@@ -8,7 +8,7 @@ import pytest
 
 import seqbet as sb
 from seqbet.engine.comparison import beyond
-from seqbet.reports.tidy import GLOSSARY
+from seqbet.reports.result import GLOSSARY
 from tests.helpers import assert_rate_at_most
 from tests.scenarios import aggregate, experiment
 

@@ -22,7 +22,7 @@ from tests.reports.cards import AWKWARD, MAKERS, SNAPSHOT, family, many, printou
 
 
 def text(table):
-    return str(sb.scorecard(table))
+    return str(sb.scorecard(table).summary())
 
 
 def prose(table):
@@ -54,7 +54,7 @@ def test_it_is_a_frozen_record_that_leaves_the_table_alone():
     assert isinstance(card, sb.Scorecard)
     assert card == sb.scorecard(table) != sb.scorecard(table[1:])
     with pytest.raises(attrs.exceptions.FrozenInstanceError):
-        card._sheet = None
+        card._lines = None
 
 
 LABELS = st.text(max_size=130) | st.sampled_from(AWKWARD)
@@ -128,13 +128,13 @@ def test_a_shared_doubt_is_said_once_and_marked_on_every_line():
     (doubt, *_), said = table["doubts"], prose(table)
     assert said.count(doubt) == 1
     assert said.count("DOUBT") == 4
-    assert "Notes:" not in said or doubt not in said.partition("Notes:")[2]
+    assert f"doubt 1: {doubt}" in said
 
 
 def test_a_note_on_every_line_is_said_once_without_marks():
     said = text(family("paired").assign(notes="The same for all."))
     assert said.count("The same for all.") == 1
-    assert "  all  The same for all." in said
+    assert "note:        The same for all." in said
     assert "see" not in said.splitlines()[3]
 
 
@@ -225,7 +225,7 @@ class Page(html.parser.HTMLParser):
     def __init__(self, table):
         super().__init__()
         self.tags, self.texts = set(), []
-        self.feed(sb.scorecard(table)._repr_html_())
+        self.feed(sb.scorecard(table).summary()._repr_html_())
 
     def handle_starttag(self, tag, attrs):
         self.tags.add(tag)
@@ -257,7 +257,7 @@ def test_hundreds_of_rows_are_all_there_under_repeated_headers():
         assert (said.count("store "), said.count("adj. p")) == (600 + 15, 15)
         assert (said.count("DOUBT 1"), said.count("Missing outcomes differ")) == (60, 1)
         assert said.count("Note number") == 600
-    marks = re.findall(r"^  (\w+) +Note number", text(table), re.M)
+    marks = re.findall(r"^note (\w+): +Note number", text(table), re.M)
     assert len(set(marks)) == 600
     assert widest(table) <= 100
 

@@ -21,7 +21,7 @@ TOTALS = {"variant": ["A", "B"], "converted": [0.3, 0.4], "n": [1000, 1000]}
 
 
 def prose(thing):
-    return " ".join(str(thing).split())
+    return " ".join(str(thing.summary()).split())
 
 
 @pytest.mark.parametrize(

@@ -62,5 +62,5 @@ CALLS = {
 
 def field(result, heading):
     """The text under a heading of the printout; empty if it has none."""
-    found = re.findall(rf"^{heading}:(.*?)(?=^\S|^$|\Z)", str(result), re.S | re.M)
+    found = re.findall(rf"^{heading}:(.*?)(?=^\S|^$|\Z)", str(result.summary()), re.S | re.M)
     return " ".join(" ".join(found).split())

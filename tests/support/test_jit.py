@@ -91,7 +91,7 @@ def test_loops_give_the_same_bits_in_python(options, dtype, monkeypatch):
     for rows in math.inf, -1:
         monkeypatch.setattr(jit, "ROWS_IN_PYTHON", rows)
         result = sb.sequential_test(table, **options, rng=0)
-        state = repr(sb.monitor(**options).update(table).result()._comparison.checks)
+        state = repr(sb.monitor(**options).update(table).result()._report.comparison.checks)
         answers.append((state, result.tidy().to_csv(), result.path.to_csv()))
     assert answers[0] == answers[1]
 

@@ -1,11 +1,15 @@
 """What every plot shares: its colours, its Axes, and words that stay as they were written."""
 
 import contextlib
+import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from seqbet.reports.escapes import visible
+import numpy as np
+
+from seqbet.reports.text import visible
+from seqbet.support.digits import wealth_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,17 +19,31 @@ BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#808080"
 # Whatever the user's settings, this is the mode in which `literal` text is shown as it is.
 AS_WRITTEN: dict[str, Any] = {"parse_math": True, "usetex": False}
 FEW_POINTS = 40
+IN_DOUBT = "Warning: the guarantee is in doubt; see the printout"
+# Room for two lines of tick labels and the axis's own.
+LEGEND_DROP_IN_INCHES = 0.62
+# A log axis overflows near 1e308.
+LOG_LIMIT = math.log(1e200)
 
 
-def new_axes() -> "Axes":
+def axes(given: object, size: tuple[float, float] = (7, 4.4)) -> "Axes":
+    """Those that the user gave, or a new figure's."""
     try:
         import matplotlib.pyplot as plt
+        from matplotlib.axes import Axes
     except ImportError as error:
         raise ImportError(
             "Plots need matplotlib. Run `pip install matplotlib`, or `pip install '.[plot]'` in "
             "seqbet's folder."
         ) from error
-    ax = plt.subplots(figsize=(7, 4.4), layout="constrained")[1]
+    if isinstance(given, Axes):
+        return given
+    if given is not None:
+        raise TypeError(
+            f"ax must be one matplotlib Axes, not a {type(given).__name__}. Make one with "
+            "`figure, ax = plt.subplots()`, or leave it out."
+        )
+    ax = plt.subplots(figsize=size, layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -64,3 +82,40 @@ def scaled_to(ax: "Axes", low: float, high: float) -> Iterator[None]:
     yield
     ax.dataLim.intervaly = min(bottom, low), max(top, high)
     ax.autoscale_view()
+
+
+def bounded_exp(log: Any) -> Any:
+    return np.exp(np.clip(log, -LOG_LIMIT, LOG_LIMIT))
+
+
+def log_scale(ax: "Axes") -> None:
+    from matplotlib import ticker
+
+    ax.set_yscale("log")
+    ax.yaxis.set_major_formatter(lambda value, _: wealth_text(math.log(value)) if value > 0 else "")
+    ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+
+
+def titled(ax: "Axes", lines: Sequence[str], *, is_own: bool) -> "Axes":
+    """With a legend too. A title that the user has set is kept."""
+    if not any(ax.get_title(place) for place in ("left", "center", "right")):
+        wrapped = (literal(line, size_in_inches(ax)[0]) for line in lines)
+        ax.set_title("\n".join(wrapped), **AS_WRITTEN)
+    if is_own:
+        _legend_below(ax)
+    else:  # the space around it is the user's
+        ax.legend(fontsize="small", framealpha=0.7, edgecolor="none")
+    return ax
+
+
+def _legend_below(ax: "Axes") -> None:
+    from matplotlib.transforms import ScaledTranslation
+
+    drop = ScaledTranslation(0, -LEGEND_DROP_IN_INCHES, ax.figure.dpi_scale_trans)
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=ax.transAxes + drop,
+        ncols=2,
+        frameon=False,
+    )

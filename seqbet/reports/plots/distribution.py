@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from seqbet.engine.comparison import Comparison
 from seqbet.estimands.tallies.arms import Breakdown, Contrast
+from seqbet.estimands.words import Words
 from seqbet.reports.plots.canvas import AS_WRITTEN, BLUE, GREY, VERMILION, label_x, label_y, literal
 from seqbet.support.arrays import LARGEST_VALUE
 
@@ -19,16 +19,14 @@ OUT_OF_VIEW = 0.002
 LONG_TAIL = 6.0
 
 
-def draw_distribution(ax: "Axes", comparison: Comparison) -> None:
+def draw_distribution(breakdown: Breakdown, words: Words, ax: "Axes") -> None:
     from matplotlib import ticker
 
-    breakdown = comparison.estimand.breakdown(comparison)
-    assert breakdown is not None
-    treatment, control = comparison.words.compared
-    if comparison.estimand.design.sides == 1:
-        treatment = str(comparison.settings.x)
+    treatment, control = words.compared
+    if words.design.sides == 1:
+        treatment = str(words.settings.x)
     names = [literal(name, 3) for name in (control, treatment)]
-    outcome = str(comparison.settings.x) if comparison.settings.y is None else "value"
+    outcome = str(words.settings.x) if words.settings.y is None else "value"
     if breakdown.names is not None:
         _draw_bars(ax, breakdown, names)
         ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
@@ -37,10 +35,10 @@ def draw_distribution(ax: "Axes", comparison: Comparison) -> None:
         return
     _draw_curves(ax, breakdown, names)
     drawn = np.concatenate([np.asarray(line.get_xdata()) for line in ax.lines[-2:]])
-    for span, label in comparison.words.marked_spans():
+    for span, label in words.marked_spans():
         low, high = np.clip(span, drawn.min(), drawn.max())
         ax.axvspan(low, high, color=VERMILION, alpha=0.12, linewidth=0, label=literal(label, 5))
-    for values, share, label in comparison.words.marked_points():
+    for values, share, label in words.marked_points():
         heights = [share] * len(values)
         ax.plot(values, heights, "o:", color=VERMILION, markersize=5, label=literal(label, 5))
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(xmax=1))

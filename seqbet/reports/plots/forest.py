@@ -1,4 +1,4 @@
-"""Draw a sheet as a forest plot. matplotlib is imported only when one is drawn."""
+"""A forest plot: several effects with their intervals, one under another."""
 
 import math
 import statistics
@@ -8,20 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from seqbet.families.lines import Line
-from seqbet.families.page import width, wrap
-from seqbet.families.sheet import (
-    ROWS_UNDER_A_HEADER,
-    Row,
-    Sheet,
-    effect,
-    effect_unit,
-    exactly,
-    interval,
-    level,
-    own_statistic,
-)
-from seqbet.reports.plots.canvas import BLUE, GREY, VERMILION
+from seqbet.reports.plots.canvas import BLUE, GREY, VERMILION, axes
+from seqbet.reports.summary import ROWS_UNDER_A_HEADER
+from seqbet.reports.text import visible, width, wrap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,38 +24,57 @@ WIDEST = 3
 MARGIN = 1.1
 
 
+@attrs.frozen(kw_only=True)
+class Bar:
+    """One effect, which is `strong` if it has a verdict. An end that says nothing is `open`.
+
+    Bars can share a scale only if they have one `unit` and `null`, and always do if they also have
+    one first label. `tick` writes a round value of the effect.
+    """
+
+    labels: tuple[str, ...]
+    estimate: float
+    ends: tuple[float, float]
+    null: float
+    remark: str
+    strong: bool
+    doubted: bool
+    unit: str = ""
+    open_ends: tuple[bool, bool] = (False, False)
+    has_rows: bool = True
+    tick: Callable[[float], str] = "{:,.12g}".format
+
+
 @attrs.frozen
 class Panel:
     """Its scale runs from `below` under the null to `above` over it."""
 
-    rows: Sequence[Row]
+    rows: Sequence[Bar]
     below: float
     above: float
 
     @property
-    def line(self) -> Line:
-        """Any of its lines gives the null and the unit."""
-        return self.rows[0].line
+    def first(self) -> Bar:
+        """Any of its bars gives the null and the unit."""
+        return self.rows[0]
 
 
-def panels_of(rows: Sequence[Row]) -> list[Panel]:
+def panels_of(rows: Sequence[Bar], in_one_unit: bool) -> list[Panel]:
     """One panel if a scale suits all the metrics; else one each, with the null in the middle."""
-    groups: dict[tuple[str, str, float], list[Row]] = {}
+    groups: dict[tuple[str, str, float], list[Bar]] = {}
     for row in rows:
-        key = row.line.metric, effect_unit(row.line), row.line.mu
+        key = row.labels[0], row.unit, row.null
         groups.setdefault(key, []).append(row)
     reaches = [_reach(group) for group in groups.values()]
     known = [reach for reach in reaches if reach] or [0.0]
-    # Metrics that are paired with one column are all in its units.
-    paired = rows[0].line.design == "paired"
-    alike = paired or max(known) <= ALIKE * min(known)
+    alike = in_one_unit or max(known) <= ALIKE * min(known)
     if len({key[1:] for key in groups}) > 1 or not alike:
         return [
-            Panel(group, *[MARGIN * _drawable(reach, group[0].line.mu)] * 2)
+            Panel(group, *[MARGIN * _drawable(reach, group[0].null)] * 2)
             for group, reach in zip(groups.values(), reaches, strict=True)
         ]
-    reach = _drawable(_reach(rows) if paired else max(known), rows[0].line.mu)
-    offsets = [offset for row in rows for offset in _offsets(row.line)]
+    reach = _drawable(_reach(rows) if in_one_unit else max(known), rows[0].null)
+    offsets = [offset for row in rows for offset in _offsets(row)]
     sides = -min(offsets, default=-reach), max(offsets, default=reach)
     below, above = (MARGIN * min(max(side, reach / 5), reach) for side in sides)
     return [Panel(rows, below, above)]
@@ -77,19 +85,19 @@ def _drawable(reach: float, null: float) -> float:
     return max(reach, 1e-10 * abs(null), 1e-280) if reach else abs(null) or 1.0
 
 
-def _offsets(line: Line) -> list[float]:
+def _offsets(bar: Bar) -> list[float]:
     """From the null to the estimate, and to each end of the interval that says something."""
-    ends = zip((line.conf_low, line.conf_high), line.open_ends, strict=True)
-    values = [line.estimate, *(end for end, is_open in ends if not is_open)]
-    return [value - line.mu for value in values if math.isfinite(value)]
+    ends = zip(bar.ends, bar.open_ends, strict=True)
+    values = [bar.estimate, *(end for end, is_open in ends if not is_open)]
+    return [value - bar.null for value in values if math.isfinite(value)]
 
 
-def _reach(rows: Sequence[Row]) -> float:
-    spreads = [max(map(abs, _offsets(row.line)), default=0.0) for row in rows]
+def _reach(rows: Sequence[Bar]) -> float:
+    spreads = [max(map(abs, _offsets(row)), default=0.0) for row in rows]
     if not any(spreads):
         return 0.0
     usual = statistics.median_low(spread for spread in spreads if spread)
-    found = [spread for spread, row in zip(spreads, rows, strict=True) if row.line.discovery]
+    found = [spread for spread, row in zip(spreads, rows, strict=True) if row.strong]
     return max([min(max(spreads), WIDEST * usual), *found])
 
 
@@ -106,7 +114,7 @@ class Slots:
 
     used: float = 0.0
     labels: list[tuple[float, str, bool]] = attrs.Factory(list)
-    rows: list[tuple[float, Row, Panel]] = attrs.Factory(list)
+    rows: list[tuple[float, Bar, Panel]] = attrs.Factory(list)
     rulers: list[tuple[float, Panel]] = attrs.Factory(list)
 
     def take(self, size: float) -> float:
@@ -114,26 +122,25 @@ class Slots:
         return self.used - size / 2
 
     def label(self, text: str, *, bold: bool = False) -> float:
-        lines = wrap(text, LABEL_WIDTH)
+        lines = wrap(visible(text), LABEL_WIDTH)
         self.labels.append((self.take(len(lines)), "\n".join(lines), bold))
         return self.labels[-1][0]
 
 
-def plot(sheet: Sheet, ax: "Axes | None") -> "Axes":
-    try:
-        import matplotlib.pyplot as plt
-        from matplotlib.axes import Axes
-    except ImportError as error:
-        raise ImportError("Plots need matplotlib. Run `pip install matplotlib`.") from error
-    if ax is not None and not isinstance(ax, Axes):
-        raise TypeError(f"ax must be one matplotlib Axes or None, not a {type(ax).__name__}.")
-    panels = panels_of(sheet.rows) if sheet.rows else []
-    slots, font = _slots(panels), FONT
-    title = "\n".join([*wrap(sheet.title, 70), *wrap(sheet.summary, 70)])
-    if ax is None:
-        ax = plt.subplots(figsize=_size(slots, title), layout="constrained")[1]
-    elif panels:
-        font = _font_to_fit(ax, slots)
+def plot(
+    bars: Sequence[Bar],
+    titles: Sequence[str],
+    caption: str,
+    given: "Axes | None",
+    *,
+    in_one_unit: bool = False,
+) -> "Axes":
+    """`caption` has a pair of braces, for a remark on the scales."""
+    panels = panels_of(bars, in_one_unit) if bars else []
+    slots = _slots(panels)
+    title = "\n".join(line for text in titles for line in wrap(visible(text), 70))
+    ax = axes(given, _size(slots, title))
+    font = _font_to_fit(ax, slots) if panels and given is not None else FONT
     if not ax.get_title():
         ax.set_title(title, fontsize=FONT + 1.5, **LITERAL)
     if not panels:
@@ -142,11 +149,13 @@ def plot(sheet: Sheet, ax: "Axes | None") -> "Axes":
 
     def place(value: float, panel: Panel) -> float:
         """One panel is drawn in the data's units, and several each from -1 to 1."""
-        return value if len(panels) == 1 else (value - panel.line.mu) / panel.above
+        return value if len(panels) == 1 else (value - panel.first.null) / panel.above
 
     _draw_axes(ax, panels, slots, place, font)
     _draw_rows(ax, slots, place, font)
-    ax.set_xlabel(_caption(sheet, len(panels) > 1), fontsize=FONT, **LITERAL)
+    ax.set_xlabel(
+        caption.format(" Each has its own scale." * (len(panels) > 1)), fontsize=FONT, **LITERAL
+    )
     return ax
 
 
@@ -159,7 +168,7 @@ def _slots(panels: Sequence[Panel]) -> Slots:
                 if i:
                     slots.rulers.append((slots.take(RULER), panel))
                 if headed:
-                    slots.label(panel.line.metric, bold=True)
+                    slots.label(panel.first.labels[0], bold=True)
             slots.rows.append((slots.label(", ".join(row.labels[headed:])), row, panel))
         if several:
             slots.rulers.append((slots.take(RULER), panel))
@@ -171,16 +180,9 @@ def _slots(panels: Sequence[Panel]) -> Slots:
     return slots
 
 
-def _remark(row: Row) -> str:
-    line = row.line
-    ends = "" if line.style.is_distance else f" ({interval(line)})"
-    numbers = f"{effect(line)}{ends}, " if line.n else ""
-    return numbers + row.verdict + ", IN DOUBT" * bool(line.doubts)
-
-
 def _size(slots: Slots, title: str) -> tuple[float, float]:
     left = max((width(part) for _, text, _ in slots.labels for part in text.split("\n")), default=0)
-    right = max((len(_remark(row)) for _, row, _ in slots.rows), default=0)
+    right = max((len(row.remark) for _, row, _ in slots.rows), default=0)
     return 5.2 + 0.075 * (left + right), 1.3 + INCHES_A_SLOT * (slots.used + title.count("\n"))
 
 
@@ -200,15 +202,15 @@ def _ticks(panel: Panel) -> list[tuple[float, str]]:
     """Round steps from the null, so that it always has its label."""
     from matplotlib.ticker import MaxNLocator
 
-    line, reach = panel.line, max(panel.below, panel.above)
+    bar, reach = panel.first, max(panel.below, panel.above)
     # The locator takes a range of tiny numbers for an empty one.
     unit = 10.0 ** math.floor(math.log10(reach))
     low, high = -panel.below / unit, panel.above / unit
     values = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high)
     steps = [round(float(value), 6) for value in values if low <= value <= high]
     # Rounded, or 0.3 less three steps of 0.1 would not be 0.
-    inside = [round(line.mu / unit + step, 9) * unit if step else line.mu for step in steps]
-    ticks = [(value, exactly(line, value)) for value in inside]
+    inside = [round(bar.null / unit + step, 9) * unit if step else bar.null for step in steps]
+    ticks = [(value, bar.tick(value)) for value in inside]
     crowded = sum(len(text) + 2 for _, text in ticks) > 60
     return ticks[steps.index(0) % 2 :: 2] if crowded else ticks
 
@@ -217,7 +219,7 @@ Place = Callable[[float, Panel], float]
 
 
 def _draw_axes(ax: "Axes", panels: list[Panel], slots: Slots, place: Place, font: float) -> None:
-    first, null = panels[0], panels[0].line.mu
+    first, null = panels[0], panels[0].first.null
     for y, panel in slots.rulers:
         ax.axhline(y - 0.6, color=GREY, linewidth=0.6)
         ticks = [(place(value, panel), text) for value, text in _ticks(panel)]
@@ -244,24 +246,21 @@ def _draw_rows(ax: "Axes", slots: Slots, place: Place, font: float) -> None:
     bars: list[tuple[float, float, float, str]] = []
     marks: dict[tuple[str, str, bool], list[tuple[float, float]]] = {}
     for y, row, panel in slots.rows:
-        line = row.line
         # Fill and words say the same as the colour, for print in grey.
-        colour = VERMILION if line.doubts else BLUE if line.discovery else GREY
-        style: dict[str, Any] = {"color": colour} if line.doubts else {}
-        style |= {"weight": "bold"} if line.discovery else {}
+        colour = VERMILION if row.doubted else BLUE if row.strong else GREY
+        style: dict[str, Any] = {"color": colour} if row.doubted else {}
+        style |= {"weight": "bold"} if row.strong else {}
         at = ax.get_yaxis_transform()
-        ax.text(1.03, y, _remark(row), transform=at, va="center", size=font, **style, **LITERAL)
-        if not line.n:
+        ax.text(1.03, y, row.remark, transform=at, va="center", size=font, **style, **LITERAL)
+        if not row.has_rows:
             continue
-        low, middle, high = (
-            place(x, panel) for x in (line.conf_low, line.estimate, line.conf_high)
-        )
+        low, middle, high = (place(x, panel) for x in (row.ends[0], row.estimate, row.ends[1]))
         if low <= high:
             bars.append((y, min(max(low, left), right), max(min(high, right), left), colour))
         shapes = [("<", left, low < left), (">", right, high > right)]
         for shape, x, shown in [*shapes, ("o", middle, left <= middle <= right)]:
             if shown:
-                marks.setdefault((shape, colour, line.discovery or shape != "o"), []).append((x, y))
+                marks.setdefault((shape, colour, row.strong or shape != "o"), []).append((x, y))
     if bars:
         ys, lows, highs, colours = zip(*bars, strict=True)
         ax.hlines(ys, lows, highs, colors=list(colours), linewidth=1.5, gid="intervals")
@@ -269,15 +268,3 @@ def _draw_rows(ax: "Axes", slots: Slots, place: Place, font: float) -> None:
         fill = colour if filled else ax.get_facecolor()
         xs, ys = zip(*points, strict=True)
         ax.plot(xs, ys, shape, color=colour, mfc=fill, ms=0.6 * font, clip_on=False, zorder=3)
-
-
-def _caption(sheet: Sheet, several: bool) -> str:
-    first = sheet.rows[0].line
-    what = own_statistic([row.line for row in sheet.rows]).capitalize()
-    what = what if first.design == "one sample" else "Effect"
-    correction = "Holm's correction" if first.correction == "holm" else "e-BH"
-    return (
-        f"{what} and {level(first)} interval, not corrected."
-        f"{' Each metric has its own scale.' * several}\n"
-        f"Filled: a discovery, after {correction}. Dashed: the null. Arrow: runs off the scale."
-    )

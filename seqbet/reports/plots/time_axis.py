@@ -9,10 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from seqbet.designs.horizon import DateHorizon
-from seqbet.engine.comparison import Comparison
-from seqbet.engine.history import FullHistory
 from seqbet.reading.table import Index
 from seqbet.reports.plots.canvas import GREY, label_x, size_in_inches
+from seqbet.reports.report import Report
 from seqbet.support.arrays import Ints
 
 if TYPE_CHECKING:
@@ -28,13 +27,13 @@ FURTHEST = 20
 
 @attrs.frozen
 class RowAxis:
-    comparison: Comparison
+    report: Report
 
     def x(self, n: Ints) -> NDArray[Any]:
         return n
 
     def at_row(self, row: int) -> tuple[Any, str]:
-        n = self.comparison.counts.n
+        n = self.report.n
         return row if row <= FURTHEST * n or not n else None, ""
 
     def at_date(self, horizon: DateHorizon) -> tuple[Any, str]:
@@ -43,11 +42,11 @@ class RowAxis:
     def label(self, ax: "Axes") -> None:
         from matplotlib import ticker
 
-        ax.update_datalim([(0, 1), (max(self.comparison.counts.n, 1), 1)], updatey=False)
+        ax.update_datalim([(0, 1), (max(self.report.n, 1), 1)], updatey=False)
         ticks = int(np.clip(size_in_inches(ax)[0] * 1.2, 2, 8))
         ax.xaxis.set_major_locator(ticker.MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10]))
         ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
-        label_x(ax, f"{self.comparison.estimand.design.unit}s")
+        label_x(ax, f"{self.report.unit}s")
 
 
 @attrs.frozen(eq=False)
@@ -57,7 +56,7 @@ class DateAxis:
     Otherwise a day's rounds would pile up on one vertical line.
     """
 
-    comparison: Comparison
+    report: Report
     at: pd.DatetimeIndex
     ends: Ints
     length: np.timedelta64
@@ -95,7 +94,7 @@ class DateAxis:
         last = times[-1] + self.length
         x = last + (last - times[0]) * ((horizon - n) / timed)
         # Rows that wait for their block may already have reached it.
-        return x, " (at this pace)" * (horizon > self.comparison.counts.n)
+        return x, " (at this pace)" * (horizon > self.report.n)
 
     def label(self, ax: "Axes") -> None:
         from matplotlib import dates
@@ -110,7 +109,7 @@ class DateAxis:
         locator = dates.AutoDateLocator(zone, fewest, most, interval_multiples=not steps_in_days)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(DateLabels(locator, zone))
-        order = self.comparison.settings.order
+        order = self.report.settings.order
         label_x(ax, f"{order}" if self.at.tz is None else f"{order} ({self.at.tz})")
 
 
@@ -121,30 +120,30 @@ def _bare(at: pd.DatetimeIndex) -> bool:
     return bool(at.is_normalized)
 
 
-def time_axis(comparison: Comparison, n: Ints, at: Index) -> TimeAxis:
+def time_axis(report: Report, n: Ints, at: Index) -> TimeAxis:
     """For points with these `n` and `at`."""
-    settings, history = comparison.settings, comparison.history
-    row_level = not comparison.estimand.design.aggregated
-    if isinstance(history, FullHistory) and row_level and not settings.listed:
-        n, at = np.arange(1, len(history.at) + 1), history.at
+    settings, every_row = report.settings, report.row_times()
+    row_level = settings.count is None
+    if every_row is not None:
+        n, at = np.arange(1, len(every_row) + 1), every_row
     if isinstance(at, pd.PeriodIndex):
         at = at.to_timestamp()
-    if settings.order is None or not isinstance(at, pd.DatetimeIndex) or not comparison.betting.n:
-        return RowAxis(comparison)
+    if settings.order is None or not isinstance(at, pd.DatetimeIndex) or not report.has_evidence:
+        return RowAxis(report)
     times = at.to_numpy(dtype="datetime64[us]")
     last_of_its_time = np.append(times[1:] != times[:-1], True)
     at, length = at[last_of_its_time], NO_TIME
     if row_level and (_bare(at) or 1 < len(at) < len(times)):
         length = np.diff(times[last_of_its_time]).min(initial=DAY)
-    dated = comparison.estimand.horizon.is_a_date
+    dated = isinstance(settings.horizon, datetime.date)
     brief = times[-1] - times[0] < SHORTEST and not dated
     if brief or at[0].year not in YEARS or at[-1].year not in YEARS:
-        return RowAxis(comparison)
-    return DateAxis(comparison, at, n[last_of_its_time], length)
+        return RowAxis(report)
+    return DateAxis(report, at, n[last_of_its_time], length)
 
 
 def draw_horizon(ax: "Axes", axis: TimeAxis) -> None:
-    for name, x, remark in axis.comparison.estimand.horizon.marks(axis):
+    for name, x, remark in axis.report.horizon_marks(axis):
         if x is None:
             edge: dict[str, Any] = {"transform": ax.transAxes, "clip_on": False}
             ax.plot([1], [0], ">", color=GREY, label=f"horizon, {name} (off the chart)", **edge)

@@ -52,6 +52,6 @@ def test_no_bet_on_a_mean_can_lose_everything():
 
 @pytest.mark.parametrize("stakes", [FadingStakes(), EvenStakes(100_000)])
 def test_the_stakes_placed_and_to_come_never_pass_one(stakes):
-    fresh, to_come = stakes.update(0, 100_000)
+    fresh, to_come = stakes.upcoming(0, 100_000)
     total = fresh.cumsum() + to_come
     assert 0.99 < total.min() <= total.max() <= 1 + 1e-9

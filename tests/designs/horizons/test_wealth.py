@@ -114,7 +114,9 @@ def test_a_round_keeps_richer_bettors_ahead_and_all_within_bounds(log_pace, loss
 def test_the_bell_is_close_to_the_normal_one():
     p = stats.norm.cdf(np.linspace(-3.09, 3.09, 300))
     exact = stats.norm.pdf(stats.norm.ppf(p))
-    np.testing.assert_allclose([horizon_stakes.bell(each) for each in p], exact, rtol=0.05)
+    np.testing.assert_allclose(
+        [horizon_stakes.normal_pdf_at_quantile(each) for each in p], exact, rtol=0.05
+    )
 
 
 def plain_path(rounds, horizon, side, m, p, centred):
@@ -131,7 +133,9 @@ def plain_path(rounds, horizon, side, m, p, centred):
         loss, win = (max(end, 2**-30) for end in (ends if side == UP else ends[::-1]))
         if to_come > 0:
             stake = min(
-                horizon_stakes.bell(p) / math.sqrt(to_come), 0.999 * p / loss, (1 - p) / win
+                horizon_stakes.normal_pdf_at_quantile(p) / math.sqrt(to_come),
+                0.999 * p / loss,
+                (1 - p) / win,
             )
             p += stake * side * (payoff - weight * m)
         path.append(p)

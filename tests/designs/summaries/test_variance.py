@@ -49,7 +49,7 @@ def test_a_plain_effect_is_found_and_measured(call):
     assert result.mu < result.conf_low < seen < result.conf_high
     assert result.stopping_time in LOG.groupby("day").size().cumsum().tolist()
     assert result.guarantee == ("exact" if call.get("bounds", True) else "large sample")
-    assert ("needs a large sample" in str(result)) == (result.guarantee == "large sample")
+    assert ("needs a large sample" in str(result.summary())) == (result.guarantee == "large sample")
 
 
 def test_the_variance_makes_wide_bounds_cheap():

@@ -49,10 +49,6 @@ ROWS = table(300).assign(
         ("distribution(slip) ~ arm", {}, "'#DIV/0!' in row 3"),
         ("distribution(id) ~ arm", {}, "an id...unit="),
         ("distribution(order_id) ~ arm", {}, "an id"),
-        *(
-            (f"{term}(wild) ~ arm", {}, "row 7...infinite")
-            for term in ("rank", "median", "distribution")
-        ),
         *((f"{term} ~ arm", {"count": "n"}, "count cannot...a row per unit") for term in TERMS),
         ("rank(latency) ~ arm", {"relative": True}, "relative cannot...median(y)"),
         ("rank(latency) ~ arm", {"mu": 20}, "Cliff's delta...median(latency)"),

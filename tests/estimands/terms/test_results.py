@@ -23,7 +23,7 @@ def result_of(term, rows=ROWS, **options):
 
 
 def text(result):
-    return " ".join(str(result).split())
+    return " ".join(str(result.summary()).split())
 
 
 def test_estimands():
@@ -247,9 +247,11 @@ def test_a_scorecard_of_terms_and_means():
     family = sb.sequential_family(ROWS, [*TERMS, "before"], group="arm", bounds=(0, 400), clip=True)
     assert family["discovery"].tolist() == [True] * 4 + [False]
     card = sb.scorecard(family)
-    verdicts = [line.split()[-1] for line in str(card).splitlines() if line.startswith(TERMS)]
+    verdicts = [
+        line.split()[-1] for line in str(card.summary()).splitlines() if line.startswith(TERMS)
+    ]
     assert verdicts == ["higher", "higher", "differs", "differs"]
-    assert "empty" not in str(card)
-    assert "Cliff's delta" in str(card)
+    assert "empty" not in str(card.summary())
+    assert "Cliff's delta" in str(card.summary())
     assert len(card.plot().get_yticklabels()) == 5
     plt.close("all")
