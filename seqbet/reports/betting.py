@@ -32,7 +32,7 @@ ARM_NAMES = {"arm", "group", "variant", "treated", "treatment"}
 NEARLY_BROKE = math.log(0.01)
 
 
-@attrs.frozen(kw_only=True, eq=False, slots=False)
+@attrs.frozen(kw_only=True, eq=False)
 class BettingReport(Report):
     comparison: Comparison
 

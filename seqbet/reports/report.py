@@ -41,7 +41,7 @@ ArmRow = tuple[Hashable, int, float, int]
 """An arm's label, its usable rows, its own statistic, and the rows that were missing."""
 
 
-@attrs.frozen(kw_only=True, eq=False, slots=False)
+@attrs.frozen(kw_only=True, eq=False)
 class Report(abc.ABC):
     """The fields are known at once. What costs time is a method, which an engine's subclass gives.
 

@@ -98,7 +98,7 @@ def printouts():
     calls = "lift", "ratio", "pairs", "greater"
     results = [sb.sequential_test(ROWS, **CALLS[call], rng=0) for call in calls]
     results.append(sb.equivalence_test(ROWS, **CALLS["rate's lift"], margin=0.1, rng=0))
-    return "\n\n\n".join(map(str, results)) + "\n"
+    return "\n\n\n".join(str(result.summary()) for result in results) + "\n"
 
 
 def test_printouts():

@@ -332,7 +332,7 @@ def test_a_card_counts_the_capped_values_that_the_single_test_counts():
     options = {"group": "arm", "bounds": None, "relative": True}
     family = sb.sequential_family(rows, "spend", **options)
     said = f"{family['capped'].item()} values were capped"
-    assert said in " ".join(str(sb.sequential_test(rows, "spend", **options)).split())
+    assert said in " ".join(str(sb.sequential_test(rows, "spend", **options).summary()).split())
     card = " ".join(str(sb.scorecard(family)).split())
     assert said in card
     assert "the plain means give" in card

@@ -76,7 +76,7 @@ def test_rows_with_no_arm_are_counted_and_not_checked():
     strays = RUNNING[RUNNING["arm"] == "new"].assign(arm=None, users=[5, 9, 4, 9, 9, 9, 9, 12])
     result = sb.sequential_test(pd.concat([RUNNING, strays]), **RATE, cumulative=True)
     daily = pd.concat([TABLE, strays[:1].assign(users=12)])
-    words = " ".join(str(result.summary()).split()).replace("read from running totals; ", "")
+    words = " ".join(str(result.summary()).split()).replace("; read from running totals", "")
     assert words == " ".join(str(sb.sequential_test(daily, **RATE).summary()).split())
 
 
