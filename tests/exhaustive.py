@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from seqbet.engine.fold import fold
+from seqbet.designs.fold import fold
 from seqbet.estimands.registry import estimand_of
 from seqbet.reading.arguments import read_arguments
 

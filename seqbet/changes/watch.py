@@ -22,8 +22,8 @@ from seqbet.changes.models import (
 from seqbet.changes.ranks import RunningRanks
 from seqbet.changes.stream import Stream
 from seqbet.checks.dependence import Dependence
+from seqbet.designs.fold import CHUNK
 from seqbet.designs.rows import RowCounts, Rows
-from seqbet.engine.fold import CHUNK
 from seqbet.reading.selection import UsableRows
 from seqbet.reading.table import Index
 from seqbet.settings import Settings

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqbet.designs.betting import Facts
+from seqbet.designs.fold import Step
 from seqbet.designs.rows import Rows
-from seqbet.engine.fold import Step
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
 from seqbet.support.arrays import Floats

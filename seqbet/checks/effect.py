@@ -13,7 +13,7 @@ import numpy as np
 
 from seqbet.checks.check import Check
 from seqbet.designs.betting import Facts
-from seqbet.engine.fold import Step, growth_marks
+from seqbet.designs.fold import Step, growth_marks
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods.game import Periods, Rounds
 from seqbet.reading.selection import UsableRows

@@ -14,7 +14,7 @@ import numpy as np
 
 from seqbet.checks.check import Check
 from seqbet.designs.betting import Facts
-from seqbet.engine.fold import Step
+from seqbet.designs.fold import Step
 from seqbet.reading.order import Place
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings

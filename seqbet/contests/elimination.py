@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 
 from seqbet.designs.betting import BettingState
+from seqbet.designs.fold import steps
 from seqbet.designs.rows import Rows
-from seqbet.engine.fold import steps
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods.contract import EProcess
 from seqbet.settings import Settings

@@ -11,9 +11,9 @@ import pandas as pd
 
 from seqbet.checks.check import Check
 from seqbet.designs.betting import BettingState
+from seqbet.designs.fold import steps
 from seqbet.designs.rows import ArmCounts, RowCounts, Rows
 from seqbet.designs.traffic import Arrivals
-from seqbet.engine.fold import steps
 from seqbet.engine.history import History, RowLabels
 from seqbet.estimands.estimand import Estimand
 from seqbet.estimands.registry import estimand_of

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from seqbet.engine.fold import CHUNK
+from seqbet.designs.fold import CHUNK
 from seqbet.estimands.laws.typical_round import TypicalRound
 from seqbet.methods.bettor import CustomState
 from seqbet.methods.contract import EProcess

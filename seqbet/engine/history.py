@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from seqbet.designs.betting import BettingState
+from seqbet.designs.fold import CHUNK, Path, Step, growth_marks, steps
 from seqbet.designs.rows import Rows
-from seqbet.engine.fold import CHUNK, Path, Step, growth_marks, steps
 from seqbet.methods import MethodRecord, Mixture
 from seqbet.methods.bettor import Custom
 from seqbet.methods.game import Game, Periods, Rounds

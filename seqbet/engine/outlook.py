@@ -10,8 +10,8 @@ import pandas as pd
 
 from seqbet.designs.betting import BettingState
 from seqbet.designs.blocks import Assignment
+from seqbet.designs.fold import fold
 from seqbet.engine.comparison import Comparison
-from seqbet.engine.fold import fold
 from seqbet.engine.futures import Schedule, as_components, in_strides, round_by_round
 from seqbet.estimands.laws.typical_round import Course, Law
 from seqbet.support import validate

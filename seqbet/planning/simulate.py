@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from seqbet.designs.betting import BettingState
+from seqbet.designs.fold import steps
 from seqbet.designs.horizon import horizon_of
 from seqbet.designs.rows import Rows
-from seqbet.engine.fold import steps
 from seqbet.engine.whole_table import arrange, read_whole
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods import Method, MethodRecord, as_record, name_of

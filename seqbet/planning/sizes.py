@@ -8,7 +8,7 @@ from statistics import NormalDist
 import attrs
 import numpy as np
 
-from seqbet.engine.fold import fold
+from seqbet.designs.fold import fold
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods import Mixture
 from seqbet.planning.stopping_times import FEWEST_FOR_THREADS, PIECE

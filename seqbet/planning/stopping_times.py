@@ -6,7 +6,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from seqbet.engine.fold import CHUNK, fold
+from seqbet.designs.fold import CHUNK, fold
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods import Mixture, name_of
 from seqbet.methods.game import Game, Rounds, gain

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import pandas as pd
 
+from seqbet.designs.fold import Path
 from seqbet.designs.horizon import Axis
 from seqbet.designs.rows import RowCounts
 from seqbet.engine.comparison import Comparison, evenly_spaced, hides_the_rejection, with_the_stop
-from seqbet.engine.fold import Path
 from seqbet.engine.history import FullHistory
 from seqbet.engine.outlook import outlook
 from seqbet.estimands.words import ROLES

@@ -10,8 +10,8 @@ import attrs
 import pandas as pd
 
 from seqbet.designs.design import Looks
+from seqbet.designs.fold import Path
 from seqbet.designs.horizon import Axis
-from seqbet.engine.fold import Path
 from seqbet.estimands.estimand import Guarantee
 from seqbet.estimands.words import Phrases
 from seqbet.methods.contract import Stop

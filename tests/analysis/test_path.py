@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from seqbet.engine import fold
+from seqbet.designs import fold
 from seqbet.support import threads
 from tests.contract import tables as bounded
 from tests.estimands import cases as unbounded

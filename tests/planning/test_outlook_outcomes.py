@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import seqbet as sb
+from seqbet.designs.fold import fold
 from seqbet.designs.rows import Rows
-from seqbet.engine.fold import fold
 from tests.helpers import FALSE_ALARM, METHODS, methods
 
 pytestmark = pytest.mark.filterwarnings("ignore::seqbet.GuaranteeWarning")

@@ -26,6 +26,7 @@ from seqbet.checks.tails import LateTail, OpposingTail, WideBounds
 from seqbet.designs.betting import BettingState
 from seqbet.designs.blocks import NO_LIMIT, Assignment, Blocks
 from seqbet.designs.countdown import Countdown, DateClock, RowClock
+from seqbet.designs.fold import Path
 from seqbet.designs.opening import Opening
 from seqbet.designs.payoffs import Capping, LiftSlopes, Scored, Together
 from seqbet.designs.periods import OpenPeriod, TotalsBuilder
@@ -37,7 +38,6 @@ from seqbet.designs.traffic import Arrivals
 from seqbet.designs.two_arms import ArmBuilder
 from seqbet.engine.batches import MonitorState
 from seqbet.engine.comparison import Comparison
-from seqbet.engine.fold import Path
 from seqbet.engine.history import Checkpoint, ThinnedHistory
 from seqbet.estimands.distribution import Shapes
 from seqbet.estimands.rank import Location

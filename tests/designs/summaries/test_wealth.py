@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from seqbet.designs.fold import fold
 from seqbet.designs.rows import Rows
-from seqbet.engine.fold import fold
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods.game import DOWN, UP
 from seqbet.methods.mixture import horizon_bettor as horizon_stakes
