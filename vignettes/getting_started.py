@@ -41,15 +41,22 @@ than a t-test's, because it has to hold the truth on every day at once.
 **evidence.** The gambler played on, and now holds {result.e_value:,.0f}: the e-value. The p-value,
 {result.p_value:.2g}, is 1 over the most the gambler ever held.
 
-**test** and **data.** The design and the betting method. All {result.n:,} rows were usable. We did
+**guarantee.** Exact, since the outcome has known bounds. Without them it is
+[weaker](../outcomes.md#a-range-that-is-not-known), and this line says so.""")
+
+# %% [markdown]
+# `summary()` adds the small print.
+
+# %%
+result.summary()
+
+# %% tags=["prose"]
+print(f"""**test** and **data.** The design and the betting method. All {result.n:,} rows were usable. We did
 not say how visitors were split, so seqbet reads the split from the rows, a block at a time, and the
 rows of the last block wait until it is full. With `allocation=0.5` none would wait.
 
 **null** and **alternative.** The two claims, in the table's own names. `A` became the control
 because it sorts first; `control=` chooses otherwise.
-
-**guarantee.** Exact, since the outcome has known bounds. Without them it is
-[weaker](../outcomes.md#a-range-that-is-not-known), and this line says how.
 
 **looking.** When you may look. With a row per visitor, that is always.
 
