@@ -2,14 +2,15 @@
 
 import itertools
 import tracemalloc
-from functools import partial
+from functools import partial, reduce
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from statsmodels.stats.weightstats import ttest_ind
 
 import seqbet as sb
-from benchmarks.speed import MILLION, split_and_ttest, two_arms
+from benchmarks.speed import MILLION, two_arms
 from benchmarks.timing import best_times, duration, header, row
 
 FORMULA, UPDATES = "converted ~ variant", 300
@@ -21,24 +22,27 @@ def compare(task, rival, ours, theirs, times=1, repeats=1):
 
 
 def small_tables():
-    table, watch = two_arms(1000), sb.monitor(FORMULA).update(two_arms(5000))
-    single_rows = [table[i : i + 1] for i in range(UPDATES)]
-    rival = "A split and `ttest_ind` of 1,000 rows", partial(split_and_ttest, table)
+    rows = two_arms(40_000)
+    rows["variant"] = (rows["variant"] == "treatment").astype(int)
+    tables = [rows[start : start + 1000] for start in range(0, len(rows), 1000)]
+    single_rows, others = [rows[i : i + 1] for i in range(UPDATES)], itertools.cycle(tables)
+    rival = "A split and `ttest_ind` of 1,000 rows"
 
-    def stream():
-        latest = watch
-        for each in single_rows:
-            latest = latest.update(each)
-
-    others = itertools.cycle(
-        two_arms(40_000).groupby(np.arange(40_000) // 1000).get_group(i) for i in range(40)
-    )
+    def split_and_ttest():
+        table = next(others)
+        return ttest_ind(*(table.loc[table["variant"] == arm, "converted"] for arm in (0, 1)))
 
     def printed():
         return str(sb.sequential_test(next(others), FORMULA))
 
-    compare("A monitor's update with one row", rival[0], stream, rival[1], UPDATES, 9)
-    compare("1,000 rows of two arms, printed", rival[0], printed, rival[1], repeats=30)
+    # With no allocation, most rows only wait for their block. With one, each is bet on at once.
+    for allocation, case in (0.5, "with `allocation`"), (None, "with no `allocation`"):
+        watch = sb.monitor(FORMULA, allocation=allocation).update(rows[-5000:])
+        stream = partial(reduce, sb.Monitor.update, single_rows, watch)
+        compare(
+            f"A monitor's update of one row, {case}", rival, stream, split_and_ttest, UPDATES, 9
+        )
+    compare("1,000 rows of two numeric arms, printed", rival, printed, split_and_ttest, repeats=30)
 
 
 def interval_plot():

@@ -11,7 +11,7 @@ from seqbet.checks.check import ROWS_A_PIECE, Check, Imbalance, Pieces
 from seqbet.designs.betting import Facts
 from seqbet.designs.rows import RowCounts
 from seqbet.reading.columns import Columns
-from seqbet.reading.selection import UsableRows, matched_arms
+from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
 from seqbet.support.arrays import Floats, Ints
 from seqbet.support.notes import Note, warning
@@ -176,8 +176,10 @@ class ArrivalByOutcome(Check):
     singles: float
 
     @classmethod
-    def of(cls, columns: Columns, arms: tuple[Hashable, Hashable]) -> "ArrivalByOutcome":
-        (control, treated), x = matched_arms(columns, arms), columns.rows.x
+    def of(
+        cls, columns: Columns, arms: tuple[Hashable, Hashable], control: Ints, treated: Ints
+    ) -> "ArrivalByOutcome":
+        x = columns.rows.x
         singles = max(
             abs(_unlike(x, np.flatnonzero(columns.codes == columns.label_counts.code(arm)), paired))
             for arm, paired in zip(arms, (control, treated), strict=True)

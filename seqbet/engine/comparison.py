@@ -67,7 +67,7 @@ class Comparison:
     def played(self, rows: Rows, at: Index, *, last: bool) -> "Comparison":
         row_labels = RowLabels(self.rows, at, self.last_at)
         betting, history, checks, latest = self.betting, self.history, self.checks, None
-        for step in steps(betting, rows, last=last, with_bets=history.needs_bets):
+        for step in steps(betting, rows, last=last, with_bets=history.needs_bets(len(rows))):
             betting = step.after
             if step.traces:
                 history, latest = history.update(step, row_labels), step

@@ -1,7 +1,11 @@
-"""Where a result finds its path and its intervals, when it is asked for them."""
+"""Where a result finds its path and its intervals, when it is asked for them.
+
+A history takes in each step that has a round with `update`, and a batch's last such step again with
+`ending_with`. Its intervals are rows of (estimate, low, high), on the game's scale.
+"""
 
 from collections.abc import Iterator
-from typing import Any, Protocol, Self
+from typing import Any, ClassVar, TypeAlias
 
 import attrs
 import numpy as np
@@ -34,43 +38,6 @@ class RowLabels:
         return self.before if row < self.first_row else plain(self.at[row - self.first_row])
 
 
-class History(Protocol):
-    @property
-    def thinned(self) -> bool:
-        """Whether the rows are gone, so that the path has gaps and intervals are a little wide."""
-        ...
-
-    @property
-    def needs_bets(self) -> bool:
-        """Whether every step must be played with its bets."""
-        ...
-
-    @property
-    def sums(self) -> RunningSums:
-        """The running sums of the rounds so far."""
-        ...
-
-    def update(self, step: Step, row_labels: RowLabels) -> Self:
-        """Take in a step with at least one round."""
-        ...
-
-    def ending_with(self, step: Step, row_labels: RowLabels) -> Self:
-        """Take note that this step, already taken in, is its batch's last."""
-        ...
-
-    def path(self) -> tuple[Path, Index]:
-        """The path, and the `at` of each of its rounds."""
-        ...
-
-    def intervals(self, points: int) -> tuple[Ints, Index, Floats]:
-        """`n`, `at`, and rows of scaled (estimate, low, high), ending with the last round."""
-        ...
-
-    def interval_at_stop(self) -> Floats | None:
-        """One such row, for the round in which the test rejected; None if it was not kept."""
-        ...
-
-
 def spread_out(size: int, points: int) -> Ints:
     """Up to `points` evenly spaced positions in range(size), ending with the last."""
     points = min(points, size)
@@ -82,7 +49,7 @@ class FullHistory:
     """Keeps the rows, and plays them again. That is cheaper than storing a path nobody reads.
 
     `bookmarks` has each chunk's rows and the state before them, so that threads can share the work.
-    If the sequence asks for it, the rounds are `built` only once, and kept.
+    The rounds are `built` only once, and kept, if they are few or the sequence asks for it.
     """
 
     method: MethodRecord
@@ -91,14 +58,13 @@ class FullHistory:
     rows: Rows
     at: Index
     recorded: tuple[Path, ...] = ()
-    thinned: bool = False
     played: BettingState | None = None
     bookmarks: tuple[tuple[slice, BettingState], ...] = ()
-    built: tuple[Rounds, ...] = ()
+    built: tuple[Rounds | Periods, ...] = ()
+    thinned: ClassVar[bool] = False
 
-    @property
-    def needs_bets(self) -> bool:
-        # A user's bettor may be random, so its path cannot be found later by playing again.
+    def needs_bets(self, rows: int) -> bool:
+        """A user's bettor may be random, so its path cannot be found later by playing again."""
         return isinstance(self.method, Custom)
 
     def _chunks(self) -> Iterator[Rounds | Periods]:
@@ -112,7 +78,9 @@ class FullHistory:
             yield rounds
 
     def _rounds(self) -> Rounds | Periods:
-        return Rounds.joined(self.built) if self.built else self.beginning.build(self.rows, True)[1]
+        if len(self.built) > 1:
+            return Rounds.joined([each for each in self.built if isinstance(each, Rounds)])
+        return self.built[0] if self.built else self.beginning.build(self.rows, True)[1]
 
     @property
     def sums(self) -> RunningSums:
@@ -122,14 +90,16 @@ class FullHistory:
         return sums
 
     def update(self, step: Step, row_labels: RowLabels) -> "FullHistory":
-        history = self
+        built, recorded, bookmarks = self.built, self.recorded, self.bookmarks
         if self.sequence.keeps_rounds and isinstance(step.rounds, Rounds):
-            history = attrs.evolve(self, built=(*self.built, attrs.evolve(step.rounds, parts=())))
-        if self.needs_bets:
-            return attrs.evolve(history, recorded=(*self.recorded, Path.of(step)))
-        if isinstance(self.method, Mixture):  # some other states grow with the rows
-            return attrs.evolve(history, bookmarks=(*self.bookmarks, (step.rows, step.before)))
-        return history
+            built += (attrs.evolve(step.rounds, parts=()),)
+        elif len(self.rows) <= CHUNK:
+            built = (step.rounds,)
+        if isinstance(self.method, Custom):
+            recorded += (Path.of(step),)
+        elif isinstance(self.method, Mixture):  # some other states grow with the rows
+            bookmarks += ((step.rows, step.before),)
+        return attrs.evolve(self, built=built, recorded=recorded, bookmarks=bookmarks)
 
     def ending_with(self, step: Step, row_labels: RowLabels) -> "FullHistory":
         return attrs.evolve(self, played=step.after)
@@ -145,6 +115,7 @@ class FullHistory:
         return map(Path.of, steps(self.beginning, self.rows, last=True, with_bets=True))
 
     def path(self) -> tuple[Path, Index]:
+        """The path, and the `at` of each of its rounds."""
         path = Path.streamed(self.recorded or self._replayed(), len(self.rows))
         # Rows only rise, so with this sum each round is its own row, and `at` need not be copied.
         size = len(self.at)
@@ -152,6 +123,7 @@ class FullHistory:
         return path, self.at if is_each_row else self.at[path.row]
 
     def intervals(self, points: int) -> tuple[Ints, Index, Floats]:
+        """`n`, `at` and the interval at so many points, of which the last is the last round."""
         played, sequence = self.played or self.beginning, self.sequence
         is_alone = points == 1 and not sequence.sides
         quickly = sequence.at_the_end if is_alone else sequence.in_one_pass
@@ -168,6 +140,7 @@ class FullHistory:
         return n, self.at[rounds.last_row(ends - 1)], sequence.intervals(rounds, ends, last)
 
     def interval_at_stop(self) -> Floats:
+        """The interval after the round in which the test rejected."""
         end = self.path()[0].rejected(self.beginning.alpha).argmax() + 1
         rounds = self._rounds()
         return self.sequence.intervals(rounds, np.array([end], dtype=np.int64)).ravel()
@@ -191,11 +164,11 @@ class Checkpoint:
 
 @attrs.frozen(eq=False)
 class ThinnedHistory:
-    """Serves as a result's history. `marked` is the n of the last round kept on schedule.
+    """The rows are gone, so the path has gaps and the intervals are a little wide.
 
-    The kept rounds are those on schedule, the one at which the test rejected, and the latest, which
-    is replaced by the next if it is `provisional`. With a horizon, the grid has only `share` of the
-    wealth, and `null_grids` play the horizon bettors for the interval.
+    The kept rounds are those on schedule, last at n = `marked`; the one at which the test rejected;
+    and the latest, which the next replaces if it is `provisional`. With a horizon, the grid has
+    only `share` of the wealth, and `null_grids` play the horizon bettors for the interval.
     """
 
     game: Game
@@ -211,6 +184,7 @@ class ThinnedHistory:
     null_grids: tuple[NullGrid, ...] = ()
     share: float = 1.0
     stop: Checkpoint | None = None
+    thinned: ClassVar[bool] = True
 
     @classmethod
     def of(cls, sequence: ConfidenceSequence) -> "ThinnedHistory":
@@ -218,16 +192,11 @@ class ThinnedHistory:
         history = cls(game, default_grid(game), sequence.alpha, sums=sequence.empty_sums())
         return attrs.evolve(history, null_grids=null_grids, share=sequence.share)
 
-    @property
-    def thinned(self) -> bool:
-        return True
-
-    @property
-    def needs_bets(self) -> bool:
-        return False
+    def needs_bets(self, rows: int) -> bool:
+        """A batch's last round is kept with its bet, so a single step would be played twice."""
+        return rows <= CHUNK
 
     def update(self, step: Step, row_labels: RowLabels) -> "ThinnedHistory":
-        """Take in a step with at least one round."""
         rounds = step.rounds
         marks = growth_marks(rounds.n, self.marked, PATH_GROWTH)
         history = self._with_sums(step, row_labels)
@@ -242,10 +211,8 @@ class ThinnedHistory:
 
     def ending_with(self, step: Step, row_labels: RowLabels) -> "ThinnedHistory":
         """Make sure that the path ends with this step's last round."""
-        if self.at and (self.kept.n[-1], self.kept.log_wealth[-1]) == (
-            step.after.n,
-            step.after.log_wealth,
-        ):
+        after = step.after
+        if self.at and (self.kept.n[-1], self.kept.log_wealth[-1]) == (after.n, after.log_wealth):
             return self
         return attrs.evolve(self._keeping(step, [-1], row_labels), provisional=True)
 
@@ -292,8 +259,7 @@ class ThinnedHistory:
             latest = self.at[-1], self.sums, _bounds(self.null_grids)
             times.append(Checkpoint(int(self.kept.n[-1]), *latest))
         times = [times[i] for i in spread_out(len(times), points)]
-        game = self.opening, self.grid, self.game, self.alpha * self.share
-        values = np.reshape([time.sums.interval(*game) for time in times], (-1, 3))
+        values = np.reshape([self._interval(time) for time in times], (-1, 3))
         if self.null_grids and times:
             low, high = np.transpose([time.bounds for time in times])
             values = narrowed(values, low, -high)
@@ -301,8 +267,14 @@ class ThinnedHistory:
         return n, _as_index(tuple(time.at for time in times)), values
 
     def interval_at_stop(self) -> Floats | None:
-        game = self.opening, self.grid, self.game, self.alpha * self.share
-        return None if self.stop is None else np.array(self.stop.sums.interval(*game))
+        return None if self.stop is None else self._interval(self.stop)
+
+    def _interval(self, time: Checkpoint) -> Floats:
+        alpha = self.alpha * self.share
+        return np.array(time.sums.interval(self.opening, self.grid, self.game, alpha))
+
+
+History: TypeAlias = FullHistory | ThinnedHistory
 
 
 def _bounds(null_grids: tuple[NullGrid, ...]) -> tuple[float, ...]:

@@ -3,7 +3,8 @@
 import attrs
 import numpy as np
 
-from seqbet.checks.missing import ArrivalByOutcome
+from seqbet.checks.check import Check
+from seqbet.checks.missing import ArrivalByOutcome, MissingByArm, MissingByColumn, OnlyOnes
 from seqbet.checks.order import RunsCheck
 from seqbet.checks.registry import Control, checks_for
 from seqbet.designs.horizon import design_of
@@ -17,9 +18,10 @@ from seqbet.reading.cumulative import Differences
 from seqbet.reading.labels import choose_arms
 from seqbet.reading.partitions import as_frame, collected, first_rows, is_dask
 from seqbet.reading.roles import in_memory, resolve_roles
-from seqbet.reading.selection import UsableRows, select, widened
+from seqbet.reading.selection import UsableRows, matched_arms, select, widened
 from seqbet.reading.table import Table, as_table
 from seqbet.settings import Settings
+from seqbet.support.arrays import Ints
 
 
 def whole(data: object, settings: Settings) -> tuple[Table, Settings]:
@@ -42,10 +44,13 @@ def read_whole(data: object, settings: Settings) -> tuple[Columns, Settings, Arm
     return columns, settings, arms or (settings.control, settings.treatment)
 
 
-def arrange(columns: Columns, settings: Settings, arms: Arms) -> tuple[UsableRows, Settings]:
+def arrange(
+    columns: Columns, settings: Settings, arms: Arms, pairs: tuple[Ints, Ints] | None = None
+) -> tuple[UsableRows, Settings]:
     """A whole table's usable rows, and the settings with the way that they are laid out."""
     if columns.ids is not None:
-        columns, settings, left_out = widened(columns, settings, arms)
+        pairs = pairs or matched_arms(columns, arms)
+        columns, settings, left_out = widened(columns, settings, arms, *pairs)
         usable = select(columns, settings, arms)
         return attrs.evolve(usable, counts=usable.counts + left_out), settings
     usable = select(Differences().of(columns, settings)[1], settings, arms)
@@ -69,13 +74,19 @@ def _paired_up(usable: UsableRows) -> UsableRows:
 
 
 def compare_whole(columns: Columns, settings: Settings, arms: Arms) -> Comparison:
-    # Pairs side by side have no arm column, so ask before they are put so.
-    on_control = [Control()] if design_of(settings).checks["control"] else []
-    usable, settings = arrange(columns, settings, arms)
+    checks: list[Check] = []
+    pairs = None if columns.ids is None else matched_arms(columns, arms)
+    if pairs is not None:  # side by side, they will have no arm column to check
+        checks.append(ArrivalByOutcome.of(columns, arms, *pairs))
+        checks += [Control()] * design_of(settings).checks["control"]
+    usable, settings = arrange(columns, settings, arms, pairs)
     estimand = estimand_of(settings)
     betting = estimand.begin()
     history = FullHistory(settings.method, estimand.sequence, betting, usable.rows, usable.at)
-    checks = tuple(check for check in checks_for(estimand) if not isinstance(check, RunsCheck))
-    if columns.ids is not None:
-        checks = ArrivalByOutcome.of(columns, arms), *on_control, *checks
-    return Comparison(settings, arms, betting, history, checks).update(usable, last=True)
+    # `arrange` has checked the runs, and no later batch can bring a missing outcome.
+    moot = (
+        RunsCheck,
+        *(() if usable.counts.dropped else (MissingByArm, MissingByColumn, OnlyOnes)),
+    )
+    checks += [check for check in checks_for(estimand) if not isinstance(check, moot)]
+    return Comparison(settings, arms, betting, history, tuple(checks)).update(usable, last=True)

@@ -207,14 +207,16 @@ def side_by_side(columns: Columns, treated: Ints, control: Ints) -> Columns:
 
 
 def widened(
-    columns: Columns, settings: Settings, arms: tuple[Hashable, Hashable]
+    columns: Columns,
+    settings: Settings,
+    arms: tuple[Hashable, Hashable],
+    control: Ints,
+    treated: Ints,
 ) -> tuple[Columns, Settings, RowCounts]:
     """The wide table of two arms, its settings, and an account of the rows that are not in it."""
-    assert columns.ids is not None
     assert columns.codes is not None
     labels = columns.label_counts
     own = _rows_of(columns, arms)
-    control, treated = matched(columns.ids, *own)
     wide = settings.side_by_side(*arms[::-1])
     singles = [
         f"{len(rows) - len(control):,} only for {name}"
