@@ -8,20 +8,9 @@ from river.drift import ADWIN
 
 import seqbet as sb
 from benchmarks.timing import best_times, duration, header, row
+from worlds.streams import latency, normal, rate
 
 RUNS, ROWS = 1000, 20_000
-
-
-def rate(before, after):
-    return lambda rng, changed: 1.0 * (rng.random(len(changed)) < np.where(changed, after, before))
-
-
-def normal(shift):
-    return lambda rng, changed: rng.normal(shift * changed)
-
-
-def latency(rng, changed):
-    return rng.lognormal(4.6, 0.8, len(changed)) * np.where(changed, 1.2, 1)
 
 
 CASES = {
@@ -50,7 +39,7 @@ def ours(values, **options):
 
 def delay_and_false_alarms(detect, law):
     def alarms(run, change):
-        return detect(law(np.random.default_rng([run, change]), np.arange(ROWS) >= change))
+        return detect(law(np.random.default_rng([run, change]), np.arange(ROWS) >= change)["y"])
 
     half = ROWS // 2
     firsts = [next((n for n in alarms(run, half) if n > half), np.inf) for run in range(RUNS)]
@@ -70,7 +59,7 @@ def main():
         row(name, *(delay_and_false_alarms(each, law) for each in detectors.values()))
     header("Watching a million steady rows, printed", "Values", "Time", "Over ADWIN's loop")
     for name, law in {"A rate": rate(0.08, 0), "Normal": normal(0), "Latency": latency}.items():
-        values = law(np.random.default_rng(0), np.zeros(1_000_000, dtype=bool))
+        values = law(np.random.default_rng(0), np.zeros(1_000_000, dtype=bool))["y"]
         calls = functools.partial(printed, values), functools.partial(adwin, values.tolist())
         own, theirs = best_times(*calls, repeats=3, turns=2)
         row(name, duration(own), f"{own / theirs:.2f}")

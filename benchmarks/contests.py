@@ -7,7 +7,8 @@ from scipy import stats
 
 import seqbet as sb
 from benchmarks.timing import best_times, duration, header, row
-from calibration.contests import GRADED, ONE_AHEAD, Field, gupta, lead, rates
+from calibration.contests import GRADED, ONE_AHEAD, gupta, lead
+from worlds.experiments import Field
 
 RUNS = 2000
 
@@ -18,7 +19,7 @@ def printed(call, table, **options):
 
 def speed(rows=1_000_000):
     rng = np.random.default_rng(0)
-    two, twenty = (Field("", rates, (), rows).table(rng, [0.3] * arms) for arms in (2, 20))
+    two, twenty = (Field("", ONE_AHEAD.law, (), rows).table(rng, [0.3] * arms) for arms in (2, 20))
     header("Twenty arms and a million rows, printed", "Call", "Time", "Over one two-arm test")
     for name, options in {"No horizon": {}, "With a horizon": {"horizon": rows}}.items():
         own = functools.partial(printed, sb.best_arm, twenty, **options)

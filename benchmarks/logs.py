@@ -7,22 +7,9 @@ import pandas as pd
 
 import seqbet as sb
 from benchmarks.timing import best_times, duration, header, row
+from worlds.logs import UNITS, large_logs
 
-UNITS, EXPOSURES, EVENTS = 500_000, 1_000_000, 5_000_000
 WINDOW = pd.Timedelta("7D")
-
-
-def logs(ids: pd.Index) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Four weeks, to the second, in no order."""
-    rng = np.random.default_rng(0)
-
-    def log(who):
-        seconds = rng.integers(28 * 86_400, size=len(who)).astype("m8[s]")
-        return pd.DataFrame({"user": ids[who], "at": np.datetime64("2027-01-04", "us") + seconds})
-
-    seen = rng.integers(UNITS, size=EXPOSURES)
-    exposures = log(seen).assign(arm=np.where(seen % 2, "new", "old"))
-    return exposures, log(rng.integers(UNITS, size=EVENTS)).assign(spend=rng.lognormal(size=EVENTS))
 
 
 def plain(exposures: pd.DataFrame, events: pd.DataFrame) -> pd.DataFrame:
@@ -44,7 +31,7 @@ def main() -> None:
     numbers = pd.Index(np.random.default_rng(0).choice(10**9, UNITS, replace=False))
     options = {"unit": "user", "time": "at", "window": WINDOW, "values": "spend", "group": "arm"}
     for name, ids in (("Integers", numbers), ("Text", "user-" + numbers.astype(str))):
-        tables = logs(ids)
+        tables = large_logs(ids)
         calls = partial(sb.per_unit, *tables, **options), partial(plain, *tables)
         results = (call().set_index("user").sort_index()[["events", "spend"]] for call in calls)
         pd.testing.assert_frame_equal(*results, check_dtype=False)

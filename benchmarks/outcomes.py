@@ -5,34 +5,22 @@ import warnings
 from functools import partial
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import stats
 
 import seqbet as sb
 from benchmarks.timing import header, row
+from worlds.experiments import lift_for_power
+from worlds.laws import MOMENTS
 
 RUNS = 1000
-# A t-test has 80% power when the effect is this many standard errors.
-DISTANCE = stats.norm.ppf(0.975) + stats.norm.ppf(0.8)
-# Each law's draw, mean, variance and rows.
-LAWS = {
-    "Normal": (lambda rng, n: rng.normal(10, 3, n), 10, 9, 4000),
-    "Lognormal": (lambda rng, n: rng.lognormal(0, 1, n), math.e**0.5, math.e**2 - math.e, 8000),
-    "5% buyers": (
-        lambda rng, n: (rng.random(n) < 0.05) * rng.lognormal(0, 1, n),
-        0.05 * math.e**0.5,
-        0.05 * math.e**2 - 0.05**2 * math.e,
-        20_000,
-    ),
-    "Counts": (lambda rng, n: rng.negative_binomial(1, 0.25, n), 3, 12, 4000),
-}
+ROWS = {"normal": 4000, "lognormal": 8000, "5% buyers": 20_000, "counts": 4000}
 learnt = partial(sb.sequential_test, x="y ~ arm", bounds=None)
 
 
 def tables(law, runs, wild=False):
     """The treatment multiplies the outcome by as much as gives a t-test 80% power."""
-    draw, mean, variance, n = LAWS[law]
-    error = lambda lift: math.sqrt(2 * variance * (1 + (1 + lift) ** 2) / n)  # noqa: E731
-    lift = optimize.brentq(lambda lift: lift * mean - DISTANCE * error(lift), 0, 10)
+    (draw, _, variance), n = MOMENTS[law], ROWS[law]
+    lift = lift_for_power(law, n)
     rng = np.random.default_rng(0)
     for _ in range(runs):
         arm, anywhere = rng.random(n) < 0.5, rng.integers(n)
@@ -49,8 +37,8 @@ def arms(table):
 def power(runs: int = RUNS) -> None:
     columns = "Rows", "t-test", "No horizon", "Horizon"
     header("Power with `bounds=None`, where a t-test has 80%", "Outcome", *columns)
-    for law, wild in [*((law, False) for law in LAWS), ("Lognormal", True)]:
-        n = LAWS[law][-1]
+    for law, wild in [*((law, False) for law in ROWS), ("lognormal", True)]:
+        n = ROWS[law]
         verdicts = [
             (
                 stats.ttest_ind(*arms(table), equal_var=False).pvalue < 0.05,
@@ -61,13 +49,13 @@ def power(runs: int = RUNS) -> None:
         ]
         t_test, plain, aimed = np.mean(verdicts, axis=0)
         name = f"{law}, one value of 10,000 standard deviations" if wild else law
-        row(name, f"{n:,}", f"{t_test:.1%}", f"{plain:.1%}", f"{aimed:.1%}")
+        row(name.capitalize(), f"{n:,}", f"{t_test:.1%}", f"{plain:.1%}", f"{aimed:.1%}")
 
 
 def lift_width(runs: int = 60) -> None:
     title = "Median width of a lift's interval, over the delta method's for one look"
     header(title, "Outcome", "No horizon", "Horizon")
-    for law, (*_, n) in LAWS.items():
+    for law, n in ROWS.items():
         ratios = []
         for table in tables(law, runs):
             table["y"] = table["y"].clip(0)  # a lift allows no negative value
@@ -76,7 +64,7 @@ def lift_width(runs: int = 60) -> None:
             delta = 2 * 1.96 * treated.mean() / control.mean() * math.sqrt(spread)
             results = (learnt(table, relative=True, horizon=end) for end in (None, n))
             ratios.append([(each.conf_high - each.conf_low) / delta for each in results])
-        row(law, *(f"{ratio:.2f}" for ratio in np.median(ratios, axis=0)))
+        row(law.capitalize(), *(f"{ratio:.2f}" for ratio in np.median(ratios, axis=0)))
 
 
 def main() -> None:

@@ -10,7 +10,10 @@ from statsmodels.stats.power import NormalIndPower
 
 import seqbet as sb
 from benchmarks.timing import header, row
-from tests.scenarios import SCENARIOS, Scenario, aggregate, experiment, with_covariate
+from worlds.arrivals import fortnight
+from worlds.experiments import experiment, with_covariate
+from worlds.scenarios import SCENARIOS, Scenario
+from worlds.summaries import aggregate
 
 RUNS, VILLE_RUNS = 2000, 200
 # Where a z-test has 80% power for 35% against 30%: with two arms, and with one sample.
@@ -139,15 +142,6 @@ def visitors(rng, n, effect=0.05):
 
 def daily_totals(rng, n):
     return aggregate(visitors(rng, n), math.ceil(n / 14))
-
-
-def fortnight(rng, n, resolution):
-    """Visitors from Monday 4 January 2027 to the 17th, with fewer at night and at weekends."""
-    hours = np.arange(14 * 24)
-    traffic = (1 + 0.7 * np.sin((hours - 9) * np.pi / 12)) * np.where(hours // 24 % 7 >= 5, 0.6, 1)
-    seconds = 3600 * np.sort(rng.choice(hours, n, p=traffic / traffic.sum()) + rng.random(n))
-    at = np.datetime64("2027-01-04") + seconds.astype("m8[s]")
-    return visitors(rng, n) | {"at": at.astype(f"M8[{resolution}]").astype("M8[s]")}
 
 
 def horizon_power(runs: int = 1500) -> None:

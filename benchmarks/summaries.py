@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 
 import seqbet as sb
-from benchmarks.outcomes import DISTANCE
 from benchmarks.timing import best_times, duration, header, row
-from tests.designs.summaries.laws import SUMMARY, buyers, daily, lognormal, summarise
+from worlds.experiments import DISTANCE
+from worlds.laws import buyers, lognormal
+from worlds.summaries import SUMMARY, daily_summaries, summarise
 
 ARMS = {"x": "y ~ arm", **SUMMARY}
 # Each law's draw, upper bound, and an effect that takes about 4,000 units to find.
@@ -47,7 +48,7 @@ def power(runs: int = 1500, n: int = 20_000) -> None:
     title = "Ten periods with `bounds=None` and a horizon, where a t-test has 80%"
     header(title, "Outcome", "Power")
     for name, (draw, variance) in SKEWED.items():
-        sample = daily(draw, draw, effect=DISTANCE * math.sqrt(4 * variance / n))
+        sample = daily_summaries(draw, draw, effect=DISTANCE * math.sqrt(4 * variance / n))
         found = sb.simulate(
             sample, n=n, runs=runs, rng=0, progress=False, bounds=None, horizon=n, **ARMS
         )
@@ -59,10 +60,10 @@ def limit(runs: int = 1000, sizes: tuple[int, ...] = (30, 100, 300, 1000, 3000))
     header(title, "Effective size", *(f"{size:,}" for size in sizes))
     wide, narrow, one = lognormal(1), lognormal(0.5), {**SUMMARY, "x": "y", "mu": 1}
     for name, sample, share, options in (
-        ("One sample", daily(wide), 1, one),
-        ("Two arms, nothing changes", daily(wide, wide), 0.5, ARMS),
-        ("The same at 90:10", daily(wide, wide, share=0.1), 0.1, ARMS),
-        ("Equal means, different shapes", daily(narrow, wide), 0.5, ARMS),
+        ("One sample", daily_summaries(wide), 1, one),
+        ("Two arms, nothing changes", daily_summaries(wide, wide), 0.5, ARMS),
+        ("The same at 90:10", daily_summaries(wide, wide, share=0.1), 0.1, ARMS),
+        ("Equal means, different shapes", daily_summaries(narrow, wide), 0.5, ARMS),
     ):
         cells, rng = [], np.random.default_rng(0)
         for size in sizes:

@@ -4,25 +4,13 @@ import functools
 import tempfile
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 from scipy import stats
 
 import seqbet as sb
 from benchmarks.timing import best_times, duration, header, row
+from worlds.tables import page_loads
 
 TERMS = "rank(latency)", "quantile(latency, 0.95)", "distribution(latency)", "distribution(page)"
-
-
-def table(rows):
-    rng = np.random.default_rng(0)
-    return pd.DataFrame(
-        {
-            "arm": rng.integers(2, size=rows),
-            "latency": rng.lognormal(5, 1, rows),
-            "page": pd.Categorical(rng.integers(20, size=rows)),
-        }
-    )
 
 
 def printed(rows, term):
@@ -36,7 +24,7 @@ def saved_size(rows, term):
 
 
 def main():
-    rows = table(1_000_000)
+    rows = page_loads(1_000_000)
     tenth = rows[:100_000]
     arms = [rows["latency"][rows["arm"] == arm].to_numpy() for arm in (0, 1)]
     rival = functools.partial(stats.mannwhitneyu, *arms)

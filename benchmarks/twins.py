@@ -6,16 +6,26 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 from statsmodels.regression.linear_model import OLS
 from statsmodels.stats import contingency_tables, multitest, proportion, rates, weightstats
 
 import seqbet as sb
 from benchmarks.timing import header, row
+from worlds.experiments import (
+    METRICS,
+    assigned,
+    converting,
+    counts_in_days,
+    lognormal_arms,
+    normal_arms,
+    normal_with_covariate,
+    three_labels,
+    three_metrics,
+)
+from worlds.pairs import alike_pairs, binary_pairs, normal_pairs
 
 RUNS, ALPHA = 1000, 0.05
-METRICS = list("abc")
 
 
 class Twin(NamedTuple):
@@ -29,65 +39,6 @@ class Twin(NamedTuple):
 
 def single(draw):
     return lambda rng, n: {"y": draw(rng, n)}
-
-
-def assigned(draw, arms=2):
-    """Each row's arm is drawn with equal chances, and `draw(rng, arm)` gives the outcomes."""
-
-    def table(rng, n):
-        arm = rng.integers(arms, size=n)
-        return {"arm": arm, "y": draw(rng, arm)}
-
-    return table
-
-
-def normal(*means):
-    return assigned(lambda rng, arm: rng.normal(np.take(means, arm)), len(means))
-
-
-def converting(*shares):
-    return assigned(lambda rng, arm: rng.random(len(arm)) < np.take(shares, arm), len(shares))
-
-
-def lognormal(factor):
-    return assigned(lambda rng, arm: rng.lognormal(size=len(arm)) * factor**arm)
-
-
-def normal_pairs(rng, n):
-    old = rng.normal(size=n)
-    return {"old": old, "new": old + rng.normal(0.1, 1, n)}
-
-
-def alike_pairs(rng, n):
-    old = rng.normal(size=n)
-    return {"old": old, "new": old + rng.normal(0.02, 0.2, n)}
-
-
-def binary_pairs(rng, n):
-    cell = rng.choice(4, n, p=[0.4, 0.08, 0.12, 0.4])
-    return {"old": cell % 2, "new": cell // 2}
-
-
-def labels(rng, arm):
-    draws = (rng.choice(3, len(arm), p=p) for p in ([0.5, 0.3, 0.2], [0.42, 0.33, 0.25]))
-    return pd.Categorical(np.choose(arm, list(draws)))
-
-
-def counts(rng, n):
-    arm, days = rng.integers(2, size=n), rng.integers(1, 8, size=n)
-    return {"arm": arm, "days": days, "y": rng.poisson(0.5 * days * 1.12**arm)}
-
-
-def with_covariate(rng, n):
-    arm, before = rng.integers(2, size=n), rng.normal(size=n)
-    return {"arm": arm, "before": before, "y": 0.6 * before + rng.normal(0.1 * arm, 0.8)}
-
-
-def three_metrics(rng, n):
-    arm = rng.integers(2, size=n)
-    return {"arm": arm} | {
-        name: rng.random(n) < 0.3 + 0.08 * arm * (name == "a") for name in METRICS
-    }
 
 
 def split(table, column="y"):
@@ -178,7 +129,7 @@ TWINS = (
         "`ttest_ind`, Welch",
         "Normal, means 0 and 0.125",
         2000,
-        normal(0, 0.125),
+        normal_arms(0, 0.125),
         welch,
         learnt("y ~ arm"),
     ),
@@ -186,7 +137,7 @@ TWINS = (
         "The same, small sample",
         "Normal, means 0 and 0.74",
         60,
-        normal(0, 0.74),
+        normal_arms(0, 0.74),
         welch,
         learnt("y ~ arm"),
     ),
@@ -202,7 +153,7 @@ TWINS = (
         "ANCOVA by `OLS`",
         "Normal, means 0 and 0.1, covariate with correlation 0.6",
         2000,
-        with_covariate,
+        normal_with_covariate,
         ancova,
         learnt("y ~ arm", covariates="before"),
     ),
@@ -210,7 +161,7 @@ TWINS = (
         "`ttost_ind`",
         "Normal, equal means, margin 0.13",
         2000,
-        normal(0, 0),
+        normal_arms(0, 0),
         lambda table: weightstats.ttost_ind(*split(table), -0.13, 0.13)[0],
         learnt("y ~ arm", call=sb.equivalence_test, margin=0.13),
     ),
@@ -258,7 +209,7 @@ TWINS = (
         "`chi2_contingency`",
         "Labels at 50, 30, 20% and 42, 33, 25%",
         1400,
-        assigned(labels),
+        assigned(three_labels),
         on_crosstab(stats.chi2_contingency),
         rejects("distribution(y) ~ arm"),
     ),
@@ -266,7 +217,7 @@ TWINS = (
         "`test_poisson_2indep`",
         "Poisson, 0.5 and 0.56 a day, for 1 to 7 days",
         1160,
-        counts,
+        counts_in_days,
         two_rates,
         learnt("y / days ~ arm"),
     ),
@@ -274,7 +225,7 @@ TWINS = (
         "`mannwhitneyu`",
         "Lognormal, one arm times 1.3",
         480,
-        lognormal(1.3),
+        lognormal_arms(1.3),
         on_arms(stats.mannwhitneyu),
         rejects("rank(y) ~ arm"),
     ),
@@ -306,7 +257,7 @@ TWINS = (
         "`median_test`",
         "Lognormal, one arm times 1.3",
         750,
-        lognormal(1.3),
+        lognormal_arms(1.3),
         on_arms(stats.median_test),
         rejects("median(y) ~ arm"),
     ),
@@ -314,7 +265,7 @@ TWINS = (
         "`ks_2samp`, a shift",
         "Normal, means 0 and 0.25",
         680,
-        normal(0, 0.25),
+        normal_arms(0, 0.25),
         on_arms(stats.ks_2samp),
         rejects("distribution(y) ~ arm"),
     ),
@@ -346,7 +297,7 @@ TWINS = (
         "`dunnett`",
         "Normal, means 0 (control), 0 and 0.2",
         1400,
-        normal(0, 0, 0.2),
+        normal_arms(0, 0, 0.2),
         dunnett,
         lambda table, horizon: discoveries(table, horizon, control=0, bounds=None)[-1],
     ),
@@ -354,7 +305,7 @@ TWINS = (
         "`f_oneway`",
         "Normal, means 0 (control), 0 and 0.2",
         1090,
-        normal(0, 0, 0.2),
+        normal_arms(0, 0, 0.2),
         on_arms(stats.f_oneway),
         lambda table, horizon: discoveries(table, horizon, control=0, bounds=None).any(),
     ),
@@ -362,7 +313,7 @@ TWINS = (
         "`tukey_hsd`",
         "Normal, means 0, 0 and 0.2",
         1850,
-        normal(0, 0, 0.2),
+        normal_arms(0, 0, 0.2),
         tukey,
         lambda table, horizon: (
             sb.best_arm(table, "y ~ arm", bounds=None, horizon=horizon).winner == 2

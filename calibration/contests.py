@@ -5,7 +5,6 @@ behind, in which case it is also an error if one of them wins. In the second it 
 """
 
 import functools
-from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -14,8 +13,8 @@ from scipy import integrate, optimize, stats
 
 import seqbet as sb
 from calibration.case import ALPHA, AnyRow
-
-DAYS = 5
+from worlds.experiments import DAYS, Field
+from worlds.outcomes import clicks_on_a_few_views, lognormal, rate
 
 
 @functools.cache
@@ -36,47 +35,6 @@ def lead(table):
     arms = table.groupby("arm")["y"]
     mean, spread = arms.mean().to_numpy(), arms.sem().to_numpy()
     return np.min((mean[0] - mean[1:]) / np.hypot(spread[0], spread[1:]))
-
-
-def rates(rng, mean):
-    return {"y": 1.0 * (rng.random(len(mean)) < mean)}
-
-
-def skewed(rng, mean):
-    return {"y": mean * rng.lognormal(-0.5, 1, len(mean))}
-
-
-def clicks(rng, mean):
-    views = 1 + rng.poisson(3, len(mean))
-    return {"y": rng.binomial(views, mean), "views": views}
-
-
-@attrs.frozen
-class Field:
-    """With `drift`, all arms move by 60% of their level. A `late` best arm misses a day."""
-
-    name: str
-    law: Callable
-    means: tuple
-    rows: int
-    drift: bool = False
-    shares: tuple | None = None
-    late: bool = False
-
-    def __str__(self):
-        parts = [self.name, f"{len(self.means)} arms", f"{self.rows:,} rows"]
-        parts += ["uneven"] * bool(self.shares) + ["drift"] * self.drift
-        return ", ".join(parts + ["the best joins late"] * self.late)
-
-    def table(self, rng, means, paired=False):
-        arms, place = len(means), np.arange(self.rows)
-        arm = place % arms if paired else rng.choice(arms, self.rows, p=self.shares)
-        day = place * DAYS // self.rows
-        if self.late:
-            arm = np.where(day == 0, rng.integers(1, arms, self.rows), arm)
-        time = rng.random(self.rows)[place // arms] if paired else place / self.rows
-        mean = np.array(means)[arm] + self.drift * 0.6 * min(means) * (time - 0.5)
-        return pd.DataFrame({"day": day, "id": place // arms, "arm": arm, **self.law(rng, mean)})
 
 
 @attrs.frozen(slots=False)
@@ -146,14 +104,15 @@ class ContestRow(AnyRow):
         return lead(ahead) > gupta(arms)
 
 
-ONE_AHEAD = Field("35% against 30%", rates, (0.35, 0.3, 0.3, 0.3, 0.3), 10_000)
-GRADED = Field("35, 31, 29, 27 and 25%", rates, (0.35, 0.31, 0.29, 0.27, 0.25), 10_000)
-_THREE = Field("rates near 30%", rates, (0.38, 0.3, 0.3), 2400, drift=True)
-_RARE = Field("rates near 1%", rates, (0.022, 0.01, 0.01), 12_000, True, (0.1, 0.1, 0.8))
-_SMALL = Field("rates near 50%", rates, (0.85, 0.5, 0.5), 120)
-_SKEWED = Field("lognormal 1", skewed, (1.25, 1, 1), 2400, drift=True)
-_TIED = Field("rates of 30%", rates, (0.3, 0.3, 0.3), 2400, drift=True)
-_CLICKS = Field("clicks per view", clicks, (0.235, 0.2, 0.2), 2400, drift=True)
+_RATES = rate(0.3).draw
+ONE_AHEAD = Field("35% against 30%", _RATES, (0.35, 0.3, 0.3, 0.3, 0.3), 10_000)
+GRADED = Field("35, 31, 29, 27 and 25%", _RATES, (0.35, 0.31, 0.29, 0.27, 0.25), 10_000)
+_THREE = Field("rates near 30%", _RATES, (0.38, 0.3, 0.3), 2400, drift=True)
+_RARE = Field("rates near 1%", _RATES, (0.022, 0.01, 0.01), 12_000, True, (0.1, 0.1, 0.8))
+_SMALL = Field("rates near 50%", _RATES, (0.85, 0.5, 0.5), 120)
+_SKEWED = Field("lognormal 1", lognormal(1).draw, (1.25, 1, 1), 2400, drift=True)
+_TIED = Field("rates of 30%", _RATES, (0.3, 0.3, 0.3), 2400, drift=True)
+_CLICKS = Field("clicks per view", clicks_on_a_few_views, (0.235, 0.2, 0.2), 2400, drift=True)
 _SOON, _N = {"horizon": 2400}, "exact if nothing changes"
 _DAILY = {"count": "users", "order": "day"}
 

@@ -3,15 +3,16 @@
 from functools import partial
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 from statsmodels.stats.contingency_tables import SquareTable
 
 import seqbet as sb
 from calibration.case import Case, Study
 from calibration.contests import gupta, lead
-from calibration.outcomes import TIMEOUT, timeouts
 from calibration.terms import Numbers, Quantile
+from worlds.experiments import by_stratum
+from worlds.outcomes import TIMEOUT, timeouts
+from worlds.pairs import by_topic, mostly_faster, one_of_each_pair, rotated
 
 
 def _both_ways(call_name, world, call, usual, rows, **more):
@@ -28,26 +29,6 @@ def _test(*names, **options):
 
 def _arms(table, values):
     return values[table["arm"] == 0], values[table["arm"] == 1]
-
-
-def mostly_faster(rng, effect, rows):
-    """With no effect both are exactly Exp(1): most get 10% faster, and a tenth wait longer."""
-    old = rng.exponential(size=rows)
-    new = 0.9 * old + (rng.random(rows) < 0.1) * rng.exponential(size=rows)
-    return {"old": old, "new": new * (1 + effect)}
-
-
-def _one_of_each_pair(rng, effect):
-    pairs, arm = mostly_faster(rng, effect, 500), rng.integers(2, size=500)
-    y = np.where(arm, pairs["new"], pairs["old"])
-    return {"arm": arm, "y": y, "before": stats.expon.cdf(pairs["old"])}
-
-
-def _rotated(rng, effect):
-    """A third of the units move on to the next of four labels, and `effect` go to the first."""
-    old = rng.integers(4, size=500)
-    new = np.where(rng.random(500) < effect, 0, (old + (rng.random(500) < 1 / 3)) % 4)
-    return pd.DataFrame({"old": old, "new": new}, dtype="category")
 
 
 def _paired_ranks(table):
@@ -76,8 +57,8 @@ def _one_distribution():
     def paired(term, world, usual):
         return _both_ways(f"`{term}`, pairs", world, _test(term, "old"), usual, 500)
 
-    labels = Study("four labels that rotate, 500 pairs", _rotated, 0.08)
-    arms = Study("most get faster and a few far slower, 500 rows", _one_of_each_pair, 0.15, 3 / 43)
+    labels = Study("four labels that rotate, 500 pairs", rotated, 0.08)
+    arms = Study("most get faster and a few far slower, 500 rows", one_of_each_pair, 0.15, 3 / 43)
     adjusted = _test("rank(y) ~ arm", covariates="before")
     return [
         *paired("rank(new)", pairs(0.07, 0.07 / 2.07), _paired_ranks),
@@ -111,25 +92,6 @@ def _new_timeouts():
     ]
 
 
-def _by_topic(rng, effect, models):
-    """Each model has its good topics. Over the whole file, the first leads by `effect`."""
-    skill = rng.normal(0, 0.12, (20, models))
-    chance = rng.uniform(0.4, 0.7, (20, 1)) + skill - skill.mean(axis=0)
-    chance[:, 0] += effect
-    right = rng.random((3000, models)) < np.repeat(chance, 150, axis=0)
-    prompt, model = np.indices(right.shape).reshape(2, -1)
-    return pd.DataFrame({"prompt": prompt, "arm": model, "y": 1.0 * right.ravel()})
-
-
-def _by_stratum(rng, effect):
-    """Rows at even chances gain 5 points more than `effect`, and those at 10% gain 5 fewer."""
-    even = rng.random(10_000) < 0.5
-    chance = np.where(even, 0.5, 0.1)
-    arm = 1 * (rng.random(10_000) < chance)
-    y = rng.random(10_000) < 0.3 + arm * (effect + np.where(even, 0.05, -0.05))
-    return {"chance": chance, "arm": arm, "y": 1.0 * y}
-
-
 def _weighted(table):
     """A t-test of the outcomes, each divided by the chance of its own arm."""
     y, chance = table["y"] - table["y"].mean(), table["chance"]
@@ -144,14 +106,14 @@ class _Contest(Case):
 def _unlike_rows():
     def topics(models, effect, truth=None):
         name = f"{models} models on 3,000 prompts, stored topic by topic"
-        return Study(name, partial(_by_topic, models=models), effect, truth)
+        return Study(name, partial(by_topic, models=models), effect, truth)
 
     def paired_t(table):
         return stats.ttest_rel(*_arms(table, table["y"].to_numpy())).pvalue
 
     pairs = _test("y ~ arm", pair="prompt", control=1)
     strata = Study(
-        "chances of 50% and 10%, with unlike effects, 10,000 rows", _by_stratum, 0.035, 0.035
+        "chances of 50% and 10%, with unlike effects, 10,000 rows", by_stratum, 0.035, 0.035
     )
     logged, warned = _test("y ~ arm", allocation="chance"), {"unless_warned": True}
     return [

@@ -10,7 +10,7 @@ from calibration.calls import FAMILY, TEST, Equivalence, Test
 from calibration.case import ALPHA, AnyRow
 from calibration.options import LIFT, Option
 from calibration.tables import Table
-from calibration.worlds import World
+from worlds.arrivals import World
 
 PILOT_RUNS = 10
 # An outcome with no spread has no standard error by which to size an effect.

@@ -24,21 +24,6 @@ from calibration.options import (
     Option,
     method,
 )
-from calibration.outcomes import (
-    buyers,
-    click_rate,
-    counts,
-    fixed_order_value,
-    jackpot,
-    lognormal,
-    normal,
-    one_price,
-    order_value,
-    per_request,
-    rate,
-    stars,
-    timeouts,
-)
 from calibration.row import Row
 from calibration.streams import STREAM_ROWS, TIMEOUT_STREAMS
 from calibration.tables import (
@@ -55,7 +40,22 @@ from calibration.tables import (
     VARIANCE_ONE,
 )
 from calibration.term_rows import TERM_SECTIONS
-from calibration.worlds import EVEN, TRAFFIC, Change, World, shape
+from worlds.arrivals import EVEN, TRAFFIC, Change, World, shape
+from worlds.outcomes import (
+    buyers,
+    click_rate,
+    counts,
+    fixed_order_value,
+    jackpot,
+    lognormal,
+    normal,
+    one_price,
+    order_value,
+    per_request,
+    rate,
+    stars,
+    timeouts,
+)
 
 NORMAL, SKEWED, VERY_SKEWED = normal(), lognormal(1), lognormal(1.5)
 BUYERS, RARE_BUYERS, COUNTS = buyers(0.05), buyers(0.005), counts()

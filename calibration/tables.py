@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 from calibration.designs import Listed, OneSample, Pairs, TwoArms
-from calibration.worlds import FIRST_DAY
+from worlds.arrivals import FIRST_DAY
+from worlds.summaries import summarise
 
 
 def _rows(units):
@@ -15,17 +16,12 @@ def _rows(units):
 
 def _daily(units):
     """A row for each day, and arm if there are any: `units`, and the mean and `var` of `y`."""
-    key = 2 * units["day"] + units.get("arm", 0)
-    seen = np.flatnonzero(np.bincount(key))
-
-    def total(values=None):
-        return np.bincount(key, values)[seen]
-
-    n = total()
-    table = {"day": FIRST_DAY + seen // 2, "arm": seen % 2, "units": n}
-    table |= {name: total(units[name]) / n for name in ("y", "y0") if name in units}
-    squares = np.maximum(total(units["y"] ** 2) - n * table["y"] ** 2, 0)
-    return table | {"var": squares / np.where(n > 1, n - 1, np.nan)}
+    day, arm = units["day"], units.get("arm", 0)
+    table = summarise(day, units["y"], arm)
+    if "y0" in units:
+        table["y0"] = summarise(day, units["y0"], arm)["y"]
+    variance = np.where(table["units"] > 1, table["var"], np.nan)
+    return table | {"day": FIRST_DAY + table["day"], "arm": 1 * table["arm"], "var": variance}
 
 
 @attrs.frozen

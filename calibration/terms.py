@@ -1,8 +1,7 @@
 """Rows for ranks, quantiles and distributions, whose truths are not means.
 
-A law takes a generator, each unit's arm, and its time from -1 to 1, and gives its outcome. A row
-has one law in which its null is true, and one with an effect that the usual test finds about 80% of
-the time.
+A row has one law of `worlds.shapes` in which its null is true, and one with an effect that the
+usual test finds about 80% of the time.
 """
 
 import functools

@@ -1,88 +1,10 @@
-"""Simulated experiments that the tests and the benchmarks share."""
+"""Where the recorded data are, and the worlds that the frozen `tests/releases` import from here."""
 
 from pathlib import Path
 
-import attrs
-import numpy as np
-import pandas as pd
-from scipy import stats
+from worlds.experiments import experiment
+from worlds.summaries import aggregate
+
+__all__ = ["DATA", "aggregate", "experiment"]
 
 DATA = Path(__file__).parent / "data"
-
-
-@attrs.frozen
-class Scenario:
-    """Pairs, tested on both sides; or, if `y` is None, one sample against mean <= mu."""
-
-    x: object
-    y: object
-    mu: float | None
-    max_rounds: int
-    oracle: float
-    description: str
-
-    @property
-    def effect(self):
-        return float(self.x.mean() - (self.mu if self.y is None else self.y.mean()))
-
-    @property
-    def options(self):
-        return {} if self.mu is None else {"mu": self.mu, "alternative": "greater"}
-
-    def sample(self, rng, n):
-        laws = {"x": self.x} if self.y is None else {"x": self.x, "y": self.y}
-        return {name: _draw(law, rng, n) for name, law in laws.items()}
-
-
-def _draw(law, rng, n):
-    if law.dist.name == "bernoulli":  # several times quicker than scipy's
-        return (rng.random(n) < law.args[0]).astype(float)
-    return law.rvs(size=n, random_state=rng)
-
-
-def _law(text):
-    name, _, arguments = text.removesuffix(")").partition("(")
-    first, *rest = (float(part.removeprefix("sd ")) for part in arguments.split(";"))
-    if name == "Uniform":
-        return stats.uniform(first, rest[0] - first)
-    if name == "TruncNormal":
-        return stats.truncnorm(-first / rest[0], (1 - first) / rest[0], first, rest[0])
-    return {"Bernoulli": stats.bernoulli, "Beta": stats.beta}[name](first, *rest)
-
-
-def _scenario(row):
-    paired = isinstance(row.y, str)
-    description = f"{row.x} against {row.y if paired else row.mu}".replace(";", ", ")
-    y, mu = (_law(row.y), None) if paired else (None, row.mu)
-    return Scenario(_law(row.x), y, mu, row.max_rounds, row.oracle, description)
-
-
-SCENARIOS = {
-    row.scenario: _scenario(row) for row in pd.read_csv(DATA / "efficiency.csv").itertuples()
-}
-
-
-def experiment(rng, n, share=0.5, baseline=0.3, effect=0.0):
-    """Two arms with a 0/1 outcome. `share` and `baseline` may have a value for each row."""
-    treated = rng.random(n) < share
-    return {"arm": treated, "y": (rng.random(n) < baseline + effect * treated).astype(float)}
-
-
-def with_covariate(rng, n, effect=0.0):
-    """A 30% rate, with the same measure from before: their correlation is 0.7."""
-    before = rng.random(n) < 0.3
-    table = experiment(rng, n, baseline=0.09 + 0.7 * before, effect=effect)
-    return {**table, "before": before}
-
-
-def aggregate(table, day):
-    """A row per arm for each `day` consecutive rows, as a warehouse would return."""
-    cell = 2 * (np.arange(len(table["y"])) // day) + np.asarray(table["arm"])
-    units, total = np.bincount(cell), np.bincount(cell, weights=table["y"])
-    seen = np.flatnonzero(units)
-    return {
-        "day": seen // 2,
-        "arm": seen % 2 == 1,
-        "y": total[seen] / units[seen],
-        "units": units[seen],
-    }

@@ -10,6 +10,7 @@ from seqbet.reports.result import GLOSSARY
 from tests.designs.summaries import warehouse
 from tests.helpers import slow_but
 from vignettes.render import ROOT, SCRIPTS, render
+from worlds.logs import three_weeks
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RENDERED = ROOT / "docs" / "vignettes"
@@ -24,7 +25,7 @@ def read(page):
 )
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    connection = warehouse.connect(*warehouse.logs())
+    connection = warehouse.connect(*three_weeks())
     # doctest ends an output at a blank line, and printouts have some.
     blocks = re.findall(r"```pycon\n(.*?)```", read(page), re.S)
     text = "\n".join(re.sub(r"\n+", "\n", block) for block in blocks)

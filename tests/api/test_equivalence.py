@@ -6,7 +6,8 @@ import pytest
 import seqbet as sb
 from tests.contract.tables import DESIGNS, table
 from tests.helpers import METHODS, assert_rate_at_most, methods, slow_but
-from tests.scenarios import aggregate, experiment, with_covariate
+from worlds.experiments import experiment, with_covariate
+from worlds.summaries import aggregate
 
 N = 800
 WORLDS = {

@@ -9,9 +9,9 @@ from scipy import stats
 from calibration.options import COVARIATE
 from calibration.row import Row
 from calibration.rows import ROWS, SECTIONS
-from calibration.worlds import TRAFFIC
 from tests.helpers import FALSE_ALARM, slow_but
 from tests.options_page import PAGE, TABLE
+from worlds.arrivals import TRAFFIC
 
 FAIR = [row for row in ROWS.values() if isinstance(row, Row) and not row.hopeless]
 

@@ -1,7 +1,9 @@
 """One table, and the arguments that test it under every design."""
 
-import numpy as np
-import pandas as pd
+from worlds.summaries import so_far
+from worlds.tables import every_column
+
+table = every_column
 
 DESIGNS = {
     "one sample": {"x": "y", "mu": 0.2},
@@ -18,30 +20,6 @@ DESIGNS = {
 }
 
 
-def table(seed, n, effect=0.5):
-    rng = np.random.default_rng(seed)
-    treated, before = rng.random(n) < 0.5, rng.random(n)
-    y = (rng.random(n) < 0.1 + 0.3 * before + effect * treated) * rng.choice([0.7, 1.0], n)
-    arm = np.where(treated, "new", "old")
-    return pd.DataFrame(
-        {
-            "day": pd.Timestamp("2026-01-01")
-            + pd.to_timedelta(np.sort(rng.integers(12, size=n)), "D"),
-            "arm": arm,
-            "three": np.where(rng.random(n) < 0.3, "other", arm),
-            "y": np.where(rng.random(n) < 0.05, np.nan, y),
-            "before": before,
-            "city": rng.choice(["Oslo", "Lima", "Pune"], n),
-            "p": 0.5,
-            "units": rng.integers(0, 6, n),
-            "spend": y * rng.lognormal(1, 0.7, n),
-            "views": (views := 1.0 * rng.poisson(5, n)),
-            "clicks": 1.0 * rng.binomial(views.astype(int), 0.2 + 0.2 * effect * treated),
-            "plan": np.where(y > 0, rng.choice(["pro", "Oslo", None], n), "free"),
-        }
-    )
-
-
 def summarised(rows, outcome, by):
     """A row for each day and group, with the outcome's mean, total and variance."""
     groups = rows.dropna(subset=outcome).groupby(["day", *by])[outcome]
@@ -50,5 +28,4 @@ def summarised(rows, outcome, by):
 
 
 def running(rows, outcome, by):
-    so_far = [rows[rows["day"] <= day].assign(day=day) for day in rows["day"].unique()]
-    return summarised(pd.concat(so_far), outcome, by)
+    return summarised(so_far(rows), outcome, by)

@@ -19,7 +19,8 @@ from tests.helpers import (
     slow_but,
     verdict,
 )
-from tests.scenarios import aggregate, experiment
+from worlds.experiments import experiment
+from worlds.summaries import aggregate
 
 DAILY = {"x": "y ~ arm", "order": "day", "count": "units"}
 DAY = np.arange(20)

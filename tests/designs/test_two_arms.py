@@ -20,7 +20,7 @@ from tests.helpers import (
     runs_for,
     slow_but,
 )
-from tests.scenarios import experiment
+from worlds.experiments import experiment
 
 N = 3000
 TIME = np.arange(N) / N

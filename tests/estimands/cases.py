@@ -1,12 +1,14 @@
 """A table with every kind of outcome, and the calls that read it."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from seqbet.engine.whole_table import arrange, read_whole
 from seqbet.estimands.registry import estimand_of
 from seqbet.reading.arguments import read_arguments
+from worlds.tables import unbounded_columns
+
+table = unbounded_columns
 
 ARMS = {"control": "A", "treatment": "B"}
 SPEND = {"x": "spend ~ arm", "bounds": None, **ARMS}
@@ -23,22 +25,6 @@ CALLS = {
     "greater": {"x": "spend", "mu": 1.5, "bounds": (0, np.inf), "alternative": "greater"},
     "one ratio": {"x": "clicks / views", "mu": 0.2, "bounds": None},
 }
-
-
-def table(seed, n, lift=0.3):
-    rng = np.random.default_rng(seed)
-    treated, habit, views = rng.random(n) < 0.5, rng.lognormal(0, 0.5, n), rng.poisson(5, n)
-    factor = 1 + lift * treated
-    return pd.DataFrame(
-        {
-            "arm": np.where(treated, "B", "A"),
-            "spend": habit * rng.lognormal(0, 0.7, n) * factor,
-            "before": habit * rng.lognormal(0, 0.7, n),
-            "views": 1.0 * views,
-            "clicks": 1.0 * rng.binomial(views, 0.2 * factor),
-            "bought": 1.0 * (rng.random(n) < 0.3 * factor),
-        }
-    )
 
 
 def each_call(*quick):

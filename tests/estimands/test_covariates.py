@@ -14,7 +14,7 @@ from tests.helpers import (
     runs_for,
     slow_but,
 )
-from tests.scenarios import with_covariate
+from worlds.experiments import with_covariate
 
 NOISE = [f"noise_{i}" for i in range(8)]
 

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 import seqbet as sb
-from tests.estimands.worlds import LAWS, arms, buyers, lifted, pareto
 from tests.helpers import assert_level, assert_mean_at_most, assert_rate_at_most, slow_but
+from worlds.experiments import arms, lifted
+from worlds.laws import pareto, spending
+
+ROWS = {"normal": 1000, "lognormal": 4000, "5% buyers": 20_000, "counts": 3000}
 
 RUNS = 300
 each_clock = pytest.mark.parametrize("timed", [False, True])
@@ -53,8 +56,8 @@ RATIO = {"x": "a / b ~ arm"}
 GREATER = {"x": "y", "bounds": (0, np.inf), "alternative": "greater"}
 NULLS = {
     "Pareto": (arms(pareto), 1000, {}),
-    "rare at 90:10": (arms(lambda rng, n: buyers(rng, n, 0.02), 0.1), 3000, {}),
-    "known 90:10": (arms(buyers, 0.1), 2000, {"allocation": 0.1}),
+    "rare at 90:10": (arms(spending(0.02), 0.1), 3000, {}),
+    "known 90:10": (arms(spending(0.05), 0.1), 2000, {"allocation": 0.1}),
     "drift": (arms(drifting), 1000, {}),
     "covariate": (arms(drifting, 0.3), 1000, {"covariates": "before"}),
     "30 rows": (arms(pareto), 30, {"allocation": 0.5}),
@@ -94,9 +97,9 @@ def test_equal_means_with_different_shapes_seldom_reject(sigmas, timed):
 
 @pytest.mark.slow
 @each_clock
-@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize("name", ROWS)
 def test_power_beside_a_t_test(name, timed):
-    runs = simulated(name, *lifted(name), timed, 500)
+    runs = simulated(name, lifted(name, ROWS[name]), ROWS[name], timed, 500)
     assert_rate_at_most(~runs["rejected"], 0.35 if timed else 0.55)
 
 
@@ -104,7 +107,7 @@ def test_power_beside_a_t_test(name, timed):
 @each_clock
 @pytest.mark.parametrize("column", ["y", "a", "b"])
 def test_one_wild_value_costs_little(column, timed):
-    sample, n = lifted("normal") if column == "y" else (views(lift=0.2), 2000)
+    sample, n = (lifted("normal", 1000), 1000) if column == "y" else (views(lift=0.2), 2000)
     options = {} if column == "y" else RATIO
     clean = simulated(f"clean {column}", sample, n, timed, **options)["rejected"]
     for row in 0, 20, n // 2:

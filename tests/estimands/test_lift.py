@@ -7,7 +7,7 @@ import seqbet as sb
 from seqbet.designs.rows import Rows
 from tests.exhaustive import coins, expected_wealth
 from tests.helpers import assert_agrees_with_verdict, assert_rate_at_most, ends, runs_for, verdict
-from tests.scenarios import aggregate
+from worlds.summaries import aggregate
 
 KINDS = {
     "rate": {"x": "y ~ arm"},

@@ -7,9 +7,10 @@ import pytest
 
 import seqbet as sb
 from tests.estimands.cases import CALLS, RATIO, SPEND, dealt, table
-from tests.estimands.worlds import arms, buyers, lifted, pareto
 from tests.helpers import assert_rate_at_most
 from tests.scenarios import DATA
+from worlds.experiments import arms, lifted
+from worlds.laws import pareto, spending
 
 SNAPSHOT = DATA / "unbounded_printouts.txt"
 ROWS = table(0, 1000)
@@ -58,7 +59,11 @@ def test_a_capped_value_that_would_undo_the_verdict_is_a_warning():
 @pytest.mark.parametrize("horizon", [None, 4000])
 @pytest.mark.parametrize("name", ["Pareto", "buyers", "lifted"])
 def test_sound_long_tails_are_seldom_warned_about(name, horizon):
-    sample = {"Pareto": arms(pareto), "buyers": arms(buyers, 0.1), "lifted": lifted("lognormal")[0]}
+    sample = {
+        "Pareto": arms(pareto),
+        "buyers": arms(spending(0.05), 0.1),
+        "lifted": lifted("lognormal", 4000),
+    }
     rng, warned = np.random.default_rng(0), []
     for _ in range(400):
         with warnings.catch_warnings(record=True) as caught:

@@ -10,7 +10,8 @@ import seqbet as sb
 from seqbet.methods.intervals.horizon_bounds import HorizonSide, NullGrid
 from seqbet.methods.mixture.grid import grid_for
 from tests.helpers import ALTERNATIVES, assert_rate_at_most, ever_misses, slow_but
-from tests.scenarios import aggregate, experiment
+from worlds.experiments import experiment
+from worlds.summaries import aggregate
 
 SAMPLES = {
     "coin": (lambda rng, n: rng.random(n) < 0.5, 0.5),

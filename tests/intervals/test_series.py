@@ -8,7 +8,7 @@ import pytest
 import seqbet as sb
 from seqbet.methods.intervals import sequence
 from tests.helpers import ALTERNATIVES
-from tests.scenarios import experiment
+from worlds.experiments import experiment
 
 N = 210_000
 CASES = {

@@ -6,7 +6,7 @@ from scipy import stats
 
 import seqbet as sb
 from tests.helpers import FALSE_ALARM
-from tests.scenarios import SCENARIOS
+from worlds.scenarios import SCENARIOS
 
 
 @pytest.mark.slow

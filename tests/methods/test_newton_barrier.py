@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 import seqbet as sb
 from tests.helpers import FALSE_ALARM
-from tests.scenarios import SCENARIOS
+from worlds.scenarios import SCENARIOS
 
 STREAMS = {
     "alternating": [1.0, -1.0] * 150,

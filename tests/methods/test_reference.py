@@ -9,7 +9,8 @@ import seqbet as sb
 from seqbet.methods.barrier import barrier_minimiser
 from seqbet.methods.mixture.grid import grid_for
 from tests.helpers import ALTERNATIVES, FALSE_ALARM, slow_but
-from tests.scenarios import DATA, SCENARIOS
+from tests.scenarios import DATA
+from worlds.scenarios import SCENARIOS
 
 LOG_WEALTH = pd.read_csv(DATA / "log_wealth.csv")
 STOPS = pd.read_csv(DATA / "mean_stopping_time.csv")

@@ -10,7 +10,7 @@ from statsmodels.stats.proportion import score_test_proportions_2indep
 
 import seqbet as sb
 from tests.helpers import FALSE_ALARM, slow_but
-from tests.scenarios import experiment
+from worlds.experiments import experiment
 
 Z = stats.norm.isf(FALSE_ALARM / 2)
 

@@ -6,8 +6,9 @@ import pytest
 
 import seqbet as sb
 from seqbet.engine.outlook import Pace
-from tests.designs.horizons.traffic import FORMS, visits
+from tests.designs.horizons.traffic import FORMS
 from tests.helpers import assert_rate_at_most, fed
+from worlds.arrivals import visits
 
 RAMP = [4] * 4 + [38] * 3 + [380] * 2
 # The rows on each day from a Monday, and the rows a day to expect after them.

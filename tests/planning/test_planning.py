@@ -9,7 +9,7 @@ from statsmodels.stats.proportion import proportion_effectsize
 import seqbet as sb
 from seqbet.planning.stopping_times import Experiments
 from tests.helpers import FALSE_ALARM, slow_but
-from tests.scenarios import experiment
+from worlds.experiments import experiment
 
 
 def scores(rng, n):

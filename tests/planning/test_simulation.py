@@ -7,7 +7,7 @@ import pytest
 
 import seqbet as sb
 from seqbet.support import threads
-from tests.scenarios import experiment
+from worlds.experiments import experiment
 
 OPTIONS = {"n": 600, "runs": 20, "x": "y ~ arm"}
 

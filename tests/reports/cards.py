@@ -8,6 +8,8 @@ import pandas as pd
 
 import seqbet as sb
 from tests.scenarios import DATA
+from worlds.pairs import scores
+from worlds.tables import shop
 
 SNAPSHOT = DATA / "scorecards.txt"
 AWKWARD = [
@@ -17,33 +19,6 @@ AWKWARD = [
     "<script>alert(1)</script>",
     "a long name " * 11 + "ends",
 ]
-
-
-def shop(n=6000):
-    rng = np.random.default_rng(0)
-    arm = rng.choice(["control", "short", "express"], n)
-    bought = rng.random(n) < 0.2 + 0.1 * (arm == "short") + 0.055 * (arm == "express")
-    return pd.DataFrame(
-        {
-            "arm": arm,
-            "city": pd.Categorical(rng.choice(["Oslo", "Lima"], n), ["Oslo", "Lima", "Nuuk"]),
-            "tier": rng.choice([1, 2, np.nan], n),
-            "bought": bought,
-            "errored": rng.random(n) < 0.02 + 0.03 * (arm == "express"),
-            "revenue": bought * rng.lognormal(3, 0.5, n),
-            "latency": rng.gamma(9, 150, n) - 90 * (arm == "express"),
-            "rated": np.where(
-                rng.random(n) < 0.1 + 0.4 * (arm == "express"), np.nan, rng.random(n)
-            ),
-        }
-    )
-
-
-def scores(n=800):
-    rng = np.random.default_rng(1)
-    skills = {"base": 0, "large": 0.9, "tuned": 0.1, "small": -0.6}
-    ease = rng.standard_normal(n)
-    return pd.DataFrame({k: ease + rng.standard_normal(n) + v > 0 for k, v in skills.items()})
 
 
 def _extremes():

@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from tests.reports.worlds import CALLS, EFFECTS, N, field, rows
+from tests.reports.worlds import CALLS, field
+from worlds.tables import EFFECTS, N, changing_effect
 
 pytestmark = pytest.mark.filterwarnings("ignore::seqbet.GuaranteeWarning")
 
@@ -65,7 +66,7 @@ def test_whatever_seems_to_disagree_is_said_and_nothing_else(runs, horizon):
     rng, seen = np.random.default_rng(0), collections.Counter()
     for world in list(EFFECTS) * runs:
         for name, call in CALLS.items():
-            result = call(rows(rng, EFFECTS[world]), horizon=horizon)
+            result = call(changing_effect(rng, EFFECTS[world]), horizon=horizon)
             for kind, fact, said in facts_and_words(result):
                 assert fact == said, (world, name, kind, str(result))
                 seen[kind] += fact
@@ -134,7 +135,9 @@ def test_an_estimate_that_equals_mu_is_not_said_to_have_crossed_it():
 
 
 def test_a_band_that_ends_early_is_said_to_be_empty():
-    result = CALLS["two arms"](rows(np.random.default_rng(0), EFFECTS["plunging"]), horizon=N)
+    result = CALLS["two arms"](
+        changing_effect(np.random.default_rng(0), EFFECTS["plunging"]), horizon=N
+    )
     ax = result.plot("interval")
     assert math.isnan(result.conf_low)
     assert ax.collections[0].get_label().endswith("now empty")
@@ -165,7 +168,7 @@ def test_a_band_that_shows_the_rejection_gains_no_row():
 
 @pytest.mark.parametrize("kind", ["wealth", "interval"])
 def test_a_plots_title_says_that_the_estimate_has_turned(kind):
-    table = rows(np.random.default_rng(0), EFFECTS["plunging"])
+    table = changing_effect(np.random.default_rng(0), EFFECTS["plunging"])
     ax = CALLS["one sample"](table).plot(kind)
     assert "crossed 0.3 since" in " ".join(ax.get_title().split())
     plt.close(ax.figure)

@@ -10,7 +10,8 @@ import seqbet as sb
 from seqbet.engine.comparison import beyond
 from seqbet.reports.result import GLOSSARY
 from tests.helpers import assert_rate_at_most
-from tests.scenarios import aggregate, experiment
+from worlds.experiments import experiment
+from worlds.summaries import aggregate
 
 TABLE = sb.example_data()
 

@@ -1,32 +1,8 @@
-"""Effects that hold, fade and reverse, under every kind of call, and a reader of printouts."""
+"""Every kind of call on effects that hold, fade and reverse, and a reader of printouts."""
 
 import re
 
-import numpy as np
-import pandas as pd
-
 import seqbet as sb
-
-N = 3000
-EARLY = np.arange(N) < N // 5
-EFFECTS = {
-    "none": np.zeros(N),
-    "steady": np.full(N, 0.06),
-    "fading": np.where(EARLY, 0.17, 0.0),
-    "reversing": np.where(EARLY, 0.2, -0.07),
-    "plunging": np.where(EARLY, 0.2, -0.2),
-    "late": np.where(np.arange(N) < N // 2, 0.0, 0.25),
-}
-
-
-def rows(rng, effect):
-    """`y` differs by arm, and `new` from `old` and from 0.3, by the effect."""
-    arm, draws = rng.integers(0, 2, N), rng.random((3, N))
-    table = pd.DataFrame({"arm": arm, "day": np.arange(N) // 150})
-    table["y"], table["new"] = draws[0] < 0.3 + arm * effect, draws[1] < 0.3 + effect
-    table["old"] = draws[2] < 0.3
-    table["spend"] = table["y"] * rng.gamma(9, 1, N)
-    return table
 
 
 def listed(table):

@@ -6,16 +6,9 @@ import pytest
 
 import seqbet as sb
 from tests.analysis.diagnostics.helpers import assert_rare, noted, warnings_everywhere
-from tests.analysis.diagnostics.worlds import (
-    BY_DAY,
-    ONE,
-    TOTALS,
-    cells,
-    control_only,
-    patients,
-    views,
-)
+from tests.analysis.diagnostics.worlds import BY_DAY, ONE, TOTALS, control_only
 from tests.helpers import runs_for
+from worlds.summaries import cells, patients, views
 
 VARY = "vary far more"
 DAILY, ONE_DAILY = TOTALS | BY_DAY, ONE | BY_DAY

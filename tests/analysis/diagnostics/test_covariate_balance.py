@@ -9,8 +9,8 @@ from seqbet.checks.split import CovariateBalance
 from seqbet.designs.rows import RowCounts, Rows
 from seqbet.reading.selection import UsableRows
 from tests.analysis.diagnostics.helpers import assert_rare, warned, warnings_everywhere
-from tests.analysis.diagnostics.worlds import with_covariates
 from tests.helpers import slow_but
+from worlds.experiments import with_covariates
 
 N = 2000
 TIME = np.arange(N) / N

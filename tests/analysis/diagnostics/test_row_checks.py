@@ -8,7 +8,8 @@ import pytest
 import seqbet as sb
 from tests.analysis.diagnostics.helpers import warned, warnings_everywhere
 from tests.helpers import assert_rate_at_most, slow_but
-from tests.scenarios import aggregate, experiment
+from worlds.experiments import experiment
+from worlds.summaries import aggregate
 
 
 def broken_hour(n=40_000):

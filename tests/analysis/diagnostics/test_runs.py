@@ -7,7 +7,7 @@ import pytest
 import seqbet as sb
 from seqbet.checks.order import RunsCheck
 from tests.helpers import assert_level
-from tests.scenarios import experiment
+from worlds.experiments import experiment
 
 
 def listed(rng, n):

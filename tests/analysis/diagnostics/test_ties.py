@@ -10,7 +10,7 @@ import seqbet as sb
 from tests.analysis.diagnostics.helpers import warned, warnings_everywhere
 from tests.analysis.diagnostics.worlds import mornings
 from tests.helpers import assert_rate_at_most, assert_same, runs_for
-from tests.scenarios import experiment
+from worlds.experiments import experiment
 
 
 def days(rng, n, a_day, **truth):

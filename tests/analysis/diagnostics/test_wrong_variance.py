@@ -5,21 +5,16 @@ import pytest
 
 import seqbet as sb
 from tests.analysis.diagnostics.helpers import assert_rare, noted, warned, warnings_everywhere
-from tests.analysis.diagnostics.worlds import (
-    BY_DAY,
-    OUTCOMES,
-    SUMMARY,
-    control_only,
-    running,
-    summaries,
-)
+from tests.analysis.diagnostics.worlds import BY_DAY, SUMMARY, control_only
+from worlds.laws import EVERYDAY
+from worlds.summaries import cumulated, summaries
 
 DAILY = SUMMARY | BY_DAY
 WORDS = {"sd": "a standard deviation", "se": "a standard error", "se2": "the variance of the mean"}
 
 
 def table_of(outcome, holds, days=28):
-    return summaries(np.random.default_rng(0), OUTCOMES[outcome], days, holds=holds)
+    return summaries(np.random.default_rng(0), EVERYDAY[outcome], days, holds=holds)
 
 
 @pytest.mark.parametrize("holds", ["sd", "se"])
@@ -49,7 +44,7 @@ def test_a_rate_that_is_rounded_running_or_in_percent():
     table = table_of("rate", "sd", days=2)
     percent = table | {"y": (100 * table["y"]).round(2), "v": (100 * table["v"]).round(2)}
     assert noted(WORDS["sd"], percent, **DAILY | {"bounds": (0, 100)})
-    so_far = running(table_of("rate", "variance", days=2))
+    so_far = cumulated(table_of("rate", "variance", days=2))
     assert noted(WORDS["sd"], so_far.assign(v=so_far.v**0.5), **DAILY, cumulative=True)
     assert not noted("seems to hold", so_far, **DAILY, cumulative=True)
 
@@ -71,12 +66,12 @@ def test_other_names_say_nothing(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("outcome", OUTCOMES)
+@pytest.mark.parametrize("outcome", EVERYDAY)
 def test_true_variances_are_rarely_doubted(outcome):
     def is_warned(rng):
         days, share = rng.choice([4, 7, 14, 28]), rng.choice([0.1, 0.5])
         table = summaries(
-            rng, OUTCOMES[outcome], days, share=share, drift=0.2 * (outcome != "rate")
+            rng, EVERYDAY[outcome], days, share=share, drift=0.2 * (outcome != "rate")
         )
         notes = " ".join(sb.sequential_test(table, **DAILY).notes)
         return "seems to hold" in notes or "vary far more" in notes

@@ -15,7 +15,8 @@ from tests.helpers import (
     fed,
     slow_but,
 )
-from tests.scenarios import aggregate, experiment
+from worlds.experiments import experiment
+from worlds.summaries import aggregate
 
 
 @pytest.mark.parametrize("design", slow_but(DESIGNS, "one sample", "covariates", "periods"))

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 import seqbet as sb
 from tests.contract.tables import DESIGNS, table
 from tests.helpers import ALTERNATIVES, assert_agrees_with_verdict, assert_same, ends, fed, slow_but
-from tests.scenarios import aggregate, experiment
+from worlds.experiments import experiment
+from worlds.summaries import aggregate
 
 SEEDS = st.integers(0, 2**32)
 HORIZONS = {

@@ -12,7 +12,8 @@ import pytest
 import seqbet as sb
 from tests.analysis.diagnostics.worlds import mornings
 from tests.helpers import assert_level, assert_rate_at_most, ever_misses, slow_but
-from tests.scenarios import aggregate, experiment, with_covariate
+from worlds.experiments import experiment, with_covariate
+from worlds.summaries import aggregate
 
 
 def arms(share=0.5, baseline=0.3, effect=0.0):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from tests.designs.horizons.traffic import SHAPES, daily_rows, visits
+from worlds.arrivals import SHAPES, daily_rows, visits
 
 ROWS = pd.DataFrame(visits(np.random.default_rng(0), [100] * 14, effect=0.0)).assign(
     user=np.arange(1400),

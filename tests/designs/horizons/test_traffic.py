@@ -8,15 +8,7 @@ from scipy import stats
 
 import seqbet as sb
 from seqbet.designs.countdown import DateClock
-from tests.designs.horizons.traffic import (
-    DAY,
-    FORMS,
-    SHAPES,
-    daily_rows,
-    last_day,
-    rejections,
-    visits,
-)
+from tests.designs.horizons.traffic import FORMS, rejections
 from tests.helpers import (
     FALSE_ALARM,
     assert_rate_at_most,
@@ -25,6 +17,7 @@ from tests.helpers import (
     fed,
     slow_but,
 )
+from worlds.arrivals import DAY, SHAPES, daily_rows, last_day, visits
 
 RAMP, EARLY = "1, 5 and 25% for two days each", "Five rows ten days early"
 FALLING = "Falls 30% a day"

@@ -1,13 +1,12 @@
 """One log of users, the tables that a warehouse makes of it, and the calls that test them."""
 
-import numpy as np
 import pandas as pd
 import pytest
 
 from tests.helpers import verdict
+from worlds.summaries import so_far
+from worlds.tables import TOP
 
-DAYS = 8
-TOP = 50
 LAST_DAY = "2027-01-08"
 METRICS = ["bought", "spend"]
 DAILY = {"count": "users", "order": "day"}
@@ -30,23 +29,6 @@ each_call = pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 each_route = pytest.mark.parametrize("call", [BOUNDED, UNBOUNDED], ids=["bounded", "unbounded"])
 
 
-def users(seed=0, n=8000, lift=0.4, arms=("old", "new")):
-    """The control's mean spend is 3.6, and every other arm's is higher by `lift`."""
-    rng = np.random.default_rng(seed)
-    arm = rng.choice(arms, n)
-    bought = rng.random(n) < 0.3 * (1 + lift * (arm != arms[0]))
-    days = pd.to_timedelta(np.sort(rng.integers(DAYS, size=n)), "D")
-    return pd.DataFrame(
-        {
-            "day": pd.Timestamp("2027-01-01") + days,
-            "arm": arm,
-            "city": rng.choice(["Lima", "Oslo"], n),
-            "bought": bought.astype(int),
-            "spend": bought * (TOP * rng.beta(1.2, 3.8, n)).round(2),
-        }
-    )
-
-
 def summarised(log, by=("arm",)):
     """A row per day and group, with each metric's mean, total and variance."""
     parts = {"": "mean", "_total": "sum", "_var": "var"}
@@ -57,8 +39,7 @@ def summarised(log, by=("arm",)):
 
 def running(log, by=("arm",)):
     """Each day's rows summarise all the users so far."""
-    so_far = [log[log["day"] <= day].assign(day=day) for day in log["day"].unique()]
-    return summarised(pd.concat(so_far), by)
+    return summarised(so_far(log), by)
 
 
 def table_for(call, log, build=summarised):

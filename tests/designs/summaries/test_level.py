@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import seqbet as sb
-from tests.designs.summaries.laws import SUMMARY, buyers, daily, lognormal, summarise
 from tests.helpers import assert_level, assert_rate_at_most, runs_for, slow_but
+from worlds.laws import buyers, lognormal
+from worlds.summaries import SUMMARY, daily_summaries, summarise
 
 each_clock = pytest.mark.parametrize("timed", [False, True])
 ARMS, ONE = {"x": "y ~ arm", **SUMMARY}, {"x": "y", "mu": 1, **SUMMARY}
@@ -24,26 +25,34 @@ def flat(rng, n):
 
 NULLS = {
     "exact, different shapes at 90:10": (
-        daily(flat, spikes, share=0.1, drift=0.5),
+        daily_summaries(flat, spikes, share=0.1, drift=0.5),
         1000,
         ARMS | BOUNDED,
     ),
-    "exact, one period": (daily(flat, spikes, days=1), 200, ARMS | BOUNDED),
-    "exact, two units a day": (daily(spikes, flat, days=100), 200, ARMS | BOUNDED),
-    "exact, a lift": (daily(spikes, flat, drift=0.5), 2000, ARMS | BOUNDED | {"relative": True}),
-    "exact, one sample": (daily(spikes), 300, ONE | BOUNDED),
+    "exact, one period": (daily_summaries(flat, spikes, days=1), 200, ARMS | BOUNDED),
+    "exact, two units a day": (daily_summaries(spikes, flat, days=100), 200, ARMS | BOUNDED),
+    "exact, a lift": (
+        daily_summaries(spikes, flat, drift=0.5),
+        2000,
+        ARMS | BOUNDED | {"relative": True},
+    ),
+    "exact, one sample": (daily_summaries(spikes), 300, ONE | BOUNDED),
     "large, buyers at 90:10": (
-        daily(buyers(0.05), buyers(0.05), share=0.1, drift=0.5),
+        daily_summaries(buyers(0.05), buyers(0.05), share=0.1, drift=0.5),
         10_000,
         ARMS | LARGE,
     ),
     "large, a lift": (
-        daily(lognormal(1), lognormal(1), drift=0.5),
+        daily_summaries(lognormal(1), lognormal(1), drift=0.5),
         3000,
         ARMS | LARGE | {"relative": True},
     ),
-    "large, different shapes": (daily(lognormal(0.5), lognormal(1)), 20_000, ARMS | LARGE),
-    "large, one sample": (daily(lognormal(0.5)), 5000, ONE | LARGE),
+    "large, different shapes": (
+        daily_summaries(lognormal(0.5), lognormal(1)),
+        20_000,
+        ARMS | LARGE,
+    ),
+    "large, one sample": (daily_summaries(lognormal(0.5)), 5000, ONE | LARGE),
 }
 
 
@@ -69,7 +78,10 @@ def test_the_level_holds(name, timed):
 @each_clock
 @pytest.mark.parametrize("options", [BOUNDED, LARGE])
 def test_intervals_cover_under_drift(options, timed):
-    sample, rng = daily(spikes, spikes, share=0.2, drift=0.5, effect=0.3), np.random.default_rng(0)
+    sample, rng = (
+        daily_summaries(spikes, spikes, share=0.2, drift=0.5, effect=0.3),
+        np.random.default_rng(0),
+    )
     options = options | ARMS | {"horizon": 30_000 if timed else None}
     results = [sb.sequential_test(sample(rng, 30_000), **options) for _ in range(runs_for(0.05))]
     assert_rate_at_most([not each.conf_low <= 0.3 <= each.conf_high for each in results], 0.05)
@@ -83,10 +95,10 @@ def too_small(table, **options):
 @pytest.mark.parametrize(
     ("sample", "options", "small", "large"),
     [
-        (daily(lognormal(1)), ONE, 500, 5000),
-        (daily(lognormal(0.3), lognormal(1)), ARMS, 1000, 10_000),
-        (daily(lognormal(1), lognormal(1)), ARMS, 120, 2000),
-        (daily(flat, flat, share=0.1), ARMS, 300, 1000),
+        (daily_summaries(lognormal(1)), ONE, 500, 5000),
+        (daily_summaries(lognormal(0.3), lognormal(1)), ARMS, 1000, 10_000),
+        (daily_summaries(lognormal(1), lognormal(1)), ARMS, 120, 2000),
+        (daily_summaries(flat, flat, share=0.1), ARMS, 300, 1000),
     ],
 )
 def test_a_small_sample_is_doubted_unless_it_has_bounds(sample, options, small, large):
@@ -109,7 +121,7 @@ def test_a_verdict_on_too_few_units_stands_only_if_it_holds_on_enough(horizon):
 
 @pytest.mark.slow
 def test_the_doubt_covers_where_the_level_fails():
-    sample, rng = daily(lognormal(1.5)), np.random.default_rng(0)
+    sample, rng = daily_summaries(lognormal(1.5)), np.random.default_rng(0)
     results = [
         sb.sequential_test(sample(rng, 300), **ONE, **LARGE, horizon=300)
         for _ in range(runs_for(0.05))

@@ -14,9 +14,9 @@ from tests.designs.summaries.tables import (
     running,
     summarised,
     table_for,
-    users,
 )
 from tests.helpers import fed, slow_but
+from worlds.tables import users
 
 pytestmark = pytest.mark.filterwarnings("error")
 LOG = users()

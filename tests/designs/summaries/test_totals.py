@@ -20,9 +20,9 @@ from tests.designs.summaries.tables import (
     running,
     summarised,
     table_for,
-    users,
 )
 from tests.helpers import assert_rate_at_most, assert_same, assert_starts
+from worlds.tables import users
 
 pytestmark = pytest.mark.filterwarnings("error")
 LOG = users()

@@ -16,16 +16,15 @@ from tests.designs.summaries.tables import (
     DAILY,
     LAST_DAY,
     METRICS,
-    TOP,
     UNBOUNDED,
     assert_close,
     each_call,
     each_route,
     summarised,
     table_for,
-    users,
 )
 from tests.helpers import assert_same
+from worlds.tables import TOP, users
 
 pytestmark = pytest.mark.filterwarnings("error")
 LOG = users()

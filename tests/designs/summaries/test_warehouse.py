@@ -5,10 +5,11 @@ import pytest
 
 import seqbet as sb
 from tests.designs.summaries.tables import DAILY, assert_close
-from tests.designs.summaries.warehouse import QUERY, connect, logs
+from tests.designs.summaries.warehouse import QUERY, connect
+from worlds.logs import three_weeks
 
 pytestmark = pytest.mark.filterwarnings("error")
-EXPOSURES, ORDERS = logs()
+EXPOSURES, ORDERS = three_weeks()
 CALLS = [
     {"x": "buyers / users ~ arm", **DAILY},
     {"x": "revenue / users ~ arm", "variance": "revenue_var", "bounds": None, **DAILY},
@@ -57,7 +58,7 @@ def test_the_sql_agrees_with_per_unit_each_morning_across_a_clock_change(zone, c
     shift = pd.Timestamp(change) - pd.Timestamp("2027-01-12")
     both = [
         log.assign(ts=(log["ts"] + shift).dt.tz_localize("UTC").dt.tz_convert(zone))
-        for log in logs(n=6000)
+        for log in three_weeks(n=6000)
     ]
     options = {"unit": "user_id", "time": "ts", "window": "7D", "values": "amount"}
     users = sb.per_unit(*both, **options)

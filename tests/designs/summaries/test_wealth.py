@@ -14,7 +14,7 @@ from seqbet.methods.game import DOWN, UP
 from seqbet.methods.mixture import horizon_bettor as horizon_stakes
 from seqbet.methods.mixture.components import fill_binned_growth
 from seqbet.reading.arguments import read_arguments
-from tests.designs.summaries.laws import SUMMARY, summarise
+from worlds.summaries import SUMMARY, summarise
 
 VALUES = np.array([0.0, 0.3, 1.0])
 # Two laws with a mean of 0.3 and different shapes.

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from tests.estimands.terms.tables import SCALE, TERMS, table
+from tests.estimands.terms.tables import TERMS, table
+from worlds.tables import SCALE
 
 ROWS = table(300).assign(
     kind=lambda rows: rows["plan"].astype("category"),

@@ -11,8 +11,9 @@ import pytest
 from scipy import stats
 
 import seqbet as sb
-from tests.estimands.terms.tables import SCALE, TERMS, arms, table
+from tests.estimands.terms.tables import TERMS, arms, table
 from tests.helpers import METHODS, assert_agrees_with_verdict, assert_same, ends, fed, methods
+from worlds.tables import SCALE
 
 ROWS = table(3000)
 each_term = pytest.mark.parametrize("term", TERMS)

@@ -9,7 +9,7 @@ from scipy import stats
 
 import seqbet as sb
 from tests.helpers import FALSE_ALARM
-from tests.reading.logs.worlds import any_world
+from worlds.logs import any_world
 
 pytestmark = pytest.mark.filterwarnings("error")
 START = pd.Timestamp("2027-01-04")

@@ -3,10 +3,12 @@
 import attrs
 import numpy as np
 
-from calibration.outcomes import Outcome
+from worlds.experiments import experiment
+from worlds.outcomes import Outcome
+from worlds.summaries import summarise
 
 FIRST_DAY = np.datetime64("2027-03-01")
-DAY = 86_400
+START, DAY = FIRST_DAY.astype("M8[s]"), 86_400
 
 
 @attrs.frozen
@@ -91,3 +93,52 @@ class World:
 
     def treated(self, rng, means):
         return (self.change or self).outcome.draw(rng, means)
+
+
+FORTNIGHT = np.arange(14)
+SHAPES = {
+    "Even": np.ones(14),
+    "Weekends at 30%": np.where(FORTNIGHT % 7 >= 5, 0.3, 1),
+    "Three days at 10%": np.where(FORTNIGHT < 3, 0.1, 1),
+    "1, 5 and 25% for two days each": np.r_[0.01, 0.01, 0.05, 0.05, 0.25, 0.25, np.ones(8)],
+    "Five rows ten days early": np.r_[0.0255, np.zeros(9), np.ones(14)],
+    "1 / day": 1 / (FORTNIGHT + 1),
+    "Falls 30% a day": 0.7**FORTNIGHT,
+    "A pause of four days": np.where((FORTNIGHT > 3) & (FORTNIGHT < 8), 0, 1),
+    "Doubles halfway": np.where(FORTNIGHT < 7, 1, 2),
+    "A week at 10%": np.where(FORTNIGHT < 7, 0.1, 1),
+}
+# With this many rows, a z-test finds 35% against 30% with a power of 80%.
+ROWS, EFFECT = 2750, 0.05
+
+
+def daily_rows(shape, rows=ROWS):
+    return np.round(shape / shape.sum() * rows).astype(int)
+
+
+def visits(rng, per_day, effect=EFFECT, form="dates", nights=False):
+    """With `nights`, there are few rows around midnight."""
+    day = np.repeat(np.arange(len(per_day)), per_day)
+    hour = rng.beta(3, 3, len(day)) if nights else rng.random(len(day))
+    arm, y = experiment(rng, len(day), effect=effect).values()
+    if form == "totals":
+        days = summarise(day, y, arm)
+        table = {"day": START + days["day"] * DAY, "arm": 1 * days["arm"]}
+        return table | {"units": days["units"], "y": days["y"]}
+    at = START + (np.sort(day + hour) * DAY).astype(int)
+    return {"day": START + day * DAY, "at": at, "arm": arm, "y": y}
+
+
+def last_day(per_day):
+    return str(START.astype("M8[D]") + len(per_day) - 1)
+
+
+def fortnight(rng, n, resolution):
+    """Visitors from Monday 4 January 2027 to the 17th, with fewer at night and at weekends."""
+    hours = np.arange(14 * 24)
+    traffic = (1 + 0.7 * np.sin((hours - 9) * np.pi / 12)) * np.where(hours // 24 % 7 >= 5, 0.6, 1)
+    seconds = 3600 * np.sort(rng.choice(hours, n, p=traffic / traffic.sum()) + rng.random(n))
+    at = np.datetime64("2027-01-04") + seconds.astype("m8[s]")
+    return experiment(rng, n, effect=EFFECT) | {
+        "at": at.astype(f"M8[{resolution}]").astype("M8[s]")
+    }

@@ -1,4 +1,4 @@
-"""Sound logs of many shapes. Times count days, and both logs are complete."""
+"""Logs of exposures and events."""
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,10 @@ OPENING = {
 
 
 def any_world(rng):
-    """Exposures, events and the options of `per_unit`, on some day during or after enrolment."""
+    """Exposures, events and the options of `per_unit`, on some day during or after enrolment.
+
+    Times count days, and both logs are complete.
+    """
 
     def pick(choices):
         return list(choices)[rng.integers(len(choices))]
@@ -44,3 +47,38 @@ def any_world(rng):
     logs = pd.DataFrame({"u": range(n), "at": at}), pd.DataFrame({"u": who, "at": done_at})
     options = {"unit": "u", "time": "at", "window": window, "now": pick([now, None])}
     return *(log[log["at"] <= now] for log in logs), options
+
+
+def three_weeks(n=30_000, lift=0.25):
+    """Three weeks of exposures. Some users come back, and some order too early or too late."""
+    rng = np.random.default_rng(0)
+
+    def hours(low, high, size):
+        return pd.to_timedelta(rng.integers(low * 24, high * 24, size), "h")
+
+    seen = pd.Timestamp("2027-01-01") + hours(0, 21, n)
+    first = pd.DataFrame({"user_id": range(n), "at": seen, "arm": rng.choice(["old", "new"], n)})
+    again = first[::3].assign(at=lambda rows: rows["at"] + hours(0, 5, len(rows)))
+    orders = first.loc[first.index.repeat(rng.poisson(0.3 + 0.3 * lift * (first["arm"] == "new")))]
+    orders = orders.drop(columns="arm").assign(
+        at=orders["at"] + hours(-1, 10, len(orders)),
+        amount=rng.lognormal(3, 0.8, len(orders)).round(2),
+    )
+    tables = pd.concat([first, again]).sample(frac=1, random_state=0), orders
+    return [table.rename(columns={"at": "ts"}).reset_index(drop=True) for table in tables]
+
+
+UNITS, EXPOSURES, EVENTS = 500_000, 1_000_000, 5_000_000
+
+
+def large_logs(ids: pd.Index) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Four weeks, to the second, in no order."""
+    rng = np.random.default_rng(0)
+
+    def log(who):
+        seconds = rng.integers(28 * 86_400, size=len(who)).astype("m8[s]")
+        return pd.DataFrame({"user": ids[who], "at": np.datetime64("2027-01-04", "us") + seconds})
+
+    seen = rng.integers(UNITS, size=EXPOSURES)
+    exposures = log(seen).assign(arm=np.where(seen % 2, "new", "old"))
+    return exposures, log(rng.integers(UNITS, size=EVENTS)).assign(spend=rng.lognormal(size=EVENTS))

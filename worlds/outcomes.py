@@ -5,6 +5,8 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+from worlds import laws
+
 TIMEOUT = 30_000
 
 
@@ -33,11 +35,6 @@ def _coins(rng, chances):
     return (rng.random(len(chances)) < chances).astype(float)
 
 
-def _skewed(rng, sigma, size):
-    """Lognormal with mean 1."""
-    return rng.lognormal(-(sigma**2) / 2, sigma, size)
-
-
 def rate(chance):
     return Outcome(f"rate {100 * chance:g}%", chance, lambda rng, m: {"y": _coins(rng, m)}, (0, 1))
 
@@ -49,7 +46,7 @@ def normal(sd=1.0):
 
 def lognormal(sigma):
     def draw(rng, means):
-        return {"y": means * _skewed(rng, sigma, len(means))}
+        return {"y": means * laws.lognormal(sigma)(rng, len(means))}
 
     return Outcome(f"lognormal {sigma:g}", 10, draw)
 
@@ -59,7 +56,7 @@ def buyers(share):
 
     def draw(rng, means):
         y = _coins(rng, share * means / 2)
-        y[y > 0] = 2 / share * _skewed(rng, 1, np.count_nonzero(y))
+        y[y > 0] = 2 / share * laws.lognormal(1)(rng, np.count_nonzero(y))
         return {"y": y}
 
     return Outcome(f"{100 * share:g}% buyers", 2, draw)
@@ -98,7 +95,7 @@ def jackpot():
 
     def draw(rng, means):
         won = _coins(rng, np.full(len(means), 1e-5))
-        return {"y": means / 2 * (_skewed(rng, 0.5, len(means)) + 1e5 * won)}
+        return {"y": means / 2 * (laws.lognormal(0.5)(rng, len(means)) + 1e5 * won)}
 
     return Outcome("a jackpot", 10, draw)
 
@@ -141,7 +138,7 @@ def order_value(orders=1.0, sigma=0.5):
 
     def draw(rng, means):
         k = rng.poisson(0.4 * orders, len(means)).astype(float)
-        return {"y": k * means * _skewed(rng, sigma, len(means)), "k": k}
+        return {"y": k * means * laws.lognormal(sigma)(rng, len(means)), "k": k}
 
     return Outcome("order value" if sigma == 0.5 else f"order value, lognormal {sigma:g}", 20, draw)
 
@@ -154,3 +151,8 @@ def fixed_order_value(orders=1.0):
         return {"y": (k * means).round(8), "k": k}
 
     return Outcome("orders at one price", 19.99, draw, (0, 40))
+
+
+def clicks_on_a_few_views(rng, means):
+    views = 1 + rng.poisson(3, len(means))
+    return {"y": rng.binomial(views, means), "views": views}
