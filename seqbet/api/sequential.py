@@ -132,28 +132,7 @@ def sequential_test(
 
     Paper: Chen and Wang (arXiv 2502.07774), Algorithm 1.
     """
-    options = {
-        "group": group,
-        "control": control,
-        "treatment": treatment,
-        "allocation": allocation,
-        "covariates": covariates,
-        "mu": mu,
-        "alternative": alternative,
-        "bounds": bounds,
-        "relative": relative,
-        "clip": clip,
-        "method": method,
-        "alpha": alpha,
-        "order": order,
-        "unit": unit,
-        "pair": pair,
-        "count": count,
-        "variance": variance,
-        "cumulative": cumulative,
-        "nan_policy": nan_policy,
-        "horizon": horizon,
-    }
+    options = {k: v for k, v in locals().items() if k not in ("data", "x", "y", "rng")}
     return run(data, read_arguments(x, y, options, options), rng)
 
 
@@ -165,9 +144,6 @@ def run(data: object, settings: Settings, rng: Seed) -> SequentialResult:
         comparison = compare_whole(*read_whole(data, settings))
     result = SequentialResult._of(BettingReport.of(comparison), nu, seeded=rng is not None)
     return result._announced(stacklevel=3)
-
-
-# `equivalence_test`: show that an effect is within a margin.
 
 
 def equivalence_test(

@@ -73,7 +73,7 @@ class Pieces:
         return Pieces(self.rows + len(rows), key, tuple(sums[:, -1].tolist())), sums[:, :-1]
 
     def still_open(self, columns: int) -> Floats:
-        """The open piece, in the form that `after` gives."""
+        """The open piece, in the form that `update` gives."""
         return np.array(self.open_sums, dtype=np.float64).reshape(columns, -1)
 
 

@@ -1,6 +1,6 @@
 """That no unit is counted twice, as it is in running totals and in rows that add up others.
 
-Counts that never fall may also be growing traffic. So the table is read summed ways, as it stands
+Counts that never fall may also be growing traffic. So the table is read two ways, as it stands
 and in differences, and the same model is fitted to each: noise that shrinks with the count, around
 a level that may drift. Running totals are too smooth for their counts, in their means and in their
 split. The Bayes factor between the readings decides, and needs to be less if the counts go
@@ -13,8 +13,8 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from seqbet.checks.aggregates import POWERS_OF_TEN, FirstRows, by_side, decimals_so_far
 from seqbet.checks.check import Check, Pieces
+from seqbet.checks.summaries import POWERS_OF_TEN, FirstRows, by_side, decimals_so_far, extended
 from seqbet.designs.betting import Facts
 from seqbet.reading.numbers import SINGLE_PRECISION
 from seqbet.reading.selection import UsableRows
@@ -159,23 +159,20 @@ class RunningTotals(Check):
         summed = np.array([rows.units, rows.units * rows.x, rows.units * rows.spread])
         members = [rows.units > 0] if rows.treated is None else [~rows.treated, rows.treated]
         if settings.order is None:
-            return self._extended(self.pieces, [summed[:, member] for member in members])
+            arms = [summed[:, member] for member in members]
+            return RunningTotals(self.pieces, extended(self.arms, arms, MOST_PERIODS))
         columns = [column * member for member in members for column in summed]
-        return self._with_periods(*self.pieces.update(rows, columns))
+        pieces, closed = self.pieces.update(rows, columns)
+        return RunningTotals(pieces, self._with_periods(closed))
 
-    def _with_periods(self, pieces: Pieces, sums: Floats) -> "RunningTotals":
+    def _with_periods(self, sums: Floats) -> tuple[Floats, ...]:
         in_every_arm = sums[:, (sums[::3] > 0).all(axis=0)]
-        return self._extended(pieces, np.split(in_every_arm, len(sums) // 3))
-
-    def _extended(self, pieces: Pieces, arms: list[Floats]) -> "RunningTotals":
-        if self.arms:
-            arms = [np.hstack(parts) for parts in zip(self.arms, arms, strict=True)]
-        return RunningTotals(pieces, tuple(arm[:, :MOST_PERIODS].copy() for arm in arms))
+        return extended(self.arms, np.split(in_every_arm, len(sums) // 3), MOST_PERIODS)
 
     def notes(self, facts: Facts) -> Iterator[Note]:
         if not self.arms:
             return
-        arms = self._with_periods(self.pieces, self.pieces.still_open(3 * len(self.arms))).arms
+        arms = self._with_periods(self.pieces.still_open(3 * len(self.arms)))
         periods = min(arm.shape[1] for arm in arms)
         if periods < FEWEST_PERIODS:
             return
@@ -259,10 +256,9 @@ def _scan(
     width: float,
     groups: Floats,
     scores: Floats,
-    decimals: int,
-) -> tuple[int, float]:
+) -> float:
+    """The count of the first row that is found to be a total, or 0."""
     for i in range(len(means)):
-        decimals = shown[i]
         if opens[i]:
             if groups[PERIOD, 0, MATCH] == 0 and groups[PERIOD, 1, MATCH] == 0:
                 scores[PERIOD, EVIDENCE] = min(scores[PERIOD, EVIDENCE], 0.0)
@@ -279,7 +275,7 @@ def _scan(
             units, mean = group[LARGEST], group[LARGEST_MEAN]
             if group[ROWS] < 3 or units < FEWEST_IN_A_TOTAL or 2 * units != group[UNITS]:
                 continue
-            step = 1.0 / (POWERS_OF_TEN[decimals] * width)
+            step = 1.0 / (POWERS_OF_TEN[shown[i]] * width)
             spread = variances[i] if len(variances) else max(mean * (1.0 - mean), 0.0)
             surprise = _surprise(units, mean, group[OUTCOMES] - units * mean, step, spread)
             if surprise < 0:
@@ -292,8 +288,8 @@ def _scan(
                 score[EVIDENCE] += 0.5 * math.log(units)
             score[LAST_TOTAL] = units
             if score[EVIDENCE] >= math.log((1 + score[LOOKS]) / LEVEL):
-                return decimals, units
-    return decimals, 0.0
+                return float(units)
+    return 0.0
 
 
 @attrs.frozen(eq=False)
@@ -321,8 +317,8 @@ class TotalRows(Check):
         sides, counts, means = by_side(rows)
         shown = decimals_so_far(means, settings.span, self.decimals)
         columns = sides, counts, means, opens.ravel(), rows.given_variances, shown
-        found = _scan(*columns, high - low, groups, scores, self.decimals)
-        return TotalRows(groups, scores, key, *found)
+        alarm = _scan(*columns, high - low, groups, scores)
+        return TotalRows(groups, scores, key, int(shown[-1]), alarm)
 
     def notes(self, facts: Facts) -> Iterator[Note]:
         sides = self.groups[TABLE, : 1 if facts.settings.design == "one sample" else 2]

@@ -7,47 +7,27 @@ each of a few moments, by a z-test that is strict enough for all of them togethe
 
 import math
 from collections.abc import Iterator
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
 from seqbet.checks.check import Check
+from seqbet.checks.tails import SumsOverTime, middle_null
 from seqbet.designs.betting import Facts
-from seqbet.designs.fold import Step, growth_marks
 from seqbet.estimands.registry import estimand_of
-from seqbet.methods.game import Periods, Rounds
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
 from seqbet.support.arrays import Bools, Floats
 from seqbet.support.jit import kernel, python_first
 from seqbet.support.notes import Note, warning
 
-GROWTH, CHANGE_Z = 1.2, 4.5
-Sums = tuple[float, ...]
-
-
-def _columns(rounds: Rounds | Periods, m: float) -> Floats:
-    """Each round's payoff, its weight, and the square of its z against m."""
-    return np.array([rounds.totals()[0], rounds.total_slopes()[int(m <= 0)], rounds.squares(m)])
+CHANGE_Z = 4.5
 
 
 @attrs.frozen
-class SteadyEffect(Check):
-    """`earlier` has the running sums each time the rows grew by a fifth, last at n = `marked`."""
-
-    earlier: tuple[Sums, ...] = ()
-    marked: int = 0
-    latest: Sums = (0.0, 0.0, 0.0)
-
-    def after_play(self, step: Step) -> "SteadyEffect":
-        middle = float(np.mean([e_process.game.null for e_process in step.after.e_processes]))
-        running = _columns(step.rounds, middle).cumsum(axis=1).T + self.latest
-        marks = growth_marks(step.rounds.n, self.marked, GROWTH)
-        return SteadyEffect(
-            self.earlier + tuple(map(tuple, running[marks].tolist())),
-            int(step.rounds.n[marks[-1]]) if marks else self.marked,
-            tuple(running[-1].tolist()),
-        )
+class SteadyEffect(SumsOverTime):
+    growth: ClassVar[float] = 1.2
 
     def notes(self, facts: Facts) -> Iterator[Note]:
         if facts.betting.stop is None:
@@ -55,8 +35,8 @@ class SteadyEffect(Check):
         sums = np.array([*self.earlier, self.latest])
         moment, end = np.triu_indices(len(sums), 1)
         parts = np.array([sums[moment], sums[end] - sums[moment]])
-        payoff, weight, squares = parts[:, (parts[:, :, 1] > 0).all(axis=0)].transpose(2, 0, 1)
-        effects = payoff / weight
+        _, z, weight, squares = parts[:, (parts[:, :, 2] > 0).all(axis=0)].transpose(2, 0, 1)
+        effects = middle_null(facts.betting) + z / weight
         # A short part with no rare event yet has no spread of its own, so it borrows the whole's.
         spread = np.maximum(squares / weight, squares.sum(axis=0) / weight.sum(axis=0))
         changed = (effects[0] - effects[1]) ** 2 > CHANGE_Z**2 * (spread / weight).sum(axis=0)
@@ -78,7 +58,7 @@ class SteadyEffect(Check):
 # Within a bin, treated rows count 1 - p and the others p. The arms then have the same mix of
 # chances, so a baseline that moves with the chance is no alarm.
 
-BINS, FEWEST_UNITS, TELLING_Z = 16, 10, 3.5
+BINS, FEWEST_UNITS, TELLING_Z = 16, 10, 3.0
 # The sums of an arm in a bin: its units, and their weights, squared weights, and weighted moments.
 UNITS, WEIGHTS, SQUARED_WEIGHTS, OUTCOMES, SQUARES = range(5)
 

@@ -8,6 +8,7 @@ square root (Cauchy-Schwarz), and the score is the log of the best product over 
 
 import math
 from collections.abc import Iterator
+from typing import cast
 
 import attrs
 import numpy as np
@@ -34,7 +35,8 @@ IF_CLUSTERS = (
     "switchback, test one row for each cluster instead, with its mean."
 )
 
-Counts = tuple[int, int, int, int, int, int]
+Runs = tuple[int, int, int, int, int, int, int, float, float]
+"""The fields of a `RunsCheck`."""
 
 
 def or_daily_totals(settings: Settings) -> str:
@@ -45,10 +47,8 @@ def or_daily_totals(settings: Settings) -> str:
 
 @python_first
 @kernel
-def _scan_runs(
-    treated: Bools, likely: Bools, counts: Counts, score: float, peak: float
-) -> tuple[int, int, int, int, int, int, float, float]:
-    arm, runs, length, previous, run_likely, previous_likely = counts
+def _scan_runs(treated: Bools, likely: Bools, state: Runs) -> Runs:
+    n, arm, runs, length, previous, run_likely, previous_likely, score, peak = state
     for i in range(len(treated)):
         # Arithmetic, not branches: on random labels half of all branches would be mispredicted.
         switch = int(int(treated[i]) != arm)
@@ -63,7 +63,7 @@ def _scan_runs(
             scores *= 1 - previous_likely * int(likely[i])
         score = max(score + (ROW_SCORE * scores - SWITCH_COST * switch), 0.0)
         peak = max(peak, score)
-    return arm, runs, length, previous, run_likely, previous_likely, score, peak
+    return n + len(treated), arm, runs, length, previous, run_likely, previous_likely, score, peak
 
 
 @attrs.frozen
@@ -86,17 +86,8 @@ class RunsCheck(Check):
 
     def update(self, treated: Bools, chances: Floats | None = None) -> "RunsCheck":
         likely = treated[:0] if chances is None else np.where(treated, chances > 0.5, chances < 0.5)
-        counts = (
-            self.arm,
-            self.runs,
-            self.length,
-            self.previous,
-            self.run_likely,
-            self.previous_likely,
-        )
-        return RunsCheck(
-            self.n + len(treated), *_scan_runs(treated, likely, counts, self.score, self.peak)
-        )
+        state = cast(Runs, attrs.astuple(self, recurse=False))
+        return RunsCheck(*_scan_runs(treated, likely, state))
 
     def after_rows(self, batch: UsableRows, settings: Settings) -> "RunsCheck":
         assert batch.rows.treated is not None
@@ -153,8 +144,7 @@ SAMPLING = ((0, 1), (2048, 8), (16_384, 128))
 MOST_PER_VALUE = 8.0
 LARGE = 1e150
 
-# A scan's state, by position.
-LAST, LENGTH, EQUAL, LONGEST_EQUAL, ORDERS, CAP, STRETCHES, SCORE, PEAK = range(9)
+# A scan's state before any row.
 FRESH = (0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 0.0)
 
 
@@ -174,9 +164,7 @@ def _scan_sorted(values: Floats, way: float, state: Floats) -> None:
         orders = min(orders * length / equal, LARGE)
         cap = cap if equal > longest else min(cap * MOST_PER_VALUE, LARGE)
         last, longest = value, max(longest, equal)
-    state[LAST], state[LENGTH], state[EQUAL], state[LONGEST_EQUAL] = last, length, equal, longest
-    state[ORDERS], state[CAP], state[STRETCHES] = orders, cap, stretches
-    state[SCORE], state[PEAK] = score, peak
+    state[:] = last, length, equal, longest, orders, cap, stretches, score, peak
 
 
 def _sample(values: Floats, seen: int) -> Floats:
@@ -189,10 +177,11 @@ def _sample(values: Floats, seen: int) -> Floats:
 
 
 def _is_sorted(scan: tuple[float, ...]) -> bool:
-    if scan[STRETCHES] == 1:
-        return scan[ORDERS] * SORTED_LEVEL > 1
-    latest = scan[SCORE] * min(scan[ORDERS] / (scan[LENGTH] * (scan[LENGTH] + 1)), scan[CAP])
-    return max(scan[PEAK], latest / scan[STRETCHES]) * SORTED_LEVEL > 1
+    _, length, _, _, orders, cap, stretches, score, peak = scan
+    if stretches == 1:
+        return orders * SORTED_LEVEL > 1
+    latest = score * min(orders / (length * (length + 1)), cap)
+    return max(peak, latest / stretches) * SORTED_LEVEL > 1
 
 
 @attrs.frozen

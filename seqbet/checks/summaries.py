@@ -7,29 +7,48 @@ column's name moves the odds that this takes.
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Self
 
 import attrs
 import numpy as np
 
-from seqbet.checks.aggregates import (
-    LIKELY,
-    POWERS_OF_TEN,
-    UNROUNDED,
-    FirstPeriods,
-    FirstRows,
-    by_side,
-    decimals_so_far,
-)
 from seqbet.checks.check import Check
+from seqbet.checks.clusters import LIKELY, FirstPeriods
 from seqbet.designs.betting import Facts
+from seqbet.designs.rows import Rows
 from seqbet.reading.aggregates import totals_call
-from seqbet.reading.numbers import rounding_slack
+from seqbet.reading.numbers import SINGLE_PRECISION, decimals_shown, rounding_slack
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
 from seqbet.support.arrays import Floats, Ints
 from seqbet.support.jit import formula, kernel
 from seqbet.support.notes import Note, warning
+
+MOST_ROWS = 32
+
+
+def extended(kept: Sequence[Floats], new: Sequence[Floats], most: int) -> tuple[Floats, ...]:
+    """Each arm's first columns, of those that were kept, if any, and the new ones."""
+    arms = [np.hstack(parts) for parts in zip(kept, new, strict=True)] if kept else new
+    return tuple(arm[:, :most].copy() for arm in arms)
+
+
+@attrs.frozen(eq=False)
+class FirstRows(Check):
+    """`arms` has each arm's first rows: their counts, scaled means and spreads."""
+
+    arms: tuple[Floats, ...] = ()
+
+    def after_rows(self, batch: UsableRows, settings: Settings) -> Self:
+        rows = batch.rows
+        if self.arms and all(arm.shape[1] == MOST_ROWS for arm in self.arms):
+            return self
+        columns = np.array([rows.count, rows.x, rows.spread])
+        treated = rows.treated
+        arms = [columns] if treated is None else [columns[:, ~treated], columns[:, treated]]
+        return attrs.evolve(self, arms=extended(self.arms, arms, MOST_ROWS))
+
 
 ODDS, ODDS_IF_NAMED = 2000.0, 0.1
 # Readings closer than this factor cannot be told from an effect that varies a little.
@@ -52,22 +71,11 @@ class Mistake:
         return bool(re.search(rf"\b({self.names})\b", words)) and not _OF_VARIANCES.search(words)
 
 
+_SD, _SE = r"sd|std(?! err)|st ?dev|stddev|sigma|deviation", r"se|sem|std ?err(or)?|standard error"
 MISTAKES = (
-    Mistake(
-        "a standard deviation",
-        r"sd|std(?! err)|st ?dev|stddev|sigma|deviation",
-        lambda value, _: value**2,
-    ),
-    Mistake(
-        "a standard error",
-        r"se|sem|std ?err(or)?|standard error",
-        lambda value, count: count * value**2,
-    ),
-    Mistake(
-        "the variance of the mean",
-        r"(?!)",
-        lambda value, count: count * value,
-    ),
+    Mistake("a standard deviation", _SD, lambda value, _: value**2),
+    Mistake("a standard error", _SE, lambda value, count: count * value**2),
+    Mistake("the variance of the mean", r"(?!)", lambda value, count: count * value),
 )
 
 
@@ -175,6 +183,22 @@ MATERIAL = 0.3
 SETTLED_AFTER = 8
 """Fewer means than this may all end in 0 by chance, so they leave no lasting alarm."""
 UNITS, SQUARED_UNITS, VARIANCE, BIAS = range(4)
+UNROUNDED = 7
+"""This many decimals stand for any more."""
+POWERS_OF_TEN = 10.0 ** np.arange(UNROUNDED + 1)
+
+
+def by_side(rows: Rows) -> tuple[Ints, Floats, Floats]:
+    """Each mean's side (its arm, or its place in a pair), count and value. A pair gives two."""
+    sides = rows.arms if rows.y is None else np.tile(np.arange(2, dtype=np.int64), len(rows))
+    return sides, np.repeat(rows.units, len(rows.outcomes)), np.column_stack(rows.outcomes).ravel()
+
+
+def decimals_so_far(means: Floats, span: tuple[float, float], earlier: int) -> Ints:
+    """The most decimals that any scaled mean up to each has needed, in the data's units."""
+    values = span[0] + (span[1] - span[0]) * means
+    decimals = decimals_shown(values, SINGLE_PRECISION, 1e-12 * abs(span[0]), UNROUNDED)
+    return np.maximum.accumulate(decimals.clip(earlier))
 
 
 @formula
@@ -199,13 +223,11 @@ def _scan(
     width: float,
     sums: Floats,
     seen: int,
-    decimals: int,
     whole: bool,
-    alarm: int,
-) -> tuple[int, bool, int]:
+) -> tuple[bool, int]:
     for i in range(len(means)):
         decimals = shown[i]
-        if decimals == UNROUNDED or alarm < UNROUNDED:
+        if decimals == UNROUNDED:
             break
         side, n, scale = sides[i], counts[i], POWERS_OF_TEN[decimals]
         mean = (np.rint((low + width * means[i]) * scale) / scale - low) / width
@@ -226,8 +248,8 @@ def _scan(
                 break
             sums[side, BIAS + finer] += n * step / math.pi * math.exp(-blur)
         if seen + i + 1 >= SETTLED_AFTER and not whole and _matters(sums, decimals, width):
-            alarm = decimals
-    return decimals, whole, alarm
+            return whole, decimals
+    return whole, UNROUNDED
 
 
 @attrs.frozen(eq=False)
@@ -245,16 +267,14 @@ class Rounding(Check):
     alarm: int = UNROUNDED
 
     def after_rows(self, batch: UsableRows, settings: Settings) -> "Rounding":
-        if self.decimals == UNROUNDED or self.alarm < UNROUNDED:
+        if self.decimals == UNROUNDED or self.alarm < UNROUNDED or not len(batch.rows):
             return self
         (low, high), sums = settings.span, self.sums.copy()
         sides, counts, means = by_side(batch.rows)
         shown = decimals_so_far(means, settings.span, self.decimals)
-        state = self.seen, self.decimals, self.whole, self.alarm
-        found = _scan(
-            sides, counts, means, batch.rows.given_variances, shown, low, high - low, sums, *state
-        )
-        return Rounding(sums, self.seen + len(means), *found)
+        columns = sides, counts, means, batch.rows.given_variances, shown
+        whole, alarm = _scan(*columns, low, high - low, sums, self.seen, self.whole)
+        return Rounding(sums, self.seen + len(means), int(shown[-1]), whole, alarm)
 
     def notes(self, facts: Facts) -> Iterator[Note]:
         (low, high), decimals = facts.settings.span, min(self.alarm, self.decimals)

@@ -6,12 +6,13 @@ and capping hides what makes up for that. The sign of it is that the extremes ar
 
 import math
 from collections.abc import Iterator
+from typing import ClassVar, Self
 
 import attrs
 import numpy as np
 
 from seqbet.checks.check import Check
-from seqbet.designs.betting import Facts
+from seqbet.designs.betting import BettingState, Facts
 from seqbet.designs.fold import Step, growth_marks
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods.game import Periods, Rounds
@@ -122,7 +123,6 @@ class OpposingTail(Check):
 # tell. A wealth that was won then is not given back. The sign of it comes later: the variance grows
 # several times over, and all the rows together no longer say what the first ones did.
 
-GROWTH = 1.3
 # Earlier rows had not shown the tails if the variance has grown so many times since.
 OUTGROWN = 3.0
 # In standard errors: a distance that settles a matter, and the least room that a sound interval
@@ -131,6 +131,11 @@ CONVINCING, LEAST_ROOM = 3.0, 1.0
 FEWEST_UNITS = 5
 Sums = tuple[float, ...]
 """Over the rounds that staked anything: their units, z against mu, its slope, and its square."""
+
+
+def middle_null(betting: BettingState) -> float:
+    """mu on the game's scale. An equivalence test has a null on either side of it."""
+    return sum(each.game.null for each in betting.e_processes) / len(betting.e_processes)
 
 
 def sums_of(rounds: Rounds | Periods, mu: float) -> Floats:
@@ -149,8 +154,8 @@ def summary_of(sums: Sums) -> tuple[float, float, float]:
 
 
 @attrs.frozen
-class LateTail(Check):
-    """`earlier` has the sums each time the rows grew by `GROWTH`, last at n = `marked`.
+class SumsOverTime(Check):
+    """`earlier` has the sums each time the rows grew by `growth`, last at n = `marked`.
 
     `at_stops` has them where each e-process reached its threshold.
     """
@@ -159,11 +164,12 @@ class LateTail(Check):
     marked: int = 0
     at_stops: tuple[Sums, ...] = ((), ())
     latest: Sums = (0.0,) * 4
+    growth: ClassVar[float] = 1.3
 
-    def after_play(self, step: Step) -> "LateTail":
+    def after_play(self, step: Step) -> Self:
         rounds, players, n = step.rounds, step.after.e_processes, step.rounds.n
-        mu = float(np.mean([each.game.null for each in players]))
-        marks = [mark + 1 for mark in growth_marks(n, self.marked, GROWTH)]
+        mu = middle_null(step.after)
+        marks = [mark + 1 for mark in growth_marks(n, self.marked, self.growth)]
         stops = {
             side: int(n.searchsorted(each.stop.n, side="right"))
             for side, each in enumerate(players)
@@ -173,13 +179,16 @@ class LateTail(Check):
         for end in sorted({*marks, *stops.values(), len(n)} - {0}):
             sums = running[start] + sums_of(rounds.part(start, end), mu)
             running[end], start = tuple(sums.tolist()), end
-        return LateTail(
+        return type(self)(
             self.earlier + tuple(running[mark] for mark in marks),
             int(n[marks[-1] - 1]) if marks else self.marked,
             tuple(running[stops[i]] if i in stops else old for i, old in enumerate(self.at_stops)),
             running[len(n)],
         )
 
+
+@attrs.frozen
+class LateTail(SumsOverTime):
     def notes(self, facts: Facts) -> Iterator[Note]:
         if (n := self._hasty_verdict(facts)) is not None:
             counted = estimand_of(facts.settings).design.counted(n)
@@ -197,7 +206,7 @@ class LateTail(Check):
     def _hasty_verdict(self, facts: Facts) -> int | None:
         """The rows that it rests on, if there is one."""
         players, (variance, gap, error) = facts.betting.e_processes, summary_of(self.latest)
-        mu = np.mean([each.game.null for each in players])
+        mu = middle_null(facts.betting)
         for each, sums in zip(players, self.at_stops, strict=False):
             if facts.betting.stop and each.stop and variance > OUTGROWN * summary_of(sums)[0]:
                 way = 1 if each.stop.direction == "greater" else -1
@@ -216,7 +225,7 @@ class LateTail(Check):
         }
         if not sides:
             return False
-        estimate = np.mean([each.game.null for each in facts.betting.e_processes]) + gap
+        estimate = middle_null(facts.betting) + gap
         scale, interval = estimand_of(facts.settings).scale, facts.interval
         return any(
             interval[side] != scale.limits[side]

@@ -25,7 +25,7 @@ from seqbet.methods.mixture.constant_bets import (
     RoundComponents,
     kelly_fraction,
 )
-from seqbet.methods.mixture.grid import LARGEST, Grid
+from seqbet.methods.mixture.grid import LARGEST
 from seqbet.methods.mixture.horizon_bettor import (
     BROKE,
     THRESHOLD_OVER_TARGET,
@@ -61,7 +61,12 @@ def as_components(state: object, game: Game, typical: TypicalRound) -> Component
     return None
 
 
-def _on_grid(log_wealths: Floats, grid: Grid, game: Game, typical: TypicalRound) -> Components:
+@as_components.register(RoundComponents)
+@as_components.register(PeriodComponents)
+def _on_grid(
+    state: RoundComponents | PeriodComponents, game: Game, typical: TypicalRound
+) -> Components:
+    log_wealths, grid = np.asarray(state.log_wealths), state.grid
     per_z = np.array([[side / typical.loss(side, game.null)] for side in (UP, DOWN)])
     fractions = grid.sides()
     for row, side in enumerate((UP, DOWN)):
@@ -69,16 +74,6 @@ def _on_grid(log_wealths: Floats, grid: Grid, game: Game, typical: TypicalRound)
             fractions[row] = [component_fraction(theta, reach[0]) for theta in fractions[row]]
     used = np.array(grid.weights) > 0
     return Components(log_wealths[used], (fractions * per_z).ravel()[used])
-
-
-@as_components.register
-def _round_components(state: RoundComponents, game: Game, typical: TypicalRound) -> Components:
-    return _on_grid(state.log_wealths, state.grid, game, typical)
-
-
-@as_components.register
-def _period_components(state: PeriodComponents, game: Game, typical: TypicalRound) -> Components:
-    return _on_grid(np.array(state.log_wealths), state.grid, game, typical)
 
 
 @as_components.register
@@ -91,24 +86,18 @@ def _horizon_bettor(state: HorizonBettor, game: Game, typical: TypicalRound) -> 
 @as_components.register
 def _aimed(state: Aimed, game: Game, typical: TypicalRound) -> Components:
     """The Kelly bettor is one more component, at the bet that it would settle on."""
-    components, side = (
-        as_components(state.components, game, typical),
-        UP if state.effect > 0 else DOWN,
-    )
+    components = as_components(state.components, game, typical)
     assert components is not None
+    side = UP if state.effect > 0 else DOWN
     loss, many = typical.loss(side, game.null), 1e9
     expected = abs(state.effect) * float(typical.chances @ typical.weight) / loss
     miss = side * typical.z(game.null) / loss - expected
     squares, cubes = (many * float(typical.chances @ miss**power) for power in (2, 3))
     best = typical.loss(-side, game.null) / loss
     fraction = kelly_fraction(expected, best, (many, many * expected, squares, cubes))
-    return Components(
-        np.append(
-            components.log_wealths + math.log1p(-state.share),
-            state.log_wealth + math.log(state.share),
-        ),
-        np.append(components.bets, side * fraction / loss),
-    )
+    others = components.log_wealths + math.log1p(-state.share)
+    log_wealths = np.append(others, state.log_wealth + math.log(state.share))
+    return Components(log_wealths, np.append(components.bets, side * fraction / loss))
 
 
 @as_components.register
@@ -215,9 +204,8 @@ class _Account:
         self.normal, self.handicaps = typical.normal, [typical.handicap(s) for s in (UP, DOWN)]
         handicaps = np.where(components.bets[:, None] > 0, *self.handicaps)
         self.growth += (self.growth * handicaps).sum(axis=1, keepdims=True)
-        self.p = np.outer(
-            components.horizon_bettor.p if components.horizon_bettor else (0.0, 0.0), np.ones(RUNS)
-        )
+        bettor = components.horizon_bettor
+        self.p = np.outer(bettor.p if bettor else (0.0, 0.0), np.ones(RUNS))
         self.won = np.zeros(RUNS, dtype=bool)
 
     def horizon_bettor(self, counts: Floats, schedule: Schedule, elapsed: int, size: int) -> Floats:
@@ -240,9 +228,7 @@ class _Account:
     ) -> None:
         """Mark the runs that have won. `unseen` is the usual overshoot, in a round's sd."""
         components = self.components
-        start = components.log_wealths - (
-            0.0 if components.regret is None else components.regret(elapsed)
-        )
+        start = components.log_wealths - (components.regret(elapsed) if components.regret else 0.0)
         logs = (np.column_stack([self.growth, start]) @ tally).astype(np.float32)
         if components.regret is None:
             wealths = np.exp(logs.clip(-60.0, 60.0, out=logs), out=logs)
@@ -314,28 +300,21 @@ def round_by_round(
     e_processes: list[EProcess], typical: TypicalRound, alpha: float, rng: np.random.Generator
 ) -> float:
     """The median rounds until every e-process has won."""
+
+    def played(run: list[EProcess], elapsed: int, size: int) -> list[EProcess]:
+        for begin in range(0, size, CHUNK):
+            if all(each.stop for each in run):
+                break
+            rounds = typical.rounds(rng, elapsed + begin, min(CHUNK, size - begin))
+            run = [each if each.stop else each.update(rounds, alpha, False)[0] for each in run]
+        return run
+
     budget = STAGE_ROUNDS // (SLOWER if isinstance(e_processes[0].state, CustomState) else 1)
     runs, elapsed = [e_processes] * MOST_RUNS, 0
     while len(runs := runs[: budget // (size := max(elapsed, FIRST_STAGE))]) >= FEWEST_RUNS:
-        runs = [_played(run, typical, elapsed, size, alpha, rng) for run in runs]
+        runs = [played(run, elapsed, size) for run in runs]
         times = sorted(max(each.stop.n if each.stop else math.inf for each in run) for run in runs)
         if math.isfinite(median := times[(len(times) - 1) // 2]):
             return median
         elapsed += size
     return math.inf
-
-
-def _played(
-    run: list[EProcess],
-    typical: TypicalRound,
-    elapsed: int,
-    size: int,
-    alpha: float,
-    rng: np.random.Generator,
-) -> list[EProcess]:
-    for begin in range(0, size, CHUNK):
-        if all(each.stop for each in run):
-            break
-        rounds = typical.rounds(rng, elapsed + begin, min(CHUNK, size - begin))
-        run = [each if each.stop else each.update(rounds, alpha, False)[0] for each in run]
-    return run

@@ -15,6 +15,7 @@ from seqbet.engine.comparison import Comparison
 from seqbet.engine.futures import Schedule, as_components, in_strides, round_by_round
 from seqbet.estimands.laws.typical_round import Course, Law
 from seqbet.support import validate
+from seqbet.support.arrays import Floats
 from seqbet.support.validate import Number, Seed, generators
 
 # How fast the units are coming, for a test whose `order` holds times.
@@ -66,10 +67,10 @@ class Pace:
             return cls(last, by_day, days / (units - period), period)
         return cls(last, by_day, (days + by_day) / units or math.nan, period)
 
-    def when(self, units: list[float]) -> pd.DatetimeIndex:
+    def when(self, units: Floats) -> pd.DatetimeIndex:
         """When that many more will have come."""
         reach = (pd.Timestamp.max.year - 1 - self.last.year) * 365
-        days = np.array(units) * self.days_a_unit
+        days = units * self.days_a_unit
         days = np.where(days < reach, days, math.nan)
         if not self.by_day:
             return pd.DatetimeIndex(self.last + pd.to_timedelta(np.ceil(days * 86_400), unit="s"))
@@ -83,7 +84,7 @@ def outlook(
 ) -> pd.DataFrame:
     comparison.estimand.check_outlook()
     effects, generator_for = _effects(comparison, effect), generators(rng)
-    horizon, at = comparison.estimand.horizon, comparison.stopped_at
+    horizon, at, pace = comparison.estimand.horizon, comparison.stopped_at, Pace.of(comparison)
     if (stop := comparison.betting.stop) is not None:
         in_time = horizon.came_in_time(stop.n, at, comparison.average_period)
         answers = [(0.0, float(bool(in_time)))] * len(effects)
@@ -92,14 +93,12 @@ def outlook(
         # One stream for all, so that a row does not depend on which others were asked for.
         answers = [future.given(each, generator_for(0)) for each in effects]
     rows_left, chance = np.array(answers).T
-    return pd.DataFrame(
-        {
-            "effect": effects,
-            "rows_left": rows_left,
-            "expected_at": _expected_at(comparison, rows_left.tolist()),
-            "chance": chance if horizon.is_planned else math.nan,
-        }
-    )
+    if pace is None or stop is not None:
+        expected_at = pd.DatetimeIndex([pd.NaT if pace is None else at] * len(effects))
+    else:
+        expected_at = pace.when(rows_left)
+    table = {"effect": effects, "rows_left": rows_left, "expected_at": expected_at}
+    return pd.DataFrame({**table, "chance": chance if horizon.is_planned else math.nan})
 
 
 def _effects(comparison: Comparison, effect: Number | Iterable[Number] | None) -> list[float]:
@@ -201,12 +200,3 @@ def _schedule(comparison: Comparison) -> Schedule:
     if countdown is None or not left:
         return Schedule(played, period)
     return Schedule(played, period, max(round(left / period), 1) * period, countdown.variance)
-
-
-def _expected_at(comparison: Comparison, rows_left: list[float]) -> "pd.DatetimeIndex":
-    """When that many more rows will have come, at the current pace; or when the verdict came."""
-    if (pace := Pace.of(comparison)) is None:
-        return pd.DatetimeIndex([pd.NaT] * len(rows_left))
-    if comparison.betting.stop is not None:
-        return pd.DatetimeIndex([comparison.stopped_at] * len(rows_left))
-    return pace.when(rows_left)

@@ -95,15 +95,12 @@ class FileFormat:
         try:
             document = json.loads(text)
         except (ValueError, RecursionError):
-            raise ValueError(
-                damaged if not text or self.name.encode() in text else foreign
-            ) from None
-        if not isinstance(document, dict) or document.get("format") != self.name:
-            kind = str(document.get("format")) if isinstance(document, dict) else ""
-            other = f" This one is a {kind:.40}, so use that class's load." * kind.startswith(
-                "seqbet "
-            )
-            raise ValueError(foreign + other)
+            is_ours = not text or self.name.encode() in text
+            raise ValueError(damaged if is_ours else foreign) from None
+        kind = str(document.get("format")) if isinstance(document, dict) else ""
+        if kind != self.name:
+            other = f" This one is a {kind:.40}, so use that class's load."
+            raise ValueError(foreign + other * kind.startswith("seqbet "))
         version = document.get("version")
         if isinstance(version, int) and version > self.version:
             raise ValueError(

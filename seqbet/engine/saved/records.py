@@ -11,9 +11,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from seqbet.checks.aggregates import FirstPeriods
 from seqbet.checks.check import Imbalance, Pieces
-from seqbet.checks.clusters import Clusters, DailyTotals
+from seqbet.checks.clusters import Clusters, DailyTotals, FirstPeriods
 from seqbet.checks.dependence import Dependence, OutcomeSwings, SplitSwings
 from seqbet.checks.double_counting import GrowingOutcomes, RunningTotals, TotalRows
 from seqbet.checks.effect import EffectByChance
@@ -113,11 +112,10 @@ def register(*records: Saved) -> None:
         BY_NAME[record.name] = BY_CLASS[record.cls] = record
 
 
-# The saved records of a comparison, its history, the methods and the horizons.
-
 _STEP = "one_sided log_wealth t theta"
 
 register(
+    # A comparison, its history, the methods and the horizons.
     Saved(
         "intake",
         MonitorState,
@@ -227,10 +225,7 @@ register(
     Saved("hedged", HorizonBettor, "lanes=components target p share log_wealth"),
     Saved("hedge", HorizonSide, "side=sign p enough null lowest highest"),
     Saved("ladder", NullGrid, "hedge=side bound nulls p unit"),
-)
-
-# The dealers, and of the scores of means and ratios.
-register(
+    # The builders of payoffs, and the scores of means and ratios.
     Saved("row dealer", RowBuilder, "score rows_a_round n capping", {"sharp": None}),
     Saved(
         "arm dealer", ArmBuilder, "score assignment waiting capping", {"sharp": None, "lifts": None}
@@ -290,10 +285,7 @@ register(
     Saved("opening", Opening, "most rows_a_round held is_over"),
     Saved("late tail", LateTail, "earlier marked at_stops latest"),
     Saved("opposing tail", OpposingTail, "extremes moments origin"),
-)
-
-
-register(
+    # The tests of ranks and of distributions.
     Saved("label dealer", LabelBuilder, "dealer=builder sides seen waiting"),
     Saved("sharp", RandomizationScores, "features moments n treated"),
     Saved(
@@ -305,10 +297,7 @@ register(
     Saved("arm only", ArmOnly),
     Saved("label bettor", LabelBettor, "log_wealth target p table shares sums t", {"wary": False}),
     Saved("feature bets", FeatureBets, "bets wealths target aimed power t log_wealth"),
-)
-
-
-register(
+    # Tallies, and the scores that read them.
     Saved("ranks", Ranks, "plain sides first table", {"own_order": True}),
     Saved("above target", AboveTarget, "limit tie ledger"),
     Saved("above quantile", AboveQuantile, "ledger plain factor shift limit tied seen"),
@@ -318,10 +307,7 @@ register(
     Saved("sides", ArmSketches, "due n current settled ended"),
     Saved("eras", Eras, "sides squares pooled"),
     Saved("tally", Tally, "low high count dropped", {"pins": np.empty(0)}),
-)
-
-# The checks on the data.
-register(
+    # The checks on the data.
     Saved("estimand notes", EstimandNotes),
     Saved("growing outcomes", GrowingOutcomes, "arms"),
     Saved("summed means", SummedMeans, "arms"),
@@ -349,10 +335,7 @@ register(
     Saved("sorted outcomes", SortedOutcomes, "rows scans"),
     Saved("ties", Ties, "last_place untied confirmed"),
     Saved("dependence", Dependence, "n latest waves sums"),
-)
-
-
-register(
+    # What reading remembers between batches.
     Saved("precedents", InferredTypes, "first_at covariates"),
     Saved("covariate kind", CovariateKind, "rows is_category has_commas stray has_text"),
     Saved("differences", Differences, "latest"),

@@ -1,6 +1,7 @@
 """What each kind of monitor puts in its file, and how older versions are opened."""
 
 import os
+import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -20,6 +21,7 @@ from seqbet.designs.summaries import SummariesBuilder
 from seqbet.designs.two_arms import ArmBuilder
 from seqbet.engine.batches import MonitorState
 from seqbet.engine.saved.files import FileFormat, decode, encode
+from seqbet.engine.saved.records import BY_NAME
 from seqbet.estimands.registry import estimand_of
 from seqbet.estimands.scores.bounded import BoundedScore
 from seqbet.estimands.scores.retired import OffCentre, RetiredRatio
@@ -100,43 +102,18 @@ RETIRED: dict[str, Callable[..., object]] = {
 
 # Rewrite a file of format 1 as one of format 2.
 
-# Format 1 named each record after its class.
+# Format 1 named each record after its class: "SideSums" is now "side sums". These are exceptions.
 _RECORDS = {
     "State": "intake",
     "Census": "labels",
-    "Watermark": "watermark",
     "Piece": "latest rows",
     "Stream": "comparison",
-    "Settings": "settings",
     "Tally": "row counts",
     "ArmTally": "arm counts",
     "Runs": "clumps",
     "Progress": "betting",
     "Ledger": "bankroll",
-    "Stop": "stop",
-    "Game": "game",
     "Trail": "history",
-    "Path": "path",
-    "Checkpoint": "checkpoint",
-    "Sums": "sums",
-    "SideSums": "side sums",
-    "Periods": "periods",
-    "RowByRow": "row by row",
-    "TwoArms": "two arms",
-    "Blocks": "blocks",
-    "Regression": "regression",
-    "Aggregated": "aggregated",
-    "Mixture": "mixture",
-    "Grid": "grid",
-    "RoundLanes": "round lanes",
-    "PeriodLanes": "period lanes",
-    "Aimed": "aimed",
-    "FTRL": "ftrl",
-    "FTRLState": "ftrl state",
-    "OFTRL": "oftrl",
-    "OFTRLState": "oftrl state",
-    "ONS": "ons",
-    "ONSState": "ons state",
 }
 _FIELDS = {
     "streams": "candidates",
@@ -165,7 +142,9 @@ def _renamed(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     fields = {_FIELDS.get(name, name): _renamed(item) for name, item in value.items()}
-    return {**fields, "type": _RECORDS[value["type"]]} if value.get("type") in _RECORDS else fields
+    old = value.get("type", "")
+    new = _RECORDS.get(old) or re.sub(r"\B(?=[A-Z][a-z])", " ", old).lower()
+    return {**fields, "type": new} if new in BY_NAME or new in RETIRED else fields
 
 
 def _checks(comparison: dict[str, Any]) -> Iterator[Check]:
