@@ -91,7 +91,7 @@ class Settings:
         return () if self.pair is None else (self.pair,)
 
     def side_by_side(self, treatment: Hashable, control: Hashable) -> "Settings":
-        """Those of the wide table that has a column for each of these arms."""
+        """The settings for the wide table that has a column for each of these arms."""
         x, y = (
             label if isinstance(label, str) else f"{self.group}={label}"
             for label in (treatment, control)

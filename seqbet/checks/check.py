@@ -1,4 +1,4 @@
-"""What a check on the data is: a small state folded over batches, with its message."""
+"""What a check on the data is, and the running sums and the balance test that checks share."""
 
 import math
 from collections.abc import Iterator, Sequence

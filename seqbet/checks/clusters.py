@@ -255,7 +255,7 @@ def _has_partners(means: Means, whole: Scatter, cautious: bool) -> bool:
     return closely or (not cautious and left.accounts_for(whole, 0.0))
 
 
-def _is_tally(rows: Floats, settings: Settings) -> bool:
+def _is_frequency_table(rows: Floats, settings: Settings) -> bool:
     """Whether each row seems to hold one value and how many units had it."""
     if settings.clip or not rows[SQUARES].any():
         return True
@@ -269,10 +269,10 @@ def _is_tally(rows: Floats, settings: Settings) -> bool:
 
 
 def _signs_of_weights(rows: Floats) -> tuple[bool, bool]:
-    """Whether a seeming tally cannot well be one, and whether it at least need not be.
+    """Whether the counts are very likely survey weights, and whether they at least may be.
 
-    True counts vary by chance, so they take many values. And in a tally by segments, a value whose
-    counts are large has a row in every segment, so that all such values have equally many rows.
+    True counts vary by chance, so they take many values. And in a frequency table by segments, a
+    value whose counts are large has a row in every segment, so all such have equally many rows.
     """
     counts, cells = rows[COUNT], np.unique(rows[[PERIOD, ARM]], axis=1).shape[1]
     if len(counts) < 5 * cells or not np.ptp(rows[MEAN]):
@@ -319,11 +319,11 @@ class Clusters(Check):
             )
 
     def _on_weights(self, settings: Settings, arms: int) -> Iterator[Note]:
-        """Rows that hold one value each pass for a tally, but may be respondents with weights."""
+        """Rows that hold one value each look like frequencies, but may be weighted respondents."""
         rows = self.rows
         is_named = any(map(_WEIGHT.fullmatch, words_of(str(settings.count).lower())))
         fits = could_fit = False
-        if rows.shape[1] >= FEWEST_RESPONDENTS and _is_tally(rows, settings):
+        if rows.shape[1] >= FEWEST_RESPONDENTS and _is_frequency_table(rows, settings):
             fits, could_fit = _signs_of_weights(rows)
         if (could_fit and unshared_scatter(rows, arms, cautious=True)) or is_named:
             text = (
@@ -349,7 +349,7 @@ class Clusters(Check):
             return False
         rejected = facts.betting.stop is not None
         factor = unshared_scatter(rows, arms, cautious=rejected)
-        if not factor or _is_tally(rows, settings):
+        if not factor or _is_frequency_table(rows, settings):
             return False
         # Do the periods scatter as their rows foretell? Until a verdict, later ones may settle it.
         odds = (effects.steps() if arms == 1 else effects.scatter()).log_odds(factor)

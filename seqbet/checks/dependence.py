@@ -1,4 +1,4 @@
-"""Notice rows that depend on their neighbours, or follow a cycle, and yet take no change for that.
+"""Notice rows that depend on their neighbours or follow a cycle, without mistaking a step for that.
 
 All the checks use differences, which a step disturbs only where it lies.
 
@@ -188,11 +188,11 @@ class Dependence:
         return abs(self.likeness) > NEIGHBOURS_Z
 
     def swings(self, changes: int) -> bool:
-        """Whether values stay high or low for a while, more often than so many steps explain."""
+        """Whether values stay high or low for a while, more often than `changes` steps explain."""
         return self.likeness > NEIGHBOURS_Z or self.has_waves(changes) or self.has_slow_cycle
 
     def has_waves(self, changes: int) -> bool:
-        """Some large bends are put down to the changes, but a cycle also raises alarms."""
+        """Whether there are more large bends than chance and the `changes` explain."""
         triples = self.n // (3 * SHORTEST) >> np.arange(LENGTHS)
         explained = changes if changes <= FEW_CHANGES else np.minimum(changes, triples // 8)
         excess = self.waves[LARGE] - explained - 1

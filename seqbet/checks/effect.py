@@ -1,7 +1,7 @@
 """That there is one effect to speak of, over time and at every chance of treatment.
 
-The test's two sides may cross at different times. So an effect that lay above the margin and
-then below it passes both, although it was never inside. This compares the rows before and after
+An equivalence test's two sides may cross at different times. So an effect that lay above the margin
+and then below it passes both, although it was never inside. This compares the rows before and after
 each of a few moments, by a z-test that is strict enough for all of them together.
 """
 

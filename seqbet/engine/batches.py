@@ -113,7 +113,7 @@ class BatchReader(Generic[Tested]):
         self._arms(self.label_counts, complete=True)
 
     def latest(self) -> Tested:
-        """With a remark if a named arm has yet to be seen."""
+        """The first candidate, with a remark if a named arm has yet to be seen."""
         tested = self.candidates[0]
         if None not in tested.arms:
             try:

@@ -34,7 +34,7 @@ Arms = tuple[Hashable, Hashable]
 
 @attrs.frozen(eq=False)
 class Comparison:
-    """`rows` counts the usable rows so far, and `first_at` and `last_at` are their ends' `at`."""
+    """`rows` counts the usable rows so far. An `at` is a row's `order`, or else its index label."""
 
     settings: Settings
     arms: Arms
@@ -98,7 +98,7 @@ class Comparison:
 
     @functools.cached_property
     def average_period(self) -> int:
-        """The units in one; 1 for a table of rows."""
+        """The units in an average period; 1 for a table of rows."""
         if not self.estimand.design.aggregated:
             return 1
         n = self.history.path()[0].n[: PERIODS_KEPT if self.history.thinned else None]
@@ -123,7 +123,7 @@ class Comparison:
 
     @property
     def control_and_treatment(self) -> tuple[float, float]:
-        """Their own statistics. One sample has no control."""
+        """The statistic of each. One sample has no control."""
         return self.estimand.design.control_first(self.estimand.statistics(self))
 
     @functools.cached_property

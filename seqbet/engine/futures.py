@@ -193,7 +193,7 @@ def _play_normal_periods(p: Floats, moved: Floats, squares: Floats, later: float
     return np.asarray(aim * np.exp(-(score**2) / 2) / math.sqrt(math.tau) / spread)
 
 
-class _Account:
+class _Runs:
     """One e-process in every run that is still going. `tally` counts each kind of round so far."""
 
     def __init__(self, components: Components, game: Game, typical: TypicalRound) -> None:
@@ -208,7 +208,9 @@ class _Account:
         self.p = np.outer(bettor.p if bettor else (0.0, 0.0), np.ones(RUNS))
         self.won = np.zeros(RUNS, dtype=bool)
 
-    def horizon_bettor(self, counts: Floats, schedule: Schedule, elapsed: int, size: int) -> Floats:
+    def play_horizon_bettor(
+        self, counts: Floats, schedule: Schedule, elapsed: int, size: int
+    ) -> Floats:
         """Play a stride, and return the net stake on it."""
         stakes = np.empty(self.p.shape)
         play, remembers = (_play_periods, False) if self.game.aggregated else (_play_rounds, True)
@@ -243,8 +245,8 @@ class _Account:
         lift = np.minimum(np.abs(staked) / wealth * math.sqrt(self.variance) * unseen, 1.0)
         self.won |= np.log(wealth) + lift >= -math.log(alpha)
 
-    def keep(self, runs: Bools) -> None:
-        self.p, self.won = np.ascontiguousarray(self.p[:, runs]), self.won[runs]
+    def keep(self, going: Bools) -> None:
+        self.p, self.won = np.ascontiguousarray(self.p[:, going]), self.won[going]
 
 
 def in_strides(
@@ -258,7 +260,7 @@ def in_strides(
 
     Each game comes with the `typical` round as its method sees it.
     """
-    accounts = [_Account(*each) for each in games]
+    all_runs = [_Runs(*each) for each in games]
     # A last row of ones adds each component's present log wealth.
     tally = np.vstack([np.zeros((len(typical.chances), RUNS)), np.ones(RUNS)])
     elapsed, median, chance, done = 0, math.inf, 0.0, 0.0
@@ -268,15 +270,15 @@ def in_strides(
         counts = typical.counts(rng, size, tally.shape[1])
         tally[:-1] += counts.T
         unseen = OVERSHOOT * (math.sqrt(size) - math.sqrt(schedule.period))
-        for account in accounts:
+        for runs in all_runs:
             net_stake: Floats | float = 0.0
             if elapsed < schedule.left:
-                net_stake = account.horizon_bettor(counts, schedule, elapsed, size)
-            account.read(tally, elapsed + size, net_stake, unseen, alpha)
-        going = ~np.all([account.won for account in accounts], axis=0)
+                net_stake = runs.play_horizon_bettor(counts, schedule, elapsed, size)
+            runs.read(tally, elapsed + size, net_stake, unseen, alpha)
+        going = ~np.all([runs.won for runs in all_runs], axis=0)
         tally = tally[:, going]
-        for account in accounts:
-            account.keep(going)
+        for runs in all_runs:
+            runs.keep(going)
         before, done = done, 1.0 - tally.shape[1] / RUNS
         if before < 0.5 <= done:
             within = size * (0.5 - before) / (done - before)

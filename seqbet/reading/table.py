@@ -310,7 +310,7 @@ class Column:
 
     def distinct(self) -> tuple[Ints, list[Any]]:
         """A code for each row, -1 where it is missing, and the value that each code stands for."""
-        if len(self.values) == 1 and isinstance(value := self.values.iloc[0], str):
+        if len(self.values) == 1 and isinstance(value := self.values.iloc[0], str | np.integer):
             return np.zeros(1, dtype=np.int64), [plain(value)]  # a live monitor's single row
         try:
             codes, values = pd.factorize(self.values)
