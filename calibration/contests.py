@@ -15,6 +15,7 @@ import seqbet as sb
 from calibration.case import ALPHA, AnyRow
 from worlds.experiments import DAYS, Field
 from worlds.outcomes import clicks_on_a_few_views, lognormal, rate
+from worlds.shapes import list_price, near_one, of_arms
 
 
 @functools.cache
@@ -113,6 +114,8 @@ _SMALL = Field("rates near 50%", _RATES, (0.85, 0.5, 0.5), 120)
 _SKEWED = Field("lognormal 1", lognormal(1).draw, (1.25, 1, 1), 2400, drift=True)
 _TIED = Field("rates of 30%", _RATES, (0.3, 0.3, 0.3), 2400, drift=True)
 _CLICKS = Field("clicks per view", clicks_on_a_few_views, (0.235, 0.2, 0.2), 2400, drift=True)
+_LISTED = Field("a list price", of_arms(list_price), (0.6, 0.2, 0.2), 1200)
+_SURE = Field("probabilities near 1", of_arms(near_one), (0.3, 0, 0), 1200)
 _SOON, _N = {"horizon": 2400}, "exact if nothing changes"
 _DAILY = {"count": "users", "order": "day"}
 
@@ -131,4 +134,6 @@ CONTEST_ROWS = [
     ContestRow(_SKEWED, _SOON | {"bounds": None}, guarantee=_N),
     ContestRow(_CLICKS, _SOON | {"bounds": None}, "y / views", _N),
     ContestRow(_SKEWED, _SOON, "median(y)", _N),
+    ContestRow(_LISTED, {"horizon": 1200}, "median(y)", _N),
+    ContestRow(_SURE, {"horizon": 1200}, "median(y)", _N),
 ]

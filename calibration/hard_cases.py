@@ -27,6 +27,10 @@ def _test(*names, **options):
     return lambda table, **more: sb.sequential_test(table, *names, **options, **more)
 
 
+def _family(*names, **options):
+    return lambda table, **more: sb.sequential_family(table, *names, **options, **more).iloc[0]
+
+
 def _arms(table, values):
     return values[table["arm"] == 0], values[table["arm"] == 1]
 
@@ -66,6 +70,18 @@ def _one_distribution():
         *paired("distribution(new)", labels, _stuart_maxwell),
         paired("median(new)", pairs(0.12, 0.12 * np.log(2)), usual(Quantile(0.5)))[1],
         *_both_ways("`rank(y)`, `covariates`", arms, adjusted, _adjusted_ranks, 500),
+        Case(
+            "`median(y)`, `covariates`, `horizon`",
+            Study(arms.name, one_of_each_pair, 0.25, 0.25 * np.log(2)),
+            _test("median(y) ~ arm", covariates="before", horizon=500),
+            lambda table: Quantile(0.5).usual(*_arms(table, table["y"]), paired=False),
+        ),
+        Case(
+            "`rank(new)`, pairs, family, `horizon`",
+            pairs(0.07),
+            _family("rank(new)", y="old", horizon=500),
+            _paired_ranks,
+        ),
     ]
 
 
@@ -118,6 +134,20 @@ def _unlike_rows():
     logged, warned = _test("y ~ arm", allocation="chance"), {"unless_warned": True}
     return [
         *_both_ways("`pair`", topics(2, 0.035, 0.035), pairs, paired_t, 3000, **warned),
+        Case(
+            "`pair`, family, `horizon`",
+            topics(2, 0.035),
+            _family("y", group="arm", pair="prompt", control=1, horizon=3000),
+            paired_t,
+            **warned,
+        ),
+        Case(
+            "`rank(y)`, `pair`, `horizon`",
+            topics(2, 0.035),
+            _test("rank(y) ~ arm", pair="prompt", control=1, horizon=3000),
+            paired_t,
+            **warned,
+        ),
         _Contest(
             "`best_arm`, `pair`",
             topics(3, 0.04),
@@ -128,6 +158,13 @@ def _unlike_rows():
             **warned,
         ),
         *_both_ways("`allocation`", strata, logged, _weighted, 10_000, **warned),
+        Case(
+            "`rank(y)`, `allocation`, `horizon`",
+            strata,
+            _test("rank(y) ~ arm", allocation="chance", horizon=10_000),
+            _weighted,
+            **warned,
+        ),
     ]
 
 

@@ -15,6 +15,7 @@ from worlds.shapes import (
     slow_tail,
     spend,
     stars,
+    treated_list_price,
     two_values,
 )
 
@@ -77,6 +78,7 @@ def _ranks():
         row(rank, ARMS, even),
         row(rank, ARMS, even, "horizon"),
         row(rank, ARMS, world("probabilities near 0 and 1", probabilities, 0.6, 400), "horizon"),
+        row(rank, ARMS, world("a list price", treated_list_price, 0.4, 400), "horizon"),
         row(rank, ARMS, world("five stars", stars, 0.35, 300), method="ons"),
         row(
             rank,
@@ -123,6 +125,7 @@ def _quantiles():
             "horizon",
         ),
         row(median, ARMS, listed),
+        row(median, PAIRS, attrs.evolve(listed, effect=list_price(0.55), rows=1000), "horizon"),
         row(Quantile(0.75), ARMS, dearer, "horizon"),
         row(Quantile(0.75), ARMS, crowded, "horizon"),
         row(median, ARMS, world("five stars", stars, 0.8, 400), "horizon", FAMILY),
@@ -156,6 +159,8 @@ def _distributions():
         row(numbers, ARMS, slow, "horizon", better),
         row(numbers, ARMS, uneven, "horizon", "allocation", MONITOR),
         row(numbers, ARMS, world("five stars", stars, 0.65, 120), FAMILY),
+        row(numbers, ARMS, world("a list price", treated_list_price, 0.45, 400), "horizon"),
+        row(numbers, ARMS, world("probabilities near 0 and 1", probabilities, 0.6, 400), "horizon"),
         row(numbers, PAIRS, world("normal", normal, 0.6, 80, **DRIFT), "horizon"),
         row(numbers, LISTED, world("lognormal 1", lognormal, 0.66, 100), "horizon"),
     ]

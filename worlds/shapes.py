@@ -70,6 +70,11 @@ def list_price(shift=0.0, about=0.5):
     return law
 
 
+def treated_list_price(shift=0.0):
+    """With no shift, both arms are the control of `list_price`."""
+    return list_price(shift - 0.3)
+
+
 def probabilities(shift=0.0):
     """A classifier's, of which nearly all lie within a thousandth of 0 or of 1."""
     return lambda rng, arm, time: special.expit(
@@ -86,3 +91,12 @@ def labels(size, tilt=0.0, decay=1.0):
         return np.where(rng.random(len(arm)) < time / 2, 0, np.where(arm, new, old))
 
     return law
+
+
+def near_one(shift=0.0):
+    return of(lambda z: special.expit(12 + 3 * z), normal(shift))
+
+
+def of_arms(family):
+    """The law for a `Field`, in which each arm has a shift of its own."""
+    return lambda rng, shifts: {"y": family(shifts)(rng, np.ones(len(shifts)), 0)}

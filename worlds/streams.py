@@ -72,6 +72,12 @@ def probabilities(rng, late):
     return {"y": special.expit(np.where(rng.random(len(late)) < 0.5, sure_not, sure))}
 
 
+def list_price(rng, late):
+    """Three in five orders are at one price, and the others become dearer."""
+    others = rng.lognormal(3 + 0.3 * late, 0.8).round(2)
+    return {"y": np.where(rng.random(len(late)) < 0.6, 19.95, others)}
+
+
 def timing_out(rng, late):
     return timeouts(0.01).draw(rng, np.where(late, timeouts(0.025).mean, timeouts(0.01).mean))
 
