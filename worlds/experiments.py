@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
-from worlds.laws import MOMENTS
+from worlds.laws import MOMENTS, buyers, lognormal
 
 DAYS = 5
 # A t-test has 80% power when the effect is this many standard errors.
@@ -144,3 +144,73 @@ class Field:
         time = rng.random(self.rows)[place // arms] if paired else place / self.rows
         mean = np.array(means)[arm] + self.drift * 0.6 * min(means) * (time - 0.5)
         return pd.DataFrame({"day": day, "id": place // arms, "arm": arm, **self.law(rng, mean)})
+
+
+def even_win_rate(rng, n):
+    """The treatment is at the 60th percentile of the control five times in six, or else lowest."""
+    arm = rng.integers(2, size=n)
+    treated = np.where(rng.random(n) < 5 / 6, 0.6, -1)
+    return pd.DataFrame({"arm": arm, "y": np.where(arm, treated, rng.random(n))})
+
+
+def with_timeouts(rng, n):
+    """The mean of `y` is 150, and that of `mixed` is 100 higher in arm 1."""
+    arm, usual = rng.integers(2, size=n), rng.gamma(5, 10, n)
+    y = np.where(rng.random(n) < 0.01, 10_050, usual)
+    table = {"arm": arm, "y": y, "mixed": np.where(arm, y, usual), "calls": rng.integers(1, 4, n)}
+    return pd.DataFrame(table).assign(old=rng.gamma(5, 10, n))
+
+
+def logged_chances(rng, n, effects):
+    """Three levels of chance, each with its own baseline and effect."""
+    level = rng.integers(3, size=n)
+    chance = np.array([0.5, 0.8, 0.95])[level]
+    arm = 1 * (rng.random(n) < chance)
+    rate = 0.3 + 0.1 * level + arm * np.array(effects)[level]
+    return pd.DataFrame({"p": chance, "arm": arm, "y": 1 * (rng.random(n) < rate)})
+
+
+def longer_tail(rng, n=2000):
+    """Equal means, of which the treatment's lies more in its tail."""
+    arm = rng.random(n) < 0.5
+    return {"arm": arm, "y": lognormal(np.where(arm, 1.5, 0.5))(rng, n)}
+
+
+def fewer_and_larger(rng, n=10_000):
+    arm = rng.random(n) < 0.5
+    share = np.where(arm, 0.005, 0.05)
+    return {"arm": arm, "y": buyers(share)(rng, n)}
+
+
+def prices(rng, n, price, share, q, start=0):
+    """From row `start`, a `share` of orders are at a price that is the q-quantile of both arms."""
+    arm, room = rng.integers(2, size=n), share / 4
+    is_low = rng.random(n) < q + np.where(arm, room, -room) * (np.arange(n) >= start) * min(
+        q, 1 - q
+    )
+    others = price * np.exp(np.where(is_low, -1, 1) * np.abs(rng.normal(size=n)))
+    at_price = (rng.random(n) < share) & (np.arange(n) >= start)
+    return pd.DataFrame({"arm": arm, "y": np.where(at_price, price, others)})
+
+
+def clicks_and_views(more=0.0, lift=0.0):
+    def sample(rng, n):
+        arm = rng.random(n) < 0.5
+        b = rng.poisson(rng.gamma(2, 2.5, n) * (1 + more * arm))
+        return {
+            "arm": arm,
+            "b": 1.0 * b,
+            "a": 1.0 * rng.binomial(b, rng.beta(2, 18, n)) * (1 + lift * arm),
+        }
+
+    return sample
+
+
+def clusters(rng, n):
+    size = np.ceil(rng.lognormal(2, 1, n))
+    total = rng.normal(size * rng.normal(5 + np.log(size), 1), np.sqrt(size))
+    return {"arm": rng.random(n) < 0.5, "a": total, "b": size}
+
+
+def scored_arms(rng, n):
+    return {"arm": rng.random(n) < 0.25, "y": rng.uniform(10, 50, n)}

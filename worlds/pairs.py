@@ -55,3 +55,39 @@ def scores(n=800):
     skills = {"base": 0, "large": 0.9, "tuned": 0.1, "small": -0.6}
     ease = rng.standard_normal(n)
     return pd.DataFrame({k: ease + rng.standard_normal(n) + v > 0 for k, v in skills.items()})
+
+
+def wrapped_round(rng, n, step=0.15):
+    """Both columns are uniform, though `new` is the higher in most pairs."""
+    old = rng.random(n)
+    return pd.DataFrame({"old": old, "new": (old + step) % 1})
+
+
+def cycled(rng, n):
+    """Both columns have even shares of four labels, and each label moves on to the next."""
+    old = rng.integers(4, size=n)
+    return pd.DataFrame({"old": old, "new": (old + 1) % 4}).map("abcd".__getitem__)
+
+
+def wrapped_by_arm(rng, n):
+    table = wrapped_round(rng, n).assign(arm=rng.integers(2, size=n))
+    return table.assign(y=table["new"].where(table["arm"] == 1, table["old"]))
+
+
+def two_models(rng, n=2400, topics=16, spread=0.0):
+    """Two models on the same prompts. `spread` is how far the new one's skill varies by topic."""
+    skill = np.repeat(spread * rng.permutation(np.linspace(-1, 1, topics)), n // topics)
+    hard = rng.normal(size=n)
+    old, new = (1.0 * (rng.normal(lead, 1, n) > hard) for lead in (0, skill))
+    return pd.DataFrame({"old": old, "new": new})
+
+
+def right_or_wrong(rng, n):
+    """Rates of 0.7 and 0.76, which disagree on a fifth of the pairs."""
+    u = rng.random(n)
+    return {"x": u < 0.76, "y": (u > 0.13) & (u < 0.83)}
+
+
+def scored_twice(rng, n):
+    old = rng.uniform(30, 70, n)
+    return {"x": old + rng.uniform(-20, 20, n), "y": old}

@@ -100,3 +100,8 @@ def near_one(shift=0.0):
 def of_arms(family):
     """The law for a `Field`, in which each arm has a shift of its own."""
     return lambda rng, shifts: {"y": family(shifts)(rng, np.ones(len(shifts)), 0)}
+
+
+def two_modes(rng, shift):
+    n = len(shift)
+    return np.where(rng.random(n) < 0.5, -rng.exponential(8, n), rng.normal(5 + shift, 0.5))

@@ -5,7 +5,7 @@ import pytest
 
 import seqbet as sb
 from tests.helpers import assert_level, assert_mean_at_most, assert_rate_at_most, slow_but
-from worlds.experiments import arms, lifted
+from worlds.experiments import arms, clicks_and_views, clusters, lifted
 from worlds.laws import pareto, spending
 
 ROWS = {"normal": 1000, "lognormal": 4000, "5% buyers": 20_000, "counts": 3000}
@@ -27,25 +27,6 @@ def drifting(rng, n):
 
 def pairs(rng, n):
     return {"y": drifting(rng, n), "before": drifting(rng, n)}
-
-
-def views(more=0.0, lift=0.0):
-    def sample(rng, n):
-        arm = rng.random(n) < 0.5
-        b = rng.poisson(rng.gamma(2, 2.5, n) * (1 + more * arm))
-        return {
-            "arm": arm,
-            "b": 1.0 * b,
-            "a": 1.0 * rng.binomial(b, rng.beta(2, 18, n)) * (1 + lift * arm),
-        }
-
-    return sample
-
-
-def clusters(rng, n):
-    size = np.ceil(rng.lognormal(2, 1, n))
-    total = rng.normal(size * rng.normal(5 + np.log(size), 1), np.sqrt(size))
-    return {"arm": rng.random(n) < 0.5, "a": total, "b": size}
 
 
 def listed(rng, n):
@@ -71,7 +52,7 @@ NULLS = {
         500,
         {**GREATER, "mu": 9.8},
     ),
-    "more views": (views(more=0.3), 2000, RATIO),
+    "more views": (clicks_and_views(more=0.3), 2000, RATIO),
     "clusters": (clusters, 200, RATIO),
 }
 
@@ -107,7 +88,9 @@ def test_power_beside_a_t_test(name, timed):
 @each_clock
 @pytest.mark.parametrize("column", ["y", "a", "b"])
 def test_one_wild_value_costs_little(column, timed):
-    sample, n = (lifted("normal", 1000), 1000) if column == "y" else (views(lift=0.2), 2000)
+    sample, n = (
+        (lifted("normal", 1000), 1000) if column == "y" else (clicks_and_views(lift=0.2), 2000)
+    )
     options = {} if column == "y" else RATIO
     clean = simulated(f"clean {column}", sample, n, timed, **options)["rejected"]
     for row in 0, 20, n // 2:

@@ -8,18 +8,8 @@ import pytest
 import seqbet as sb
 from tests.everyday.routes import QUIET, by_every_route, says, watched_by_every_route
 from tests.helpers import assert_rate_at_most, slow_but
-
-
-def prices(rng, n, price, share, q, start=0):
-    """From row `start`, a `share` of orders are at a price that is the q-quantile of both arms."""
-    arm, room = rng.integers(2, size=n), share / 4
-    is_low = rng.random(n) < q + np.where(arm, room, -room) * (np.arange(n) >= start) * min(
-        q, 1 - q
-    )
-    others = price * np.exp(np.where(is_low, -1, 1) * np.abs(rng.normal(size=n)))
-    at_price = (rng.random(n) < share) & (np.arange(n) >= start)
-    return pd.DataFrame({"arm": arm, "y": np.where(at_price, price, others)})
-
+from worlds.experiments import prices
+from worlds.shapes import two_modes
 
 LIST_PRICES = [
     (4.99, 0.3, 0.5, 0),
@@ -62,11 +52,6 @@ SQUEEZES = {
     "tiny": lambda z: np.where(z > 0, z * 1e-40, -np.expm1(-z)),
     "timestamps": lambda z: np.where(z > 0, 1.7e9 + z, 1e6 * np.exp(z)),
 }
-
-
-def two_modes(rng, shift):
-    n = len(shift)
-    return np.where(rng.random(n) < 0.5, -rng.exponential(8, n), rng.normal(5 + shift, 0.5))
 
 
 @pytest.mark.parametrize("squeeze", SQUEEZES)

@@ -7,16 +7,10 @@ import pytest
 import seqbet as sb
 from tests.everyday.routes import QUIET, by_every_route, says
 from tests.helpers import assert_rate_at_most
+from worlds.experiments import logged_chances
+from worlds.pairs import two_models
 
 pytestmark = QUIET
-
-
-def scores(rng, n=2400, topics=16, spread=0.0):
-    """Two models on the same prompts. `spread` is how far the new one's skill varies by topic."""
-    skill = np.repeat(spread * rng.permutation(np.linspace(-1, 1, topics)), n // topics)
-    hard = rng.normal(size=n)
-    old, new = (1.0 * (rng.normal(lead, 1, n) > hard) for lead in (0, skill))
-    return pd.DataFrame({"old": old, "new": new})
 
 
 def stacked(pairs):
@@ -26,7 +20,7 @@ def stacked(pairs):
 
 def faulty_pairs(fault):
     rng = np.random.default_rng(1)
-    table = scores(rng, spread=1.2 * (fault == "topic by topic"))
+    table = two_models(rng, spread=1.2 * (fault == "topic by topic"))
     if fault == "Missing outcomes":
         table.loc[(table["old"] == 1) & (rng.random(len(table)) < 0.2), "old"] = np.nan
     elif fault == "1 or missing":
@@ -56,7 +50,7 @@ def test_faulty_pairs_are_doubted_in_every_call(fault, tmp_path):
 
 
 def test_sound_pairs_are_doubted_in_none():
-    table = scores(np.random.default_rng(2))
+    table = two_models(np.random.default_rng(2))
     family = sb.sequential_family(table, "new", y="old")
     assert not family["in_doubt"].item()
     assert not sb.scorecard(family).in_doubt
@@ -73,7 +67,7 @@ def test_a_watch_on_dependent_rows_is_in_doubt():
 
 def test_ids_that_lack_a_row_for_a_reason_are_doubted():
     rng = np.random.default_rng(4)
-    table = scores(rng)
+    table = two_models(rng)
     table.loc[(table["old"] == 0) & (rng.random(len(table)) < 0.2), "new"] = np.nan
     long = stacked(table).dropna()
     assert says(sb.sequential_test(long, "ok ~ model", pair="id"), "for a reason")
@@ -81,18 +75,9 @@ def test_ids_that_lack_a_row_for_a_reason_are_doubted():
     assert sb.sequential_family(long, "ok", group="model", pair="id")["in_doubt"].item()
 
 
-def logged(rng, n, effects):
-    """Three levels of chance, each with its own baseline and effect."""
-    level = rng.integers(3, size=n)
-    chance = np.array([0.5, 0.8, 0.95])[level]
-    arm = 1 * (rng.random(n) < chance)
-    rate = 0.3 + 0.1 * level + arm * np.array(effects)[level]
-    return pd.DataFrame({"p": chance, "arm": arm, "y": 1 * (rng.random(n) < rate)})
-
-
 @pytest.mark.parametrize(("effects", "differs"), [((0.15, 0, -0.15), True), ((0.1,) * 3, False)])
 def test_an_effect_that_follows_the_chance_is_doubted(effects, differs, tmp_path):
-    table = logged(np.random.default_rng(5), 9000, effects)
+    table = logged_chances(np.random.default_rng(5), 9000, effects)
     result = by_every_route(table, "y ~ arm", allocation="p", file=tmp_path / "m.json")
     assert says(result, "differs with the chance") == differs
     assert (
@@ -107,7 +92,7 @@ def test_survey_weights_are_not_taken_for_counts_in_silence():
 
 
 def with_gaps(rng):
-    table = scores(rng, 800)
+    table = two_models(rng, 800)
     return table.mask(rng.random(table.shape) < 0.1)
 
 
@@ -125,14 +110,16 @@ def skewed(rng, sigma):
 SOUND = {
     "mild tail": lambda rng: skewed(rng, 0.5),
     "long tail": lambda rng: skewed(rng, 1.5),
-    "pairs": lambda rng: sb.sequential_test(scores(rng), "new", "old"),
-    "best of pairs": lambda rng: sb.best_arm(stacked(scores(rng, 800)), "ok ~ model", pair="id"),
+    "pairs": lambda rng: sb.sequential_test(two_models(rng), "new", "old"),
+    "best of pairs": lambda rng: sb.best_arm(
+        stacked(two_models(rng, 800)), "ok ~ model", pair="id"
+    ),
     "blank cells": lambda rng: sb.sequential_test(with_gaps(rng), "new", "old"),
     "absent rows": lambda rng: sb.sequential_test(
         stacked(with_gaps(rng)).dropna(), "ok ~ model", pair="id"
     ),
     "chances": lambda rng: sb.sequential_test(
-        logged(rng, 3000, [0.1] * 3), "y ~ arm", allocation="p"
+        logged_chances(rng, 3000, [0.1] * 3), "y ~ arm", allocation="p"
     ),
     "true counts": lambda rng: sb.sequential_test(tallied(rng), "y", mu=0.3, count="people"),
     "limit": lambda rng: sb.detect_change(rng.lognormal(0, 1, 2000), mu=1.3, bounds=None),

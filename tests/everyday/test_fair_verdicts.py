@@ -7,26 +7,16 @@ import pytest
 import seqbet as sb
 from tests.everyday.routes import QUIET, by_every_route, says
 from tests.helpers import assert_rate_at_most, slow_but
+from worlds.experiments import even_win_rate, with_timeouts
+from worlds.pairs import cycled, wrapped_by_arm, wrapped_round
 
 pytestmark = QUIET
 
 
-def rotated(rng, n, step=0.15):
-    """Both columns are uniform, though `new` is the higher in most pairs."""
-    old = rng.random(n)
-    return pd.DataFrame({"old": old, "new": (old + step) % 1})
-
-
-def cycled(rng, n):
-    """Both columns have even shares of four labels, and each label moves on to the next."""
-    old = rng.integers(4, size=n)
-    return pd.DataFrame({"old": old, "new": (old + 1) % 4}).map("abcd".__getitem__)
-
-
 PAIRS = [
-    ("rank", rotated),
-    ("distribution", rotated),
-    ("median", rotated),
+    ("rank", wrapped_round),
+    ("distribution", wrapped_round),
+    ("median", wrapped_round),
     ("distribution", cycled),
 ]
 
@@ -48,29 +38,17 @@ def test_columns_with_one_distribution_keep_the_level(term, draw, n, horizon):
 
 
 def test_nor_do_they_differ_in_a_family_or_a_long_table():
-    table = rotated(np.random.default_rng(3), 2000)
+    table = wrapped_round(np.random.default_rng(3), 2000)
     long = table.rename_axis("id").melt(var_name="arm", value_name="y", ignore_index=False)
     metrics = ["rank(y)", "distribution(y)"]
     family = sb.sequential_family(long.reset_index(), metrics, group="arm", pair="id")
     assert not family["rejected"].any()
 
 
-def even_win_rate(rng, n):
-    """The treatment is at the 60th percentile of the control five times in six, or else lowest."""
-    arm = rng.integers(2, size=n)
-    treated = np.where(rng.random(n) < 5 / 6, 0.6, -1)
-    return pd.DataFrame({"arm": arm, "y": np.where(arm, treated, rng.random(n))})
+ARMS = [(even_win_rate, None), (wrapped_by_arm, "old")]
 
 
-def rotated_by_arm(rng, n):
-    table = rotated(rng, n).assign(arm=rng.integers(2, size=n))
-    return table.assign(y=table["new"].where(table["arm"] == 1, table["old"]))
-
-
-ARMS = [(even_win_rate, None), (rotated_by_arm, "old")]
-
-
-@pytest.mark.parametrize(("draw", "covariates"), ARMS)
+@pytest.mark.parametrize(("draw", "covariates"), slow_but(ARMS, ARMS[0]))
 @pytest.mark.parametrize(
     ("n", "horizon"), slow_but([(100, 100), (1000, 1000), (1000, None)], (1000, None))
 )
@@ -78,14 +56,6 @@ def test_an_even_win_rate_keeps_the_level(draw, covariates, n, horizon):
     rng, options = np.random.default_rng(5), {"covariates": covariates, "horizon": horizon}
     results = (sb.sequential_test(draw(rng, n), "rank(y) ~ arm", **options) for _ in range(400))
     assert_rate_at_most([result.rejected for result in results], 0.075)
-
-
-def timeouts(rng, n):
-    """The mean of `y` is 150, and that of `mixed` is 100 higher in arm 1."""
-    arm, usual = rng.integers(2, size=n), rng.gamma(5, 10, n)
-    y = np.where(rng.random(n) < 0.01, 10_050, usual)
-    table = {"arm": arm, "y": y, "mixed": np.where(arm, y, usual), "calls": rng.integers(1, 4, n)}
-    return pd.DataFrame(table).assign(old=rng.gamma(5, 10, n))
 
 
 TRUE_NULLS = {
@@ -103,13 +73,13 @@ TRUE_NULLS = {
 def test_rare_timeouts_seldom_mislead_in_silence(call, horizon):
     rng = np.random.default_rng(6)
     results = (
-        TRUE_NULLS[call](timeouts(rng, 4000), bounds=None, horizon=horizon) for _ in range(300)
+        TRUE_NULLS[call](with_timeouts(rng, 4000), bounds=None, horizon=horizon) for _ in range(300)
     )
     assert_rate_at_most([r.rejected and (bool(horizon) or not r.in_doubt) for r in results], 0.075)
 
 
 def late_timeouts():
-    table = timeouts(np.random.default_rng(7), 4000)
+    table = with_timeouts(np.random.default_rng(7), 4000)
     table.loc[:400, ["y", "mixed"]] = table.loc[:400, ["y", "mixed"]].clip(upper=130)
     return table
 

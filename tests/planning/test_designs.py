@@ -10,24 +10,10 @@ from statsmodels.stats.proportion import score_test_proportions_2indep
 
 import seqbet as sb
 from tests.helpers import FALSE_ALARM, slow_but
-from worlds.experiments import experiment
+from worlds.experiments import experiment, scored_arms
+from worlds.pairs import right_or_wrong, scored_twice
 
 Z = stats.norm.isf(FALSE_ALARM / 2)
-
-
-def right_or_wrong(rng, n):
-    """Rates of 0.7 and 0.76, which disagree on a fifth of the pairs."""
-    u = rng.random(n)
-    return {"x": u < 0.76, "y": (u > 0.13) & (u < 0.83)}
-
-
-def scored_twice(rng, n):
-    old = rng.uniform(30, 70, n)
-    return {"x": old + rng.uniform(-20, 20, n), "y": old}
-
-
-def scored_arms(rng, n):
-    return {"arm": rng.random(n) < 0.25, "y": rng.uniform(10, 50, n)}
 
 
 CASES = {

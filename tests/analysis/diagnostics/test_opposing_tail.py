@@ -6,24 +6,10 @@ import pytest
 import seqbet as sb
 from tests.analysis.diagnostics.helpers import warned, warnings_everywhere
 from tests.helpers import assert_rate_at_most, slow_but
+from worlds.experiments import fewer_and_larger, longer_tail
+from worlds.laws import lognormal
 
 OPPOSED = "point the other way"
-
-
-def lognormal(rng, sigma, n):
-    return rng.lognormal(-np.square(sigma) / 2, sigma, n)
-
-
-def longer_tail(rng, n=2000):
-    """Equal means, of which the treatment's lies more in its tail."""
-    arm = rng.random(n) < 0.5
-    return {"arm": arm, "y": lognormal(rng, np.where(arm, 1.5, 0.5), n)}
-
-
-def fewer_and_larger(rng, n=10_000):
-    arm = rng.random(n) < 0.5
-    share = np.where(arm, 0.005, 0.05)
-    return {"arm": arm, "y": (rng.random(n) < share) * lognormal(rng, 1, n) / share}
 
 
 def outcome(table, *columns, **options):
@@ -72,9 +58,9 @@ def test_plain_means_that_agree_settle_it():
 
 
 SOUND = {
-    "nothing changes": lambda rng, arm: lognormal(rng, 1.5, len(arm)),
-    "a shift": lambda rng, arm: lognormal(rng, 1.5, len(arm)) + 0.4 * arm,
-    "a lift": lambda rng, arm: lognormal(rng, 1, len(arm)) * (1 + 0.25 * arm),
+    "nothing changes": lambda rng, arm: lognormal(1.5)(rng, len(arm)),
+    "a shift": lambda rng, arm: lognormal(1.5)(rng, len(arm)) + 0.4 * arm,
+    "a lift": lambda rng, arm: lognormal(1)(rng, len(arm)) * (1 + 0.25 * arm),
     "more buyers": lambda rng, arm: 19.99 * (rng.random(len(arm)) < 0.05 + 0.04 * arm),
     "drift": lambda rng, arm: rng.normal(np.linspace(0, 3, len(arm)) + 0.2 * arm),
 }
