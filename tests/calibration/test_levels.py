@@ -24,7 +24,7 @@ APPROXIMATE = [
 DATED = [row.name for row in SECTIONS["A date as the horizon"] if row.least_power]
 
 
-@pytest.mark.parametrize("name", APPROXIMATE)
+@pytest.mark.parametrize("name", slow_but(APPROXIMATE, APPROXIMATE[0], APPROXIMATE[3]))
 def test_false_positives(name):
     row = ROWS[name]
     errors = sum(row.errs(run) for run in range(RUNS))
@@ -51,14 +51,11 @@ def test_power_before_a_date(name):
     assert found / 400 >= row.least_power
 
 
-QUICK_TERMS = (
-    "rank(y), two arms, horizon: 3 times the spread, 100 rows",
-    "quantile(y, 0.5), two arms, horizon: lognormal 1 against 3, 400 rows",
-)
+QUICK_TERM = "rank(y), two arms, horizon: 3 times the spread, 100 rows"
 TERM_ROWS = [row.name for rows in TERM_SECTIONS.values() for row in rows if row.world.rows <= 1000]
 
 
-@pytest.mark.parametrize("name", slow_but(TERM_ROWS, *QUICK_TERMS))
+@pytest.mark.parametrize("name", slow_but(TERM_ROWS, QUICK_TERM))
 def test_false_positives_of_a_term(name):
     row = ROWS[name]
     errors = sum(row.errs(run) for run in range(RUNS))
@@ -71,13 +68,10 @@ def test_the_power_of_few_ranks(name):
     assert sum(row.result(row.draw(run)[1]).rejected for run in range(300)) >= 300 * row.least_power
 
 
-QUICK_CONTESTS = (
-    "best_arm: y, horizon: rates near 30%, 3 arms, 4,000 rows, drift, the best joins late",
-    "best_arm: y, horizon, margin: rates of 30%, 3 arms, 2,400 rows, drift",
-)
+QUICK_CONTEST = "best_arm: y, horizon: rates near 50%, 3 arms, 120 rows"
 
 
-@pytest.mark.parametrize("name", slow_but((row.name for row in CONTEST_ROWS), *QUICK_CONTESTS))
+@pytest.mark.parametrize("name", slow_but((row.name for row in CONTEST_ROWS), QUICK_CONTEST))
 def test_the_best_arm_is_seldom_dropped(name):
     row = ROWS[name]
     assert_rate_at_most([row.errs(run) for run in range(RUNS)], 0.05)
@@ -85,8 +79,6 @@ def test_the_best_arm_is_seldom_dropped(name):
 
 QUICK_STREAMS = (
     "detect_change: y: rate 5%, then 10%, 4,000 rows",
-    "detect_change: y: six labels, then one goes from 15% to 24%, 4,000 rows",
-    "detect_change: y, strata: latency with a daily cycle, then 16% more, 4,000 rows",
     "detect_change: y, mu, alternative: rate 10%, then 15%, 4,000 rows",
     "detect_change: y ~ arm: rate 40% with a cycle, then harm, 4,000 rows",
 )

@@ -32,7 +32,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", slow_but(CASES, "revenue", "few rows"))
+@pytest.mark.parametrize("case", slow_but(CASES, "few rows"))
 def test_the_planned_horizon_has_its_power(case):
     """The effect is applied as the docstring says. 2,000 runs are off by 0.9 points."""
     values, effect, options = CASES[case]
