@@ -21,6 +21,7 @@ from seqbet.reading.order import Order, read_dates, read_order, read_tiebreak
 from seqbet.reading.table import Column, Series, Table, as_table, plain
 from seqbet.support import validate
 from seqbet.support.arrays import Bools, Floats, Ints
+from seqbet.support.validate import ON_DROPPING
 
 # Shortcuts for times in the usual kinds of text, since `read_order` checks each one in Python.
 # Anything in doubt is left as it is, for `read_order` to read or to refuse.
@@ -115,7 +116,7 @@ class Log:
             if (unknown := times.missing | np.isinf(times.keys)).any():
                 raise column.error(
                     unknown.argmax(),
-                    ", so the row cannot be placed in a window. Fill in its time, or drop it.",
+                    f", so the row cannot be placed in a window. Fill in its time. {ON_DROPPING}",
                 )
         return times
 

@@ -117,7 +117,8 @@ def _covariates(value: Any) -> tuple[Hashable, ...]:
             "a dict, by metric."
         )
     several = isinstance(value, Iterable) and not isinstance(value, str)
-    names = tuple(dict.fromkeys(value)) if several else (value,)
+    given = value if several else [value]
+    names = tuple(dict.fromkeys(_one_name("Each entry of covariates", each) for each in given))
     if len(names) > MOST_COVARIATES:
         raise ValueError(
             f"covariates names {len(names):,} columns, and the limit is {MOST_COVARIATES:,}. Pass "

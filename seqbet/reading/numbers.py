@@ -20,6 +20,8 @@ WORDS = {
     **dict.fromkeys(("inf", "infinity"), math.inf),
     **dict.fromkeys(("-inf", "-infinity"), -math.inf),
 }
+# These are numbers only where numbers are expected. In a covariate they are labels, as of buckets.
+INFINITIES = dict.fromkeys(("+inf", "+infinity", "∞", "+∞"), math.inf) | {"-∞": -math.inf}
 # The minus sign, and the full-width forms of ASCII.
 PLAIN_SIGNS = {0x2212: ord("-")} | {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 CURRENCY = re.compile("[$€£¥]")
@@ -125,8 +127,8 @@ class _Text:
             raise self._not_a_number(self.unread[0], str(distinct[self.unread[0]]))
 
     def _take(self, code: int, text: str) -> None:
-        if text in WORDS:
-            self.numbers[code] = WORDS[text]
+        if (number := WORDS.get(text, INFINITIES.get(text))) is not None:
+            self.numbers[code] = number
             return
         if text.endswith("%"):
             self.percents.add(code)

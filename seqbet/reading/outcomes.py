@@ -17,6 +17,10 @@ from seqbet.reading.table import Column
 from seqbet.settings import Settings
 from seqbet.support.arrays import INFINITY, LARGEST_VALUE, Bools, Floats, Ints
 from seqbet.support.jit import kernel, python_first
+from seqbet.support.validate import ON_DROPPING
+
+RAISE_MEND = ", and nan_policy is 'raise'. Fill it in, or pass nan_policy='omit'."
+TOO_LARGE = ", which is too large to be squared. Change its units."
 
 
 def read_denominator(column: Column) -> tuple[Floats, tuple[str, ...]]:
@@ -27,11 +31,8 @@ def read_denominator(column: Column) -> tuple[Floats, tuple[str, ...]]:
             ". A ratio's denominator must be finite, and 0 or more. Correct the row.",
         )
     if (vast := values > LARGEST_VALUE).any():
-        raise column.error(vast.argmax(), ", which is too large to be squared. Change its units.")
+        raise column.error(vast.argmax(), TOO_LARGE)
     return values.copy(), remarks
-
-
-RAISE_MEND = ", and nan_policy is 'raise'. Fill it in, or pass nan_policy='omit'."
 
 
 @attrs.frozen(eq=False)
@@ -76,7 +77,7 @@ class Gap:
     def check(self, outcomes: Floats) -> None:
         if (needed := self.missing & ~np.isnan(outcomes)).any():
             raise self.column.error(
-                needed.argmax(), f", so that row lacks {self.what}. Fill it in, or drop the row."
+                needed.argmax(), f", so that row lacks {self.what}. Fill it in. {ON_DROPPING}"
             )
 
 
@@ -113,7 +114,7 @@ def read_ratio(
 ) -> Outcome:
     """`bounds` are those of a row's own ratio, where it has one."""
     b, remarks = read_denominator(bottom)
-    anything = attrs.evolve(settings, bounds=(-math.inf, math.inf))
+    anything = attrs.evolve(settings, bounds=(-math.inf, math.inf), clip=False)
     if settings.nan_policy == "raise" and np.isnan(b).any():
         raise bottom.error(np.isnan(b).argmax(), RAISE_MEND)
     numerator = read_outcome(top, anything, rows, None, gaps)
@@ -169,13 +170,15 @@ def _check_values(column: Column, values: Floats, settings: Settings, count: Flo
         raise column.error(
             infinite.argmax(),
             ". An infinite outcome has no mean, and leaving it out would bias the test. If it "
-            f"stands for a timeout, write the longest time that is possible. Or write 'rank("
-            f"{column.name})' or 'quantile({column.name}, 0.9)', which count it as the highest.",
+            f"stands for a timeout, write the longest time that is possible. To count it as "
+            f"the highest value, write 'quantile({column.name}, 0.9)'; or write "
+            f"'rank({column.name})'.",
         )
     if infinite.any() and settings.term is None and settings.unbounded:
         raise column.error(infinite.argmax(), ". To cap it, pass bounds with two finite ends.")
     if settings.unbounded and (vast := (np.abs(values) > LARGEST_VALUE) & ~infinite).any():
-        raise column.error(vast.argmax(), ", which is too large to be squared. Change its units.")
+        as_infinite = " If it stands for a timeout, write inf." if settings.term else ""
+        raise column.error(vast.argmax(), TOO_LARGE + as_infinite)
     if settings.relative and settings.bounds[0] < 0 and (negative := values < 0).any():
         raise column.error(
             negative.argmax(),

@@ -101,8 +101,6 @@ def fitting(call: str) -> Iterator[None]:
     try:
         yield
     except (TypeError, ValueError) as error:
-        if type(error) in (TypeError, ValueError) and (text := fitted(str(error), call)) != str(
-            error
-        ):
-            error.args = (text,)
+        if type(error) in (TypeError, ValueError):
+            error.args = (fitted(str(error), call),)
         raise
