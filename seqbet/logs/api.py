@@ -9,16 +9,7 @@ from collections.abc import Hashable, Iterable
 import attrs
 import pandas as pd
 
-from seqbet.logs.checks import (
-    Coverage,
-    calendar_codes,
-    logs_apart,
-    lost_events,
-    missing_stretches,
-    short_window,
-    stopped_early,
-    stray_times,
-)
+from seqbet.logs.checks import Coverage, mismatches, missing_stretches, stopped_early, stray_times
 from seqbet.logs.ids import match_units
 from seqbet.logs.log import (
     Events,
@@ -119,13 +110,7 @@ def per_unit(
     activity = Events(units, done_at, [done.column(name) for name in summed])
     closed, exposed = units.exposures[rows], seen_at[rows]
     strays = [*stray_times(timeline, exposed)] if now is None else []
-    found = [
-        *strays,
-        *logs_apart(timeline, activity, closed, exposed),
-        *calendar_codes(timeline),
-        *lost_events(timeline, units, done_at, closed, exposed),
-        *short_window(timeline, units, done_at, closed, exposed),
-    ]
+    found = [*strays, *mismatches(timeline, activity, closed, exposed)]
     if len(closed) and len(done_at) and not strays:
         coverage = Coverage(timeline, activity, units.exposures[first], seen_at[first])
         found += missing_stretches(coverage)

@@ -24,7 +24,7 @@ OTHER_SCALE = 10
 
 
 def stray_times(timeline: Timeline, exposed: Times) -> Iterator[Warning]:
-    """For the default `now`. `exposed` has the first exposures whose windows it has closed."""
+    """Warn if a few times far ahead set `now`, and so closed the windows of the `exposed`."""
     logs = timeline.exposures, timeline.events
     few = sum(map(len, logs)) // ONE_IN
     if not few or not len(exposed):
@@ -42,10 +42,21 @@ def stray_times(timeline: Timeline, exposed: Times) -> Iterator[Warning]:
             )
 
 
-def lost_events(
-    timeline: Timeline, units: Units, done_at: Times, closed: Ints, exposed: Times
+def mismatches(
+    timeline: Timeline, events: Events, closed: Ints, exposed: Times
 ) -> Iterator[Warning]:
-    """`closed` has the table's units, and `exposed` their first exposures."""
+    """Signs that the logs write ids or times in ways that do not match, or are misread.
+
+    `closed` has the table's units, and `exposed` their first exposures.
+    """
+    yield from _logs_apart(timeline, events, closed, exposed)
+    if timeline.kind == "numbers" and (form := unread_layout(timeline.exposures, timeline.events)):
+        yield GuaranteeWarning(
+            f"Times such as {timeline.exposures[0]} look like {form}, but are read as plain "
+            "numbers, so windows are cut short where they jump. Convert them with "
+            "pandas.to_datetime(..., format=...)."
+        )
+    units, done_at = events.units, events.times
     # Exposed units are numbered first.
     known = (units.events >= 0) & (units.events <= units.exposures.max(initial=-1))
     if len(closed) and len(known) >= FEWEST_EVENTS and not known.any():
@@ -53,6 +64,7 @@ def lost_events(
             f"None of the {len(known):,} events has the id of an exposed unit, so every outcome is "
             "0. Check that both logs write ids the same way."
         )
+    yield from _short_window(timeline, events, closed, exposed)
     if timeline.kind != "dates" or (done_at[:100] % DAY).any() or (done_at % DAY).any():
         return
     at = _exposure_of_each_event(units, closed, exposed, np.iinfo(np.int64).min)
@@ -70,7 +82,7 @@ def _exposure_of_each_event(units: Units, closed: Ints, exposed: Times, otherwis
     return first[units.events]
 
 
-def logs_apart(
+def _logs_apart(
     timeline: Timeline, events: Events, closed: Ints, exposed: Times
 ) -> Iterator[Warning]:
     seen, done = timeline.exposures, timeline.events
@@ -102,15 +114,16 @@ def logs_apart(
             )
 
 
-def short_window(
-    timeline: Timeline, units: Units, done_at: Times, closed: Ints, exposed: Times
+def _short_window(
+    timeline: Timeline, events: Events, closed: Ints, exposed: Times
 ) -> Iterator[Warning]:
-    """A window in days or seconds, on times that count something smaller."""
+    """Warn of a window given in days or seconds, on times that count something smaller."""
     if timeline.kind != "numbers" or not len(closed):
         return
     unit = str(unit_of(exposed[0])).partition(" ")[0]
     if unit not in PER_SECOND or (seconds := timeline.window / PER_SECOND[unit]) >= SHORT_SECONDS:
         return
+    units, done_at = events.units, events.times
     delays = done_at - _exposure_of_each_event(units, closed, exposed, done_at.max(initial=0) + 1)
     later = delays >= 0
     active = len(np.unique(units.events[later]))
@@ -120,15 +133,6 @@ def short_window(
             f"The times look like {unit} since 1970, so the window lasts {seconds:g} seconds. Of "
             f"{active:,} units with an event after exposure, {caught:,} had one that soon. Give "
             f"window in {unit}, or convert the times with pandas.to_datetime."
-        )
-
-
-def calendar_codes(timeline: Timeline) -> Iterator[Warning]:
-    if timeline.kind == "numbers" and (form := unread_layout(timeline.exposures, timeline.events)):
-        yield GuaranteeWarning(
-            f"Times such as {timeline.exposures[0]} look like {form}, but are read as plain "
-            "numbers, so windows are cut short where they jump. Convert them with "
-            "pandas.to_datetime(..., format=...)."
         )
 
 
@@ -151,7 +155,7 @@ LOST_OF_ACTIVE = 0.05
 
 @attrs.frozen(eq=False)
 class Coverage:
-    """`exposed` has the first exposure of each of the `units`, even if its window is open."""
+    """Finds silences in the events. `exposed` has each unit's first exposure, closed or not."""
 
     timeline: Timeline
     events: Events
@@ -212,7 +216,7 @@ class Coverage:
 
     @functools.cached_property
     def _delays(self) -> Floats:
-        """One for each active unit, since a unit's events come in bursts."""
+        """Each active unit's delay to its last event. It has only one, as events come in bursts."""
         end = self.timeline.window_end(self.exposed)
         rows = self.events.rows_within(self.units, self.exposed, end)
         last = np.full(len(self.events.units.ids), -np.inf)

@@ -52,16 +52,13 @@ def match_units(exposures: Column, events: Column) -> Units:
     nameless = units.exposures < 0
     if exposed.kind == "text":
         nameless |= np.isin(units.exposures, np.flatnonzero(ids == ""))
-    if nameless.any():
-        with validate.within("exposures"):
-            raise exposures.error(
-                nameless.argmax(), ", but every exposure needs an id. Fill it in, or drop the row."
-            )
+    with validate.within("exposures"):
+        exposures.refuse(nameless, ", but every exposure needs an id. Fill it in, or drop the row.")
     return units
 
 
 def _example(ids: _Ids) -> object:
-    """One bad cell makes text of a column of numbers, so a cell that is no number comes first."""
+    """An id to show in an error: if possible, the cell that made text of a column of numbers."""
     values = ids.values
     if ids.kind == "text" and not (numeric := values.astype(str).str.isdecimal()).all():
         values = values[~numeric]
@@ -120,7 +117,7 @@ def _kind_of(cls: type) -> str:
 
 
 def _exact(values: Series, column: Column) -> Series:
-    """As int64 if that holds them all, since it is quickest. Python's numbers compare exactly."""
+    """Numeric ids in a type that compares exactly: int64, the quickest, if it holds them all."""
     numbers = values.to_numpy()
     if numbers.dtype == object:
         floats = [each for each in numbers if isinstance(each, float | np.floating)]

@@ -15,9 +15,9 @@ import pandas as pd
 
 from seqbet.logs.ids import Units
 from seqbet.logs.timeline import Times
-from seqbet.reading.labels import key_of
+from seqbet.reading.labels import read_labels
 from seqbet.reading.numbers import read_numbers
-from seqbet.reading.order import Order, read_dates, read_order, read_tiebreak
+from seqbet.reading.order import Order, ranks_of, read_dates, read_order, read_tiebreak
 from seqbet.reading.table import Column, Series, Table, as_table, plain
 from seqbet.support import validate
 from seqbet.support.arrays import Bools, Floats, Ints
@@ -60,7 +60,7 @@ def _iso(values: Series) -> Series | None:
 
 
 def _year_last(values: Series) -> Series | None:
-    """Days and times of day recur, so each is read once. The days get the usual care."""
+    """Read times such as 31/01/2027 10:00. Each distinct day and time of day is read once."""
     layouts = (name for name, clock in CLOCKS.items() if _all_match(values, f"{YEAR_LAST} {clock}"))
     if (layout := next(layouts, None)) is None:
         return None
@@ -77,7 +77,7 @@ def _year_last(values: Series) -> Series | None:
 
 @attrs.frozen(eq=False)
 class Log:
-    """`name` is the argument's, for errors. `rows` are the positions in use, or None for all."""
+    """The table in the argument `name`. `rows` are the positions in use, or None for all."""
 
     name: str
     table: Table
@@ -113,15 +113,12 @@ class Log:
             column = attrs.evolve(column, values=column.values.cat.as_unordered())
         with validate.within(self.name):
             times = read_order(with_usual_times(column))
-            if (unknown := times.missing | np.isinf(times.keys)).any():
-                raise column.error(
-                    unknown.argmax(),
-                    f", so the row cannot be placed in a window. Fill in its time. {ON_DROPPING}",
-                )
+            problem = f", so the row cannot be placed in a window. Fill in its time. {ON_DROPPING}"
+            column.refuse(times.missing | np.isinf(times.keys), problem)
         return times
 
     def only(self, kept: Bools) -> Log:
-        """`kept` has an entry for each of the table's rows."""
+        """The log with only the `kept` rows, which are marked in the whole table."""
         return attrs.evolve(self, rows=None if kept.all() else np.flatnonzero(kept))
 
 
@@ -147,22 +144,20 @@ def columns_of(log: Log) -> list[Hashable]:
 
 
 def check_one_arm(arms: Column, ids: Column, units: Units) -> None:
-    """Labels are told apart as a test tells them apart, and a missing one is no arm."""
-    spellings, labels = arms.distinct()
-    keys: dict[Hashable, int] = {"": -1}
-    codes = np.array([*(keys.setdefault(key_of(label), len(keys)) for label in labels), -1])
-    rows = np.flatnonzero(codes[spellings] >= 0)
-    arm, unit = codes[spellings[rows]], units.exposures[rows]
+    """Refuse a unit seen in two arms. Labels are read as a test reads them."""
+    codes = read_labels(arms)[0]
+    rows = np.flatnonzero(codes >= 0)
+    arm, unit = codes[rows], units.exposures[rows]
     some_arm = np.empty(len(units.ids), dtype=np.int64)
     some_arm[unit] = arm
     if not (crossed := arm != some_arm[unit]).any():
         return
     own = np.flatnonzero(unit == unit[crossed.argmax()])
     one, other = rows[own[0]], rows[own[np.argmax(arm[own] != arm[own[0]])]]
+    labels = " and ".join(f"{plain(arms.values.iloc[i])!r} in {arms.row(i)}" for i in (one, other))
     raise ValueError(
         f"Unit {plain(ids.values.iloc[one])!r} is in two arms of column {arms.name!r}: "
-        f"{labels[spellings[one]]!r} in {arms.row(one)} and {labels[spellings[other]]!r} in "
-        f"{arms.row(other)} (such units: {len(np.unique(unit[crossed])):,}). It was not "
+        f"{labels} (such units: {len(np.unique(unit[crossed])):,}). It was not "
         "properly randomised. Mend the assignment, or leave out group= to keep each unit in "
         "the arm that it saw first."
     )
@@ -186,18 +181,17 @@ def first_exposures(log: Log, units: Units, times: Times) -> Ints:
 
 
 def _ranks(column: Column) -> Ints:
-    """Missing values come last. Two values rank alike whatever else the column holds."""
+    """Rank values of any mix of types, in an order that other rows cannot change."""
     values = read_tiebreak(column)
     if values.dtype == object and pd.api.types.infer_dtype(values).startswith(("mixed", "unknown")):
         keys = [_sortable(value) for value in values]
         rank = {key: i for i, key in enumerate(sorted(set(keys)))}
         return np.array([rank[key] for key in keys])
-    codes, distinct = pd.factorize(values, sort=True)
-    return np.where(codes < 0, len(distinct), codes)
+    return ranks_of(values)
 
 
 def _sortable(value: Any) -> tuple[int, Any]:
-    """Numbers, then text, then lists and the like by how they print."""
+    """A sort key: numbers, then text, then lists by how they print, then missing values."""
     if pd.isna(value) is True:
         return 3, 0
     if isinstance(value, Real | Decimal | str):
@@ -206,7 +200,7 @@ def _sortable(value: Any) -> tuple[int, Any]:
 
 
 def in_arrival_order(rows: Ints, units: Units, times: Times) -> Ints:
-    """By time and then id. Text is slow to sort, so only the ids that break a tie are sorted."""
+    """Sort rows by time and then id. Text is slow to sort, so only tied ids are sorted."""
     rows = rows[np.argsort(times[rows])]
     at = times[rows]
     same = np.flatnonzero(at[1:] == at[:-1])
@@ -268,22 +262,18 @@ class Events:
 
 
 def _amounts(whole: Column, rows: Ints) -> Floats:
-    """Only the events that count need a value."""
-    values = whole.values.iloc[rows]
-    column = Column(
-        whole.name, values, whole.index, rows if whole.rows is None else whole.rows[rows]
-    )
+    """The values of these events, which must be finite. Other events need no value."""
+    column = whole[rows]
     with validate.within("events"):
-        if values.dtype.kind not in "biuf":
+        if column.values.dtype.kind not in "biuf":
             _check_numbers(column, whole)
-            column = attrs.evolve(column, values=values.astype(object))
+            column = attrs.evolve(column, values=column.values.astype(object))
         amounts = read_numbers(column)[0]
-        if not (known := np.isfinite(amounts)).all():
-            raise column.error(
-                known.argmin(),
-                ", so its unit's sum is unknown. If such events are worth nothing, fill the "
-                "column with 0. Otherwise correct them: to drop them would count them as 0.",
-            )
+        column.refuse(
+            ~np.isfinite(amounts),
+            ", so its unit's sum is unknown. If such events are worth nothing, fill the "
+            "column with 0. Otherwise correct them: to drop them would count them as 0.",
+        )
     return amounts
 
 
@@ -313,8 +303,5 @@ def _check_numbers(counted: Column, whole: Column) -> None:
 
 def _non_numbers(column: Column) -> dict[int, Any]:
     cells = enumerate(zip(column.values, column.values.isna(), strict=True))
-    return {
-        i: value
-        for i, (value, missing) in cells
-        if not (missing or isinstance(value, Decimal | Real | np.bool_))
-    }
+    numbers = Decimal | Real | np.bool_
+    return {i: cell for i, (cell, missing) in cells if not (missing or isinstance(cell, numbers))}

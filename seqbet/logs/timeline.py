@@ -83,13 +83,13 @@ def layout_of(logs: Collection[Order]) -> str | None:
     if not logs:
         return None
     sample = np.concatenate([log.keys[:: max(len(log.keys) // 1000, 1)] for log in logs])
-    shares = {layout: np.mean(_spelt(sample, layout).notna()) for layout in LAYOUTS}
+    shares = {layout: np.mean(_digits_as_dates(sample, layout).notna()) for layout in LAYOUTS}
     return next((layout for layout, share in shares.items() if share >= MOSTLY), None)
 
 
 def as_dates(source: str, times: Order, layout: str) -> Order:
     codes, distinct = pd.factorize(times.keys)
-    dates = _spelt(distinct, layout)
+    dates = _digits_as_dates(distinct, layout)
     if dates.hasnans:
         raise ValueError(
             f"The times are dates written as {layout}, but {source} has "
@@ -100,8 +100,8 @@ def as_dates(source: str, times: Order, layout: str) -> Order:
     return Order(dates, dates.to_numpy().view(np.int64), times.missing, "dates")
 
 
-def _spelt(numbers: np.ndarray, layout: str) -> pd.DatetimeIndex:
-    """NaT where a number is no date."""
+def _digits_as_dates(numbers: np.ndarray, layout: str) -> pd.DatetimeIndex:
+    """The dates that the numbers spell in this layout, with NaT where one is no date."""
     year = numbers // 10 ** (len(layout) - 4)
     valid = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (numbers % 1 == 0)
     digits = np.where(valid, numbers, 0).astype(np.int64) * 10 ** (14 - len(layout))
@@ -135,7 +135,9 @@ def unread_layout(exposures: np.ndarray, events: np.ndarray) -> str | None:
         "yyyyddd": has_parts(1000, 366),
         "ddmmyyyy or mmddyyyy": has_parts(10**4, LAST_YEAR, 101, 3112)
         and within(codes % 10**4, FIRST_COUNTED_YEAR, LAST_YEAR),
-        "yyyymmddHHMMSS with milliseconds": not _spelt(codes // 1000, LAYOUTS[-1]).hasnans,
+        "yyyymmddHHMMSS with milliseconds": not _digits_as_dates(
+            codes // 1000, LAYOUTS[-1]
+        ).hasnans,
     }
     found = (form for form, fits in forms.items() if fits)
     return next(found, None) if len(codes) >= FEWEST_CODES // 2 else None
@@ -280,7 +282,7 @@ def _shared_kind(sources: dict[str, Order]) -> str | None:
 def _read_length(
     argument: str, value: object, kind: str | None, column: Hashable, in_days: bool
 ) -> float:
-    """`in_days` says that the times were numbers that count days, as a number then does too."""
+    """A window's length on the times' scale. With `in_days`, a bare number counts days."""
     length: float
     if isinstance(value, str | datetime.timedelta | np.timedelta64):
         length = nanoseconds(argument, value)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from seqbet.designs.rows import Rows
-from seqbet.reading.numbers import Expect, read_numbers, rounding_slack
+from seqbet.reading.numbers import read_numbers, rounding_slack
 from seqbet.reading.table import Column
 from seqbet.settings import Settings
 from seqbet.support.arrays import Bools, Floats, Ints
@@ -64,27 +64,22 @@ def are_totals(
 
 
 def means_of_totals(column: Column, totals: Floats, count: Floats) -> Floats:
-    if (from_nobody := (count == 0) & (np.abs(totals) > 0)).any():
-        raise column.error(
-            from_nobody.argmax(), ", which is a total over no units. Correct the row."
-        )
+    from_nobody = (count == 0) & (np.abs(totals) > 0)
+    column.refuse(from_nobody, ", which is a total over no units. Correct the row.")
     return np.asarray(np.divide(totals, count, out=np.full(len(count), np.nan), where=count > 0))
 
 
 def read_variance(column: Column, scaled: Floats, count: Floats, settings: Settings) -> Floats:
-    """On the scale of the `scaled` means, and 0 where there is no need of one."""
-    values = read_numbers(column, Expect(percents=False, thousands=True))[0]
+    """Each row's variance, on the scale of its `scaled` mean, or 0 if it has under two units."""
+    values = read_numbers(column, percents=False, thousands=True)[0]
     needed = (count > 1) & ~np.isnan(scaled)
-    if (wrong := (values < 0) | (needed & ~(values < 1e280))).any():
-        raise column.error(
-            wrong.argmax(),
-            ". A variance is a finite number, 0 or more, and only a row of one unit may lack it.",
-        )
-    (low, high), (zero, one) = settings.bounds, settings.span
-    variance, means = (
-        np.where(needed, values, 0.0),
-        np.where(needed, zero + (one - zero) * scaled, 0),
+    column.refuse(
+        (values < 0) | (needed & ~(values < 1e280)),
+        ". A variance is a finite number, 0 or more, and only a row of one unit may lack it.",
     )
+    (low, high), (zero, one) = settings.bounds, settings.span
+    variance = np.where(needed, values, 0.0)
+    means = np.where(needed, zero + (one - zero) * scaled, 0)
     with np.errstate(invalid="ignore"):  # a mean on one bound, with no other bound
         most = np.nan_to_num((means - low) * (high - means), nan=0.0, posinf=np.inf)
     spread = variance * (count - 1) / np.maximum(count, 1)

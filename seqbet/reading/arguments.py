@@ -1,6 +1,7 @@
 """A call's arguments, each checked by itself. `combinations.py` checks them together."""
 
 import datetime
+import functools
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from numbers import Real
@@ -41,7 +42,7 @@ class TableOptions(TypedDict, total=False):
 
 
 class DesignOptions(TableOptions, total=False):
-    """Those, and the ones that say what is compared."""
+    """The table options, and the arguments that say what is compared."""
 
     group: Name | None
     covariates: Names | None
@@ -64,7 +65,7 @@ class Options(DesignOptions, total=False):
 def read_arguments(
     x: object, y: object, options: Mapping[str, Any], allowed: Iterable[str] | None = None
 ) -> Settings:
-    """`allowed` narrows the options that the caller takes."""
+    """Check each argument, and gather them. `allowed` lists the options that the call takes."""
     known = list(Options.__annotations__ if allowed is None else allowed)
     for name in options.keys() - known:
         if name == "pair":
@@ -108,7 +109,7 @@ def _few_names(argument: str, columns: object) -> list[Hashable]:
     return names
 
 
-def _covariates(value: Any) -> tuple[Hashable, ...]:
+def _covariates(name: str, value: Any) -> tuple[Hashable, ...]:
     if value is None:
         return ()
     if isinstance(value, Mapping):
@@ -118,7 +119,7 @@ def _covariates(value: Any) -> tuple[Hashable, ...]:
         )
     several = isinstance(value, Iterable) and not isinstance(value, str)
     given = value if several else [value]
-    names = tuple(dict.fromkeys(_one_name("Each entry of covariates", each) for each in given))
+    names = tuple(dict.fromkeys(_one_name(f"Each entry of {name}", each) for each in given))
     if len(names) > MOST_COVARIATES:
         raise ValueError(
             f"covariates names {len(names):,} columns, and the limit is {MOST_COVARIATES:,}. Pass "
@@ -128,24 +129,23 @@ def _covariates(value: Any) -> tuple[Hashable, ...]:
     return names
 
 
-def _allocation(value: Any) -> float | str | None:
+def _allocation(name: str, value: Any) -> float | str | None:
     if isinstance(value, str) or value is None:
         return value
     if not isinstance(value, Real):
-        raise TypeError(f"allocation must be a number or a column's name, not {value!r}.")
-    return validate.probability("allocation (the chance of treatment)", value)
+        raise TypeError(f"{name} must be a number or a column's name, not {value!r}.")
+    return validate.probability(f"{name} (the chance of treatment)", value)
 
 
-def _bounds(value: Any) -> tuple[float, float]:
-    if value is None:
-        return -math.inf, math.inf
-    return validate.number_range("bounds", value, infinite=True)
+def _bounds(name: str, value: Any) -> tuple[float, float]:
+    ends = (-math.inf, math.inf) if value is None else value
+    return validate.number_range(name, ends, infinite=True)
 
 
-def _alternative(value: Any) -> Alternative:
-    name: Alternative = "two-sided" if value == "two.sided" else value
-    validate.one_of("alternative", name, get_args(Alternative))
-    return name
+def _choice(choices: Any, name: str, value: Any) -> Any:
+    value = "two-sided" if name == "alternative" and value == "two.sided" else value
+    validate.one_of(name, value, get_args(choices))
+    return value
 
 
 def _one_name(name: str, value: Any) -> Hashable:
@@ -157,26 +157,21 @@ def _one_name(name: str, value: Any) -> Hashable:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _nan_policy(name: str, value: Any) -> Any:
-    validate.one_of(name, value, get_args(NanPolicy))
-    return value
-
-
 _CHECKS: dict[str, Any] = {
-    "allocation": lambda _, value: _allocation(value),
-    "covariates": lambda _, value: _covariates(value),
+    "allocation": _allocation,
+    "covariates": _covariates,
     "pair": lambda name, value: (
         _one_name(name, value) if isinstance(value, str | tuple) else id_columns(value)
     ),
     "mu": lambda name, value: None if value is None else validate.finite_number(name, value),
-    "alternative": lambda _, value: _alternative(value),
-    "bounds": lambda name, value: _bounds(value),
+    "alternative": functools.partial(_choice, Alternative),
+    "bounds": _bounds,
     "relative": validate.flag,
     "cumulative": validate.flag,
     "clip": validate.flag,
     "method": lambda _, value: as_record(value),
     "alpha": validate.probability,
-    "nan_policy": _nan_policy,
+    "nan_policy": functools.partial(_choice, NanPolicy),
     "margin": validate.positive_number,
     "horizon": lambda name, value: None if value is None else validate.rows_or_date(name, value),
 }

@@ -1,7 +1,7 @@
 """Read the columns that a test needs: checked, scaled, and in arrival order.
 
 Reading keeps no state, so batches and partitions can be read in any order, or side by side.
-`precedents.py` then brings each into line with those before it.
+`InferredTypes` then brings each into line with those before it.
 """
 
 import datetime
@@ -18,7 +18,7 @@ from seqbet.reading.aggregates import checked_counts, read_variance
 from seqbet.reading.covariates import Covariate, CovariateKind, read_covariate
 from seqbet.reading.labels import LabelCounts, read_arms
 from seqbet.reading.levels import Labels
-from seqbet.reading.numbers import Expect, read_numbers
+from seqbet.reading.numbers import read_numbers
 from seqbet.reading.order import break_ties, on_retyping, read_order, read_tiebreak, read_times
 from seqbet.reading.outcomes import RAISE_MEND, Gap, read_outcome, read_ratio
 from seqbet.reading.outcomes import Outcome as Outcome
@@ -29,61 +29,40 @@ from seqbet.support.arrays import Bools, Floats, Ints
 # Columns of ids. Each `unit` must have one row, and each `pair` one row an arm.
 
 
+def _repeats(ids: Ints) -> Bools:
+    """Whether an earlier row has each row's code. -1 stands for none, and is no repeat."""
+    return np.asarray(pd.Series(ids).duplicated().to_numpy() & (ids >= 0))
+
+
+def _combined(first: Ints, second: Ints) -> Ints:
+    """One code for each row's two, or -1 if it lacks either."""
+    return np.where((first < 0) | (second < 0), -1, first * (second.max(initial=0) + 1) + second)
+
+
+def _refuse_repeats(column: Column, ids: Ints, repeats: Bools, problem: str) -> None:
+    if repeats.any():
+        first = np.argmax(ids == ids[repeats.argmax()])
+        raise column.error(repeats.argmax(), f" and in {column.row(first)}{problem}")
+
+
 def check_units(column: Column, codes: Ints | None) -> None:
     """Raise if an id is repeated. `codes` are the rows' arms, if there are any."""
     ids = column.distinct()[0]
-    if codes is not None:
-        ids = np.where(codes < 0, -1, ids)
-    repeats = pd.Series(ids).duplicated().to_numpy() & (ids >= 0)
-    if not repeats.any():
-        return
-    if codes is not None:
-        in_this_arm = pd.DataFrame({"id": ids, "arm": codes}).duplicated().to_numpy()
-        if (crossed := repeats & ~in_this_arm).any():
-            first = np.argmax(ids == ids[crossed.argmax()])
-            raise column.error(
-                crossed.argmax(),
-                f" and in {column.row(first)}, which are in different arms. A unit that is in "
-                "both arms was not properly randomised. Mend the assignment or the join; if "
-                f"every unit got both by design, pass pair={column.name!r} in place of unit.",
-            )
-    first = np.argmax(ids == ids[repeats.argmax()])
-    raise column.error(
-        repeats.argmax(),
-        f" and in {column.row(first)} (repeated ids: {int(repeats.sum()):,}). Several rows for "
-        "one unit inflate false positives. Aggregate to a row per unit first; seqbet.per_unit "
-        "does that for logs of exposures and events.",
-    )
-
-
-def read_ids(column: Column) -> Ints:
-    """A code for each row's id, or -1 if it has none."""
-    ids, values = column.distinct()
-    blank = [isinstance(value, str) and not value.strip() for value in values]
-    return np.where(np.append(blank, True)[ids], -1, ids)
-
-
-def pair_ids(column: Column, parts: list[Ints], codes: Ints) -> Ints:
-    """One code for the `parts` of each row's id, of which `column` has the last.
-
-    `codes` are the rows' arms.
-    """
-    ids = parts[0]
-    for part in parts[1:]:
-        joined = pd.factorize(ids * (part.max(initial=0) + 2) + part)[0]
-        ids = np.where((ids < 0) | (part < 0), -1, joined)
-    cells = np.where((ids < 0) | (codes < 0), -1, ids * (codes.max(initial=0) + 1) + codes)
-    repeats = pd.Series(cells).duplicated().to_numpy() & (cells >= 0)
-    if repeats.any():
-        first = np.argmax(cells == cells[repeats.argmax()])
-        raise column.error(
-            repeats.argmax(),
-            f" and in {column.row(first)}, which are in the same arm (such repeats: "
-            f"{int(repeats.sum()):,}). A pair needs one row for each id and arm. If these are "
-            "repeated tries at one id, average them first. If they are different items, list every "
-            f"column of their id, as in pair=['task', {column.name!r}]. Drop only true copies.",
+    ids = ids if codes is None else np.where(codes < 0, -1, ids)
+    repeats = _repeats(ids)
+    if codes is not None and repeats.any():
+        problem = (
+            ", which are in different arms. A unit that is in both arms was not properly "
+            "randomised. Mend the assignment or the join; if every unit got both by design, pass "
+            f"pair={column.name!r} in place of unit."
         )
-    return ids
+        _refuse_repeats(column, ids, repeats & ~_repeats(_combined(ids, codes)), problem)
+    problem = (
+        f" (repeated ids: {int(repeats.sum()):,}). Several rows for one unit inflate false "
+        "positives. Aggregate to a row per unit first; seqbet.per_unit does that for logs of "
+        "exposures and events."
+    )
+    _refuse_repeats(column, ids, repeats, problem)
 
 
 @attrs.frozen(eq=False)
@@ -119,17 +98,14 @@ class Columns:
         )
 
     def with_outcomes(self, outcomes: list[Outcome]) -> "Columns":
-        x, y = outcomes[0].scaled, outcomes[1].scaled if len(outcomes) > 1 else None
+        one, y = outcomes[0], outcomes[1].scaled if len(outcomes) > 1 else None
         moved = [outcome.capped for outcome in outcomes if outcome.capped is not None]
+        rows = attrs.evolve(
+            self.rows, x=one.scaled, y=y, denominator=one.denominator, variance=one.variance
+        )
         return attrs.evolve(
             self,
-            rows=attrs.evolve(
-                self.rows,
-                x=x,
-                y=y,
-                denominator=outcomes[0].denominator,
-                variance=outcomes[0].variance,
-            ),
+            rows=rows,
             capped=np.array(moved, dtype=np.int64).sum(axis=0) if moved else None,
             complete=all(outcome.complete for outcome in outcomes),
             remarks=sum((outcome.remarks for outcome in outcomes), self.remarks),
@@ -175,14 +151,16 @@ class Reader:
             self._put_in_order(settings)
         if settings.unit is not None:
             check_units(self.column(settings.unit), self.codes)
-        self.ids = None if settings.pair is None else self._ids(settings.pair_columns)
+        self.ids = None if settings.pair is None else self._pair_ids(settings.pair_columns)
         self.count = None
         if settings.count is not None:
-            what, expect = "how many units it stands for", Expect(thousands=True, whole=True)
-            self.count = checked_counts(*self._numbers(settings.count, what, expect))
+            read = self._numbers(settings.count, "how many units it stands for", whole=True)
+            self.count = checked_counts(*read)
         self.allocation = None
         if isinstance(settings.allocation, str):
-            self.allocation = self._chances(settings.allocation)
+            column, self.allocation = self._numbers(settings.allocation, "its chance of treatment")
+            wrong = (self.allocation < 0) | (self.allocation > 1)
+            column.refuse(wrong, ". allocation is a chance, from 0 to 1.")
         self.covariates = tuple(read_covariate(self.column(name)) for name in settings.covariates)
 
     def column(self, name: Hashable) -> Column:
@@ -222,8 +200,8 @@ class Reader:
         column = self.column(settings.group)
         self.codes, self.label_counts = read_arms(column, named=arms is not None)
         self.remarks += self.label_counts.remarks
-        if settings.nan_policy == "raise" and sum(self.label_counts.counts) < len(self.codes):
-            raise column.error(np.argmax(self.codes < 0), RAISE_MEND)
+        if settings.nan_policy == "raise":
+            column.refuse(self.codes < 0, RAISE_MEND)
         if arms is not None:
             wanted = self.label_counts.keeping(arms)
             if not wanted.all():
@@ -235,10 +213,8 @@ class Reader:
         read = read_times if isinstance(settings.horizon, datetime.date) else read_order
         order = read(self.column(name))
         self.at, self.period, self.order_kind = order.at, order.keys, order.kind
-        missing, tiebreak = (
-            order.missing,
-            [read_tiebreak(self.column(each)) for each in later_names],
-        )
+        missing = order.missing
+        tiebreak = [read_tiebreak(self.column(each)) for each in later_names]
         arrival, rank = break_ties(order, tiebreak) if tiebreak else (order.arrival(), None)
         if arrival is not None:
             self.rows = arrival if self.rows is None else self.rows[arrival]
@@ -252,12 +228,29 @@ class Reader:
             tied = self.period[1:] == self.period[:-1]
             self.remarks += tuple(on_retyping(later_name, values, tied))
 
-    def _ids(self, names: tuple[Hashable, ...]) -> Ints:
+    def _pair_ids(self, names: tuple[Hashable, ...]) -> Ints:
+        """One code for each row's id, which may take several columns, or -1 if it has none."""
         assert self.codes is not None
-        parts = [read_ids(self.column(name)) for name in names]
-        for name, part in zip(names, parts, strict=True):
-            self._note_gaps(name, "the id of its pair", part < 0)
-        return pair_ids(self.column(names[-1]), parts, self.codes)
+        ids, *parts = map(self._id_part, names)
+        for part in parts:
+            joined = _combined(ids, part)
+            ids = np.where(joined < 0, -1, pd.factorize(joined)[0])
+        repeats = _repeats(cells := _combined(ids, self.codes))
+        problem = (
+            f", which are in the same arm (such repeats: {int(repeats.sum()):,}). A pair needs one "
+            "row for each id and arm. If these are repeated tries at one id, average them first. "
+            "If they are different items, list every column of their id, as in "
+            f"pair=['task', {names[-1]!r}]. Drop only true copies."
+        )
+        _refuse_repeats(self.column(names[-1]), cells, repeats, problem)
+        return ids
+
+    def _id_part(self, name: Hashable) -> Ints:
+        codes, values = self.column(name).distinct()
+        blank = [isinstance(value, str) and not value.strip() for value in values]
+        missing = np.append(blank, True).astype(bool)[codes]
+        self._note_gaps(name, "the id of its pair", missing)
+        return np.where(missing, -1, codes)
 
     def _note_gaps(self, name: Hashable, what: str, missing: Bools) -> None:
         if self.codes is not None:
@@ -265,19 +258,12 @@ class Reader:
         if missing.any():
             self.gaps.append(Gap(self.column(name), what, missing))
 
-    def _numbers(self, name: Hashable, what: str, expect: Expect) -> tuple[Column, Floats]:
+    def _numbers(self, name: Hashable, what: str, whole: bool = False) -> tuple[Column, Floats]:
         column = self.column(name)
-        values, remarks = read_numbers(column, expect)
+        values, remarks = read_numbers(column, thousands=whole, whole=whole)
         self.remarks += remarks
         self._note_gaps(name, what, np.isnan(values))
         return column, values.copy()
-
-    def _chances(self, name: str) -> Floats:
-        column, chances = self._numbers(name, "its chance of treatment", Expect())
-        wrong = (chances < 0) | (chances > 1)
-        if wrong.any():
-            raise column.error(wrong.argmax(), ". allocation is a chance, from 0 to 1.")
-        return chances
 
 
 def read_columns(table: Table, settings: Settings) -> Columns:

@@ -47,6 +47,11 @@ def check_listed(settings: Settings) -> None:
         )
 
 
+def _check_one_role(role: str, column: object, *others: object) -> None:
+    if column is not None and column in others:
+        raise ValueError(f"Column {column!r} is the {role}, and cannot have a second role.")
+
+
 def _check_pair(settings: Settings) -> None:
     pair = settings.pair
     if settings.group is None:
@@ -79,14 +84,7 @@ def _check_outcome(settings: Settings) -> None:
             f"The ratio {settings.outcome!r} cannot be paired with y={settings.y!r}. Test it "
             "as one sample, or between arms."
         )
-    if settings.denominator is not None and settings.denominator in (
-        settings.x,
-        settings.group,
-        settings.order,
-    ):
-        raise ValueError(
-            f"Column {settings.denominator!r} is the denominator, and cannot have a second role."
-        )
+    _check_one_role("denominator", settings.denominator, settings.x, settings.group, settings.order)
     if settings.relative and settings.design != "two arms":
         raise ValueError(
             "relative=True needs two arms, as the lift is over the control. Name the arm "
@@ -100,16 +98,12 @@ def _check_outcome(settings: Settings) -> None:
 
 
 def _check_summaries(settings: Settings) -> None:
-    for name, given in (
-        ("variance", settings.variance is not None),
-        ("cumulative", settings.cumulative),
-    ):
-        if given and settings.count is None:
-            raise ValueError(
-                f"{name} describes rows that stand for many units, so it needs count=, the "
-                "column that says how many."
-            )
     if settings.count is None:
+        if settings.variance is not None or settings.cumulative:
+            raise ValueError(
+                f"{'cumulative' if settings.variance is None else 'variance'} describes rows that "
+                "stand for many units, so it needs count=, the column that says how many."
+            )
         return
     if settings.is_ratio:
         raise ValueError(
@@ -127,15 +121,8 @@ def _check_summaries(settings: Settings) -> None:
             "variance cannot be used with pairs. Summarise each pair's difference, and test "
             "that as one sample with mu=0."
         )
-    if settings.variance is not None and settings.variance in (
-        settings.x,
-        settings.count,
-        settings.group,
-        settings.order,
-    ):
-        raise ValueError(
-            f"Column {settings.variance!r} is the variance, and cannot have a second role."
-        )
+    others = settings.x, settings.count, settings.group, settings.order
+    _check_one_role("variance", settings.variance, *others)
     if settings.clip and settings.is_summary:
         raise ValueError(
             "clip=True cannot be used with totals, variance or cumulative: a summary cannot be "
@@ -176,8 +163,8 @@ def _check_design(settings: Settings) -> None:
                 f"{column!r} cannot be a covariate: it is the outcome or the arm. Covariates "
                 "must be known before a unit is assigned, or the guarantee is void."
             )
-    if settings.x in (settings.group, settings.count, settings.order, settings.allocation):
-        raise ValueError(f"Column {settings.x!r} is the outcome, and cannot have a second role.")
+    others = settings.group, settings.count, settings.order, settings.allocation
+    _check_one_role("outcome", settings.x, *others)
     for column in settings.tiebreak:
         if column in (settings.x, settings.y, settings.denominator) or (
             column == settings.group and settings.count is None and settings.pair is None

@@ -147,7 +147,7 @@ def _each_part(source: Any, names: Sequence[Hashable], read: Callable[[Table], T
 
 
 def refuse_ids(source: Any, name: Hashable, *, needs_rows: bool) -> None:
-    """Refuse by counting, before labels are read one by one. An arm of units `needs_rows`."""
+    """Refuse a column of ids. With `needs_rows`, most labels must also have several rows."""
     start = source if isinstance(source, Table) else source.partitions[:1]
     if not _each_part(start, [name], lambda table: is_crowded(table.column(name).values))[0]:
         return

@@ -77,7 +77,7 @@ def read_covariate(column: Column, earlier: CovariateKind | None = None) -> Cova
 
 
 def _from_text(column: Column, kind: CovariateKind, opening: int) -> Covariate:
-    """`opening` is how many of these rows may still change what earlier ones settled."""
+    """Read text as numbers, or as labels if a word comes in the first `opening` rows."""
     codes, distinct = column.distinct()
 
     def is_label(code: int) -> bool:
@@ -139,14 +139,13 @@ def _on_slips(column: Column, labels: list[object]) -> Iterator[str]:
 
 
 def _numbers(column: Column, numbers: Floats, kind: CovariateKind) -> Covariate:
-    if (infinite := np.isinf(numbers)).any():
-        raise column.error(infinite.argmax(), ". Make an unknown covariate missing instead.")
+    column.refuse(np.isinf(numbers), ". Make an unknown covariate missing instead.")
     settled = kind if np.isnan(numbers).all() else attrs.evolve(kind, is_category=False)
     return Covariate(column, numbers, settled)
 
 
 def _category(column: Column, kind: CovariateKind, start: int = 0) -> Covariate:
-    """Rows before `start` hold only words such as "none", which until then were missing numbers."""
+    """Hash the labels to codes. Rows before `start` were read as missing, and stay so."""
     codes, labels = column.distinct()
     if column.values.dtype.kind in "bf":  # as they would be among text
         labels = [tidy_label(float(label)) for label in labels]
@@ -157,14 +156,13 @@ def _category(column: Column, kind: CovariateKind, start: int = 0) -> Covariate:
         f"Covariate {column.name!r} was read as numbers in its first few rows, and as labels "
         "since, so a test of the whole table can differ. Make it a categorical from the start."
     )
-    remarks = (
-        (remark,) if kind.is_category is False or (kind.has_text and not kind.is_category) else ()
-    )
+    was_numbers = kind.is_category is False or (kind.has_text and not kind.is_category)
+    remarks = (remark,) if was_numbers else ()
     return Covariate(column, values, attrs.evolve(kind, is_category=True), remarks)
 
 
 def _seconds(column: Column) -> Floats:
-    """Since 1970. Nanoseconds are counted in floats, which also reach dates like 9999-12-31."""
+    """Times as seconds since 1970. They are counted in floats, which reach 9999-12-31."""
     values = column.values
     if isinstance(values.dtype, pd.DatetimeTZDtype):
         values = values.dt.tz_convert(None)

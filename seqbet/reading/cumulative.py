@@ -67,7 +67,7 @@ class Differences:
                 own[COUNT, index], most = new_units(start.values[COUNT], rows.count[index])
                 latest[arm] = attrs.evolve(start, values=(most,))
                 continue
-            series = _Series(columns, settings, index, start, running[:, index])
+            series = _ArmSeries(columns, settings, index, start, running[:, index])
             own[:, index], latest[arm] = series.differences(), series.latest()
         rows = attrs.evolve(
             rows,
@@ -79,7 +79,7 @@ class Differences:
         return Differences(tuple(latest.values())), attrs.evolve(columns, rows=rows)
 
 
-class _Series:
+class _ArmSeries:
     """One arm's rows of a batch, after the row that they go on from."""
 
     def __init__(
@@ -164,7 +164,7 @@ class _Series:
         count, means, settings = self.count, self.means, self.settings
         new = np.diff(count)
         self._revised(new < 0, "the count falls")
-        added, slack = np.diff(count * means), _both(count * self.mean_slack)
+        added, slack = np.diff(count * means), _slack_of_steps(count * self.mean_slack)
         low, high = (settings.scaled(end) for end in settings.bounds)
         low = max(low, 0.0) if settings.relative else low
         divisor = np.maximum(new, 1.0)
@@ -178,7 +178,9 @@ class _Series:
         gap, between = own[0] - means[0, :-1], count[:-1] * new / np.maximum(count[1:], 1.0)
         squares = np.diff(np.maximum(count - 1, 0.0) * self.values[VARIANCE]) - between * gap**2
         miss = slack[0] / divisor + self.mean_slack[0, :-1]
-        allowed = _both(count * self.variance_slack) + between * miss * (2 * np.abs(gap) + miss)
+        allowed = _slack_of_steps(count * self.variance_slack) + between * miss * (
+            2 * np.abs(gap) + miss
+        )
         most = np.where(new > 1, np.inf, 0.0)
         if not settings.unbounded:
             most = np.minimum(most, new * (own[0] - low) * (high - own[0]))
@@ -195,6 +197,6 @@ class _Series:
         return Latest(self.start.arm, period, values, self.rounded, decimals)
 
 
-def _both(slack: Floats) -> Floats:
-    """A difference's slack, from that of its two ends."""
+def _slack_of_steps(slack: Floats) -> Floats:
+    """How far rounding may have moved each difference of neighbours: the sum of their slacks."""
     return slack[..., 1:] + slack[..., :-1]

@@ -14,6 +14,7 @@ import pandas as pd
 from seqbet.reading.table import Column, Series, plain
 from seqbet.support import validate
 from seqbet.support.arrays import Bools, Ints
+from seqbet.support.digits import counted
 
 CONTROL_WORDS = {"control", "ctrl", "holdout", "placebo", "baseline", "old", "before"}
 # A column is crowded if a sample of about this many rows has more than this many labels.
@@ -103,10 +104,8 @@ class LabelCounts:
         return [label for label in self.in_order() if counts[label]]
 
     def describe(self) -> str:
-        counts, seen = dict(zip(self.labels, self.counts, strict=True)), self.seen()
-        shown = ", ".join(
-            f"{label!r} ({counts[label]:,} row{'s' * (counts[label] != 1)})" for label in seen[:12]
-        )
+        seen = self.seen()
+        shown = ", ".join(f"{label!r} ({counted(self.rows(label), 'row')})" for label in seen[:12])
         return shown + (f" and {len(seen) - 12:,} more" if len(seen) > 12 else "")
 
 
@@ -222,11 +221,8 @@ def choose_arms(
             f"control={control!r} and treatment={treatment!r} are the same label, or differ only "
             "in case or spaces. Name two different arms."
         )
-    pool = (
-        label_counts.labels
-        if label_counts.declared and len(label_counts.labels) == 2
-        else label_counts.seen()
-    )
+    is_planned = label_counts.declared and len(label_counts.labels) == 2
+    pool = label_counts.labels if is_planned else label_counts.seen()
     others = [label for label in pool if key_of(label) not in named_keys]
     if others and (complete or len(others) + len(named) > 2 > len(named)):
         for role, label in named.items():

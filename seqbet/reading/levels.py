@@ -128,7 +128,7 @@ def _is_named_id(column: Column) -> bool:
 
 
 def refuse_numbered_rows(column: Column, values: Floats) -> None:
-    """Whole numbers that count the rows, or that are called ids and never recur."""
+    """Refuse whole numbers that count the rows, or that are called ids and never recur."""
     start = values[:IDS_LOOKED_AT]
     if len(start) < FEWEST_IDS or (start != np.rint(start)).any():
         return

@@ -5,7 +5,6 @@ import re
 from decimal import Decimal
 from numbers import Real
 
-import attrs
 import numpy as np
 import pandas as pd
 
@@ -36,22 +35,13 @@ MEND_CELL = (
 NUMERIC_OBJECTS = ("floating", "integer", "mixed-integer-float", "boolean", "decimal", "empty")
 
 
-@attrs.frozen
-class Expect:
-    """What a column's role says about its text, beyond the text itself.
+def read_numbers(
+    column: Column, *, percents: bool = True, thousands: bool = False, whole: bool = False
+) -> tuple[Floats, tuple[str, ...]]:
+    """The column as floats, NaN where missing, and remarks on how any text was read.
 
     `percents` allows 5% for 0.05. `thousands` says that values may be that large, and that it
     matters: 1.200 then has two readings. `whole` says that values are whole numbers.
-    """
-
-    percents: bool = True
-    thousands: bool = False
-    whole: bool = False
-
-
-def read_numbers(column: Column, expect: Expect | None = None) -> tuple[Floats, tuple[str, ...]]:
-    """The column as floats, NaN where missing, and remarks on how any text was read.
-
     The array may be the user's own, so it must not be changed or kept.
     """
     values, kind = column.values, column.values.dtype.kind
@@ -64,7 +54,7 @@ def read_numbers(column: Column, expect: Expect | None = None) -> tuple[Floats, 
     if is_numeric(values):
         return values.to_numpy(dtype=np.float64, na_value=np.nan), ()
     codes, distinct = column.distinct()
-    numbers, remarks = _Text(column, codes, distinct).read(expect or Expect())
+    numbers, remarks = _TextColumn(column, codes, distinct).read(percents, thousands, whole)
     return np.array([*numbers, math.nan])[codes], remarks
 
 
@@ -104,7 +94,7 @@ def _digits(text: str) -> str | None:
     return text if WITH_POINT.fullmatch(text) or WITH_COMMA.fullmatch(text) else None
 
 
-class _Text:
+class _TextColumn:
     """A column's distinct values. `digits` has, by code, those that are numbers in writing."""
 
     def __init__(self, column: Column, codes: Ints, distinct: list[object]) -> None:
@@ -169,14 +159,16 @@ class _Text:
     def _error(self, code: int, problem: str) -> ValueError:
         return self.column.error(np.argmax(self.codes == code), problem)
 
-    def read(self, expect: Expect) -> tuple[list[float], tuple[str, ...]]:
+    def read(
+        self, percents: bool, thousands: bool, whole: bool
+    ) -> tuple[list[float], tuple[str, ...]]:
         name, remarks = self.column.name, []
         if len(self.currencies) > 1:
             raise self._error(
                 max(self.currencies.values()), ", among other currencies. Convert them all to one."
             )
-        comma = self._has_decimal_commas(expect)
-        if comma and not expect.whole:
+        comma = self._has_decimal_commas(thousands, whole)
+        if comma and not whole:
             remarks.append(
                 f"Column {name!r} was read with commas as decimal marks. If that is wrong, "
                 "convert it to numbers first."
@@ -184,13 +176,13 @@ class _Text:
         for code, text in self.digits.items():
             self.numbers[code] = _number(text, comma=comma, percent=code in self.percents)
         if self.percents:
-            self._check_percents(expect.percents)
+            self._check_percents(percents)
             remarks.append(
                 f"Column {name!r} was read as percentages, so 5% is 0.05. Give mu on that scale."
             )
         return self.numbers, tuple(remarks)
 
-    def _has_decimal_commas(self, expect: Expect) -> bool:
+    def _has_decimal_commas(self, thousands: bool, whole: bool) -> bool:
         not_point = [code for code, text in self.digits.items() if not WITH_POINT.fullmatch(text)]
         not_comma = [code for code, text in self.digits.items() if not WITH_COMMA.fullmatch(text)]
         if not_point and not_comma:
@@ -201,9 +193,9 @@ class _Text:
         if not_point or not_comma:
             return bool(not_point)
         # Every mark is followed by three digits, so it could stand for decimals or for thousands.
-        for mark in ",." if expect.thousands else ",":
+        for mark in ",." if thousands else ",":
             marked = [code for code, text in self.digits.items() if mark in text]
-            if expect.whole and any(not self.digits[code].endswith("000") for code in marked):
+            if whole and any(not self.digits[code].endswith("000") for code in marked):
                 return mark == "."
             if marked:
                 raise self._error(

@@ -50,17 +50,17 @@ NAMED_OFFSET = re.compile(
     re.I,
 )
 
-Complaint = Callable[[int, str], ValueError]
+ErrorAt = Callable[[int, str], ValueError]
 """Makes the error for the i-th text."""
 
 
-def read_dates(texts: list[str], error: Complaint) -> Index:
+def read_dates(texts: list[str], error: ErrorAt) -> Index:
     texts = list(map(_with_bare_offset, texts))
     return _to_dates(_without_zone_names(_unambiguous(texts, error), error), error)
 
 
-def _without_zone_names(texts: list[str], error: Complaint) -> list[str]:
-    """Offsets in their place. pandas drops a name, refuses it, or takes it for the computer's."""
+def _without_zone_names(texts: list[str], error: ErrorAt) -> list[str]:
+    """Replace zone names with offsets, since pandas drops, refuses or misreads names."""
     texts = texts.copy()
     for i, text in enumerate(texts):
         if found := ZONE_NAME.search(text):
@@ -80,7 +80,7 @@ def _without_zone_names(texts: list[str], error: Complaint) -> list[str]:
 
 
 def _with_bare_offset(text: str) -> str:
-    """Put straight after the time. pandas would read GMT-0400 as POSIX does, four hours ahead."""
+    """Write GMT-0400 as -04:00, straight after the time. pandas reads it as four hours ahead."""
     if not (found := NAMED_OFFSET.search(text)):
         return text
     rest = (text[: found.start()] + text[found.end() :]).strip()
@@ -89,7 +89,7 @@ def _with_bare_offset(text: str) -> str:
     return rest[: time.end()] + offset + rest[time.end() :] if time else text
 
 
-def _unambiguous(texts: list[str], error: Complaint) -> list[str]:
+def _unambiguous(texts: list[str], error: ErrorAt) -> list[str]:
     """The dates, with those made of three numbers rewritten year first."""
     numeric = {i: found for i, text in enumerate(texts) if (found := THREE_NUMBERS.fullmatch(text))}
     for i, text in enumerate(texts):
@@ -153,7 +153,7 @@ def _as_date(fields: tuple[str, ...], layout: str) -> datetime.date | None:
         return None
 
 
-def _to_dates(texts: list[str], error: Complaint) -> Index:
+def _to_dates(texts: list[str], error: ErrorAt) -> Index:
     """Times with several offsets are all given the earliest one's, which no later row changes."""
     zones = [ZONE.search(text) for text in texts]
     if any(zones) and not all(zones):
@@ -204,22 +204,25 @@ def read_tiebreak(column: Column) -> Index:
 
 
 def _as_index(values: Series) -> Index:
-    """pandas has no index of float16."""
+    """Copy the values to an index. float16 is widened, since pandas has no index of it."""
     return pd.Index(values.astype(np.float32) if values.dtype == np.float16 else values, copy=True)
+
+
+def ranks_of(values: Index) -> Ints:
+    """Each value's place among the distinct values, with missing ones last."""
+    try:
+        codes, distinct = pd.factorize(values, sort=True)
+    except (TypeError, NotImplementedError):
+        raise TypeError(
+            f"Column {values.name!r} cannot break ties in order, as its values cannot be "
+            "sorted. Convert it to numbers or to text."
+        ) from None
+    return np.where(codes < 0, len(distinct), codes)
 
 
 def break_ties(order: Order, tiebreak: Sequence[Index]) -> tuple[Ints, Ints]:
     """The stable sort by all the columns, with missing values last, and each sorted row's rank."""
-    keys: list[NDArray[Any]] = [order.missing, order.keys]
-    for values in tiebreak:
-        try:
-            codes, distinct = pd.factorize(values, sort=True)
-        except (TypeError, NotImplementedError):
-            raise TypeError(
-                f"Column {values.name!r} cannot break ties in order, as its values cannot be "
-                "sorted. Convert it to numbers or to text."
-            ) from None
-        keys.append(np.where(codes < 0, len(distinct), codes))
+    keys: list[NDArray[Any]] = [order.missing, order.keys, *map(ranks_of, tiebreak)]
     arrival = np.lexsort(keys[::-1])
     untied = np.zeros(len(arrival), dtype=bool)
     for key in keys:
@@ -229,7 +232,7 @@ def break_ties(order: Order, tiebreak: Sequence[Index]) -> tuple[Ints, Ints]:
 
 
 def place_of(key: float, tiebreak: Sequence[Any]) -> Place:
-    """As `break_ties` sorts them: numbers and times, then text, then what is missing."""
+    """A row's sort key, as in `break_ties`: numbers and times, then text, then missing values."""
 
     def sortable(value: Any) -> tuple[int, Any]:
         return (2, 0) if pd.isna(value) else (int(isinstance(value, str)), plain(value))
@@ -318,9 +321,8 @@ def _parse(values: list[Any], column: Column, codes: Ints) -> Index:
     if all(PART_OF_A_DATE.fullmatch(str(value)) and isinstance(value, str) for value in values):
         raise error(0, ", which could be a number or part of a date. Convert the column to either.")
     try:
-        return pd.Index(
-            read_numbers(attrs.evolve(column, values=pd.Series(values, dtype=object)))[0]
-        )
+        cells = attrs.evolve(column, values=pd.Series(values, dtype=object))
+        return pd.Index(read_numbers(cells)[0])
     except ValueError:
         texts = [str(value) for value in values]
     words = [i for i, text in enumerate(texts) if not re.search(r"\d", text)]
@@ -339,7 +341,7 @@ EXACT_FLOATS = 2.0**53
 
 
 def on_retyping(name: Hashable, values: Index, tied: Bools | None) -> Iterator[str]:
-    """`values` are sorted. `tied` says of each but the first that earlier columns left it tied."""
+    """Notes on sorted `values`. `tied` marks neighbours that earlier columns left tied."""
     if values.dtype.kind == "f" and values.hasnans:
         numbers = values.to_numpy(dtype=np.float64, na_value=np.nan)
         merged = (numbers[1:] == numbers[:-1]) & (np.abs(numbers[1:]) > EXACT_FLOATS)
@@ -373,6 +375,6 @@ def _word_after_numerals(values: Index, tied: Bools) -> str | None:
 
 
 def _mostly_numerals(values: Index) -> bool:
-    """By the first rows, so that ids which are plainly text cost nothing."""
+    """Whether the text is mostly numerals. Only the first rows are read, to save time."""
     start = [isinstance(value, str) and bool(NUMERAL.fullmatch(value)) for value in values[:50]]
     return sum(start) > 0.75 * len(start)

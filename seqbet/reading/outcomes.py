@@ -12,7 +12,7 @@ from seqbet.designs.rows import Rows
 from seqbet.estimands.registry import ON_LABELS
 from seqbet.reading.aggregates import are_totals, means_of_totals, totals_call
 from seqbet.reading.levels import Labels, read_levels, refuse_numbered_rows
-from seqbet.reading.numbers import Expect, read_numbers
+from seqbet.reading.numbers import read_numbers
 from seqbet.reading.table import Column
 from seqbet.settings import Settings
 from seqbet.support.arrays import INFINITY, LARGEST_VALUE, Bools, Floats, Ints
@@ -21,18 +21,6 @@ from seqbet.support.validate import ON_DROPPING
 
 RAISE_MEND = ", and nan_policy is 'raise'. Fill it in, or pass nan_policy='omit'."
 TOO_LARGE = ", which is too large to be squared. Change its units."
-
-
-def read_denominator(column: Column) -> tuple[Floats, tuple[str, ...]]:
-    values, remarks = read_numbers(column, Expect(percents=False, thousands=True))
-    if (wrong := (values < 0) | np.isinf(values)).any():
-        raise column.error(
-            wrong.argmax(),
-            ". A ratio's denominator must be finite, and 0 or more. Correct the row.",
-        )
-    if (vast := values > LARGEST_VALUE).any():
-        raise column.error(vast.argmax(), TOO_LARGE)
-    return values.copy(), remarks
 
 
 @attrs.frozen(eq=False)
@@ -51,19 +39,19 @@ class Outcome:
         return self._rearranged(lambda values: values.take(index))
 
     def moved_to(self, places: Ints) -> "Outcome":
-        """Put row i at places[i]. Dealing into a few runs is far quicker than collecting them."""
-        return self._rearranged(lambda values: _moved(values, places))
+        """Put row i at places[i]. Writing to a few runs is far quicker than gathering from them."""
+
+        def move(values: NDArray[Any]) -> NDArray[Any]:
+            moved = np.empty_like(values)
+            moved[places] = values
+            return moved
+
+        return self._rearranged(move)
 
     def _rearranged(self, move: Callable[[NDArray[Any]], NDArray[Any]]) -> "Outcome":
         fields = attrs.asdict(self, recurse=False).items()
         moved: dict[str, Any] = {k: move(v) for k, v in fields if isinstance(v, np.ndarray)}
         return attrs.evolve(self, **moved)
-
-
-def _moved(values: NDArray[Any], places: Ints) -> NDArray[Any]:
-    moved = np.empty_like(values)
-    moved[places] = values
-    return moved
 
 
 @attrs.frozen(eq=False)
@@ -74,22 +62,27 @@ class Gap:
     what: str
     missing: Bools
 
-    def check(self, outcomes: Floats) -> None:
-        if (needed := self.missing & ~np.isnan(outcomes)).any():
-            raise self.column.error(
-                needed.argmax(), f", so that row lacks {self.what}. Fill it in. {ON_DROPPING}"
-            )
-
 
 def read_outcome(
     column: Column, settings: Settings, rows: Rows, codes: Ints | None, gaps: list[Gap]
 ) -> Outcome:
-    """`rows`, `codes` and `gaps` are what the other columns say of the same rows."""
+    """Check and scale an outcome. `rows`, `codes` and `gaps` come from the other columns."""
     low, high = settings.bounds
-    values, labels, remarks = _values(column, settings)
+    is_total = settings.is_total and column.name == settings.x
+    labels: Labels = ()
+    if settings.levels is not None:
+        values, labels, remarks = read_levels(column, settings.levels)
+    else:
+        thousands = is_total or max(-low, high) >= 1000 or (settings.clip and high > 1)
+        values, remarks = read_numbers(
+            column, percents=high <= 1 and not is_total, thousands=thousands
+        )
+        if settings.term in ON_LABELS:
+            refuse_numbered_rows(column, values)
     for gap in gaps:
-        gap.check(values)
-    if settings.is_total and column.name == settings.x:
+        problem = f", so that row lacks {gap.what}. Fill it in. {ON_DROPPING}"
+        gap.column.refuse(gap.missing & ~np.isnan(values), problem)
+    if is_total:
         assert rows.count is not None
         values = means_of_totals(column, values, rows.count)
     scaled = np.empty(len(values))
@@ -112,35 +105,21 @@ def read_outcome(
 def read_ratio(
     top: Column, bottom: Column, settings: Settings, rows: Rows, gaps: list[Gap]
 ) -> Outcome:
-    """`bounds` are those of a row's own ratio, where it has one."""
-    b, remarks = read_denominator(bottom)
+    """Read a numerator and a denominator. `bounds` apply to each row's own ratio."""
+    b, remarks = read_numbers(bottom, percents=False, thousands=True)
+    problem = ". A ratio's denominator must be finite, and 0 or more. Correct the row."
+    bottom.refuse((b < 0) | np.isinf(b), problem)
+    bottom.refuse(b > LARGEST_VALUE, TOO_LARGE)
     anything = attrs.evolve(settings, bounds=(-math.inf, math.inf), clip=False)
-    if settings.nan_policy == "raise" and np.isnan(b).any():
-        raise bottom.error(np.isnan(b).argmax(), RAISE_MEND)
+    if settings.nan_policy == "raise":
+        bottom.refuse(np.isnan(b), RAISE_MEND)
     numerator = read_outcome(top, anything, rows, None, gaps)
     a, capped = np.where(np.isnan(b), np.nan, numerator.scaled), None
     if settings.bounds != anything.bounds:
         own = np.divide(a, b, out=np.full(len(a), np.nan), where=b > 0)
         if (capped := _to_cap(top, own, settings, rows, None)) is not None:
             a = np.where(capped, own.clip(*settings.bounds) * b, a)
-    return Outcome(a, capped, not np.isnan(a).any(), numerator.remarks + remarks, b)
-
-
-def _values(column: Column, settings: Settings) -> tuple[Floats, Labels, tuple[str, ...]]:
-    if settings.levels is not None:
-        return read_levels(column, settings.levels)
-    values, remarks = _numbers(column, settings)
-    if settings.term in ON_LABELS:
-        refuse_numbered_rows(column, values)
-    return values, (), remarks
-
-
-def _numbers(column: Column, settings: Settings) -> tuple[Floats, tuple[str, ...]]:
-    low, high = settings.bounds
-    if settings.is_total and column.name == settings.x:
-        return read_numbers(column, Expect(percents=False, thousands=True))
-    thousands = max(-low, high) >= 1000 or (settings.clip and high > 1)
-    return read_numbers(column, Expect(high <= 1, thousands))
+    return Outcome(a, capped, not np.isnan(a).any(), numerator.remarks + remarks, b.copy())
 
 
 @python_first
@@ -155,7 +134,7 @@ def _scale(values: Floats, low: float, high: float, zero: float, one: float, out
 
 
 def _plain_layout(values: Floats) -> Floats:
-    """Contiguous and read-only, so that one compiled loop serves whatever pandas hands out."""
+    """A contiguous, read-only view, so that one compiled loop serves any array from pandas."""
     view = np.ascontiguousarray(values).view()
     view.flags.writeable = False
     return view
@@ -163,25 +142,23 @@ def _plain_layout(values: Floats) -> Floats:
 
 def _check_values(column: Column, values: Floats, settings: Settings, count: Floats | None) -> None:
     if settings.nan_policy == "raise":
-        missing = np.isnan(values) & (True if count is None else count > 0)
-        if missing.any():
-            raise column.error(missing.argmax(), RAISE_MEND)
-    if (infinite := np.isinf(values)).any() and settings.term is None and not settings.clip:
-        raise column.error(
-            infinite.argmax(),
+        column.refuse(np.isnan(values) & (True if count is None else count > 0), RAISE_MEND)
+    infinite = np.isinf(values)
+    if settings.term is None and not settings.clip:
+        column.refuse(
+            infinite,
             ". An infinite outcome has no mean, and leaving it out would bias the test. If it "
-            f"stands for a timeout, write the longest time that is possible. To count it as "
-            f"the highest value, write 'quantile({column.name}, 0.9)'; or write "
-            f"'rank({column.name})'.",
+            "stands for a timeout, write the longest time that is possible. To count it as the "
+            f"highest value, write 'quantile({column.name}, 0.9)'; or write 'rank({column.name})'.",
         )
-    if infinite.any() and settings.term is None and settings.unbounded:
-        raise column.error(infinite.argmax(), ". To cap it, pass bounds with two finite ends.")
-    if settings.unbounded and (vast := (np.abs(values) > LARGEST_VALUE) & ~infinite).any():
+    if settings.term is None and settings.unbounded:
+        column.refuse(infinite, ". To cap it, pass bounds with two finite ends.")
+    if settings.unbounded:
         as_infinite = " If it stands for a timeout, write inf." if settings.term else ""
-        raise column.error(vast.argmax(), TOO_LARGE + as_infinite)
-    if settings.relative and settings.bounds[0] < 0 and (negative := values < 0).any():
-        raise column.error(
-            negative.argmax(),
+        column.refuse((np.abs(values) > LARGEST_VALUE) & ~infinite, TOO_LARGE + as_infinite)
+    if settings.relative and settings.bounds[0] < 0:
+        column.refuse(
+            values < 0,
             ". relative=True needs outcomes that are never negative. Test the difference instead.",
         )
 

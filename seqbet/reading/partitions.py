@@ -86,9 +86,9 @@ def fold_partitions(
         partition = graph[key] if isinstance(graph[key], Task) else TaskRef(key)
         gate = [TaskRef(states[i - ahead])] if i > ahead else []
         reading = (f"seqbet-read-{token}", i)
-        graph[reading] = Task(reading, _read, read, i, partition, *gate)
+        graph[reading] = Task(reading, _in_partition, i, _read, read, partition, *gate)
         inputs = TaskRef(states[i]), TaskRef(reading)
-        graph[states[i + 1]] = Task(states[i + 1], _play, advance, i, *inputs)
+        graph[states[i + 1]] = Task(states[i + 1], _in_partition, i, advance, *inputs)
     final: Carried = Delayed(states[-1], graph).compute()
     return final
 
@@ -102,13 +102,11 @@ def _threads() -> int:
         return int(CPU_COUNT)
 
 
-def _read(read: Callable[[Table], Read], number: int, partition: object, *_: object) -> Read:
+def _in_partition(number: int, step: Callable[..., Read], *inputs: object) -> Read:
     with validate.within(f"partition {number}"):
-        return read(as_table(partition))
+        return step(*inputs)
 
 
-def _play(
-    advance: Callable[[Carried, Read], Carried], number: int, carried: Carried, columns: Read
-) -> Carried:
-    with validate.within(f"partition {number}"):
-        return advance(carried, columns)
+def _read(read: Callable[[Table], Read], partition: object, *_: object) -> Read:
+    """Any further input is a task that this one only waits for."""
+    return read(as_table(partition))

@@ -14,7 +14,7 @@ from seqbet.reading.arguments import id_columns, ordered_by
 from seqbet.reading.combinations import check_together
 from seqbet.reading.levels import levels_of
 from seqbet.reading.numbers import read_cell, read_numbers
-from seqbet.reading.table import Table, misread_hint
+from seqbet.reading.table import Column, Table, misread_hint
 from seqbet.settings import Settings
 from seqbet.support import validate
 from seqbet.support.arrays import Floats
@@ -47,7 +47,7 @@ def is_call(table: Table, text: str) -> bool:
 
 
 def with_term(settings: Settings, text: str) -> Settings:
-    """A term's score needs no bounds, so its column is read without them."""
+    """The settings for a term such as "rank(y)". Its column is read with no bounds."""
     call = CALL.fullmatch(text)
     assert call is not None
     if call["name"] not in TERMS:
@@ -62,7 +62,7 @@ def with_term(settings: Settings, text: str) -> Settings:
 
 
 def with_levels(table: Table, settings: Settings) -> Settings:
-    """Whether a term reads numbers or labels depends on its column's type alone."""
+    """Settle whether a term reads numbers or labels, from its column's type alone."""
     if table.find(settings.x) is None:
         mend = " A term takes one column, so make one first." * any(
             mark in str(settings.x) for mark in "/*+("
@@ -93,7 +93,7 @@ def _mend(call: re.Match[str]) -> str:
 
 
 def window_columns(table: Table, settings: Settings) -> list[str]:
-    """The columns that give the table away, if it matters because the horizon is a date."""
+    """The columns that show a table to come from `per_unit`. That matters for a date horizon."""
     marks = ["events", "converted"]
     dated = isinstance(settings.horizon, datetime.date) and settings.count is None
     return marks if dated and all(name in table.names for name in marks) else []
@@ -220,11 +220,7 @@ def _split(
     if sum(all(_is_column(table, name) for name in pair) for pair in readings):
         suits_left = _is_column
     missing = [
-        [
-            name
-            for name, suits in ((left, suits_left), (right, _is_column))
-            if not suits(table, name)
-        ]
+        [left] * (not suits_left(table, left)) + [right] * (not _is_column(table, right))
         for left, right in readings
     ]
     if missing.count([]) == 1:
@@ -259,7 +255,7 @@ def _from_shape(table: Table, settings: Settings) -> Settings:
             "for pairs, or (data, 'outcome', mu=...) for one sample."
         )
     first, second = free
-    values = {name: _numbers_or_none(table, name) for name in free}
+    values = {name: _numbers_or_none(table.column(name)) for name in free}
     readings = [(first, second), (second, first)]
     for outcome, label in readings:
         if values[label] is None:
@@ -298,8 +294,7 @@ def _two_arm_call(outcome: Hashable, group: Hashable) -> str:
     return f"sequential_test(data, {outcome!r}, group={group!r})"
 
 
-def _numbers_or_none(table: Table, name: Hashable) -> Floats | None:
-    column = table.column(name)
+def _numbers_or_none(column: Column) -> Floats | None:
     try:
         return read_numbers(column)[0]
     except (TypeError, ValueError):

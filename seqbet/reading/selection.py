@@ -53,7 +53,7 @@ def _are_shares(means: Floats, count: Floats) -> bool:
 
 @attrs.frozen(eq=False)
 class UsableRows:
-    """`assigned` has the compared arms' rows before those with no outcome were left out."""
+    """The `rows` to bet on. `assigned` also has the compared arms' rows with no outcome."""
 
     rows: Rows
     at: Index
@@ -83,7 +83,7 @@ def _units(rows: Rows, where: Bools | None = None) -> int:
 
 
 def select(columns: Columns, settings: Settings, arms: tuple[Hashable, Hashable]) -> UsableRows:
-    """`arms` are the control's and the treatment's labels. They matter only for two arms."""
+    """Keep the usable rows. With two arms, `arms` are the control's label and the treatment's."""
     rows, at, capped, unlabelled = columns.rows, columns.at, columns.capped, 0
     kept = np.ones(len(rows), dtype=bool)
     if columns.codes is not None:
@@ -137,9 +137,8 @@ def _code(columns: Columns, label: Hashable) -> int:
 
 def _rows_of_other_arms(columns: Columns, arms: tuple[Hashable, Hashable]) -> int:
     compared = [_code(columns, label) for label in arms]
-    return sum(
-        rows for code, rows in enumerate(columns.label_counts.counts) if code not in compared
-    )
+    counts = columns.label_counts.counts
+    return sum(rows for code, rows in enumerate(counts) if code not in compared)
 
 
 def _arm_totals(rows: Rows) -> list[tuple[int, float]]:
@@ -193,19 +192,6 @@ def matched_arms(columns: Columns, arms: tuple[Hashable, Hashable]) -> tuple[Int
     return matched(columns.ids, *_rows_of(columns, arms))
 
 
-def side_by_side(columns: Columns, treated: Ints, control: Ints) -> Columns:
-    """The wide table of these matched rows."""
-    wide, x, capped = columns[np.maximum(treated, control)], columns.rows.x, columns.capped
-    return attrs.evolve(
-        wide,
-        rows=attrs.evolve(wide.rows, x=x[treated], y=x[control]),
-        codes=None,
-        label_counts=LabelCounts(),
-        capped=None if capped is None else capped[treated] + capped[control],
-        ids=None,
-    )
-
-
 def widened(
     columns: Columns,
     settings: Settings,
@@ -215,7 +201,6 @@ def widened(
 ) -> tuple[Columns, Settings, RowCounts]:
     """The wide table of two arms, its settings, and an account of the rows that are not in it."""
     assert columns.codes is not None
-    labels = columns.label_counts
     own = _rows_of(columns, arms)
     wide = settings.side_by_side(*arms[::-1])
     singles = [
@@ -230,7 +215,16 @@ def widened(
     )
     left_out = RowCounts(
         unlabelled=int(np.count_nonzero(columns.codes < 0)),
-        other_arms=sum(labels.counts) - sum(map(labels.rows, arms)),
+        other_arms=_rows_of_other_arms(columns, arms),
         remarks=(remark,) if singles else (),
     )
-    return side_by_side(columns, treated, control), wide, left_out
+    pairs, x, capped = columns[np.maximum(treated, control)], columns.rows.x, columns.capped
+    pairs = attrs.evolve(
+        pairs,
+        rows=attrs.evolve(pairs.rows, x=x[treated], y=x[control]),
+        codes=None,
+        label_counts=LabelCounts(),
+        capped=None if capped is None else capped[treated] + capped[control],
+        ids=None,
+    )
+    return pairs, wide, left_out

@@ -14,13 +14,16 @@ import numpy as np
 import pandas as pd
 
 from seqbet.support import validate
-from seqbet.support.arrays import Ints
+from seqbet.support.arrays import Bools, Ints
+
+Series: TypeAlias = "pd.Series[Any]"
+Index: TypeAlias = "pd.Index[Any]"
 
 # Arrow and Polars columns as pandas ones, with their nulls, categories and time zones.
 
 
-def from_arrow_backed(values: "pd.Series[Any]") -> "pd.Series[Any]":
-    """Text stays in Arrow, where it is quickest to code."""
+def from_arrow_backed(values: Series) -> Series:
+    """Convert an Arrow-backed column, unless it is text, which Arrow factorizes quickest."""
     dtype = values.dtype
     if not isinstance(dtype, pd.ArrowDtype) or str(dtype.pyarrow_dtype).endswith("string"):
         return values
@@ -30,13 +33,7 @@ def from_arrow_backed(values: "pd.Series[Any]") -> "pd.Series[Any]":
     return from_arrow(pyarrow.chunked_array(getattr(column, "chunks", [column]), column.type))
 
 
-def pandas_categoricals(schema: Any) -> list[str]:
-    """The columns of an Arrow table that were categoricals in pandas."""
-    columns = (schema.pandas_metadata or {}).get("columns", [])
-    return [each.get("field_name") for each in columns if each["pandas_type"] == "categorical"]
-
-
-def from_arrow(column: Any, declared: bool = False) -> "pd.Series[Any]":
+def from_arrow(column: Any, declared: bool = False) -> Series:
     """A dictionary is a list of categories only if it is ordered or `declared`.
 
     Any other is a way to store the values, usually in the order they came. Taking that order
@@ -53,12 +50,12 @@ def from_arrow(column: Any, declared: bool = False) -> "pd.Series[Any]":
         return from_arrow(pyarrow.chunked_array([_entries(column).take(codes)]))
     if pyarrow.types.is_integer(kind) and column.null_count:
         return _nullable(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
-    series: pd.Series[Any] = _without_views(column).to_pandas(date_as_object=False)
+    series: Series = _without_views(column).to_pandas(date_as_object=False)
     return series
 
 
 def _without_views(values: Any) -> Any:
-    """Few of Arrow's functions take string views."""
+    """Cast string views to strings, since few of Arrow's functions take views."""
     import pyarrow
 
     if values.type != pyarrow.string_view():
@@ -79,7 +76,7 @@ def _entries(column: Any) -> Any:
 
 
 def _categorical(column: Any) -> "pd.Categorical[Any]":
-    """Arrow's own conversion fails on a null among a dictionary's entries."""
+    """A dictionary as a categorical. Arrow's own conversion fails if an entry is null."""
     import pyarrow.compute
 
     entries, codes = _entries(column), [np.empty(0, dtype=np.int32)]
@@ -90,12 +87,12 @@ def _categorical(column: Any) -> "pd.Categorical[Any]":
     return pd.Categorical.from_codes(np.concatenate(codes), categories, column.type.ordered)
 
 
-def _nullable(values: Any, missing: Any) -> "pd.Series[Any]":
-    """Floats would round long ids and counts of nanoseconds."""
+def _nullable(values: Any, missing: Any) -> Series:
+    """Integers with nulls, as integers. Floats would round long ids and counts of nanoseconds."""
     return pd.Series(pd.arrays.IntegerArray(values, missing))
 
 
-def from_polars(values: Any) -> "pd.Series[Any]":
+def from_polars(values: Any) -> Series:
     import polars
 
     if values.dtype == polars.Enum:
@@ -109,7 +106,7 @@ def from_polars(values: Any) -> "pd.Series[Any]":
     if values.dtype.is_integer() and values.null_count():
         return _nullable(values.fill_null(0).to_numpy(), values.is_null().to_numpy())
     has_arrow = importlib.util.find_spec("pyarrow") is not None
-    series: pd.Series[Any] = values.to_pandas() if has_arrow else pd.Series(values.to_numpy())
+    series: Series = values.to_pandas() if has_arrow else pd.Series(values.to_numpy())
     if not has_arrow and (zone := getattr(values.dtype, "time_zone", None)):
         return pd.Series(pd.DatetimeIndex(series, tz="UTC").tz_convert(zone))
     return series
@@ -147,7 +144,7 @@ def misread_hint(names: Sequence[Hashable]) -> str:
 
 
 def two_row_hint(names: Sequence[Hashable]) -> str:
-    """For a name that was not found, since whole tuples are good names."""
+    """The hint for a name that was not found under a header of two rows, if there is one."""
     if not names or not all(isinstance(name, tuple) for name in names):
         return ""
     return (
@@ -157,39 +154,16 @@ def two_row_hint(names: Sequence[Hashable]) -> str:
     )
 
 
-def stray_row_hint(value: object, position: int) -> str:
-    """For text that cannot be read, in a column whose other values can."""
-    if TOTAL.fullmatch(str(value).strip(" :*")):
-        return " It looks like a row of totals, which would count every unit twice. Drop that row."
-    is_a_name = not re.search(r"^#|\d", str(value))  # unlike #DIV/0! or 'about 12'
-    return SECOND_HEADER if position == 0 and is_a_name else ""
-
-
 # Tables that are queries: DuckDB relations and Polars lazy frames.
 
 # DuckDB hands these to pandas as floats, which would round long ids.
 WIDE_INTEGER = re.compile(r"U?HUGEINT|VARINT|BIGNUM|DECIMAL\((1[6-9]|[23]\d),0\)")
 
 
-@attrs.frozen
-class Query:
-    """`run` fetches some of the `names` into a table in memory."""
-
-    names: list[Hashable]
-    run: Callable[[list[Hashable]], object]
-
-
-def as_query(data: Any) -> Query | None:
-    duckdb, polars = sys.modules.get("duckdb"), sys.modules.get("polars")
-    if duckdb is not None and isinstance(data, duckdb.DuckDBPyRelation):
-        return Query(data.columns, functools.partial(_from_duckdb, data))
-    if polars is not None and isinstance(data, polars.LazyFrame):
-        known = data.collect_schema().names()
-        # By position, since Polars takes some names for patterns.
-        return Query(
-            known, lambda names: data.select(polars.nth([*map(known.index, names)])).collect()
-        )
-    return None
+def _from_lazy_frame(frame: Any, names: list[Hashable]) -> object:
+    # By position, since Polars takes some names for patterns.
+    places = [*map(frame.collect_schema().names().index, names)]
+    return frame.select(sys.modules["polars"].nth(places)).collect()
 
 
 def _from_duckdb(relation: Any, names: list[Hashable]) -> pd.DataFrame:
@@ -208,10 +182,6 @@ def _from_duckdb(relation: Any, names: list[Hashable]) -> pd.DataFrame:
         whole = [None if pd.isna(text) else int(text) for text in table[name]]
         table[name] = pd.Series(whole, dtype=object)
     return table
-
-
-Series: TypeAlias = "pd.Series[Any]"
-Index: TypeAlias = "pd.Index[Any]"
 
 
 @attrs.frozen(eq=False)
@@ -265,8 +235,8 @@ class Table:
             values = self.fetch(found)
         else:
             values = pd.Series(self.index.get_level_values(self.index.names.index(found)))
-        values = from_arrow_backed(values)
-        return Column(name, values if rows is None else values.iloc[rows], self.index, rows)
+        column = Column(name, from_arrow_backed(values), self.index)
+        return column if rows is None else column[rows]
 
     def explain_missing(self, name: Hashable) -> str:
         names = validate.listing(self.names) or "none"
@@ -277,7 +247,7 @@ class Table:
         return f"The table has no column {name!r}.{hint or has}"
 
     def _first_row(self) -> list[Hashable]:
-        """The text in it."""
+        """The first row's text, which may be the second line of a header."""
         names = [name for name, times in Counter(self.names).items() if times == 1]
         cells = [self.fetch(name).iloc[0] for name in names] if len(self.index) else []
         return [_visible(cell) for cell in cells if isinstance(cell, str)]
@@ -298,9 +268,26 @@ class Column:
         shown = "a missing value" if pd.isna(value) is True else repr(value)
         return ValueError(f"Column {self.name!r} has {shown} in {self.row(i)}{problem}")
 
+    def refuse(self, wrong: Bools, problem: str) -> None:
+        """Raise the error about the first value that is `wrong`, if any is."""
+        if wrong.any():
+            raise self.error(wrong.argmax(), problem)
+
+    def __getitem__(self, rows: Ints) -> "Column":
+        positions = rows if self.rows is None else self.rows[rows]
+        return Column(self.name, self.values.iloc[rows], self.index, positions)
+
     def stray_row_hint(self, i: int | np.integer[Any]) -> str:
-        position = int(i if self.rows is None else self.rows[i])
-        return stray_row_hint(self.values.iloc[int(i)], position)
+        """Why the i-th value cannot be read, if it looks like a total or a second header."""
+        text = str(self.values.iloc[int(i)])
+        if TOTAL.fullmatch(text.strip(" :*")):
+            return (
+                " It looks like a row of totals, which would count every unit twice. Drop that row."
+            )
+        is_a_name = not re.search(r"^#|\d", text)  # unlike #DIV/0! or 'about 12'
+        return (
+            SECOND_HEADER if is_a_name and (i if self.rows is None else self.rows[i]) == 0 else ""
+        )
 
     def row(self, i: int | np.integer[Any]) -> str:
         position = int(i if self.rows is None else self.rows[i])
@@ -351,13 +338,19 @@ def as_table(data: object) -> Table:
         data, np.ndarray | list | tuple | range | pd.Index | pd.api.extensions.ExtensionArray
     ):
         return _from_sequence(data)
-    if (lazy := as_query(data)) is not None:
-        return Table(lazy.names, pd.RangeIndex(0), _not_fetched, lazy.run)
+    duckdb, polars = sys.modules.get("duckdb"), sys.modules.get("polars")
+    if duckdb is not None and isinstance(data, duckdb.DuckDBPyRelation):
+        return _lazy(data.columns, functools.partial(_from_duckdb, data))
+    if polars is not None and isinstance(data, polars.LazyFrame):
+        return _lazy(data.collect_schema().names(), functools.partial(_from_lazy_frame, data))
     return _from_other_library(data)
 
 
-def _not_fetched(name: Hashable) -> Series:
-    raise RuntimeError(f"Column {name!r} was read from a lazy table before it was narrowed.")
+def _lazy(names: list[Hashable], query: Callable[[list[Hashable]], object]) -> Table:
+    def fetch(name: Hashable) -> Series:
+        raise RuntimeError(f"Column {name!r} was read from a lazy table before it was narrowed.")
+
+    return Table(names, pd.RangeIndex(0), fetch, query)
 
 
 def _from_sequence(data: Any) -> Table:
@@ -429,8 +422,9 @@ def _from_other_library(data: Any) -> Table:
         if values.implementation is nw.Implementation.POLARS:
             return from_polars(values.to_native())
         if values.implementation is nw.Implementation.PYARROW:
-            declared = name in pandas_categoricals(frame.to_native().schema)
-            return from_arrow(values.to_native(), declared)
+            columns = (frame.to_native().schema.pandas_metadata or {}).get("columns", [])
+            was = {each.get("field_name"): each["pandas_type"] for each in columns}
+            return from_arrow(values.to_native(), declared=was.get(name) == "categorical")
         series: Series = values.to_pandas()
         return series
 

@@ -38,7 +38,7 @@ class Piece:
 
 @attrs.frozen
 class Watermark:
-    """`place` is the latest row's, if `order` has several columns."""
+    """Where the latest row stood in `order`. `place` is its sort key, if ties were broken."""
 
     kind: str
     key: float
@@ -79,9 +79,7 @@ def advance(
     first, last = keys[0].item(), keys[-1].item()
     source = _source(table) if table is not None and first == last else ""
     if mark is not None:
-        _check_not_late(mark, first, usable.at[0], kind, name)
-        if first == mark.key and mark.place:
-            _check_ties_not_late(mark, usable.place(0), name)
+        _check_not_late(mark, usable, first, kind, name)
         if first == mark.key:
             _check_not_replayed(mark, rows[: np.count_nonzero(keys == first)], source, name)
 
@@ -95,7 +93,9 @@ def advance(
     return Watermark(kind, last, plain(usable.at[-1]), pieces, place)
 
 
-def _check_not_late(mark: Watermark, key: float, at: object, kind: str, name: object) -> None:
+def _check_not_late(
+    mark: Watermark, usable: UsableRows, key: float, kind: str, name: object
+) -> None:
     if kind != mark.kind:
         raise ValueError(
             f"Column {name!r} holds {kind} here, but held {mark.kind} in earlier rows. Give it "
@@ -103,15 +103,12 @@ def _check_not_late(mark: Watermark, key: float, at: object, kind: str, name: ob
         )
     if key < mark.key:
         raise ValueError(
-            f"These rows are late or replayed: column {name!r} starts at {at}, and rows up to "
-            f"{mark.at} are already counted. Counting rows twice or out of order breaks the "
+            f"These rows are late or replayed: column {name!r} starts at {usable.at[0]}, and rows "
+            f"up to {mark.at} are already counted. Counting rows twice or out of order breaks the "
             "guarantee. Pass each row once, in order."
         )
-
-
-def _check_ties_not_late(mark: Watermark, place: Place, name: object) -> None:
     try:
-        late = place < mark.place
+        late = key == mark.key and bool(mark.place) and usable.place(0) < mark.place
     except TypeError:
         raise ValueError(
             "The later columns of order hold another type of value here than in earlier rows. "
