@@ -58,7 +58,7 @@ _TERMS = "rank distribution median quantile"
 _OF_TABLES = "group control treatment covariates clip order unit pair count variance cumulative"
 # The terms, and those arguments of `sequential_test`, that each other call does not take.
 LACKS = {
-    "equivalence_test": "alternative",
+    "equivalence_test": "alternative distribution",
     "monitor": "unit pair",
     "best_arm": "y control treatment allocation mu alternative relative method rng "
     "rank distribution",

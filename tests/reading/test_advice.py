@@ -43,3 +43,9 @@ def test_a_row_with_no_time_is_not_simply_dropped():
 def test_covariates_are_names():
     with pytest.raises(TypeError, match="Each entry of covariates must be a single name"):
         sb.sequential_test(TABLE, "tries ~ arm", covariates=[["ms"]])
+
+
+def test_a_test_with_a_margin_is_not_pointed_to_distribution():
+    with pytest.raises(ValueError, match=r"rank\(ms\)") as caught:
+        sb.equivalence_test(TABLE | {"ms": ["slow", "quick"] * 20}, "ms ~ arm", margin=0.1)
+    assert "distribution" not in str(caught.value)
