@@ -102,8 +102,8 @@ class Assignment:
     """`allocation` is the chance of treatment if it is known and constant.
 
     The arms of an unfinished block wait in `treated`; and with a horizon, their limits in
-    `longest`. While the table is small and no logged chance has changed, `first_rows` has every
-    row's arm over its chance.
+    `longest`. While the table is small and no logged chance has changed, `first_rows` has two lines:
+    every row's arm, and its logged chance.
     """
 
     allocation: float | None = None
@@ -143,13 +143,11 @@ class Assignment:
             longest = np.concatenate([longest, rows.longest_block])
         chance, n, ends = self._chances(rows, treated, longest)
         size = len(n)
-        later, idle = self._warm_up(treated[:size])
-        later = attrs.evolve(
-            later,
-            played=self.played + size,
-            treated=treated[size:].copy(),
-            longest=longest[size:].copy(),
-            first_rows=self._with_first_rows(rows),
+        first_arm, both_played, idle = self._warm_up(treated[:size])
+        waiting = treated[size:].copy(), longest[size:].copy()
+        played, first_rows = self.played + size, self._with_first_rows(rows)
+        later = Assignment(
+            self.allocation, self.blocks, played, first_arm, both_played, *waiting, first_rows
         )
         return later, Assigned(treated[:size], chance, n, idle, ends)
 
@@ -167,18 +165,18 @@ class Assignment:
         _fill_blocks(treated, self.played, ends, chance, n)
         return chance, n, ends
 
-    def _warm_up(self, treated: Bools) -> tuple["Assignment", int]:
-        """Count the rounds in which nothing is staked, since both arms have yet to be seen.
+    def _warm_up(self, treated: Bools) -> tuple[bool | None, bool, int]:
+        """The first arm, whether both have been seen, and the rounds that stake nothing until then.
 
         So one arm alone gives no evidence, and the blind first prediction of 1/2, which can be far
         off when the bounds are wide, is never bet on.
         """
         if self.both_arms_played or not len(treated):
-            return self, 0
+            return self.first_arm, self.both_arms_played, 0
         first_arm = bool(treated[0]) if self.first_arm is None else self.first_arm
         other = treated != first_arm
-        later = attrs.evolve(self, first_arm=first_arm, both_arms_played=bool(other.any()))
-        return later, int(other.argmax()) + 1 if later.both_arms_played else len(treated)
+        both = bool(other.any())
+        return first_arm, both, int(other.argmax()) + 1 if both else len(treated)
 
     def idle_share(self, played: float) -> float:
         """A block of b rows has the weight of b - (1/2 + 1/3 + ... + 1/b) rows."""

@@ -4,6 +4,7 @@ Both are known before the round, so a bet may use them. Neither depends on the n
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, Protocol, Self
 
 import attrs
@@ -26,10 +27,6 @@ from seqbet.methods.game import Periods, Rounds, ToCome
 from seqbet.support.arrays import Floats, constant
 from seqbet.support.jit import formula, kernel
 
-# How many units are still to come before the horizon. A clock is asked about rows, or about periods
-# with their sizes. It answers for each, counting that one in, and with 0 once the horizon has
-# passed. A wrong answer costs power and never validity.
-
 # The first day's size is unknown, so it is taken to be this multiple of its rows so far, and more.
 FIRST_DAY_MULTIPLE, FIRST_DAY_ROWS = 2.0, 100.0
 # However many rows a day has had, at least this share of an ordinary day's may follow.
@@ -42,6 +39,11 @@ State = tuple[float, float, float, float, float, Days]
 
 
 class Clock(Protocol):
+    """Gives the units left at each row or period, counting that one in; 0 past the horizon.
+
+    A wrong answer costs power and never validity.
+    """
+
     def for_rows(self, until: Floats | None, size: int) -> tuple[Self, Floats]: ...
     def for_periods(self, until: Floats | None, sizes: Floats) -> tuple[Self, Floats]: ...
 
@@ -177,24 +179,20 @@ class DateClock:
     days: tuple[Any, ...] = ()
 
     def for_rows(self, until: Floats | None, size: int) -> tuple["DateClock", Floats]:
-        left = np.empty(size)
-        if until is None or not size:
-            return self, left
-        return self._of(_fill_rows_left(until, self._state(until), left)), left
+        return self._advance(_fill_rows_left, until, np.empty(size))
 
     def for_periods(self, until: Floats | None, sizes: Floats) -> tuple["DateClock", Floats]:
-        left = np.empty(len(sizes))
-        if until is None or not len(sizes):
+        return self._advance(_fill_units_left, until, np.empty(len(sizes)), sizes)
+
+    def _advance(
+        self, fill: Callable[..., State], until: Floats | None, left: Floats, *sizes: Floats
+    ) -> tuple["DateClock", Floats]:
+        if until is None or not len(left):
             return self, left
-        return self._of(_fill_units_left(until, sizes, self._state(until), left)), left
-
-    @classmethod
-    def _of(cls, state: State) -> "DateClock":
-        return cls(*state[:-1], tuple(state[-1]))
-
-    def _state(self, until: Floats) -> State:
         now = self if self.n else DateClock(float(until[0]), float(until[0]))
-        return now.first, now.latest, now.tick, now.n, now.earlier, now._days
+        state = now.first, now.latest, now.tick, now.n, now.earlier, now._days
+        state = fill(until, *sizes, state, left)
+        return DateClock(*state[:-1], tuple(state[-1])), left
 
     @property
     def leans_high(self) -> bool:
@@ -282,8 +280,11 @@ def _period_variances(periods: Periods, first_guess: float) -> Floats:
     return np.where(units > 0, variance, first_guess)
 
 
-def _told_opening(opening: Periods, left: float) -> Periods:
-    """The less of the horizon the first period takes, the less is risked on a version's guess."""
+def _opening_with_to_come(opening: Periods, left: float) -> Periods:
+    """The first period is played once for each of several guesses at its variance.
+
+    The less of the horizon it takes, the nearer each guess is moved to the largest.
+    """
     own = _period_variances(opening, 0.0)
     caution = (1.0 - opening.sizes[0] / left) ** 2 if left else 1.0
     variance = own + caution * (own.max() - own)
@@ -317,11 +318,11 @@ class Countdown:
     def build(
         self, builder: PayoffBuilder, rows: Rows, last: bool
     ) -> tuple["Countdown", PayoffBuilder, Rounds | Periods]:
-        """Let `builder` deal these rows, and add what is to come to its rounds."""
+        """Let `builder` turn these rows into rounds, and tell each round what is to come."""
         if self.aggregated:
             builder, periods = builder.build(rows, last)
             assert isinstance(periods, Periods)
-            countdown, periods = self._after_periods(rows, periods)
+            countdown, periods = self._periods_with_to_come(rows, periods)
             return countdown, builder, periods
         clock, left = self.clock.for_rows(rows.until, len(rows))
         longest = self.clock.longest_blocks(rows.until, left)
@@ -329,8 +330,10 @@ class Countdown:
         assert isinstance(rounds, Rounds)
         size, queue = len(rounds.n), np.append(self.waiting, left) if len(self.waiting) else left
         earlier = self.part_sums or [(0.0,) * 6] * len(rounds.parts)
-        parts = [self._told(*each, queue) for each in zip(rounds.parts, earlier, strict=True)]
-        rounds, sums = self._told(rounds, self.sums, queue)
+        parts = [
+            self._with_to_come(*each, queue) for each in zip(rounds.parts, earlier, strict=True)
+        ]
+        rounds, sums = self._with_to_come(rounds, self.sums, queue)
         countdown = attrs.evolve(
             self,
             clock=clock,
@@ -344,7 +347,7 @@ class Countdown:
         )
         return countdown, builder, attrs.evolve(rounds, parts=tuple(part for part, _ in parts))
 
-    def _told(self, rounds: Rounds, sums: Sums, left: Floats) -> tuple[Rounds, Sums]:
+    def _with_to_come(self, rounds: Rounds, sums: Sums, left: Floats) -> tuple[Rounds, Sums]:
         size, below, above = len(rounds.n), rounds.below, rounds.above
         if rounds.foreseen is not None:
             usual, more = rounds.foreseen
@@ -357,7 +360,7 @@ class Countdown:
         sums = _fill_variances(rounds.payoff, slope, below, above, self.t, sums, variance)
         return attrs.evolve(rounds, to_come=ToCome(left[:size], variance)), sums
 
-    def _after_periods(self, rows: Rows, periods: Periods) -> tuple["Countdown", Periods]:
+    def _periods_with_to_come(self, rows: Rows, periods: Periods) -> tuple["Countdown", Periods]:
         until = np.concatenate([self.waiting, np.empty(0) if rows.until is None else rows.until])
         at_ends = until[periods.row - self.rows + len(self.waiting)] if len(until) else None
         sizes = periods.sizes
@@ -365,7 +368,7 @@ class Countdown:
 
         to_come = ToCome(left, _period_variances(periods, self.first_guess))
         if (opening := periods.opening) is not None:
-            periods = attrs.evolve(periods, opening=_told_opening(opening, left[0]))
+            periods = attrs.evolve(periods, opening=_opening_with_to_come(opening, left[0]))
         return attrs.evolve(
             self,
             clock=clock,

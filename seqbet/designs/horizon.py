@@ -2,11 +2,12 @@
 
 import abc
 import datetime
+import functools
 import math
 import numbers
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from statistics import NormalDist
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import attrs
 import numpy as np
@@ -27,6 +28,8 @@ from seqbet.methods.mixture.horizon_bettor import HorizonBettor, aim_at_horizon
 from seqbet.settings import Settings
 from seqbet.support.arrays import Floats, Ints
 
+T = TypeVar("T")
+
 
 class Axis(Protocol):
     """A plot's axis. It gives a place, or None if that is out of reach, and a remark."""
@@ -37,15 +40,11 @@ class Axis(Protocol):
 
 @attrs.frozen
 class Horizon:
-    """Its methods' `at` is a pandas Index of the rows' `order`."""
+    """A test with no planned end. In the methods, `at` is a pandas Index of the rows' `order`."""
 
     design: Design
     is_planned: ClassVar[bool] = False
     counts_rows: ClassVar[bool] = False
-
-    @property
-    def is_a_date(self) -> bool:
-        return self.is_planned and not self.counts_rows
 
     def bettor(self, state: object, game: Game, share: float = 1.0) -> object:
         """The bettor in the place of a method's `state`, which has this share of the wealth."""
@@ -97,8 +96,6 @@ class Horizon:
         return iter(())
 
 
-# What a horizon in rows and one in time have in common.
-
 # A verdict is called unlikely below this chance, once this much of the way has been covered.
 UNLIKELY, FAR_ENOUGH = 0.1, 0.2
 AT_THE_END = (
@@ -109,6 +106,8 @@ AT_THE_END = (
 
 @attrs.frozen
 class Planned(Horizon, abc.ABC):
+    """What a horizon in rows and one in time have in common."""
+
     is_planned = True
 
     @abc.abstractmethod
@@ -171,8 +170,6 @@ class Planned(Horizon, abc.ABC):
         return min(chances)
 
 
-# A horizon that is a number of rows, pairs or units.
-
 # A horizon is taken for days once the rows are this many times it.
 OVERRUN = 5
 # Few experiments are planned to last more days than this.
@@ -234,8 +231,6 @@ class RowHorizon(Planned):
             return first <= horizon <= 1.01 * first and OVERRUN * n <= horizon
         return overrun and first <= horizon <= first + MOST_DAYS and last <= 2 * horizon
 
-
-# A horizon that is a date or a time.
 
 # Rows that stop this near to the horizon lose next to nothing by it.
 NEAR_ENOUGH, NEARLY_THERE = 0.95, 0.99
@@ -327,11 +322,9 @@ class DateHorizon(Planned):
             return
         # Only a later row could show that no more are coming in time.
         text = f"{self.name}, which the rows have reached."
-        yield (
-            text
-            if facts.betting.stop
-            else f"{text} Once all of them up to then are in, {AT_THE_END}"
-        )
+        if not facts.betting.stop:
+            text += f" Once all of them up to then are in, {AT_THE_END}"
+        yield text
 
     def notes(self, facts: Facts) -> Iterator[str]:
         settings = facts.settings
@@ -345,6 +338,23 @@ class DateHorizon(Planned):
             )
 
 
+def built_once(build: Callable[[Settings], T]) -> Callable[[Settings], T]:
+    """Remember what was built for recent settings, by identity: equal ones may print unalike."""
+    recent: dict[int, tuple[Settings, T]] = {}
+
+    @functools.wraps(build)
+    def remembered(settings: Settings) -> T:
+        if (found := recent.get(id(settings))) is None:
+            if len(recent) >= 256:
+                recent.clear()
+            # Holding the settings keeps their id from being given to another object.
+            found = recent[id(settings)] = settings, build(settings)
+        return found[1]
+
+    return remembered
+
+
+@built_once
 def design_of(settings: Settings) -> Design:
     if settings.count is not None:
         return Totals(settings) if settings.variance is None else Summaries(settings)
@@ -353,6 +363,7 @@ def design_of(settings: Settings) -> Design:
     return ListedArms(settings) if settings.listed else TwoArms(settings)
 
 
+@built_once
 def horizon_of(settings: Settings) -> Horizon:
     design, end = design_of(settings), settings.horizon
     if end is None:

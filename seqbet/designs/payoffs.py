@@ -2,7 +2,6 @@
 
 import math
 import operator
-from collections.abc import Callable
 from typing import Any, Protocol, Self
 
 import attrs
@@ -11,7 +10,7 @@ import numpy as np
 from seqbet.designs.rows import Rows
 from seqbet.methods.game import Periods, Rounds
 from seqbet.support.arrays import Bools, Floats
-from seqbet.support.jit import kernel, python_first, vector_kernel
+from seqbet.support.jit import kernel, python_first
 
 
 @attrs.frozen(eq=False)
@@ -27,7 +26,7 @@ class Scored:
 
     `lift_up` and `lift_down` are the moves that a lift would have, if they are not the values' own.
 
-    `sharp` is a score for the games of `sharp.py`, with a column for each of a pair's values.
+    `sharp` is a score for `randomization.py`, with a column for each of a pair's values.
     """
 
     value: Floats
@@ -53,17 +52,14 @@ class Scored:
         return self.low, self.high, self.spread
 
     def __getitem__(self, index: slice) -> "Scored":
-        columns: list[Any] = [each if each is None else each[index] for each in self._columns()]
+        columns: list[Any] = [each if each is None else each[index] for each in _columns(self)]
         return Scored(*columns)
 
     def concat(self, earlier: "Scored | None") -> "Scored":
         """These rows behind the earlier ones, or a copy of them if there are none."""
-        pairs = zip((earlier or self[:0])._columns(), self._columns(), strict=True)
+        pairs = zip(_columns(earlier or self[:0]), _columns(self), strict=True)
         columns: list[Any] = [b if b is None else np.concatenate([a, b]) for a, b in pairs]
         return Scored(*columns)
-
-    def _columns(self) -> tuple[Any, ...]:
-        return _SCORED_COLUMNS(self)
 
     def as_lift(self, treated: Bools) -> "Scored":
         up, down = lift_moves(treated, self.value)
@@ -80,9 +76,7 @@ class Scored:
         return attrs.evolve(rounds, weight=rounds.weight * self.usual, slopes=slopes)
 
 
-_SCORED_COLUMNS: Callable[[Scored], tuple[Any, ...]] = operator.attrgetter(
-    *attrs.fields_dict(Scored)
-)
+_columns = operator.attrgetter(*attrs.fields_dict(Scored))
 
 
 def lift_moves(treated: Bools, y: Floats) -> tuple[Floats, Floats]:
@@ -108,14 +102,6 @@ class PayoffBuilder(Protocol):
     def build(self, rows: Rows, last: bool) -> tuple[Self, Rounds | Periods]:
         """The rounds that these rows complete. If `last`, an open period counts as complete."""
         ...
-
-
-@vector_kernel
-def _sum_of_products(first: Floats, second: Floats) -> float:
-    result = 0.0
-    for i in range(len(first)):
-        result += first[i] * second[i]
-    return result
 
 
 @attrs.frozen
@@ -146,8 +132,8 @@ class Capping:
         return Capping(
             self.unit,
             self.values + int(np.count_nonzero(excess)),
-            self.excess + _sum_of_products(excess, leverage),
-            self.squares + _sum_of_products(z, z),
+            self.excess + float(np.einsum("i,i", excess, leverage)),
+            self.squares + float(np.einsum("i,i", z, z)),  # np.dot would wake BLAS's threads
         )
 
 
@@ -156,7 +142,7 @@ class Capping:
 def _add_moves(
     rounds: tuple[Bools, Floats, Floats], up: Floats, down: Floats, own: bool, sums: Floats
 ) -> None:
-    """If the moves are the values' `own`, both are given as the values."""
+    """Add to `LiftSlopes.sums`. If `own`, `up` and `down` are both the outcomes, not moves."""
     treated, chance, weight = rounds
     rising, falling, treated_units, control_units = sums
     for i in range(len(weight)):
@@ -179,7 +165,7 @@ class LiftSlopes:
 
     sums: tuple[float, ...] = (0.0,) * 4
 
-    def after_rows(self, scored: Scored, rounds: tuple[Bools, Floats, Floats]) -> "LiftSlopes":
+    def with_rows(self, scored: Scored, rounds: tuple[Bools, Floats, Floats]) -> "LiftSlopes":
         """`rounds` has each one's arm, chance and weight."""
         sums, up, down = np.array(self.sums), scored.lift_up, scored.lift_down
         if up is None or down is None:
@@ -188,7 +174,7 @@ class LiftSlopes:
             _add_moves(rounds, up, down, False, sums)
         return LiftSlopes(tuple(sums.tolist()))
 
-    def after_periods(self, weights: Floats, means: Floats) -> "LiftSlopes":
+    def with_periods(self, weights: Floats, means: Floats) -> "LiftSlopes":
         """`means` has a column for the control, and one for the treatment."""
         added = np.column_stack([weights * means[:, 1], weights * means[:, 0], weights, weights])
         return LiftSlopes(tuple(np.vstack([self.sums, added]).cumsum(axis=0)[-1].tolist()))

@@ -23,12 +23,10 @@ from seqbet.settings import DesignName
 from seqbet.support.arrays import Floats, Ints, quotient
 from seqbet.support.jit import kernel
 
-# Add rows up by period. The newest stays open until a later one begins, or the table ends.
-
 
 @attrs.frozen(eq=False)
 class OpenPeriod:
-    """After this many `rows`, the newest period has this `key`, `allocation` and `sums`."""
+    """Adds `rows` up by period. The newest, `key`, is open until another begins or rows end."""
 
     rows: int = 0
     key: float = 0
@@ -170,7 +168,7 @@ class TotalsBuilder:
         )
         if self.lifts is not None:
             means = quotient(units[:, 1::2], units[:, ::2] + units[:, 1::2])
-            later = attrs.evolve(later, lifts=self.lifts.after_periods(periods.totals()[1], means))
+            later = attrs.evolve(later, lifts=self.lifts.with_periods(periods.totals()[1], means))
         return later, periods
 
     def _two_arms(self, units: Floats, n: Ints, row: Ints) -> tuple[float, Periods]:

@@ -4,12 +4,12 @@ Then only the arms are random, so a round may be shaped by its own outcome, and 
 the block's outcomes. With d any number made from outcomes alone, (a - p) d has mean zero, and
 takes one of two known values. So no stake is held back for a worst case that did not happen, which
 is what costs a small sample its power. For a pair, it is the sign of d that is random.
-`guard.py` has the rounds for weaker nulls.
+The second half of this file has the rounds for weaker nulls.
 """
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 import attrs
 import numpy as np
@@ -33,9 +33,11 @@ EVEN_ENOUGH = 1 / 3 * 2 / 3
 # A feature that has not varied is not blown up from its rounding errors.
 LEAST_SQUARE = 1e-6
 
+Parts = tuple[Rounds, ...]
+"""The rounds of each feature's game."""
 Moments = tuple[float, float]
 WithMoments = Iterable[tuple[Floats, float, Moments]]
-"""Each feature's values, the rows behind its moments, and those moments."""
+"""Each feature's values, the rows that its moments rest on, and those moments."""
 
 
 class Features(Protocol):
@@ -79,16 +81,16 @@ def _fill_rows(
     feature: Floats,
     treated: Bools,
     chance: Floats,
-    behind: float,
+    seen: float,
     moments: Moments,
     out: tuple[Floats, Floats],
 ) -> Moments:
-    """Each row is set against the recent mean. So many rows are `behind` the square."""
+    """Centre each row on the recent mean. The recent variance already rests on `seen` rows."""
     (mean, square), (payoff, bound) = moments, out
     for i in range(len(feature)):
         d = feature[i] - mean
         mean += d * (1.0 / MEMORY)
-        square += (d * d - square) / min(behind + i + 1.0, MEMORY_OF_SQUARES)
+        square += (d * d - square) / min(seen + i + 1.0, MEMORY_OF_SQUARES)
         d /= math.sqrt(max(square, LEAST_SQUARE))
         payoff[i], bound[i] = _stakes(1.0 * treated[i], chance[i], d)
     return mean, square
@@ -100,7 +102,7 @@ def _fill_blocks(
     feature: Floats,
     treated: Bools,
     blocks: tuple[Ints, Floats],
-    behind: float,
+    seen: float,
     square: float,
     scratch: tuple[Ints, Floats],
     out: tuple[Floats, Floats, Floats, Floats],
@@ -117,7 +119,7 @@ def _fill_blocks(
             own, order[i] = feature[i], i
             total, squares, left = total + own, squares + own * own, left + treated[i]
         per_row = 1.0 / (end - start)
-        mean, rate = total * per_row, (end - start) / min(behind + end, MEMORY_OF_SQUARES)
+        mean, rate = total * per_row, (end - start) / min(seen + end, MEMORY_OF_SQUARES)
         square += (squares * per_row - mean * mean - square) * min(rate, 1.0)
         unit = 1.0 / math.sqrt(max(square, LEAST_SQUARE))
         variance = usual[block]
@@ -154,19 +156,11 @@ class RandomizationScores:
     n: int = 0
     treated: int = 0
 
-    def build_pairs(self, scored: Scored, plain: Rounds) -> tuple[Self, tuple[Rounds, ...]]:
+    def build_pairs(self, scored: Scored, plain: Rounds) -> tuple[Self, Parts]:
         """`plain` has the same rows' rounds in the usual game."""
         assert scored.sharp is not None
-        return self.in_pairs(scored.sharp, plain.n)
-
-    def build_arms(
-        self, scored: Scored, rows: Assigned, plain: Rounds
-    ) -> tuple[Self, tuple[Rounds, ...]]:
-        assert scored.sharp is not None
-        return self.between_arms(scored.sharp, rows)
-
-    def in_pairs(self, scores: Floats, n: Ints) -> tuple[Self, tuple[Rounds, ...]]:
-        first, second = (self.features.of(column) for column in scores.T)
+        first, second = (self.features.of(column) for column in scored.sharp.T)
+        n = plain.n
         differences = [x - y for x, y in zip(first, second, strict=True)]
         earlier = self.moments or ((0.0, 0.0),) * len(first)
         moments = tuple(
@@ -178,15 +172,16 @@ class RandomizationScores:
             Rounds(d, ones, abs(d), abs(d), n, foreseen=(ones, none)) for d in differences
         )
 
-    def between_arms(self, scores: Floats, rows: Assigned) -> tuple[Self, tuple[Rounds, ...]]:
-        features = self.features.of(scores)
+    def build_arms(self, scored: Scored, rows: Assigned, plain: Rounds) -> tuple[Self, Parts]:
+        assert scored.sharp is not None
+        features = self.features.of(scored.sharp)
         earlier = self.moments or ((0.0, 1.0),) * len(features)
         # A feature that is seldom large needs many rows to show that its variance is not 1.
-        behind = [self.n + 2.0 * each**2 for each in self.features.largest]
+        seen = [self.n + 2.0 * each**2 for each in self.features.largest]
         build = _row_by_row if rows.ends is None else self._in_blocks
-        moments, parts = zip(*build(rows, zip(features, behind, earlier, strict=True)), strict=True)
+        moments, parts = zip(*build(rows, zip(features, seen, earlier, strict=True)), strict=True)
         treated = self.treated + int(np.count_nonzero(rows.treated))
-        return attrs.evolve(self, moments=moments, n=self.n + len(scores), treated=treated), parts
+        return attrs.evolve(self, moments=moments, n=self.n + len(rows.n), treated=treated), parts
 
     def _in_blocks(self, rows: Assigned, features: WithMoments) -> Iterator[tuple[Moments, Rounds]]:
         ends, size = rows.ends, len(rows.n)
@@ -196,29 +191,27 @@ class RandomizationScores:
         blocks = ends, share * (1.0 - share)
         scratch = np.empty(size, dtype=np.int64), np.empty(size)
         usual = blocks[1].repeat(np.diff(ends, prepend=0))
-        for feature, behind, (_, square) in features:
+        for feature, seen, (_, square) in features:
             payoff, bound, weight, more = np.empty((4, size))
             out = payoff, bound, weight, more
-            square = _fill_blocks(feature, rows.treated, blocks, behind, square, scratch, out)
-            yield (
-                (0.0, square),
-                Rounds(payoff, weight, bound, bound, rows.n, foreseen=(usual, more)),
-            )
+            square = _fill_blocks(feature, rows.treated, blocks, seen, square, scratch, out)
+            rounds = Rounds(payoff, weight, bound, bound, rows.n, foreseen=(usual, more))
+            yield (0.0, square), rounds
 
 
 def _row_by_row(rows: Assigned, features: WithMoments) -> Iterator[tuple[Moments, Rounds]]:
     weight, size = rows.chance * (1.0 - rows.chance), len(rows.n)
     foreseen = weight, constant(0.0, size)
-    for feature, behind, moments in features:
+    for feature, seen, moments in features:
         payoff, bound = np.empty((2, size))
-        moments = _fill_rows(feature, rows.treated, rows.chance, behind, moments, (payoff, bound))
+        moments = _fill_rows(feature, rows.treated, rows.chance, seen, moments, (payoff, bound))
         payoff[: rows.idle] = bound[: rows.idle] = 0.0
         yield moments, Rounds(payoff, weight, bound, bound, rows.n, foreseen=foreseen)
 
 
 # Rounds that stay fair when the sharp null is false, but the null that is printed is true.
 #
-# The rounds of `sharp.py` size each stake by the row's own outcome. That favours a side that often
+# The rounds above size each stake by the row's own outcome. That favours a side that often
 # wins a little over one that seldom wins a lot, although neither is ahead. A *wary* round is sized
 # by the worst that any outcome could do, so it is fair whenever its payoff has a mean of zero.
 #
@@ -239,7 +232,7 @@ FEW_PAIRS, LEVERAGE = 10, 2.0
 
 
 @formula
-def _legendre(rank: float) -> tuple[float, float, float, float]:
+def legendre(rank: Any) -> tuple[Any, Any, Any, Any]:
     """Location, spread, skew and two modes. Each has variance 1 if the rank is uniform."""
     x = 2.0 * rank - 1.0
     square = x * x
@@ -254,14 +247,14 @@ def _legendre(rank: float) -> tuple[float, float, float, float]:
 @python_first
 @kernel
 def _fill_spreads(
-    payoff: Floats, weight: Floats, behind: float, means: tuple[float, float], out: Floats
+    payoff: Floats, weight: Floats, seen: float, means: tuple[float, float], out: Floats
 ) -> tuple[float, float]:
     """Before each round, the root of the recent mean of payoff^2 over that of the weight."""
     square, usual = means
     for i in range(len(out)):
         out[i] = math.sqrt(max(square / usual, LEAST_SQUARE))
         if weight[i] > 0.0:
-            rate = 1.0 / min((behind + i) / FORGETTING, MEMORY_OF_SQUARES)
+            rate = 1.0 / min((seen + i) / FORGETTING, MEMORY_OF_SQUARES)
             square += (payoff[i] * payoff[i] - square) * rate
             usual += (weight[i] - usual) * rate
     return square, usual
@@ -301,8 +294,8 @@ def _fill_charges(
             due = t + t // RENEWAL
         out[i], block, t = charge, n[i], t + 1
         weights, squares = weights + weight[i], squares + payoff[i] * payoff[i]
-        own = _legendre(first[i])
-        other = _legendre(second[i]) if paired else own
+        own = legendre(first[i])
+        other = legendre(second[i]) if paired else own
         rate = 1.0 / min(t + 1.0, MEMORY)
         for k in range(4):
             d = own[k] - (other[k] if paired else table[2, k])
@@ -319,15 +312,15 @@ class MarginalScores(RandomizationScores):
     So the test is exact for that null, however the two values of a pair hang together.
     """
 
-    def build_pairs(self, scored: Scored, plain: Rounds) -> tuple[Self, tuple[Rounds, ...]]:
+    def build_pairs(self, scored: Scored, plain: Rounds) -> tuple[Self, Parts]:
         assert scored.sharp is not None
         first, second = (self.features.of(column) for column in scored.sharp.T)
         earlier, size = self.moments or ((2.0, 1.0),) * len(first), len(plain.n)
         foreseen, moments, parts = (constant(1.0, size), constant(0.0, size)), [], []
         for x, y, width, means in zip(first, second, self.features.widths, earlier, strict=True):
             # A feature that is seldom large needs many rows to show its variance.
-            d, behind, spread = x - y, self.n + width * width, np.empty(size)
-            moments.append(_fill_spreads(d, plain.weight, behind, means, spread))
+            d, seen, spread = x - y, self.n + width * width, np.empty(size)
+            moments.append(_fill_spreads(d, plain.weight, seen, means, spread))
             bound = width / spread
             parts.append(Rounds(d / spread, plain.weight, bound, bound, plain.n, foreseen=foreseen))
         return attrs.evolve(self, moments=tuple(moments), n=self.n + size), tuple(parts)
@@ -354,7 +347,7 @@ class GuardedScores(RandomizationScores):
     sums: tuple[int, int, int, float, float, float] = (0, 0, 0, 0.0, 0.0, 0.0)
     means: tuple[float, float] = (1 / 32, 1 / 4)
 
-    def build_pairs(self, scored: Scored, plain: Rounds) -> tuple[Self, tuple[Rounds, ...]]:
+    def build_pairs(self, scored: Scored, plain: Rounds) -> tuple[Self, Parts]:
         assert scored.sharp is not None
         (first, second), wary = np.ascontiguousarray(scored.sharp.T), plain
         if self.sums[0] < self.horizon:
@@ -362,14 +355,11 @@ class GuardedScores(RandomizationScores):
             payoff = plain.payoff + leeway * (first - second - plain.payoff)
             bound = np.maximum(abs(payoff), 1.0 / (1.0 + leeway * (LEVERAGE - 1.0)))
             wary = Rounds(payoff, plain.weight, bound, bound, plain.n)
-        later, sharp = (self, ()) if self.always_wary else self.in_pairs(scored.sharp, plain.n)
+        later, sharp = (self, ()) if self.always_wary else super().build_pairs(scored, plain)
         return later._guarded((first, second), None, wary, plain.weight, sharp)
 
-    def build_arms(
-        self, scored: Scored, rows: Assigned, plain: Rounds
-    ) -> tuple[Self, tuple[Rounds, ...]]:
-        assert scored.sharp is not None
-        later, sharp = self.between_arms(scored.sharp, rows)
+    def build_arms(self, scored: Scored, rows: Assigned, plain: Rounds) -> tuple[Self, Parts]:
+        later, sharp = super().build_arms(scored, rows, plain)
         assert sharp[0].foreseen is not None
         usual, lever = sharp[0].foreseen[0], rows.treated - rows.chance
         lever[: rows.idle] = 0.0
@@ -382,8 +372,8 @@ class GuardedScores(RandomizationScores):
         lever: Floats | None,
         plain: Rounds,
         usual: Floats,
-        sharp: tuple[Rounds, ...],
-    ) -> tuple[Self, tuple[Rounds, ...]]:
+        sharp: Parts,
+    ) -> tuple[Self, Parts]:
         """`lever` is a row's arm less its chance. Pairs have none."""
         size, table = len(plain.n), self.table.copy()
         payoff, weight, (charge, spread) = plain.payoff, plain.weight, np.empty((2, size))
@@ -395,16 +385,11 @@ class GuardedScores(RandomizationScores):
             return later, sharp
         charge *= weight / spread
         bound = np.maximum(plain.below, plain.above) / spread + charge
-        wary = [payoff / spread, bound, constant(0.0, size)]
+        payoff, more = payoff / spread, constant(0.0, size)
         if sharp:
-            wary = _either(differs, wary, sharp[0])
-        payoff, bound, more = wary
+            assert sharp[0].foreseen is not None
+            payoff = np.where(differs, payoff, sharp[0].payoff)
+            bound = np.where(differs, bound, sharp[0].below)
+            more = np.where(differs, more, sharp[0].foreseen[1])
         part = ChargedRounds(payoff, weight, bound, bound, plain.n, charge, foreseen=(usual, more))
         return later, (part,)
-
-
-def _either(is_wary: Bools, wary: list[Floats], sharp: Rounds) -> list[Floats]:
-    """Each round's payoff, its bound, and what its block adds to the variance to come."""
-    assert sharp.foreseen is not None
-    others = sharp.payoff, sharp.below, sharp.foreseen[1]
-    return [np.where(is_wary, *each) for each in zip(wary, others, strict=True)]

@@ -104,12 +104,11 @@ class SummariesBuilder:
         start = np.zeros((3, self.arms)) if self.past is None else self.past
         added = np.array([cells[COUNT], cells[COUNT] * cells[MEAN], cells[SQUARES]])
         past = np.concatenate([start[:, None], added], axis=1).cumsum(axis=1)
-        later, periods = (self._within_bounds if self.bounded else self._as_normal)(
-            cells, past, n, row
-        )
+        build = self._within_bounds if self.bounded else self._as_normal
+        later, periods = build(cells, past, n, row)
         if self.lifts is not None:
             weights = periods.totals()[1] * (later.unit or 1.0)
-            later = attrs.evolve(later, lifts=self.lifts.after_periods(weights, cells[MEAN]))
+            later = attrs.evolve(later, lifts=self.lifts.with_periods(weights, cells[MEAN]))
         played = int(n[-1]) if len(n) else self.n
         return attrs.evolve(later, n=played, past=past[:, -1].copy(), open=still_open), periods
 
@@ -121,6 +120,8 @@ class SummariesBuilder:
         return arm_stakes(_treated(y.shape[1]), p, y, prediction), p
 
     def _lifted(self, periods: Periods, y: Floats, p: Floats, prediction: Floats) -> Periods:
+        if not self.relative:
+            return periods
         live = quotient(periods.weight, p * (1 - p))
         slopes = lift_slopes(_treated(y.shape[1]), y * live, p)
         return attrs.evolve(periods, weight=periods.weight * prediction, slopes=slopes)
@@ -143,7 +144,11 @@ class SummariesBuilder:
     def _worst_cases(
         self, cells: Floats, prediction: Floats, earlier: Floats, n: Ints, row: Ints
     ) -> Periods:
-        """An arm's kinds: two for a bet on high outcomes, two for low ones, and two to forecast."""
+        """Stand six kinds of unit in for each arm's own.
+
+        Two are the worst case for a bet on high outcomes, two are that for a bet on low ones, and
+        two carry the forecast that chooses the bet.
+        """
         count, c = cells[COUNT], prediction[:, None]
         (floor, high, on_high), (ceiling, low, on_low) = _extreme_laws(cells)
         on_high, on_low = count * on_high, count * on_low
@@ -162,10 +167,14 @@ class SummariesBuilder:
         worst = np.where(gains, rising, falling), np.where(gains, falling, rising)
         units = (rising + falling) / 2
         periods = Periods(payoff, weight, below, above, units, forecast, n, row, worst=worst)
-        return self._lifted(periods, y, p, c) if self.relative else periods
+        return self._lifted(periods, y, p, c)
 
     def _paired_at_random(self, cells: Floats, n: Ints, row: Ints) -> Periods:
-        """Four kinds of pair for each side's bet, two to forecast, and one for the other units."""
+        """The first period, as eleven kinds of pair of a treated unit and a control.
+
+        Kinds 0 to 3 cross the arms' worst cases for a bet on a rise, and 4 to 7 for one on a fall.
+        Kinds 8 and 9 carry the forecast, and 10 stakes nothing: it makes up the count of units.
+        """
         rising, falling = (
             (np.array([end[0], other[0]]), np.array([1 - chance[0], chance[0]]))
             for end, other, chance in _extreme_laws(cells)
@@ -200,12 +209,13 @@ class SummariesBuilder:
     def _as_normal(
         self, cells: Floats, past: Floats, n: Ints, row: Ints
     ) -> tuple["SummariesBuilder", Periods]:
-        """An arm's kinds: one either side of its mean, and two to forecast."""
+        """Put half of each arm's units one standard deviation either side of its mean.
+
+        Two more kinds of unit carry the forecast that chooses the bet.
+        """
         count, mean, so_far = cells[COUNT], cells[MEAN], past[:, 1:].sum(axis=2, keepdims=True)
-        sizes, usual = (
-            count.sum(axis=1, keepdims=True),
-            np.sqrt(quotient(so_far[SQUARES], so_far[COUNT])),
-        )
+        sizes = count.sum(axis=1, keepdims=True)
+        usual = np.sqrt(quotient(so_far[SQUARES], so_far[COUNT]))
         variance = np.where(count > 1, quotient(cells[SQUARES], count - 1), usual**2)
         # Units that have missed their long tail show a low mean and a low variance together. So the
         # variance may not fall far below the arm's own so far, nor below what the arms would share
@@ -219,38 +229,31 @@ class SummariesBuilder:
         c, none = (count * mean).sum(axis=1, keepdims=True) / sizes, np.zeros(count.shape)
         y = _by_kind(mean - sd, mean + sd, c - usual, c + usual)
         seen = so_far[COUNT] * count / sizes / 2
-        units, forecast = (
-            _by_kind(count / 2, count / 2, none, none),
-            _by_kind(none, none, seen, seen),
-        )
+        units = _by_kind(count / 2, count / 2, none, none)
+        forecast = _by_kind(none, none, seen, seen)
 
         unit = self.unit or float(usual[usual > 0][:1].sum())
         live = (usual > 0) / (unit or 1.0)
         (payoff, weight, _, _), p = self._stakes(y, count, c)
-        largest_loss = np.maximum(NORMAL_LOSS * usual, 2 * sd.max(axis=1, keepdims=True)) * live
-        largest_loss = np.where(largest_loss > 0, largest_loss, 1.0) * np.ones(y.shape)
+        loss = np.maximum(NORMAL_LOSS * usual, 2 * sd.max(axis=1, keepdims=True)) * live
+        loss = np.where(loss > 0, loss, 1.0) * np.ones(y.shape)
+        payoff, weight = payoff * live, weight * live
+        slopes = weight, weight
         periods = Periods(
-            payoff * live,
-            weight * live,
-            largest_loss,
-            largest_loss,
-            units,
-            forecast,
-            n,
-            row,
-            normal=True,
+            payoff, weight, loss, loss, units, forecast, n, row, normal=True, slopes=slopes
         )
-        periods = attrs.evolve(periods, slopes=(periods.weight, periods.weight))
-        later = attrs.evolve(self._sized_up(cells, past[:, 1:], n), unit=unit)
-        return later, self._lifted(periods, y, p, c) if self.relative else periods
+        later = attrs.evolve(self._with_large_from(cells, past[:, 1:], n), unit=unit)
+        return later, self._lifted(periods, y, p, c)
 
-    def _sized_up(self, cells: Floats, so_far: Floats, n: Ints) -> "SummariesBuilder":
-        """An outcome with a floor is at least as skewed as its spread over its mean suggests."""
+    def _with_large_from(self, cells: Floats, so_far: Floats, n: Ints) -> "SummariesBuilder":
+        """Note when every arm is first large enough to be taken as normal.
+
+        An outcome with a floor is at least as skewed as its spread over its mean suggests.
+        """
         floored = np.logical_and.accumulate((cells[MEAN] >= self.lowest).all(axis=1))[:, None]
         count = so_far[COUNT]
-        height = quotient(so_far[MEAN], count) - (
-            self.lowest if math.isfinite(self.lowest) else 0.0
-        )
+        floor = self.lowest if math.isfinite(self.lowest) else 0.0
+        height = quotient(so_far[MEAN], count) - floor
         variance = quotient(so_far[SQUARES], count)
         alike = (self.arms == 2) & (variance.max(axis=1) <= ALIKE * variance.min(axis=1))
         least = np.where(alike, LEAST_EFFECTIVE_IF_ALIKE, LEAST_EFFECTIVE)[:, None]

@@ -200,10 +200,8 @@ class Arrivals:
         if days := self.days_apart:
             step, end = days * DAY_NS, last + days * DAY_NS // 2
         else:
-            step, end = (
-                DAY_NS if last - first > DAY_NS + HOUR_NS else HOUR_NS,
-                last // HOUR_NS * HOUR_NS,
-            )
+            step = DAY_NS if last - first > DAY_NS + HOUR_NS else HOUR_NS
+            end = last // HOUR_NS * HOUR_NS
         edges = end - step * np.arange(min((end - first - 1) // step, 14) + 1)
         return step, -np.diff(self.units[np.searchsorted(self.times, edges) - 1])
 

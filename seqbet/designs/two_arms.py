@@ -77,10 +77,8 @@ class ArmBuilder:
     lifts: LiftSlopes | None = None
 
     def build(self, rows: Rows, last: bool) -> tuple["ArmBuilder", Rounds]:
-        (score, scored), (assignment, assigned) = (
-            self.score.update(rows),
-            self.assignment.update(rows),
-        )
+        score, scored = self.score.update(rows)
+        assignment, assigned = self.assignment.update(rows)
         treated, chance, size = assigned.treated, assigned.chance, len(assigned.n)
         scored = scored if self.waiting is None else scored.concat(self.waiting)
         waiting = scored[size:].concat(None) if size < len(scored.value) else None
@@ -102,7 +100,7 @@ class ArmBuilder:
         if (sharp := self.sharp) is not None and scored.sharp is not None:
             sharp, parts = sharp.build_arms(scored, assigned, rounds)
             rounds = attrs.evolve(rounds, parts=parts)
-        lifts = self.lifts and self.lifts.after_rows(scored, (treated, chance, weight))
+        lifts = self.lifts and self.lifts.with_rows(scored, (treated, chance, weight))
         return ArmBuilder(score, assignment, waiting, capping, sharp, lifts), rounds
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from seqbet.designs.betting import Facts
 from seqbet.designs.payoffs import PayoffBuilder, Score
-from seqbet.designs.randomization import MarginalScores, RandomizationScores
+from seqbet.designs.randomization import MarginalScores, RandomizationScores, legendre
 from seqbet.estimands.estimand import Guarantee
 from seqbet.estimands.scores.ranks import ArmOnly, LabelBuilder, Ranks
 from seqbet.estimands.tallies.arms import ArmSketches, Contrast
@@ -46,17 +46,8 @@ class Shapes:
     widths: ClassVar[tuple[float, ...]] = (3.465, 3.355, 5.292, 4.286, 4.589, 4.589, 10.051)
 
     def of(self, scores: Floats) -> list[Floats]:
-        x = 2.0 * scores - 1.0
-        square = x * x
-        return [
-            math.sqrt(3.0) * x,
-            math.sqrt(5.0) * 1.5 * square - math.sqrt(5.0) * 0.5,
-            math.sqrt(7.0) * x * (2.5 * square - 1.5),
-            (13.125 * square - 11.25) * square + 1.125,
-            _tail(scores > 0.95, 0.05),
-            _tail(scores < 0.05, 0.05),
-            _tail(scores > 0.99, 0.01),
-        ]
+        tails = _tail(scores > 0.95, 0.05), _tail(scores < 0.05, 0.05), _tail(scores > 0.99, 0.01)
+        return [*legendre(scores), *tails]
 
 
 @attrs.frozen
@@ -126,9 +117,8 @@ class Distribution(Term):
         return attrs.evolve(Ranks.of(None), own_order=not self.is_paired)
 
     def builder(self) -> PayoffBuilder:
-        return self.design.builder(
-            self.score(), (MarginalScores if self.is_paired else RandomizationScores)(Shapes())
-        )
+        kind = MarginalScores if self.is_paired else RandomizationScores
+        return self.design.builder(self.score(), kind(Shapes()))
 
     def bettor(self, method: MethodRecord, game: Game) -> object:
         return FeatureBets.of(SHARES, game.alternative, self.horizon.bettor(None, game))
@@ -154,10 +144,6 @@ class Distribution(Term):
             yield "Chance alone opens some gap, so the estimate tends to be too large."
 
 
-# The chi-square test's question: is any label more common in one arm? `methods/labels.py` says why
-# the test is exact.
-
-
 @attrs.frozen
 class LabelWords(DistributionWords):
     @property
@@ -176,6 +162,8 @@ class LabelWords(DistributionWords):
 
 @attrs.frozen
 class LabelDistribution(Distribution):
+    """Is any label more common in one arm? `methods/labels.py` says why the test is exact."""
+
     wording = LabelWords
 
     def score(self) -> Score:

@@ -92,19 +92,15 @@ class QuantileWords(TermWords):
 
     def guarantee(self, kind: str) -> str:
         planned = self.facts.betting.countdown is not None
-        return super().guarantee(kind) + " The interval is approximate." * (
-            planned and kind == "exact"
-        )
+        approximate = planned and kind == "exact"
+        return super().guarantee(kind) + " The interval is approximate." * approximate
 
 
 @attrs.frozen
 class Quantile(Term):
+    name = "quantile"
     wording = QuantileWords
     refuses: ClassVar[dict[str, str]] = {name: Term.refuses[name] for name in ("count", "clip")}
-
-    @property
-    def name(self) -> str:
-        return "quantile"
 
     @property
     def q(self) -> float:
@@ -143,24 +139,18 @@ class Quantile(Term):
     def _has_a_game_a_side(self) -> bool:
         return self.design.sides == 1 or self.settings.margin is not None
 
-    @property
-    def _is_paired(self) -> bool:
-        return self.design.sides == 2 and not self.design.bets_on_arms
-
-    def _ledger(self) -> Ledger:
-        return Ledger(Reading(self.q, exact=self.design.sides == 1))
-
     def _score(self, side: float) -> Score:
         """For the game against the lower margin if `side` is -1, and the upper if it is 1."""
         settings = self.settings
+        ledger = Ledger(Reading(self.q, exact=self.design.sides == 1))
         null = settings.null + side * (settings.margin or 0.0)
         if self.design.sides == 1:
-            return AboveTarget(null, 1.0) if side > 0 else AboveTarget(null, 0.0, self._ledger())
+            return AboveTarget(null, 1.0) if side > 0 else AboveTarget(null, 0.0, ledger)
         tail = min(self.q, 1.0 - self.q)
         plain = BoundedScore(self.regression(), level=1.0 - self.q, n=math.ceil(FEW_BEYOND / tail))
         if settings.relative:
-            return AboveQuantile(self._ledger(), plain, factor=1.0 + null)
-        return AboveQuantile(self._ledger(), plain, shift=null)
+            return AboveQuantile(ledger, plain, factor=1.0 + null)
+        return AboveQuantile(ledger, plain, shift=null)
 
     def score(self) -> Score:
         return self._score(-1.0)
@@ -232,13 +222,12 @@ class Quantile(Term):
         earlier = np.empty((0, 2)) if ledger.earlier is None else ledger.earlier
         latest = earlier[:, 0].searchsorted(n // self.design.rows_a_round, side="right") - 1
         latest[n >= facts.betting.n] = len(earlier)
+        in_pairs = self.design.sides == 2 and not self.design.bets_on_arms
         for place in np.unique(latest):
             ends, correlation = [], 0.0
             if place == len(earlier):
-                correlation, done = (
-                    score.seen.correlation if self._is_paired else 0.0,
-                    self._done(facts, ledger.sides.n),
-                )
+                correlation = score.seen.correlation if in_pairs else 0.0
+                done = self._done(facts, ledger.sides.n)
                 for tally in ledger.sides.balanced:
                     if tally.n:
                         ends.append(ledger.reading.of_tally(tally, self._ranks(tally.n, done)))

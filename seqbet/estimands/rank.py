@@ -3,8 +3,8 @@
 A rank depends on earlier rows alone, so if the treatment changes nothing it is independent of the
 row's arm, and the game is fair under any drift and any tails. The estimate and its interval come
 from the usual game on ranks. With the default method, the verdict on no change comes from the
-game of `designs/randomization.py`, which gets more out of few rows, as far as
-`designs/randomization.py` allows.
+game of `designs/randomization.py`, which gets more out of few rows and guards the weaker null of
+an even win rate.
 """
 
 import math

@@ -1,6 +1,6 @@
 """The estimand that a test's settings ask for."""
 
-from seqbet.designs.horizon import horizon_of
+from seqbet.designs.horizon import built_once, horizon_of
 from seqbet.estimands.distribution import Distribution, LabelDistribution
 from seqbet.estimands.estimand import Estimand
 from seqbet.estimands.mean import Mean
@@ -20,6 +20,7 @@ ON_LABELS: dict[str, type[Estimand]] = {"distribution": LabelDistribution}
 """The terms that read text as labels, and what they then are."""
 
 
+@built_once
 def estimand_of(settings: Settings) -> Estimand:
     kind: type[Estimand] = UnboundedMean if settings.unbounded else Mean
     if settings.term is not None:

@@ -1,6 +1,6 @@
 """What the terms of a formula have in common: they need no bounds, and they tally the values."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import attrs
@@ -12,8 +12,6 @@ from seqbet.designs.two_arms import ArmBuilder
 from seqbet.estimands.estimand import Estimand
 from seqbet.estimands.tallies.arms import ArmSketches, Breakdown
 from seqbet.estimands.words import Words
-
-REWEIGHTED = "weighted for a change in the split between the arms"
 
 
 def score_of(facts: Facts) -> Any:
@@ -39,7 +37,7 @@ class TermWords(Words):
 
     def remarks(self) -> Iterator[str]:
         if self.is_reweighted:
-            yield REWEIGHTED
+            yield "weighted for a change in the split between the arms"
         if not self.design.bets_on_arms:
             yield from super().adjustments()
 
@@ -60,17 +58,11 @@ class Term(Estimand):
         """Whether a row's two values may hang together, as those of listed arms cannot."""
         return self.design.sides == 2 and not self.design.has_arms
 
-    def names(self, facts: Facts) -> Mapping[float, Hashable] | None:
-        """The label that each value stands for, unless the values are numbers."""
-        levels = self.settings.levels
-        if levels is None:
-            return None
-        return dict(enumerate(levels)) if levels else dict(facts.counts.values.labels)
-
     def breakdown(self, facts: Facts) -> Breakdown:
-        both = self.sides(facts).balanced
-        control, treatment = both if self.design.bets_on_arms else both[::-1]
-        return Breakdown(control, treatment, self.names(facts), self.settings.levels != ())
+        levels, names = self.settings.levels, None
+        if levels is not None:
+            names = tuple(enumerate(levels)) or facts.counts.values.labels
+        return self.sides(facts).breakdown(self.design.bets_on_arms, names, levels != ())
 
     def words(self, facts: Facts) -> Words:
         is_reweighted = self.sides(facts).ended is not None

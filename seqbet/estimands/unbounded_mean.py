@@ -36,8 +36,6 @@ from seqbet.estimands.scores.unbounded import (
 from seqbet.methods.game import Game
 from seqbet.support.notes import Note, warning
 
-# Notes on a test that has no known range: what it capped, and what it is waiting for.
-
 # The excess matters from this many standard errors of the capped estimate.
 TELLING = 2.0
 # By this many rows an arm, a test that has placed no bet needs explaining.
@@ -124,7 +122,7 @@ def on_no_opening(facts: Facts, needed: Opening, share_done: float) -> Iterator[
 
 def on_small_arms(facts: Facts) -> Iterator[Note]:
     betting, builder = facts.betting, facts.betting.builder
-    assert isinstance(builder, summaries.SummariesBuilder)
+    assert isinstance(builder, SummariesBuilder)
     if not builder.unit and builder.n >= summaries.LEAST_UNITS:
         yield Note(
             "Every variance so far is 0, so with no bounds there is no scale to bet on. Check "
@@ -157,10 +155,9 @@ def on_retired_score(facts: Facts, approximate: bool) -> Iterator[Note]:
         if least >= (1 - ALIKE) * most:
             return
         fault = "is wrong when the arms' denominators differ, as they do here"
-    yield Note(
+    yield warning(
         f"This monitor was begun by seqbet 0.2, and goes on with its method, which {fault}. "
-        "Feed all the rows to a new monitor.",
-        is_warning=True,
+        "Feed all the rows to a new monitor."
     )
 
 
@@ -257,17 +254,13 @@ class UnboundedMean(Mean):
         reach = REACH_WITH_A_HORIZON if self.horizon.is_planned else REACH
         if self.guarantee == "exact":
             return WinsorizedScore(LearntRange(*settings.bounds, anchored=True))
-        if not self.design.bets_on_arms:
-            approximate = self.guarantee == "large sample"
-            return (
-                UncappedScore(OpenRange())
-                if approximate
-                else WinsorizedScore(SymmetricRange(reach))
-            )
         if self.guarantee != "large sample":
-            return WinsorizedScore(
-                LearntRange(*settings.bounds, reach=reach), regression, settings.relative
-            )
+            if not self.design.bets_on_arms:
+                return WinsorizedScore(SymmetricRange(reach))
+            learnt = LearntRange(*settings.bounds, reach=reach)
+            return WinsorizedScore(learnt, regression, settings.relative)
+        if not self.design.bets_on_arms:
+            return UncappedScore(OpenRange())
         if settings.relative:  # a ratio whose denominators are all 1
             return TwoRatios(OpenRange(CAUTION_BETWEEN_ARMS), None, regression, relative=True)
         return UncappedScore(OpenRange(CAUTION_BETWEEN_ARMS), regression)
@@ -333,9 +326,6 @@ class UnboundedMean(Mean):
         return lambda effect: outcomes.round(min(max(effect, -vast), vast))
 
 
-# A ratio of sums. `scores/residuals.py` says why its test is valid.
-
-
 @attrs.frozen
 class RatioWords(UnboundedWords):
     statistic = "ratio"
@@ -347,6 +337,8 @@ class RatioWords(UnboundedWords):
 
 @attrs.frozen
 class Ratio(UnboundedMean):
+    """A ratio of sums. `scores/residuals.py` says why its test is valid."""
+
     name = "ratio"
     wording = RatioWords
 

@@ -19,8 +19,6 @@ from seqbet.methods.intervals.sums import ComponentMoments, Sums
 from seqbet.settings import DesignName
 from seqbet.support.arrays import Floats
 
-# How units fall into two arms, and the typical round that their outcomes then make.
-
 TwoValues = tuple[Floats, Floats]
 """An outcome's low and high value, and their chances."""
 

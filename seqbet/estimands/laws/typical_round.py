@@ -33,7 +33,7 @@ class TypicalRound(Stakes):
         return float(self.largest_loss_against(side, m)[0])
 
     def handicap(self, side: float) -> Floats:
-        """What a bet on `side` meets of each kind, beyond its chance."""
+        """How much more of each kind a bet on `side` meets in its worst case than by chance."""
         if self.worst is None:
             return np.zeros(len(self.chances))
         return self.worst[int(side == DOWN)] - self.chances

@@ -9,7 +9,6 @@ the same, so later ones are steered to make up for them.
 """
 
 import math
-from typing import SupportsInt
 
 import attrs
 import numpy as np
@@ -23,9 +22,8 @@ from seqbet.estimands.tallies.tally import Tally
 from seqbet.methods.intervals.order_statistics import Ends
 from seqbet.support.arrays import Bools, Floats, as_given, constant
 
-# The values around a quantile at earlier times, from which its earlier intervals are drawn.
-
-# The ranks that are kept, in standard errors from the quantile's own.
+# Earlier intervals are drawn from snapshots of the values at these ranks, which are in standard
+# errors from the quantile's own.
 STEP, REACH = 0.5, 6.0
 ERRORS = np.arange(-REACH, REACH + STEP, STEP)
 
@@ -136,14 +134,12 @@ class Exceedances:
     def update(self, above: Bools, treated: Bools | None) -> "Exceedances":
         """For pairs, `above` has a row for each column."""
         count, size = np.count_nonzero, above.shape[1]
-        new: tuple[SupportsInt, ...]
         if treated is None:
-            new = size, size, count(above[1]), count(above[0]), count(above[0] & above[1])
+            new = [size, size, count(above[1]), count(above[0]), count(above[0] & above[1])]
         else:
             rows, high = count(treated), count(above[0] & treated)
-            new = size - rows, rows, count(above) - high, high, 0
-        old, added = (*self.rows, *self.above, self.both), [int(each) for each in new]
-        a, b, c, d, both = (x + y for x, y in zip(old, added, strict=True))
+            new = [size - rows, rows, count(above) - high, high, 0]
+        a, b, c, d, both = np.add([*self.rows, *self.above, self.both], new).tolist()
         return Exceedances((a, b), (c, d), both)
 
     @property

@@ -12,6 +12,8 @@ alike. The residual is linear in the numerators, so the null's slope is the resi
 A mean's lift is the case in which every b is 1.
 """
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -57,48 +59,33 @@ def _residuals(series: tuple[Floats, ...], b: Floats, states: Floats) -> tuple[F
     return states, residuals
 
 
-def _before_each(values: Floats, start: float, how: np.ufunc = np.add) -> Floats:
-    """The running sum before each value, and then after the last."""
-    running: Floats = how.accumulate(np.append(start, values))
-    return running
-
-
 @attrs.frozen(eq=False)
 class RatioTotals:
-    """Over the rows so far: their number, the sums of a and b, and the largest size of each.
+    """The number of rows, the sums of a and b, and the largest size of each.
 
-    `negative` says whether any a was.
+    Each is a number, or an array with an entry for each row. `negative` says whether any a was.
     """
 
-    n: float = 0.0
-    a: float = 0.0
-    b: float = 0.0
-    largest_a: float = 0.0
-    largest_b: float = 0.0
+    n: Any = 0.0
+    a: Any = 0.0
+    b: Any = 0.0
+    largest_a: Any = 0.0
+    largest_b: Any = 0.0
     negative: bool = False
 
-    def update(self, counted: Floats, a: Floats, b: Floats) -> tuple["RatioTotals", "Earlier"]:
-        """Only rows whose `counted` is 1, and not 0, are added."""
-        n, top, bottom = (
-            _before_each(each * counted, start)
-            for each, start in ((1.0, self.n), (a, self.a), (b, self.b))
+    def update(self, counted: Floats, a: Floats, b: Floats) -> tuple["RatioTotals", "RatioTotals"]:
+        """The totals after all the rows, and before each. Only rows with `counted` 1 are added."""
+        running = (
+            np.cumsum(np.append(self.n, counted)),
+            np.cumsum(np.append(self.a, a * counted)),
+            np.cumsum(np.append(self.b, b * counted)),
+            np.maximum.accumulate(np.append(self.largest_a, np.abs(a) * counted)),
+            np.maximum.accumulate(np.append(self.largest_b, b * counted)),
         )
-        most_a = _before_each(np.abs(a) * counted, self.largest_a, np.maximum)
-        most_b = _before_each(b * counted, self.largest_b, np.maximum)
-        negative = self.negative or bool((a < 0).any())
-        totals = RatioTotals(n[-1], top[-1], bottom[-1], most_a[-1], most_b[-1], negative)
-        return totals, Earlier(n[:-1], top[:-1], bottom[:-1], most_a[:-1], most_b[:-1])
-
-
-@attrs.frozen(eq=False)
-class Earlier:
-    """The `Totals` before each row."""
-
-    n: Floats
-    a: Floats
-    b: Floats
-    largest_a: Floats
-    largest_b: Floats
+        after: list[Any] = [each[-1] for each in running]
+        before: list[Any] = [each[:-1] for each in running]
+        after.append(self.negative or bool((a < 0).any()))
+        return RatioTotals(*after), RatioTotals(*before)
 
     @property
     def ratio(self) -> Floats:

@@ -17,12 +17,10 @@ class OffCentre(WinsorizedScore):
 
     def update(self, rows: Rows) -> tuple["OffCentre", Scored]:
         learnt, scored = self.range.cap(rows.values - self.centre)
-        (low, high, spread), value, level = scored.range, scored.value, scored.prediction
-        moved = (each + self.centre for each in (value, level, low, high))
-        value, level, low, high = moved
-        return attrs.evolve(self, range=learnt), Scored(
-            value, level, low, high, spread, scored.excess
-        )
+        (low, high, spread), centre = scored.range, self.centre
+        value, level = scored.value + centre, scored.prediction + centre
+        moved = Scored(value, level, low + centre, high + centre, spread, scored.excess)
+        return attrs.evolve(self, range=learnt), moved
 
 
 @attrs.frozen(eq=False)

@@ -30,27 +30,27 @@ OPENING_ROWS = 6
 
 
 Columns = tuple[Floats, ...]
-"""The first six of a `Scored`."""
+"""The first six columns of a `Scored`."""
 State = tuple[float, ...]
-Podium = tuple[float, ...]
+TopThree = tuple[float, ...]
 """The three greatest values, in rising order."""
 
 
 @formula
-def _with(x: float, podium: Podium) -> Podium:
-    third, second, first = podium
+def _add_to_top(x: float, top: TopThree) -> TopThree:
+    third, second, first = top
     return max(third, min(second, x)), max(second, min(first, x)), max(first, x)
 
 
 @formula
-def _far(podium: Podium, level: float) -> float:
+def _second_farthest(top: TopThree, level: float) -> float:
     """How far above the level the second greatest value lies, not counting a lone wild one."""
-    third, second, first = podium
+    third, second, first = top
     return max((third if first - level > WILD * (second - level) else second) - level, 0.0)
 
 
 @formula
-def _held(distance: float, far: float, reach: float) -> float:
+def _capped_distance(distance: float, far: float, reach: float) -> float:
     """A distance from the level, capped. A wild one is capped harder, to keep its noise out."""
     return far if distance > WILD * far else min(distance, reach * far)
 
@@ -62,13 +62,13 @@ def _fill_capped(
     (floor, ceiling, reach, memory), (values, levels, lows, highs, scales, excess) = limits, out
     (n, level, squares), bottom, top = state[:3], state[3:6], state[6:]
     for i in range(len(raw)):
-        down, up = _far(bottom, -level), _far(top, level)
+        down, up = _second_farthest(bottom, -level), _second_farthest(top, level)
         low, high = max(level - reach * down, floor), min(level + reach * up, ceiling)
         x = value = raw[i]
         if x > high:
-            value = level + _held(x - level, up, reach)
+            value = level + _capped_distance(x - level, up, reach)
         elif x < low:
-            value = level - _held(level - x, down, reach)
+            value = level - _capped_distance(level - x, down, reach)
         # One more value as far out as the second most extreme, so that the spread is not 0 while
         # every value beyond the range is still being capped.
         scale = (
@@ -78,7 +78,7 @@ def _fill_capped(
         )
         values[i], levels[i], lows[i], highs[i] = value, level, low, high
         scales[i], excess[i] = scale, x - value
-        top, bottom = _with(x, top), _with(-x, bottom)
+        top, bottom = _add_to_top(x, top), _add_to_top(-x, bottom)
         n += 1.0
         squares += (value - level) ** 2
         level += (value - level) * (1.0 / min(n, memory))
@@ -89,7 +89,7 @@ def _fill_capped(
 class LearntRange:
     """The range stays within `floor` and `ceiling`, and always holds those that are `anchored`.
 
-    `state` has the count, the recent mean, the sum of squares, and the `Podium` of the
+    `state` has the count, the recent mean, the sum of squares, and the `TopThree` of the
     values' negatives and of the values. Until it begins, the `opening` values wait.
     """
 
@@ -140,15 +140,15 @@ def _fill_symmetric(raw: Floats, reach: float, opening: float, state: State, out
     values, levels, lows, highs, scales, excess = out
     (n, squares), top = state[:2], state[2:]
     for i in range(len(raw)):
-        next_most = _far(top, 0.0)
+        next_most = _second_farthest(top, 0.0)
         x, limit = raw[i], reach * next_most if n >= opening else 0.0
-        value = math.copysign(_held(abs(x), next_most, reach), x) if limit > 0.0 else 0.0
+        value = math.copysign(_capped_distance(abs(x), next_most, reach), x) if limit > 0.0 else 0.0
         played = max(n - opening, 0.0) + 1.0
         scale = math.sqrt((squares + next_most * next_most) / played) if limit > 0.0 else 0.0
         values[i], levels[i], lows[i], highs[i] = value, 0.0, -limit, limit
         scales[i], excess[i] = scale, x - value if n >= opening else 0.0
         n, squares = n + 1.0, squares + value * value
-        top = _with(abs(x), top)
+        top = _add_to_top(abs(x), top)
     return (n, squares, *top)
 
 
@@ -156,7 +156,7 @@ def _fill_symmetric(raw: Floats, reach: float, opening: float, state: State, out
 class SymmetricRange:
     """A range with 0 in the middle. A value that is as likely as its negative stays so when capped.
 
-    `state` has the count, the sum of squares, and the `Podium` of the values' sizes.
+    `state` has the count, the sum of squares, and the `TopThree` of the values' sizes.
     """
 
     reach: float = REACH

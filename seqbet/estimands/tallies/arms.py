@@ -22,6 +22,8 @@ from seqbet.support.jit import kernel, python_first
 SPLIT_EVERY, SPLIT_Z = 64, 5.0
 
 Pair = tuple[Tally, Tally]
+Names = tuple[tuple[float, Hashable], ...]
+"""Each value, and the label that it stands for."""
 
 
 def next_renewal(n: int) -> int:
@@ -98,12 +100,24 @@ class ArmSketches:
         )
         return first, second
 
+    @functools.cached_property
+    def _breakdowns(self) -> dict[Hashable, "Breakdown"]:
+        return {}
+
+    def breakdown(self, control_first: bool, names: Names | None, is_ordered: bool) -> "Breakdown":
+        """It is built once, since a printout asks for it many times."""
+        if (key := (control_first, names, is_ordered)) not in self._breakdowns:
+            control, treatment = self.balanced if control_first else self.balanced[::-1]
+            labels = None if names is None else dict(names)
+            self._breakdowns[key] = Breakdown(control, treatment, labels, is_ordered)
+        return self._breakdowns[key]
+
     def walk(self, rows: Rows) -> Iterator[tuple[slice, "ArmSketches", bool]]:
         """Pieces of the batch, the sides after each, and whether a renewal is then due."""
         sides, start = self, 0
         while start < len(rows):
             piece = slice(start, min(start + sides.due - sides.n, len(rows)))
-            sides, start = sides._after(rows, piece), piece.stop
+            sides, start = sides._update(rows, piece), piece.stop
             if renewed := sides.n == sides.due:
                 sides = sides._renewed()
             yield piece, sides, renewed
@@ -116,22 +130,20 @@ class ArmSketches:
             next_renewal(self.n), self.n, (first, second), (first.n, second.n), self.ended
         )
 
-    def _after(self, rows: Rows, piece: slice) -> "ArmSketches":
+    def _update(self, rows: Rows, piece: slice) -> "ArmSketches":
         if rows.treated is None or (change := self._change_of_split(rows.treated[piece])) is None:
-            return self._with(rows, piece)
-        before = self._with(rows, slice(piece.start, piece.start + change))
+            return self._with_rows(rows, piece)
+        before = self._with_rows(rows, slice(piece.start, piece.start + change))
         ended, empty = (self.ended or Eras()).with_era(before.current), self.current[0].weighted(0)
         fresh = ArmSketches(self.due, before.n, (empty, empty), ended=ended)
-        return fresh._with(rows, slice(piece.start + change, piece.stop))
+        return fresh._with_rows(rows, slice(piece.start + change, piece.stop))
 
-    def _with(self, rows: Rows, piece: slice) -> "ArmSketches":
+    def _with_rows(self, rows: Rows, piece: slice) -> "ArmSketches":
         x, (first, second) = rows.x[piece], self.current
         if rows.treated is not None:
             treated = rows.treated[piece]
-            first, second = (
-                first.with_values(x.compress(~treated)),
-                second.with_values(x.compress(treated)),
-            )
+            first = first.with_values(x.compress(~treated))
+            second = second.with_values(x.compress(treated))
         else:
             first = first.with_values(x)
             second = second if rows.y is None else second.with_values(rows.y[piece])
@@ -237,17 +249,14 @@ class Breakdown:
     def clearest(self) -> list[Contrast]:
         """Where the treatment has more, and where it has less, by the most standard errors."""
         size = len(self._ends)
-        spans = [(i, i + 1) for i in range(size)]
-        if self.names is None:
-            spans = [
-                each for each in itertools.combinations(range(size + 1), 2) if each != (0, size)
-            ]
         if size < 2 or not self.control.n or not self.treatment.n:
             return []
-        running, (starts, stops) = (
-            np.pad(self._shares.cumsum(axis=1), ((0, 0), (1, 0))),
-            np.transpose(spans),
-        )
+        spans = [(i, i + 1) for i in range(size)]
+        if self.names is None:
+            spans = list(itertools.combinations(range(size + 1), 2))
+            spans.remove((0, size))
+        running = np.pad(self._shares.cumsum(axis=1), ((0, 0), (1, 0)))
+        starts, stops = np.transpose(spans)
         old, new = running[:, stops] - running[:, starts]
         both = np.average([old, new], axis=0, weights=[self.control.n, self.treatment.n])
         z = ((new - old) / np.sqrt(np.maximum(both * (1.0 - both), 1e-300))).round(9)
