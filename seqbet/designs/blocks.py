@@ -102,8 +102,8 @@ class Assignment:
     """`allocation` is the chance of treatment if it is known and constant.
 
     The arms of an unfinished block wait in `treated`; and with a horizon, their limits in
-    `longest`. While the table is small and no logged chance has changed, `first_rows` has two lines:
-    every row's arm, and its logged chance.
+    `longest`. While the table is small and no logged chance has changed, `first_rows` has two
+    lines: every row's arm, and its logged chance.
     """
 
     allocation: float | None = None

@@ -26,6 +26,8 @@ from seqbet.support.jit import kernel, python_first
 PREDICTION_MEMORY = 1000.0
 # The rows that wait for a block must not make a term's monitor grow. Such blocks waste 1% of rows.
 LONGEST_BLOCK_OF_A_TERM = 512
+# Up to this many rows, a fit to earlier rows adds more noise to an estimate than it takes away.
+SMALL_WITH_COVARIATES = 50
 
 
 @python_first
@@ -111,7 +113,8 @@ def is_small_and_steady(facts: Facts) -> bool:
     That guards against a split that changes, but in a small table it is mostly noise.
     """
     builder, settings = facts.betting.builder, facts.settings
-    if facts.counts.n > SMALL or settings.covariates or settings.count is not None:
+    most = SMALL_WITH_COVARIATES if settings.covariates else SMALL
+    if facts.counts.n > most or settings.count is not None:
         return False
     return not isinstance(builder, ArmBuilder) or builder.assignment.is_small_and_steady
 

@@ -100,3 +100,14 @@ def test_slopes_approach_least_squares():
     second = first + 10 * rng.random(50_000)
     fitted = Regression.of(2).adjust((first, second), 0.3 * first + 0.05 * second)[0]
     np.testing.assert_allclose(fitted.slopes, [0.3, 0.05], rtol=1e-3)
+
+
+@pytest.mark.parametrize(("formula", "options"), [("y ~ a", {"bounds": None}), ("rank(y) ~ a", {})])
+def test_a_tiny_table_has_its_own_estimate_in_any_order(formula, options):
+    y, z = np.random.default_rng(0).lognormal(size=(2, 30))
+    table = pd.DataFrame({"a": np.arange(30) % 2, "y": y, "z": z})
+    own = sb.sequential_test(table, formula, **options).estimate
+    for seed in range(5):
+        shuffled = table.sample(frac=1, random_state=seed)
+        result = sb.sequential_test(shuffled, formula, covariates="z", **options)
+        assert result.estimate == pytest.approx(own)

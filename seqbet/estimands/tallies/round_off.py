@@ -19,6 +19,9 @@ DIGITS, DECIMALS, MOST_DIGITS = 13, 9, 15
 SMALLEST, LARGEST = 1e-290, 2.0**30
 # Probabilities crowd against 1, so there only the last few bits count as round-off.
 NEAR_ONE, LAST_BITS = 1e-9, 1e-15
+# A difference that should be 0, such as 3 * 0.1 - 0.3, has a size in this range and at most five
+# bits. A tiny value that is meant has many more.
+LEAST_RESIDUE, MOST_RESIDUE, LATER_BITS = 2.0**-62, 2.0**-48, 2**48 - 1
 # Above this, a float32 is too coarse to be told from an exact amount such as 100,000.25.
 LARGEST_SINGLE = 2.0**16
 SINGLE_ERROR = 2.0**-23
@@ -67,6 +70,8 @@ def _fill_rounded(values: Floats, bits: Ints, scales: Floats, only_short: bool, 
     singles = 0
     for i in range(len(values)):
         value, scale = values[i] + 0.0, scales[(bits[i] >> 52) & 4095]  # -0.0 becomes 0.0
+        if LEAST_RESIDUE <= abs(value) <= MOST_RESIDUE and bits[i] & LATER_BITS == 0:
+            value = 0.0
         whole = np.rint(value * scale)
         is_kept = scale != scale or 1 - NEAR_ONE < value < 1 - LAST_BITS
         is_kept = is_kept or (only_short and np.rint(whole * 1e-4) * 1e4 != whole)
@@ -80,6 +85,7 @@ def without_round_off(values: Floats, *, reported: bool = False) -> Floats:
     values, out = np.ascontiguousarray(values), np.empty(len(values))
     if _fill_rounded(values, values.view(np.int64), _SCALES, reported, out):
         values, is_single = values.copy(), values.view(np.int64) & (2**29 - 1) == 0
+        is_single &= out != 0
         is_single &= (values != np.rint(values)) & (np.abs(values) < LARGEST_SINGLE)
         values[is_single] = _meant(values[is_single])
         _fill_rounded(values, values.view(np.int64), _SCALES, reported, out)

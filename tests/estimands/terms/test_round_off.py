@@ -11,6 +11,8 @@ DRAWS = np.random.default_rng(0).lognormal(size=100_000)
 COPIES = {
     "a product": (MARKS / 10, MARKS * 0.1),
     "a difference": (MARKS / 10, (100 + MARKS / 10) - 100),
+    "a zero": (np.zeros(201), MARKS[200:401] * 0.1 - MARKS[200:401] / 10),
+    "a zero among halves": (np.array([0, 0.5]), np.array([3 * 0.1 - 0.3, 0.5])),
     "thirds": (MARKS / 3, MARKS * (1 / 3)),
     "tiny": (MARKS / 1e30, MARKS * 1e-30),
     "float32 prices": (MARKS + 0.99, np.float32(MARKS + 0.99).astype(float)),
@@ -23,6 +25,7 @@ DISTINCT = {
     "times": 1.7e9 + MARKS * 1e-6,
     "amounts": 1e6 + MARKS / 100,
     "tiny": (MARKS + 301) * 1e-300,
+    "as small as round-off": np.logspace(-19, -14, 500),
     "near one": 1 - np.logspace(-3, -14, 50),
     "the ends": np.array([-np.inf, -1e308, 0, 5e-324, 1e308, np.inf]),
 }
