@@ -16,16 +16,21 @@ import numpy as np
 
 from seqbet.designs.betting import Facts
 from seqbet.designs.payoffs import PayoffBuilder
-from seqbet.designs.randomization import GuardedScores
+from seqbet.designs.randomization import GuardedScores, RandomizationScores
+from seqbet.designs.row_by_row import RowBuilder
 from seqbet.designs.two_arms import is_small_and_steady
 from seqbet.estimands.scores.ranks import Ranks
 from seqbet.estimands.term import Term, TermWords
-from seqbet.estimands.words import Difference
+from seqbet.estimands.words import Difference, Words
 from seqbet.methods import MethodRecord, Mixture
 from seqbet.methods.game import Game
 from seqbet.methods.intervals.sequence import ConfidenceSequence
 from seqbet.methods.mixture.feature_bets import FeatureBets
 from seqbet.support.arrays import Floats, Ints
+
+# So few pairs cannot rule out a rare, large loss that evens the win rate. A test with a horizon
+# this short has the signed-rank test's null instead, and says so.
+MOST_SWAPPED_PAIRS = 15
 
 
 @attrs.frozen
@@ -93,6 +98,23 @@ class RankWords(TermWords):
 
 
 @attrs.frozen
+class SignedRankWords(RankWords):
+    """For pairs whose null is that swapping the two columns changes nothing."""
+
+    def claim(self, relation: str, verb: str = "is") -> str:
+        if relation != "=":
+            return f"{super().claim(relation, verb)} within a pair"
+        changes = "changes" if verb == "is" else "changed"
+        return "swapping {} and {} {} nothing".format(*self.compared, changes)
+
+    def guarantee(self, kind: str) -> str:
+        return (
+            "Exact if swapping the two columns changes nothing. An even win rate is not enough: "
+            "frequent small gains can win against rare large losses. The interval is approximate."
+        )
+
+
+@attrs.frozen
 class Rank(Term):
     wording = RankWords
     refuses: ClassVar[dict[str, str]] = Term.refuses | {
@@ -128,8 +150,18 @@ class Rank(Term):
         # A pair's difference, or what a covariate leaves of a rank, can be as skewed as it likes.
         wary = self.is_paired or bool(settings.covariates)
         pairs = settings.horizon if self.is_paired and isinstance(settings.horizon, int) else 0
-        guard = GuardedScores(Location(), always_wary=wary, horizon=pairs)
-        return self.design.builder(self.score(), guard if self._is_sharp else None)
+        scores: RandomizationScores = GuardedScores(Location(), always_wary=wary, horizon=pairs)
+        if 0 < pairs <= MOST_SWAPPED_PAIRS:
+            scores = RandomizationScores(Location())
+        return self.design.builder(self.score(), scores if self._is_sharp else None)
+
+    def words(self, facts: Facts) -> Words:
+        """A monitor of pairs that was begun before tests were guarded has the same null."""
+        words, builder = super().words(facts), facts.betting.builder
+        sharp = builder.sharp if isinstance(builder, RowBuilder) and self.is_paired else None
+        if sharp is None or isinstance(sharp, GuardedScores):
+            return words
+        return SignedRankWords(**attrs.asdict(words, recurse=False))
 
     def bettor(self, method: MethodRecord, game: Game) -> object:
         if not self._is_sharp:
