@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import abc
 import os
 from collections.abc import Hashable
-from typing import Unpack
+from typing import Any, Self, Unpack
 
 import attrs
 
@@ -22,12 +23,111 @@ from seqbet.reports.betting import BettingReport
 from seqbet.reports.result import SequentialResult
 from seqbet.reports.text import visible
 from seqbet.settings import Settings
+from seqbet.support.digits import counted
 from seqbet.support.notes import fitting
 from seqbet.support.validate import Seed, draw_nu
 
+Path = str | os.PathLike[str]
+
+
+class BaseMonitor(abc.ABC):
+    """What `Monitor` and `ChangeMonitor` share. Each is a frozen record, and so can be pickled."""
+
+    __slots__ = ()
+
+    @abc.abstractmethod
+    def _update(self, batch: object) -> Self: ...
+
+    @abc.abstractmethod
+    def _write(self, path: Path) -> None: ...
+
+    @staticmethod
+    @abc.abstractmethod
+    def _read(path: Path) -> tuple[Any, ...]:
+        """The fields of the monitor in this file."""
+
+    def update(self, batch: object) -> Self:
+        """Take in a batch of new rows, and return the next monitor.
+
+        Args:
+            batch: The rows that have come since the last batch, as any table. Only a
+                `ChangeMonitor` takes a Dask one.
+
+        Returns:
+            The monitor after those rows. This one is not changed, so keep the one returned.
+
+        See Also:
+            Monitor.result: Read the result so far.
+
+        Example:
+            >>> import seqbet as sb
+            >>> watch = sb.monitor(mu=0.5)
+            >>> later = watch.update([1, 1, 0, 1, 1] * 20)
+            >>> later.update([1, 0]).result().n, later.result().n
+            (102, 100)
+        """
+        return self._update(batch)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the monitor to a file, as versioned JSON.
+
+        An interrupted save leaves the old file whole.
+
+        Args:
+            path: The file to write. If it exists, it is replaced.
+
+        Raises:
+            TypeError: If the method is your own `Bettor`, as the file holds no code.
+
+        See Also:
+            Monitor.load: Read the file back.
+
+        Example:
+            >>> import pathlib, tempfile
+            >>> import seqbet as sb
+            >>> watch = sb.monitor(mu=0.5)
+            >>> watch = watch.update([1, 1, 0, 1, 1] * 20)
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     path = pathlib.Path(folder, "watch.json")
+            ...     watch.save(path)
+            ...     path.exists()
+            True
+        """
+        self._write(path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a saved monitor.
+
+        Args:
+            path: A file that `save` wrote, for a monitor of this class.
+
+        Returns:
+            The monitor as it was saved, ready for its next batch.
+
+        Raises:
+            ValueError: If the file is damaged, foreign or oversized, or is in a newer format.
+
+        See Also:
+            Monitor.save: Write the file.
+
+        Example:
+            >>> import pathlib, tempfile
+            >>> import seqbet as sb
+            >>> watch = sb.monitor(mu=0.5)
+            >>> watch = watch.update([1, 1, 0, 1, 1] * 20)
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     path = pathlib.Path(folder, "watch.json")
+            ...     watch.save(path)
+            ...     restored = sb.Monitor.load(path)
+            >>> restored.result().n
+            100
+        """
+        return cls(*cls._read(path))
+
 
 @attrs.frozen(eq=False, repr=False)
-class Monitor:
+class Monitor(BaseMonitor):
     """A test in progress. Start one with `monitor`, or with `Monitor.load`.
 
     It is frozen: `update` returns the next monitor, so a batch that raises loses nothing.
@@ -50,25 +150,7 @@ class Monitor:
     _unresolved: Settings | None = None
     _seeded: bool = False
 
-    def update(self, batch: object) -> Monitor:
-        """Take in a batch of new rows, and return the next monitor.
-
-        Args:
-            batch: The rows that have come since the last batch, as any table but a Dask one.
-
-        Returns:
-            The `Monitor` after those rows. This one is not changed, so keep the one returned.
-
-        See Also:
-            Monitor.result: Read the result so far.
-
-        Example:
-            >>> import seqbet as sb
-            >>> watch = sb.monitor(mu=0.5)
-            >>> later = watch.update([1, 1, 0, 1, 1] * 20)
-            >>> later.update([1, 0]).result().n, later.result().n
-            (102, 100)
-        """
+    def _update(self, batch: object) -> Monitor:
         table = in_memory(as_table(batch), self._unresolved or self._state.settings)
         if not len(table.index):
             return self
@@ -105,31 +187,7 @@ class Monitor:
         )
         return result._announced(stacklevel=2)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the monitor to a file, as versioned JSON.
-
-        An interrupted save leaves the old file whole.
-
-        Args:
-            path: The file to write. If it exists, it is replaced.
-
-        Raises:
-            TypeError: If the method is your own `Bettor`, as the file holds no code.
-
-        See Also:
-            Monitor.load: Read the file back.
-
-        Example:
-            >>> import pathlib, tempfile
-            >>> import seqbet as sb
-            >>> watch = sb.monitor(mu=0.5)
-            >>> watch = watch.update([1, 1, 0, 1, 1] * 20)
-            >>> with tempfile.TemporaryDirectory() as folder:
-            ...     path = pathlib.Path(folder, "watch.json")
-            ...     watch.save(path)
-            ...     path.exists()
-            True
-        """
+    def _write(self, path: Path) -> None:
         method = self._state.settings.method
         if isinstance(method, Custom):
             raise TypeError(
@@ -138,35 +196,9 @@ class Monitor:
             )
         save(path, self._state, self._nu, self._unresolved, self._seeded)
 
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Monitor:
-        """Read a saved monitor.
-
-        Args:
-            path: A file that `save` wrote.
-
-        Returns:
-            The `Monitor` as it was saved, ready for its next batch.
-
-        Raises:
-            ValueError: If the file is damaged, foreign or oversized, or is in a newer format.
-
-        See Also:
-            Monitor.save: Write the file.
-
-        Example:
-            >>> import pathlib, tempfile
-            >>> import seqbet as sb
-            >>> watch = sb.monitor(mu=0.5)
-            >>> watch = watch.update([1, 1, 0, 1, 1] * 20)
-            >>> with tempfile.TemporaryDirectory() as folder:
-            ...     path = pathlib.Path(folder, "watch.json")
-            ...     watch.save(path)
-            ...     restored = sb.Monitor.load(path)
-            >>> restored.result().n
-            100
-        """
-        return cls(*load(path))
+    @staticmethod
+    def _read(path: Path) -> tuple[Any, ...]:
+        return load(path)
 
     def __repr__(self) -> str:
         comparison = self._state.concluded()
@@ -175,8 +207,7 @@ class Monitor:
             text = BettingReport.of(comparison).verdict
         if comparison.warnings:
             text = f"The guarantee is in doubt. {text}"
-        size = f"{rows:,} row{'' if rows == 1 else 's'}"
-        opening = f"Monitor ({name_of(comparison.settings.method)}) after {size}"
+        opening = f"Monitor ({name_of(comparison.settings.method)}) after {counted(rows, 'row')}"
         return f"<{opening}. {visible(text)} Call .result() to read more.>"
 
 

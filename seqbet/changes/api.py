@@ -2,34 +2,31 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from seqbet.changes.records import load_watch, save_watch
+from seqbet.api.monitor import BaseMonitor, Path
+from seqbet.changes.records import CHANGE_MONITOR
 from seqbet.changes.report import plot, short_verdict, summary_of
-from seqbet.changes.stream import Stream, read_stream
-from seqbet.changes.watch import Watch, series_of
+from seqbet.changes.stream import ChangeOptions, Stream, read_stream
+from seqbet.changes.watch import Watch
 from seqbet.engine.batches import BatchReader
+from seqbet.engine.saved.files import decode, encode
 from seqbet.estimands.estimand import Guarantee
-from seqbet.reading.arguments import AlternativeName, Bounds, Name
+from seqbet.reading.arguments import Name
 from seqbet.reading.partitions import as_frame, first_rows, fold_partitions, is_dask
 from seqbet.reading.table import Table, as_table
 from seqbet.reports.summary import Displayed, Summary
 from seqbet.reports.text import visible
-from seqbet.settings import NanPolicy
-from seqbet.support import validate
 from seqbet.support.notes import announce, fitting
-from seqbet.support.validate import Flag, Names, Number, Seed
+from seqbet.support.validate import Names, Number, Seed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-# `Change`: what a watch for changes found.
 
 
 @attrs.frozen(kw_only=True, repr=False)
@@ -133,10 +130,10 @@ class Change(Displayed):
         `evidence` is the highest that the wealth was in it, or missing if no bet was settled
         there. An alarm comes at 1 / alpha.
         """
-        series = series_of(self._watch)
-        n, at, peak = series.marks.n[1:], series.marks.at[1:], series.marks.peak[1:]
+        marks, levels, _ = self._watch.series()
+        n, at, peak = marks.n[1:], marks.at[1:], marks.peak[1:]
         peak = np.where(peak > 0, peak, np.nan)
-        return pd.DataFrame({"n": n, "at": pd.Series(at), "level": series.levels, "evidence": peak})
+        return pd.DataFrame({"n": n, "at": pd.Series(at), "level": levels, "evidence": peak})
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the series, with each change and its alarm. Needs matplotlib.
@@ -163,24 +160,8 @@ class Change(Displayed):
         return summary_of(self._watch)
 
 
-class ChangeOptions(TypedDict, total=False):
-    """The keyword arguments that a watch shares with `sequential_test`."""
-
-    alpha: Number
-    alternative: AlternativeName
-    mu: Number | None
-    bounds: Bounds
-    clip: Flag
-    order: Names | None
-    nan_policy: NanPolicy
-    group: Name | None
-    control: Hashable | None
-    treatment: Hashable | None
-    allocation: Number | str | None
-
-
 @attrs.frozen(eq=False, repr=False)
-class ChangeMonitor:
+class ChangeMonitor(BaseMonitor):
     """A watch in progress. Start one with `change_monitor`, or with `ChangeMonitor.load`.
 
     It is frozen: `update` returns the next monitor, so a batch that raises loses nothing.
@@ -201,28 +182,13 @@ class ChangeMonitor:
     # The arguments as given, until a first batch has said what the columns are.
     _unresolved: Stream | None
 
-    def update(self, batch: object) -> ChangeMonitor:
-        """Take in a batch of new rows, and return the next monitor.
-
-        Args:
-            batch: The rows that have come since the last batch, as any table that `detect_change`
-                takes.
-
-        Returns:
-            The `ChangeMonitor` after those rows. This one is not changed, so keep the one returned.
-
-        See Also:
-            ChangeMonitor.result: Read the result so far.
-
-        Example:
-            >>> import seqbet as sb
-            >>> watch = sb.change_monitor(horizon=10_000)
-            >>> later = watch.update([0] * 400 + [1] * 100)
-            >>> later.update([1, 0]).result().n, later.result().n
-            (502, 500)
-        """
+    def _update(self, batch: object) -> ChangeMonitor:
         if is_dask(batch):
-            return self._after_partitions(as_frame(batch))
+            frame = as_frame(batch)
+            started = self._resolved(as_table(first_rows(frame))) if self._unresolved else self
+            stream, reader = started._stream, started._reader
+            reader = fold_partitions(frame, stream.columns, stream.read, BatchReader.update, reader)
+            return ChangeMonitor(reader, None)
         table = (self._unresolved or self._stream).in_memory(as_table(batch))
         if not len(table.index):
             return self
@@ -238,13 +204,6 @@ class ChangeMonitor:
             return self
         watch = attrs.evolve(Watch.of(self._unresolved.resolved(table)), counts=self._watch.counts)
         return ChangeMonitor(attrs.evolve(self._reader, candidates=(watch,)), None)
-
-    def _after_partitions(self, frame: object) -> ChangeMonitor:
-        started = self if self._unresolved is None else self._resolved(as_table(first_rows(frame)))
-        stream, reader = started._stream, started._reader
-        return ChangeMonitor(
-            fold_partitions(frame, stream.columns, stream.read, BatchReader.update, reader), None
-        )
 
     @property
     def _watch(self) -> Watch:
@@ -272,75 +231,24 @@ class ChangeMonitor:
         """
         return Change._announced(self._reader.latest())
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the monitor to a file, as versioned JSON.
+    def _write(self, path: Path) -> None:
+        content = {"intake": encode(self._reader), "unresolved": encode(self._unresolved)}
+        CHANGE_MONITOR.write(path, content, "It has very many alarms, so start a new one.")
 
-        An interrupted save leaves the old file whole.
+    @staticmethod
+    def _read(path: Path) -> tuple[Any, ...]:
+        def fields(content: Any, version: int) -> tuple[Any, ...]:
+            reader, given = decode(content["intake"]), decode(content["unresolved"])
+            if not (isinstance(reader.candidates[0], Watch) and isinstance(given, Stream | None)):
+                raise ValueError("the parts are not a change monitor's")
+            return reader, given
 
-        Args:
-            path: The file to write. If it exists, it is replaced.
-
-        See Also:
-            ChangeMonitor.load: Read the file back.
-
-        Example:
-            >>> import pathlib, tempfile
-            >>> import seqbet as sb
-            >>> watch = sb.change_monitor(horizon=10_000)
-            >>> watch = watch.update([0] * 400 + [1] * 100)
-            >>> with tempfile.TemporaryDirectory() as folder:
-            ...     path = pathlib.Path(folder, "watch.json")
-            ...     watch.save(path)
-            ...     path.exists()
-            True
-        """
-        save_watch(path, self._reader, self._unresolved)
-
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> ChangeMonitor:
-        """Read a saved monitor.
-
-        Args:
-            path: A file that `save` wrote.
-
-        Returns:
-            The `ChangeMonitor` as it was saved, ready for its next batch.
-
-        Raises:
-            ValueError: If the file is damaged, foreign or oversized, or is in a newer format.
-
-        See Also:
-            ChangeMonitor.save: Write the file.
-
-        Example:
-            >>> import pathlib, tempfile
-            >>> import seqbet as sb
-            >>> watch = sb.change_monitor(horizon=10_000)
-            >>> watch = watch.update([0] * 400 + [1] * 100)
-            >>> with tempfile.TemporaryDirectory() as folder:
-            ...     path = pathlib.Path(folder, "watch.json")
-            ...     watch.save(path)
-            ...     restored = sb.ChangeMonitor.load(path)
-            >>> restored.result().n
-            500
-        """
-        return cls(*load_watch(path))
+        return CHANGE_MONITOR.read(path, fields)
 
     def __repr__(self) -> str:
         doubt = "The guarantee is in doubt. " * bool(self._watch.warnings)
         verdict = visible(short_verdict(self._watch))
         return f"<ChangeMonitor. {doubt}{verdict}. Call .result() to read more.>"
-
-
-def _start(stream: Stream, unresolved: Stream | None = None) -> ChangeMonitor:
-    return ChangeMonitor(BatchReader((Watch.of(stream),)), unresolved)
-
-
-def _read(x: object, strata: object, horizon: object, rng: Seed, options: ChangeOptions) -> Stream:
-    for name in options.keys() - ChangeOptions.__annotations__.keys():
-        known = [*ChangeOptions.__annotations__, "strata", "horizon"]
-        raise TypeError(f"Unexpected argument {name!r}.{validate.suggestion(name, known)}")
-    return read_stream(x, strata, horizon, rng, options)
 
 
 def detect_change(
@@ -392,16 +300,16 @@ def detect_change(
         >>> 5000 < sb.detect_change(errors).stopping_time < 5500
         True
     """
-    stream = _read(x, strata, horizon, rng, options)
+    stream = read_stream(x, strata, horizon, rng, options)
     if is_dask(data):
-        watch = _start(stream.presumed(), stream).update(data)
+        reader = _start(stream).update(data)._reader
     else:
         table = stream.in_memory(as_table(data))
         stream = stream.resolved(table)
         with fitting("detect_change"):
-            watch = ChangeMonitor(_start(stream)._reader.update(stream.read(table)), None)
-    watch._reader.check_labels()
-    return Change._announced(watch._reader.latest())
+            reader = BatchReader((Watch.of(stream),)).update(stream.read(table))
+    reader.check_labels()
+    return Change._announced(reader.latest())
 
 
 def change_monitor(
@@ -435,5 +343,8 @@ def change_monitor(
     """
     if not isinstance(x, Hashable):
         raise TypeError("change_monitor takes names, not data. Pass the rows to .update(batch).")
-    stream = _read(x, strata, horizon, rng, options)
-    return _start(stream.presumed(), stream)
+    return _start(read_stream(x, strata, horizon, rng, options))
+
+
+def _start(stream: Stream) -> ChangeMonitor:
+    return ChangeMonitor(BatchReader((Watch.of(stream.presumed()),)), stream)

@@ -1,9 +1,11 @@
 """What is remembered of the past: running sums at a few hundred rows.
 
-Marks lie evenly over the whole stream, for its plot, and ever closer together towards its end, to
-place a change. A mark that is wanted now was wanted ever since its row, so cuts change nothing.
+These rows, the marks, lie evenly over the whole stream, for its plot, and ever closer together
+towards its end, to place a change. Once dropped, a mark is never wanted again, so the marks do not
+depend on how the stream was cut into batches.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -33,6 +35,17 @@ def _recently(n: int) -> Ints:
 
 
 @attrs.frozen(eq=False)
+class Stretch:
+    """The number of rows between two marks, and their sums."""
+
+    rows: int
+    sums: Floats
+
+    def mean(self, column: int) -> float:
+        return float(self.sums[column] / self.rows) if self.rows else math.nan
+
+
+@attrs.frozen(eq=False)
 class Checkpoints:
     """After `n` rows: the last one's label, the `sums` so far, and the evidence's latest `peak`."""
 
@@ -52,20 +65,24 @@ class Checkpoints:
         rows = self.rows + len(at)
         wanted = np.unique(np.concatenate([_evenly(rows), _recently(rows), [pinned]]))
         old, new = wanted[wanted <= self.rows], wanted[wanted > self.rows] - self.rows
-        kept, later = self._only(old), sums_at(self.sums[-1], new)
-        sums, peak = np.zeros((len(wanted), later.shape[1])), np.zeros(len(wanted))
-        sums[: len(old), : kept.sums.shape[1]], sums[len(old) :] = kept.sums, later
-        np.maximum.at(peak, wanted.searchsorted(self.n), self.peak)
+        kept, later = self.n.searchsorted(old), sums_at(self.sums[-1], new)
+        sums, peak = np.zeros((len(wanted), later.shape[1])), self._peaks(wanted)
+        sums[: len(old), : self.sums.shape[1]], sums[len(old) :] = self.sums[kept], later
         peak = np.maximum(peak, highest_up_to(evidence, n.searchsorted(wanted, "right")))
-        return Checkpoints(wanted, (*kept.at, *at[new - 1].tolist()), sums, peak)
+        return Checkpoints(wanted, (*self._labels(kept), *at[new - 1].tolist()), sums, peak)
 
-    def _only(self, n: Ints) -> "Checkpoints":
-        places = self.n.searchsorted(n)
-        peak = highest_up_to(self.peak, places + 1)
-        return Checkpoints(n, tuple(self.at[i] for i in places.tolist()), self.sums[places], peak)
+    def _peaks(self, n: Ints) -> Floats:
+        return highest_up_to(self.peak, self.n.searchsorted(n, "right")).clip(0.0)
+
+    def _labels(self, places: Ints) -> tuple[Any, ...]:
+        return tuple(self.at[i] for i in places.tolist())
 
     def evenly(self) -> "Checkpoints":
-        return self._only(_evenly(self.rows))
+        places = self.n.searchsorted(n := _evenly(self.rows))
+        return Checkpoints(n, self._labels(places), self.sums[places], self._peaks(n))
+
+    def between(self, start: int, end: int) -> Stretch:
+        return Stretch(int(self.n[end] - self.n[start]), self.sums[end] - self.sums[start])
 
     def nearest(self, n: int, first: int) -> int:
         """Which mark is nearest to `n` rows, from that at `first` up to the last but one."""

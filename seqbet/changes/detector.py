@@ -11,14 +11,15 @@ from collections.abc import Iterable, Iterator
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import expit, logit, ndtri
 
 from seqbet.methods.game import Alternative
-from seqbet.support.arrays import Floats, Ints
-from seqbet.support.jit import vector_kernel
+from seqbet.support.arrays import Bools, Floats, Ints
+from seqbet.support.jit import formula, vector_kernel
 
-# How a detector shares a total of 1 among its rounds. `after` gives each of the next rounds'
-# stakes, and the sum of those that are then still to come.
+# How a detector shares a total of 1 among its rounds. `upcoming` gives each of the next
+# rounds' stakes, and the sum of those that are then still to come.
 
 
 @attrs.frozen
@@ -53,7 +54,7 @@ class Bets:
     """
 
     shares: Floats
-    kinds: tuple[str, ...]
+    kinds: NDArray[np.str_]
     table: Floats
 
 
@@ -62,46 +63,75 @@ class Plays:
     """Rounds, each of which could be played after `n` rows of the stream.
 
     A round's factors are the row `bins` of the bets' table. If there are `gains` instead, one for
-    each side, the table has the part of its wealth that each bet puts on that side. No alarm is
-    raised before the round `armed`.
+    each side, the table has the part of its wealth that each bet puts on that side. The first round
+    is for the stream's row `first_row`, counted from 0. No alarm is raised before round `armed`.
     """
 
     bets: Bets
     n: Ints
+    first_row: int
     bins: Ints | None = None
     gains: tuple[Floats, Floats] | None = None
     armed: int = 0
 
-    def __getitem__(self, part: slice) -> "Plays":
-        bins = None if self.bins is None else self.bins[part]
-        gains = None if self.gains is None else (self.gains[0][part], self.gains[1][part])
-        return Plays(self.bets, self.n[part], bins, gains, max(self.armed - (part.start or 0), 0))
-
 
 @attrs.frozen
 class Hit:
-    """An alarm after `n` rows. The best bet, and the rows before it began to win."""
+    """An alarm after `n` rows. The best bet is of this `kind`, and has won `since` that row."""
 
     n: int
     kind: str
     since: int
 
 
+@attrs.frozen
+class Repeats:
+    """A limit was passed on the side `kind` after `changed_after` rows, and has stayed passed.
+
+    That has raised `count` more alarms, the last of them after `latest` rows.
+    """
+
+    kind: str = ""
+    changed_after: int = 0
+    count: int = 0
+    latest: int = 0
+
+
+@formula
+def _is_plain_repeat(n: int, since: int, changed_after: int, count: int, latest: int) -> bool:
+    """Whether an alarm came too soon after the last for the limit to have been kept in between."""
+    usual = (latest - changed_after) / (count + 1)
+    latest_mark = since + (n - since) / 16 + 1  # at which the change could be placed
+    is_late = latest_mark - latest > 2 * max(usual, n - latest_mark)
+    return n - latest <= (2 if is_late else 4) * usual
+
+
 @vector_kernel
 def _play(
     state: Floats,
-    bets: tuple[Floats, Floats],
+    bets: tuple[Floats, Floats, Bools],
     bins: Ints | None,
     gains: tuple[Floats, Floats] | None,
-    stakes: tuple[Floats, Floats],
-    alarm: tuple[int, float, int],
+    stakes: tuple[tuple[Floats, Floats], tuple[Floats, Floats]],
+    alarm: tuple[int, float, int, int],
+    repeats: tuple[Ints, int, int, int],
     evidence: Floats,
-) -> int:
-    """Say how many rounds passed with no alarm."""
-    (shares, table), (fresh, to_come), (armed, threshold, played) = bets, stakes, alarm
+) -> tuple[int, int, int, int, int, int]:
+    """Play up to an alarm, and start afresh after each that is plainly a repeat.
+
+    Return the rounds that passed, those since the last start, the repeats' count and latest row,
+    and, for an alarm, its best bet and the row since which that has won.
+    """
+    (shares, table, can_repeat), ((fresh, to_come), from_the_start) = bets, stakes
+    (armed, threshold, played, first_row), (n, changed_after, count, latest) = alarm, repeats
+    start = 0
     wealth, dated = state[0], state[1]
     for i in range(len(evidence)):
-        stake, stake_dated, total = fresh[i], fresh[i] * (played + i), 0.0
+        if start and n[i] == latest:  # the rest of the block in which an alarm came
+            evidence[i], start = 0.0, i + 1
+            continue
+        stake, total = fresh[i - start], 0.0
+        stake_dated = stake * (played + i - start)
         row, up, down = 0, 0.0, 0.0
         if bins is not None:
             row = bins[i]
@@ -115,10 +145,19 @@ def _play(
             own = (wealth[bet] + stake) * factor
             wealth[bet], dated[bet] = own, (dated[bet] + stake_dated) * factor
             total += own * shares[bet]
-        evidence[i] = total + to_come[i]
+        evidence[i] = total + to_come[i - start]
         if evidence[i] >= threshold and i >= armed:
-            return i
-    return len(evidence)
+            best = 0
+            for bet in range(len(shares)):
+                best = bet if wealth[bet] * shares[bet] > wealth[best] * shares[best] else best
+            since = first_row + start - played + round(dated[best] / wealth[best])
+            if not (
+                can_repeat[best] and _is_plain_repeat(n[i], since, changed_after, count, latest)
+            ):
+                return i, 0, count, latest, best, since
+            state[:], (fresh, to_come) = 0.0, from_the_start
+            start, played, count, latest = i + 1, 0, count + 1, n[i]
+    return len(evidence), played + len(evidence) - start, count, latest, 0, 0
 
 
 @attrs.frozen(eq=False)
@@ -140,27 +179,30 @@ class Detector:
         """It gives up its wealth, and keeps its place among the stakes, so its promise stands."""
         return Detector(self.stakes, self.alpha, self.played)
 
-    def update(self, plays: Plays, first_row: int) -> tuple["Detector", Floats, Hit | None]:
-        """With the evidence after each round, up to any alarm.
-
-        The first of these rounds is that of the stream's row `first_row`, counted from 0.
-        """
+    def update(
+        self, plays: Plays, repeats: Repeats
+    ) -> tuple["Detector", Floats, Hit | None, Repeats]:
+        """Play up to an alarm that may be news. Also return the evidence after each round."""
         bets, size = plays.bets, len(plays.n)
         if not size:
-            return self, np.empty(0), None
+            return self, np.empty(0), None, repeats
         state = self.state.copy() if self.state.size else np.zeros((2, len(bets.shares)))
-        evidence, alarm = np.empty(size), (plays.armed, 1 / self.alpha, self.played)
-        constants, stakes = (bets.shares, bets.table), self.stakes.upcoming(self.played, size)
-        quiet = _play(state, constants, plays.bins, plays.gains, stakes, alarm, evidence)
-        if quiet == size:
-            return attrs.evolve(self, played=self.played + size, state=state), evidence, None
-        best = int(np.argmax(state[0] * bets.shares))
-        since = first_row - self.played + round(state[1, best] / state[0, best])
-        return (
-            self.afresh(),
-            evidence[: quiet + 1],
-            Hit(int(plays.n[quiet]), bets.kinds[best], since),
+        upcoming, evidence = self.stakes.upcoming(self.played, size), np.empty(size)
+        quiet, played, count, latest, best, since = _play(
+            state,
+            (bets.shares, bets.table, bets.kinds == repeats.kind),
+            plays.bins,
+            plays.gains,
+            (upcoming, self.stakes.upcoming(0, size) if repeats.kind else upcoming),
+            (plays.armed, 1 / self.alpha, self.played, plays.first_row),
+            (plays.n, repeats.changed_after, repeats.count, repeats.latest),
+            evidence,
         )
+        repeats = attrs.evolve(repeats, count=int(count), latest=int(latest))
+        if quiet == size:
+            return attrs.evolve(self, played=played, state=state), evidence, None, repeats
+        hit = Hit(int(plays.n[quiet]), str(bets.kinds[best]), since)
+        return self.afresh(), evidence[: quiet + 1], hit, repeats
 
 
 # The constant bets that a detector spreads its stakes over. A bet on a rank is a density on (0, 1)
@@ -219,7 +261,7 @@ def _weighed(alternative: Alternative, *groups: tuple[float, Iterable[Bet]]) -> 
     shares = np.array([weight / len(bets) for weight, bets in lists for _ in bets])
     kinds, densities = zip(*(bet for _, bets in lists for bet in bets), strict=True)
     table = np.column_stack(densities)
-    return Bets(shares / shares.sum(), kinds, table / (_WIDTHS @ table))
+    return Bets(shares / shares.sum(), np.array(kinds), table / (_WIDTHS @ table))
 
 
 @functools.cache
@@ -272,5 +314,5 @@ def on_means(alternative: Alternative) -> Bets:
     shares = 1 / (8 + np.arange(32))
     sides = {"two-sided": (HIGHER, LOWER), "greater": (HIGHER,), "less": (LOWER,)}[alternative]
     table = np.kron([[side == each for each in sides] for side in (HIGHER, LOWER)], parts)
-    kinds = tuple(side for side in sides for _ in parts)
+    kinds = np.repeat(sides, len(parts))
     return Bets(np.tile(shares / shares.sum() / len(sides), len(sides)), kinds, table.astype(float))

@@ -10,7 +10,7 @@ from typing import ClassVar, Self
 import attrs
 import numpy as np
 
-from seqbet.changes.checkpoints import SumsAt, running
+from seqbet.changes.checkpoints import Stretch, SumsAt, running
 from seqbet.changes.detector import (
     HIGHER,
     LOWER,
@@ -45,26 +45,16 @@ from seqbet.support.notes import Note, warning
 
 @attrs.frozen(eq=False)
 class Built:
-    """A batch's rounds, the first of which is for the stream's row `first_row`.
+    """A batch's rounds, and its sums for the checkpoints.
 
     `signal` has values that are independent, or at least uncorrelated, while all is well.
     If a move the other way would spoil the baseline of a one-sided watch, `opposite` bets on one.
     """
 
     plays: Plays
-    first_row: int
     signal: Floats
     sums_at: SumsAt
-    opposite: Plays | None = None
-
-
-@attrs.frozen(eq=False)
-class Stretch:
-    rows: int
-    sums: Floats
-
-    def mean(self, column: int) -> float:
-        return float(self.sums[column] / self.rows) if self.rows else math.nan
+    opposite: Bets | None = None
 
 
 @attrs.frozen
@@ -90,14 +80,14 @@ class ChangeModel(abc.ABC):
 
     @abc.abstractmethod
     def build(self, rows: Rows, n: int) -> tuple[Self, Built]:
-        """`n` rows came before these."""
+        """The next model, and the rounds of these rows. `n` rows came before them."""
 
     def afresh(self) -> Self:
         return self
 
     @abc.abstractmethod
     def shift(self, kind: str, before: Stretch, after: Stretch, labels: Labels) -> Shift:
-        """`kind` is that of the bet which did best."""
+        """What changed between two stretches, if the bet that did best is of this `kind`."""
 
     @abc.abstractmethod
     def level(self, stretch: Stretch, label: Hashable, labels: Labels) -> float:
@@ -193,7 +183,7 @@ class AnyChange(ChangeModel):
     def _plays(self, chosen: Bets, ranked: Ranked, n: int) -> Plays:
         """On rows that are all alike, only the tie-breaks could raise an alarm, so none is."""
         rounds = np.arange(n + 1, n + len(ranked.bins) + 1)
-        return Plays(chosen, rounds, bins=ranked.bins, armed=ranked.varied)
+        return Plays(chosen, rounds, n, bins=ranked.bins, armed=ranked.varied)
 
     @property
     def watches_for(self) -> str:
@@ -209,7 +199,7 @@ class AnyChange(ChangeModel):
 
 @attrs.frozen(eq=False)
 class AnyNumber(AnyChange):
-    """The bets must not depend on values that are ranked. So the `first` few only choose them."""
+    """A column of numbers. Its `first` few values choose the bets, and so may not be ranked."""
 
     first: tuple[float, ...] = ()
 
@@ -224,25 +214,23 @@ class AnyNumber(AnyChange):
             first += (value,)
         held = len(first) - len(self.first)
         later, ranked = self._ranked(rows[held:])
-        alternative, opposite = self.stream.settings.alternative, None
+        alternative = self.stream.settings.alternative
         plays = self._plays(self._bets(first, alternative), ranked, n + held)
-        if alternative in OPPOSITE:
-            opposite = attrs.evolve(plays, bets=self._bets(first, OPPOSITE[alternative]))
+        opposite = self._bets(first, OPPOSITE[alternative]) if alternative in OPPOSITE else None
         if (is_infinite := np.abs(values) > LARGEST_VALUE).any():  # levels are of the others
             values = np.where(is_infinite, np.append(np.zeros(held), ranked.usual), values)
         residuals = np.append(np.zeros(held), values[held:] - ranked.usual)
         sums_at = running(values, residuals, residuals * residuals)
         signal = residuals if self.stream.strata else values
-        return attrs.evolve(later, first=first), Built(plays, n + held, signal, sums_at, opposite)
+        return attrs.evolve(later, first=first), Built(plays, signal, sums_at, opposite)
 
     def notes(self, latest: Stretch) -> Iterator[Note]:
         yield from AnyChange.notes(self, latest)
         held, rest = len(self.first), latest.rows - len(self.first)
         if held > ROWS_TO_TELL // 4 and rest > 0 and not self.strata:
             gap = (latest.mean(VALUE) - statistics.fmean(self.first)) * latest.rows / rest
-            if abs(gap) > BLIND_Z * math.sqrt(latest.sums[SQUARE] / rest / held) + 1e-9 * abs(
-                self.first[0]
-            ):
+            error = math.sqrt(latest.sums[SQUARE] / rest / held)
+            if abs(gap) > BLIND_Z * error + 1e-9 * abs(self.first[0]):
                 yield Note(
                     f"The watch used its first {held} rows only to choose its bets, so it was "
                     "blind to a change that early. Those rows differ from the later ones, so look "
@@ -276,7 +264,7 @@ class AnyNumber(AnyChange):
 
 @attrs.frozen(eq=False)
 class AnyLabel(AnyChange):
-    """The sums count each of the labels `seen`."""
+    """A column of labels. Its sums are the counts of each of the labels `seen`."""
 
     seen: tuple[float, ...] = ()
     by_count: ClassVar[bool] = True
@@ -293,10 +281,10 @@ class AnyLabel(AnyChange):
 
         plays = self._plays(on_labels(), ranked, n)
         signal = rows.x - ranked.usual if self.stream.strata else rows.x
-        return attrs.evolve(later, seen=seen), Built(plays, n, signal, sums_at)
+        return attrs.evolve(later, seen=seen), Built(plays, signal, sums_at)
 
     def shift(self, kind: str, before: Stretch, after: Stretch, labels: Labels) -> Shift:
-        """Of the label whose share moved most beside its own noise."""
+        """The shift of the label whose share moved most beside its own noise."""
         old, new = (np.arcsin(np.sqrt(each.sums / max(each.rows, 1))) for each in (before, after))
         # A label that was too rare to be expected has not moved much by being absent.
         moved = np.abs(new - old) - 0.5 * (new < old) / math.sqrt(after.rows)
@@ -335,6 +323,13 @@ class Limit(ChangeModel):
     has_limit: ClassVar[bool] = True
     measure: ClassVar[str]
 
+    @classmethod
+    def of(cls, stream: Stream) -> Self:
+        estimand, opening = estimand_of(stream.settings), None
+        if stream.span is not None and estimand.guarantee == "large sample":
+            opening = Opening(min(math.ceil(SHARE * stream.span), MOST_ROWS))
+        return cls(stream, estimand.builder(), opening=opening)
+
     @property
     def on_dependence(self) -> str:
         return (
@@ -354,10 +349,10 @@ class Limit(ChangeModel):
             totals = tuple((totals + sums_of(built, game.null)).tolist())
         rounds, null = built.against(game.null) if game.recentred else built, game.played.null
         gains = rounds.gains(UP, null), rounds.gains(DOWN, null)
-        plays = Plays(on_means(game.alternative), rounds.n, gains=gains)
+        plays = Plays(on_means(game.alternative), rounds.n, self.played, gains=gains)
         played = self.played + len(rounds.n)
         later = attrs.evolve(self, builder=builder, played=played, opening=opening, totals=totals)
-        return later, Built(plays, self.played, rounds.payoff, self.sums(rows))
+        return later, Built(plays, rounds.payoff, self.sums(rows))
 
     def afresh(self) -> Self:
         return attrs.evolve(self, at_alarm=self.at_alarm or self.totals)
@@ -376,12 +371,6 @@ class Limit(ChangeModel):
                     "wait for such values, pass a horizon whose first fifth will hold several of "
                     "them; or pass finite bounds."
                 )
-
-    @staticmethod
-    def opening_of(stream: Stream) -> Opening | None:
-        if stream.span is None or estimand_of(stream.settings).guarantee != "large sample":
-            return None
-        return Opening(min(math.ceil(SHARE * stream.span), MOST_ROWS))
 
     def shift(self, kind: str, before: Stretch, after: Stretch, labels: Labels) -> Shift:
         old, new = (self.level(stretch, None, ()) for stretch in (before, after))
@@ -409,10 +398,6 @@ class Limit(ChangeModel):
 class MeanLimit(Limit):
     measure: ClassVar[str] = "mean"
 
-    @classmethod
-    def of(cls, stream: Stream) -> "MeanLimit":
-        return cls(stream, estimand_of(stream.settings).builder(), opening=cls.opening_of(stream))
-
     def sums(self, rows: Rows) -> SumsAt:
         return running(rows.x)
 
@@ -435,12 +420,12 @@ class ArmsApart(Limit):
         )
 
     @classmethod
-    def of(cls, stream: Stream) -> "ArmsApart":
-        builder = estimand_of(stream.settings).builder()
+    def of(cls, stream: Stream) -> Self:
+        model = super().of(stream)
+        builder = model.builder
         assert isinstance(builder, ArmBuilder)
         assignment = attrs.evolve(builder.assignment, blocks=Blocks(most=LONGEST_BLOCK))
-        builder = attrs.evolve(builder, assignment=assignment, lifts=None)
-        return cls(stream, builder, opening=cls.opening_of(stream))
+        return attrs.evolve(model, builder=attrs.evolve(builder, assignment=assignment, lifts=None))
 
     def build(self, rows: Rows, n: int) -> tuple["ArmsApart", Built]:
         assert rows.treated is not None

@@ -1,8 +1,6 @@
-"""A change monitor's file, and the records in it."""
+"""The records in a change monitor's file."""
 
 import math
-import os
-from typing import Any
 
 from seqbet.changes.checkpoints import Checkpoints
 from seqbet.changes.detector import Detector, EvenStakes, FadingStakes
@@ -11,7 +9,7 @@ from seqbet.changes.ranks import RunningRanks
 from seqbet.changes.stream import Stream
 from seqbet.changes.watch import Alarm, Watch
 from seqbet.engine.batches import BatchReader
-from seqbet.engine.saved.files import FileFormat, decode, encode
+from seqbet.engine.saved.files import FileFormat
 from seqbet.engine.saved.records import Saved, register
 
 _STRATA = {"switches": math.inf, "latest": 0}
@@ -45,22 +43,3 @@ register(
 )
 
 CHANGE_MONITOR = FileFormat("seqbet change monitor", 2, "ChangeMonitor")
-WatchParts = tuple[BatchReader[Watch], Stream | None]
-
-
-def save_watch(
-    path: str | os.PathLike[str], reader: BatchReader[Watch], unresolved: Stream | None
-) -> None:
-    content = {"intake": encode(reader), "unresolved": encode(unresolved)}
-    CHANGE_MONITOR.write(path, content, "It has very many alarms, so start a new one.")
-
-
-def load_watch(path: str | os.PathLike[str]) -> WatchParts:
-    return CHANGE_MONITOR.read(path, _opened_watch)
-
-
-def _opened_watch(content: Any, version: int) -> WatchParts:
-    reader, unresolved = decode(content["intake"]), decode(content["unresolved"])
-    if not (isinstance(reader.candidates[0], Watch) and isinstance(unresolved, Stream | None)):
-        raise ValueError("the parts are not a change monitor's")
-    return reader, unresolved

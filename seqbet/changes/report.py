@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from seqbet.changes.detector import HIGHER, LOWER, NARROWER, WIDER
-from seqbet.changes.watch import Alarm, Watch, series_of
+from seqbet.changes.watch import Alarm, Watch
 from seqbet.estimands.words import guarantee_text
 from seqbet.reports.betting import left_out
 from seqbet.reports.plots.canvas import (
@@ -50,7 +50,7 @@ _MOVES = {
 
 
 def _label(watch: Watch, n: int, at: Any) -> str:
-    """Nothing, if a row's label is only its number."""
+    """A row's label as text, which is empty if the label is missing or only the row's number."""
     if (
         at is None
         or at is pd.NaT
@@ -64,16 +64,12 @@ def _label(watch: Watch, n: int, at: Any) -> str:
 
 
 def _when(watch: Watch, n: int, at: Any) -> str:
-    label = _label(watch, n, at)
-    return (
-        f"{counted(n, 'row')} ({watch.settings.order or 'index'} {label})"
-        if label
-        else counted(n, "row")
-    )
+    label, rows = _label(watch, n, at), counted(n, "row")
+    return f"{rows} ({watch.settings.order or 'index'} {label})" if label else rows
 
 
 def _levels(alarm: Alarm) -> list[str]:
-    """With enough digits to tell them apart."""
+    """The levels before and after a change, with enough digits to tell them apart."""
     levels = alarm.shift.before, alarm.shift.after
     size, gap = max(map(abs, levels[::-1])), abs(levels[1] - levels[0])
     decimals = max(decimals_for(size, 3), decimals_for(gap, 2))
@@ -126,15 +122,12 @@ def _answer(watch: Watch) -> Iterator[Line]:
     yield "what", _what(watch, first)
     if repeats := watch.alarms[-1].repeats:
         which = "It" if len(watch.alarms) == 1 else "The last one"
-        times = f"{repeats:,} more time{'s' * (repeats > 1)}"
-        yield (
-            "since",
-            f"{which} has been confirmed {times}, last after {counted(watch.began, 'row')}.",
-        )
+        times, last = counted(repeats, "more time"), counted(watch.began, "row")
+        yield "since", f"{which} has been confirmed {times}, last after {last}."
 
 
 def _table(watch: Watch) -> Table:
-    """One alarm has been told in words."""
+    """The latest alarms. A single one needs no table, as the verdict describes it."""
     if len(watch.alarms) < 2:
         return Table()
     lines = [
@@ -211,8 +204,8 @@ def _is_an_axis(labels: tuple[Any, ...]) -> bool:
 
 def plot(watch: Watch, given: "Axes | None") -> "Axes":
     ax = axes(given)
-    series, settings = series_of(watch), watch.settings
-    rows, labels = series.marks.n[1:].tolist(), series.marks.at[1:]
+    (marks, series, shown), settings = watch.series(), watch.settings
+    rows, labels = marks.n[1:].tolist(), marks.at[1:]
     by_label = _is_an_axis(labels) and list(labels) != [n - 1 for n in rows]
 
     def place(n: int, at: Any) -> Any:
@@ -221,7 +214,7 @@ def plot(watch: Watch, given: "Axes | None") -> "Axes":
     width = rows[0] if rows else 1
     name = "each row" if width == 1 else f"each {width:,} rows"
     x = list(map(place, rows, labels))
-    ax.plot(x, series.levels, color=BLUE, linewidth=1, label=name, **marker_for(len(x)))
+    ax.plot(x, series, color=BLUE, linewidth=1, label=name, **marker_for(len(x)))
     if watch.model.has_limit:
         ax.axhline(settings.null, color=GREY, linestyle=":", label=f"the limit, {settings.null:g}")
     start = place(0, None)
@@ -237,14 +230,14 @@ def plot(watch: Watch, given: "Axes | None") -> "Axes":
             began, color=GREY, linestyle="--", label=hidden + "the change probably began", **faint
         )
         ax.axvline(end, color=VERMILION, label=hidden + "alarm", **faint)
-        if (shift := alarm.shift).measure == series.shown.measure:
+        if (shift := alarm.shift).measure == shown.measure:
             levels = [shift.before] * 2 + [shift.after] * 2
             ax.plot(
                 [start, began, began, end], levels, "k", label=hidden + "before and after", **faint
             )
         start = end
     label_x(ax, str(settings.order or "index") if by_label else "rows")
-    label_y(ax, subject(watch, series.shown.measure))
+    label_y(ax, subject(watch, shown.measure))
     if by_label and labels and isinstance(labels[0], datetime.date):
         from matplotlib.dates import ConciseDateFormatter
 

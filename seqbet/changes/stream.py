@@ -1,15 +1,15 @@
 """The arguments and the columns of a watch for changes."""
 
 import math
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Hashable
+from typing import TypedDict
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from seqbet.methods.labels import MOST_LABELS
-from seqbet.reading.arguments import read_arguments
+from seqbet.reading.arguments import AlternativeName, Bounds, Name, read_arguments
 from seqbet.reading.columns import Columns, Reader, read_columns
 from seqbet.reading.combinations import check_together
 from seqbet.reading.labels import is_crowded, key_of, read_labels
@@ -18,9 +18,9 @@ from seqbet.reading.numbers import is_numeric
 from seqbet.reading.outcomes import Gap
 from seqbet.reading.roles import is_ordered, presumed_roles, resolve_order, resolve_roles
 from seqbet.reading.table import Column, Table
-from seqbet.settings import Settings
+from seqbet.settings import NanPolicy, Settings
 from seqbet.support import validate
-from seqbet.support.validate import Seed, generator
+from seqbet.support.validate import Flag, Names, Number, Seed, generator
 
 MOST_STRATA = 1000
 CELLS_LOOKED_AT = 20
@@ -28,7 +28,7 @@ CELLS_LOOKED_AT = 20
 
 @attrs.frozen
 class Stream:
-    """`span` is the horizon, in rows. `seed` starts the draws that break ties."""
+    """A watch's arguments. `span` is the horizon in rows, and `seed` is for breaking ties."""
 
     settings: Settings
     strata: tuple[Hashable, ...]
@@ -126,9 +126,27 @@ class Stream:
         return attrs.evolve(columns, rows=attrs.evolve(columns.rows, covariates=strata))
 
 
+class ChangeOptions(TypedDict, total=False):
+    """The keyword arguments that a watch shares with `sequential_test`."""
+
+    alpha: Number
+    alternative: AlternativeName
+    mu: Number | None
+    bounds: Bounds
+    clip: Flag
+    order: Names | None
+    nan_policy: NanPolicy
+    group: Name | None
+    control: Hashable | None
+    treatment: Hashable | None
+    allocation: Number | str | None
+
+
 def read_stream(
-    x: object, strata: object, horizon: object, rng: Seed, options: Mapping[str, Any]
+    x: object, strata: object, horizon: object, rng: Seed, options: ChangeOptions
 ) -> Stream:
+    known = *ChangeOptions.__annotations__, "strata", "horizon"
+    settings = read_arguments(x, None, options, known)
     rows = None if horizon is None else validate.rows_or_date("horizon", horizon)
     if not isinstance(rows, int | None):
         raise TypeError(
@@ -139,7 +157,7 @@ def read_stream(
     if len(names) > 4 or not all(isinstance(name, Hashable) for name in names):
         raise TypeError("strata must name up to four columns. Put its values in the table first.")
     seed = 0 if rng is None else int(generator(rng).integers(2**63))
-    return Stream(read_arguments(x, None, options, options), names, rows, seed)
+    return Stream(settings, names, rows, seed)
 
 
 def _holds_labels(column: Column) -> bool:

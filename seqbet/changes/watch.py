@@ -1,7 +1,6 @@
 """A watch in progress, which takes a batch of rows at a time."""
 
 import functools
-import math
 from collections.abc import Hashable, Iterator
 from typing import Any
 
@@ -9,16 +8,8 @@ import attrs
 import numpy as np
 
 from seqbet.changes.checkpoints import Checkpoints
-from seqbet.changes.detector import Detector, EvenStakes, FadingStakes, Hit, Plays
-from seqbet.changes.models import (
-    AnyLabel,
-    AnyNumber,
-    ArmsApart,
-    ChangeModel,
-    MeanLimit,
-    Shift,
-    Stretch,
-)
+from seqbet.changes.detector import Detector, EvenStakes, FadingStakes, Hit, Repeats
+from seqbet.changes.models import AnyLabel, AnyNumber, ArmsApart, ChangeModel, MeanLimit, Shift
 from seqbet.changes.ranks import RunningRanks
 from seqbet.changes.stream import Stream
 from seqbet.checks.dependence import Dependence
@@ -39,7 +30,7 @@ FEW_ROWS = 50
 
 @attrs.frozen
 class Alarm:
-    """It came after `n` rows, for a change after about `changed_after`.
+    """An alarm after `n` rows, for a change that came after about `changed_after`.
 
     `repeats` counts the later alarms that only found the same limit still passed.
     """
@@ -54,7 +45,7 @@ class Alarm:
 
 @attrs.frozen(eq=False)
 class Watch:
-    """`began` counts the rows before it last started afresh.
+    """The state of a watch, which last started afresh after `began` rows.
 
     A one-sided watch also does that when the `opposite` detector finds a move the other way. The
     last such move was found after `turned` rows.
@@ -101,56 +92,40 @@ class Watch:
         return watch
 
     def _up_to_an_alarm(self, rows: Rows, at: Index) -> "Watch":
-        n, opposite, turn = self.marks.rows, self.opposite, None
+        n, opposite, turn, alarms = self.marks.rows, self.opposite, None, self.alarms
         model, built = self.model.build(rows, n)
-        plays = built.plays
+        plays, repeats = built.plays, Repeats(latest=self.began)
         if built.opposite is not None:
-            opposite, seen, turn = (opposite or self.detector.afresh()).update(
-                built.opposite, built.first_row
+            opposite, seen, turn, _ = (opposite or self.detector.afresh()).update(
+                attrs.evolve(plays, bets=built.opposite), repeats
             )
-            plays = plays[: len(seen)]
-        later, evidence, hit = self._past_repeats(plays, built.first_row)
+            plays = attrs.evolve(plays, n=plays.n[: len(seen)])
+        if model.has_limit and alarms:
+            last = alarms[-1]
+            repeats = Repeats(last.shift.direction, last.changed_after, last.repeats, self.began)
+        detector, evidence, hit, repeats = self.detector.update(plays, repeats)
+        if repeats.kind:
+            alarms = *alarms[:-1], attrs.evolve(alarms[-1], repeats=repeats.count)
         if (end := hit or turn) is not None:
             (model, built), at = self.model.build(rows[: end.n - n], n), at[: end.n - n]
         later = attrs.evolve(
-            later,
+            self,
             model=model,
+            detector=detector,
             marks=self.marks.update(
-                at, built.sums_at, plays.n[: len(evidence)], evidence, later.began
+                at, built.sums_at, plays.n[: len(evidence)], evidence, repeats.latest
             ),
             dependence=self.dependence.update(built.signal),
+            alarms=alarms,
+            began=repeats.latest,
             opposite=None if end else opposite,
         )
-        if hit is None and turn is not None:
-            detector = later.detector.emptied()
-            return attrs.evolve(
-                later, model=model.afresh(), detector=detector, began=turn.n, turned=turn.n
-            )
-        return later if hit is None else later._alarmed(hit)
-
-    def _past_repeats(self, plays: Plays, first_row: int) -> tuple["Watch", Floats, Hit | None]:
-        """Play up to an alarm that may be news. Those that plainly are not are only counted."""
-        detector, evidence, hit = self.detector.update(plays, first_row)
-        if not (hit and self.model.has_limit and self.alarms):
-            return attrs.evolve(self, detector=detector), evidence, hit
-        *earlier, last = self.alarms
-        began, repeats, done, so_far = self.began, last.repeats, len(evidence), evidence
-        evidence = np.zeros(len(plays.n))
-        evidence[:done] = so_far
-        while hit and hit.kind == last.shift.direction:
-            usual = (began - last.changed_after) / (repeats + 1)
-            since = hit.since + (hit.n - hit.since) / 16 + 1  # the latest mark that it can mean
-            is_late = since - began > 2 * max(usual, hit.n - since)
-            if hit.n - began > 2 * usual and (is_late or hit.n - began > 4 * usual):
-                break
-            began, repeats, done = hit.n, repeats + 1, int(plays.n.searchsorted(hit.n, "right"))
-            hit, step = None, 4 * math.ceil(usual)
-            while hit is None and done < len(evidence):
-                detector, so_far, hit = detector.update(plays[done : done + step], first_row + done)
-                evidence[done : done + len(so_far)], done = so_far, done + len(so_far)
-        alarms = *earlier, attrs.evolve(last, repeats=repeats)
-        later = attrs.evolve(self, detector=detector, alarms=alarms, began=began)
-        return later, evidence[:done], hit
+        if hit is not None:
+            return later._alarmed(hit)
+        if turn is not None:
+            later = attrs.evolve(later, model=model.afresh(), detector=detector.emptied())
+            return attrs.evolve(later, began=turn.n, turned=turn.n)
+        return later
 
     def _alarmed(self, hit: Hit) -> "Watch":
         marks = self.marks
@@ -158,7 +133,7 @@ class Watch:
         # Rows that sit on a limit neither win nor lose, so the stakes take them for the change.
         while self._is_on_the_limit(change) and change + 2 < len(marks.n):
             change += 1
-        before, after = stretch(marks, start, change), stretch(marks, change, -1)
+        before, after = marks.between(start, change), marks.between(change, -1)
         shift = self.model.shift(hit.kind, before, after, self.counts.values.labels)
         earlier = list(self.alarms)
         alarm = Alarm(hit.n, marks.at[-1], int(marks.n[change]), marks.at[change], shift)
@@ -168,7 +143,7 @@ class Watch:
         return attrs.evolve(self, model=self.model.afresh(), alarms=(*earlier, alarm), began=hit.n)
 
     def _is_on_the_limit(self, mark: int) -> bool:
-        rows = stretch(self.marks, mark, mark + 1)
+        rows = self.marks.between(mark, mark + 1)
         return self.model.has_limit and self.model.level(rows, None, ()) == self.settings.null
 
     def _is_news(self, alarm: Alarm) -> bool:
@@ -184,8 +159,7 @@ class Watch:
 
     @functools.cached_property
     def findings(self) -> tuple[Note, ...]:
-        marks = self.marks
-        latest = stretch(marks, int(marks.n.searchsorted(self.began)), -1)
+        latest = self.marks.between(int(self.marks.n.searchsorted(self.began)), -1)
         found = *self._warnings(), *self.model.notes(latest), *self._notes()
         return tuple(sorted(found, key=lambda note: not note.is_warning))
 
@@ -225,29 +199,13 @@ class Watch:
             )
         yield from map(Note, counts.remarks)
 
-
-def stretch(marks: Checkpoints, start: int, end: int) -> Stretch:
-    """The rows between two marks."""
-    return Stretch(int(marks.n[end] - marks.n[start]), marks.sums[end] - marks.sums[start])
-
-
-@attrs.frozen(eq=False)
-class Series:
-    """`levels` are those between the `marks`, and `shown` says what they measure."""
-
-    marks: Checkpoints
-    levels: Floats
-    shown: Shift
-
-
-def series_of(watch: Watch) -> Series:
-    model, marks, labels = watch.model, watch.marks.evenly(), watch.counts.values.labels
-    if not marks.rows:
-        return Series(marks, np.empty(0), Shift("", "mean", np.nan, np.nan))
-    shown = model.followed(stretch(marks, 0, -1), labels)
-    if watch.alarms and watch.alarms[0].shift.label is not None:
-        shown = watch.alarms[0].shift
-    stretches = (stretch(marks, start, start + 1) for start in range(len(marks.n) - 1))
-    return Series(
-        marks, np.array([model.level(each, shown.label, labels) for each in stretches]), shown
-    )
+    def series(self) -> tuple[Checkpoints, Floats, Shift]:
+        """Evenly spaced marks, the levels between them, and what those levels measure."""
+        marks, labels = self.marks.evenly(), self.counts.values.labels
+        if not marks.rows:
+            return marks, np.empty(0), Shift("", "mean", np.nan, np.nan)
+        shown = self.model.followed(marks.between(0, -1), labels)
+        if self.alarms and self.alarms[0].shift.label is not None:
+            shown = self.alarms[0].shift
+        stretches = (marks.between(start, start + 1) for start in range(len(marks.n) - 1))
+        return marks, np.array([self.model.level(s, shown.label, labels) for s in stretches]), shown
