@@ -10,7 +10,7 @@ import pandas as pd
 
 from seqbet.contests.contest import Contest, hold_contest
 from seqbet.contests.entrants import read_entrants
-from seqbet.contests.report import p_values, plot, sizes, summary_of
+from seqbet.contests.report import plot, summary_of
 from seqbet.engine.whole_table import whole
 from seqbet.reading.arguments import Bounds, Horizon, Name, read_arguments
 from seqbet.reading.table import plain
@@ -99,11 +99,11 @@ class BestArm(Displayed):
         return pd.DataFrame(
             {
                 "arm": pd.Series(contest.entrants.labels),
-                "n": sizes(contest),
+                "n": contest.entrants.sizes,
                 "estimate": contest.estimates,
                 "candidate": [arm in candidates for arm in arms],
                 "dropped_after": pd.Series(list(map(contest.dropped_after, arms)), dtype="Int64"),
-                "p_value": p_values(contest),
+                "p_value": contest.elimination.p_values,
                 "in_doubt": self.in_doubt,
             }
         )
@@ -118,7 +118,7 @@ class BestArm(Displayed):
             The matplotlib Axes that it drew on.
 
         See Also:
-            BestArm.tidy: Get the standings as a table.
+            BestArm.tidy: Get the arms as a table.
 
         Example:
             >>> import matplotlib.pyplot as plt

@@ -1,4 +1,4 @@
-"""A whole contest: its format, its standings, and what the checks make of its table."""
+"""A whole contest: its layout, who was dropped when, and what the checks make of its table."""
 
 import functools
 import itertools
@@ -15,6 +15,7 @@ from seqbet.checks.split import IF_BY_DESIGN
 from seqbet.contests.elimination import NEVER, EliminationState, elimination_of
 from seqbet.contests.entrants import Entrants
 from seqbet.contests.layouts import ArmLayout, ByIds, ByPeriods, ByRows, Listed
+from seqbet.designs.horizon import design_of
 from seqbet.engine.comparison import Comparison
 from seqbet.engine.whole_table import compare_whole
 from seqbet.estimands.registry import estimand_of
@@ -44,7 +45,7 @@ class Contest:
 
     @property
     def end(self) -> int:
-        """The rows that bear on the standings."""
+        """How many rows count: all of them, or those up to the naming of a winner."""
         return len(self.entrants.usable) if self.elimination.winner is None else int(self.looks[-1])
 
     @property
@@ -150,12 +151,12 @@ class Contest:
                 )
 
 
-def _format_of(entrants: Entrants) -> ArmLayout:
+def _layout_of(entrants: Entrants) -> ArmLayout:
     settings, arm, ids = entrants.settings, entrants.arm, entrants.columns.ids
     if ids is not None:
         return ByIds(entrants, ids[entrants.usable])
-    if entrants.are_totals:
-        return ByPeriods(entrants)
+    if design_of(settings).aggregated:
+        return ByPeriods.of(entrants)
     sizes = [len(rows) for rows in entrants.by_arm if len(rows)]
     runs = 1 + np.count_nonzero(arm[1:] != arm[:-1])
     if runs == len(sizes) > 1 and min(sizes) >= SHORTEST_LISTED:
@@ -164,7 +165,7 @@ def _format_of(entrants: Entrants) -> ArmLayout:
     for first, second in itertools.pairwise(range(len(entrants.labels))):
         own = entrants.of_both(first, second, 0, len(arm))
         RunsCheck().update(arm[own] == second).check(settings)
-    return ByRows(entrants)
+    return ByRows.of(entrants)
 
 
 def hold_contest(entrants: Entrants, lower_is_better: bool) -> Contest:
@@ -173,12 +174,9 @@ def hold_contest(entrants: Entrants, lower_is_better: bool) -> Contest:
         estimand.statistic_of(entrants.rows[own]) if len(own) else math.nan
         for own in entrants.by_arm
     ]
-    format = _format_of(entrants)
-    pairwise_tests = format.pairwise_tests()
-    if lower_is_better:
-        pairwise_tests = pairwise_tests.reversed()
-    elimination = elimination_of(
-        pairwise_tests, format.merged, format.steers, entrants.settings.alpha
-    )
-    looks = pairwise_tests.looks[: len(elimination.log_evidence)]
-    return Contest(format, np.array(estimates), looks, elimination, lower_is_better)
+    layout = _layout_of(entrants)
+    tests = layout.pairwise_tests()
+    tests = tests.reversed() if lower_is_better else tests
+    elimination = elimination_of(tests, layout.merged, layout.steers, entrants.settings.alpha)
+    looks = tests.looks[: len(elimination.log_evidence)]
+    return Contest(layout, np.array(estimates), looks, elimination, lower_is_better)

@@ -12,18 +12,19 @@ from seqbet.designs.rows import Rows
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods.contract import EProcess
 from seqbet.settings import Settings
-from seqbet.support.arrays import Bools, Floats, Ints, highest_up_to
+from seqbet.support.arrays import Bools, Floats, Ints
 
 # Two arms' one-sided tests against each other, played on the same rounds.
 
 
 @attrs.frozen(eq=False)
 class PairwiseTests:
-    """`looks` counts the table's rows at each look, and `joined` has each arm's first look.
+    """The tests of every two arms, read at `looks`, which count the table's rows.
 
-    An arm that was there from the start has -1. `held[look, i, j]` has the log wealth of the test
-    that arm j is higher than arm i and then, with a margin, that of its twin: that j is not lower
-    by as much as the margin. `highest` has the most that each reached since the look before.
+    `joined` has each arm's first look, or -1 if it was there from the start. `held[look, i, j]` has
+    the log wealth of the test that arm j is higher than arm i and then, with a margin, that of its
+    twin: that j is not lower by as much as the margin. `highest` has the most that each reached
+    since the look before.
     """
 
     looks: Ints
@@ -32,7 +33,7 @@ class PairwiseTests:
     highest: Floats
 
     def reversed(self) -> "PairwiseTests":
-        """For when lower is better."""
+        """The same tests with each two arms swapped, for when lower is better."""
         return attrs.evolve(
             self, held=self.held.swapaxes(1, 2), highest=self.highest.swapaxes(1, 2)
         )
@@ -76,7 +77,7 @@ def joined_up(legs: Sequence[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
 
 
 def floored(log_wealth: Floats) -> Floats:
-    """With a margin, a test counts for no more than its twin; `standings.py` says why."""
+    """With a margin, a test counts for no more than its twin; the reason is given below."""
     plain, twins = log_wealth[:, :2], log_wealth[:, 2:]
     return np.hstack([np.minimum(plain, twins), twins]) if twins.shape[1] else plain
 
@@ -87,11 +88,6 @@ def held_at(looks: Ints, rows: Ints, log_wealth: Floats) -> Floats:
     held = np.zeros((len(looks), log_wealth.shape[1]))
     held[latest >= 0] = log_wealth[latest[latest >= 0]]
     return held
-
-
-def highest_before(looks: Ints, rows: Ints, log_wealth: Floats) -> Floats:
-    """The highest log wealth between each look and the one before; -inf if no round fell there."""
-    return highest_up_to(log_wealth, rows.searchsorted(looks))
 
 
 # Who is dropped when, and who wins.
@@ -126,14 +122,19 @@ class EliminationState:
     winner: int | None
 
     @property
-    def log_peaks(self) -> Floats:
-        return np.asarray(np.fmax.reduce(self.log_evidence, axis=0, initial=0.0))
+    def takes_part(self) -> Bools:
+        """An arm that has yet to enter takes part, unless the contest is over."""
+        return self.entered | (self.winner is None)
+
+    @property
+    def p_values(self) -> Floats:
+        """For each arm, of the claim that it is the best."""
+        log_peaks = np.fmax.reduce(self.log_evidence, axis=0, initial=0.0)
+        return np.where(self.takes_part, np.exp(-log_peaks), np.nan)
 
     @property
     def candidates(self) -> list[int]:
-        """An arm that has yet to enter is one, unless the contest is over."""
-        is_in = self.entered | (self.winner is None)
-        return np.flatnonzero(is_in & (self.dropped_at == NEVER)).tolist()
+        return np.flatnonzero(self.takes_part & (self.dropped_at == NEVER)).tolist()
 
 
 def _admitted(log_shares: Floats, log_funds: Floats, entered: Bools, new: Bools) -> Floats:

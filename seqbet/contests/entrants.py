@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import attrs
 import numpy as np
 
-from seqbet.designs.horizon import design_of, horizon_of
+from seqbet.designs.horizon import horizon_of
 from seqbet.designs.rows import Rows
 from seqbet.reading.columns import Columns, Reader
 from seqbet.reading.controls import refuse_totals
@@ -31,10 +31,6 @@ class Entrants:
     columns: Columns
     usable: Ints
 
-    @property
-    def are_totals(self) -> bool:
-        return design_of(self.settings).aggregated
-
     @functools.cached_property
     def arm(self) -> Ints:
         assert self.columns.codes is not None
@@ -50,7 +46,7 @@ class Entrants:
 
     @functools.cached_property
     def units_before(self) -> Ints:
-        """For each row, and then for the end of the table."""
+        """How many units came before each row, and then before the end of the table."""
         return np.asarray(np.rint(np.append(0.0, np.cumsum(self.rows.units))), dtype=np.int64)
 
     @functools.cached_property
@@ -62,6 +58,10 @@ class Entrants:
     def first_rows(self) -> Ints:
         """An arm with no usable row has its first beyond the table."""
         return np.array([rows[0] if len(rows) else len(self.usable) for rows in self.by_arm])
+
+    @property
+    def sizes(self) -> list[int]:
+        return [round(self.rows.units[own].sum()) for own in self.by_arm]
 
     def of_both(self, control: int, treatment: int, start: int, end: int) -> Ints:
         own = (self.by_arm[arm] for arm in (control, treatment))
@@ -97,12 +97,8 @@ def read_entrants(table: Table, settings: Settings) -> Entrants:
             f"Column {settings.group!r} has {has}. It takes at least two to have a best. To test "
             "one against a number, call sequential_test with mu=."
         )
-    if (
-        settings.count is None
-        and settings.pair is None
-        and len(labels) > 5
-        and max(found.counts) == 1
-    ):
+    rows_are_units = settings.count is None and settings.pair is None
+    if rows_are_units and len(labels) > 5 and max(found.counts) == 1:
         raise ValueError(
             f"Column {settings.group!r} has a different label in every row, so it may hold ids. "
             "Name the column that holds the arms. If a row stands for many units that were each "

@@ -19,7 +19,6 @@ from seqbet.contests.elimination import (
     PairwiseTests,
     floored,
     held_at,
-    highest_before,
     joined_up,
     play,
 )
@@ -30,7 +29,7 @@ from seqbet.designs.rows import Rows
 from seqbet.engine.history import spread_out
 from seqbet.estimands.registry import estimand_of
 from seqbet.reading.selection import matched
-from seqbet.support.arrays import Floats, Ints
+from seqbet.support.arrays import Floats, Ints, highest_up_to
 from seqbet.support.notes import Note, warning
 from seqbet.support.threads import map_on_threads
 
@@ -41,7 +40,7 @@ ROWS_FOR_THREADS = 50_000
 
 @attrs.frozen(eq=False)
 class ArmLayout(abc.ABC):
-    """`unit` is what a horizon counts."""
+    """A way in which a table holds its arms. `unit` is what a horizon counts."""
 
     entrants: Entrants
     unit: ClassVar[str] = "row"
@@ -78,7 +77,7 @@ class ArmLayout(abc.ABC):
         return np.empty(0)
 
     def notes(self, elimination: EliminationState, looks: Ints, end: int) -> Iterator[Note]:
-        """On the arms' coming and going. The contest ended, or stands, at the row `end`."""
+        """Notes on arms that came late or left, up to the table's row `end`."""
         return iter(())
 
     @property
@@ -91,7 +90,7 @@ class ArmLayout(abc.ABC):
         return map_on_threads(lambda pair: work(*pair), self.pairs, threads, "Comparing arms")
 
     def tabulated(self, held: Sequence[Floats]) -> Floats:
-        """From each pairwise test's columns at the looks, as `PairwiseTests` has them."""
+        """Arrange each pairwise test's log wealth at the looks as `PairwiseTests` has it."""
         arms, (looks, tests) = len(self.entrants.labels), held[0].shape
         table = np.zeros((looks, arms, arms, tests // 2))
         for (control, treatment), own in zip(self.pairs, held, strict=True):
@@ -117,21 +116,14 @@ LATE_AIM = 16
 
 @attrs.frozen(eq=False)
 class Randomised(ArmLayout):
-    @abc.abstractmethod
-    def find_ends(self) -> Ints:
-        """Where each complete block or period ends."""
+    """`rows` know how far off the horizon is. `ends` are those of complete blocks or periods."""
 
-    @abc.abstractmethod
+    rows: Rows
+    ends: Ints
+
     def with_chances(self, rows: Rows, ends: Ints) -> Rows:
         """A pairwise test's rows, whose blocks have these ends, with what its builder needs."""
-
-    @abc.abstractmethod
-    def units_before(self) -> Ints:
-        """Each row, as the horizon's clock counts them."""
-
-    @functools.cached_property
-    def ends(self) -> Ints:
-        return self.find_ends()
+        return rows
 
     @functools.cached_property
     def arms_seen(self) -> Ints:
@@ -143,21 +135,19 @@ class Randomised(ArmLayout):
         is_open = self.entrants.units_before[self.ends] >= OPENING_UNITS * self.arms_seen
         return int(np.append(is_open, True).argmax())
 
+    @property
+    def looks(self) -> Ints:
+        return self.ends[self.opening :]
+
     @functools.cached_property
     def joined(self) -> Ints:
         """A late arm sits out the block that it came in, as its chance was not steady there."""
-        looks = self.ends[self.opening :]
-        first_look = looks.searchsorted(self.entrants.first_rows, side="right")
+        first_look = self.looks.searchsorted(self.entrants.first_rows, side="right")
         return np.where(first_look == 0, -1, first_look).astype(np.int64)
 
-    @functools.cached_property
-    def rows(self) -> Rows:
-        return horizon_of(self.entrants.settings).placed(self.entrants.rows, self.units_before())
-
     def pairwise_tests(self) -> PairwiseTests:
-        looks = self.ends[self.opening :]
-        held, highest = map(self.tabulated, zip(*self.for_each_pair(self._duel), strict=True))
-        return PairwiseTests(looks, self.joined, held, highest)
+        held, highest = map(self.tabulated, zip(*self.for_each_pair(self._test), strict=True))
+        return PairwiseTests(self.looks, self.joined, held, highest)
 
     def _start(self, look: int) -> tuple[int, int]:
         """The first row of the arms that joined at this look, and how many arms there were then."""
@@ -165,7 +155,7 @@ class Randomised(ArmLayout):
             return len(self.entrants.usable), len(self.joined)
         return int(self.ends[end]) * int(look >= 0), int(self.arms_seen[end])
 
-    def _duel(self, control: int, treatment: int) -> tuple[Floats, Floats]:
+    def _test(self, control: int, treatment: int) -> tuple[Floats, Floats]:
         """A new arm raises the bar, so bets that were aimed at a horizon begin a new leg there."""
         first = max(self.joined[control], self.joined[treatment])
         is_aimed = horizon_of(self.entrants.settings).is_planned
@@ -173,8 +163,9 @@ class Randomised(ArmLayout):
         ends = [*(self._start(look)[0] for look in looks[1:]), len(self.entrants.usable)]
         legs = [self._leg(control, treatment, *span) for span in zip(looks, ends, strict=True)]
         last_rows, log_wealth = legs[0] if len(legs) == 1 else joined_up(legs)
-        path = self.ends[self.opening :], last_rows, floored(log_wealth)
-        return held_at(*path), highest_before(*path)
+        log_wealth = floored(log_wealth)
+        highest = highest_up_to(log_wealth, last_rows.searchsorted(self.looks))
+        return held_at(self.looks, last_rows, log_wealth), highest
 
     def _leg(self, control: int, treatment: int, look: int, end: int) -> tuple[Ints, Floats]:
         entrants, (start, arms) = self.entrants, self._start(look)
@@ -234,10 +225,14 @@ class Randomised(ArmLayout):
 
 @attrs.frozen(eq=False)
 class ByRows(Randomised):
-    def find_ends(self) -> Ints:
+    @classmethod
+    def of(cls, entrants: Entrants) -> "ByRows":
         """Blocks grow with the number of arms, so that each pair has those of a two-arm test."""
-        entrants, usual = self.entrants, Blocks()
-        size, longest, ends = len(entrants.usable), self._longest_blocks(), [0]
+        horizon, usual, size, ends = horizon_of(entrants.settings), Blocks(), len(entrants.arm), [0]
+        rows, longest = horizon.placed(entrants.rows, entrants.units_before[:-1]), np.empty(0)
+        if (countdown := horizon.countdown(estimand_of(entrants.settings).game())) is not None:
+            left = countdown.clock.for_rows(rows.until, size)[1]
+            longest = countdown.clock.longest_blocks(rows.until, left)
         firsts = np.sort(entrants.first_rows)
         while True:
             played = ends[-1]
@@ -249,7 +244,7 @@ class ByRows(Randomised):
             kept = found.searchsorted(np.append(firsts, size)[seen], side="right") + 1
             ends += found[:kept].tolist()
             if kept > len(found):
-                return np.array(ends[1:], dtype=np.int64)
+                return cls(entrants, rows, np.array(ends[1:], dtype=np.int64))
 
     def notes(self, elimination: EliminationState, looks: Ints, end: int) -> Iterator[Note]:
         arm, labels = self.entrants.arm[: min(end, FIRST_ROWS)], self.entrants.labels
@@ -265,47 +260,33 @@ class ByRows(Randomised):
         yield from Randomised.notes(self, elimination, looks, end)
 
     def gaps(self, first: int, second: int) -> Floats:
-        """Between neighbours that are in different arms."""
+        """Like rows are neighbours that are in different arms."""
         own = self.entrants.of_both(first, second, 0, 2 * FIRST_ROWS * len(self.joined))
         twos = own[: len(own) // 2 * 2].reshape(-1, 2)
         is_second, x = self.entrants.arm[twos] == second, self.entrants.rows.x[twos]
         differ = is_second[:, 0] != is_second[:, 1]
         return np.asarray(x[differ][is_second[differ]] - x[differ][~is_second[differ]])
 
-    def _longest_blocks(self) -> Floats:
-        settings = self.entrants.settings
-        countdown = horizon_of(settings).countdown(estimand_of(settings).game())
-        if countdown is None:
-            return np.empty(0)
-        left = countdown.clock.for_rows(self.rows.until, len(self.rows))[1]
-        return countdown.clock.longest_blocks(self.rows.until, left)
-
     def with_chances(self, rows: Rows, ends: Ints) -> Rows:
         assert rows.treated is not None
         return attrs.evolve(rows, allocation=chances_within(rows.treated, ends))
-
-    def units_before(self) -> Ints:
-        return self.entrants.units_before[:-1]
 
 
 @attrs.frozen(eq=False)
 class ByPeriods(Randomised):
     unit: ClassVar[str] = "unit"
 
-    def find_ends(self) -> Ints:
-        keys = self.entrants.rows.periods
-        return np.flatnonzero(np.append(keys[1:] != keys[:-1], True)[: len(keys)]) + 1
-
-    def with_chances(self, rows: Rows, ends: Ints) -> Rows:
-        return rows
+    @classmethod
+    def of(cls, entrants: Entrants) -> "ByPeriods":
+        keys = entrants.rows.periods
+        ends = np.flatnonzero(np.append(keys[1:] != keys[:-1], True)[: len(keys)]) + 1
+        starts = np.append(0, ends)
+        before = np.repeat(entrants.units_before[starts[:-1]], np.diff(starts))
+        return cls(entrants, horizon_of(entrants.settings).placed(entrants.rows, before), ends)
 
     def presence(self, own: Ints) -> tuple[int, int]:
         first, last = self.ends.searchsorted(own[[0, -1]], side="right")
         return np.append(0, self.ends)[first], self.ends[last]
-
-    def units_before(self) -> Ints:
-        starts = np.append(0, self.ends)
-        return np.repeat(self.entrants.units_before[starts[:-1]], np.diff(starts))
 
 
 # Arms whose rows are matched: by an id, or by their place in a table that lists arm after arm. One
@@ -327,7 +308,7 @@ class Matched(ArmLayout):
 
     @property
     def horizon(self) -> int | datetime.date | None:
-        """That of a pairwise test."""
+        """The horizon of a pairwise test."""
         return self.entrants.settings.horizon
 
     def pairwise_tests(self) -> PairwiseTests:
@@ -377,11 +358,9 @@ class ByIds(Matched):
 
     def notes(self, elimination: EliminationState, looks: Ints, end: int) -> Iterator[Note]:
         entrants = self.entrants
-        lacking = {
-            arm: self._lacking(arm, arm in elimination.candidates)
-            for arm in range(len(entrants.labels))
-        }
-        counts = [f"{entrants.labels[arm]!r} lacks {n:,}" for arm, n in lacking.items() if n]
+        arms = range(len(entrants.labels))
+        lacking = (self._lacking(arm, arm in elimination.candidates) for arm in arms)
+        counts = [f"{entrants.labels[arm]!r} lacks {n:,}" for arm, n in enumerate(lacking) if n]
         if counts:
             yield Note(
                 f"Of the {self.units_done:,} ids in column {entrants.settings.pair!r}, "

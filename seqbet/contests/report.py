@@ -37,7 +37,6 @@ from seqbet.reports.summary import (
     headed,
     unless_in_doubt,
 )
-from seqbet.support.arrays import Floats
 from seqbet.support.digits import p_value_text, threshold_text
 
 if TYPE_CHECKING:
@@ -84,10 +83,9 @@ def _verdict(contest: Contest) -> str:
 
 
 def _answer(contest: Contest) -> Iterator[Line]:
-    elimination = contest.elimination
-    dropped = [name_of(contest, a) for a in contest.ranking if contest.dropped_after(a) is not None]
-    if elimination.winner is not None:
+    if contest.elimination.winner is not None:
         return
+    dropped = [name_of(contest, a) for a in contest.ranking if contest.dropped_after(a) is not None]
     if dropped:
         needs = "It needs" if len(dropped) == 1 else "They need"
         yield "can drop", f"{_listed(dropped)}. {needs} no more rows, but keep the old ones."
@@ -114,17 +112,6 @@ def _progress(contest: Contest) -> Iterator[str]:
     )
 
 
-def p_values(contest: Contest) -> Floats:
-    """For "this arm is the best". An arm that never entered a finished contest has none."""
-    elimination = contest.elimination
-    is_in = elimination.entered | (elimination.winner is None)
-    return np.where(is_in, np.exp(-elimination.log_peaks), np.nan)
-
-
-def sizes(contest: Contest) -> list[int]:
-    return [round(contest.entrants.rows.units[own].sum()) for own in contest.entrants.by_arm]
-
-
 def _status(contest: Contest, arm: int) -> str:
     if (n := contest.dropped_after(arm)) is not None:
         return f"dropped after {n:,}"
@@ -134,7 +121,7 @@ def _status(contest: Contest, arm: int) -> str:
 
 
 def _table(contest: Contest) -> Table:
-    words, n, p = contest.closest.words, sizes(contest), p_values(contest)
+    words, n, p = contest.closest.words, contest.entrants.sizes, contest.elimination.p_values
     return Table(
         ["", "n", words.statistic_heading, "p-value", "status"],
         [

@@ -16,8 +16,8 @@ from seqbet.families.members import (
     family_of,
     settings_by_metric,
 )
-from seqbet.families.play import Correction, compare_members, compare_partitioned, on_growth
-from seqbet.families.table import GIVE_WAY, Record, family_table, record_of
+from seqbet.families.play import compare_members, compare_partitioned, on_growth
+from seqbet.families.table import GIVE_WAY, Correction, Record, family_table
 from seqbet.methods import Method
 from seqbet.reading.arguments import AlternativeName, Bounds, Name, TableOptions
 from seqbet.reading.combinations import check_together
@@ -163,7 +163,7 @@ def sequential_family(
     members, draws = family.members(), generator(rng)
     nus = [draw_nu(draws) for _ in members]
     compare = compare_members if isinstance(source, Table) else compare_partitioned
-    tests, arrivals = compare(source, family, members, lambda i, test: record_of(test, nus[i]))
+    tests, arrivals = compare(source, family, members, nus)
     records = [record for record, _ in tests]
     standing = [peaks for _, peaks in tests] if correction == "holm" else []
     if note := on_growth(family, arrivals, standing):

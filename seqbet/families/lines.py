@@ -13,7 +13,7 @@ import pandas as pd
 from seqbet.designs.design import Looks
 from seqbet.estimands.estimand import Guarantee
 from seqbet.estimands.words import Difference, scale_of
-from seqbet.families.table import own_name
+from seqbet.families.table import Correction, own_name
 from seqbet.methods.game import Alternative
 from seqbet.reading.partitions import is_dask
 from seqbet.reading.table import Table, as_table
@@ -60,24 +60,8 @@ STYLES = {
 
 
 EXPECTED = "scorecard takes the table that sequential_family returns"
-NUMBERS = (
-    *("control_mean", "treatment_mean", "estimate", "conf_low", "conf_high", "p_adjusted"),
-    *("e_value", "mu", "alpha", "bound_low", "bound_high", "n", "tests", "capped"),
-)
 MAY_BE_NAN = ("control_mean", "treatment_mean", "estimate", "conf_low", "conf_high")
 RANGES = {"p_adjusted": (0, 1), "alpha": (math.ulp(0), 1), "mu": (-1e308, 1e308)}
-FLAGS = ("discovery", "rejected", "relative", "is_rate")
-LABELS = ("metric", "treatment", "control", "paired_with", "direction", "method", "horizon")
-NOTES = ("doubts", "notes", "note_kinds")
-CHOICES = {
-    "design": get_args(DesignName),
-    "alternative": get_args(Alternative),
-    "guarantee": get_args(Guarantee),
-    "correction": ("holm", "ebh"),
-    "looks": get_args(Looks),
-    "estimand": tuple(STYLES),
-}
-COLUMNS = (*LABELS, *NUMBERS, *FLAGS, *NOTES, *CHOICES)
 # What a table of an older release, which lacks these columns, is taken to say.
 IF_ABSENT: dict[str, Any] = {
     "is_rate": True,
@@ -98,7 +82,9 @@ class Line:
     treatment: str
     control: str
     paired_with: str
-    segment: tuple[tuple[str, str], ...]
+    direction: str
+    method: str
+    horizon: str
     control_mean: float
     treatment_mean: float
     estimate: float
@@ -117,19 +103,22 @@ class Line:
     rejected: bool
     relative: bool
     is_rate: bool
-    direction: str
-    method: str
-    design: str
-    alternative: str
-    guarantee: str
-    correction: str
-    looks: str
-    estimand: str
-    horizon: str
     doubts: tuple[str, ...]
     notes: tuple[str, ...]
     note_kinds: tuple[str, ...]
+    design: DesignName
+    alternative: Alternative
+    guarantee: Guarantee
+    correction: Correction
+    looks: Looks
+    estimand: str
+    segment: tuple[tuple[str, str], ...] = ()
     good_side: str | None = None
+
+    def unadjusted(self) -> "Line":
+        """The line with the effect that the plain means give."""
+        effect = self.scale.between(self.control_mean, self.treatment_mean)
+        return attrs.evolve(self, estimate=effect)
 
     def is_null(self, effect: float) -> bool:
         """An interval may stop one float short of the null, which a CSV file does not keep."""
@@ -161,6 +150,10 @@ class Line:
         """Whether each end of the interval is only the furthest that an effect can go."""
         low, high = self.scale.limits
         return self.conf_low <= low, self.conf_high >= high
+
+
+# A field's type says how its column is read.
+COLUMNS = {each.name: each.type for each in attrs.fields(Line) if each.default is attrs.NOTHING}
 
 
 def read_lines(family: object) -> tuple[Line, ...]:
@@ -244,9 +237,9 @@ def _segment(table: Table, name: str) -> list[Any]:
 
 
 def _read(name: str, values: list[Any]) -> list[Any]:
-    if name in LABELS:
+    if COLUMNS[name] is str and name != "estimand":
         return [_label(each) for each in values]
-    if name in NOTES:
+    if COLUMNS[name] == tuple[str, ...]:
         texts = ([] if each is None else str(each).split("\n") for each in values)
         return [tuple(visible(note.strip()) for note in text if note.strip()) for text in texts]
     read = []
@@ -263,10 +256,10 @@ def _read(name: str, values: list[Any]) -> list[Any]:
 
 
 def _cell(name: str, value: Any) -> object:
-    if name in FLAGS:
+    if COLUMNS[name] is bool:
         return {"true": True, "1": True, "false": False, "0": False}[_label(value).lower()]
-    if name in CHOICES:
-        validate.one_of(name, value, CHOICES[name])
+    if COLUMNS[name] is not float:
+        validate.one_of(name, value, get_args(COLUMNS[name]) or tuple(STYLES))
         return value
     number = math.nan if value is None or value == "" else float(value)
     low, high = RANGES.get(name, (-math.inf, math.inf))

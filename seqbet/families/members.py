@@ -59,50 +59,29 @@ class Share:
     foreign: frozenset[str]
 
     def columns(self) -> Columns:
-        common, rows = self.common, self.common.rows
-        if rows.covariates:
-            common = attrs.evolve(
-                common,
-                rows=attrs.evolve(
-                    rows, covariates=tuple(rows.covariates[i] for i in self.covariates)
-                ),
-                remarks=tuple(each for each in common.remarks if each not in self.foreign),
-            )
+        own = tuple(self.common.rows.covariates[i] for i in self.covariates)
+        remarks = tuple(each for each in self.common.remarks if each not in self.foreign)
+        rows = attrs.evolve(self.common.rows, covariates=own)
+        common = attrs.evolve(self.common, rows=rows, remarks=remarks)
         return common.with_outcomes([each[self.positions] for each in self.outcomes])
 
 
-@attrs.frozen
-class Segments:
-    """One `by` column's labels, and whether some rows have none."""
-
-    label_counts: LabelCounts
-    has_missing: bool
-
-    def __add__(self, later: "Segments") -> "Segments":
-        return Segments(
-            self.label_counts + later.label_counts, self.has_missing or later.has_missing
-        )
-
-    @property
-    def labels(self) -> list[Hashable]:
-        return [*self.label_counts.in_order(), *([None] if self.has_missing else [])]
+Survey = list[tuple[LabelCounts, bool]]
+"""For each `by` column and then for the arms: the labels, and whether some rows have none."""
 
 
-def survey(table: Table, by: Sequence[Hashable], metrics: Sequence[Settings]) -> list[Segments]:
-    """The labels of the `by` columns and then of the arms, in rows that a test could use."""
-    found, rows = [], None
+def survey(table: Table, by: Sequence[Hashable], metrics: Sequence[Settings]) -> Survey:
+    """Only rows that a test could use are looked at."""
+    arms, rows = [], None
     if (group := metrics[0].group) is not None:
         codes, label_counts = read_labels(table.column(group))
-        found, usable = [Segments(label_counts, False)], codes >= 0
+        arms, usable = [(label_counts, False)], codes >= 0
     elif by:
         usable = np.any([table.column(each.x).values.notna() for each in metrics], axis=0)
     if by and not usable.all():
         rows = np.flatnonzero(usable)
     labels = [read_labels(table.column(name, rows)) for name in by]
-    return [
-        Segments(label_counts, sum(label_counts.counts) < len(codes))
-        for codes, label_counts in labels
-    ] + found
+    return [(found, sum(found.counts) < len(codes)) for codes, found in labels] + arms
 
 
 def settings_by_metric(
@@ -185,7 +164,7 @@ class Family:
             )
 
     def members(self) -> list[Member]:
-        """By segment, then by treatment, then by metric: the order of `share_out`."""
+        """The tests by segment, then by treatment, then by metric: the order of `share_out`."""
         segments = list(itertools.product(*self.by.values()))
         every_id_has_both = self.metrics[0].group is None or self.metrics[0].pair is not None
         arms = 2 if every_id_has_both else 1 + len(self.allocations)
@@ -202,7 +181,7 @@ class Family:
 
     @property
     def covariates(self) -> tuple[Hashable, ...]:
-        """Those of all the metrics, which are read once."""
+        """The covariates of all the metrics, which are read once."""
         return tuple(dict.fromkeys(name for each in self.metrics for name in each.covariates))
 
     def reader(self, table: Table) -> Reader:
@@ -271,9 +250,8 @@ class Family:
             positions = np.sort(np.concatenate([unlabelled, *map(rows_of, arms)]), kind="stable")
             common = columns[positions]
             assert common.codes is not None
-            codes = (common.codes == label_counts.code(treatment)).astype(np.int64) - (
-                common.codes < 0
-            )
+            is_treated = common.codes == label_counts.code(treatment)
+            codes = is_treated.astype(np.int64) - (common.codes < 0)
             pair = LabelCounts(arms, tuple(map(label_counts.rows, arms)))
             yield positions, attrs.evolve(common, codes=codes, label_counts=pair)
 
@@ -310,27 +288,25 @@ def family_of(
         refuse_ids(source, name, needs_rows=False)
     if group is not None and (treatment is None or metrics[0].control is None):
         refuse_ids(source, group, needs_rows=metrics[0].count is None)
-    found = [Segments(LabelCounts(), False)] * len(names)
+    found = [(LabelCounts(), False)] * len(names)
     if isinstance(source, Table):
         found = survey(source, by, metrics)
     elif names:
         read = functools.partial(survey, by=by, metrics=metrics)
         outcomes = [each.x for each in metrics] if group is None else []
         found = fold_partitions(source, [*names, *outcomes], read, _add_surveys, found)
-    segments = {name: each.labels for name, each in zip(by, found, strict=False)}
-    listed = {
-        name: tuple(each.label_counts.labels)
-        for name, each in zip(names, found, strict=True)
-        if each.label_counts.declared
+    labels = {name: each for name, (each, _) in zip(names, found, strict=True)}
+    segments = {
+        name: [*each.in_order(), *[None] * has_missing]
+        for name, (each, has_missing) in zip(by, found, strict=False)
     }
-    remarks = sum((each.label_counts.remarks for each in found[: len(by)]), ())
+    listed = {name: tuple(each.labels) for name, each in labels.items() if each.declared}
+    remarks = sum((labels[name].remarks for name in by), ())
     if group is None:
         if treatment is not None or allocation is not None:
             raise ValueError("treatment and allocation apply only to arms. Name them with group=.")
         return Family(metrics, {None: None}, segments, remarks, listed)
-    control, treatments, on_control = choose_comparisons(
-        found[-1].label_counts, metrics[0], treatment
-    )
+    control, treatments, on_control = choose_comparisons(labels[group], metrics[0], treatment)
     refuse_totals(source, metrics[0], [control, *treatments])
     if treatment is not None:
         listed[group] = tuple(treatments)
@@ -340,8 +316,8 @@ def family_of(
     return Family(metrics, allocations, segments, on_control + remarks, listed, guessed)
 
 
-def _add_surveys(earlier: list[Segments], later: list[Segments]) -> list[Segments]:
-    return [first + second for first, second in zip(earlier, later, strict=True)]
+def _add_surveys(earlier: Survey, later: Survey) -> Survey:
+    return [(old[0] + new[0], old[1] or new[1]) for old, new in zip(earlier, later, strict=True)]
 
 
 def _allocations(
@@ -400,28 +376,17 @@ class TableClock:
     period: float | None = None
     running: Mapping[tuple[int, Hashable], float] = attrs.field(factory=dict)
 
-    def update(self, reader: Reader, family: Family) -> tuple["TableClock", Floats | None]:
-        """For a horizon in rows, how many were left when each row, or its period, began."""
-        size, settings = len(reader.at), family.metrics[0]
-        if not isinstance(settings.horizon, int):
-            if not self.units:
-                horizon_of(settings).check_start(reader.at)
-            return TableClock(self.units + size), None
-        clock, earlier = self.units_before(reader, family)
-        if reader.ids is not None:  # the horizon counts ids, and each arm has a row for each
-            own_rows = pd.Series(earlier).groupby(np.asarray(reader.codes)).cumcount()
-            earlier = np.asarray(own_rows, dtype=np.float64)
-        return clock, settings.horizon - earlier
-
-    def units_before(self, reader: Reader, family: Family) -> tuple["TableClock", Floats]:
-        """How many had come when each row, or its period, began."""
+    def update(self, reader: Reader, family: Family, segments: Ints) -> tuple["TableClock", Floats]:
+        """Also return how many units had come when each row, or its period, began."""
         size = len(reader.at)
+        if not self.units and self.period is None:
+            horizon_of(family.metrics[0]).check_start(reader.at)
         if reader.count is None or not size:
             earlier = self.units + np.arange(size, dtype=np.float64)
             return attrs.evolve(self, units=self.units + size), earlier
         count, running = reader.count, self.running
         if family.metrics[0].cumulative:
-            count, running = self._new_units(reader, family)
+            count, running = self._new_units(reader, segments)
         before = self.units + np.cumsum(count) - count
         keys = np.zeros(size) if reader.period is None else reader.period
         begins = np.append(keys[0] != self.period, keys[1:] != keys[:-1])
@@ -430,15 +395,23 @@ class TableClock:
         return clock, earlier
 
     def _new_units(
-        self, reader: Reader, family: Family
+        self, reader: Reader, segments: Ints
     ) -> tuple[Floats, dict[tuple[int, Hashable], float]]:
         """Cell by cell, since a period may have no row for a cell that gained no units."""
         assert reader.count is not None
         new, running = np.zeros(len(reader.count)), dict(self.running)
         codes = np.full(len(new), -1) if reader.codes is None else reader.codes
         arms = [*map(key_of, reader.label_counts.labels), None]
-        segments = family.segment_of(reader)
         for rows in pd.Series(new).groupby([segments, codes]).indices.values():
             cell = int(segments[rows[0]]), arms[codes[rows[0]]]
             new[rows], running[cell] = new_units(running.get(cell, 0.0), reader.count[rows])
         return new, running
+
+
+def rows_left(reader: Reader, family: Family, before: Floats) -> Floats | None:
+    """For a horizon in rows, how many were left when so many units had come `before`."""
+    if not isinstance(horizon := family.metrics[0].horizon, int):
+        return None
+    if reader.ids is not None:  # the horizon counts ids, and each arm has a row for each
+        before = np.asarray(pd.Series(before).groupby(np.asarray(reader.codes)).cumcount(), float)
+    return horizon - before

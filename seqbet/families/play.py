@@ -1,8 +1,8 @@
 """Play every member of a family, on a table in memory or on Dask."""
 
 import functools
-from collections.abc import Callable, Hashable, Mapping
-from typing import Any, Literal, TypeAlias, TypeVar
+from collections.abc import Hashable, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -12,7 +12,8 @@ from seqbet.designs.horizon import horizon_of
 from seqbet.engine.batches import MonitorState
 from seqbet.engine.comparison import Comparison
 from seqbet.engine.whole_table import compare_whole
-from seqbet.families.members import Family, Member, Share, TableClock
+from seqbet.families.members import Family, Member, Share, TableClock, rows_left
+from seqbet.families.table import Record, holm, record_of
 from seqbet.reading.columns import InferredTypes, Reader
 from seqbet.reading.labels import key_of
 from seqbet.reading.partitions import fold_partitions
@@ -67,18 +68,20 @@ class FirstAppearances:
     changes: Mapping[Hashable, int] = attrs.field(factory=dict)
     latest: Mapping[Hashable, int] = attrs.field(factory=dict)
 
-    def update(self, reader: Reader, family: Family, segments: Ints) -> "FirstAppearances":
-        if not len(segments):
-            return self
+    def update(
+        self, reader: Reader, family: Family, segments: Ints
+    ) -> tuple["FirstAppearances", Floats | None]:
+        """Also return, for a horizon in rows, how many were left when each row began."""
+        clock, before = self.clock.update(reader, family, segments)
         first, changes, latest = dict(self.first), dict(self.changes), dict(self.latest)
-        clock, before = self.clock.units_before(reader, family)
-        for name, places in _places(reader, family, segments).items():
-            for place, row in _first_rows(places).items():
+        for name, places in _places(reader, family, segments).items() if len(segments) else ():
+            firsts = pd.Series(places).drop_duplicates()
+            for place, row in zip(firsts.tolist(), firsts.index.tolist(), strict=True):
                 first.setdefault((name, place), float(before[row]))
             at_cut = int(places[0] != latest.get(name, places[0]))
             within = int(np.count_nonzero(places[1:] != places[:-1]))
             changes[name], latest[name] = changes.get(name, 0) + at_cut + within, int(places[-1])
-        return FirstAppearances(clock, first, changes, latest)
+        return FirstAppearances(clock, first, changes, latest), rows_left(reader, family, before)
 
     def is_sorted(self, labels: Mapping[Hashable, list[Hashable]]) -> bool:
         """Whether some column has all the rows of one label, then all of the next, and so on."""
@@ -87,11 +90,6 @@ class FirstAppearances:
             and max(self.first.get((name, i), 0) for i in range(len(each))) < self.clock.units - 1
             for name, each in labels.items()
         )
-
-
-def _first_rows(places: Ints) -> dict[int, int]:
-    firsts = pd.Series(places).drop_duplicates()
-    return dict(zip(firsts.tolist(), firsts.index.tolist(), strict=True))
 
 
 def _labels(family: Family) -> dict[Hashable, list[Hashable]]:
@@ -171,51 +169,25 @@ def _withdrew(
     live = [i for i, each in enumerate(peaks) if each.logs[-1] > 0]
     if len(cuts) == 1 or not live:
         return False
-    p_values = np.array([peaks[i].p_values(cuts / units) for i in live])
+    p_values = np.column_stack([peaks[i].p_values(cuts / units) for i in live])
     sizes = np.searchsorted(np.sort(joined), cuts)
-    # Holm's steps at every cut at once. The tests that are not live come last, and pass none.
-    ranked = np.sort(p_values, axis=0)
-    left = np.maximum(sizes - np.arange(len(live))[:, None], 1)
-    passed = np.logical_and.accumulate(ranked * left <= family.metrics[0].alpha, axis=0)
-    found = p_values <= np.where(passed, ranked, -1.0).max(axis=0)
-    return bool((found.any(axis=1) & ~found[:, -1]).any())
-
-
-T = TypeVar("T")
-Correction: TypeAlias = Literal["holm", "ebh"]
-Summary: TypeAlias = Callable[[int, Comparison], T]
-"""What to keep of the member at this place, so that its rows can be let go."""
-
-
-def adjusted(correction: Correction, p_values: Floats, log_e_values: Floats) -> Floats:
-    if correction == "holm":
-        return _holm(p_values)
-    from statsmodels.stats.multitest import fdrcorrection
-
-    # e-BH is Benjamini and Hochberg's procedure on 1 / e, of the current wealth, not the peak.
-    return np.asarray(fdrcorrection(np.exp(-log_e_values.clip(0)))[1])
-
-
-def _holm(p_values: Floats) -> Floats:
-    """statsmodels' own collects all garbage on every call, which can outlast a small family."""
-    order, result = np.argsort(p_values), np.empty(len(p_values))
-    result[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
-    return result.clip(max=1.0)
+    found = holm(p_values, sizes[:, None]) <= family.metrics[0].alpha
+    return bool((found.any(axis=0) & ~found[-1]).any())
 
 
 def compare_members(
-    table: Table, family: Family, members: list[Member], summary: Summary[T]
-) -> tuple[list[tuple[T, Peaks]], FirstAppearances]:
+    table: Table, family: Family, members: list[Member], nus: list[float]
+) -> tuple[list[tuple[Record, Peaks]], FirstAppearances]:
     reader = family.reader(table)
-    segments, until = family.segment_of(reader), TableClock().update(reader, family)[1]
+    segments = family.segment_of(reader)
+    arrivals, until = FirstAppearances().update(reader, family, segments)
     shares = list(family.share_out(reader, reader.shared(), segments, until))
-    arrivals = FirstAppearances().update(reader, family, segments)
 
-    def test(place: int) -> tuple[T, Peaks]:
+    def test(place: int) -> tuple[Record, Peaks]:
         settings, columns = members[place].settings, shares[place].columns()
         with validate.within(members[place].describe()):
             comparison = compare_whole(columns, settings, (settings.control, settings.treatment))
-            return summary(place, comparison), Peaks.of(comparison, arrivals)
+            return record_of(comparison, nus[place]), Peaks.of(comparison, arrivals)
 
     return map_on_threads(test, range(len(members)), None, None), arrivals
 
@@ -225,14 +197,13 @@ class _Progress:
     """What is carried from one partition to the next."""
 
     states: list[MonitorState]
-    clock: TableClock = TableClock()
     inferred_types: InferredTypes = InferredTypes()
     arrivals: FirstAppearances = FirstAppearances()
 
 
 def compare_partitioned(
-    frame: Any, family: Family, members: list[Member], summary: Summary[T]
-) -> tuple[list[tuple[T, Peaks]], FirstAppearances]:
+    frame: Any, family: Family, members: list[Member], nus: list[float]
+) -> tuple[list[tuple[Record, Peaks]], FirstAppearances]:
     # A horizon in rows and a covariate's kind rest on earlier partitions, so those wait their turn.
     in_turn = horizon_of(family.metrics[0]).counts_rows or bool(family.covariates)
 
@@ -244,7 +215,7 @@ def compare_partitioned(
 
     def advance(so_far: _Progress, partition: tuple[Reader, Ints, list[Share]]) -> _Progress:
         reader, segments, shares = partition
-        clock, until = so_far.clock.update(reader, family)
+        arrivals, until = so_far.arrivals.update(reader, family, segments)
         inferred_types, columns = so_far.inferred_types.of(reader.shared())
         if in_turn or columns.at is not reader.at:
             shares = list(family.share_out(reader, columns, segments, until))
@@ -252,12 +223,10 @@ def compare_partitioned(
         for member, state, share in zip(members, so_far.states, shares, strict=True):
             with validate.within(member.describe()):
                 later.append(state.update(share.columns(), labels_settled=True))
-        return _Progress(
-            later, clock, inferred_types, so_far.arrivals.update(reader, family, segments)
-        )
+        return _Progress(later, inferred_types, arrivals)
 
     names = [*family.by, *(name for settings in family.metrics for name in settings.columns)]
     start = _Progress([MonitorState.start(each.settings) for each in members])
     end = fold_partitions(frame, names, read, advance, start)
-    tests = enumerate(state.concluded() for state in end.states)
-    return [(summary(i, each), Peaks.of(each, end.arrivals)) for i, each in tests], end.arrivals
+    tests = zip(map(MonitorState.concluded, end.states), nus, strict=True)
+    return [(record_of(each, nu), Peaks.of(each, end.arrivals)) for each, nu in tests], end.arrivals

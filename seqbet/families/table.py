@@ -1,17 +1,17 @@
-"""A family's table: a row for each of its tests."""
+"""A family's table: a row for each of its tests, and the correction for their number."""
 
 import json
 from collections.abc import Collection, Hashable
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from seqbet.engine.comparison import Comparison
 from seqbet.families.members import Family, Member
-from seqbet.families.play import Correction, adjusted
 from seqbet.reports.betting import BettingReport
 from seqbet.reports.result import AFTER_NOTES, SequentialResult, tidy_frame
+from seqbet.support.arrays import Floats, Ints
 
 LAST_COLUMNS: dict[str, str] = {
     "control_mean": "float64",
@@ -39,6 +39,27 @@ def own_name(name: str, by: Collection[Hashable]) -> str:
 
 
 Record: TypeAlias = dict[str, Any]
+Correction: TypeAlias = Literal["holm", "ebh"]
+
+
+def adjusted(correction: Correction, p_values: Floats, log_e_values: Floats) -> Floats:
+    if correction == "holm":
+        return holm(p_values, len(p_values))
+    # e-BH is Benjamini and Hochberg's procedure on 1 / e, of the current wealth, not the peak.
+    from statsmodels.stats.multitest import fdrcorrection
+
+    return np.asarray(fdrcorrection(np.exp(-log_e_values.clip(0)))[1])
+
+
+def holm(p_values: Floats, tests: int | Ints) -> Floats:
+    """Adjust each row, which has the smallest p-values of a family of so many `tests`.
+
+    statsmodels' own collects all garbage on every call, which can outlast a small family.
+    """
+    order, result = np.argsort(p_values), np.empty(p_values.shape)
+    steps = np.take_along_axis(p_values, order, -1) * (tests - np.arange(order.shape[-1])).clip(1)
+    np.put_along_axis(result, order, np.maximum.accumulate(steps, axis=-1), -1)
+    return result.clip(max=1.0)
 
 
 def record_of(comparison: Comparison, nu: float) -> Record:
