@@ -203,25 +203,28 @@ class LateTail(SumsOverTime):
             "choose a horizon whose first fifth will hold several of them, or pass finite bounds."
         )
 
+    def _is_outgrown(self, sums: Sums) -> bool:
+        """Whether later rows have multiplied the variance of these, and moved their estimate."""
+        (variance, gap, _), (spread, then, error) = summary_of(self.latest), summary_of(sums)
+        return variance > OUTGROWN * spread and abs(gap - then) > CONVINCING * error
+
     def _hasty_verdict(self, facts: Facts) -> int | None:
         """The rows that it rests on, if there is one."""
-        players, (variance, gap, error) = facts.betting.e_processes, summary_of(self.latest)
-        mu = middle_null(facts.betting)
-        for each, sums in zip(players, self.at_stops, strict=False):
-            if facts.betting.stop and each.stop and variance > OUTGROWN * summary_of(sums)[0]:
+        betting, (_, gap, error) = facts.betting, summary_of(self.latest)
+        for each, sums in zip(betting.e_processes, self.at_stops, strict=False):
+            if betting.stop and each.stop and self._is_outgrown(sums):
                 way = 1 if each.stop.direction == "greater" else -1
-                if not way * (mu + gap - each.game.null) > CONVINCING * error:
+                if not way * (middle_null(betting) + gap - each.game.null) > CONVINCING * error:
                     return each.stop.n
         return None
 
     def _hasty_interval(self, facts: Facts) -> bool:
         """Whether it ends too near the estimate, on a side that the first rows had ruled out."""
-        variance, gap, error = summary_of(self.latest)
-        first_rows = (summary_of(sums) for sums in self.earlier if sums[0] >= FEWEST_UNITS)
+        _, gap, error = summary_of(self.latest)
         sides = {
-            int(gap > then)
-            for spread, then, unsure in first_rows
-            if variance > OUTGROWN * spread and abs(gap - then) > CONVINCING * unsure
+            int(gap > summary_of(sums)[1])
+            for sums in self.earlier
+            if sums[0] >= FEWEST_UNITS and self._is_outgrown(sums)
         }
         if not sides:
             return False

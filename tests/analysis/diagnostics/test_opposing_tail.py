@@ -76,3 +76,12 @@ def test_sound_tables_are_rarely_doubted(world, share):
         arm = rng.random(1000) < share
         told.append(outcome({"arm": arm, "y": SOUND[world](rng, arm)}, horizon=1000)[1])
     assert_rate_at_most(told, 0.01)
+
+
+@pytest.mark.filterwarnings("ignore::seqbet.GuaranteeWarning")
+@pytest.mark.parametrize(("late", "is_doubted"), [((-400, 400), False), ((-400, -400), True)])
+def test_late_extremes_are_held_against_a_verdict_only_if_they_move_the_estimate(late, is_doubted):
+    values = np.append(np.random.default_rng(0).normal(0.3, 1, 1000), late)
+    result = sb.sequential_test(values, mu=0, bounds=None)
+    assert result.rejected
+    assert any("The verdict rests on the first" in note for note in result.notes) == is_doubted
