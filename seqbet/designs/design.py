@@ -29,7 +29,7 @@ class Design(abc.ABC):
 
     @abc.abstractmethod
     def builder(self, score: Score, sharp: RandomizationScores | None = None) -> PayoffBuilder:
-        """Before any row. With `sharp`, the rounds have a part for each of its features."""
+        """A builder that has seen no rows. With `sharp`, rounds have a part for each feature."""
 
     @property
     def has_arms(self) -> bool:
@@ -46,7 +46,7 @@ class Design(abc.ABC):
         return 1 if self.settings.design == "one sample" else 2
 
     def control_first(self, sides: tuple[T, T]) -> tuple[T, T]:
-        """From the order of the counts. A pair's second column stands for its control."""
+        """Reorder two things from `RowCounts.arms`. A pair's second column is its control."""
         return sides if self.has_arms else sides[::-1]
 
     @property
@@ -87,7 +87,7 @@ class Design(abc.ABC):
         return iter(())
 
     def on_the_table(self) -> Iterator[str]:
-        """Remarks on how it was read."""
+        """Remarks on how the table was read."""
         return iter(())
 
     def on_waiting_rows(self, facts: Facts) -> Iterator[str]:
@@ -102,7 +102,7 @@ class Design(abc.ABC):
         return builder
 
     def own_rows(self, n: Ints) -> Ints:
-        """From the rows needed to play each round, the rows up to its own."""
+        """Each round's own row number, given the rows `n` that were needed to play it."""
         return n
 
     def no_rows(self) -> Rows:

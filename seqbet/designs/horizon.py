@@ -76,11 +76,11 @@ class Horizon:
         return 0.0
 
     def came_in_time(self, n: int, at: Any, period: int) -> bool | None:
-        """Whether a verdict did, after `n` units in periods of this size."""
+        """Whether a verdict after `n` units, in periods of this size, came by the horizon."""
         return None
 
     def units_left(self, facts: Facts, days_a_unit: float | None, changed: bool) -> float:
-        """At this pace, which may have `changed` of late."""
+        """The units to expect before the horizon, at a pace that may have `changed` of late."""
         countdown = facts.betting.countdown
         return (countdown and countdown.left) or 0.0
 
@@ -88,7 +88,7 @@ class Horizon:
         return iter(())
 
     def notes(self, facts: Facts) -> Iterator[str]:
-        """On a horizon that was probably meant as something else."""
+        """Notes on a horizon that was probably meant as something else."""
         return iter(())
 
     def marks(self, axis: Axis) -> Iterator[tuple[str, Any, str]]:
@@ -148,7 +148,7 @@ class Planned(Horizon, abc.ABC):
         yield text
 
     def _rough_chance(self, betting: BettingState) -> float:
-        """Of a verdict by the horizon, over the effects that the rows so far leave plausible.
+        """The chance of a verdict by the horizon, over the effects that are still plausible.
 
         A bettor's p is the chance, under the null, that it ends on its target. An effect shifts
         that on the normal scale, and the estimate's own error widens the scale.

@@ -190,18 +190,10 @@ class SummariesBuilder:
         weight = each * np.append(np.full(10, 0.5 if pairs else 0.0), 0.0)
         payoff, forecast = weight * (treated - control), np.zeros(weight.shape)
         payoff[:, 8:10], forecast[:, 8:10] = np.outer(OPENING_SPREADS, [-0.25, 0.25]), units / 2
-        largest_loss, first_rows = np.full(weight.shape, 0.5), np.zeros(len(each), dtype=np.int64)
-        opening = Periods(
-            payoff,
-            weight,
-            largest_loss,
-            largest_loss,
-            each * worst.mean(axis=0),
-            forecast,
-            n[first_rows],
-            row[first_rows],
-            worst=(each * worst[0], each * worst[1]),
-        )
+        loss, units_of_kind = np.full(weight.shape, 0.5), each * worst.mean(axis=0)
+        n, row = n.repeat(len(each)), row.repeat(len(each))
+        cases = each * worst[0], each * worst[1]
+        opening = Periods(payoff, weight, loss, loss, units_of_kind, forecast, n, row, worst=cases)
         if not self.relative:
             return opening
         return attrs.evolve(opening, weight=weight / 2, slopes=(weight * treated, weight * control))

@@ -63,7 +63,7 @@ class Estimand(abc.ABC):
 
     @abc.abstractmethod
     def score(self) -> Score:
-        """Before any row."""
+        """The score as it is before any row."""
 
     def regression(self) -> Regression | None:
         size = len(self.settings.covariates)
@@ -129,11 +129,11 @@ class Estimand(abc.ABC):
         return self.horizon.narrowed(kind(game, alpha))
 
     def in_data_units(self, intervals: Floats, n: Ints, facts: Facts) -> Floats:
-        """From rows of (estimate, low, high) on the game's scale, each after its `n` rows."""
+        """Convert (estimate, low, high) from the game's scale. Each came after its `n` rows."""
         return np.asarray(self.scale.in_data_units(intervals))
 
     def statistics(self, facts: Facts) -> tuple[float, float]:
-        """Each arm's or column's own, in the order of the counts."""
+        """The plain statistic of each arm or column, in the order of `RowCounts.arms`."""
         (low, high), means = self.settings.span, []
         for arm in facts.counts.arms:
             mean = low + (high - low) * arm.total / arm.n if arm.n else math.nan
@@ -142,7 +142,7 @@ class Estimand(abc.ABC):
         return means[0], means[1]
 
     def statistic_of(self, rows: Rows) -> float:
-        """Of one arm's rows, if arms can be put in order by it. There is at least one row."""
+        """The statistic by which `best_arm` orders an arm that has these rows, at least one."""
         x = self.settings.x
         raise ValueError(
             f"{self.settings.term}() compares two arms, and does not put many in order. Find the "

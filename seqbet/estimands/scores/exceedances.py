@@ -144,7 +144,7 @@ class Exceedances:
 
     @property
     def correlation(self) -> float:
-        """Of a pair's two scores. It is understated while few have been in the tail."""
+        """The correlation of a pair's scores, understated while few have been in the tail."""
         n, (first, second) = self.rows[0], self.above
         spread = math.sqrt(first * (n - first) * second * (n - second))
         return (n * self.both - first * second) / (spread + 2.0 * n) if n else 0.0
@@ -220,7 +220,7 @@ class AboveQuantile:
 
 
 def _variance(tally: Tally, q: float) -> float:
-    """Of the quantile, up to a factor that both sides share."""
+    """The quantile's variance, up to a factor that both sides share."""
     n, centre = tally.n, q * (tally.n - 1.0)
     if n * min(q, 1.0 - q) < FEWEST_BEYOND:
         return math.inf

@@ -56,15 +56,6 @@ def _fill_table(low: Floats, high: Floats, count: Floats, n: float, out: Floats)
     return size
 
 
-@python_first
-@kernel
-def _fill_shrunk(ranks: Floats, n: int, values_a_row: int, out: Floats) -> None:
-    """Among few values a rank is a poor guess at the final one, so it is drawn to the middle."""
-    for i in range(len(ranks)):
-        earlier = float(values_a_row * (n + i))
-        out[i] = 0.5 + (ranks[i] - 0.5) * (earlier / (earlier + 2.0))
-
-
 def _table(pooled: Tally) -> Floats:
     """A row of rising edges, and a row with the rank of any value from each edge to the next."""
     table = np.full((2, 4 * CELLS + 3), math.inf)
@@ -103,11 +94,10 @@ class Ranks:
 
     def update(self, rows: Rows) -> tuple["Ranks", Scored]:
         later, ranks = self._ranked(rows := tidied(rows))
-        sharp = np.empty(ranks.shape)
-        for column, out in zip(ranks, sharp, strict=True):
-            _fill_shrunk(column, self.sides.n, len(ranks), out)
+        # Among few values a rank is a poor guess at the final one, so it is drawn to the middle.
+        earlier = len(ranks) * np.arange(self.sides.n, later.sides.n, dtype=np.float64)
+        sharp = 0.5 + (ranks - 0.5) * (earlier / (earlier + 2.0))
         if rows.y is not None:
-            earlier = 2.0 * np.arange(self.sides.n, later.sides.n)
             # A pair's values often share a gap or a cell, and then only their own order tells.
             step = np.maximum(1 / (earlier + 2), (ranks[0] == ranks[1]) / (2 * CELLS))
             own = np.sign(rows.x - rows.y) * step / 2 * self.own_order
@@ -137,8 +127,6 @@ class Ranks:
 
 # Labels have no order to score, so their rounds carry the labels themselves.
 
-FIRST_RENEWAL = 128
-
 
 def coded(seen: tuple[float, ...], values: Floats) -> tuple[tuple[float, ...], Ints]:
     """The labels seen once these values have come too, and each value's place among them."""
@@ -159,7 +147,7 @@ class LabelBuilder:
     """A label's code is its place among those `seen`. An unfinished block's are `waiting`."""
 
     builder: PayoffBuilder
-    sides: ArmSketches = ArmSketches(FIRST_RENEWAL)
+    sides: ArmSketches = ArmSketches(FIRST_ROWS)
     seen: tuple[float, ...] = ()
     waiting: Ints | None = None
 
