@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import attrs
 import numpy as np
@@ -103,6 +103,17 @@ class BetState(StepState):
             legal = "[0, 1)" if self.one_sided else "(-1, 1)"
             raise ValueError(f"theta must lie in {legal}, not {theta}.")
 
+    def settled(self, g: float, **learnt: Any) -> Self:
+        """The state after the bet is settled on `g`, with what the method has `learnt`."""
+        log_wealth = self.log_wealth + math.log(1.0 - self.theta * g)
+        return attrs.evolve(self, log_wealth=log_wealth, t=self.t + 1, **learnt)
+
+    def played(self, thetas: Floats, g: Floats, game: Game, **learnt: Any) -> tuple[Self, Trace]:
+        """The same for a run of bets, and their trace."""
+        trace = settle(self.log_wealth, thetas, g, game)
+        log_wealth = trace.wealth.last_log()
+        return attrs.evolve(self, log_wealth=log_wealth, t=self.t + len(g), **learnt), trace
+
 
 def check_step(
     state: object, expected: type, g: object, bounds: tuple[float, float] = (-1.0, 1.0)
@@ -144,9 +155,6 @@ def settle(log_wealth: float, thetas: Floats, g: Floats, game: Game) -> Trace:
     return Trace(Logs(steps), lead=bets, bet=bets)
 
 
-# One method's wealth in one game: an e-process, which rejects on reaching 1/alpha.
-
-
 @attrs.frozen
 class Stop:
     """The first round in which the wealth reached 1/alpha. `row` counts usable rows from 0."""
@@ -158,7 +166,10 @@ class Stop:
 
 @attrs.frozen
 class EProcess:
-    """`state` is the method's. `lead` is positive while "greater" is ahead."""
+    """One method's wealth in one game, which rejects on reaching 1/alpha.
+
+    `state` is the method's. `lead` is positive while "greater" is ahead.
+    """
 
     game: Game
     state: object

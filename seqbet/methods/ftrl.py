@@ -1,14 +1,10 @@
 """Follow the regularised leader with a barrier (Chen and Wang, Algorithm 2)."""
 
-from __future__ import annotations
-
-import math
-
 import attrs
 import numpy as np
 
 from seqbet.methods.barrier import barrier_minimiser, learning_rate, loss_gradient
-from seqbet.methods.contract import BetState, Trace, check_step, play, settle, start
+from seqbet.methods.contract import BetState, Trace, check_step, play, start
 from seqbet.methods.game import Game, Rounds
 from seqbet.support.arrays import Floats
 from seqbet.support.jit import formula, kernel
@@ -109,10 +105,7 @@ def ftrl_barrier_step(state: FTRLState, g: Number) -> FTRLState:
     """
     g = check_step(state, FTRLState, g)
     theta, gradient_sum = _update(state.theta, state.gradient_sum, g, state.eta, state.one_sided)
-    log_wealth = state.log_wealth + math.log(1.0 - state.theta * g)
-    return attrs.evolve(
-        state, theta=theta, gradient_sum=gradient_sum, log_wealth=log_wealth, t=state.t + 1
-    )
+    return state.settled(g, theta=theta, gradient_sum=gradient_sum)
 
 
 @kernel
@@ -137,11 +130,4 @@ def _play(state: FTRLState, rounds: Rounds, game: Game, with_bets: bool) -> tupl
     theta, gradient_sum = _fill_bets(
         g, state.theta, state.gradient_sum, state.eta, state.one_sided, thetas
     )
-    trace = settle(state.log_wealth, thetas, g, game)
-    return attrs.evolve(
-        state,
-        theta=theta,
-        gradient_sum=gradient_sum,
-        log_wealth=trace.wealth.last_log(),
-        t=state.t + len(g),
-    ), trace
+    return state.played(thetas, g, game, theta=theta, gradient_sum=gradient_sum)

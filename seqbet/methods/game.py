@@ -56,7 +56,7 @@ def _fill_gains(
 
 
 @vector_kernel
-def _fill_pace(left: Floats, variance: Floats, out: Floats) -> None:
+def _fill_inverse_sd(left: Floats, variance: Floats, out: Floats) -> None:
     for i in range(len(out)):
         out[i] = 1.0 / np.sqrt(left[i] * variance[i]) if left[i] * variance[i] > 0.0 else 0.0
 
@@ -81,7 +81,7 @@ class ToCome:
     def inv_sd_remaining(self) -> Floats:
         """1 over the standard deviation still to come; 0 past the horizon."""
         out = np.empty(len(self.left))
-        _fill_pace(self.left, self.variance, out)
+        _fill_inverse_sd(self.left, self.variance, out)
         return out
 
 
@@ -120,11 +120,9 @@ class Stakes:
 
     def reach(self, side: float) -> Floats | None:
         """With a learnt range, the largest loss on `side`, in units of `scale`."""
-        return (
-            None
-            if self.scale is None
-            else self.largest_loss(side) / np.maximum(self.scale, LEAST_LOSS)
-        )
+        if self.scale is None:
+            return None
+        return self.largest_loss(side) / np.maximum(self.scale, LEAST_LOSS)
 
     def part(self, start: int, end: int) -> Self:
         """The rounds from `start` up to `end`."""
@@ -236,9 +234,7 @@ class Periods(Stakes):
         return self._summed(lambda kinds: kinds.payoff), self._summed(lambda kinds: kinds.weight)
 
     def total_slopes(self) -> tuple[Floats, Floats]:
-        return self._summed(lambda kinds: kinds.slope(1)), self._summed(
-            lambda kinds: kinds.slope(-1)
-        )
+        return self._summed(lambda each: each.slope(1)), self._summed(lambda each: each.slope(-1))
 
     def squares(self, m: float) -> Floats:
         return self._summed(lambda kinds: (kinds.payoff - m * kinds.slope(m)) ** 2, np.min)

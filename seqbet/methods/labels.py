@@ -92,12 +92,8 @@ def _play_rows(
             variance = UNDERSTATED * (size * size) * more * (4.0 * statistic + 2.0 * freedom * more)
             inv_sd_remaining = 1.0 / math.sqrt(variance)
             if wary:
-                most = min(MOST_AIMED * p, 1.0 - p)
-                p += _within(
-                    inv_sd_remaining * normal_pdf_at_quantile(p) * on,
-                    inv_sd_remaining * normal_pdf_at_quantile(p) * off,
-                    most,
-                )
+                rate = inv_sd_remaining * normal_pdf_at_quantile(p)
+                p += _within(rate * on, rate * off, min(MOST_AIMED * p, 1.0 - p))
             else:
                 loss, win = (below[i], above[i]) if d > 0.0 else (above[i], below[i])
                 p += stake(p, inv_sd_remaining, abs(d) * loss, abs(d) * win) * d * z

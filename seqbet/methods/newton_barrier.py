@@ -3,21 +3,16 @@
 It is not in Chen and Wang's paper, and no regret bound is claimed for it.
 """
 
-from __future__ import annotations
-
-import math
-
 import attrs
 import numpy as np
 
-from seqbet.methods.barrier import STEEPEST, learning_rate, loss_gradient
-from seqbet.methods.contract import BetState, Trace, check_step, play, settle, start
+from seqbet.methods.barrier import INSIDE, learning_rate, loss_gradient
+from seqbet.methods.contract import BetState, Trace, check_step, play, start
 from seqbet.methods.game import Game, Rounds
 from seqbet.support.arrays import Floats
 from seqbet.support.jit import formula, kernel
 from seqbet.support.validate import Number
 
-INSIDE = 1.0 - 1.0 / STEEPEST
 # After a Newton step of this share of the way to the edge, the error is about its square.
 SMALL_STEP = 1e-6
 # At worst a step halves or doubles the way to the edge, so this is enough to go from edge to edge.
@@ -147,10 +142,7 @@ def newton_barrier_step(state: NewtonBarrierState, g: Number) -> NewtonBarrierSt
     theta, slope, curvature = _update(
         state.theta, state.slope, state.curvature, g, state.eta, state.one_sided
     )
-    log_wealth = state.log_wealth + math.log(1.0 - state.theta * g)
-    return attrs.evolve(
-        state, theta=theta, slope=slope, curvature=curvature, log_wealth=log_wealth, t=state.t + 1
-    )
+    return state.settled(g, theta=theta, slope=slope, curvature=curvature)
 
 
 @kernel
@@ -178,12 +170,4 @@ def _play(
     theta, slope, curvature = _fill_bets(
         g, (state.theta, state.slope, state.curvature), state.eta, state.one_sided, thetas
     )
-    trace = settle(state.log_wealth, thetas, g, game)
-    return attrs.evolve(
-        state,
-        theta=theta,
-        slope=slope,
-        curvature=curvature,
-        log_wealth=trace.wealth.last_log(),
-        t=state.t + len(g),
-    ), trace
+    return state.played(thetas, g, game, theta=theta, slope=slope, curvature=curvature)

@@ -1,20 +1,12 @@
 """Optimistic FTRL with a barrier (Chen and Wang, Algorithm 3)."""
 
-from __future__ import annotations
-
-import math
 from typing import Literal, TypeAlias, get_args
 
 import attrs
 import numpy as np
 
-from seqbet.methods.barrier import (
-    barrier_minimiser,
-    implicit_minimiser,
-    learning_rate,
-    loss_gradient,
-)
-from seqbet.methods.contract import BetState, Trace, check_step, play, settle, start
+from seqbet.methods.barrier import STEEPEST, barrier_minimiser, learning_rate, loss_gradient
+from seqbet.methods.contract import BetState, Trace, check_step, play, start
 from seqbet.methods.game import Game, Rounds
 from seqbet.support import validate
 from seqbet.support.arrays import Floats
@@ -95,20 +87,41 @@ class OFTRLState(BetState):
 
 
 @formula
-def _next_bet(
-    theta: float,
-    gradient_sum: float,
-    latest: tuple[float, float, float],
-    eta: float,
-    rule: int,
-    one_sided: bool,
-) -> float:
-    """`latest` has the round, its gradient, and the gradient before."""
-    g, gradient, earlier_gradient = latest
+def _implicit_minimiser(a: float, eta: float, g: float, one_sided: bool, guess: float) -> float:
+    """The theta that minimises a * theta - eta * ln(1 - theta * g) + R(theta).
+
+    Its slope only rises, so Newton's steps are kept inside a bracket, or else it is halved.
+    """
+    floor = 0.0 if one_sided else -1.0
+    low, high = floor + 1.0 / STEEPEST, 1.0 - 1.0 / STEEPEST
+    theta = min(max(guess, low), high)
+    for _ in range(200):
+        hint, up, down = loss_gradient(theta, g), 1.0 / (1.0 - theta), 1.0 / (theta - floor)
+        slope = a + eta * hint + up - down
+        low, high = (theta, high) if slope < 0.0 else (low, theta)
+        step = slope / (eta * hint * hint + up * up + down * down)
+        if abs(step) * max(up, down) < 1e-9 or theta - step == theta:
+            return min(max(theta - step, low), high)
+        if high - low < 1e-15:
+            break
+        theta = theta - step if low < theta - step < high else (low + high) / 2
+    return theta
+
+
+@formula
+def _update(
+    state: tuple[float, ...], g: float, eta: float, rule: int, one_sided: bool
+) -> tuple[float, float, float]:
+    """The next theta, gradient sum and last gradient. `rule` is the hint's place in HINTS."""
+    theta, gradient_sum, last_gradient = state
+    gradient = loss_gradient(theta, g)
+    gradient_sum += gradient
     if rule == IMPLICIT:
-        return implicit_minimiser(eta * gradient_sum, eta, g, one_sided, theta)
-    hint = earlier_gradient if rule == LAGGED else gradient
-    return barrier_minimiser(eta * (gradient_sum + hint), one_sided)
+        theta = _implicit_minimiser(eta * gradient_sum, eta, g, one_sided, theta)
+    else:
+        hint = last_gradient if rule == LAGGED else gradient
+        theta = barrier_minimiser(eta * (gradient_sum + hint), one_sided)
+    return theta, gradient_sum, gradient
 
 
 def oftrl_step(state: OFTRLState, g: Number, hint: Number | None = None) -> OFTRLState:
@@ -141,43 +154,22 @@ def oftrl_step(state: OFTRLState, g: Number, hint: Number | None = None) -> OFTR
     Paper: Chen and Wang (arXiv 2502.07774), Algorithm 3.
     """
     g = check_step(state, OFTRLState, g)
-    gradient = loss_gradient(state.theta, g)
-    gradient_sum = state.gradient_sum + gradient
-    if hint is None:
-        latest = g, gradient, state.last_gradient
-        rule = HINTS.index(state.hint)
-        theta = _next_bet(state.theta, gradient_sum, latest, state.eta, rule, state.one_sided)
-    else:
+    before, rule = (state.theta, state.gradient_sum, state.last_gradient), HINTS.index(state.hint)
+    theta, gradient_sum, gradient = _update(before, g, state.eta, rule, state.one_sided)
+    if hint is not None:
         optimistic_sum = gradient_sum + validate.finite_number("hint", hint)
         theta = barrier_minimiser(state.eta * optimistic_sum, state.one_sided)
-    return attrs.evolve(
-        state,
-        theta=theta,
-        gradient_sum=gradient_sum,
-        last_gradient=gradient,
-        log_wealth=state.log_wealth + math.log(1.0 - state.theta * g),
-        t=state.t + 1,
-    )
+    return state.settled(g, theta=theta, gradient_sum=gradient_sum, last_gradient=gradient)
 
 
 @kernel
 def _fill_bets(
-    g: Floats,
-    carried: tuple[float, float, float],
-    eta: float,
-    rule: int,
-    one_sided: bool,
-    out: Floats,
-) -> tuple[float, float, float]:
-    theta, gradient_sum, last_gradient = carried
+    g: Floats, state: tuple[float, ...], eta: float, rule: int, one_sided: bool, out: Floats
+) -> tuple[float, ...]:
     for i in range(len(g)):
-        out[i] = theta
-        gradient = loss_gradient(theta, g[i])
-        gradient_sum += gradient
-        latest = g[i], gradient, last_gradient
-        theta = _next_bet(theta, gradient_sum, latest, eta, rule, one_sided)
-        last_gradient = gradient
-    return theta, gradient_sum, last_gradient
+        out[i] = state[0]
+        state = _update(state, g[i], eta, rule, one_sided)
+    return state
 
 
 @start.register
@@ -191,16 +183,6 @@ def _play(
 ) -> tuple[OFTRLState, Trace]:
     g = game.g(rounds)
     thetas = np.empty(len(g))
-    carried = state.theta, state.gradient_sum, state.last_gradient
-    theta, gradient_sum, last_gradient = _fill_bets(
-        g, carried, state.eta, HINTS.index(state.hint), state.one_sided, thetas
-    )
-    trace = settle(state.log_wealth, thetas, g, game)
-    return attrs.evolve(
-        state,
-        theta=theta,
-        gradient_sum=gradient_sum,
-        last_gradient=last_gradient,
-        log_wealth=trace.wealth.last_log(),
-        t=state.t + len(g),
-    ), trace
+    before, rule = (state.theta, state.gradient_sum, state.last_gradient), HINTS.index(state.hint)
+    theta, total, last = _fill_bets(g, before, state.eta, rule, state.one_sided, thetas)
+    return state.played(thetas, g, game, theta=theta, gradient_sum=total, last_gradient=last)

@@ -1,14 +1,12 @@
 """The online Newton step on half the betting range (Chen and Wang, Algorithm 4)."""
 
-from __future__ import annotations
-
 import math
 
 import attrs
 import numpy as np
 
 from seqbet.methods.barrier import loss_gradient
-from seqbet.methods.contract import BetState, Trace, check_step, play, settle, start
+from seqbet.methods.contract import BetState, Trace, check_step, play, start
 from seqbet.methods.game import Game, Rounds
 from seqbet.support.arrays import Floats
 from seqbet.support.jit import formula, kernel
@@ -92,10 +90,7 @@ def ons_step(state: ONSState, g: Number) -> ONSState:
     """
     g = check_step(state, ONSState, g)
     theta, curvature = _update(state.theta, state.curvature, g, state.one_sided)
-    log_wealth = state.log_wealth + math.log(1.0 - state.theta * g)
-    return attrs.evolve(
-        state, theta=theta, curvature=curvature, log_wealth=log_wealth, t=state.t + 1
-    )
+    return state.settled(g, theta=theta, curvature=curvature)
 
 
 @kernel
@@ -118,8 +113,4 @@ def _play(state: ONSState, rounds: Rounds, game: Game, with_bets: bool) -> tuple
     g = game.g(rounds)
     thetas = np.empty(len(g))
     theta, curvature = _fill_bets(g, state.theta, state.curvature, state.one_sided, thetas)
-    trace = settle(state.log_wealth, thetas, g, game)
-    log_wealth = trace.wealth.last_log()
-    return attrs.evolve(
-        state, theta=theta, curvature=curvature, log_wealth=log_wealth, t=state.t + len(g)
-    ), trace
+    return state.played(thetas, g, game, theta=theta, curvature=curvature)

@@ -40,14 +40,9 @@ class HorizonSide:
     def both(
         cls, state: HorizonBettor, game: Game, alpha: float
     ) -> tuple["HorizonSide", "HorizonSide"]:
-        up, down = (
-            cls(sign, p, 1 / (alpha * state.target), sign * game.null, *ends)
-            for sign, p, ends in (
-                (UP, state.p[0], (game.lowest, game.highest)),
-                (DOWN, state.p[1], (-game.highest, -game.lowest)),
-            )
-        )
-        return up, down
+        enough = 1 / (alpha * state.target)
+        up = cls(UP, state.p[0], enough, game.null, game.lowest, game.highest)
+        return up, cls(DOWN, state.p[1], enough, -game.null, -game.highest, -game.lowest)
 
     def ruled_out(self, rounds: Rounds | Periods, ends: Ints, nulls: Floats) -> Floats:
         """For each null, how many of the rising `ends` pass before it is ruled out."""

@@ -14,14 +14,13 @@ import functools
 import math
 from collections.abc import Callable, Iterable
 
-import attrs
 import numpy as np
 
 from seqbet.methods.game import DOWN, LEAST_LOSS, UP, Game, Periods, Rounds, Side, Stakes
 from seqbet.methods.mixture.components import opening_growth, period_growth, round_growth
 from seqbet.methods.mixture.grid import Grid
 from seqbet.support.arrays import Floats, Ints, running
-from seqbet.support.jit import brief_kernel, python_first, vector_kernel
+from seqbet.support.jit import vector_kernel
 
 
 def root_between(f: Callable[[float], float], a: float, b: float, tolerance: float) -> float:
@@ -47,6 +46,9 @@ def root_between(f: Callable[[float], float], a: float, b: float, tolerance: flo
 SPACING = 1 / 16
 # Within 3e-9 of an end of the range, the interval is taken to reach that end.
 EDGE = 315
+# This turns values at the six NODES into the coefficients of the polynomial through them.
+NODES, DEGREES = range(-2, 4), np.arange(6)
+TO_COEFFICIENTS = np.linalg.inv(np.vander(NODES, increasing=True))
 
 Growth = Callable[[float], Floats]
 """Each component's log growth, as a function of the position s / SPACING."""
@@ -63,31 +65,6 @@ def _position_of(effect: float, game: Game) -> float:
     return min(max(math.log(odds) / SPACING, -EDGE), EDGE)
 
 
-@python_first
-@brief_kernel
-def _log_total(growth: Floats, log_weights: Floats) -> float:
-    top = -math.inf
-    for k in range(len(growth)):
-        top = max(top, growth[k] + log_weights[k])
-    total = 0.0
-    for k in range(len(growth)):
-        total += math.exp(growth[k] + log_weights[k] - top)
-    return top + math.log(total)
-
-
-@python_first
-@brief_kernel
-def _interpolate(nodes: Floats, offset: float, out: Floats) -> None:
-    """Lagrange's polynomial through rows that stand at 0, 1, 2, ..."""
-    for i in range(len(nodes)):
-        basis = 1.0
-        for j in range(len(nodes)):
-            if j != i:
-                basis *= (offset - j) / (i - j)
-        for k in range(len(out)):
-            out[k] += basis * nodes[i, k]
-
-
 def excess_over_threshold(
     growth: Growth, opening: Periods | None, grid: Grid, game: Game, alpha: float
 ) -> Excess:
@@ -97,7 +74,7 @@ def excess_over_threshold(
         components = growth(position)
         if opening is not None:
             components = components + opening_growth(opening, fractions, effect_at(position, game))
-        return _log_total(components, log_weights) + math.log(alpha)
+        return float(np.logaddexp.reduce(components + log_weights)) + math.log(alpha)
 
     return excess
 
@@ -151,55 +128,41 @@ def _boundary(excess: Excess, inside: float, way: int) -> float | None:
     return root_between(excess, inside, outside, 1e-11)
 
 
-class _Lattice:
-    """Growth at whole positions, for each of `ends`. Ask for later ends before earlier."""
-
-    def __init__(self, rounds: Rounds | Periods, ends: Ints, grid: Grid, game: Game) -> None:
-        self.rounds, self.ends, self.fractions, self.game = rounds, ends, grid.sides(), game
-        self.nodes: dict[int, Floats] = {}
-
-    def node(self, position: int, point: int) -> Floats:
-        if position not in self.nodes:
-            arguments = self.fractions, effect_at(position, self.game), self.ends[: point + 1]
-            if isinstance(self.rounds, Rounds):
-                self.nodes[position] = round_growth(self.rounds, *arguments)
-            else:
-                self.nodes[position] = period_growth(self.rounds, *arguments)
-        components: Floats = self.nodes[position][point]
-        return components
-
-    def growth(self, point: int) -> Growth:
-        stencils: dict[int, Floats] = {}
-
-        def at(position: float) -> Floats:
-            cell = math.floor(position)
-            if position == cell:
-                return self.node(cell, point)
-            if cell not in stencils:
-                stencils[cell] = np.array([self.node(cell + i, point) for i in range(-2, 4)])
-            components = np.zeros(self.fractions.size)
-            _interpolate(stencils[cell], position - cell + 2, components)
-            return components
-
-        return at
-
-
 def exact_intervals(
     rounds: Rounds | Periods, ends: Ints, grid: Grid, game: Game, alpha: float
 ) -> Floats:
     """The estimate and the interval's two ends after each rising count of rounds in `ends`."""
     payoff, weight = (running(each, ends) for each in rounds.totals())
     opening = rounds.opening if isinstance(rounds, Periods) else None
-    lattice = _Lattice(rounds, ends, grid, game)
+    grow: Callable[..., Floats] = period_growth if isinstance(rounds, Periods) else round_growth
+    fractions, nodes = grid.sides(), dict[int, Floats]()
+
+    def node(position: int, point: int) -> Floats:
+        # Later points come first, so one pass over the rounds serves all that are still to come.
+        if position not in nodes:
+            nodes[position] = grow(rounds, fractions, effect_at(position, game), ends[: point + 1])
+        return np.asarray(nodes[position][point])
+
+    @functools.cache
+    def polynomial(cell: int, point: int) -> Floats:
+        return np.asarray(TO_COEFFICIENTS @ [node(cell + i, point) for i in NODES])
+
+    def interpolated(point: int, position: float) -> Floats:
+        cell = math.floor(position)
+        if position == cell:
+            return node(cell, point)
+        return np.asarray((position - cell) ** DEGREES @ polynomial(cell, point))
+
     out = np.tile([math.nan, game.lowest, 1.0], (len(ends), 1))
     for point in reversed(np.flatnonzero(weight > 0).tolist()):
         estimate = payoff[point] / weight[point]
-        excess = excess_over_threshold(lattice.growth(point), opening, grid, game, alpha)
+        growth = functools.partial(interpolated, point)
+        excess = excess_over_threshold(growth, opening, grid, game, alpha)
         out[point] = estimate, *invert(excess, game, estimate)
     return out
 
 
-# The interval of `inversion.py` from a single pass, which is mostly enough on a long table.
+# The same interval from a single pass, which is mostly enough on a long table.
 #
 # Let r be a round's gain against the estimate, q its weight over its largest loss there, and d the
 # distance from there toward a side. A component that risks the fraction f then grows by
@@ -258,19 +221,17 @@ def _add_up(stakes: Side, side: float, m: float, sums: Floats) -> tuple[float, f
     return largest[0].max(), largest[1].max()
 
 
-@attrs.frozen(eq=False)
 class _SideSeries:
-    fractions: Floats
-    sums: Floats = attrs.field(factory=lambda: np.zeros(_TOTAL.shape))
-    largest_r: float = 0.0
-    largest_q: float = 0.0
+    """One side's sums of r^a q^b. Add every round before asking for any growth."""
 
-    def update(self, stakes: Stakes, side: float, estimate: float) -> "_SideSeries":
-        if not self.fractions[0] > 0:
-            return self
-        sums = self.sums.copy()
-        r, q = _add_up(stakes.seen_from(side), side, estimate, sums)
-        return _SideSeries(self.fractions, sums, max(r, self.largest_r), max(q, self.largest_q))
+    def __init__(self, fractions: Floats) -> None:
+        self.fractions, self.sums = fractions, np.zeros(_TOTAL.shape)
+        self.largest_r = self.largest_q = 0.0
+
+    def add(self, stakes: Stakes, side: float, estimate: float) -> None:
+        if self.fractions[0] > 0:
+            r, q = _add_up(stakes.seen_from(side), side, estimate, self.sums)
+            self.largest_r, self.largest_q = max(r, self.largest_r), max(q, self.largest_q)
 
     @functools.cached_property
     def _polynomials(self) -> Floats:
@@ -316,7 +277,8 @@ def interval_by_series(
     """None if the series is not close enough. The log wealth is convex, so its roots settle it."""
     up, down = map(_SideSeries, grid.sides())
     for stakes in chunks:
-        up, down = up.update(stakes, UP, estimate), down.update(stakes, DOWN, estimate)
+        up.add(stakes, UP, estimate)
+        down.add(stakes, DOWN, estimate)
 
     def components(m: float) -> Floats:
         return np.concatenate([up.growth(m - estimate), down.growth(estimate - m)], axis=1)

@@ -137,7 +137,7 @@ class ConfidenceSequence:
     """An interval is a row of (estimate, low, high), on the game's scale. This class gives none.
 
     With a horizon, the bettors on its two `sides` narrow the interval of the constant bets.
-    It `keeps_rounds` if they cost more to deal again than to hold.
+    With `keeps_rounds`, a result holds on to the rounds, since building them again is slow.
     """
 
     game: Game
@@ -152,7 +152,7 @@ class ConfidenceSequence:
 
     @property
     def share(self) -> float:
-        """Of the wealth, that the constant bets began with."""
+        """The share of the wealth that the constant bets began with."""
         return CONSTANT_SHARE if self.sides else 1.0
 
     @property

@@ -19,7 +19,6 @@ import numpy as np
 
 from seqbet.methods.game import DOWN, LEAST_LOSS, UP, Direction, Game, Periods, Rounds, gain
 from seqbet.methods.intervals.inversion import (
-    Growth,
     effect_at,
     excess_over_threshold,
     invert,
@@ -108,26 +107,25 @@ class Sums:
         """The estimate and the interval's two ends, on the game's scale."""
         if self.weight == 0:
             return math.nan, game.lowest, 1.0
-        estimate, (up, down) = self.payoff / self.weight, grid.sides()
-        left_out = np.full(len(up), -np.inf)
+        estimate = self.payoff / self.weight
 
-        def growth_up(position: float) -> Floats:
-            d = effect_at(position, game) - _middle(game)
-            return np.concatenate([self.up.growth(up, d), left_out])
+        def end(row: int, sums: SideSums, side: float, alternative: Direction) -> float:
+            if side not in game.backed_sides:
+                return (game.lowest, 1.0)[row]
+            fractions = grid.sides()[row]
 
-        def growth_down(position: float) -> Floats:
-            d = _middle(game) - effect_at(position, game)
-            return np.concatenate([left_out, self.down.growth(down, d)])
+            def growth(position: float) -> Floats:
+                both = np.full((2, len(fractions)), -np.inf)  # the other side is left out
+                d = side * (effect_at(position, game) - _middle(game))
+                both[row] = sums.growth(fractions, d)
+                return both.ravel()
 
-        def one_side(growth: Growth, alternative: Direction) -> tuple[float, float]:
-            if game.alternative not in (alternative, "two-sided"):
-                return game.lowest, 1.0
             excess = excess_over_threshold(growth, opening, grid, game, alpha)
-            return invert(excess, attrs.evolve(game, alternative=alternative), estimate)
+            return invert(excess, attrs.evolve(game, alternative=alternative), estimate)[row]
 
         # The bound need not be convex, but each side's true wealth is monotone. So wherever one
         # side's bound reaches the threshold, every effect beyond that point is excluded too.
-        low, high = one_side(growth_up, "greater")[0], one_side(growth_down, "less")[1]
+        low, high = end(0, self.up, UP, "greater"), end(1, self.down, DOWN, "less")
         return (estimate, low, high) if low <= high else (estimate, math.nan, math.nan)
 
 
@@ -147,7 +145,7 @@ class NoSums:
 # An interval from running sums, for lifts and learnt ranges when the rows are not kept. A
 # component's factor is 1 + x, with x straight in the null on either side of 0. So the sums of x and
 # x^2 are known against every null, from eight sums a component. For a lift on known bounds, Fan's
-# inequality makes them a lower bound on the wealth, as in `sums.py`. With a learnt range the
+# inequality makes them a lower bound on the wealth, as above. With a learnt range the
 # interval is approximate anyway, and ln(1 + x) is taken as x - x^2 / 2.
 
 # The eight sums, of a payoff z and its slopes u and d, above and below 0.
@@ -165,12 +163,8 @@ def _add_up_components(
     """The first three sums are weighted by the bet, and the others by its square."""
     payoff, up, down, units = terms
     for i in range(len(payoff)):
-        z, u, d, count = (
-            payoff[i] / largest_loss[i],
-            up[i] / largest_loss[i],
-            down[i] / largest_loss[i],
-            units[i],
-        )
+        loss, count = largest_loss[i], units[i]
+        z, u, d = payoff[i] / loss, up[i] / loss, down[i] / loss
         for k in range(len(fractions)):
             f = fractions[k] if reach is None else component_fraction(fractions[k], reach[i])
             once = count * f

@@ -12,64 +12,12 @@ import numpy as np
 
 from seqbet.methods.game import DOWN, UP, Periods, Rounds, Side, Stakes, gain
 from seqbet.support.arrays import Floats, Ints
-from seqbet.support.jit import formula, kernel, python_first, vector_kernel
-
-# Component growth over very many periods, without a logarithm for each period and component. Gains
-# are put in narrow bins, and a bin's log factors are summed by Taylor's series about its middle.
-# Each term is at most 1/64 of the one before, so the sum is right to rounding.
-
-# A gain's bin is given by the leading bits of the float SHIFT + gain. Since no fraction is above
-# 1 / SHIFT, a bin is narrow beside the distance to ruin of every component.
-SHIFT = 1.001
-DROPPED_BITS, FIRST_BIN, BINS, TERMS = 47, (1023 - 11) << 5, 75 << 5, 8
-LARGEST_GAIN = 2.0**60
-
-
-@kernel
-def fill_binned_growth(
-    gains: Floats, units: Floats, fractions: Floats, ends: Ints, start: Floats, out: Floats
-) -> None:
-    moments, total = np.zeros((BINS, TERMS)), start.copy()
-    number = np.empty(1)
-    bits = number.view(np.int64)
-    middles = (((np.arange(BINS) + FIRST_BIN) * 2 + 1) << (DROPPED_BITS - 1)).view(
-        np.float64
-    ) - SHIFT
-    done = 0
-    for point in range(len(ends)):
-        for period in range(done, ends[point]):
-            for kind in range(units.shape[1]):
-                term, gain = units[period, kind], min(gains[period, kind], LARGEST_GAIN)
-                if term > 0.0:
-                    number[0] = SHIFT + gain
-                    place = (bits[0] >> DROPPED_BITS) - FIRST_BIN
-                    for power in range(TERMS):
-                        moments[place, power] += term
-                        term *= gain - middles[place]
-        done = ends[point]
-        for place in range(BINS):
-            if moments[place, 0] > 0.0:
-                for k in range(len(fractions)):
-                    pull, series = fractions[k] / (1.0 + fractions[k] * middles[place]), 0.0
-                    for power in range(TERMS - 1, 0, -1):
-                        series = pull * (moments[place, power] / power - series)
-                    total[k] += (
-                        moments[place, 0] * math.log1p(fractions[k] * middles[place]) + series
-                    )
-                for power in range(TERMS):
-                    moments[place, power] = 0.0
-        for k in range(len(fractions)):
-            out[point, k] = total[k]
-
+from seqbet.support.jit import formula, kernel, vector_kernel
 
 # A round multiplies a component by between 2^-10 and 2^30, so this many rounds cannot leave the
 # range of a float.
 BLOCK = 32
 MANTISSA_BITS, EXPONENT_BIAS = 52, 1023
-
-
-# From this many periods between two ends, bins are quicker than logarithms.
-WORTH_BINNING = 200
 # With a learnt range, a component risks at most this share of its wealth.
 MOST_OF_A_LEARNT_RANGE = 0.9
 
@@ -128,14 +76,10 @@ def _play_blocks(
                 for k in range(size):
                     on_a = on_b = on_c = on_d = theta = fractions[side, k]
                     if reach is not None:
-                        on_a, on_b = (
-                            component_fraction(theta, to_a),
-                            component_fraction(theta, to_b),
-                        )
-                        on_c, on_d = (
-                            component_fraction(theta, to_c),
-                            component_fraction(theta, to_d),
-                        )
+                        on_a = component_fraction(theta, to_a)
+                        on_b = component_fraction(theta, to_b)
+                        on_c = component_fraction(theta, to_c)
+                        on_d = component_fraction(theta, to_d)
                     scale = scales[side, k]
                     wealth = components[side, k] * (1.0 + on_a * a)
                     after_a += wealth * scale
@@ -154,52 +98,55 @@ def _play_blocks(
         powers[block] = highest
 
 
-@python_first
 @kernel
-def _fill_block_peaks(total_bits: Ints, out: Ints) -> None:
-    # Positive floats compare as their bits do, and a maximum of integers vectorises.
-    for block in range(len(out)):
-        peak = 0
-        for i in range(total_bits.shape[1]):
-            peak = max(peak, total_bits[block, i])
-        out[block] = peak
+def _add_sides(
+    sums: Floats, powers: Ints, first: int, share: float, target: float, sides: Floats
+) -> None:
+    for block in range(len(powers)):
+        power = max(powers[block], 0)
+        # Past these powers, one part of the wealth is too small to show beside the other.
+        mine = share * 2.0 ** float(max(powers[block] - power, -1000))
+        theirs = target * 2.0 ** float(max(-power, -1000))
+        powers[block] = power
+        start = block * BLOCK - first
+        for i in range(max(start, 0), min(start + BLOCK, sums.shape[1])):
+            sums[0, i] = mine * sums[0, i] + theirs * (sides[0, i] + sides[1, i])
+            sums[1, i] = mine * sums[1, i] + theirs * (sides[0, i] - sides[1, i])
 
 
 @attrs.frozen(eq=False)
-class ComponentSums:
-    """After each round, the components sum to `total` * 2^power, with one power for each block.
+class ScaledWealth:
+    """After each round the wealth is `total` * 2^power, with one power for each block of rounds.
 
-    `net` is the part on "greater" less the part on "less". Logarithms are taken only on demand,
-    as most callers need just the highest and the last.
+    `net` is the part on "greater" less the part on "less". The rounds begin at the place `first` of
+    their block. Logarithms are taken on demand, as most callers need just the highest and the last.
     """
 
-    blocks: Floats
+    total: Floats
+    net: Floats
     powers: Ints
-    rounds: slice
-
-    @property
-    def total(self) -> Floats:
-        return self.blocks.reshape(2, -1)[0, self.rounds]
-
-    @property
-    def net(self) -> Floats:
-        return self.blocks.reshape(2, -1)[1, self.rounds]
+    first: int
 
     def logs(self) -> Floats:
-        return scaled_log(self.total, self.powers.repeat(BLOCK)[self.rounds])
+        return _scaled_log(self.total, self.powers.repeat(BLOCK)[self.first :][: len(self.total)])
 
     def last_log(self) -> float:
-        block = (self.rounds.stop - 1) // BLOCK
-        return float(scaled_log(self.total[-1:], self.powers[block : block + 1])[0])
+        return float(_scaled_log(self.total[-1:], self.powers[-1:])[0])
 
     def highest_log(self) -> float:
-        peaks = np.empty((self.rounds.stop - 1) // BLOCK + 1)
-        _fill_block_peaks(self.blocks[0].view(np.int64), peaks.view(np.int64))
-        return float(scaled_log(peaks, self.powers[: len(peaks)]).max())
+        starts = np.maximum(np.arange(-self.first, len(self.total), BLOCK), 0)
+        # Positive floats compare as their bits do, and a maximum of integers is quicker.
+        peaks = np.maximum.reduceat(self.total.view(np.int64), starts).view(np.float64)
+        return float(_scaled_log(peaks, self.powers).max())
+
+    def with_sides(self, share: float, target: float, sides: Floats) -> "ScaledWealth":
+        """`share` of this wealth, plus `target` times the rows of `sides` for each direction."""
+        sums, powers = np.array([self.total, self.net]), self.powers.copy()
+        _add_sides(sums, powers, self.first, share, target, sides)
+        return ScaledWealth(sums[0], sums[1], powers, self.first)
 
 
-def scaled_log(totals: Floats, powers: Ints | Floats) -> Floats:
-    """The natural logarithm of each total times 2^power."""
+def _scaled_log(totals: Floats, powers: Ints) -> Floats:
     logs: Floats = np.log2(totals)  # base 2, so that a wealth of 1 gives exactly 0
     logs += powers
     logs *= math.log(2.0)
@@ -214,7 +161,7 @@ def play_components(
     probe: Floats,
     components: Floats,
     exponents: Ints,
-) -> ComponentSums:
+) -> ScaledWealth:
     """Play rounds from t on, update `components` and `exponents`, and sum wealth * probe.
 
     Blocks follow the round's number, and are padded with gains of 0, so that cuts in the stream
@@ -237,8 +184,8 @@ def play_components(
     _play_blocks(
         gains, reach, fractions, probe, components, exponents, tuple(blocks), powers, scratch
     )
-    blocks[0, 0, : rounds.start] = blocks[0, -1, rounds.stop % BLOCK :] = 0.0
-    return ComponentSums(blocks, powers, rounds)
+    total, net = blocks.reshape(2, -1)[:, rounds]
+    return ScaledWealth(total, net, powers[: math.ceil(rounds.stop / BLOCK)], rounds.start)
 
 
 @vector_kernel
@@ -252,10 +199,8 @@ def _fill_round_growth(
     out: Floats,
     scratch: tuple[Floats, Ints, Ints, Floats, Floats],
 ) -> None:
-    (payoff, weight, largest_loss), (components, component_bits, exponents, gains, reaches) = (
-        stakes,
-        scratch,
-    )
+    payoff, weight, largest_loss = stakes
+    components, component_bits, exponents, gains, reaches = scratch
     size, done = len(fractions), 0
     for point in range(len(ends)):
         while done < ends[point]:
@@ -268,13 +213,9 @@ def _fill_round_growth(
             for i in range(length, BLOCK):
                 gains[i] = 0.0
             for k in range(size):
-                wealth = components[k]
+                wealth, theta = components[k], fractions[k]
                 for i in range(BLOCK):
-                    on = (
-                        fractions[k]
-                        if reach is None
-                        else component_fraction(fractions[k], reaches[i])
-                    )
+                    on = theta if reach is None else component_fraction(theta, reaches[i])
                     wealth *= 1.0 + on * gains[i]
                 components[k] = wealth
             for k in range(size):
@@ -296,11 +237,57 @@ def _fill_period_growth(
             for period in range(done, ends[point]):
                 for kind in range(units.shape[1]):
                     if units[period, kind] > 0.0:
-                        total += units[period, kind] * math.log1p(
-                            fractions[k] * gains[period, kind]
-                        )
+                        each = math.log1p(fractions[k] * gains[period, kind])
+                        total += units[period, kind] * each
             done = ends[point]
             out[point, k] = total
+
+
+# Component growth over very many periods, without a logarithm for each period and component. Gains
+# are put in narrow bins, and a bin's log factors are summed by Taylor's series about its middle.
+# Each term is at most 1/64 of the one before, so the sum is right to rounding.
+
+# A gain's bin is given by the leading bits of the float SHIFT + gain. Since no fraction is above
+# 1 / SHIFT, a bin is narrow beside the distance to ruin of every component.
+SHIFT = 1.001
+DROPPED_BITS, FIRST_BIN, BINS, TERMS = 47, (1023 - 11) << 5, 75 << 5, 8
+LARGEST_GAIN = 2.0**60
+# From this many periods between two ends, bins are quicker than logarithms.
+WORTH_BINNING = 200
+
+
+@kernel
+def fill_binned_growth(
+    gains: Floats, units: Floats, fractions: Floats, ends: Ints, start: Floats, out: Floats
+) -> None:
+    moments, total = np.zeros((BINS, TERMS)), start.copy()
+    number = np.empty(1)
+    bits = number.view(np.int64)
+    middle_bits = ((np.arange(BINS) + FIRST_BIN) * 2 + 1) << (DROPPED_BITS - 1)
+    middles, done = middle_bits.view(np.float64) - SHIFT, 0
+    for point in range(len(ends)):
+        for period in range(done, ends[point]):
+            for kind in range(units.shape[1]):
+                term, gain = units[period, kind], min(gains[period, kind], LARGEST_GAIN)
+                if term > 0.0:
+                    number[0] = SHIFT + gain
+                    place = (bits[0] >> DROPPED_BITS) - FIRST_BIN
+                    for power in range(TERMS):
+                        moments[place, power] += term
+                        term *= gain - middles[place]
+        done = ends[point]
+        for place in range(BINS):
+            if moments[place, 0] > 0.0:
+                for k in range(len(fractions)):
+                    pull, series = fractions[k] / (1.0 + fractions[k] * middles[place]), 0.0
+                    for power in range(TERMS - 1, 0, -1):
+                        series = pull * (moments[place, power] / power - series)
+                    at_middle = math.log1p(fractions[k] * middles[place])
+                    total[k] += moments[place, 0] * at_middle + series
+                for power in range(TERMS):
+                    moments[place, power] = 0.0
+        for k in range(len(fractions)):
+            out[point, k] = total[k]
 
 
 def round_growth(rounds: Rounds, fractions: Floats, m: float, ends: Ints) -> Floats:
@@ -309,13 +296,8 @@ def round_growth(rounds: Rounds, fractions: Floats, m: float, ends: Ints) -> Flo
     for side, side_fractions, side_out in zip((UP, DOWN), fractions, out, strict=True):
         if side_fractions[0] > 0:
             components, (gains, reaches) = np.ones(len(side_fractions)), np.zeros((2, BLOCK))
-            scratch = (
-                components,
-                components.view(np.int64),
-                np.zeros(len(components), np.int64),
-                gains,
-                reaches,
-            )
+            exponents = np.zeros(len(components), np.int64)
+            scratch = components, components.view(np.int64), exponents, gains, reaches
             stakes, reach = rounds.seen_from(side), rounds.reach(side)
             _fill_round_growth(stakes, reach, side, m, side_fractions, ends, side_out, scratch)
     return np.concatenate(out, axis=1)

@@ -13,16 +13,16 @@ import numpy as np
 
 from seqbet.methods.contract import Trace, play
 from seqbet.methods.game import Alternative, Game, Rounds
-from seqbet.methods.mixture.components import scaled_log
+from seqbet.methods.mixture.components import BLOCK, ScaledWealth
 from seqbet.methods.mixture.grid import grid_for_a_sharp_null
 from seqbet.methods.mixture.horizon_bettor import HorizonBettor, play_rounds, whole_bet
-from seqbet.support.arrays import Floats
+from seqbet.support.arrays import Floats, Ints
 from seqbet.support.jit import vector_kernel
 
 MOST_AT_RISK = 0.9
-# Every so many rounds the wealths are rescaled, and those under this share of their sum are
+# After each block of rounds the wealths are rescaled, and those under this share of their sum are
 # dropped, which keeps slow subnormal numbers out of the loop.
-RESCALING, POOREST = 32, 1e-250
+POOREST = 1e-250
 
 
 @attrs.frozen(eq=False)
@@ -39,11 +39,11 @@ def _play_rounds(
     wealths: tuple[Floats, Floats],
     t: int,
     power: int,
-    out: tuple[Floats, Floats, Floats],
+    out: tuple[Floats, Floats, Ints],
     staked: Floats | None,
 ) -> int:
-    """Write each side's wealth over 2^power, and that power. `staked` is for one feature."""
-    (payoffs, bounds, charges), (ups, downs), (all_up, all_down, powers) = stakes, wealths, out
+    """Fill a `ScaledWealth`'s arrays, and return the next power. `staked` is for one feature."""
+    (payoffs, bounds, charges), (ups, downs), (total, lead, powers) = stakes, wealths, out
     for i in range(payoffs.shape[1]):
         if staked is not None:
             net = held = 0.0
@@ -59,8 +59,8 @@ def _play_rounds(
                 rise = ups[part, k] * (1.0 + bet * (z - charge))
                 fall = downs[part, k] * (1.0 - bet * (z + charge))
                 ups[part, k], downs[part, k], up, down = rise, fall, up + rise, down + fall
-        all_up[i], all_down[i], powers[i] = up, down, power
-        if (t + i) % RESCALING == 0:
+        total[i], lead[i], powers[((t - 1) % BLOCK + i) // BLOCK] = up + down, up - down, power
+        if (t + i) % BLOCK == 0:
             shift = math.frexp(up + down)[1]
             factor, power = math.ldexp(1.0, -shift), power + shift
             for part in range(len(payoffs)):
@@ -68,28 +68,6 @@ def _play_rounds(
                     ups[part, k] *= factor * (ups[part, k] > POOREST)
                     downs[part, k] *= factor * (downs[part, k] > POOREST)
     return power
-
-
-@attrs.frozen(eq=False)
-class ScaledWealth:
-    """Each round's `total` times 2^power. Most callers need only two of the logarithms.
-
-    The power changes at the round `rescaled`, and then at every rescaling.
-    """
-
-    total: Floats
-    powers: Floats
-    rescaled: int
-
-    def logs(self) -> Floats:
-        return scaled_log(self.total, self.powers)
-
-    def last_log(self) -> float:
-        return float(scaled_log(self.total[-1:], self.powers[-1:])[0])
-
-    def highest_log(self) -> float:
-        starts = np.append(0, np.arange(self.rescaled, len(self.total), RESCALING))
-        return float(scaled_log(np.maximum.reduceat(self.total, starts), self.powers[starts]).max())
 
 
 @attrs.frozen(eq=False)
@@ -111,10 +89,8 @@ class FeatureBets:
     def of(cls, shares: Sequence[float], alternative: Alternative, aim: object) -> "FeatureBets":
         """Each feature gets its share of the wealth. `aim` is the horizon's bettor, if any."""
         grid = grid_for_a_sharp_null(alternative)
-        bets, wealths = (
-            grid.sides().max(axis=0),
-            np.reshape(grid.weights, (2, 1, -1)) * np.c_[list(shares)],
-        )
+        bets = grid.sides().max(axis=0)
+        wealths = np.reshape(grid.weights, (2, 1, -1)) * np.c_[list(shares)]
         if not isinstance(aim, HorizonBettor):
             return cls(bets, wealths)
         aimed = tuple((share * aim.p[0], share * aim.p[1]) for share in shares)
@@ -139,28 +115,25 @@ def _play(
     charges = parts[0].charge if isinstance(parts[0], ChargedRounds) else np.zeros(size)
     payoffs, bounds = [part.payoff for part in parts], [part.below for part in parts]
     stakes = np.array(payoffs), np.array(bounds), charges
-    up, down, powers = np.empty((3, size))
+    first = (state.t - 1) % BLOCK  # round 0 ends a block
+    out = np.empty(size), np.empty(size), np.empty(math.ceil((first + size) / BLOCK), np.int64)
     bet = np.empty(size) if with_bets and has_sides else None
-    sides, out = (wealths[0], wealths[1]), (up, down, powers)
+    sides = wealths[0], wealths[1]
     power = _play_rounds(stakes, state.bets, sides, state.t, state.power, out, bet)
-    wealth = ScaledWealth(up + down, powers, -state.t % RESCALING + 1)
-    lead, aimed = up - down, state.aimed
+    wealth, aimed = ScaledWealth(*out, first), state.aimed
     if aimed:
         paths = [_aimed_paths(part, p) for part, p in zip(parts, aimed, strict=True)]
-        held_up, held_down, staked = state.target * sum(paths, np.zeros((3, size)))
-        # Past these powers, one share of the wealth is too small to show beside the other.
-        theirs, mine = np.exp2(-powers.clip(0.0, 1000.0)), np.exp2(powers.clip(-1000.0, 0.0))
-        up, down = up * mine + held_up * theirs, down * mine + held_down * theirs
-        wealth, lead = ScaledWealth(up + down, powers.clip(0.0), wealth.rescaled), up - down
+        held = state.target * sum(paths, np.zeros((3, size)))
+        wealth = wealth.with_sides(1.0, 1.0, held)
         if bet is not None:
             before = np.append(state.log_wealth, wealth.logs()[:-1])
-            held = np.append(state.target * sum(aimed[0]), (held_up + held_down)[:-1])
-            bet = whole_bet(bet, before, held, staked * parts[0].below)
+            on_sides = np.append(state.target * sum(aimed[0]), (held[0] + held[1])[:-1])
+            bet = whole_bet(bet, before, on_sides, held[2] * parts[0].below)
         aimed = tuple((float(path[0, -1]), float(path[1, -1])) for path in paths)
     later = FeatureBets(
         state.bets, wealths, state.target, aimed, power, state.t + size, wealth.last_log()
     )
     if has_sides:
-        return later, Trace(wealth, lead, bet)
+        return later, Trace(wealth, wealth.net, bet)
     no_side = np.full(size, math.nan)
     return later, Trace(wealth, no_side, no_side)

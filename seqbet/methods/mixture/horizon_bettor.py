@@ -12,99 +12,10 @@ import numpy as np
 
 from seqbet.methods.contract import Logs, Trace, play
 from seqbet.methods.game import DOWN, LEAST_LOSS, UP, Game, Periods, Rounds, Side, gain
-from seqbet.methods.mixture.components import ComponentSums, log_mean_exp
+from seqbet.methods.mixture.components import ScaledWealth, log_mean_exp
 from seqbet.methods.mixture.grid import SIDE_SHARES
-from seqbet.support.arrays import Floats, Ints
+from seqbet.support.arrays import Floats
 from seqbet.support.jit import formula, kernel
-
-# The horizon bettor on periods whose sums are taken as normal.
-#
-# Its wealth p can then move as the chance of the end point itself does, so nothing is lost to a
-# frozen bet. With S and V a period's sum and variance, and L the variance left after it,
-#
-#     Phi^-1(p)  <-  (Phi^-1(p) * sqrt(V + L) + S) / sqrt(L)
-#
-# which keeps the expected p as it was, whatever L is.
-
-# Saved monitors go on with the constants of this file, so they must not change.
-# A period is the last if what is left after it is at most this share of it.
-NEGLIGIBLE = 0.1
-# Outside this range the bettor has won or lost, and stops.
-LEAST, MOST = 1e-30, 1 - 1e-12
-NORMAL = NormalDist()
-
-
-def _variance_left(periods: Periods) -> Floats:
-    assert periods.to_come is not None
-    sizes = periods.sizes
-    left = periods.to_come.left - sizes
-    return np.where(left <= NEGLIGIBLE * sizes, 0.0, left) * periods.to_come.variance
-
-
-def play_normal_periods(
-    periods: Periods, side: float, m: float, p: float, threshold: float
-) -> Floats:
-    """Rows for p after every period, and the stake. The last period aims only at `threshold`."""
-    assert periods.to_come is not None
-    payoff, weight = periods.totals()
-    after, staked = out = np.zeros((2, len(periods.n)))
-    live = np.where(periods.to_come.left > 0, periods.squares(m), 0.0)
-    rounds = side * (payoff - m * weight), live, _variance_left(periods)
-    for i, (z, variance, later) in enumerate(np.transpose(rounds).tolist()):
-        aim = 1.0 if later else threshold * (1 + 1e-9)
-        if variance > 0 and LEAST < p < aim * MOST:
-            score, spread = NORMAL.inv_cdf(p / aim), math.sqrt(variance + later)
-            staked[i] = aim * NORMAL.pdf(score) / spread
-            ahead = score * spread + z
-            p = _chance(ahead / math.sqrt(later)) if later else aim * (ahead > 0)
-        after[i] = p
-    return out
-
-
-def _chance(score: float) -> float:
-    """Phi, which `NormalDist` rounds to 0 far sooner."""
-    return math.erfc(-score / math.sqrt(2)) / 2
-
-
-@kernel
-def _move_scores(
-    sums: tuple[Floats, ...],
-    later: Floats,
-    side: float,
-    m: float,
-    score: float,
-    stops: tuple[float, float],
-) -> tuple[float, float]:
-    """The last score and the highest. `sums` has z's two terms in m, then its square's three."""
-    highest, (payoff, slope, squares, cross, slopes) = score, sums
-    for i in range(len(later)):
-        variance = squares[i] - m * (2.0 * cross[i] - m * slopes[i])
-        if variance > 0.0 and stops[0] < score < stops[1]:
-            z = side * (payoff[i] - m * slope[i])
-            score = score * math.sqrt(1.0 + variance / later[i]) + z / math.sqrt(later[i])
-            highest = max(highest, score)
-    return score, highest
-
-
-def play_up_to_the_last(
-    periods: Periods, side: float, nulls: Floats, p: Floats, peak: Floats
-) -> Periods:
-    """Play one side against each null, in place. Returns the periods from the horizon's last on."""
-    later = _variance_left(periods)
-    end = int(np.append(later > 0, False).argmin())
-    early, stops = periods.part(0, end), (NORMAL.inv_cdf(LEAST), NORMAL.inv_cdf(MOST))
-    for sign, chosen in ((1.0, nulls > 0), (-1.0, nulls <= 0)):
-        if len(playing := np.flatnonzero(chosen & (p > LEAST) & (p < MOST))):
-            z, slope = early.units * early.payoff, early.slope(sign)
-            terms = z, early.units * slope, z * early.payoff, z * slope, early.units * slope**2
-            sums = tuple(np.einsum("ij->i", each) for each in terms)
-            for k in playing.tolist():
-                start = NORMAL.inv_cdf(p[k])
-                score, highest = _move_scores(sums, later[:end], side, nulls[k], start, stops)
-                p[k], peak[k] = _chance(score), max(peak[k], _chance(highest))
-    assert periods.to_come is not None
-    return periods.part(end, max(end, int(np.count_nonzero(periods.to_come.left))))
-
 
 # The stakes of a bettor who aims to hold either a target or nothing at the horizon.
 #
@@ -138,9 +49,8 @@ def normal_pdf_at_quantile(p: float) -> float:
 @formula
 def stake(p: float, inv_sd_remaining: float, loss: float, win: float) -> float:
     """`inv_sd_remaining` is 1 / sqrt(V). No payoff can take p to 0, or past 1."""
-    return min(
-        inv_sd_remaining * normal_pdf_at_quantile(p), min(MOST_AT_RISK * p / loss, (1.0 - p) / win)
-    )
+    most = min(MOST_AT_RISK * p / loss, (1.0 - p) / win)
+    return min(inv_sd_remaining * normal_pdf_at_quantile(p), most)
 
 
 @kernel
@@ -155,19 +65,13 @@ def _play_both_sides(
     (payoff, weight, below, above), (ups, downs, net_stakes) = stakes, out
     up, down = p[0], p[1]
     for i in range(len(inv_sd_remaining)):
-        z = payoff[i] - weight[i] * m
+        z, rate = payoff[i] - weight[i] * m, inv_sd_remaining[i]
         fall = max(below[i] + weight[i] * m, LEAST_LOSS)
         rise = max(above[i] - weight[i] * m, LEAST_LOSS)
-        if inv_sd_remaining[i] * STEEPEST * max(fall, rise) <= MOST_AT_RISK:  # no limit can bind
-            on_up, on_down = (
-                inv_sd_remaining[i] * normal_pdf_at_quantile(up),
-                inv_sd_remaining[i] * normal_pdf_at_quantile(down),
-            )
+        if rate * STEEPEST * max(fall, rise) <= MOST_AT_RISK:  # no limit can bind
+            on_up, on_down = rate * normal_pdf_at_quantile(up), rate * normal_pdf_at_quantile(down)
         else:
-            on_up, on_down = (
-                stake(up, inv_sd_remaining[i], fall, rise),
-                stake(down, inv_sd_remaining[i], rise, fall),
-            )
+            on_up, on_down = stake(up, rate, fall, rise), stake(down, rate, rise, fall)
         up, down = up + on_up * z, down - on_down * z
         ups[i], downs[i], net_stakes[i] = up, down, on_up - on_down
 
@@ -195,10 +99,8 @@ def _play_many_nulls(
         else:
             for k in range(len(nulls)):
                 shift = tilt * nulls[k]
-                loss, win = (
-                    max(largest_loss[i] + shift, LEAST_LOSS),
-                    max(reach[i] - shift, LEAST_LOSS),
-                )
+                loss = max(largest_loss[i] + shift, LEAST_LOSS)
+                win = max(reach[i] - shift, LEAST_LOSS)
                 p[k] += stake(p[k], rate, loss, win) * (won - shift)
                 peak[k] = max(peak[k], p[k])
 
@@ -266,6 +168,97 @@ def _play_periods(
         p = after[i] = p * math.exp(min(max(growth, -600.0), 600.0)) if growth > -600.0 else 0.0
 
 
+# The horizon bettor on periods whose sums are taken as normal.
+#
+# Its wealth p can then move as the chance of the end point itself does, so nothing is lost to a
+# frozen bet. With S and V a period's sum and variance, and L the variance left after it,
+#
+#     Phi^-1(p)  <-  (Phi^-1(p) * sqrt(V + L) + S) / sqrt(L)
+#
+# which keeps the expected p as it was, whatever L is.
+
+# A period is the last if what is left after it is at most this share of it.
+NEGLIGIBLE = 0.1
+# Outside this range the bettor has won or lost, and stops.
+LEAST, MOST = 1e-30, 1 - 1e-12
+NORMAL = NormalDist()
+
+
+def _variance_left(periods: Periods) -> Floats:
+    assert periods.to_come is not None
+    sizes = periods.sizes
+    left = periods.to_come.left - sizes
+    return np.where(left <= NEGLIGIBLE * sizes, 0.0, left) * periods.to_come.variance
+
+
+def play_normal_periods(
+    periods: Periods, side: float, m: float, p: float, threshold: float
+) -> Floats:
+    """Rows for p after every period, and the stake. The last period aims only at `threshold`."""
+    assert periods.to_come is not None
+    payoff, weight = periods.totals()
+    after, staked = out = np.zeros((2, len(periods.n)))
+    live = np.where(periods.to_come.left > 0, periods.squares(m), 0.0)
+    rounds = side * (payoff - m * weight), live, _variance_left(periods)
+    for i, (z, variance, later) in enumerate(np.transpose(rounds).tolist()):
+        aim = 1.0 if later else threshold * (1 + 1e-9)
+        if variance > 0 and LEAST < p < aim * MOST:
+            score, spread = NORMAL.inv_cdf(p / aim), math.sqrt(variance + later)
+            staked[i] = aim * NORMAL.pdf(score) / spread
+            ahead = score * spread + z
+            p = _chance(ahead / math.sqrt(later)) if later else aim * (ahead > 0)
+        after[i] = p
+    return out
+
+
+def _chance(score: float) -> float:
+    """Phi, which `NormalDist` rounds to 0 far sooner."""
+    return math.erfc(-score / math.sqrt(2)) / 2
+
+
+@kernel
+def _move_scores(
+    sums: tuple[Floats, ...],
+    later: Floats,
+    side: float,
+    m: float,
+    score: float,
+    stops: tuple[float, float],
+) -> tuple[float, float]:
+    """Move `score`, which is Phi^-1(p), through the periods. Return its last and highest values.
+
+    `sums` has each period's sums of payoff, slope, payoff^2, payoff * slope and slope^2.
+    """
+    highest, (payoff, slope, squares, cross, slopes) = score, sums
+    for i in range(len(later)):
+        variance = squares[i] - m * (2.0 * cross[i] - m * slopes[i])
+        if variance > 0.0 and stops[0] < score < stops[1]:
+            z = side * (payoff[i] - m * slope[i])
+            score = score * math.sqrt(1.0 + variance / later[i]) + z / math.sqrt(later[i])
+            highest = max(highest, score)
+    return score, highest
+
+
+def play_up_to_the_last(
+    periods: Periods, side: float, nulls: Floats, p: Floats, peak: Floats
+) -> Periods:
+    """Play one side against each null, in place. Returns the periods from the horizon's last on."""
+    later = _variance_left(periods)
+    end = int(np.append(later > 0, False).argmin())
+    early, stops = periods.part(0, end), (NORMAL.inv_cdf(LEAST), NORMAL.inv_cdf(MOST))
+    for sign, chosen in ((1.0, nulls > 0), (-1.0, nulls <= 0)):
+        if len(playing := np.flatnonzero(chosen & (p > LEAST) & (p < MOST))):
+            z, slope = early.units * early.payoff, early.slope(sign)
+            terms = z, early.units * slope, z * early.payoff, z * slope, early.units * slope**2
+            sums = tuple(np.einsum("ij->i", each) for each in terms)
+            for k in playing.tolist():
+                start = NORMAL.inv_cdf(p[k])
+                score, highest = _move_scores(sums, later[:end], side, nulls[k], start, stops)
+                p[k], peak[k] = _chance(score), max(peak[k], _chance(highest))
+    assert periods.to_come is not None
+    return periods.part(end, max(end, int(np.count_nonzero(periods.to_come.left))))
+
+
 def play_periods(periods: Periods, side: float, m: float, p: float) -> Floats:
     """Rows for one side's p after every period, and for its stake on each unit."""
     if periods.normal:
@@ -274,24 +267,16 @@ def play_periods(periods: Periods, side: float, m: float, p: float) -> Floats:
     if (opening := periods.opening) is not None and p > 0:
         assert opening.to_come is not None
         loss = opening.largest_loss_against(side, m)[:, 0]
-        paces = opening.to_come.inv_sd_remaining.tolist()
-        fractions = np.array([period_fraction(p, *each) for each in zip(paces, loss, strict=True)])
-        logs = (opening.units_on(side) * np.log1p(fractions[:, None] * opening.gains(side, m))).sum(
-            axis=1
-        )
+        rates = opening.to_come.inv_sd_remaining.tolist()
+        fractions = np.array([period_fraction(p, *each) for each in zip(rates, loss, strict=True)])
+        per_unit = np.log1p(fractions[:, None] * opening.gains(side, m))
+        logs = (opening.units_on(side) * per_unit).sum(axis=1)
         first_stake = p * float((fractions / loss).mean())
         p *= math.exp(min(float(log_mean_exp(logs)), 600.0))
     assert periods.to_come is not None
     _, staked = out = np.empty((2, len(periods.n)))
-    _play_periods(
-        periods.seen_from(side),
-        periods.units_on(side),
-        periods.to_come.inv_sd_remaining,
-        side,
-        m,
-        p,
-        tuple(out),
-    )
+    stakes, units = periods.seen_from(side), periods.units_on(side)
+    _play_periods(stakes, units, periods.to_come.inv_sd_remaining, side, m, p, tuple(out))
     if first_stake is not None:
         staked[0] = first_stake
     return out
@@ -353,29 +338,9 @@ def aim_at_horizon(components: object, game: Game, level: float) -> HorizonBetto
     return HorizonBettor(components, target, (up * stake, down * stake))
 
 
-@kernel
-def _add_sides(
-    blocks: Floats, powers: Ints, first: int, share: float, target: float, p: Floats
-) -> None:
-    """Turn the constant bets' sums into the whole wealth's, in place."""
-    size = blocks.shape[2]
-    for block in range(len(powers)):
-        power = max(powers[block], 0)
-        mine = share * 2.0 ** float(max(powers[block] - power, -1000))
-        theirs = target * 2.0 ** float(max(-power, -1000))
-        powers[block] = power
-        for j in range(max(first - block * size, 0), min(first + p.shape[1] - block * size, size)):
-            i = block * size + j - first
-            blocks[0, block, j] = mine * blocks[0, block, j] + theirs * (p[0, i] + p[1, i])
-            blocks[1, block, j] = mine * blocks[1, block, j] + theirs * (p[0, i] - p[1, i])
-
-
 def _with_sides(state: HorizonBettor, constant: Trace, sides: Floats) -> Trace:
-    sums = constant.wealth
-    if isinstance(sums, ComponentSums):
-        blocks, powers = sums.blocks.copy(), sums.powers.copy()
-        _add_sides(blocks, powers, sums.rounds.start, state.share, state.target, sides)
-        whole = ComponentSums(blocks, powers, sums.rounds)
+    if isinstance(constant.wealth, ScaledWealth):
+        whole = constant.wealth.with_sides(state.share, state.target, sides)
         return Trace(whole, whole.net, None)
     with np.errstate(divide="ignore"):
         on_sides = np.log(state.target * (sides[0] + sides[1]))
@@ -396,23 +361,19 @@ def _play(
 ) -> tuple[HorizonBettor, Trace]:
     components, constant = play(state.components, rounds, game, with_bets)
     if isinstance(rounds, Rounds):
-        sides, divisor = play_rounds(rounds, game.null, state.p), None
+        sides = play_rounds(rounds, game.null, state.p)
     else:
-        up, down = (
-            play_periods(rounds, side, game.null, p)
-            for side, p in zip((UP, DOWN), state.p, strict=True)
-        )
-        sides, divisor = np.array([up[0], down[0], up[1] - down[1]]), game.divisor(rounds)[:, 0]
+        up = play_periods(rounds, UP, game.null, state.p[0])
+        down = play_periods(rounds, DOWN, game.null, state.p[1])
+        sides = np.array([up[0], down[0], up[1] - down[1]])
     trace = _with_sides(state, constant, sides)
     if with_bets:
         assert constant.bet is not None
-        divisor = game.divisor(rounds) if divisor is None else divisor
+        divisor = game.divisor(rounds).reshape(len(rounds.n), -1)[:, 0]  # a period's kinds agree
         before = np.append(state.log_wealth, trace.log_wealth[:-1])
         held = state.target * np.append(sum(state.p), (sides[0] + sides[1])[:-1])
         staked = np.where(rounds.totals()[1] > 0, state.target * sides[2] * divisor, 0.0)
         bet = whole_bet(constant.bet, before, held, staked)
         trace = Trace(Logs(trace.log_wealth), trace.lead, bet)
-    p = float(sides[0, -1]), float(sides[1, -1])
-    return attrs.evolve(
-        state, components=components, p=p, log_wealth=trace.wealth.last_log()
-    ), trace
+    p, log_wealth = (float(sides[0, -1]), float(sides[1, -1])), trace.wealth.last_log()
+    return attrs.evolve(state, components=components, p=p, log_wealth=log_wealth), trace
