@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import ClassVar, get_args
+from typing import get_args
 
 import attrs
 import numpy as np
@@ -13,7 +13,12 @@ import pandas as pd
 from seqbet.methods import Method, Mixture
 from seqbet.planning.simulate import checked_runs
 from seqbet.planning.sizes import fixed_rows, horizon_rows
-from seqbet.planning.stopping_times import has_many_rows, normal_stopping_times, stopping_times
+from seqbet.planning.stopping_times import (
+    Runner,
+    has_many_rows,
+    normal_stopping_times,
+    stopping_times,
+)
 from seqbet.planning.truth import AssumedTruth, SampledTruth, read_sample
 from seqbet.reading.arguments import AlternativeName, read_arguments
 from seqbet.reading.combinations import check_together
@@ -22,78 +27,6 @@ from seqbet.support import validate
 from seqbet.support.notes import fitting
 from seqbet.support.threads import checked_threads
 from seqbet.support.validate import Flag, Number, Range, Seed, Whole, generators
-
-# The two ways to tell a plan what the outcomes are like: by their moments, or by a sample.
-
-
-@attrs.frozen
-class ByMoments:
-    baseline: object
-    sd: object
-    are_lifts: bool
-    usual_runs: ClassVar[int] = 3000
-    usual_bounds: ClassVar[tuple[float, float] | None] = (0, 1)
-
-    def design(self, given: DesignName | None) -> DesignName | None:
-        return given
-
-    def truths(self, settings: Settings, effects: list[float]) -> list[AssumedTruth]:
-        """A lift is planned as the same difference at the baseline."""
-        if settings.unbounded:
-            raise ValueError(
-                "A plan needs finite bounds: with no known range, the rows needed depend on the "
-                "outcome's tail, which a mean and sd do not show. Use simulate with a function "
-                "that draws rows like yours, or pass earlier outcomes as sample=."
-            )
-        return [
-            AssumedTruth.of(settings, self.baseline, size * self._unit, self.sd) for size in effects
-        ]
-
-    def fitted(self, settings: Settings) -> Settings:
-        if settings.mu is None or settings.design == "one sample":
-            return settings
-        return attrs.evolve(settings, mu=settings.mu * self._unit)
-
-    @property
-    def _unit(self) -> float:
-        return validate.positive_number("baseline", self.baseline) if self.are_lifts else 1.0
-
-
-@attrs.frozen
-class BySample:
-    sample: object
-    are_lifts: bool
-    usual_runs: ClassVar[int] = 1000
-    usual_bounds: ClassVar[tuple[float, float] | None] = None
-
-    def design(self, given: DesignName | None) -> DesignName | None:
-        if given not in (None, "two arms"):
-            raise ValueError(
-                f"A plan from a sample is for two arms. For design={given!r}, give baseline and sd."
-            )
-        return "two arms"
-
-    def truths(self, settings: Settings, effects: list[float]) -> list[AssumedTruth]:
-        values = read_sample(self.sample, settings)
-        unit = float(values.mean()) if self.are_lifts else 1.0
-        return [SampledTruth.resampling(settings, values, size, unit) for size in effects]
-
-    def fitted(self, settings: Settings) -> Settings:
-        return attrs.evolve(settings, relative=self.are_lifts)
-
-
-def outcomes_of(
-    baseline: object, sd: object, sample: object, relative: object
-) -> ByMoments | BySample:
-    are_lifts = validate.flag("relative", relative)
-    if sample is None and baseline is None:
-        raise TypeError("plan needs baseline, the control's rate or mean, or else a sample.")
-    if sample is None:
-        return ByMoments(baseline, sd, are_lifts)
-    if baseline is not None or sd is not None:
-        raise ValueError("sample takes the place of baseline and sd, so leave those out.")
-    return BySample(sample, are_lifts)
-
 
 COLUMNS = ["effect", "n_median", "n_mean", "n_power", "n_fixed", "design", "n_horizon"]
 
@@ -173,16 +106,24 @@ def plan(
     """
     if isinstance(allocation, str):
         raise TypeError(f"A plan needs allocation as a number, not {allocation!r}.")
-    outcomes = outcomes_of(baseline, sd, sample, relative)
-    design = outcomes.design(design)
-    bounds = outcomes.usual_bounds if bounds is _OF_A_RATE else bounds
+    relative = validate.flag("relative", relative)
+    if sample is None and baseline is None:
+        raise TypeError("plan needs baseline, the control's rate or mean, or else a sample.")
+    if sample is not None:
+        _check_fits_a_sample(baseline, sd, design)
+        design = "two arms"
+    if bounds is _OF_A_RATE:
+        bounds = (0, 1) if sample is None else None
     guessed, design = design is None, _checked_design(design, mu, allocation)
     options = {"mu": mu, "allocation": allocation, "alternative": alternative, "bounds": bounds}
     group, y = "arm" if design == "two arms" else None, "other" if design == "paired" else None
     settings = read_arguments(
         "outcome", y, {**options, "group": group, "method": method, "alpha": alpha}
     )
-    settings = outcomes.fitted(settings)
+    if sample is not None:
+        settings = attrs.evolve(settings, relative=relative)
+    elif settings.mu is not None and design != "one sample":
+        settings = attrs.evolve(settings, mu=settings.mu * _unit(baseline, relative))
     if guessed and mu is not None and not settings.bounds[0] <= mu <= settings.bounds[1]:
         raise ValueError(
             f"With mu the plan is for one sample, but mu={mu:g} lies outside bounds={bounds}. If "
@@ -190,7 +131,8 @@ def plan(
         )
     with fitting("plan"):
         check_together(settings)
-    runs = outcomes.usual_runs if runs is None else runs
+    if runs is None:
+        runs = 3000 if sample is None else 1000
     power, runs = validate.probability("power", power), checked_runs(runs, least=20)
     if not settings.alpha < power <= 1 - 5 / runs:
         raise ValueError(
@@ -201,26 +143,55 @@ def plan(
     effects = [
         validate.finite_number("effect", size) for size in validate.one_or_more("effect", effect)
     ]
-    truths = outcomes.truths(settings, effects)
+    if sample is None:
+        _check_bounded(settings)
+        unit = _unit(baseline, relative)
+        truths = [AssumedTruth.of(settings, baseline, size * unit, sd) for size in effects]
+    else:
+        values = read_sample(sample, settings)
+        truths = [SampledTruth.resampling(settings, values, size) for size in effects]
     for size, truth in zip(effects, truths, strict=True):
         _check_affordable(size, truth.rough_rows(power), max_rows)
 
-    generator_for, bar = generators(rng), "planning" if progress else None
+    runner = Runner(generators(rng), threads, "planning" if progress else None)
     table = []
     for size, truth in zip(effects, truths, strict=True):
         # A seed promises the numbers that it has always given, and those come from single rows.
         if rng is None and has_many_rows(truth, power):
-            times = normal_stopping_times(truth, power, runs, generator_for(0))
+            times = normal_stopping_times(truth, power, runs, runner.generator_for(0))
         else:
-            times = stopping_times(truth, power, runs, generator_for, threads, bar)
+            times = stopping_times(truth, power, runs, runner)
         median, enough = np.quantile(times, [0.5, power], method="inverted_cdf")
         _check_affordable(size, enough, max_rows)
         median = int(median) if math.isfinite(median) else math.inf
         fixed, horizon = fixed_rows(truth, power), math.nan
         if isinstance(settings.method, Mixture):
-            horizon = horizon_rows(truth, power, times, fixed, generator_for, threads, bar)
+            horizon = horizon_rows(truth, power, times, fixed, runner)
         table.append((size, median, times.mean(), int(enough), fixed, design, horizon))
     return pd.DataFrame(table, columns=COLUMNS)
+
+
+def _unit(baseline: object, relative: bool) -> float:
+    """Without a sample, a lift is planned as the same difference at the baseline."""
+    return validate.positive_number("baseline", baseline) if relative else 1.0
+
+
+def _check_fits_a_sample(baseline: object, sd: object, design: DesignName | None) -> None:
+    if baseline is not None or sd is not None:
+        raise ValueError("sample takes the place of baseline and sd, so leave those out.")
+    if design not in (None, "two arms"):
+        raise ValueError(
+            f"A plan from a sample is for two arms. For design={design!r}, give baseline and sd."
+        )
+
+
+def _check_bounded(settings: Settings) -> None:
+    if settings.unbounded:
+        raise ValueError(
+            "A plan needs finite bounds: with no known range, the rows needed depend on the "
+            "outcome's tail, which a mean and sd do not show. Use simulate with a function "
+            "that draws rows like yours, or pass earlier outcomes as sample=."
+        )
 
 
 def _checked_design(

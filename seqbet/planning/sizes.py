@@ -11,12 +11,11 @@ import numpy as np
 from seqbet.designs.fold import fold
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods import Mixture
-from seqbet.planning.stopping_times import FEWEST_FOR_THREADS, PIECE
+from seqbet.planning.stopping_times import PIECE, Runner
 from seqbet.planning.truth import AssumedTruth
 from seqbet.support.arrays import Floats
-from seqbet.support.threads import map_on_threads
 
-# The size of the usual test that is read once, to set beside a plan.
+probit = NormalDist().inv_cdf
 
 # Counts are whole, so power is jagged in the size. A shortfall this small is left alone.
 POWER_SLACK = 0.005
@@ -31,8 +30,7 @@ def fixed_rows(truth: AssumedTruth, power: float) -> int:
     if truth.is_rate and truth.margin:
         return _rows_against_a_margin(truth, power)
     rows = _statsmodels_rows(truth, power)
-    is_even = truth.has_arms and truth.share == 0.5
-    if not truth.is_rate or is_even or z_test_power(truth, rows) >= power - POWER_SLACK:
+    if not truth.is_rate or truth.is_even or z_test_power(truth, rows) >= power - POWER_SLACK:
         return rows
     enough = _enough(lambda n: z_test_power(truth, n) >= power, rows)
     # Bisection can land on a later tooth, which matters only at small sizes.
@@ -44,12 +42,10 @@ def z_test_power(truth: AssumedTruth, rows: int) -> float:
     """The exact chance that a z-test of rates, with the null's variance, finds the true sign."""
     from scipy.stats import binom
 
-    settings = truth.settings
-    z = NormalDist().inv_cdf(settings.alpha / (2 if settings.alternative == "two-sided" else 1))
-    reference, mean = truth.reference, truth.mean
+    z, reference, mean = truth.critical_z, truth.reference, truth.mean
     if mean < reference:  # count failures instead
         reference, mean = 1 - reference, 1 - mean
-    if settings.design == "one sample":
+    if not truth.has_arms:
         treated, share, scale = rows, 0.0, z**2 / rows
         rates, chances = np.full(1, reference), np.ones(1)
     else:
@@ -74,7 +70,7 @@ def _rows_against_a_margin(truth: AssumedTruth, power: float) -> int:
     from scipy.optimize import minimize_scalar
     from scipy.special import xlogy
 
-    settings, margin, share = truth.settings, truth.margin, truth.share
+    margin, share = truth.margin, truth.share
     shares, rates = np.array([1 - share, share]), np.array([truth.reference, truth.mean])
 
     def under_null(control: float) -> Floats:
@@ -89,9 +85,7 @@ def _rows_against_a_margin(truth: AssumedTruth, power: float) -> int:
 
     room = max(-margin, 0.0), min(1 - margin, 1.0)
     likeliest = minimize_scalar(misfit, bounds=room, method="bounded", options={"xatol": 1e-12}).x
-    probit = NormalDist().inv_cdf
-    critical = -probit(settings.alpha / (2 if settings.alternative == "two-sided" else 1))
-    distance = critical * spread(under_null(likeliest)) + probit(power) * spread(rates)
+    distance = truth.critical_z * spread(under_null(likeliest)) + probit(power) * spread(rates)
     rows = (max(distance, 0.0) / truth.shift) ** 2
     return sum(max(math.ceil(rows * each), 1) for each in shares)
 
@@ -145,55 +139,36 @@ FEWEST_ROWS = 16_000
 # Streams from here on are not those of a plan's other columns.
 FIRST_STREAM = 2**32
 
-probit = NormalDist().inv_cdf
-
 
 def horizon_rows(
-    truth: AssumedTruth,
-    power: float,
-    times: Floats,
-    fixed: int,
-    generator_for: Callable[[int], np.random.Generator],
-    threads: int | None,
-    bar: str | None,
+    truth: AssumedTruth, power: float, times: Floats, fixed: int, runner: Runner
 ) -> int:
     """Start from `times`, the stopping times with no horizon, and the `fixed` size."""
     if truth.scales and (many := _many_rows(truth)) < fixed / 2:
         small = truth.with_shift(truth.shift * math.sqrt(fixed / many))
         scale = fixed / fixed_rows(small, power)
-        arguments = times / scale, round(fixed / scale), generator_for, threads, bar
-        return math.ceil(scale * _search(small, power, *arguments))
-    return _search(truth, power, times, fixed, generator_for, threads, bar)
+        return math.ceil(scale * _search(small, power, times / scale, round(fixed / scale), runner))
+    return _search(truth, power, times, fixed, runner)
 
 
 def _many_rows(truth: AssumedTruth) -> float:
     variance, loss = truth.stakes()
-    is_even = truth.has_arms and truth.share == 0.5
     # The largest win counts too: a stake is cut short so as not to overshoot the target.
     largest = max(loss, truth.with_shift(-truth.shift).stakes()[1])
-    events = MANY if is_even else MANY_IF_SKEWED
+    events = MANY if truth.is_even else MANY_IF_SKEWED
     return max(events * largest**2 / variance, FEWEST_ROWS) if variance else math.inf
 
 
-def _search(
-    truth: AssumedTruth,
-    power: float,
-    times: Floats,
-    fixed: int,
-    generator_for: Callable[[int], np.random.Generator],
-    threads: int | None,
-    bar: str | None,
-) -> int:
-    sides = 2 if truth.settings.alternative == "two-sided" else 1
+def _search(truth: AssumedTruth, power: float, times: Floats, fixed: int, runner: Runner) -> int:
     early, late = np.quantile(times, [power / 2, power], method="inverted_cdf").tolist()
     # How fast probit(power) rises with log(rows): as a z-test's, or faster where bounds bind.
     slope = (probit(power) - probit(power / 2)) / math.log((late + 0.5) / early)
-    slope = max(slope, (probit(power) - probit(truth.settings.alpha / sides)) / 2, 0.5)
+    slope = max(slope, (probit(power) + truth.critical_z) / 2, 0.5)
     rows = math.ceil(max(1.1 * fixed, late * math.exp(-1.0 / slope)))
     short, enough = 0, math.inf
     for attempt in range(1, MOST_TRIES + 1):
         runs = min(len(times), max(FEWEST_RUNS, min(ROWS_A_TRY // rows, MOST_RUNS)))
-        found = _power(truth, rows, power, runs, generator_for, attempt, threads, bar)
+        found = _power(truth, rows, power, runs, attempt, runner)
         gap = probit(power) - probit(min(max(found, 0.5 / runs), 1.0 - 0.5 / runs))
         short, enough = (rows, enough) if found < power else (short, rows)
         rows = math.ceil(rows * math.exp(min(max(gap / slope, -1.0), 1.0)))
@@ -207,20 +182,13 @@ def _search(
 
 
 def _power(
-    truth: AssumedTruth,
-    rows: int,
-    aim: float,
-    runs: int,
-    generator_for: Callable[[int], np.random.Generator],
-    attempt: int,
-    threads: int | None,
-    bar: str | None,
+    truth: AssumedTruth, rows: int, aim: float, runs: int, attempt: int, runner: Runner
 ) -> float:
     settings = attrs.evolve(truth.settings, method=Mixture(), horizon=rows)
     beginning, first = estimand_of(settings).begin(), attempt * FIRST_STREAM
 
     def run(number: int) -> tuple[float, ...]:
-        rng, betting, sums = generator_for(first + number), beginning, np.zeros(3)
+        rng, betting, sums = runner.generator_for(first + number), beginning, np.zeros(3)
         for done in range(0, rows, PIECE):
             if betting.stop is not None:  # only the totals are still needed
                 sums += _cheap_sums(truth, rows - done, rng, 1)[:, 0]
@@ -232,9 +200,9 @@ def _power(
             sums += np.count_nonzero(treated), (batch.x * treated).sum(), batch.x.sum()
         return betting.stop is not None, *sums
 
-    threads = threads or (1 if rows < FEWEST_FOR_THREADS else None)
-    outcomes = np.array(map_on_threads(run, range(runs), threads, bar)).T
-    cheap = _z(truth, rows, _cheap_sums(truth, rows, generator_for(first + runs), CHEAP_DRAWS))
+    outcomes = np.array(runner.map(run, range(runs), rows)).T
+    rng = runner.generator_for(first + runs)
+    cheap = _z(truth, rows, _cheap_sums(truth, rows, rng, CHEAP_DRAWS))
     cut = np.quantile(cheap, 1.0 - aim)
     won, passed = outcomes[0], _z(truth, rows, outcomes[1:]) > cut
     if passed.all() or not passed.any():

@@ -14,7 +14,7 @@ from seqbet.methods.mixture.grid import default_grid
 from seqbet.planning.truth import AssumedTruth
 from seqbet.support.arrays import Floats
 from seqbet.support.jit import formula, vector_kernel
-from seqbet.support.threads import map_on_threads
+from seqbet.support.threads import Outcome, map_on_threads
 
 # When the default method first rejects, without the wealth after every round.
 #
@@ -103,7 +103,7 @@ def _play_until(
     return -1
 
 
-class WalkingBets:
+class GridWealth:
     """The wealth of each constant bet in one run of a bounded game, changed in place."""
 
     def __init__(self, game: Game, alpha: float) -> None:
@@ -135,6 +135,20 @@ PILOTS = (20, 200)
 PIECE = 16_384
 # Shorter runs spend their time in Python, where threads only get in each other's way.
 FEWEST_FOR_THREADS = 10_000
+
+
+@attrs.frozen
+class Runner:
+    """What all of a plan's runs share: their random streams, threads and progress bar."""
+
+    generator_for: Callable[[int], np.random.Generator]
+    threads: int | None = None
+    bar: str | None = None
+
+    def map(self, run: Callable[[int], Outcome], numbers: range, rows: float) -> list[Outcome]:
+        """The outcomes of runs that take about so many `rows` each."""
+        threads = self.threads or (1 if rows < FEWEST_FOR_THREADS else None)
+        return map_on_threads(run, numbers, threads, self.bar)
 
 
 @attrs.frozen
@@ -170,7 +184,7 @@ class Experiments:
     def by_the_components(self, run: int) -> float:
         settings, rng = self.truth.settings, self.generator_for(run)
         estimand = estimand_of(settings)
-        builder, components = estimand.builder(), WalkingBets(estimand.game(), settings.alpha)
+        builder, components = estimand.builder(), GridWealth(estimand.game(), settings.alpha)
         for _ in range(self.batches):
             for rows in self.truth.draw(rng, self.size, PIECE):
                 builder, rounds = builder.build(rows, False)
@@ -182,26 +196,17 @@ class Experiments:
         return math.inf
 
 
-def stopping_times(
-    truth: AssumedTruth,
-    power: float,
-    runs: int,
-    generator_for: Callable[[int], np.random.Generator],
-    threads: int | None,
-    bar: str | None,
-) -> Floats:
+def stopping_times(truth: AssumedTruth, power: float, runs: int, runner: Runner) -> Floats:
     """Each run's, unless too few of them reject to give the power."""
     from scipy.special import bdtr
 
     rough = truth.rough_rows(power)
     size = min(int(rough) + 100, CHUNK)
     batches = math.ceil(PATIENCE * max(rough / size, 1))
-    experiments = Experiments(truth, size, batches, generator_for)
+    experiments = Experiments(truth, size, batches, runner.generator_for)
     times: list[float] = []
-    threads = threads or (1 if rough < FEWEST_FOR_THREADS else None)
     for stage in (*(pilot for pilot in PILOTS if pilot < runs), runs):
-        numbers = range(len(times), stage)
-        times += map_on_threads(experiments.stopping_time, numbers, threads, bar)
+        times += runner.map(experiments.stopping_time, range(len(times), stage), rough)
         rejected = int(np.isfinite(times).sum())
         if bdtr(rejected, stage, power) < 1e-6 or (stage == runs and rejected < power * runs):
             raise ValueError(

@@ -81,6 +81,16 @@ class AssumedTruth:
     def share(self) -> float:
         return self.settings.allocation if isinstance(self.settings.allocation, float) else 0.5
 
+    @property
+    def is_even(self) -> bool:
+        return self.has_arms and self.share == 0.5
+
+    @property
+    def critical_z(self) -> float:
+        """The threshold of a z-test that is read once."""
+        sides = 2 if self.settings.alternative == "two-sided" else 1
+        return -NormalDist().inv_cdf(self.settings.alpha / sides)
+
     def stakes(self) -> tuple[float, float]:
         """A row's variance as an estimate of the effect, and the most it can go against it."""
         mean, p, is_above = self.mean, self.share, self.shift > 0
@@ -97,10 +107,8 @@ class AssumedTruth:
         shift, (variance, loss) = self.shift, self.stakes()
         second_moment = variance + shift**2
         bet = min(abs(shift) / second_moment, 1 / max(loss, 1e-9))
-        growth, noise = (
-            bet * abs(shift) - bet**2 * second_moment / 2,
-            bet * math.sqrt(second_moment),
-        )
+        growth = bet * abs(shift) - bet**2 * second_moment / 2
+        noise = bet * math.sqrt(second_moment)
         target = 2 - math.log(self.settings.alpha)  # not knowing the best bet costs about 2
         spread = NormalDist().inv_cdf(max(power, 0.5)) * noise
         return ((spread + math.sqrt(spread**2 + 4 * growth * target)) / (2 * growth)) ** 2
@@ -264,9 +272,8 @@ class SampledTruth(AssumedTruth):
     scales: ClassVar[bool] = False
 
     @classmethod
-    def resampling(
-        cls, settings: Settings, values: Floats, effect: float, unit: float
-    ) -> "SampledTruth":
+    def resampling(cls, settings: Settings, values: Floats, effect: float) -> "SampledTruth":
+        unit = float(values.mean()) if settings.relative else 1.0
         difference, (low, high) = effect * unit, settings.span
         if values.min() >= 0 >= values.mean() + difference:
             raise ValueError(f"effect={effect:g} would take the mean of the sample to 0 or below.")

@@ -8,7 +8,12 @@ import pytest
 from scipy import stats
 
 import seqbet as sb
-from seqbet.planning.stopping_times import has_many_rows, normal_stopping_times, stopping_times
+from seqbet.planning.stopping_times import (
+    Runner,
+    has_many_rows,
+    normal_stopping_times,
+    stopping_times,
+)
 from seqbet.planning.truth import AssumedTruth, SampledTruth
 from seqbet.settings import Settings
 from seqbet.support.validate import generators
@@ -54,7 +59,7 @@ def test_the_planned_horizon_has_its_power(case):
 )
 def test_outcomes_with_nowhere_to_move_keep_their_values(values, bounds):
     settings = Settings(x="y", group="arm", bounds=bounds, relative=True)
-    old, new = SampledTruth.resampling(settings, values, 0.05, values.mean()).arms
+    old, new = SampledTruth.resampling(settings, values, 0.05).arms
     assert set(new.values) == set(old.values)
     assert new.mean == pytest.approx(1.05 * old.mean)
 
@@ -102,7 +107,7 @@ def test_sums_of_rows_stop_when_single_rows_do(case):
     """Each is near the fewest rows for which sums are drawn."""
     truth = AssumedTruth.of(*LARGE[case], None)
     assert has_many_rows(truth, 0.8)
-    by_rows = stopping_times(truth, 0.8, 1500, generators(0), None, None)
+    by_rows = stopping_times(truth, 0.8, 1500, Runner(generators(0)))
     by_sums = normal_stopping_times(truth, 0.8, 4000, np.random.default_rng(0))
     assert stats.ks_2samp(by_rows, by_sums).pvalue > FALSE_ALARM
     assert np.mean(by_rows <= np.quantile(by_sums, 0.8)) == pytest.approx(0.8, abs=0.04)
