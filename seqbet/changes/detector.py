@@ -106,6 +106,41 @@ def _is_plain_repeat(n: int, since: int, changed_after: int, count: int, latest:
     return n - latest <= (2 if is_late else 4) * usual
 
 
+@formula
+def _next_alarm(
+    state: Floats,
+    bets: tuple[Floats, Floats],
+    bins: Ints | None,
+    gains: tuple[Floats, Floats] | None,
+    stakes: tuple[Floats, Floats],
+    alarm: tuple[int, float, int, int],
+    evidence: Floats,
+) -> int:
+    """Play from the round `start`, and return that of the first alarm, or the number of rounds."""
+    (shares, table), (fresh, to_come), (armed, threshold, played, start) = bets, stakes, alarm
+    wealth, dated = state[0], state[1]
+    for i in range(start, len(evidence)):
+        stake = fresh[i - start]
+        stake_dated, total = stake * (played + i - start), 0.0
+        row, up, down = 0, 0.0, 0.0
+        if bins is not None:
+            row = bins[i]
+        if gains is not None:
+            up, down = gains[0][i], gains[1][i]
+        factors = table[row]
+        for bet in range(len(shares)):
+            factor = factors[bet]
+            if gains is not None:
+                factor = 1.0 + factor * up + table[1, bet] * down
+            own = (wealth[bet] + stake) * factor
+            wealth[bet], dated[bet] = own, (dated[bet] + stake_dated) * factor
+            total += own * shares[bet]
+        evidence[i] = total + to_come[i - start]
+        if evidence[i] >= threshold and i >= armed:
+            return i
+    return len(evidence)
+
+
 @vector_kernel
 def _play(
     state: Floats,
@@ -122,42 +157,21 @@ def _play(
     Return the rounds that passed, those since the last start, the repeats' count and latest row,
     and, for an alarm, its best bet and the row since which that has won.
     """
-    (shares, table, can_repeat), ((fresh, to_come), from_the_start) = bets, stakes
+    (shares, table, can_repeat), (upcoming, from_the_start) = bets, stakes
     (armed, threshold, played, first_row), (n, changed_after, count, latest) = alarm, repeats
     start = 0
-    wealth, dated = state[0], state[1]
-    for i in range(len(evidence)):
-        if start and n[i] == latest:  # the rest of the block in which an alarm came
-            evidence[i], start = 0.0, i + 1
-            continue
-        stake, total = fresh[i - start], 0.0
-        stake_dated = stake * (played + i - start)
-        row, up, down = 0, 0.0, 0.0
-        if bins is not None:
-            row = bins[i]
-        if gains is not None:
-            up, down = gains[0][i], gains[1][i]
-        factors = table[row]
-        for bet in range(len(shares)):
-            factor = factors[bet]
-            if gains is not None:
-                factor = 1.0 + factor * up + table[1, bet] * down
-            own = (wealth[bet] + stake) * factor
-            wealth[bet], dated[bet] = own, (dated[bet] + stake_dated) * factor
-            total += own * shares[bet]
-        evidence[i] = total + to_come[i - start]
-        if evidence[i] >= threshold and i >= armed:
-            best = 0
-            for bet in range(len(shares)):
-                best = bet if wealth[bet] * shares[bet] > wealth[best] * shares[best] else best
-            since = first_row + start - played + round(dated[best] / wealth[best])
-            if not (
-                can_repeat[best] and _is_plain_repeat(n[i], since, changed_after, count, latest)
-            ):
-                return i, 0, count, latest, best, since
-            state[:], (fresh, to_come) = 0.0, from_the_start
-            start, played, count, latest = i + 1, 0, count + 1, n[i]
-    return len(evidence), played + len(evidence) - start, count, latest, 0, 0
+    while True:
+        rule = armed, threshold, played, start
+        i = _next_alarm(state, (shares, table), bins, gains, upcoming, rule, evidence)
+        if i == len(n):
+            return i, played + i - start, count, latest, 0, 0
+        best = int(np.argmax(state[0] * shares))
+        since = first_row + start - played + round(state[1, best] / state[0, best])
+        if not (can_repeat[best] and _is_plain_repeat(n[i], since, changed_after, count, latest)):
+            return i, 0, count, latest, best, since
+        state[:], upcoming, played, count, latest = 0.0, from_the_start, 0, count + 1, n[i]
+        start = int(np.searchsorted(n, latest, side="right"))  # past the rest of the alarm's block
+        evidence[i + 1 : start] = 0.0
 
 
 @attrs.frozen(eq=False)
