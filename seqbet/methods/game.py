@@ -172,7 +172,7 @@ class Rounds(Stakes):
 
     @classmethod
     def joined(cls, pieces: Sequence["Rounds"]) -> "Rounds":
-        """One after another. They must have a known range, and no slopes."""
+        """Concatenate the pieces, which must have a known range and no slopes."""
         columns = zip(*((r.payoff, r.weight, r.below, r.above, r.n) for r in pieces), strict=True)
         payoff, weight, below, above, n = map(np.concatenate, columns)
         ahead = [(r.to_come.left, r.to_come.variance) for r in pieces if r.to_come is not None]

@@ -221,7 +221,7 @@ class RecentredSequence(ConfidenceSequence):
 
 
 def _slim(rounds: Rounds | Periods) -> Rounds | Periods:
-    """Copies let go of the block that the builder cut these from, and one `n` will do for all."""
+    """The same rounds in less memory: copies free the builder's larger arrays, and share one n."""
     payoff, weight, below, above = map(np.copy, (*rounds.seen_from(UP), rounds.above))
     n = np.broadcast_to(rounds.n[-1].item(), len(rounds.n))
     return attrs.evolve(rounds, payoff=payoff, weight=weight, below=below, above=above, n=n)

@@ -211,7 +211,9 @@ def _start(method: Mixture, game: Game) -> object:
     components: RoundComponents | PeriodComponents = RoundComponents.of(grid)
     if game.aggregated:
         components = PeriodComponents(grid, tuple(grid.log_weights().tolist()))
-    return components if method.effect is None else aim(components, method.effect, game)
+    if method.effect is None:
+        return components
+    return _with_kelly_bettor(components, method.effect, game)
 
 
 @play.register
@@ -280,7 +282,7 @@ class Aimed:
     moments: Moments = (0.0, 0.0, 0.0, 0.0)
 
 
-def aim(components: object, effect: float, game: Game) -> Aimed:
+def _with_kelly_bettor(components: object, effect: float, game: Game) -> Aimed:
     if game.one_sided and effect * game.backed_side < 0:
         raise ValueError(
             f"Mixture(effect={effect:g}) points away from alternative={game.alternative!r}. "
@@ -344,7 +346,9 @@ def _fill_period_fractions(
             out[i] = kelly_fraction(expected[i, 0], best[i, 0], moments)
 
 
-def _bet(state: Aimed, rounds: Rounds | Periods, game: Game) -> tuple[Floats, Floats, Moments]:
+def _kelly_growth(
+    state: Aimed, rounds: Rounds | Periods, game: Game
+) -> tuple[Floats, Floats, Moments]:
     """The Kelly bettor's log growth and bet in each round, and the moments after the last."""
     side = UP if state.effect > 0 else DOWN
     gains, loss = rounds.gains(side, game.null), rounds.largest_loss_against(side, game.null)
@@ -360,7 +364,7 @@ def _bet(state: Aimed, rounds: Rounds | Periods, game: Game) -> tuple[Floats, Fl
     growth = (rounds.units_on(side) * np.log1p(fractions[:, None] * gains)).sum(axis=1)
     bets = fractions * bet_per_fraction[:, 0]
     if rounds.opening is not None:
-        version_growth, version_bets, _ = _bet(state, rounds.opening, game)
+        version_growth, version_bets, _ = _kelly_growth(state, rounds.opening, game)
         growth[0], bets[0] = (log_mean_exp(version_growth), version_bets.mean())
     return growth, bets, state.moments
 
@@ -370,7 +374,7 @@ def _play(
     state: Aimed, rounds: Rounds | Periods, game: Game, with_bets: bool
 ) -> tuple[Aimed, Trace]:
     components, grid = play(state.components, rounds, game, with_bets)
-    growth, bets, moments = _bet(state, rounds, game)
+    growth, bets, moments = _kelly_growth(state, rounds, game)
     log_wealth = np.cumsum(np.concatenate([[state.log_wealth], growth]))
 
     grid_part = grid.log_wealth + math.log1p(-state.share)

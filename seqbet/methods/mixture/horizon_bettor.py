@@ -126,7 +126,7 @@ def _play_many_sloped_nulls(
 
 
 def play_rounds(rounds: Rounds, m: float, p: tuple[float, float]) -> Floats:
-    """Rows for each side's p after every round, and for the net stake on it."""
+    """Return three arrays: each side's p after every round, and the net stake on that round."""
     assert rounds.to_come is not None
     out = np.empty((3, len(rounds.n)))
     stakes = rounds.payoff, rounds.weight, rounds.below, rounds.above
@@ -194,7 +194,10 @@ def _variance_left(periods: Periods) -> Floats:
 def play_normal_periods(
     periods: Periods, side: float, m: float, p: float, threshold: float
 ) -> Floats:
-    """Rows for p after every period, and the stake. The last period aims only at `threshold`."""
+    """Return two arrays: p after each period, and the stake on it.
+
+    In the last period the bettor aims only at `threshold`, a share of its target.
+    """
     assert periods.to_come is not None
     payoff, weight = periods.totals()
     after, staked = out = np.zeros((2, len(periods.n)))
@@ -260,7 +263,7 @@ def play_up_to_the_last(
 
 
 def play_periods(periods: Periods, side: float, m: float, p: float) -> Floats:
-    """Rows for one side's p after every period, and for its stake on each unit."""
+    """Return two arrays: one side's p after every period, and its stake on each unit."""
     if periods.normal:
         return play_normal_periods(periods, side, m, p, THRESHOLD_OVER_TARGET)
     first_stake = None
@@ -350,7 +353,7 @@ def _with_sides(state: HorizonBettor, constant: Trace, sides: Floats) -> Trace:
 
 
 def whole_bet(constant_bet: Floats, log_wealth: Floats, held: Floats, staked: Floats) -> Floats:
-    """As a share of all the wealth before each round, of which the aimed bettors `held` a part."""
+    """The net bet per unit of wealth, when the horizon's bettors `held` and `staked` so much."""
     per_wealth = np.exp(-log_wealth.clip(-700.0, 700.0))
     return np.asarray((1.0 - held * per_wealth) * constant_bet + staked * per_wealth)
 
