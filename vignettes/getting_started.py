@@ -51,9 +51,10 @@ than a t-test's, because it has to hold the truth on every day at once.
 result.summary()
 
 # %% tags=["prose"]
-print(f"""**test** and **data.** The design and the betting method. All {result.n:,} rows were usable. We did
-not say how visitors were split, so seqbet reads the split from the rows, a block at a time, and the
-rows of the last block wait until it is full. With `allocation=0.5` none would wait.
+print(f"""**test** and **data.** The design and the betting method. All {result.n:,} rows were
+usable. We did not say how visitors were split, so seqbet reads the split from the rows, a block at
+a time, and the rows of the last block wait until it is full.
+With `allocation=0.5` none would wait.
 
 **null** and **alternative.** The two claims, in the table's own names. `A` became the control
 because it sorts first; `control=` chooses otherwise.

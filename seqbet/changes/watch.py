@@ -19,7 +19,7 @@ from seqbet.reading.selection import UsableRows
 from seqbet.reading.table import Index
 from seqbet.settings import Settings
 from seqbet.support.arrays import Floats
-from seqbet.support.notes import Note, warning
+from seqbet.support.notes import Note, fitted, warning
 
 # The rest of a chunk is built again after an alarm, so chunks are short while alarms are frequent.
 SHORTEST_CHUNK = 1024
@@ -161,7 +161,8 @@ class Watch:
     def findings(self) -> tuple[Note, ...]:
         latest = self.marks.between(int(self.marks.n.searchsorted(self.began)), -1)
         found = *self._warnings(), *self.model.notes(latest), *self._notes()
-        return tuple(sorted(found, key=lambda note: not note.is_warning))
+        notes = (attrs.evolve(note, text=fitted(note.text, "detect_change")) for note in found)
+        return tuple(sorted(notes, key=lambda note: not note.is_warning))
 
     @property
     def warnings(self) -> tuple[str, ...]:

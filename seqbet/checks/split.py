@@ -169,7 +169,7 @@ class MixedPeriod(Check):
                 f"The evidence rests on a period with {treated / units:.1%} of its {units:,.0f} "
                 "units treated, unlike the periods on either side. If the split changed within "
                 "it, a moving baseline looks like an effect. Cut that period where the split "
-                "changed, or leave it out."
+                "changed, or pass the rows themselves."
             )
 
 

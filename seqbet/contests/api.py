@@ -17,7 +17,7 @@ from seqbet.reading.table import plain
 from seqbet.reports.summary import Displayed, Summary
 from seqbet.settings import NanPolicy
 from seqbet.support import validate
-from seqbet.support.notes import announce
+from seqbet.support.notes import announce, fitting
 from seqbet.support.validate import Flag, Names, Number
 
 if TYPE_CHECKING:
@@ -218,6 +218,7 @@ def best_arm(
             "a column, stack them first with melt, and name the ids with pair=."
         )
     lowest = validate.flag("lower_is_better", lower_is_better)
-    contest = hold_contest(read_entrants(*whole(data, settings)), lowest)
+    with fitting("best_arm"):
+        contest = hold_contest(read_entrants(*whole(data, settings)), lowest)
     announce(contest.warnings, stacklevel=2)
     return BestArm._of(contest)

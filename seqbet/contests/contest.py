@@ -22,7 +22,7 @@ from seqbet.estimands.registry import estimand_of
 from seqbet.reading.combinations import check_listed
 from seqbet.settings import Settings
 from seqbet.support.arrays import Floats, Ints
-from seqbet.support.notes import Note, warning
+from seqbet.support.notes import Note, fitted, warning
 
 
 @attrs.frozen(eq=False)
@@ -111,7 +111,7 @@ class Contest:
         for comparison, notes in checked:
             arm, leader = comparison.arms
             for note in notes:
-                text = note.text.replace(IF_BY_DESIGN, "")  # a contest takes no allocation
+                text = fitted(note.text.replace(IF_BY_DESIGN, ""), "best_arm")
                 yield attrs.evolve(note, text=f"Between {leader!r} and {arm!r}: {text}")
 
     def _on_blocks(self) -> Iterator[Note]:

@@ -153,7 +153,7 @@ def on_growth(family: Family, arrivals: FirstAppearances, peaks: list[Peaks]) ->
     return (
         f"{what} first came in column {column!r} after {came[column].max():,.0f} units, and added "
         f"tests to the family. {cost} Fix the family in advance: make the column a categorical "
-        "that lists every label, and fill in or drop the rows that have none."
+        "that lists every label, and fill in the rows that have none."
     )
 
 

@@ -206,7 +206,8 @@ def read_sample(sample: object, settings: Settings) -> Floats:
     column = attrs.evolve(table.column(table.names[0]), name="sample")
     values, (low, high) = read_numbers(column)[0], settings.bounds
     faults = {
-        ". Fill it in, with 0 if it means that nothing was spent, or drop it.": np.isnan(values),
+        ". Fill it in, with 0 if it means that nothing was spent. "
+        + validate.ON_DROPPING: np.isnan(values),
         ", which is too large to plan with.": np.abs(values) > LARGEST_VALUE,
         f", outside bounds=({low:g}, {high:g}).": (values < low) | (values > high),
         ". relative=True needs outcomes that are never negative.": (values < 0) & settings.relative,

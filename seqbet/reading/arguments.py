@@ -68,7 +68,7 @@ def read_arguments(
     """Check each argument, and gather them. `allowed` lists the options that the call takes."""
     known = list(Options.__annotations__ if allowed is None else allowed)
     for name in options.keys() - known:
-        if name == "pair":
+        if name == "pair" and (allowed is None or "methods" in known):
             raise TypeError(
                 "pair needs the whole history of ids, which is not kept here. Put each pair's "
                 "outcomes side by side and name both columns, or call sequential_test."

@@ -49,3 +49,10 @@ def test_a_test_with_a_margin_is_not_pointed_to_distribution():
     with pytest.raises(ValueError, match=r"rank\(ms\)") as caught:
         sb.equivalence_test(TABLE | {"ms": ["slow", "quick"] * 20}, "ms ~ arm", margin=0.1)
     assert "distribution" not in str(caught.value)
+
+
+def test_best_arm_is_not_pointed_to_terms_that_it_refuses():
+    table = {"arm": list("abc") * 10, "y": [np.inf, *range(29)]}
+    with pytest.raises(ValueError, match="infinite outcome") as caught:
+        sb.best_arm(table, "y ~ arm", bounds=None)
+    assert "rank(" not in str(caught.value)
