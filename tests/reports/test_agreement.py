@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from tests.reports.worlds import CALLS, field
+from tests.reports.calls import CALLS, field
 from worlds.tables import EFFECTS, N, changing_effect
 
 pytestmark = pytest.mark.filterwarnings("ignore::seqbet.GuaranteeWarning")

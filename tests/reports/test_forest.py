@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import seqbet as sb
-from tests.reports.cards import AWKWARD, MAKERS, family, many
+from tests.families.cards import AWKWARD, MAKERS, family, many
 
 pytestmark = pytest.mark.filterwarnings("ignore:Glyph .* missing from")
 

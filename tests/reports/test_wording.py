@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from tests.reports.worlds import field
+from tests.reports.calls import field
 from tests.scenarios import DATA
 
 TABLE, CALL = sb.example_data(), "converted ~ variant"

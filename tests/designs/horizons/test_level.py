@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from tests.analysis.diagnostics.worlds import mornings
+from tests.checks.calls import mornings
 from tests.helpers import assert_level, assert_rate_at_most, ever_misses, slow_but
 from worlds.experiments import experiment, with_covariate
 from worlds.summaries import aggregate

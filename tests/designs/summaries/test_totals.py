@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from tests.analysis.diagnostics.helpers import warned, warnings_everywhere
+from tests.checks.helpers import warned, warnings_everywhere
 from tests.designs.summaries.tables import (
     BOUNDED,
     CALLS,

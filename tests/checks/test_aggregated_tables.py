@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from tests.analysis.diagnostics.period_tables import ONE_SAMPLE, TWO_ARMS, notes
+from tests.checks.period_tables import ONE_SAMPLE, TWO_ARMS, notes
 from tests.helpers import assert_rate_at_most
 from worlds.summaries import cumulated, daily_rates, drifting, mid_day_ramp, with_totals
 

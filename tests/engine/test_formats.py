@@ -12,7 +12,7 @@ import pytest
 import seqbet as sb
 import seqbet.changes.records
 from seqbet.engine.saved.records import BY_NAME
-from tests.analysis.monitoring import format_2, format_4
+from tests.engine import format_2, format_4
 from tests.scenarios import DATA
 
 RECORDS = list(BY_NAME.values())

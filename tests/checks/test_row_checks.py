@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from tests.analysis.diagnostics.helpers import warned, warnings_everywhere
+from tests.checks.helpers import warned, warnings_everywhere
 from tests.helpers import assert_rate_at_most, slow_but
 from worlds.experiments import experiment
 from worlds.summaries import aggregate

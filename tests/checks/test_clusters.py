@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-from tests.analysis.diagnostics.helpers import assert_rare, noted, warnings_everywhere
-from tests.analysis.diagnostics.worlds import BY_DAY, ONE, TOTALS, control_only
+from tests.checks.calls import BY_DAY, ONE, TOTALS, control_only
+from tests.checks.helpers import assert_rare, noted, warnings_everywhere
 from tests.helpers import runs_for
 from worlds.summaries import cells, patients, views
 

@@ -5,8 +5,8 @@ import json
 import pandas as pd
 
 import seqbet as sb
-from tests.analysis.monitoring import format_2
-from tests.analysis.monitoring.format_2 import ARMS
+from tests.engine import format_2
+from tests.engine.format_2 import ARMS
 from tests.scenarios import DATA
 
 FOLDER = DATA / "monitor_v4"

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import seqbet as sb
-from tests.analysis.diagnostics.helpers import assert_rare, noted, warned, warnings_everywhere
-from tests.analysis.diagnostics.worlds import BY_DAY, SUMMARY, control_only
+from tests.checks.calls import BY_DAY, SUMMARY, control_only
+from tests.checks.helpers import assert_rare, noted, warned, warnings_everywhere
 from worlds.laws import EVERYDAY
 from worlds.summaries import cumulated, summaries
 

@@ -1,4 +1,4 @@
-"""Families whose scorecards are hard to lay out. `python -m tests.reports.cards` saves them."""
+"""Families whose scorecards are hard to lay out. `python -m tests.families.cards` saves them."""
 
 import functools
 import warnings

@@ -8,7 +8,7 @@ import seqbet as sb
 from seqbet.checks.split import CovariateBalance
 from seqbet.designs.rows import RowCounts, Rows
 from seqbet.reading.selection import UsableRows
-from tests.analysis.diagnostics.helpers import assert_rare, warned, warnings_everywhere
+from tests.checks.helpers import assert_rare, warned, warnings_everywhere
 from tests.helpers import slow_but
 from worlds.experiments import with_covariates
 

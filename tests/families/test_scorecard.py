@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 
 import seqbet as sb
 from seqbet.families.table import GIVE_WAY
-from tests.reports.cards import AWKWARD, MAKERS, SNAPSHOT, family, many, printouts
+from tests.families.cards import AWKWARD, MAKERS, SNAPSHOT, family, many, printouts
 from worlds.pairs import scores
 from worlds.tables import shop
 

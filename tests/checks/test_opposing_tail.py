@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import seqbet as sb
-from tests.analysis.diagnostics.helpers import warned, warnings_everywhere
+from tests.checks.helpers import warned, warnings_everywhere
 from tests.helpers import assert_rate_at_most, slow_but
 from worlds.experiments import fewer_and_larger, longer_tail
 from worlds.laws import lognormal

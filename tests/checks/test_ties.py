@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 import seqbet as sb
-from tests.analysis.diagnostics.helpers import warned, warnings_everywhere
-from tests.analysis.diagnostics.worlds import mornings
+from tests.checks.calls import mornings
+from tests.checks.helpers import warned, warnings_everywhere
 from tests.helpers import assert_rate_at_most, assert_same, runs_for
 from worlds.experiments import experiment
 
