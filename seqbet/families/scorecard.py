@@ -1,5 +1,7 @@
 """`scorecard`: a family's table as a report, with what it says and draws."""
 
+from __future__ import annotations
+
 import functools
 import math
 import string
@@ -62,7 +64,7 @@ class Scorecard(Displayed):
         """Whether the data put the guarantee of any of its tests in doubt."""
         return any(line.doubts for line in self._lines)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each effect with its interval, as a forest plot. Needs matplotlib.
 
         Metrics that no one scale suits are drawn one under another, each on its own.

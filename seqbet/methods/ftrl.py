@@ -1,5 +1,7 @@
 """Follow the regularised leader with a barrier (Chen and Wang, Algorithm 2)."""
 
+from __future__ import annotations
+
 import attrs
 import numpy as np
 

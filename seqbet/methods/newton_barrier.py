@@ -3,6 +3,8 @@
 It is not in Chen and Wang's paper, and no regret bound is claimed for it.
 """
 
+from __future__ import annotations
+
 import attrs
 import numpy as np
 

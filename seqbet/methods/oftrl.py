@@ -1,5 +1,7 @@
 """Optimistic FTRL with a barrier (Chen and Wang, Algorithm 3)."""
 
+from __future__ import annotations
+
 from typing import Literal, TypeAlias, get_args
 
 import attrs

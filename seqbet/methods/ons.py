@@ -1,5 +1,7 @@
 """The online Newton step on half the betting range (Chen and Wang, Algorithm 4)."""
 
+from __future__ import annotations
+
 import math
 
 import attrs

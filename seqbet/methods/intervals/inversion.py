@@ -14,6 +14,7 @@ import functools
 import math
 from collections.abc import Callable, Iterable
 
+import attrs
 import numpy as np
 
 from seqbet.methods.game import DOWN, LEAST_LOSS, UP, Game, Periods, Rounds, Side, Stakes
@@ -221,12 +222,14 @@ def _add_up(stakes: Side, side: float, m: float, sums: Floats) -> tuple[float, f
     return largest[0].max(), largest[1].max()
 
 
+@attrs.define(eq=False)
 class _SideSeries:
     """One side's sums of r^a q^b. Add every round before asking for any growth."""
 
-    def __init__(self, fractions: Floats) -> None:
-        self.fractions, self.sums = fractions, np.zeros(_TOTAL.shape)
-        self.largest_r = self.largest_q = 0.0
+    fractions: Floats
+    sums: Floats = attrs.Factory(lambda: np.zeros(_TOTAL.shape))
+    largest_r: float = 0.0
+    largest_q: float = 0.0
 
     def add(self, stakes: Stakes, side: float, estimate: float) -> None:
         if self.fractions[0] > 0:
