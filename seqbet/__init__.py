@@ -27,6 +27,7 @@ __all__ = [
     "OFTRLState",
     "ONSState",
     "Scorecard",
+    "SequentialFit",
     "SequentialResult",
     "best_arm",
     "change_monitor",
@@ -43,8 +44,10 @@ __all__ = [
     "plan",
     "scorecard",
     "sequential_family",
+    "sequential_fit",
     "sequential_test",
     "simulate",
+    "z_test",
 ]
 
 from seqbet.methods import Method
@@ -64,6 +67,9 @@ if TYPE_CHECKING:
     from seqbet.families.api import sequential_family
     from seqbet.families.scorecard import Scorecard, scorecard
     from seqbet.logs.api import per_unit
+    from seqbet.models.api import sequential_fit
+    from seqbet.models.estimates import z_test
+    from seqbet.models.fit import SequentialFit
     from seqbet.planning.plan import plan
     from seqbet.planning.simulate import simulate
     from seqbet.reports.result import SequentialResult
@@ -77,6 +83,7 @@ else:
         "GuaranteeWarning": "support.notes",
         "Monitor": "api.monitor",
         "Scorecard": "families.scorecard",
+        "SequentialFit": "models.fit",
         "SequentialResult": "reports.result",
         "best_arm": "contests.api",
         "change_monitor": "changes.api",
@@ -88,8 +95,10 @@ else:
         "plan": "planning.plan",
         "scorecard": "families.scorecard",
         "sequential_family": "families.api",
+        "sequential_fit": "models.api",
         "sequential_test": "api.sequential",
         "simulate": "planning.simulate",
+        "z_test": "models.estimates",
     }
 
     def __getattr__(name: str) -> object:

@@ -184,6 +184,14 @@ def _is_sorted(scan: tuple[float, ...]) -> bool:
     return max(peak, latest / stretches) * SORTED_LEVEL > 1
 
 
+def is_sorted_in_stretches(values: Floats) -> bool:
+    """`SortedOutcomes` for one whole column."""
+    sample, scans = _sample(values, 0), np.array([FRESH, FRESH])
+    for way, scan in zip((1.0, -1.0), scans, strict=True):
+        _scan_sorted(sample, way, scan)
+    return any(_is_sorted(tuple(scan)) for scan in scans.tolist())
+
+
 @attrs.frozen
 class SortedOutcomes(Check):
     """`scans` has a rising and a falling scan for each outcome column, and for their gap."""

@@ -63,6 +63,9 @@ LACKS = {
     "best_arm": "y control treatment allocation mu alternative relative method rng "
     "rank distribution",
     "detect_change": f"y covariates relative method unit pair count variance cumulative {_TERMS}",
+    "sequential_fit": f"y group treatment allocation covariates bounds relative clip method unit "
+    f"pair variance cumulative {_TERMS}",
+    "z_test": f"y allocation bounds relative method {_OF_TABLES.replace('order', '')} {_TERMS}",
     "plan": f"y nan_policy horizon {_OF_TABLES} {_TERMS}",
 }
 
