@@ -88,5 +88,7 @@ STREAM_ROWS = [
 _LIMIT = {"mu": timeouts(0.01).mean, "bounds": None}
 TIMEOUT_STREAMS = [
     watch("1% timeouts, then 2.5%", timing_out, 4000, _LIMIT),
-    watch("1% timeouts, then 2.5%", timing_out, 4000, _LIMIT | {"horizon": None}),
+    watch(
+        "1% timeouts, then 2.5%", timing_out, 4000, _LIMIT | {"horizon": None}, unless_warned=True
+    ),
 ]

@@ -76,7 +76,7 @@ def _ranks():
         row(rank, ARMS, reshaped("3 times the spread", *spread, 400, **UNEVEN), "horizon"),
         row(rank, ARMS, reshaped("3 times the spread", *spread, 100), "horizon"),
         row(rank, ARMS, even),
-        row(rank, ARMS, even, "horizon"),
+        row(rank, ARMS, even, "horizon", {"unless_warned": True}),
         row(rank, ARMS, world("probabilities near 0 and 1", probabilities, 0.6, 400), "horizon"),
         row(rank, ARMS, world("a list price", treated_list_price, 0.4, 400), "horizon"),
         row(rank, ARMS, world("five stars", stars, 0.35, 300), method="ons"),

@@ -58,7 +58,9 @@ class SteadyEffect(SumsOverTime):
 # Within a bin, treated rows count 1 - p and the others p. The arms then have the same mix of
 # chances, so a baseline that moves with the chance is no alarm.
 
-BINS, FEWEST_UNITS, TELLING_Z = 16, 10, 3.0
+BINS, FEWEST_UNITS = 16, 10
+# About as mild as it can be, if under 1% of sound tables are to pass it.
+TELLING_Z = 2.7
 # The sums of an arm in a bin: its units, and their weights, squared weights, and weighted moments.
 UNITS, WEIGHTS, SQUARED_WEIGHTS, OUTCOMES, SQUARES = range(5)
 
@@ -136,5 +138,10 @@ class EffectByChance(Check):
         if is_a_gap or not (levels > 0).all():
             return as_gaps
         # A steady lift, or a steady shift in rank, gives a wider gap where the baseline is higher.
-        as_lifts = differ(np.log(levels[1] / levels[0]), (variances / levels**2).sum(axis=0))
+        # Each bin's baseline is fitted to both arms, as if the lift were steady.
+        control, treated = levels @ weights.sum(axis=0)
+        lift = treated / control
+        baselines = (sums[UNITS] * levels).sum(axis=0) / (sums[UNITS, 0] + lift * sums[UNITS, 1])
+        excess, variance = levels[1] - lift * levels[0], variances[1] + lift**2 * variances[0]
+        as_lifts = differ(excess / baselines, variance / baselines**2)
         return as_lifts and (as_gaps or settings.relative)

@@ -244,6 +244,18 @@ def legendre(rank: Any) -> tuple[Any, Any, Any, Any]:
     )
 
 
+@formula
+def _contrasts(table: Floats, weights: float) -> tuple[float, float, float]:
+    """The squared z of the location, the greatest of any shape, and the shapes' squared gap."""
+    gap = shape = 0.0
+    for k in range(1, 4):
+        excess, variance = table[0, k] * table[0, k], table[1, k] + LEAST_SQUARE
+        shape = max(shape, excess / variance)
+        gap += max(excess - variance, 0.0) / ((4.0 * k + 2.0) * (2.0 * k + 5.0))
+    location = table[0, 0] * table[0, 0] / (table[1, 0] + LEAST_SQUARE)
+    return location, shape, gap / (weights * weights)
+
+
 @python_first
 @kernel
 def _fill_spreads(
@@ -279,13 +291,7 @@ def _fill_charges(
     t, due, block, weights, squares, charge = state
     for i in range(len(out)):
         if n[i] != block and t >= due and weights > 0.0:
-            gap = shape = 0.0
-            for k in range(1, 4):
-                excess, variance = table[0, k] * table[0, k], table[1, k] + LEAST_SQUARE
-                shape = max(shape, excess / variance)
-                gap += max(excess - variance, 0.0) / ((4.0 * k + 2.0) * (2.0 * k + 5.0))
-            gap /= weights * weights
-            location = table[0, 0] * table[0, 0] / (table[1, 0] + LEAST_SQUARE)
+            location, shape, gap = _contrasts(table, weights)
             hidden, charge = 4.0 * gap * weights * weights / t, 0.0
             matters = hidden > HARMLESS_SHARE * squares or gap > HARMLESS_GAP
             if shape > max(CLEAR, location) and matters:
@@ -365,6 +371,18 @@ class GuardedScores(RandomizationScores):
         lever[: rows.idle] = 0.0
         ranks = scored.value, scored.value
         return later._guarded(ranks, lever, plain, usual, () if self.always_wary else sharp)
+
+    @property
+    def unlikeness(self) -> float:
+        """The greatest z of a difference in shape so far, or 0 if the location's is greater."""
+        location, shape, _ = _contrasts(self.table, self.sums[3])
+        return math.sqrt(shape) if shape > location else 0.0
+
+    @property
+    def error(self) -> float:
+        """The standard error of the plain payoffs' sum, whatever the sides' shapes."""
+        t, _, _, weights, squares, _ = self.sums
+        return math.sqrt(squares + 4.0 * _contrasts(self.table, weights)[2] * weights**2 / t)
 
     def _guarded(
         self,

@@ -9,6 +9,7 @@ an even win rate.
 
 import math
 from collections.abc import Iterator
+from statistics import NormalDist
 from typing import ClassVar
 
 import attrs
@@ -18,7 +19,7 @@ from seqbet.designs.betting import Facts
 from seqbet.designs.payoffs import PayoffBuilder
 from seqbet.designs.randomization import GuardedScores, RandomizationScores
 from seqbet.designs.row_by_row import RowBuilder
-from seqbet.designs.two_arms import is_small_and_steady
+from seqbet.designs.two_arms import ArmBuilder, is_small_and_steady
 from seqbet.estimands.scores.ranks import Ranks
 from seqbet.estimands.term import Term, TermWords
 from seqbet.estimands.words import Difference, Words
@@ -27,10 +28,13 @@ from seqbet.methods.game import Game
 from seqbet.methods.intervals.sequence import ConfidenceSequence
 from seqbet.methods.mixture.feature_bets import FeatureBets
 from seqbet.support.arrays import Floats, Ints
+from seqbet.support.notes import Note, warning
 
 # So few pairs cannot rule out a rare, large loss that evens the win rate. A test with a horizon
 # this short has the signed-rank test's null instead, and says so.
 MOST_SWAPPED_PAIRS = 15
+# Arms of one shape pass this in a few tables of 100, and few of those have a narrow verdict too.
+UNLIKE_Z = 2.6
 
 
 @attrs.frozen
@@ -162,6 +166,26 @@ class Rank(Term):
         if sharp is None or isinstance(sharp, GuardedScores):
             return words
         return SignedRankWords(**attrs.asdict(words, recurse=False))
+
+    def notes(self, facts: Facts) -> Iterator[Note]:
+        """Stakes turn wary only after the shapes have been seen, and a verdict may come sooner.
+
+        So it is set against a z-test that allows for any shapes, as Brunner and Munzel's does.
+        """
+        betting = facts.betting
+        if betting.stop is None or not isinstance(betting.builder, ArmBuilder | RowBuilder):
+            return
+        guard = betting.builder.sharp
+        if not isinstance(guard, GuardedScores) or guard.always_wary or guard.unlikeness < UNLIKE_Z:
+            return
+        tail = betting.alpha / (2 if self.settings.alternative == "two-sided" else 1)
+        lead = -betting.payoff if betting.stop.direction == "less" else betting.payoff
+        if lead < -NormalDist().inv_cdf(tail) * guard.error:
+            yield warning(
+                "The arms differ in shape, and a rank test that allows for that does not bear the "
+                "verdict out. The treatment seems to change the outcome, but the win rate may be "
+                f"even. To see how the arms differ, write 'distribution({self.settings.x})'."
+            )
 
     def bettor(self, method: MethodRecord, game: Game) -> object:
         if not self._is_sharp:

@@ -7,7 +7,7 @@ import pytest
 import seqbet as sb
 from tests.everyday.routes import QUIET, by_every_route, says
 from tests.helpers import assert_rate_at_most
-from worlds.experiments import logged_chances
+from worlds.experiments import by_stratum, logged_chances
 from worlds.pairs import two_models
 
 pytestmark = QUIET
@@ -139,3 +139,28 @@ def test_a_sound_watch_seldom_says_that_it_was_blind(rate):
     rng = np.random.default_rng(8)
     changes = (sb.detect_change(rng.random(1000) < rate, alternative="less") for _ in range(1000))
     assert_rate_at_most([bool(change.notes) for change in changes], 0.01)
+
+
+def ramp_up(rng, lift, rows=2000):
+    """The chance climbs from 5% to 50% while the baseline climbs too. The lift is steady."""
+    p = np.repeat([0.05, 0.1, 0.25, 0.5], rows // 4)
+    arm = 1 * (rng.random(rows) < p)
+    rate = np.linspace(0.2, 0.4, rows) * (1 + lift * arm)
+    return {"p": p, "arm": arm, "y": 1 * (rng.random(rows) < rate)}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("x", "lift"), [("y ~ arm", 0), ("rank(y) ~ arm", 0.3)])
+def test_a_sound_ramp_up_is_seldom_doubted_for_its_chances(x, lift):
+    rng = np.random.default_rng(9)
+    results = (sb.sequential_test(ramp_up(rng, lift), x, allocation="p") for _ in range(3000))
+    assert_rate_at_most([says(result, "differs with the chance") for result in results], 0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("x", ["y ~ arm", "rank(y) ~ arm"])
+def test_effects_that_cancel_over_the_chances_are_seldom_found_in_silence(x):
+    rng = np.random.default_rng(10)
+    tables = (by_stratum(rng, 0) for _ in range(1000))
+    results = (sb.sequential_test(each, x, allocation="chance", horizon=10_000) for each in tables)
+    assert_rate_at_most([result.rejected and not result.in_doubt for result in results], 0.075)
