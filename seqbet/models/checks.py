@@ -15,8 +15,9 @@ from seqbet.support.notes import Note, warning
 # Each check's chance of a false alarm, for all the tested columns together.
 LEVEL = 2e-3
 DRIFT_BLOCKS, MOST_BLOCKS, FEWEST_IN_A_BLOCK = 10, 200, 10
-# The third moment of an estimate at which its one-sided error rate is about doubled.
-SKEWED = 0.25
+# The third moment of a mean at which its one-sided error rate is about doubled. A comparison has
+# the other rows to show its tail, and bears more.
+SKEWED_MEAN, SKEWED_COMPARISON = 0.25, 1.0
 # A test's spread has grown by this factor since its verdict.
 GROWN = 2.0
 # The checks on residuals look at no more than so many coefficients.
@@ -97,14 +98,18 @@ def on_outcome(model: Regression, columns: Sequence[int], *, in_order: bool) -> 
         )
     if not model.family.has_tails or sample.cluster is not None or not columns:
         return
-    levers, residual, _ = model.residuals(columns[:MOST_CHECKED])
+    residual = model.residuals([])[1]
     count, n = sample.count, sample.count.sum()
     with np.errstate(all="ignore"):
         weighted = count * residual * residual
         skew = weighted @ residual / n / (weighted.sum() / n) ** 1.5
+        if not abs(skew) * math.sqrt(n / 6) > 3:
+            return
+        levers = model.residuals(columns[:MOST_CHECKED])[0]
         squares = levers * levers
         lopsided = np.abs((squares * levers) @ count) / (squares @ count) ** 1.5
-    if abs(skew) * math.sqrt(n / 6) > 3 and (abs(skew) * lopsided > SKEWED).any():
+    most = SKEWED_MEAN if 0 in columns else SKEWED_COMPARISON
+    if (abs(skew) * lopsided > most).any():
         yield warning(
             f"The outcome is too skewed for so few rows (its skewness is {skew:.1f}), so false "
             "positives are more common than alpha says, as they are for the fixed test. Collect "

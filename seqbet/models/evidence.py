@@ -98,7 +98,8 @@ class Statistic:
 
     def root(self, null: float, fits: Ints) -> Floats:
         """The statistic against a null, with its sign: Student's t, or what stands for it."""
-        return (self.estimate[fits] - null) / self.error[fits]
+        with np.errstate(over="ignore"):
+            return np.clip((self.estimate[fits] - null) / self.error[fits], -1e100, 1e100)
 
     def null_at(self, root: Floats, fits: Ints) -> Floats:
         """The null against which each fit has this `root`."""

@@ -46,9 +46,10 @@ def inverse(information: Floats, unseen: Floats | float = 0.0) -> Floats:
 
 @attrs.frozen(eq=False)
 class Maximum:
-    """A row for each fit. `score` is not 0 for the coefficients that were held fixed."""
+    """A row for each fit. The derivatives are those at `point`, one small step short of `beta`."""
 
     beta: Floats
+    point: Floats
     log_likelihood: Floats
     score: Floats
     information: Floats
@@ -93,7 +94,7 @@ class Likelihood(abc.ABC):
             gains = (step * scores).sum(axis=1)
             if not len(active := active[gains[active] > tolerance]):
                 break
-        return Maximum(beta + step, best + gains / 2, scores, informations)
+        return Maximum(beta + step, beta, best + gains / 2, scores, informations)
 
 
 @attrs.frozen(kw_only=True, eq=False)

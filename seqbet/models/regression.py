@@ -61,6 +61,25 @@ class Spread:
     model: Floats
 
 
+def _as_welch(z: Floats, meat: Floats, df: Floats, variance: Floats, freedom: Floats) -> Floats:
+    """The variance and the degrees of freedom of a term, if its directions are not alike.
+
+    One noisy group makes F too large, whatever the average variance. Welch's test allows for that,
+    but costs power where spreads are equal. So it takes over as they differ by more than chance.
+    """
+    meat = np.nan_to_num(meat)
+    trace = np.einsum("fii->f", meat)
+    excess = df * np.einsum("fij,fij->f", meat, meat) / trace**2 - 1
+    belief = np.nan_to_num(excess**2 / (excess**2 + (4 * df / freedom) ** 2))
+    own = freedom * (df + 2) / (3 * df)
+    solved = inverse(meat + 1e-9 * trace[:, None, None] * np.eye(z.shape[1])) @ z[:, :, None]
+    along = _dot(z, z) / _dot(z, solved[:, :, 0]) * (1 + belief * 2 * (df - 1) / (3 * own))
+    along /= 1 + (1 - belief) * np.sqrt(8 * df / freedom)
+    return np.array(
+        [np.maximum(variance, np.nan_to_num(along)), freedom + belief * (own - freedom)]
+    )
+
+
 @attrs.frozen(eq=False)
 class Regression(Likelihood):
     """A family fitted to a sample at each fit of a schedule."""
@@ -173,7 +192,7 @@ class Regression(Likelihood):
             # The normal equations lose digits, which one more step wins back.
             left = sample.count * sample.weights * (sample.y - beta[-1] @ sample.x)
             beta[-1] += bread[-1] @ (sample.x @ left)
-            return Maximum(beta, np.zeros(len(beta)), 0 * beta, gram)
+            return Maximum(beta, beta, np.zeros(len(beta)), 0 * beta, gram)
         # Long tables start each tenfold stretch of fits from the last fit of the one before.
         stage = np.log10(np.maximum(self.schedule.ends, 1001) - 0.5).astype(np.int64)
         free, parts = np.ones(len(self.sample.x), dtype=bool), list[Maximum]()
@@ -217,7 +236,7 @@ class Regression(Likelihood):
 
     def _spread(self, fits: Ints, directions: Floats, *, jointly: bool) -> Spread:
         """`directions` turn a row into its levers on some estimates, perhaps tested `jointly`."""
-        sample, beta, bread = self.sample, self.maximum.beta[fits], self._bread[fits]
+        sample, beta, bread = self.sample, self.maximum.point[fits], self._bread[fits]
 
         def joined(values: Floats) -> Floats:
             return values.sum(axis=1, keepdims=True) if jointly else values
@@ -256,7 +275,8 @@ class Regression(Likelihood):
     ) -> tuple[Floats, Floats]:
         """The variance to use and its degrees of freedom, by fit and hypothesis.
 
-        Only a linear model's coefficient, `alone`, may have less than the model's variance.
+        A coefficient that is tested `alone` may have less than the model's variance, unless its
+        outcomes are zeros and ones, whose variance the model knows. So may any test of clusters.
         """
         rank, units = self._span[0][fits, None], self._independent[fits, None]
         count, _, total, _ = self._totals[2][:, fits]
@@ -264,7 +284,7 @@ class Regression(Likelihood):
         dispersion = self.family.dispersion(seen, abs(total))[:, None]
         model = dispersion * spread.q
         ratio = sandwich / model
-        if alone:
+        if (alone and self.family.has_tails) or self.sample.cluster is not None:
             # A sandwich below the model's variance is believed as far as it is well measured.
             kurtosis = units * (spread.fourths / spread.units**2)[:, None]
             doubt = np.fmin((3 * (kurtosis - 1) * spread.squares / spread.q**2) ** 2, 1.0)
@@ -300,7 +320,7 @@ class Regression(Likelihood):
         spread = self._spread(fits, directions, jointly=False)
         separated, is_linear = self.separated[fits][:, columns], not isinstance(self.family, Curved)
         with np.errstate(all="ignore"):
-            variance, freedom = self._scaled(fits, spread, spread.meat, separated, alone=is_linear)
+            variance, freedom = self._scaled(fits, spread, spread.meat, separated, alone=True)
             skew = np.where(
                 separated, 0.0, np.nan_to_num(spread.cubes / spread.meat / variance**0.5)
             )
@@ -374,22 +394,14 @@ class Regression(Likelihood):
         with np.errstate(all="ignore"):
             sandwich = np.einsum("fii->f", spread.meat)[:, None]
             variance, freedom = self._scaled(fits, spread, sandwich, separated, alone=False)
-            variance = variance[:, 0] / df
-            # Unequal spreads can make one direction noisier than the average. That counts as far
-            # as it is more than chance would give.
-            meat = np.nan_to_num(spread.meat) + 1e-9 * np.nan_to_num(sandwich[:, :, None]) * np.eye(
-                size
-            )
-            along = square / _dot(z, (inverse(meat) @ z[:, :, None])[:, :, 0])
-            along /= 1 + np.sqrt(8 * df / freedom[:, 0])
-            variance = np.where(
-                separated[:, 0], variance, np.maximum(variance, np.nan_to_num(along))
-            )
+            variance, freedom = variance[:, 0] / df, freedom[:, 0]
+            welch = _as_welch(z, spread.meat, df, variance, freedom)
+            variance, freedom = np.where(separated[:, 0], [variance, freedom], welch)
             if isinstance(self.family, Curved):
                 square = self._likelihood_ratio(term, larger, smaller, square)
             root = np.sqrt(square / variance)
         error = np.where(np.isfinite(root) & (df > 0), 1.0, np.nan)
-        return Statistic(estimate=root, error=error, freedom=freedom[:, 0], df=df)
+        return Statistic(estimate=root, error=error, freedom=freedom, df=df)
 
     def _fit_of(self, columns: Bools) -> tuple[Floats, Floats]:
         """The rank of a model with only these columns, and the inverse of its information."""
