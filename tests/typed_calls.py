@@ -87,3 +87,10 @@ def summary(best: sb.BestArm, change: sb.Change, watch: sb.ChangeMonitor, path: 
 
 sb.oftrl_step(sb.OFTRLState(hint="implicit"), small)
 sb.sequential_test(rows, "converted ~ variant", method=sb.OFTRL(hint="implicit"))
+
+fit: sb.SequentialFit = sb.sequential_fit(
+    rows, formula, family="binomial", terms=["variant"], weights="half", horizon=many, alpha=small
+)
+print(fit["variant"].p_value + fit.n, fit.tidy(exponentiate=yes).columns, fit.anova(), fit.notes)
+looks = {"lift": [0.9, 0.6], "se": [0.4, 0.3], "users": [50, 100]}
+sb.z_test(looks, "lift", std_error="se", n="users", margin=small, horizon=many, rng=one).tidy()

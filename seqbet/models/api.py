@@ -10,7 +10,7 @@ import pandas as pd
 from seqbet.models.estimates import fit_function
 from seqbet.models.families import FAMILIES
 from seqbet.models.fit import SequentialFit
-from seqbet.models.frame import model_settings
+from seqbet.models.frame import model_settings, require_names
 from seqbet.models.study import Roles, read_study
 from seqbet.reading.arguments import AlternativeName, Name
 from seqbet.settings import NanPolicy
@@ -87,33 +87,22 @@ def sequential_fit(
         ('greater', 0.0553)
     """
     if (isinstance(data, str) or callable(data)) and not isinstance(model, str):
-        raise TypeError(
-            f"The table comes first, and then the formula: sequential_fit(data, {data!r})."
-        )
+        shown = repr(data) if isinstance(data, str) else "function"
+        raise TypeError(f"The table comes first, then the model: sequential_fit(data, {shown}).")
+    require_names(cluster=cluster, weights=weights, exposure=exposure)
     unit = "clusters" if cluster is not None else "rows" if count is None else "units"
-    options = {
-        "mu": mu,
-        "alternative": alternative,
-        "margin": margin,
-        "alpha": alpha,
-        "control": control,
-    }
-    settings = model_settings(
-        unit, horizon=horizon, order=order, count=count, nan_policy=nan_policy, **options
-    )
+    null = {"mu": mu, "alternative": alternative, "margin": margin, "alpha": alpha}
+    rows = {"order": order, "count": count, "control": control, "nan_policy": nan_policy}
+    settings = model_settings(unit, horizon=horizon, **null, **rows)
     chosen = None if terms is None else [str(each) for each in validate.one_or_more("terms", terms)]
     validate.one_of("family", family, FAMILIES)
     with fitting("sequential_fit"):
         if callable(model):
             own = {"weights": weights, "count": count, "exposure": exposure, "control": control}
-            for name in (
-                k
-                for k, v in {**own, "family": family != "gaussian" or None}.items()
-                if v is not None
-            ):
-                raise ValueError(
-                    f"{name} goes with a formula. A function must give it to its own model."
-                )
+            given = [name for name, value in own.items() if value is not None]
+            given += ["family"] * (family != "gaussian") + ["nan_policy"] * (nan_policy != "omit")
+            if given:
+                raise ValueError(f"{given[0]} goes with a formula. A function must apply it.")
             fit = fit_function(data, model, settings, cluster, chosen, rng)
         elif isinstance(model, str):
             study = read_study(

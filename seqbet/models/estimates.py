@@ -13,11 +13,10 @@ import pandas as pd
 
 from seqbet.models.evidence import Evidence, Schedule, Statistic
 from seqbet.models.fit import Coefficient, SequentialFit
-from seqbet.models.frame import Frame, is_listed, is_monotone, model_settings
+from seqbet.models.frame import Frame, is_listed, is_monotone, model_settings, require_names
 from seqbet.models.results import Call, words_for
 from seqbet.models.sample import clusters_of
 from seqbet.reading.arguments import AlternativeName, Name
-from seqbet.reading.table import Table
 from seqbet.reports.result import SequentialResult
 from seqbet.settings import NanPolicy, Settings
 from seqbet.support import validate
@@ -32,6 +31,8 @@ DECADE = np.array([10, 12, 15, 20, 25, 30, 40, 50, 60, 80])
 FEWEST_ROWS, FEWEST_CLUSTERS, ROWS_A_COEFFICIENT = 200, 20, 25
 HORIZON_STEPS = np.arange(10, 21) / 20
 UNTESTED = re.compile(r"Intercept|const|.* (Var|Cov)|alpha|sigma2|scale")
+
+LEVEL = re.compile(r"\[[^]]*\]")
 
 Fitter = Callable[[pd.DataFrame], Any]
 
@@ -54,20 +55,41 @@ def _estimates(fitted: Any) -> tuple[pd.DataFrame, float]:
             f"The function must return a fitted model with params and bse, not a "
             f"{type(fitted).__name__}. With statsmodels, end it with .fit()."
         )
-    estimate, error = (
-        pd.Series(each if isinstance(each, pd.Series | dict) else np.atleast_1d(each), dtype=float)
-        for each in (fitted.params, fitted.bse)
-    )
-    table = pd.DataFrame({"estimate": estimate, "error": error.to_numpy()})
-    table.index = pd.Index(
-        [f"x{name}" if isinstance(name, int) else str(name) for name in table.index]
-    )
-    converged = getattr(fitted, "mle_retvals", None) or {
-        "converged": getattr(fitted, "converged", True)
-    }
-    if not converged.get("converged", True):
+    try:
+        estimate = pd.Series(
+            np.atleast_1d(fitted.params) if np.isscalar(fitted.params) else fitted.params,
+            dtype=float,
+        )
+        error = pd.Series(fitted.bse, estimate.index, dtype=float)
+    except (TypeError, ValueError):
+        estimate = error = pd.Series()
+    if not len(estimate) or (error < 0).any() or estimate.index.has_duplicates:
+        raise ValueError(
+            "The model's params and bse must each be one row of numbers, with a name or a place "
+            "for each coefficient. A standard error cannot be negative."
+        )
+    names = [f"x{name}" if isinstance(name, int) else str(name) for name in estimate.index]
+    table = pd.DataFrame({"estimate": estimate, "error": error}).set_axis(names)
+    search = getattr(fitted, "mle_retvals", None) or {}
+    if not search.get("converged", getattr(fitted, "converged", True)):
         table["error"] = np.nan
-    return table, float(getattr(fitted, "df_resid", np.inf))
+    freedom = getattr(fitted, "df_resid", None)
+    return table, np.inf if freedom is None else float(freedom)
+
+
+def _in_terms_of(names: list[str], found: pd.DataFrame) -> pd.DataFrame:
+    """An early fit's estimates, but for those that a level which came later may have redefined.
+
+    If a factor's first coefficient is missing, the others may be measured from another reference.
+    """
+    first = {LEVEL.sub("", name): name for name in reversed(names)}
+    lacking = [stem for stem, name in first.items() if name not in found.index]
+    moved = {part for stem in lacking for part in [*stem.split(":"), "Intercept"]}
+    if any(stem in names for stem in lacking) or not set(found.index) <= set(names):
+        return found[:0].reindex(names)
+    return found[[moved.isdisjoint(LEVEL.sub("", k).split(":")) for k in found.index]].reindex(
+        names
+    )
 
 
 def fit_function(
@@ -91,28 +113,33 @@ def fit_function(
         table, at, ends = table.iloc[order], at[order], np.bincount(codes).cumsum()
     final, n = _estimates(function(table.copy())), len(ends)
     names = list(final[0].index)
-    fewest = FEWEST_CLUSTERS if cluster else max(FEWEST_ROWS, ROWS_A_COEFFICIENT * len(names))
     horizon = settings.horizon if isinstance(settings.horizon, int) else None
-    counts = _wrapped_counts(n, horizon, fewest)
-    sorted_by = _sorted_by(table.iloc[ends - 1], settings, cluster)
-    once = bool(sorted_by and len(counts))
-    sizes = np.array([n]) if once else np.union1d(counts, n)
-    schedule = Schedule(sizes, ends[sizes - 1], at[ends[sizes - 1] - 1], np.isin(sizes, counts))
 
-    def early(end: int) -> tuple[pd.DataFrame, float]:
+    def looks(most: int, coefficients: int) -> Ints:
+        rows = max(FEWEST_ROWS, ROWS_A_COEFFICIENT * coefficients)
+        return _wrapped_counts(most, horizon, rows if cluster is None else FEWEST_CLUSTERS)
+
+    def early(size: int) -> tuple[pd.DataFrame, float]:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                found, freedom = _estimates(function(table.iloc[:end].copy()))
+                return _estimates(function(table.iloc[: ends[size - 1]].copy()))
         except Exception:  # a model may fail in any way on too few rows
             return final[0] * np.nan, np.nan
-        # Without some level, the other coefficients may be measured from another reference.
-        return (found if list(found.index) == names else final[0] * np.nan), freedom
 
-    fits = [*map_on_threads(early, schedule.ends[:-1].tolist(), 1, "fitting"), final]
-    values = np.array([found.to_numpy() for found, _ in fits]).T
+    sorted_by = _sorted_by(table.iloc[ends - 1], settings, cluster)
+    once = sorted_by is not None and len(looks(n, len(names))) > 0
+    sizes = np.array([n]) if once else np.union1d(looks(n, 1), n)
+    fits = [*map_on_threads(early, sizes[:-1].tolist(), 1, "fitting"), final]
+    # Each look goes by its own fit's size, or a level that came later would move it.
+    widths = np.array([len(found) for found, _ in fits])
+    is_look = np.array([size in looks(size, k) for size, k in zip(sizes, widths, strict=True)])
+    schedule = Schedule(sizes, ends[sizes - 1], at[ends[sizes - 1] - 1], is_look)
+    values = np.array([_in_terms_of(names, found).to_numpy() for found, _ in fits]).T
     values[1, ~np.isfinite(values).all(axis=0)] = np.nan
-    freedom = np.fmin([each for _, each in fits], sizes - min(len(names), 2 if cluster else n))
+    freedom = np.fmin(
+        [each for _, each in fits], sizes - widths.clip(max=n if cluster is None else 2)
+    )
     tested = [name for name in names if not UNTESTED.fullmatch(name)] or names[:1]
     if terms is not None:
         tested = [name for term in terms for name in _named(term, names)]
@@ -122,8 +149,15 @@ def fit_function(
         tails = bool(settings.null or settings.margin or UNTESTED.fullmatch(name))
         evidence = Evidence(statistic, schedule, settings, once, tails) if name in tested else None
         coefficients.append(Coefficient(name, estimate[-1], error[-1], evidence))
-    if not len(counts):
-        first = _wrapped_counts(10 * max(horizon or 0, fewest), horizon, fewest)[0]
+    if failed := int((is_look & np.isnan(values[1]).all(axis=0)).sum()):
+        frame.notes.append(
+            Note(
+                f"The model failed or did not converge at {failed} of {is_look.sum()} looks, "
+                "which gave no evidence."
+            )
+        )
+    if not (once or is_look.any()):
+        first = looks(10 * max(horizon or 0, FEWEST_ROWS * len(names)), len(names))[0]
         frame.notes.append(
             Note(
                 f"The test is waiting for {first:,} {unit}s, as a model's own errors may be too "
@@ -137,16 +171,18 @@ def fit_function(
         n=n,
         unit=unit,
         notes=tuple(frame.notes),
-        unordered=f"are sorted by {sorted_by!r}",
+        unordered=f"are sorted by {sorted_by!r}, and there is no order=",
         assumes="The model's standard errors are right. Its residuals were not checked.",
         rng=rng,
     )
     name = getattr(function, "__name__", type(function).__name__).strip("<>")
-    return SequentialFit._of(name, call, coefficients, {each: each for each in tested})
+    stems = {each: LEVEL.sub("", each) for each in names}
+    sources = {stems[k] if [*stems.values()].count(stems[k]) == 1 else k: k for k in tested}
+    return SequentialFit._of(name, call, coefficients, sources)
 
 
 def _named(term: str, names: list[str]) -> list[str]:
-    found = [name for name in names if term in (name, re.sub(r"\[[^]]*\]", "", name))]
+    found = [name for name in names if term in (name, LEVEL.sub("", name))]
     if not found:
         raise ValueError(
             f"The model has no term {term!r}.{validate.suggestion(term, names)} It has "
@@ -160,11 +196,10 @@ def _sorted_by(table: pd.DataFrame, settings: Settings, cluster: Hashable) -> Ha
     for name, column in table.items() if settings.order is None else ():
         if name == cluster or column.dtype.kind in "mM":
             continue
-        if column.dtype.kind == "f" and is_monotone(column.to_numpy(dtype=float, na_value=np.nan)):
+        if column.dtype.kind == "f" and is_monotone(column.dropna().to_numpy(dtype=float)):
             return name
-        if column.iloc[:: len(column) // 100 + 1].astype(str).nunique() <= 5 and is_listed(
-            pd.factorize(column)[0]
-        ):
+        has_few = column.iloc[:: len(column) // 100 + 1].astype(str).nunique() <= 5
+        if has_few and is_listed(pd.factorize(column.astype(str))[0]):
             return name
     return None
 
@@ -218,16 +253,13 @@ def z_test(
         >>> sb.z_test(looks, "lift", std_error="se", n="users", horizon=2000).stopping_time
         2000
     """
+    require_names(estimate=estimate, std_error=std_error, n=n)
     options = {"mu": mu, "alternative": alternative, "margin": margin, "alpha": alpha}
     settings = model_settings(
         "units", horizon=horizon, order=order, nan_policy=nan_policy, **options
     )
-
-    def wanted(table: Table) -> list[Hashable]:
-        return [estimate, std_error, n]
-
     with fitting("z_test"):
-        frame = Frame(data, attrs.evolve(settings, x=estimate), wanted)
+        frame = Frame(data, attrs.evolve(settings, x=estimate), lambda _: [estimate, std_error, n])
         values, errors, units = map(frame.numbers, (estimate, std_error, n))
         frame.reader.column(std_error).refuse(errors < 0, ". A standard error cannot be negative.")
         counts = frame.reader.column(n)
@@ -249,11 +281,8 @@ def z_test(
     is_new = np.diff(units[rows], prepend=0) > 0
     if not is_new.any():
         raise ValueError(f"Column {n!r} counts no units yet.")
-    values, errors, sizes = (
-        values[rows][is_new],
-        errors[rows][is_new],
-        units[rows][is_new].astype(np.int64),
-    )
+    values, errors, units = (each[rows][is_new] for each in (values, errors, units))
+    sizes = units.astype(np.int64)
     schedule = Schedule(sizes, sizes, frame.at(rows)[is_new], np.ones(len(sizes), dtype=bool))
     statistic = Statistic(estimate=values, error=errors, freedom=sizes.astype(float) - 1)
     spreads = (errors * np.sqrt(sizes))[(errors > 0) & (sizes >= 100)]

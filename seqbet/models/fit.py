@@ -191,20 +191,8 @@ class SequentialFit(Displayed):
             f"coefficient of {found.name}",
             found.error,
         )
-        more = [
-            (
-                self._ratio,
-                words.number_text(
-                    float(
-                        np.exp(
-                            min(found.estimate, 700)
-                            if math.isfinite(found.estimate)
-                            else found.estimate
-                        )
-                    )
-                ),
-            )
-        ] * bool(self._ratio)
+        ratio = math.inf if found.estimate > 700 else math.exp(found.estimate)
+        more = [(self._ratio, words.number_text(ratio))] * bool(self._ratio)
         return self._call.result(
             found.evidence,
             words,
@@ -214,10 +202,8 @@ class SequentialFit(Displayed):
             named=named,
         )
 
-    def _evidence_of(self, name: str | None) -> dict[str, object]:
-        if name is None:
-            return {"rejected": False, "n": self.n, "in_doubt": self.in_doubt}
-        return {column: getattr(self[name], column) for column in EVIDENCE}
+    def _fields(self, name: str, *more: str) -> dict[str, object]:
+        return {column: getattr(self[name], column) for column in (*more, *EVIDENCE)}
 
     def tidy(self, *, exponentiate: Flag = False) -> pd.DataFrame:
         """Put the coefficients in a table.
@@ -244,17 +230,11 @@ class SequentialFit(Displayed):
         """
         rows = []
         for each in self._coefficients:
-            row: dict[str, object] = {
-                "term": each.name,
-                "estimate": each.estimate,
-                "std_error": each.error,
-            }
+            row = {"term": each.name, "estimate": each.estimate, "std_error": each.error}
+            row |= {"rejected": False, "n": self.n, "in_doubt": self.in_doubt}
             if each.evidence is not None:
-                row |= {
-                    "conf_low": self[each.name].conf_low,
-                    "conf_high": self[each.name].conf_high,
-                }
-            rows.append(row | self._evidence_of(each.name if each.evidence else None))
+                row |= self._fields(each.name, "conf_low", "conf_high")
+            rows.append(row)
         table = _frame(rows, "term", "estimate", "std_error", "conf_low", "conf_high", *EVIDENCE)
         if validate.flag("exponentiate", exponentiate):
             with np.errstate(over="ignore"):
@@ -288,7 +268,7 @@ class SequentialFit(Displayed):
             evidence = source() if callable(source) else tested[source]
             assert evidence is not None
             df, f = _df_and_f(evidence)
-            rows.append({"term": name, "df": df, "statistic": f} | self._evidence_of(name))
+            rows.append({"term": name, "df": df, "statistic": f} | self._fields(name))
         return _frame(rows, "term", "df", "statistic", *EVIDENCE)
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -343,32 +323,16 @@ class SequentialFit(Displayed):
         tested, rows = self._tested, []
         for each in self._coefficients:
             words = words_for(self._call.settings, "", "", each.error)
-            cells = [
-                each.name,
-                words.number_text(each.estimate),
-                words.number_text(each.error),
-                "",
-                "",
-                "",
-            ]
+            cells = [each.name, *map(words.number_text, (each.estimate, each.error)), "", "", ""]
             if (result := tested.get(each.name)) is not None:
                 low, high = result.conf_low, result.conf_high
                 interval = ends_text(low, high, words.number_text) if low <= high else "none"
-                cells[3:] = (
-                    interval,
-                    p_value_text(result.p_value, self.alpha),
-                    self._verdict(result),
-                )
+                p_value = p_value_text(result.p_value, self.alpha)
+                cells[3:] = interval, p_value, self._verdict(result)
             rows.append(cells)
         found = [name for name, result in tested.items() if result.rejected]
-        heads = (
-            "",
-            "estimate",
-            "std. error",
-            f"{level_text(self.alpha)} interval",
-            "p-value",
-            "verdict",
-        )
+        level = level_text(self.alpha)
+        heads = "", "estimate", "std. error", f"{level} interval", "p-value", "verdict"
         strong = frozenset(i for i, each in enumerate(self._coefficients) if each.name in found)
         done = (
             "The null is rejected" if self._call.settings.margin is None else "Equivalence is shown"

@@ -20,13 +20,25 @@ from seqbet.models.sample import Design, Term
 from seqbet.reading.labels import key_of
 from seqbet.reading.table import Table
 from seqbet.support.arrays import Floats, Ints
+from seqbet.support.notes import Note
 
 MOST_COLUMNS = 1000
+# A level is late if so many rows of it would have been expected before its first.
+LATE = 10
 FUNCTIONS = {"sqrt": np.sqrt, "log1p": np.log1p, "abs": np.abs}
 _NAME = re.compile(
     r"""`([^`]*)`|Q\(["'](.*?)["']\)|"[^"]*"|'[^']*'|(?<![\w.])([^\W\d]\w*)(?!\w|\s*[(=][^=])"""
 )
-_AS_FACTOR = re.compile(r"C\(\s*`?([^`,()]+?)`?\s*[,)]")
+_AS_FACTOR = re.compile(r"C\(\s*`?((?<=`)[^`]+|\w+)`?\s*[,)]")
+# How to say here what R says otherwise.
+FROM_R = {
+    r"factor\(|relevel\(": "Write C(x) for a factor, and choose its reference with control=.",
+    r"offset\(": "Pass exposure= with family='poisson', and leave out the logarithm.",
+    r"cbind\(": "Write 'successes / units ~ ...', with count='units'.",
+    r"\^": "Write a power as I(x**2).",
+    r"\|": "Random and absorbed effects are not known here. Pass the groups as cluster=, add them "
+    "as a term with C(), or pass a function that fits a mixed model.",
+}
 ON_IDS = "Leave it out of the formula. If rows that share an id are alike, pass it as cluster=."
 
 
@@ -41,24 +53,23 @@ def sides(formula: str) -> tuple[str, str]:
     return parts[0].strip(), parts[1].strip()
 
 
+def _advice(text: str, usual: str) -> str:
+    return next((advice for sign, advice in FROM_R.items() if re.search(sign, text)), usual)
+
+
 def _parsed(text: str) -> Any:
     import formulaic
 
     try:
         parsed = formulaic.Formula(text)
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
-        reason = str(error).partition("\n")[0]
-        raise ValueError(
-            f"The formula's {text!r} cannot be read: {reason} Name each term, and put backticks "
-            "around a name that has spaces or signs, as in `order value`."
-        ) from None
-    if not isinstance(parsed, formulaic.formula.SimpleFormula):
-        raise ValueError(
-            f"The formula's {text!r} has a |, and random or absorbed effects are not known here. "
-            "Pass the groups as cluster=, or add them as a term with C(); or pass a function that "
-            "fits a mixed model."
-        )
-    return parsed
+        reason = re.split(r"\n|(?<=\.) ", str(error))[0]
+    else:
+        if isinstance(parsed, formulaic.formula.SimpleFormula):
+            return parsed
+        reason = "It has several parts."
+    usual = "Name each term, and put backticks around a name with spaces, as in `order value`."
+    raise ValueError(f"The formula's {text!r} cannot be read: {reason} {_advice(text, usual)}")
 
 
 @attrs.frozen(eq=False)
@@ -71,11 +82,8 @@ class Terms:
 
     @classmethod
     def of(cls, text: str, table: Table) -> "Terms":
-        parsed = _parsed(
-            f"`{text}`"
-            if table.find(text) is not None and "`" not in text and text != "1"
-            else text
-        )
+        is_name = table.find(text) is not None and "`" not in text and text != "1"
+        parsed = _parsed(f"`{text}`" if is_name else text)
         names: list[str] = []
         for factor in (factor for term in parsed for factor in term.factors):
             if factor.eval_method.value == "lookup":
@@ -100,6 +108,10 @@ class Terms:
         factors = (factor for term in self.parsed for factor in term.factors)
         return [factor.expr for factor in factors if factor.eval_method.value == "python"]
 
+    @property
+    def _is_computed(self) -> bool:
+        return not all(map(_AS_FACTOR.match, self._expressions))
+
     def read(self, frame: Frame, *, as_numbers: bool = False) -> dict[str, Floats | Factor]:
         """Each column, before any row is left out. `control` is for the first factor with it."""
         as_factors = {found[1] for text in self._expressions for found in _AS_FACTOR.finditer(text)}
@@ -107,8 +119,8 @@ class Terms:
         factors = [
             name
             for name in self.names
-            if (name in as_factors - bare or not frame.holds_numbers(name))
-            and not (as_numbers and name in bare)
+            if not (as_numbers and name in bare)
+            and (name in as_factors - bare or not frame.holds_numbers(name))
         ]
         for name in set(factors) - as_factors:
             if frame.reader.column(name).values.dtype.kind in "mM":
@@ -140,26 +152,34 @@ class Terms:
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")  # what cannot be worked out is refused by its row
+                warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
                 return self.parsed.get_model_matrix(
                     table, FUNCTIONS, output="numpy", na_action="ignore"
                 )
-        except formulaic.errors.FormulaicError as error:
+        except formulaic.errors.DataMismatchWarning:
+            raise ValueError(
+                f"The table has labels that the levels in {self.text!r} leave out. List them all."
+            ) from None
+        except (formulaic.errors.FormulaicError, ValueError, TypeError, LookupError) as error:
             unknown = re.search(r"name '(\w+)' is not defined", str(error))
             if unknown and not re.search(rf"\b{unknown[1]}\s*\(", self.text):
                 raise ValueError(frame.table.explain_missing(unknown[1])) from None
-            raise ValueError(f"{error} Make a column of it first.") from None
+            advice = _advice(str(error), "Make a column of it first.")
+            raise ValueError(f"The formula cannot be worked out: {error} {advice}") from None
 
     def design(
         self, frame: Frame, columns: dict[str, Floats | Factor], rows: Ints | slice
     ) -> Design:
         used, at = {name: values[rows] for name, values in columns.items()}, frame.at(rows)
-        self._refuse_vast(used, len(at))
         table = pd.DataFrame(
             {name: _for_formulaic(each) for name, each in used.items()}, range(len(at)), copy=False
         )
+        self._refuse_vast(used, table, frame)
         matrix = self._matrix(table, frame)
         spec, x = matrix.model_spec, np.ascontiguousarray(np.asarray(matrix, dtype=np.float64).T)
         names = tuple(spec.column_names)
+        if len(set(names)) < len(names):
+            raise ValueError("Two coefficients have one name, such as Intercept. Rename a column.")
         if self._expressions:
             for column, row in np.argwhere(~(np.abs(x) <= LARGEST))[:1]:
                 raise ValueError(
@@ -171,9 +191,11 @@ class Terms:
         terms = tuple(_term(term, spans, used, x) for term in spans if str(term) != "1")
         return Design(x, names, terms, len(terms) < len(spans))
 
-    def _refuse_vast(self, columns: dict[str, Floats | Factor], n: int) -> None:
+    def _refuse_vast(
+        self, columns: dict[str, Floats | Factor], table: pd.DataFrame, frame: Frame
+    ) -> None:
         """Before the columns are built, since those of an id would fill the memory."""
-        size = 0
+        size, n = 0, len(table)
         for term in self.parsed:
             factors = [each for each in _plain(term, columns) if isinstance(each, Factor)]
             for factor in factors:
@@ -185,30 +207,26 @@ class Terms:
                         "it out."
                     )
             size += math.prod(len(factor.labels) - 1 for factor in factors)
+        if size <= MOST_COLUMNS < n and self._is_computed:  # only trying shows how many it makes
+            size = self._matrix(table.iloc[:: max(n // (2 * MOST_COLUMNS), 1)], frame).shape[1]
         if size > MOST_COLUMNS:
             raise ValueError(
-                f"The formula has {size:,} coefficients for {n:,} rows, and the limit is "
-                f"{MOST_COLUMNS:,}. Join rare labels. If a factor holds ids, pass it as cluster=."
+                f"The formula has over {MOST_COLUMNS:,} coefficients, which is the limit. "
+                "Join rare labels. If a factor holds ids, pass it as cluster=."
             )
 
     def _refuse_looking_ahead(
         self, table: pd.DataFrame, frame: Frame, x: Floats, names: tuple[str, ...]
     ) -> None:
         """A column that is worked out from all the rows lets later rows change earlier looks."""
-        if all(map(_AS_FACTOR.match, self._expressions)) or len(table) < 4:
+        if not self._is_computed or len(table) < 4:
             return
         size = min(len(table) // 2, 1000)
         try:
             start = self._matrix(table.iloc[:size], frame)
-            early = dict(
-                zip(
-                    start.model_spec.column_names,
-                    np.asarray(start, dtype=np.float64).T,
-                    strict=True,
-                )
-            )
         except ValueError:
             return
+        early = dict(zip(start.model_spec.column_names, np.asarray(start, float).T, strict=True))
         for name, column in zip(names, x, strict=True):
             if name in early and not np.allclose(early[name], column[:size], rtol=1e-10, atol=0):
                 raise ValueError(
@@ -274,7 +292,21 @@ def without_copies(design: Design) -> Design:
     return attrs.evolve(design, x=design.x * is_kept[:, None], shift=design.shift * is_kept)
 
 
-def first_factor(columns: dict[str, Floats | Factor], frame: Frame) -> Factor | None:
+def on_late_references(columns: dict[str, Floats | Factor]) -> Iterator[Note]:
+    """A new label that sorts first takes over as the reference, and so changes the questions."""
+    for factor in columns.values():
+        if isinstance(factor, Factor) and len(factor.labels) > 2:
+            is_reference = factor.codes == 0
+            first = int(is_reference.argmax())
+            if first * is_reference[first:].mean() > LATE and np.ptp(factor.codes[:first]):
+                yield Note(
+                    f"The reference level of {factor.name!r}, {factor.labels[0]!r}, first comes "
+                    f"after {first:,} rows, so comparisons with it start there. To keep the "
+                    "reference of an earlier fit, name it with control=."
+                )
+
+
+def first_factor(columns: dict[str, Floats | Factor]) -> Factor | None:
     """The groups of the first term, which is usually the arm."""
     for name, values in itertools.islice(columns.items(), 1):
         if isinstance(values, Factor):

@@ -1,8 +1,10 @@
 """A model's table: its columns in order of arrival, as numbers or factors, and its usable rows."""
 
+import contextlib
 import datetime
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
+import re
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any
 
 import attrs
@@ -32,12 +34,32 @@ SORTED_LEVEL = 0.01
 MISSING_LEVEL = 1e-3
 
 
+@contextlib.contextmanager
+def _without(advice: str) -> Iterator[None]:
+    """Take from an error of the shared readers some advice that only `sequential_test` can use."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        error.args = (re.sub(advice, "", str(error)),)
+        raise
+
+
+def require_names(**roles: object) -> None:
+    for role, name in roles.items():
+        if not isinstance(name, Hashable) or isinstance(name, float):
+            raise TypeError(
+                f"{role} must name one column, and not be a {type(name).__name__}. Put the values "
+                "in a column of the table."
+            )
+
+
 def model_settings(unit: str, **options: Any) -> Settings:
     """The arguments that models share with `sequential_test`. `unit` is what a horizon counts."""
     given = {
         name: value for name, value in options.items() if name != "margin" or value is not None
     }
-    settings = read_arguments(None, None, {**given, "bounds": None}, [*given, "bounds"])
+    with _without(r",? or a date such as '[^']*'"):
+        settings = read_arguments(None, None, {**given, "bounds": None}, [*given, "bounds"])
     if isinstance(settings.horizon, datetime.date):
         raise ValueError(
             f"This test's horizon is a number of {unit}, and not a date. Multiply the {unit} that "
@@ -74,9 +96,8 @@ class Factor:
 def is_listed(codes: Ints | Floats) -> bool:
     """Whether each value's rows all come together, as chance would seldom have it."""
     starts = np.flatnonzero(np.append(True, codes[1:] != codes[:-1]))
-    if not 1 < len(starts) <= len(codes) / 2 or len(np.unique(codes[starts[:2000]])) < len(
-        starts[:2000]
-    ):
+    first = codes[starts[:2000]]
+    if not 1 < len(starts) <= len(codes) / 2 or len(np.unique(first)) < len(first):
         return False
     return _is_unlikely(starts, len(codes), math.lgamma(len(starts) + 1))
 
@@ -121,7 +142,8 @@ class Frame:
     def numbers(self, name: Hashable) -> Floats:
         """The array may be the user's own, so it must not be changed or kept."""
         column = self.reader.column(name)
-        values, remarks = read_numbers(column)
+        with _without("; if the column names the arms, write 'outcome ~ arm'"):
+            values, remarks = read_numbers(column)
         self.notes += map(Note, remarks)
         if not (np.abs(values) <= LARGEST).all():
             problem = f", which is too large to fit. Correct it, or change its units. {ON_DROPPING}"
@@ -157,7 +179,10 @@ class Frame:
         read = [max(filter(None, read_cell(cell)), default=math.nan) for cell in cells]
         numerals = [number for number in read if math.isfinite(number)]
         is_measured = len(numerals) > MOST_NUMERAL_LABELS or any(each % 1 for each in numerals)
-        return is_measured and len(numerals) > len(cells) / 2
+        if is_number := is_measured and len(numerals) > len(cells) / 2:
+            advice = f"If it holds labels or ids, write C({name}) or leave it out."
+            self.notes.append(Note(f"The text in column {name!r} was read as numbers. {advice}"))
+        return is_number
 
     def usable(self, by: Factor | None = None) -> Ints | slice:
         """The rows that lack nothing that was read. It warns if gaps differ `by` arm."""
@@ -201,8 +226,8 @@ def _on_missing(by: Factor, missing: Bools, count: Floats | None) -> list[Note]:
     square = (np.maximum(abs(gaps - totals * share) - 0.5, 0.0) ** 2 / variances).sum()
     if len(totals) < 2 or special.chdtrc(len(totals) - 1, square) > MISSING_LEVEL:
         return []
-    rates: Mapping[int, float] = dict(enumerate(gaps / np.maximum(totals, 1)))
-    low, high = (pick(rates, key=rates.__getitem__) for pick in (min, max))
+    rates = gaps / np.maximum(totals, 1)
+    low, high = rates.argmin(), rates.argmax()
     return [
         warning(
             f"Missing values differ by {by.name!r}: {rates[low]:.1%} of the rows in "

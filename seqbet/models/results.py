@@ -19,8 +19,8 @@ from seqbet.support.notes import Note
 from seqbet.support.validate import Seed, draw_nu
 
 ONE_LOOK = (
-    "The rows {}, so they have no order of arrival, and only the whole table was judged. You may "
-    "test it again as it grows."
+    "The rows {}, so they have no order of arrival, and only the whole table was judged{}. You "
+    "may test it again as it grows."
 )
 
 
@@ -35,7 +35,8 @@ class Call:
     """What all the hypotheses of one call share.
 
     `test` and `data` are the lines of those names in the long printout. `n` counts so many of
-    `unit`. `unordered` ends the sentence "The rows ...", if a hypothesis may be judged only once.
+    `unit`. `unordered` ends the sentence "The rows ...", if a hypothesis may be judged only once,
+    and `judged` says which, if not all.
     """
 
     settings: Settings
@@ -46,6 +47,7 @@ class Call:
     dropped: int = 0
     notes: tuple[Note, ...] = ()
     unordered: str = "are listed group by group"
+    judged: str = ""
     assumes: str = "What the fixed test assumes, but for equal spreads."
     rng: Seed = attrs.field(default=None, eq=False)
     nu: float = attrs.field()
@@ -81,7 +83,7 @@ class Call:
         """Why a hypothesis has had fewer looks than its rows suggest."""
         horizon, has_looks = self.settings.horizon, len(evidence.bets.looks) > 0
         if evidence.once and self.unordered:
-            yield Note(ONE_LOOK.format(self.unordered))
+            yield Note(ONE_LOOK.format(self.unordered, self.judged))
         if has_looks and evidence.needs_tails and evidence.is_early[-1]:
             yield Note(
                 "The test is waiting: it gives no verdict before a fifth of the horizon of "

@@ -12,6 +12,7 @@ from seqbet.models.frame import Frame, is_listed, is_monotone
 from seqbet.reading.labels import read_labels
 from seqbet.reading.table import Index
 from seqbet.support.arrays import Floats, Ints
+from seqbet.support.digits import counted
 from seqbet.support.notes import Note, warning
 
 FEW_CLUSTERS = 10
@@ -108,8 +109,8 @@ def clusters_of(frame: Frame, name: Hashable, rows: Ints | slice) -> tuple[Ints,
     if (size := codes.max() + 1) < FEW_CLUSTERS:
         frame.notes.append(
             warning(
-                f"Column {name!r} has only {size} clusters, and their spread cannot be measured "
-                f"well from fewer than {FEW_CLUSTERS}. Collect more before you rely on a verdict."
+                f"Column {name!r} has only {counted(size, 'cluster')}, and a spread cannot be "
+                f"measured well from fewer than {FEW_CLUSTERS}. Collect more for a verdict."
             )
         )
     if (np.diff(codes) < 0).any() and frame.settings.order is not None:

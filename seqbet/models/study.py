@@ -13,7 +13,14 @@ from seqbet.models import checks
 from seqbet.models.evidence import Evidence, Schedule, Statistic
 from seqbet.models.families import Binomial, Curved, Family, Poisson
 from seqbet.models.fit import Coefficient, SequentialFit
-from seqbet.models.formula import Terms, first_factor, outcome, sides, without_copies
+from seqbet.models.formula import (
+    Terms,
+    first_factor,
+    on_late_references,
+    outcome,
+    sides,
+    without_copies,
+)
 from seqbet.models.frame import Frame
 from seqbet.models.regression import Regression
 from seqbet.models.results import Call
@@ -31,6 +38,7 @@ from seqbet.reading.table import Table
 from seqbet.settings import Settings
 from seqbet.support import validate
 from seqbet.support.arrays import Floats, Ints
+from seqbet.support.digits import counted
 from seqbet.support.notes import Note
 from seqbet.support.validate import Seed
 
@@ -55,9 +63,9 @@ def read_study(
 
     def wanted(table: Table) -> list[Hashable]:
         nonlocal is_total
-        top, slash, bottom = (part.strip().strip("`") for part in left.rpartition("/"))
-        is_total = (
-            bool(slash) and table.find(left.strip("`")) is None and table.find(top) is not None
+        top, _, bottom = (part.strip().strip("`") for part in left.rpartition("/"))
+        is_total = table.find(left.strip("`")) is None and all(
+            table.find(part) is not None for part in (top, bottom)
         )
         if is_total and bottom != settings.count:
             raise ValueError(
@@ -65,18 +73,21 @@ def read_study(
                 f"sequential_fit. To model each row's own ratio, write I({left})."
             )
         parsed.extend([Terms.of_outcome(top if is_total else left, table), Terms.of(right, table)])
+        if parsed[0].names == (top or left.strip("`"),) and parsed[0].names[0] in parsed[1].names:
+            raise ValueError(f"The outcome {left} is also among the terms. Leave it out of them.")
         return [*parsed[0].names, *parsed[1].names, *attrs.astuple(roles)]
 
     frame = Frame(data, attrs.evolve(settings, x=left), wanted)
     outcomes, columns = parsed[0].read(frame, as_numbers=True), parsed[1].read(frame)
     weights, exposure = (_amounts(frame, name) for name in (roles.weights, roles.exposure))
-    rows = frame.usable(first_factor(columns, frame))
+    rows = frame.usable(first_factor(columns))
+    frame.notes += on_late_references(columns)
     y = outcome(parsed[0], frame, outcomes, rows)
     sample = Sample.of(without_copies(parsed[1].design(frame, columns, rows).shifted()), y)
     if weights is not None:
-        sample = attrs.evolve(
-            sample, weights=weights[rows] / weights[rows][weights[rows] > 0][:1].sum()
-        )
+        if not (positive := weights[rows][weights[rows] > 0]).size:
+            raise ValueError(f"Column {roles.weights!r} has no value above 0 in the usable rows.")
+        sample = attrs.evolve(sample, weights=weights[rows] / positive[0])
     if exposure is not None:
         if ((exposure[rows] == 0) & (y > 0)).any():
             raise ValueError(f"A row has events, but its {roles.exposure!r} is 0. Correct it.")
@@ -186,20 +197,18 @@ class Study:
             ranks = None if frame.reader.rank is None else frame.reader.rank[rows]
             unordered = "are sorted by the outcome" * is_sorted_by_outcome(sample)
         listed = listed_terms(sample) if count is None or cluster is not None else set()
-        if sample.design.terms and (first := sample.design.terms[0].name) in listed:
-            unordered = f"are listed one group of {first} after another"
+        for first in sample.design.terms[:1] if settings.order is None else ():
+            if first.name in listed:
+                unordered = f"are listed one group of {first.name} after another"
         if count is not None and isinstance(family, Binomial):
-            sample, schedule = (
-                sample.as_zeros_and_ones(),
-                attrs.evolve(schedule, ends=2 * schedule.ends),
-            )
+            sample = sample.as_zeros_and_ones()
+            schedule = attrs.evolve(schedule, ends=2 * schedule.ends)
             periods = None if periods is None else 2 * periods
         if len(sample.x) >= sample.count.sum():
             raise ValueError(
-                f"The model has {len(sample.x):,} coefficients, and the table only "
-                f"{sample.count.sum():,.0f} usable rows. Use fewer terms, or wait for more rows."
-                + " For totals of successes, pass family='binomial'."
-                * (count is not None)
+                f"The model has {counted(len(sample.x), 'coefficient')}, and the table only "
+                f"{counted(int(sample.count.sum()), 'usable row')}. Use fewer terms, or wait for "
+                "more rows." + " For successes, pass family='binomial'." * (count is not None)
             )
         if not isinstance(family, Curved):
             sample = sample.centred()
@@ -217,25 +226,14 @@ class Study:
             schedule = Schedule(*(each[last] for each in attrs.astuple(schedule, recurse=False)))
         return Regression(sample, self.family, schedule)
 
+    def _is_once(self, term: str) -> bool:
+        return bool(self.unordered) or term in self.listed
+
     def evidence(self, model: Regression, statistic: Statistic, term: str) -> Evidence:
         settings = self.frame.settings
         is_level = term == "Intercept" or not self.sample.design.has_intercept
         tails = self.family.has_tails and bool(is_level or settings.null or settings.margin)
-        return Evidence(
-            statistic, model.schedule, settings, bool(self.unordered) or term in self.listed, tails
-        )
-
-    def term_evidence(self, model: Regression, term: Term) -> Evidence:
-        if model.sample.cluster is None:
-            sample, schedule = without_lone_rows(model.sample, model.schedule, [term])
-            model = model if sample is model.sample else Regression(sample, self.family, schedule)
-        plain = attrs.evolve(self.frame.settings, mu=0.0, margin=None, alternative="two-sided")
-        return Evidence(
-            model.term(term),
-            model.schedule,
-            plain,
-            bool(self.unordered) or term.name in self.listed,
-        )
+        return Evidence(statistic, model.schedule, settings, self._is_once(term), tails)
 
     def call(self, model: Regression, columns: list[int], test: str, data: str, rng: Seed) -> Call:
         """With the findings of the checks on these tested columns."""
@@ -257,7 +255,8 @@ class Study:
             unit=self.unit,
             dropped=frame.dropped,
             notes=tuple(notes),
-            unordered=self.unordered or "are listed group by group for some term",
+            unordered=self.unordered or "are listed group by group",
+            judged="" if self.unordered else f" for {validate.listing(sorted(self.listed))}",
             rng=rng,
         )
 
@@ -282,12 +281,21 @@ class Study:
         sources: dict[str, str | Callable[[], Evidence]] = {
             term.name: design.names[term.columns[0]]
             if len(term.columns) == 1 and not term.within
-            else functools.partial(self.term_evidence, model, term)
+            else functools.partial(_term_evidence, model, term, settings, self._is_once(term.name))
             for term in terms
         }
         title = f"Sequential {self.family.title} model"
         call = self.call(model, list(owner), title, str(settings.x), rng)
         return SequentialFit._of(formula, call, coefficients, sources, self.family.ratio)
+
+
+def _term_evidence(model: Regression, term: Term, settings: Settings, once: bool) -> Evidence:
+    """Not a method of `Study`, or a fit would keep the user's whole table, and pickle it."""
+    if model.sample.cluster is None:
+        sample, schedule = without_lone_rows(model.sample, model.schedule, [term])
+        model = model if sample is model.sample else Regression(sample, model.family, schedule)
+    plain = attrs.evolve(settings, mu=0.0, margin=None, alternative="two-sided")
+    return Evidence(model.term(term), model.schedule, plain, once)
 
 
 def tested_terms(design: Design, chosen: list[str] | None) -> list[Term]:
