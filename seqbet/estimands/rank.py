@@ -35,6 +35,8 @@ from seqbet.support.notes import Note, warning
 MOST_SWAPPED_PAIRS = 15
 # Arms of one shape pass this in a few tables of 100, and few of those have a narrow verdict too.
 UNLIKE_Z = 2.6
+# The z-test that backs a verdict has this many times alpha: the limit of an approximate test.
+LENIENCY = 1.5
 
 
 @attrs.frozen
@@ -178,9 +180,9 @@ class Rank(Term):
         guard = betting.builder.sharp
         if not isinstance(guard, GuardedScores) or guard.always_wary or guard.unlikeness < UNLIKE_Z:
             return
-        tail = betting.alpha / (2 if self.settings.alternative == "two-sided" else 1)
+        tail = LENIENCY * betting.alpha / (2 if self.settings.alternative == "two-sided" else 1)
         lead = -betting.payoff if betting.stop.direction == "less" else betting.payoff
-        if lead < -NormalDist().inv_cdf(tail) * guard.error:
+        if lead < -NormalDist().inv_cdf(min(tail, 0.5)) * guard.error:
             yield warning(
                 "The arms differ in shape, and a rank test that allows for that does not bear the "
                 "verdict out. The treatment seems to change the outcome, but the win rate may be "
