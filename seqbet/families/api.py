@@ -97,7 +97,8 @@ def sequential_family(
         A row per metric, treatment and segment: `metric`, `treatment`, the `by` columns, the
         columns of `tidy()`, `p_adjusted` and `discovery`. Only those two are corrected. Then come
         `control_mean`, `treatment_mean`, `paired_with`, `doubts`, `correction`, `tests`,
-        `segmented_by`, `is_rate`, `looks`, `note_kinds`, `in_doubt` and `capped`. Pass it to
+        `segmented_by`, `is_rate`, `looks`, `note_kinds`, `in_doubt`, `capped` and
+        `interaction_call`, which tests whether the effect differs by segment. Pass it to
         `scorecard` to read it.
 
     Warns:

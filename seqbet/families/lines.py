@@ -62,6 +62,7 @@ STYLES = {
 EXPECTED = "scorecard takes the table that sequential_family returns"
 MAY_BE_NAN = ("control_mean", "treatment_mean", "estimate", "conf_low", "conf_high")
 RANGES = {"p_adjusted": (0, 1), "alpha": (math.ulp(0), 1), "mu": (-1e308, 1e308)}
+MISSING = "(missing)"
 # What a table of an older release, which lacks these columns, is taken to say.
 IF_ABSENT: dict[str, Any] = {
     "is_rate": True,
@@ -69,8 +70,8 @@ IF_ABSENT: dict[str, Any] = {
     "note_kinds": (),
     "estimand": "mean",
     "capped": 0,
+    "interaction_call": MISSING,
 }
-MISSING = "(missing)"
 SAME_THROUGHOUT = ("correction", "alpha", "tests", "design", "control", "paired_with")
 
 
@@ -85,6 +86,7 @@ class Line:
     direction: str
     method: str
     horizon: str
+    interaction_call: str
     control_mean: float
     treatment_mean: float
     estimate: float

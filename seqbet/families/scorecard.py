@@ -378,10 +378,24 @@ def summary_of(lines: Sequence[Line]) -> Summary:
             strong=frozenset(i for i, line in enumerate(lines) if line.discovery),
             doubted=frozenset(i for i, line in enumerate(lines) if line.doubts),
         ),
-        notes=[(f"note {mark}".strip(), text) for text, mark in note_marks.items()],
+        notes=[
+            *((f"note {mark}".strip(), text) for text, mark in note_marks.items()),
+            *_on_segments(lines),
+        ],
         small_print=list(_small_print(lines)),
         closing=[closing(weakest, bool(doubt_marks))],
     )
+
+
+def _on_segments(lines: Sequence[Line]) -> Iterator[tuple[str, str]]:
+    if len({line.segment for line in lines}) > 1:
+        text = "Verdicts that differ between segments do not show that the effects differ."
+        # A metric with a discovery is the one that the reader will ask about.
+        for line in sorted(lines, key=lambda line: not line.discovery):
+            if line.interaction_call != MISSING:
+                text += f" To test that, read the interaction in {line.interaction_call}."
+                break
+        yield "segments", text
 
 
 def bar_of(line: Line, labels: tuple[str, ...]) -> Bar:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from seqbet.engine.comparison import Comparison
 from seqbet.families.members import Family, Member
+from seqbet.reading.pointers import interaction_call
 from seqbet.reports.betting import BettingReport
 from seqbet.reports.result import AFTER_NOTES, SequentialResult, tidy_frame
 from seqbet.support.arrays import Floats, Ints
@@ -26,6 +27,7 @@ LAST_COLUMNS: dict[str, str] = {
     "note_kinds": "string",
     "in_doubt": "bool",
     "capped": "int64",
+    "interaction_call": "string",
 }
 # Names that `by` could take before they were a family's columns, and so still can.
 GIVE_WAY = (*AFTER_NOTES, *LAST_COLUMNS)
@@ -105,6 +107,10 @@ def family_table(
         "tests": len(members),
         "segmented_by": json.dumps([str(name) for name in family.by], ensure_ascii=False),
     }
+    calls = [interaction_call(settings, family.by) or None for settings in family.metrics]
+    records = [
+        record | {"interaction_call": calls[i % len(calls)]} for i, record in enumerate(records)
+    ]
     for name, dtype in LAST_COLUMNS.items():
         values = [whole[name] if name in whole else record[name] for record in records]
         table[own_name(name, family.by)] = pd.Series(values, dtype=dtype)

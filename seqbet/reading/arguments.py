@@ -73,7 +73,10 @@ def read_arguments(
                 "pair needs the whole history of ids, which is not kept here. Put each pair's "
                 "outcomes side by side and name both columns, or call sequential_test."
             )
-        raise TypeError(f"Unexpected argument {name!r}.{validate.suggestion(name, known)}")
+        hint = validate.suggestion(name, known)
+        if name in ("cluster", "weights", "family", "exposure"):
+            hint = " It is an argument of sequential_fit."
+        raise TypeError(f"Unexpected argument {name!r}.{hint}")
     given = {**options, "x": x, "y": y}
     order = given.pop("order", None)
     checked = {name: _CHECKS.get(name, _one_name)(name, given[name]) for name in given}

@@ -6,6 +6,7 @@ Reading keeps no state, so batches and partitions can be read in any order, or s
 
 import datetime
 from collections.abc import Collection, Hashable
+from numbers import Real
 from typing import Any
 
 import attrs
@@ -16,15 +17,19 @@ from numpy.typing import NDArray
 from seqbet.designs.rows import Rows
 from seqbet.reading.aggregates import checked_counts, read_variance
 from seqbet.reading.covariates import Covariate, CovariateKind, read_covariate
-from seqbet.reading.labels import LabelCounts, read_arms
+from seqbet.reading.labels import LabelCounts, choose_arms, read_arms
 from seqbet.reading.levels import Labels
-from seqbet.reading.numbers import read_numbers
+from seqbet.reading.numbers import is_numeric, read_numbers
 from seqbet.reading.order import break_ties, on_retyping, read_order, read_tiebreak, read_times
 from seqbet.reading.outcomes import RAISE_MEND, Gap, read_outcome, read_ratio
 from seqbet.reading.outcomes import Outcome as Outcome
+from seqbet.reading.pointers import adding, for_a_slope, for_clusters, for_weights
 from seqbet.reading.table import Column, Index, Table
 from seqbet.settings import Settings
 from seqbet.support.arrays import Bools, Floats, Ints
+
+# More numbers than this are likelier to be doses or measurements than codes for arms.
+MOST_CODED_ARMS = 4
 
 # Columns of ids. Each `unit` must have one row, and each `pair` one row an arm.
 
@@ -150,12 +155,15 @@ class Reader:
         if settings.order is not None:
             self._put_in_order(settings)
         if settings.unit is not None:
-            check_units(self.column(settings.unit), self.codes)
+            ids, lead = self.column(settings.unit), "To keep every row of a unit"
+            with adding(lambda: for_clusters(settings, lead, settings.unit)):
+                check_units(ids, self.codes)
         self.ids = None if settings.pair is None else self._pair_ids(settings.pair_columns)
         self.count = None
         if settings.count is not None:
             read = self._numbers(settings.count, "how many units it stands for", whole=True)
-            self.count = checked_counts(*read)
+            with adding(lambda: for_weights(settings)):
+                self.count = checked_counts(*read)
         self.allocation = None
         if isinstance(settings.allocation, str):
             column, self.allocation = self._numbers(settings.allocation, "its chance of treatment")
@@ -198,7 +206,8 @@ class Reader:
 
     def _read_arms(self, settings: Settings, arms: Collection[Hashable] | None) -> None:
         column = self.column(settings.group)
-        self.codes, self.label_counts = read_arms(column, named=arms is not None)
+        with adding(lambda: for_a_slope(settings) * is_numeric(column.values)):
+            self.codes, self.label_counts = read_arms(column, named=arms is not None)
         self.remarks += self.label_counts.remarks
         if settings.nan_policy == "raise":
             column.refuse(self.codes < 0, RAISE_MEND)
@@ -270,6 +279,11 @@ def read_columns(table: Table, settings: Settings) -> Columns:
     named = settings.control is not None and settings.treatment is not None
     arms = (settings.control, settings.treatment) if named else None
     reader = Reader(table, settings, arms)
+    labels = reader.label_counts.labels
+    if not named and len(labels) > MOST_CODED_ARMS and all(isinstance(k, Real) for k in labels):
+        with adding(lambda: for_a_slope(settings)):  # before any lesser fault of the outcome
+            roles = settings.group, settings.control, settings.treatment
+            choose_arms(reader.label_counts, *roles, complete=False)
     names = [name for name in (settings.x, settings.y) if name is not None]
     return reader.shared().with_outcomes([reader.outcome(name, settings) for name in names])
 

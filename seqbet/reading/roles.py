@@ -14,6 +14,7 @@ from seqbet.reading.arguments import id_columns, ordered_by
 from seqbet.reading.combinations import check_together
 from seqbet.reading.levels import levels_of
 from seqbet.reading.numbers import read_cell, read_numbers
+from seqbet.reading.pointers import pointer
 from seqbet.reading.table import Column, Table, misread_hint
 from seqbet.settings import Settings
 from seqbet.support import validate
@@ -123,6 +124,7 @@ def resolve_roles(table: Table, settings: Settings) -> Settings:
     elif isinstance(x, str) and "~" in x and table.find(x) is None:
         if settings.group is not None:
             raise ValueError(f"The formula {x!r} names the arm column, so leave group= out.")
+        _refuse_a_model(table, settings, x)
         outcome, group = _split(x, "~", table, _is_outcome)
         settings = attrs.evolve(settings, x=outcome, group=group)
     settings = resolve_outcome(table, settings)
@@ -130,6 +132,28 @@ def resolve_roles(table: Table, settings: Settings) -> Settings:
         raise ValueError(table.explain_missing(settings.x))
     check_together(settings)
     return resolve_window(table, settings)
+
+
+def _refuse_a_model(table: Table, settings: Settings, formula: str) -> None:
+    """Raise if the right side is an expression of the table's columns, and not one of them."""
+    readings = _readings(formula, "~")
+    if any(_is_column(table, right) for _, right in readings):
+        return
+    outcome, terms = readings[0][0], formula.partition("~")[2].strip()
+    names = ("".join(found) for found in re.findall(r"`([^`]*)`|([\w.]+)", terms))
+    if not re.search(r"[+*:(]", terms) or not any(_is_column(table, name) for name in names):
+        return
+    asked = attrs.evolve(settings, x=outcome)
+    # A model has no random effects, and the nearest thing to one is a cluster.
+    if mixed := re.search(r"\+\s*\(\s*1\s*\|\s*`?([^`)]+?)`?\s*\)", terms):
+        fixed = terms.replace(mixed[0], "").strip()
+        model = pointer("For clusters", asked, fixed, cluster=mixed[1], horizon=None)
+    else:
+        model = pointer("To test each term", asked, terms)
+    raise ValueError(
+        f"The table has no column {terms!r}, and this formula takes one column a side. To adjust "
+        f"a randomised arm, pass others as covariates=.{model * _is_column(table, outcome)}"
+    )
 
 
 def in_memory(table: Table, settings: Settings) -> Table:

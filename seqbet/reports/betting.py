@@ -17,6 +17,7 @@ from seqbet.engine.outlook import outlook
 from seqbet.estimands.words import ROLES
 from seqbet.methods import FTRL, OFTRL, Mixture, name_of
 from seqbet.reading.labels import default_control
+from seqbet.reading.pointers import pointer
 from seqbet.reading.table import Index
 from seqbet.reports.plots.distribution import draw_distribution
 from seqbet.reports.report import LEAVES_OUT_NULL, ArmRow, Report, when_to_look
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 
 ARM_NAMES = {"arm", "group", "variant", "treated", "treatment"}
 NEARLY_BROKE = math.log(0.01)
+# Covariates are strong if they leave less than this share of the outcome's variance.
+LEFT_BY_STRONG = 0.1
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -149,7 +152,7 @@ class BettingReport(Report):
         return [
             *sorted(self.findings, key=lambda note: not note.is_warning),
             *map(Note, (*on_design, *_on_reading(comparison))),
-            *(() if self.warnings else self.on_evidence()),
+            *(() if self.warnings else (*self.on_evidence(), *self._on_power())),
             *map(Note, comparison.counts.remarks),
         ]
 
@@ -163,6 +166,25 @@ class BettingReport(Report):
                 "default method, or 'newton_barrier', for the next experiment. Do not try another "
                 "on this one: that can double the error rate."
             )
+
+    def _on_power(self) -> Iterator[Note]:
+        """Where a model needs far fewer rows. A family's member is only a part of its table."""
+        settings = self.settings
+        if self.stop or settings.tests > 1 or settings.group is None or not self.has_evidence:
+            return
+        if self.looks == "once":
+            weakness = "Betting has little power on a single period's totals."
+            if isinstance(settings.horizon, int):
+                model = pointer("For a fixed test's power, on a large-sample guarantee", settings)
+            else:
+                model = pointer("If this look is the planned end", settings, horizon=self.n)
+        elif _share_left(self.comparison) < LEFT_BY_STRONG:
+            weakness = "The covariates explain most of the outcome, and betting gains only in part."
+            model = pointer("For the power of ANCOVA, on a large-sample guarantee", settings)
+        else:
+            return
+        if model:
+            yield Note(f"{weakness}{model} Do not pick between the two by their verdicts.")
 
     def details(self, in_full: bool) -> Summary:
         comparison = self.comparison
@@ -192,6 +214,14 @@ class BettingReport(Report):
                 when_to_look(self.looks, design.has_arms, self.warnings),
             ],
         )
+
+
+def _share_left(comparison: Comparison) -> float:
+    """Of the outcome's variance, by the regression on the covariates; 1 if there is none."""
+    fit = getattr(getattr(comparison.betting.builder, "score", None), "regression", None)
+    if fit is None or not fit.products[-1, -1] > 0:
+        return 1.0
+    return float(fit.residual_variance() * fit.n / fit.products[-1, -1])
 
 
 def _on_reading(comparison: Comparison) -> Iterator[str]:

@@ -69,6 +69,10 @@ LACKS = {
     "plan": f"y nan_policy horizon {_OF_TABLES} {_TERMS}",
 }
 
+# These words lead to a call of `sequential_fit`, which suits only those who asked for a test.
+FIT_A_MODEL = "fit a model: "
+_TESTS = "equivalence_test", "monitor"
+
 _QUOTED = r"""(?<!\w)'[^']*'|"[^"]*\""""
 _CLAUSE = re.compile(rf"\s*((?:{_QUOTED}|[^.;]|[.;](?!\s|$))+[.;]?)")
 # Quotes hold the user's own text, except where they follow a verb and show a formula.
@@ -77,6 +81,8 @@ _ANOTHER_CALL = re.compile(r"\bsequential_(test|family)\b")
 
 
 def _lacked(clause: str, call: str) -> bool:
+    if FIT_A_MODEL in clause:
+        return call not in _TESTS
     named = {term or argument for term, argument in _NAMED.findall(clause)}
     return not named.isdisjoint(LACKS[call].split()) and not _ANOTHER_CALL.search(clause)
 
