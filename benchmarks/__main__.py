@@ -21,6 +21,7 @@ PARTS = (
     "contests",
     "changes",
     "everyday",
+    "models",
     "twins",
 )
 
