@@ -208,7 +208,9 @@ class Terms:
                     )
             size += math.prod(len(factor.labels) - 1 for factor in factors)
         if size <= MOST_COLUMNS < n and self._is_computed:  # only trying shows how many it makes
-            size = self._matrix(table.iloc[:: max(n // (2 * MOST_COLUMNS), 1)], frame).shape[1]
+            ids = (k for k, v in columns.items() if len(getattr(v, "labels", ())) > MOST_COLUMNS)
+            some = table.iloc[:: max(n // (2 * MOST_COLUMNS), 1)].astype(dict.fromkeys(ids, object))
+            size = self._matrix(some, frame).shape[1]
         if size > MOST_COLUMNS:
             raise ValueError(
                 f"The formula has over {MOST_COLUMNS:,} coefficients, which is the limit. "
