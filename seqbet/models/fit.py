@@ -56,7 +56,8 @@ class SequentialFit(Displayed):
     """A fitted model whose tests stay valid however often you look. Print it to read it.
 
     `fit["arm"]` is a term, and `fit["arm[T.B]"]` a coefficient, as a `SequentialResult` with its
-    path and its plots. A term of one column that no other contains is its coefficient.
+    path and its plots. A term of one column that no other contains is its coefficient. If a
+    coefficient shares its name with a term, as x does in `arm * x`, the term is only in `anova()`.
 
     Attributes:
         model: The formula, or the name of the function that was fitted.
@@ -85,7 +86,9 @@ class SequentialFit(Displayed):
     # For each tested term, its coefficient's name, or how to work out its own evidence.
     _terms: Mapping[str, str | Callable[[], Evidence]]
     _ratio: str
-    _results: dict[str, SequentialResult] = attrs.field(factory=dict, init=False)
+    _worked_out: dict[str, tuple[Evidence, SequentialResult]] = attrs.field(
+        factory=dict, init=False
+    )
 
     @classmethod
     def _of(
@@ -149,61 +152,57 @@ class SequentialFit(Displayed):
         return bool(self._warnings)
 
     def __getitem__(self, name: str) -> SequentialResult:
-        if name not in self._results:
-            self._results[name] = self._result(name)
-        return self._results[name]
+        if name in self._tested:
+            return self._tested[name]
+        if name in self._terms:
+            return self._term(name)[1]
+        known = list(dict.fromkeys([*self._terms, *self._tested]))
+        raise KeyError(
+            f"{name!r} is not among the tested terms and coefficients, which are "
+            f"{validate.listing(known)}.{validate.suggestion(name, known)} terms= chooses them."
+        )
 
     __iter__ = None  # or Python would try fit[0], fit[1] and so on
 
-    def _result(self, name: str) -> SequentialResult:
-        tested = {each.name: each for each in self._coefficients if each.evidence is not None}
-        source, named = self._terms.get(name), {"outcome": self._call.settings.x}
-        if callable(source):
+    @functools.cached_property
+    def _tested(self) -> dict[str, SequentialResult]:
+        results, named = {}, {"outcome": self._call.settings.x}
+        for each in self._coefficients:
+            if each.evidence is not None:
+                topic, effect = f"{self.model}: {each.name}", f"coefficient of {each.name}"
+                words = words_for(each.evidence.settings, topic, effect, each.error)
+                ratio = math.inf if each.estimate > 700 else math.exp(each.estimate)
+                more = ((self._ratio, words.number_text(ratio)),) * bool(self._ratio)
+                results[each.name] = self._call.result(
+                    each.evidence,
+                    words,
+                    "coefficient",
+                    findings=each.findings,
+                    more=more,
+                    named=named,
+                )
+        return results
+
+    def _term(self, name: str) -> tuple[Evidence, SequentialResult]:
+        if isinstance(source := self._terms[name], str):
+            own = (c.evidence for c in self._coefficients if c.name == source and c.evidence)
+            return next(own), self._tested[source]
+        if name not in self._worked_out:
             evidence = source()
             claims = f"the term {name} has no effect", f"the term {name} has an effect"
-            words = words_for(
-                evidence.settings, f"{self.model}: {name}", name, math.nan, claims=claims
-            )
-            df, f = _df_and_f(evidence)
-            line = (
-                "not estimable"
-                if math.isnan(f)
-                else f"robust F = {f:.4g} on {counted(df, 'degree')} of freedom"
-            )
-            return self._call.result(
+            topic, (df, f) = f"{self.model}: {name}", _df_and_f(evidence)
+            line = f"robust F = {f:.4g} on {counted(df, 'degree')} of freedom"
+            result = self._call.result(
                 evidence,
-                words,
+                words_for(evidence.settings, topic, name, math.nan, claims=claims),
                 "term",
                 estimate=math.nan,
                 estimate_line="",
-                more=(("statistic", line),),
-                named=named,
+                more=(("statistic", "not estimable" if math.isnan(f) else line),),
+                named={"outcome": self._call.settings.x},
             )
-        if (found := tested.get(source or name)) is None or found.evidence is None:
-            known = list(dict.fromkeys([*self._terms, *tested]))
-            raise KeyError(
-                f"{name!r} is not among the tested terms and coefficients, which are "
-                f"{validate.listing(known)}.{validate.suggestion(name, known)} terms= chooses them."
-            )
-        words = words_for(
-            found.evidence.settings,
-            f"{self.model}: {found.name}",
-            f"coefficient of {found.name}",
-            found.error,
-        )
-        ratio = math.inf if found.estimate > 700 else math.exp(found.estimate)
-        more = [(self._ratio, words.number_text(ratio))] * bool(self._ratio)
-        return self._call.result(
-            found.evidence,
-            words,
-            "coefficient",
-            findings=found.findings,
-            more=tuple(more),
-            named=named,
-        )
-
-    def _fields(self, name: str, *more: str) -> dict[str, object]:
-        return {column: getattr(self[name], column) for column in (*more, *EVIDENCE)}
+            self._worked_out[name] = evidence, result
+        return self._worked_out[name]
 
     def tidy(self, *, exponentiate: Flag = False) -> pd.DataFrame:
         """Put the coefficients in a table.
@@ -233,7 +232,7 @@ class SequentialFit(Displayed):
             row = {"term": each.name, "estimate": each.estimate, "std_error": each.error}
             row |= {"rejected": False, "n": self.n, "in_doubt": self.in_doubt}
             if each.evidence is not None:
-                row |= self._fields(each.name, "conf_low", "conf_high")
+                row |= _fields(self[each.name], "conf_low", "conf_high")
             rows.append(row)
         table = _frame(rows, "term", "estimate", "std_error", "conf_low", "conf_high", *EVIDENCE)
         if validate.flag("exponentiate", exponentiate):
@@ -263,12 +262,11 @@ class SequentialFit(Displayed):
             1          complained   1     False
             2  variant:complained   1     False
         """
-        rows, tested = [], {each.name: each.evidence for each in self._coefficients}
-        for name, source in self._terms.items():
-            evidence = source() if callable(source) else tested[source]
-            assert evidence is not None
+        rows = []
+        for name in self._terms:
+            evidence, result = self._term(name)
             df, f = _df_and_f(evidence)
-            rows.append({"term": name, "df": df, "statistic": f} | self._fields(name))
+            rows.append({"term": name, "df": df, "statistic": f} | _fields(result))
         return _frame(rows, "term", "df", "statistic", *EVIDENCE)
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -308,10 +306,6 @@ class SequentialFit(Displayed):
             bars, titles, f"Coefficients{scale}, with {level_text(self.alpha)} intervals.{{}}", ax
         )
 
-    @property
-    def _tested(self) -> dict[str, SequentialResult]:
-        return {each.name: self[each.name] for each in self._coefficients if each.evidence}
-
     def _verdict(self, result: SequentialResult) -> str:
         if not result.rejected:
             return "not estimable" if math.isnan(result.estimate) else "undecided"
@@ -334,12 +328,14 @@ class SequentialFit(Displayed):
         level = level_text(self.alpha)
         heads = "", "estimate", "std. error", f"{level} interval", "p-value", "verdict"
         strong = frozenset(i for i, each in enumerate(self._coefficients) if each.name in found)
-        done = (
-            "The null is rejected" if self._call.settings.margin is None else "Equivalence is shown"
-        )
-        which = validate.listing(found, 6) or "no coefficient so far"
+        done = "Rejected" if self._call.settings.margin is None else "Equivalence is shown"
+        verdict = f"{done} at alpha = {self.alpha:g} for {validate.listing(found, 6)}."
+        if not found:
+            verdict = f"No coefficient has a verdict so far, at alpha = {self.alpha:g}."
         lines = self._call.lines(self._warnings)
         remarks = [note.text for note in self._notes if not note.is_warning]
+        if any(map(callable, self._terms.values())):
+            remarks.append("To test each term as a whole, call .anova().")
         if self._ratio:
             remarks.append(
                 f"Estimates are log {self._ratio}s. For the ratios, call .tidy(exponentiate=True)."
@@ -348,11 +344,15 @@ class SequentialFit(Displayed):
             lines,
             title=[f"{self._call.test}: {self.model}, {counted(self.n, self._call.unit)}"],
             warnings=headed("warning", self._warnings),
-            answer=[("verdict", f"{done} at alpha = {self.alpha:g} for {which}."), *lines.answer],
+            answer=[("verdict", verdict), *lines.answer],
             table=Table(heads, rows, words=1, strong=strong),
             notes=[*headed("note", [*remarks, *[NOT_CORRECTED] * (len(tested) > 1)]), *lines.notes],
             closing=[closing(self.guarantee, self.in_doubt)],
         )
+
+
+def _fields(result: SequentialResult, *more: str) -> dict[str, object]:
+    return {column: getattr(result, column) for column in (*more, *EVIDENCE)}
 
 
 def _df_and_f(evidence: Evidence) -> tuple[int, float]:

@@ -91,3 +91,12 @@ def test_exponentiate_leaves_the_error():
     logs, ratios, ends = fit.tidy(), fit.tidy(exponentiate=True), ["conf_low", "conf_high"]
     np.testing.assert_allclose(np.exp(logs[ends]), ratios[ends])
     assert logs.std_error.equals(ratios.std_error)
+
+
+def test_a_coefficient_that_shares_its_name_with_a_term():
+    table = TABLE.assign(y=TABLE.y - TABLE.x * (TABLE.arm == "A"))
+    fit = sb.sequential_fit(table, "y ~ arm * x")
+    row = fit.tidy().set_index("term").loc["x"]
+    assert row.conf_low < 0 < row.conf_high
+    assert (fit["x"].estimate, fit["x"].rejected) == (row.estimate, False)
+    assert fit.anova().set_index("term").rejected["x"]
