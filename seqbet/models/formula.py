@@ -122,8 +122,12 @@ class Terms:
             if not (as_numbers and name in bare)
             and (name in as_factors - bare or not frame.holds_numbers(name))
         ]
-        for name in set(factors) - as_factors:
-            if frame.reader.column(name).values.dtype.kind in "mM":
+        for name in factors:
+            start = frame.reader.column(name).values.iloc[: 3 * MOST_COLUMNS]
+            # Reading every id as a label would take long.
+            if name in bare | as_factors and start.astype(str).nunique() > 2 * MOST_COLUMNS:
+                raise ValueError(f"Column {name!r} has thousands of labels, as ids do. {ON_IDS}")
+            if name not in as_factors and start.dtype.kind in "mM":
                 raise ValueError(
                     f"Column {name!r} holds times. Write C({name}) to give each its own level, or "
                     "make a column of numbers, such as the days since the start."

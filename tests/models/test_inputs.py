@@ -109,10 +109,18 @@ def test_a_model_before_the_data(model):
         sb.sequential_fit(model, TABLE)
 
 
-@pytest.mark.parametrize("term", ["name", "C(user)", "C(user + 1)", "I(name)"])
-def test_an_id_as_a_factor_is_refused_before_its_columns_are_built(term):
-    user = np.arange(100_000)
-    table = {"y": user % 7, "user": user, "name": [f"u{each}" for each in range(100_000)]}
+@pytest.mark.parametrize(
+    ("term", "n"),
+    [
+        ("name", 100_000),
+        ("C(user)", 100_000),
+        ("C(user + 1)", 100_000),
+        ("I(name)", 5000),
+        ("name", 50),
+    ],
+)
+def test_an_id_as_a_factor_is_refused_before_its_columns_are_built(term, n):
+    table = {"y": np.arange(n) % 7, "user": np.arange(n), "name": [f"u{i}" for i in range(n)]}
     with pytest.raises(ValueError, match=r"ids.*cluster="):
         sb.sequential_fit(table, f"y ~ {term}")
 
