@@ -62,7 +62,7 @@ class Call:
         if isinstance(horizon, int):
             end = counted(horizon, self.unit)
             done = (
-                f"{self.n / horizon:.0%} of the way to {end}"
+                f"{min(self.n / horizon, 0.99):.0%} of the way to {end}"
                 if self.n < horizon
                 else f"{end}, reached"
             )

@@ -199,7 +199,7 @@ class Study:
         listed = listed_terms(sample) if count is None or cluster is not None else set()
         for first in sample.design.terms[:1] if settings.order is None else ():
             if first.name in listed:
-                unordered = f"are listed one group of {first.name} after another"
+                unordered = f"are listed one group of {first.name} after another, with no order="
         if count is not None and isinstance(family, Binomial):
             sample = sample.as_zeros_and_ones()
             schedule = attrs.evolve(schedule, ends=2 * schedule.ends)

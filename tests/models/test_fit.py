@@ -100,3 +100,7 @@ def test_a_coefficient_that_shares_its_name_with_a_term():
     assert row.conf_low < 0 < row.conf_high
     assert (fit["x"].estimate, fit["x"].rejected) == (row.estimate, False)
     assert fit.anova().set_index("term").rejected["x"]
+
+
+def test_a_horizon_that_is_nearly_reached():
+    assert "99% of the way" in str(sb.sequential_fit(TABLE, "y ~ arm", horizon=401))
