@@ -13,7 +13,7 @@ from seqbet.reading.labels import read_labels
 from seqbet.reading.table import Index
 from seqbet.support.arrays import Floats, Ints
 from seqbet.support.digits import counted
-from seqbet.support.notes import Note, warning
+from seqbet.support.notes import warning
 
 FEW_CLUSTERS = 10
 
@@ -113,11 +113,12 @@ def clusters_of(frame: Frame, name: Hashable, rows: Ints | slice) -> tuple[Ints,
                 f"measured well from fewer than {FEW_CLUSTERS}. Collect more for a verdict."
             )
         )
-    if (np.diff(codes) < 0).any() and frame.settings.order is not None:
+    if (np.diff(codes) < 0).any():
         frame.notes.append(
-            Note(
-                f"Rows of different clusters in {name!r} are mixed in time. A cluster whose rows "
-                "keep arriving changes the earlier looks, so add each only once it is complete."
+            warning(
+                f"Rows of different clusters in {name!r} are mixed in time. If clusters still gain "
+                "rows, each new run changes the earlier looks, and only one run is valid. Add a "
+                "cluster only once it is complete, with its rows together."
             )
         )
     order = np.argsort(codes, kind="stable")

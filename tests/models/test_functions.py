@@ -32,7 +32,8 @@ def test_a_mixed_model_sees_whole_clusters():
         sizes.append(len(rows))
         return smf.mixedlm("y ~ arm + x", rows, groups="school").fit()
 
-    fit = sb.sequential_fit(table, model, cluster="school")
+    with pytest.warns(sb.GuaranteeWarning, match="only one run is valid"):
+        fit = sb.sequential_fit(table, model, cluster="school")
     assert sorted(sizes) == [160, 200]
     assert list(fit.anova().term) == ["arm", "x"]
     assert fit.n == 25
