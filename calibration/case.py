@@ -43,6 +43,10 @@ class AnyRow:
     unless_warned: bool = False
     subject, truth, changes_nothing = "", None, True
 
+    def usual_errs(self, run):
+        """Whether the usual test rejects the true null, for rows whose limit follows that."""
+        return False
+
     @property
     def name(self):
         """Unique. It finds the row's stored result, and seeds its runs."""

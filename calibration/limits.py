@@ -47,9 +47,11 @@ def faults(row, results):
         least_power = counts.usual_found / counts.effect_runs - row.most_lost
     most = most_false_positives(level_is_exact(row, counts.guarantee), counts.runs)
     exact = counts.guarantee == "exact" and not row.unless_warned
+    excess = max(counts.usual_false_positive / counts.runs - ALPHA, 0.0)
     outside = {
-        "false_positive": counts.false_positive > most,
-        "covered": counts.covered < least_covered(exact, counts.effect_runs),
+        "false_positive": counts.false_positive > most + excess * counts.runs,
+        "covered": counts.covered + excess * counts.effect_runs
+        < least_covered(exact, counts.effect_runs),
         "found": counts.found < least_power * counts.effect_runs,
         "refused": counts.refused > 0,
     }

@@ -34,6 +34,7 @@ class Counts:
     warned: int
     waiting: int
     seconds: int
+    usual_false_positive: int = 0
 
 
 def measure(row, runs=RUNS, look_every=LOOK_EVERY):
@@ -42,6 +43,7 @@ def measure(row, runs=RUNS, look_every=LOOK_EVERY):
     for run in range(runs):
         if look_every and run % look_every == 0 and not settled:
             settled = surely_passes(row, seen["covered"], seen["found"], run)
+        seen["usual_false_positive"] += bool(row.usual_errs(run))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", sb.GuaranteeWarning)
             try:

@@ -95,6 +95,8 @@ def _line(row, title, results):
         text = format(
             _share(counts, name), ".1%" if name in ("false_positive", "covered") else ".0%"
         )
+        if name == "false_positive" and counts.usual_false_positive:
+            text += f" (usual test: {counts.usual_false_positive / counts.runs:.1%})"
         return f"**{text}** {MARK}" if name in faults else text
 
     call = row.call_name if row.subject in ("", title) else f"{row.subject}: {row.call_name}"

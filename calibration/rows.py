@@ -10,6 +10,7 @@ import attrs
 from calibration.calls import ABOVE, BELOW, FAMILY, MONITOR, Test
 from calibration.contests import CONTEST_ROWS
 from calibration.hard_cases import NEW_TIMEOUTS, ONE_DISTRIBUTION, UNLIKE_ROWS
+from calibration.models import MODEL_SECTIONS
 from calibration.options import (
     ALLOCATION,
     COVARIATE,
@@ -333,6 +334,7 @@ SECTIONS = {
         *TIMEOUT_STREAMS,
     ],
     "Rows that are not alike": UNLIKE_ROWS,
+    **MODEL_SECTIONS,
     "Where no method can succeed": [
         row(ONE, jackpot(), 2000, _UNSEEN),
         row(ARMS, lognormal(0.5), 2000, shape(jackpot()), _UNSEEN),

@@ -15,7 +15,9 @@ def load(path):
         return {}
     with path.open(newline="", encoding="utf-8") as file:
         return {
-            line["name"]: Counts(*(each.type(line[each.name]) for each in attrs.fields(Counts)))
+            line["name"]: Counts(
+                *(each.type(line.get(each.name, 0)) for each in attrs.fields(Counts))
+            )
             for line in csv.DictReader(file)
         }
 

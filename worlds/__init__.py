@@ -12,6 +12,7 @@ numbers, so add a new world where a change would alter that order.
 | `experiments` | A row for each unit, in two arms or more |
 | `pairs` | Two values or more for each unit |
 | `summaries` | A row for each period or cluster |
+| `models` | Tables for regressions, with a known coefficient |
 | `streams` | Rows that may change part of the way through |
 | `logs` | Exposures and events |
 | `tables` | Tables with a column of every kind |

@@ -23,6 +23,10 @@ class Family(abc.ABC):
     def dispersion(self, seen: Floats, information: Floats) -> Floats:
         """How far to believe the `seen` ratio of squared residuals to their variances."""
 
+    def overfit(self, others: Floats, mean: Floats, units: Floats) -> Floats | float:
+        """The factor by which so many `others` among the coefficients inflate the statistic."""
+        return 1.0
+
 
 class Curved(Family):
     """A family whose likelihood is not quadratic."""
@@ -55,6 +59,11 @@ class Binomial(Curved):
 
     def dispersion(self, seen: Floats, information: Floats) -> Floats:
         return np.ones(len(seen))
+
+    def overfit(self, others: Floats, mean: Floats, units: Floats) -> Floats:
+        """Bartlett's factor while they are few. As many as the rarer outcome can fit anything."""
+        share = np.where(others > 0, others / (units * np.minimum(mean, 1 - mean)), 0.0)
+        return np.where(share < 1, (1 - share) ** -(0.5 + share), np.nan)
 
     def link(self, mean: Floats) -> Floats:
         return np.asarray(np.log(mean / (1 - mean)))

@@ -271,20 +271,20 @@ class Regression(Likelihood):
         return Spread(*self._summed(fits, tile, width))
 
     def _scaled(
-        self, fits: Ints, spread: Spread, sandwich: Floats, separated: Bools, *, alone: bool
+        self, fits: Ints, spread: Spread, sandwich: Floats, separated: Bools, df: Floats | None
     ) -> tuple[Floats, Floats]:
         """The variance to use and its degrees of freedom, by fit and hypothesis.
 
-        A coefficient that is tested `alone` may have less than the model's variance, unless its
-        outcomes are zeros and ones, whose variance the model knows. So may any test of clusters.
+        A term gives its `df`. A single coefficient may have less than the model's variance, unless
+        its outcomes are zeros and ones, whose variance is known. So may any test of clusters.
         """
         rank, units = self._span[0][fits, None], self._independent[fits, None]
-        count, _, total, _ = self._totals[2][:, fits]
+        count, weight, total, _ = self._totals[2][:, fits]
         seen = spread.rows / spread.model * count / (count - rank[:, 0])
         dispersion = self.family.dispersion(seen, abs(total))[:, None]
         model = dispersion * spread.q
         ratio = sandwich / model
-        if (alone and self.family.has_tails) or self.sample.cluster is not None:
+        if (df is None and self.family.has_tails) or self.sample.cluster is not None:
             # A sandwich below the model's variance is believed as far as it is well measured.
             kurtosis = units * (spread.fourths / spread.units**2)[:, None]
             doubt = np.fmin((3 * (kurtosis - 1) * spread.squares / spread.q**2) ** 2, 1.0)
@@ -296,6 +296,8 @@ class Regression(Likelihood):
         overall = np.fmax(spread.units / (spread.model + 1), 1.0)[:, None]
         variance = np.where(separated, np.maximum(overall, dispersion) * spread.q, ratio * model)
         freedom = np.where(separated, np.minimum(units - 1, count[:, None] - rank), freedom)
+        others = rank[:, 0] - 1 - (1 if df is None else df)
+        variance *= np.reshape(self.family.overfit(others, total / weight, count), (-1, 1))
         is_usable = count[:, None] - rank >= 2
         if not isinstance(self.family, Curved):
             # A perfect fit has only round-off to measure the noise by.
@@ -320,7 +322,7 @@ class Regression(Likelihood):
         spread = self._spread(fits, directions, jointly=False)
         separated, is_linear = self.separated[fits][:, columns], not isinstance(self.family, Curved)
         with np.errstate(all="ignore"):
-            variance, freedom = self._scaled(fits, spread, spread.meat, separated, alone=True)
+            variance, freedom = self._scaled(fits, spread, spread.meat, separated, None)
             skew = np.where(
                 separated, 0.0, np.nan_to_num(spread.cubes / spread.meat / variance**0.5)
             )
@@ -393,7 +395,7 @@ class Regression(Likelihood):
         separated = self.separated[:, list(term.columns)].sum(axis=1, keepdims=True) > 0
         with np.errstate(all="ignore"):
             sandwich = np.einsum("fii->f", spread.meat)[:, None]
-            variance, freedom = self._scaled(fits, spread, sandwich, separated, alone=False)
+            variance, freedom = self._scaled(fits, spread, sandwich, separated, df)
             variance, freedom = variance[:, 0] / df, freedom[:, 0]
             welch = _as_welch(z, spread.meat, df, variance, freedom)
             variance, freedom = np.where(separated[:, 0], [variance, freedom], welch)
