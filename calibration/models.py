@@ -139,7 +139,8 @@ class Fitted(AnyRow):
 
     @property
     def world(self):
-        return f"{self.about}, {self.n:,} {'clusters' if 'cluster' in getattr(self.call, 'options', ()) else 'units'}"
+        is_clustered = "cluster" in getattr(self.call, "options", ())
+        return f"{self.about}, {self.n:,} {'clusters' if is_clustered else 'units'}"
 
     @property
     def has_interval(self):

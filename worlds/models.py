@@ -1,4 +1,4 @@
-"""Tables for regressions. Each is `draw(rng, effect, n)`, and `effect` is the tested coefficient."""
+"""Tables for regressions. Each is `draw(rng, effect, n)`, where `effect` is a coefficient."""
 
 import numpy as np
 from scipy.special import expit, logit, ndtr

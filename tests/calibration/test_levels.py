@@ -5,6 +5,7 @@ import pytest
 from calibration import limits
 from calibration.contests import CONTEST_ROWS
 from calibration.measure import measure
+from calibration.models import MODEL_SECTIONS
 from calibration.rows import ROWS, SECTIONS
 from calibration.streams import STREAM_ROWS
 from calibration.term_rows import TERM_SECTIONS
@@ -88,3 +89,17 @@ QUICK_STREAMS = (
 def test_a_steady_stream_seldom_raises_an_alarm(name):
     row = ROWS[name]
     assert_rate_at_most([row.errs(run) for run in range(RUNS)], 0.05)
+
+
+MODEL_ROWS = [row for rows in MODEL_SECTIONS.values() for row in rows]
+STRICT_MODELS = [row.name for row in MODEL_ROWS if not (row.hopeless or row.lenient)]
+QUICK_MODELS = (
+    "y ~ arm: 90:10, the small arm has 3 times the spread, 200 units",
+    "z_test, horizon: rate 2%, 90:10, the larger of two errors, 14,000 units",
+)
+
+
+@pytest.mark.parametrize("name", slow_but(STRICT_MODELS, *QUICK_MODELS))
+def test_false_positives_of_a_model(name):
+    errors = sum(ROWS[name].errs(run) for run in range(RUNS))
+    assert errors <= limits.most_false_positives(False, RUNS), f"{errors / RUNS:.1%}"
