@@ -18,6 +18,7 @@ from seqbet.designs.betting import Facts
 from seqbet.designs.rows import Rows
 from seqbet.reading.labels import words_of
 from seqbet.reading.numbers import decimals_shown
+from seqbet.reading.pointers import for_weights
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
 from seqbet.support.arrays import Bools, Floats, Ints
@@ -331,6 +332,7 @@ class Clusters(Check):
                 "read as that many independent units, so with weights false positives are common "
                 "and the interval is far too narrow. If a row is one respondent, leave out count, "
                 "and test the ratio of weight times outcome to weight, as in 'weighted / weight'."
+                f"{for_weights(settings)}"
             )
             yield Note(text, is_warning=fits)
 

@@ -17,6 +17,7 @@ from seqbet.checks.check import Check
 from seqbet.designs.betting import Facts
 from seqbet.designs.fold import Step
 from seqbet.reading.order import Place
+from seqbet.reading.pointers import for_clusters
 from seqbet.reading.selection import UsableRows
 from seqbet.settings import Settings
 from seqbet.support.arrays import Bools, Floats
@@ -110,12 +111,14 @@ class RunsCheck(Check):
                 "allocation out to pair the arms as two separate samples."
             )
         if self.clumped:
+            model = for_clusters(settings, "Or, if a column 'cluster' names them", "cluster")
             raise ValueError(
                 f"The labels in column {settings.group!r} come in clumps ({self.runs:,} runs in "
-                f"{self.n:,} rows). {IF_CLUSTERS} To reorder or add up their rows would only hide "
-                "the clusters, and make false positives common. If each row got its arm by itself, "
-                "the rows are not in arrival order; perhaps they were sorted by day and then by "
-                "arm. Then pass a finer order=, such as a timestamp, or the day and then an id."
+                f"{self.n:,} rows). {IF_CLUSTERS}{model} To reorder or add up their rows would "
+                "only hide the clusters, and make false positives common. If each row got its arm "
+                "by itself, the rows are not in arrival order; perhaps they were sorted by day and "
+                "then by arm. Then pass a finer order=, such as a timestamp, or the day and then "
+                "an id."
                 f"{or_daily_totals(settings)} If such a table is complete and has no order of "
                 "arrival, shuffle it once."
             )

@@ -66,6 +66,18 @@ def test_clusters(formula, options):
     assert (fit.n, fit.horizon) == (data["user"].nunique(), None)
 
 
+def test_arms_that_come_in_clumps():
+    data = customers().assign(cluster=np.arange(600) // 20)
+    data["arm"] = np.where(data["cluster"] % 2, "B", "A")
+    assert advised(refusal(data, "paid ~ arm"), data).n == 30
+
+
+def test_whole_weights_that_pass_for_counts():
+    data = customers().assign(weight=lambda rows: (100 * rows["share"]).round())
+    notes = sb.sequential_test(data, "paid ~ arm", count="weight").notes
+    assert advised(" ".join(notes), data).n == len(data)
+
+
 def test_weights():
     data = customers()
     fit = advised(refusal(data, "paid ~ arm", count="share"), data)
