@@ -13,7 +13,7 @@ from seqbet.reading.labels import read_labels
 from seqbet.reading.table import Index
 from seqbet.support.arrays import Floats, Ints
 from seqbet.support.digits import counted
-from seqbet.support.notes import warning
+from seqbet.support.notes import Note, warning
 
 FEW_CLUSTERS = 10
 
@@ -114,13 +114,13 @@ def clusters_of(frame: Frame, name: Hashable, rows: Ints | slice) -> tuple[Ints,
             )
         )
     if (np.diff(codes) < 0).any():
-        frame.notes.append(
-            warning(
-                f"Rows of different clusters in {name!r} are mixed in time. If clusters still gain "
-                "rows, each new run changes the earlier looks, and only one run is valid. Add a "
-                "cluster only once it is complete, with its rows together."
-            )
+        text = (
+            f"Rows of different clusters in {name!r} are mixed in time. If clusters still gain "
+            "rows, each new run changes the earlier looks, and only one run is valid. Add a "
+            "cluster only once it is complete, with its rows together."
         )
+        # Without `order`, nothing says that the rows' places are times.
+        frame.notes.append(Note(text, is_warning=frame.settings.order is not None))
     order = np.argsort(codes, kind="stable")
     return order, codes[order]
 
