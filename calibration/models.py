@@ -28,6 +28,10 @@ class Formula:
     term: str = "arm"
     options: dict = attrs.Factory(dict)
 
+    @property
+    def estimates(self):
+        return "C(" not in self.term
+
     def __str__(self):
         more = (f"`{self.options['family']}`" if k == "family" else f"`{k}`" for k in self.options)
         shown = (
@@ -144,7 +148,7 @@ class Fitted(AnyRow):
 
     @property
     def has_interval(self):
-        return "C(" not in getattr(self.call, "term", "")
+        return getattr(self.call, "estimates", True)
 
     @functools.cached_property
     def effect(self):

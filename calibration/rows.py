@@ -8,6 +8,7 @@ spends nearly all of alpha shows a fault soonest.
 import attrs
 
 from calibration.calls import ABOVE, BELOW, FAMILY, MONITOR, Test
+from calibration.classical import CLASSICAL_SECTIONS
 from calibration.contests import CONTEST_ROWS
 from calibration.hard_cases import NEW_TIMEOUTS, ONE_DISTRIBUTION, UNLIKE_ROWS
 from calibration.models import MODEL_SECTIONS
@@ -335,6 +336,7 @@ SECTIONS = {
     ],
     "Rows that are not alike": UNLIKE_ROWS,
     **MODEL_SECTIONS,
+    **CLASSICAL_SECTIONS,
     "Where no method can succeed": [
         row(ONE, jackpot(), 2000, _UNSEEN),
         row(ARMS, lognormal(0.5), 2000, shape(jackpot()), _UNSEEN),

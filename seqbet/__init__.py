@@ -29,8 +29,11 @@ __all__ = [
     "Scorecard",
     "SequentialFit",
     "SequentialResult",
+    "anova_test",
     "best_arm",
     "change_monitor",
+    "chisq_test",
+    "cor_test",
     "detect_change",
     "equivalence_test",
     "example_data",
@@ -47,6 +50,7 @@ __all__ = [
     "sequential_fit",
     "sequential_test",
     "simulate",
+    "t_test",
     "z_test",
 ]
 
@@ -67,9 +71,13 @@ if TYPE_CHECKING:
     from seqbet.families.api import sequential_family
     from seqbet.families.scorecard import Scorecard, scorecard
     from seqbet.logs.api import per_unit
+    from seqbet.models.anova import anova_test
     from seqbet.models.api import sequential_fit
+    from seqbet.models.contingency import chisq_test
+    from seqbet.models.correlation import cor_test
     from seqbet.models.estimates import z_test
     from seqbet.models.fit import SequentialFit
+    from seqbet.models.t_test import t_test
     from seqbet.planning.plan import plan
     from seqbet.planning.simulate import simulate
     from seqbet.reports.result import SequentialResult
@@ -85,8 +93,11 @@ else:
         "Scorecard": "families.scorecard",
         "SequentialFit": "models.fit",
         "SequentialResult": "reports.result",
+        "anova_test": "models.anova",
         "best_arm": "contests.api",
         "change_monitor": "changes.api",
+        "chisq_test": "models.contingency",
+        "cor_test": "models.correlation",
         "detect_change": "changes.api",
         "equivalence_test": "api.sequential",
         "example_data": "api.example",
@@ -98,6 +109,7 @@ else:
         "sequential_fit": "models.api",
         "sequential_test": "api.sequential",
         "simulate": "planning.simulate",
+        "t_test": "models.t_test",
         "z_test": "models.estimates",
     }
 

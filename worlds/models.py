@@ -141,3 +141,33 @@ def returning_users(rng, effect, n):
         means.append(own.sum(axis=0) / exposed.sum(axis=0))
         variances.append(((own - means[-1] * exposed) ** 2).sum(axis=0) / exposed.sum(axis=0) ** 2)
     return {"estimate": means[1] - means[0], "error": np.sqrt(sum(variances)), "n": days.sum(0)}
+
+
+def stars(rng, n):
+    """Five tied values, with a mean of 0."""
+    return rng.choice(5, n, p=[0.05, 0.1, 0.15, 0.3, 0.4]) - 2.9
+
+
+def pairs(rng, effect, n, noise=normal):
+    shared = 3 * normal(rng, n)
+    return {"new": shared + effect + noise(rng, n), "old": shared + noise(rng, n)}
+
+
+def spreads(rng, effect, n, noise=normal):
+    """Three groups with unlike means. The last has 1 + `effect` times the others' spread."""
+    group = rng.permutation(np.arange(n) % 3)
+    return {"group": group, "y": group + noise(rng, n) * (1 + effect * (group == 2))}
+
+
+def related(rng, effect, n, shape=np.asarray, fanning=False):
+    """Two columns, which before they are given their `shape` have a correlation of `effect`."""
+    x, noise = rng.normal(size=(2, n))
+    y = effect * x + np.sqrt(1 - effect**2) * noise * (x if fanning else 1)
+    return {"x": shape(x), "y": shape(y)}
+
+
+def labels(rng, effect, n, shares=(0.5, 0.3, 0.2), sizes=(1, 1, 1)):
+    """In the last group, a share `effect` of the units move to the second label."""
+    group = rng.choice(len(sizes), n, p=np.divide(sizes, sum(sizes)))
+    moves = (group == len(sizes) - 1) & (rng.random(n) < effect)
+    return {"group": group, "label": np.where(moves, 1, rng.choice(len(shares), n, p=shares))}

@@ -88,14 +88,19 @@ def _is_dependent(influence: Floats, count: Floats, starts: Ints, level: float) 
     return bool(special.chdtrc(len(starts) - 1, ratios.sum()) < level)
 
 
-def on_outcome(model: Regression, columns: Sequence[int], *, in_order: bool) -> Iterator[Note]:
-    sample = model.sample
-    if in_order and sample.cluster is None and is_sorted_in_stretches(sample.y):
+def on_stretches(values: Floats) -> Iterator[Note]:
+    if is_sorted_in_stretches(values):
         yield warning(
             "The rows are sorted by the outcome in stretches, such as days, which voids the "
             "guarantee unless they truly arrived so. Pass order= with the time of arrival, or with "
             "the day and then an id."
         )
+
+
+def on_outcome(model: Regression, columns: Sequence[int], *, in_order: bool) -> Iterator[Note]:
+    sample = model.sample
+    if in_order and sample.cluster is None:
+        yield from on_stretches(sample.y)
     if not model.family.has_tails or sample.cluster is not None or not columns:
         return
     residual = model.residuals([])[1]

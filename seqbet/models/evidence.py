@@ -72,6 +72,9 @@ class Schedule:
         kept = np.union1d(due, len(n) - 1)
         return cls(n[kept], ends[kept], at[ends[kept] - 1], np.arange(len(kept)) < len(due))
 
+    def last_only(self) -> "Schedule":
+        return Schedule(self.n[-1:], self.ends[-1:], self.at[-1:], self.is_look[-1:])
+
 
 @attrs.frozen(kw_only=True, eq=False)
 class Statistic:

@@ -61,19 +61,19 @@ class Spread:
     model: Floats
 
 
-def _as_welch(z: Floats, meat: Floats, df: Floats, variance: Floats, freedom: Floats) -> Floats:
+def as_welch(
+    variance: Floats, freedom: Floats, df: Floats, along: Floats, uneven: Floats
+) -> Floats:
     """The variance and the degrees of freedom of a term, if its directions are not alike.
 
     One noisy group makes F too large, whatever the average variance. Welch's test allows for that,
-    but costs power where spreads are equal. So it takes over as they differ by more than chance.
+    with the variance `along` the effect, but costs power where spreads are equal. So it takes over
+    as they differ by more than chance. `uneven` is tr(M M) / tr(M)^2 of the term's sandwich M.
     """
-    meat = np.nan_to_num(meat)
-    trace = np.einsum("fii->f", meat)
-    excess = df * np.einsum("fij,fij->f", meat, meat) / trace**2 - 1
+    excess = df * uneven - 1
     belief = np.nan_to_num(excess**2 / (excess**2 + (4 * df / freedom) ** 2))
     own = freedom * (df + 2) / (3 * df)
-    solved = inverse(meat + 1e-9 * trace[:, None, None] * np.eye(z.shape[1])) @ z[:, :, None]
-    along = _dot(z, z) / _dot(z, solved[:, :, 0]) * (1 + belief * 2 * (df - 1) / (3 * own))
+    along = along * (1 + belief * 2 * (df - 1) / (3 * own))
     along /= 1 + (1 - belief) * np.sqrt(8 * df / freedom)
     return np.array(
         [np.maximum(variance, np.nan_to_num(along)), freedom + belief * (own - freedom)]
@@ -397,7 +397,10 @@ class Regression(Likelihood):
             sandwich = np.einsum("fii->f", spread.meat)[:, None]
             variance, freedom = self._scaled(fits, spread, sandwich, separated, df)
             variance, freedom = variance[:, 0] / df, freedom[:, 0]
-            welch = _as_welch(z, spread.meat, df, variance, freedom)
+            meat = np.nan_to_num(spread.meat / sandwich[:, :, None])
+            solved = (inverse(meat + 1e-9 * np.eye(size)) @ z[:, :, None])[:, :, 0]
+            along = sandwich[:, 0] * square / _dot(z, solved)
+            welch = as_welch(variance, freedom, df, along, np.einsum("fij,fij->f", meat, meat))
             variance, freedom = np.where(separated[:, 0], [variance, freedom], welch)
             if isinstance(self.family, Curved):
                 square = self._likelihood_ratio(term, larger, smaller, square)

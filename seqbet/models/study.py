@@ -221,10 +221,7 @@ class Study:
         if 0 in columns and isinstance(self.family, Curved):
             plain = attrs.evolve(design, x=design.x + np.reshape(design.shift, (-1, 1)), shift=0.0)
             sample = attrs.evolve(sample, design=plain)
-        if self.unordered:
-            last = slice(-1, None)
-            schedule = Schedule(*(each[last] for each in attrs.astuple(schedule, recurse=False)))
-        return Regression(sample, self.family, schedule)
+        return Regression(sample, self.family, schedule.last_only() if self.unordered else schedule)
 
     def _is_once(self, term: str) -> bool:
         return bool(self.unordered) or term in self.listed

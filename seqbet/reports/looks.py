@@ -29,14 +29,19 @@ SIDES: dict[float, Direction] = {1.0: "greater", -1.0: "less"}
 
 @attrs.frozen(kw_only=True)
 class PlainWords(Phrases):
-    """For an effect that has a name. A test with no single effect gives its two `claims`."""
+    """A sentence may have the effect `named` more fully. A test with none gives its `claims`."""
 
     settings: Settings
     topic: str
     effect: str
     width: float = math.nan
     scale: Difference = Difference((-math.inf, math.inf))
+    named: str = ""
     claims: tuple[str, str] | None = None
+
+    @property
+    def subject(self) -> str:
+        return f"the {self.named or self.effect}"
 
     def hypotheses(self, verb: str = "is") -> tuple[str, str]:
         return self.claims or super().hypotheses(verb)
@@ -94,8 +99,11 @@ class LooksReport(Report):
             return math.nan, math.nan
         if not self.has_evidence:
             return self.words.scale.limits
-        low, high = self.trail.intervals(np.array([len(self.trail.n) - 1]))[0].tolist()
+        low, high = self._ends(np.array([len(self.trail.n) - 1]))[0].tolist()
         return low, high
+
+    def _ends(self, places: Ints) -> Floats:
+        return self.trail.intervals(places).clip(*self.words.scale.limits)
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -109,7 +117,7 @@ class LooksReport(Report):
         )
         ends = np.full((len(shown), 2), np.nan)
         if self.has_interval and len(shown):
-            ends = trail.intervals(shown)
+            ends = self._ends(shown)
         columns = {
             "estimate": trail.estimate[shown],
             "conf_low": ends[:, 0],

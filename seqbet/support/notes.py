@@ -65,6 +65,8 @@ LACKS = {
     "detect_change": f"y covariates relative method unit pair count variance cumulative {_TERMS}",
     "sequential_fit": f"y group treatment allocation covariates bounds relative clip method unit "
     f"pair variance cumulative {_TERMS}",
+    "a classical test": "allocation covariates bounds relative clip unit variance cumulative "
+    "distribution median quantile",
     "z_test": f"y allocation bounds relative method {_OF_TABLES.replace('order', '')} {_TERMS}",
     "plan": f"y nan_policy horizon {_OF_TABLES} {_TERMS}",
 }

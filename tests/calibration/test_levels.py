@@ -3,6 +3,7 @@
 import pytest
 
 from calibration import limits
+from calibration.classical import CLASSICAL_SECTIONS
 from calibration.contests import CONTEST_ROWS
 from calibration.measure import measure
 from calibration.models import MODEL_SECTIONS
@@ -91,9 +92,10 @@ def test_a_steady_stream_seldom_raises_an_alarm(name):
     assert_rate_at_most([row.errs(run) for run in range(RUNS)], 0.05)
 
 
-MODEL_ROWS = [row for rows in MODEL_SECTIONS.values() for row in rows]
+MODEL_ROWS = [row for rows in (MODEL_SECTIONS | CLASSICAL_SECTIONS).values() for row in rows]
 STRICT_MODELS = [row.name for row in MODEL_ROWS if not (row.hopeless or row.lenient)]
 QUICK_MODELS = (
+    "chisq_test, horizon: ten labels of 1%, a rare group, 200 units",
     "y ~ arm: 90:10, the small arm has 3 times the spread, 200 units",
     "z_test, horizon: rate 2%, 90:10, the larger of two errors, 14,000 units",
 )

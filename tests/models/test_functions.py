@@ -33,7 +33,7 @@ def test_a_mixed_model_sees_whole_clusters():
         return smf.mixedlm("y ~ arm + x", rows, groups="school").fit()
 
     with pytest.warns(sb.GuaranteeWarning, match="only one run is valid"):
-        fit = sb.sequential_fit(table, model, cluster="school")
+        fit = sb.sequential_fit(table.assign(t=range(200)), model, cluster="school", order="t")
     assert sorted(sizes) == [160, 200]
     assert list(fit.anova().term) == ["arm", "x"]
     assert fit.n == 25

@@ -1,0 +1,225 @@
+"""What the classical tests share: their columns, their looks, and the frame of their printout."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from seqbet.models import checks
+from seqbet.models.evidence import Evidence, Schedule, Statistic
+from seqbet.models.formula import Terms, outcome, sides
+from seqbet.models.frame import Factor, Frame, is_listed, is_monotone
+from seqbet.models.results import Call, words_for
+from seqbet.reading.table import Table
+from seqbet.reports import summary
+from seqbet.reports.report import ArmRow
+from seqbet.reports.result import SequentialResult
+from seqbet.support.arrays import Floats, Ints
+from seqbet.support.digits import counted, decimals_for, number_text
+from seqbet.support.notes import Note, fitting
+from seqbet.support.validate import Seed
+
+MOST_GROUPS = 1000
+
+
+@contextlib.contextmanager
+def calling(name: str, data: object, columns: Sequence[object], mend: str) -> Iterator[None]:
+    """Refuse SciPy's habit of passing the samples themselves, and fit other errors to the call."""
+    if isinstance(data, str):
+        raise TypeError(f"The table comes first, and then the formula: {name}(data, {data!r}).")
+    if not all(isinstance(each, Hashable) for each in columns):
+        raise TypeError(f"{name} takes a table and the names of its columns. {mend}")
+    with fitting("a classical test"):
+        yield
+
+
+def split(table: Table, x: Hashable, group: Hashable, name: str) -> tuple[Hashable, Hashable]:
+    """The outcome and the one column of groups, from a formula or from `group`."""
+    if not isinstance(x, str) or "~" not in x or table.find(x) is not None:
+        return x, group
+    if group is not None:
+        raise ValueError(f"The formula {x!r} names the groups, so leave the other column out.")
+    left, right = sides(x)
+    right = right.removeprefix("C(").removesuffix(")") if right.startswith("C(") else right
+    if table.find(right := right.strip("` ")) is None and any(sign in right for sign in "+*:"):
+        raise ValueError(
+            f"{name} takes one column of groups. For several terms, fit a model: "
+            f"sequential_fit(data, {x!r}).anova()."
+        )
+    return left if table.find(left.strip("`")) is None else left.strip(
+        "`"
+    ), None if right == "1" else right
+
+
+@attrs.frozen(eq=False)
+class Outcome:
+    """A column of numbers, or an expression of some such as log(auc), which needs `terms`."""
+
+    name: Hashable
+    terms: Terms | None
+
+    @classmethod
+    def of(cls, name: Hashable, table: Table) -> Outcome:
+        if table.find(name) is None and not isinstance(name, str):
+            raise ValueError(table.explain_missing(name))
+        return cls(
+            name, None if table.find(name) is not None else Terms.of_outcome(str(name), table)
+        )
+
+    @property
+    def columns(self) -> Sequence[Hashable]:
+        return [self.name] if self.terms is None else self.terms.names
+
+    def read(self, frame: Frame) -> dict[Any, Any]:
+        """Before any row is left out."""
+        if self.terms is None:
+            return {self.name: frame.numbers(self.name)}
+        return self.terms.read(frame, as_numbers=True)
+
+    def values(self, frame: Frame, read: dict[Any, Any], rows: Ints | slice) -> Floats:
+        if self.terms is None:
+            return np.array(read[self.name][rows])
+        return outcome(self.terms, frame, read, rows)
+
+
+def check_groups(groups: Factor, frame: Frame, mend: str = "Name the column of groups.") -> None:
+    if frame.reader.count is None:
+        groups.refuse_ids(mend)
+    if len(groups.labels) < 2:
+        raise ValueError(
+            f"Column {groups.name!r} has only the label {groups.labels[0]!r} in the usable rows, "
+            "so there is nothing to compare. Wait for another."
+        )
+    if len(groups.labels) > MOST_GROUPS:
+        raise ValueError(
+            f"Column {groups.name!r} has {len(groups.labels):,} labels, and the limit is "
+            f"{MOST_GROUPS:,}. Join the rare ones. {mend}"
+        )
+
+
+def prefixes(order: Ints, ends: Ints) -> Iterator[Ints]:
+    """For each of the rising `ends`, from the last back: the earlier rows, in that `order`."""
+    for end in ends[::-1].tolist():
+        order = order[order < end]
+        yield order
+
+
+def midranks(values: Floats, count: Floats) -> Floats:
+    """Of values that are in order, each of which `count` units have."""
+    above, is_new = count.cumsum(), np.append(True, values[1:] != values[:-1])
+    if is_new.all():
+        return np.asarray(above - (count - 1) / 2)
+    starts = np.flatnonzero(is_new)
+    ends = np.append(starts[1:], len(values))
+    middles = (above[starts] - count[starts] + 1 + above[ends - 1]) / 2
+    return np.asarray(middles.repeat(ends - starts))
+
+
+def group_table(
+    groups: Factor, values: Floats, count: Floats
+) -> tuple[summary.Table, tuple[ArmRow, ...]]:
+    """Each group's size, mean and standard deviation."""
+    n = np.bincount(groups.codes, count)
+    means = np.bincount(groups.codes, count * values) / n
+    squares = np.bincount(groups.codes, count * (values - means[groups.codes]) ** 2)
+    spreads = np.sqrt(squares / np.where(n > 1, n - 1, np.nan))
+    decimals = decimals_for(float(np.nanmax([0.0, *spreads]) or abs(means).max()), 4)
+    rows = [
+        [str(label), f"{size:,.0f}", number_text(mean, decimals), number_text(sd, decimals)]
+        for label, size, mean, sd in zip(groups.labels, n, means, spreads, strict=True)
+    ]
+    arms = zip(groups.labels, n.astype(int).tolist(), means.tolist(), [0] * len(n), strict=True)
+    return summary.Table(["", "n", "mean", "sd"], rows), tuple(arms)
+
+
+@attrs.frozen(eq=False)
+class Looks:
+    """When a test with no model behind it looks. `unordered` says why only once, if so."""
+
+    frame: Frame
+    schedule: Schedule
+    count: Floats
+    ranks: Ints | None
+    unordered: str
+
+    @classmethod
+    def of(
+        cls,
+        frame: Frame,
+        rows: Ints | slice,
+        factors: Sequence[Factor],
+        numbers: Mapping[Hashable, Floats],
+    ) -> Looks:
+        """The rows have no order of arrival if they are sorted by any of these columns."""
+        settings, at, count = frame.settings, frame.at(rows), frame.reader.count
+        horizon = settings.horizon if isinstance(settings.horizon, int) else None
+        if count is not None:
+            ends, count = frame.period_ends(rows), count[rows]
+            schedule = Schedule.of_groups(
+                count.cumsum()[ends - 1].astype(np.int64), ends, at, horizon
+            )
+            return cls(
+                frame, schedule, count, None, "are counts with no order=" * (settings.order is None)
+            )
+        by = [each.name for each in factors if is_listed(each.codes)]
+        by += (name for name, values in numbers.items() if is_monotone(values))
+        schedule, ranks = Schedule.of(at, horizon), frame.reader.rank
+        if by:
+            return cls(
+                frame, schedule.last_only(), np.ones(len(at)), None, f"are sorted by {by[0]!r}"
+            )
+        for values in [*numbers.values()] or [factors[0].codes.astype(float)]:
+            frame.notes += (note for note in checks.on_stretches(values) if note not in frame.notes)
+        return cls(frame, schedule, np.ones(len(at)), None if ranks is None else ranks[rows], "")
+
+    def result(
+        self,
+        statistic: Statistic,
+        rng: Seed,
+        *,
+        test: str,
+        topic: str,
+        effect: str,
+        estimand: str,
+        wording: Mapping[str, Any],
+        **fields: Any,
+    ) -> SequentialResult:
+        """`wording` is for `words_for`, and `fields` are for `Call.result`."""
+        frame, settings = self.frame, self.frame.settings
+        call = Call(
+            settings=settings,
+            test=test,
+            data=topic,
+            n=int(self.schedule.n[-1]),
+            unit="row" if settings.count is None else "unit",
+            dropped=frame.dropped,
+            notes=tuple(frame.notes),
+            unordered=self.unordered,
+            rng=rng,
+        )
+        evidence = Evidence(statistic, self.schedule, settings, once=bool(self.unordered))
+        words = words_for(settings, topic, effect, statistic.error[-1] / 10, **wording)
+        findings = *checks.on_verdict(evidence, self.ranks), *on_no_evidence(evidence)
+        return call.result(evidence, words, estimand, findings=findings, **fields)
+
+
+def on_no_evidence(evidence: Evidence) -> Iterator[Note]:
+    if not evidence.statistic.error[-1] > 0:
+        yield Note(
+            "There is no evidence yet: the values do not vary, or there are too few rows to "
+            "measure how much they do. If their range is known, sequential_test needs no such "
+            "measure."
+        )
+
+
+def statistic_line(name: str, value: float, *df: float) -> tuple[str, str]:
+    """The fixed test's own statistic."""
+    if not math.isfinite(value):
+        return "statistic", "none yet"
+    freedom = " and ".join([*(f"{each:,.0f}" for each in df[:-1]), counted(df[-1], "degree")])
+    return "statistic", f"{name} = {value:,.5g} on {freedom} of freedom"
