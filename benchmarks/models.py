@@ -1,4 +1,4 @@
-"""`sequential_fit`, printed, beside one statsmodels fit with robust errors, and beside savvi."""
+"""`sequential_fit` and the classical tests, printed, beside statsmodels, SciPy and savvi."""
 
 import tracemalloc
 from functools import partial
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
 from savvi.linear_regression import LinearRegression
+from scipy import stats
 from scipy.special import expit
 
 import seqbet as sb
@@ -53,6 +54,66 @@ def savvi(rows, every):
             model.infer()
 
 
+def by(rows, group):
+    return [each.to_numpy() for _, each in rows["y"].groupby(rows[group])]
+
+
+def classical(rows):
+    """Each call, with SciPy's test on ready arrays, and statsmodels' fit of the same model."""
+    y, a, arm, group = (rows[name].to_numpy() for name in ("y", "a", "arm", "group"))
+    two, three = by(rows, "arm"), by(rows, "group")
+
+    def own(test, *names, **options):
+        return lambda: str(test(rows, *names, horizon=len(rows), **options))
+
+    def ols(formula):
+        formula = formula.replace("~ group", "~ C(group)")
+        return lambda: smf.ols(formula, rows).fit(cov_type="HC2").pvalues
+
+    def logit():
+        return smf.logit("arm ~ C(group)", rows).fit(disp=False).llr_pvalue
+
+    t, anova, cor = (partial(own, test) for test in (sb.t_test, sb.anova_test, sb.cor_test))
+    spread = "I(abs(y - y.groupby(group).transform('median'))) ~ group"
+    return {
+        "Welch's t": (
+            t("y ~ arm"),
+            partial(stats.ttest_ind, *two, equal_var=False),
+            ols("y ~ arm"),
+        ),
+        "One-sample t": (t("y"), partial(stats.ttest_1samp, y, 0), ols("y ~ 1")),
+        "Paired t": (t("y", "a"), partial(stats.ttest_rel, y, a), ols("I(y - a) ~ 1")),
+        "ANOVA": (anova("y ~ group"), partial(stats.f_oneway, *three), ols("y ~ group")),
+        "Kruskal-Wallis": (
+            anova("rank(y) ~ group"),
+            partial(stats.kruskal, *three),
+            ols("y.rank() ~ group"),
+        ),
+        "Levene": (anova("spread(y) ~ group"), partial(stats.levene, *three), ols(spread)),
+        "Pearson": (cor("y", "a"), partial(stats.pearsonr, y, a), ols("y ~ a")),
+        "Spearman": (
+            cor("y", "a", method="spearman"),
+            partial(stats.spearmanr, y, a),
+            ols("y.rank() ~ a.rank()"),
+        ),
+        "Chi-square": (
+            own(sb.chisq_test, "arm ~ group"),
+            lambda: stats.chi2_contingency(stats.contingency.crosstab(arm, group).count),
+            logit,
+        ),
+    }
+
+
+def classical_times(many):
+    header("Classical tests with a horizon, printed", "Test", "Rows", "Time", "Rival", "Over it")
+    for n, rival in ((100, "SciPy"), (many, "statsmodels")):
+        rows = table(n).assign(group=np.random.default_rng(1).integers(0, 3, n))
+        for name, (own, test, fit) in classical(rows).items():
+            other, repeats = (test, 9) if rival == "SciPy" else (fit, 1)
+            ours, theirs = best_times(own, other, repeats=repeats)
+            row(name, f"{n:,}", duration(ours), rival, f"{ours / theirs:.1f}")
+
+
 def bytes_a_row(call, n):
     tracemalloc.start()
     call()
@@ -77,6 +138,7 @@ def main(many=1_000_000, for_savvi=10_000):
             plain, aimed, theirs = best_times(own, partial(own, n), rival, repeats=repeats)
             over = (f"{each / theirs:.1f}" for each in (plain, aimed))
             row(name, f"{n:,}", duration(plain), *over, bytes_a_row(own, n), bytes_a_row(rival, n))
+    classical_times(many)
     rivals = "Over savvi, read after every row", "Over savvi, read once"
     header("A linear model beside savvi", "Rows", "Time", *rivals)
     for n in (for_savvi, 100):

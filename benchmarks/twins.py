@@ -41,6 +41,11 @@ def single(draw):
     return lambda rng, n: {"y": draw(rng, n)}
 
 
+def correlated(rng, n):
+    new, old = rng.multivariate_normal([0, 0], [[1, 0.35], [0.35, 1]], n).T
+    return {"new": new, "old": old}
+
+
 def split(table, column="y"):
     values = np.asarray(table[column], dtype=float)
     return [values[table["arm"] == arm] for arm in range(table["arm"].max() + 1)]
@@ -106,6 +111,7 @@ def discoveries(table, horizon, metrics="y", **options):
 
 
 learnt = functools.partial(rejects, bounds=None)
+student = functools.partial(rejects, call=sb.t_test)
 welch = on_arms(stats.ttest_ind, equal_var=False)
 
 TWINS = (
@@ -115,7 +121,7 @@ TWINS = (
         790,
         single(lambda rng, n: rng.normal(0.1, 1, n)),
         lambda table: stats.ttest_1samp(table["y"], 0).pvalue,
-        learnt("y", mu=0),
+        student("y", mu=0),
     ),
     Twin(
         "`ttest_rel`",
@@ -123,7 +129,7 @@ TWINS = (
         790,
         normal_pairs,
         on_pairs(stats.ttest_rel),
-        learnt("new", "old"),
+        student("new", "old"),
     ),
     Twin(
         "`ttest_ind`, Welch",
@@ -131,13 +137,21 @@ TWINS = (
         2000,
         normal_arms(0, 0.125),
         welch,
-        learnt("y ~ arm"),
+        student("y ~ arm"),
     ),
     Twin(
         "The same, small sample",
         "Normal, means 0 and 0.74",
         60,
         normal_arms(0, 0.74),
+        welch,
+        student("y ~ arm"),
+    ),
+    Twin(
+        "The same, `sequential_test` with `bounds=None`",
+        "Normal, means 0 and 0.125",
+        2000,
+        normal_arms(0, 0.125),
         welch,
         learnt("y ~ arm"),
     ),
@@ -163,7 +177,7 @@ TWINS = (
         2000,
         normal_arms(0, 0),
         lambda table: weightstats.ttost_ind(*split(table), -0.13, 0.13)[0],
-        learnt("y ~ arm", call=sb.equivalence_test, margin=0.13),
+        student("y ~ arm", margin=0.13),
     ),
     Twin(
         "`proportions_ztest`, one sample",
@@ -211,7 +225,15 @@ TWINS = (
         1400,
         assigned(three_labels),
         on_crosstab(stats.chi2_contingency),
-        rejects("distribution(y) ~ arm"),
+        rejects("y ~ arm", call=sb.chisq_test),
+    ),
+    Twin(
+        "`chisquare`",
+        "Labels at 50, 30, 20% against equal shares",
+        70,
+        single(lambda rng, n: rng.choice(3, n, p=[0.5, 0.3, 0.2])),
+        lambda table: stats.chisquare(np.bincount(table["y"], minlength=3)).pvalue,
+        rejects("y", call=sb.chisq_test, p=dict.fromkeys(range(3), 1 / 3)),
     ),
     Twin(
         "`test_poisson_2indep`",
@@ -283,7 +305,7 @@ TWINS = (
         560,
         assigned(lambda rng, arm: rng.normal(0, 1.2**arm)),
         on_arms(stats.levene),
-        rejects("distribution(y) ~ arm"),
+        rejects("spread(y) ~ arm", call=sb.anova_test),
     ),
     Twin(
         "`multipletests`, Holm",
@@ -307,7 +329,31 @@ TWINS = (
         1090,
         normal_arms(0, 0, 0.2),
         on_arms(stats.f_oneway),
-        lambda table, horizon: discoveries(table, horizon, control=0, bounds=None).any(),
+        rejects("y ~ arm", call=sb.anova_test),
+    ),
+    Twin(
+        "`kruskal`",
+        "Normal, means 0, 0 and 0.75",
+        84,
+        normal_arms(0, 0, 0.75),
+        on_arms(stats.kruskal),
+        rejects("rank(y) ~ arm", call=sb.anova_test),
+    ),
+    Twin(
+        "`pearsonr`",
+        "Normal, correlation 0.35",
+        62,
+        correlated,
+        on_pairs(stats.pearsonr),
+        rejects("new", "old", call=sb.cor_test),
+    ),
+    Twin(
+        "`spearmanr`",
+        "Normal, correlation 0.35",
+        70,
+        correlated,
+        on_pairs(stats.spearmanr),
+        rejects("new", "old", call=sb.cor_test, method="spearman"),
     ),
     Twin(
         "`tukey_hsd`",

@@ -35,6 +35,7 @@ sidebar = {
         "planning",
         "outcomes",
         "terms",
+        "classical",
         "models",
         "equivalence",
         "families",

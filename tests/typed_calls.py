@@ -94,3 +94,19 @@ fit: sb.SequentialFit = sb.sequential_fit(
 print(fit["variant"].p_value + fit.n, fit.tidy(exponentiate=yes).columns, fit.anova(), fit.notes)
 looks = {"lift": [0.9, 0.6], "se": [0.4, 0.3], "users": [50, 100]}
 sb.z_test(looks, "lift", std_error="se", n="users", margin=small, horizon=many, rng=one).tidy()
+
+sb.simulate(
+    lambda rng, n: rows, n=many, runs=2, test=sb.chisq_test, x="variant", p={"A": 0.5, "B": 0.5}
+)
+sb.simulate(
+    lambda rng, n: long, n=many, runs=2, test=sb.cor_test, x="id", y="converted", method="spearman"
+)
+sb.simulate(
+    lambda rng, n: long,
+    n=many,
+    runs=2,
+    test=sb.t_test,
+    x="converted ~ variant",
+    pair="id",
+    margin=small,
+)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from typing import Unpack
+import contextlib
+import functools
+from collections.abc import Callable, Hashable
+from typing import Any, ParamSpec, Unpack
 
 from seqbet.engine.batches import compare_partitions
-from seqbet.engine.whole_table import compare_whole, read_whole
+from seqbet.engine.whole_table import compare_whole, read_whole, whole
 from seqbet.methods import Method
 from seqbet.reading.arguments import (
     AlternativeName,
@@ -14,16 +16,58 @@ from seqbet.reading.arguments import (
     DesignOptions,
     Horizon,
     Name,
+    Options,
     read_arguments,
 )
 from seqbet.reading.partitions import is_dask
+from seqbet.reading.pointers import for_a_refusal, pointer
 from seqbet.reports.betting import BettingReport
 from seqbet.reports.result import SequentialResult
 from seqbet.settings import NanPolicy, Settings
-from seqbet.support.notes import fitting
+from seqbet.support.notes import MANY_ARMS, NO_RANGE, fitting
 from seqbet.support.validate import Flag, Names, Number, Seed, draw_nu
 
+Arguments = ParamSpec("Arguments")
 
+
+def _resolved(data: object, x: object, y: object, options: dict[str, Any]) -> Settings:
+    """The settings with their columns, or with none if the call has another fault too."""
+    with contextlib.suppress(TypeError, ValueError):
+        if not is_dask(data):
+            return whole(
+                data, read_arguments(x, y, options, [*Options.__annotations__, "pair", "margin"])
+            )[1]
+    return Settings()
+
+
+def _pointing(test: Callable[Arguments, SequentialResult]) -> Callable[Arguments, SequentialResult]:
+    """Where the test refuses a call that a model or a classical test would take, give that one."""
+
+    @functools.wraps(test)
+    def pointing(*args: Arguments.args, **kwargs: Arguments.kwargs) -> SequentialResult:
+        def settings() -> Settings:
+            given = dict(zip(("data", "x", "y"), args, strict=False)) | kwargs
+            data, x, y, *_ = [given.pop(name, None) for name in ("data", "x", "y", "rng", *own)]
+            return _resolved(data, x, y, given)
+
+        if own := {name: kwargs[name] for name in ("cluster", "weights") if name in kwargs}:
+            # A model's horizon would count clusters.
+            more: dict[str, Any] = own | ({"horizon": None} if "cluster" in own else {})
+            advice = (
+                pointer("Instead", settings(), **more) or " It is an argument of sequential_fit."
+            )
+            raise TypeError(f"Unexpected argument {next(iter(own))!r}.{advice}")
+        try:
+            return test(*args, **kwargs)
+        except ValueError as error:
+            if NO_RANGE in str(error) or MANY_ARMS in str(error):
+                error.args = (f"{error}{for_a_refusal(str(error), settings())}",)
+            raise
+
+    return pointing
+
+
+@_pointing
 def sequential_test(
     data: object,
     x: Name | None = None,
@@ -143,9 +187,10 @@ def run(data: object, settings: Settings, rng: Seed) -> SequentialResult:
     else:
         comparison = compare_whole(*read_whole(data, settings))
     result = SequentialResult._of(BettingReport.of(comparison), nu, seeded=rng is not None)
-    return result._announced(stacklevel=3)
+    return result._announced(stacklevel=4)
 
 
+@_pointing
 def equivalence_test(
     data: object,
     x: Name | None = None,

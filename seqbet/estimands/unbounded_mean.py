@@ -17,6 +17,7 @@ from seqbet.designs.row_by_row import RowBuilder
 from seqbet.designs.rows import Rows
 from seqbet.designs.summaries import SummariesBuilder
 from seqbet.designs.two_arms import ArmBuilder, is_small_and_steady
+from seqbet.estimands.classical_calls import t_call
 from seqbet.estimands.estimand import Guarantee
 from seqbet.estimands.laws.typical_round import Course, Law
 from seqbet.estimands.laws.unbounded import Learnt, Unbounded
@@ -34,6 +35,7 @@ from seqbet.estimands.scores.unbounded import (
     WinsorizedScore,
 )
 from seqbet.methods.game import Game
+from seqbet.settings import Settings
 from seqbet.support.notes import Note, warning
 
 # The excess matters from this many standard errors of the capped estimate.
@@ -176,6 +178,14 @@ ON_FEW_ROWS = (
 )
 
 
+def _to_a_t_test(settings: Settings) -> str:
+    call = t_call(settings)
+    return call and (
+        f" So does a switch to {call}, which with a horizon suits a small table best, on a "
+        "large-sample guarantee."
+    )
+
+
 def _learnt(facts: Facts) -> tuple[Learnt | None, Capping]:
     """The score, which summaries do without, and what it has capped."""
     builder = facts.betting.builder
@@ -303,9 +313,9 @@ class UnboundedMean(Mean):
         slow = self.guarantee == "exact if nothing changes" and not facts.betting.stop
         if slow and 0 < min(arm.n for arm in facts.counts.arms) < FEW_ROWS:
             if not self.horizon.is_planned:
-                yield ON_FEW_ROWS
+                yield ON_FEW_ROWS + _to_a_t_test(facts.settings)
             elif self.horizon.share_done(facts) >= 1:
-                yield ON_A_SMALL_TRIAL
+                yield ON_A_SMALL_TRIAL + _to_a_t_test(facts.settings)
 
     def law(self, facts: Facts, course: Course) -> Law:
         split, (score, capping) = self._split(facts, course), _learnt(facts)

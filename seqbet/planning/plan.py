@@ -19,6 +19,7 @@ from seqbet.planning.stopping_times import (
     normal_stopping_times,
     stopping_times,
 )
+from seqbet.planning.t_tests import NormalTruth, t_test_sizes
 from seqbet.planning.truth import AssumedTruth, SampledTruth, read_sample
 from seqbet.reading.arguments import AlternativeName, read_arguments
 from seqbet.reading.combinations import check_together
@@ -66,7 +67,8 @@ def plan(
         effect: How far the treatment's lies above it, in the data's units: 0.005 for 5% against
             5.5%. One value or several.
         sd: The outcome's standard deviation, if it is not a rate. Outcomes are then drawn from
-            a beta distribution on `bounds`. For pairs, it is that of their differences.
+            a beta distribution on `bounds`. For pairs, it is that of their differences. With
+            `bounds=None` they are normal, and the plan is for `t_test`.
         sample: Past outcomes, one for each unit, in place of `baseline` and `sd`. The plan is then
             for two arms, and for `bounds=None` unless bounds are given. Both arms resample them,
             and the treatment's are multiplied by one factor, so zeros stay zeros. If some are
@@ -144,9 +146,9 @@ def plan(
         validate.finite_number("effect", size) for size in validate.one_or_more("effect", effect)
     ]
     if sample is None:
-        _check_bounded(settings)
         unit = _unit(baseline, relative)
-        truths = [AssumedTruth.of(settings, baseline, size * unit, sd) for size in effects]
+        assumed = _for_a_t_test if settings.unbounded else AssumedTruth.of
+        truths = [assumed(settings, baseline, size * unit, sd) for size in effects]
     else:
         values = read_sample(sample, settings)
         truths = [SampledTruth.resampling(settings, values, size) for size in effects]
@@ -156,16 +158,19 @@ def plan(
     runner = Runner(generators(rng), threads, "planning" if progress else None)
     table = []
     for size, truth in zip(effects, truths, strict=True):
+        horizon: float = math.nan
+        if isinstance(truth, NormalTruth):
+            times, horizon = t_test_sizes(truth, power, runs, runner.generator_for(0))
         # A seed promises the numbers that it has always given, and those come from single rows.
-        if rng is None and has_many_rows(truth, power):
+        elif rng is None and has_many_rows(truth, power):
             times = normal_stopping_times(truth, power, runs, runner.generator_for(0))
         else:
             times = stopping_times(truth, power, runs, runner)
         median, enough = np.quantile(times, [0.5, power], method="inverted_cdf")
         _check_affordable(size, enough, max_rows)
         median = int(median) if math.isfinite(median) else math.inf
-        fixed, horizon = fixed_rows(truth, power), math.nan
-        if isinstance(settings.method, Mixture):
+        fixed = fixed_rows(truth, power)
+        if math.isnan(horizon) and isinstance(settings.method, Mixture):
             horizon = horizon_rows(truth, power, times, fixed, runner)
         table.append((size, median, times.mean(), int(enough), fixed, design, horizon))
     return pd.DataFrame(table, columns=COLUMNS)
@@ -185,13 +190,16 @@ def _check_fits_a_sample(baseline: object, sd: object, design: DesignName | None
         )
 
 
-def _check_bounded(settings: Settings) -> None:
-    if settings.unbounded:
+def _for_a_t_test(settings: Settings, baseline: object, effect: float, sd: object) -> AssumedTruth:
+    if sd is None or settings.bounds != (-math.inf, math.inf) or settings.method != Mixture():
         raise ValueError(
-            "A plan needs finite bounds: with no known range, the rows needed depend on the "
-            "outcome's tail, which a mean and sd do not show. Use simulate with a function "
-            "that draws rows like yours, or pass earlier outcomes as sample=."
+            "A plan needs finite bounds, unless it is for t_test, which takes sd, bounds=None and "
+            "no method. For another test the rows needed depend on the outcome's tail. Use "
+            "simulate with a function that draws rows like yours, or pass earlier outcomes as "
+            "sample=."
         )
+    mean, spread = validate.finite_number("baseline", baseline), validate.positive_number("sd", sd)
+    return NormalTruth.around(settings, mean, effect, spread)
 
 
 def _checked_design(

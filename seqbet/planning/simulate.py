@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import functools
 import math
+import warnings
 from collections.abc import Callable, Iterable, Mapping
-from typing import TypeAlias, Unpack
+from typing import Any, TypeAlias, Unpack, overload
 
 import attrs
 import numpy as np
@@ -22,8 +23,10 @@ from seqbet.methods.bettor import Custom
 from seqbet.methods.contract import first_crossing
 from seqbet.reading.arguments import AlternativeName, DesignOptions, Name, read_arguments
 from seqbet.reading.combinations import check_together
+from seqbet.reports.result import SequentialResult
 from seqbet.settings import Settings
 from seqbet.support import validate
+from seqbet.support.notes import GuaranteeWarning
 from seqbet.support.threads import checked_threads, map_on_threads
 from seqbet.support.validate import Flag, Number, Seed, Whole, draw_nu, generators
 
@@ -59,16 +62,52 @@ Sampler: TypeAlias = Callable[[np.random.Generator, int], object]
 """A function of (rng, n) that returns a table."""
 Methods: TypeAlias = Method | Iterable[Method] | Mapping[str, Method]
 """One method, several, or several by name."""
+Test: TypeAlias = Callable[..., SequentialResult]
+"""A function of a table and options, such as `t_test`."""
 
 
 # On shorter tables the time goes in Python, where threads only get in each other's way.
 FEWEST_FOR_THREADS = 30_000
 
 
+@overload
 def simulate(
     sample: Sampler,
     *,
     n: Whole,
+    test: None = ...,
+    runs: Whole = ...,
+    methods: Methods = ...,
+    alpha: Number | Iterable[Number] = ...,
+    rng: Seed = ...,
+    x: Name | None = ...,
+    y: Name | None = ...,
+    alternative: AlternativeName = ...,
+    threads: Whole | None = ...,
+    progress: Flag = ...,
+    **options: Unpack[DesignOptions],
+) -> pd.DataFrame: ...
+@overload
+def simulate(
+    sample: Sampler,
+    *,
+    n: Whole,
+    test: Test,
+    runs: Whole = ...,
+    alpha: Number | Iterable[Number] = ...,
+    rng: Seed = ...,
+    x: Name | None = ...,
+    y: Name | None = ...,
+    alternative: AlternativeName = ...,
+    threads: Whole | None = ...,
+    progress: Flag = ...,
+    **options: object,
+) -> pd.DataFrame: ...
+def simulate(
+    sample: Sampler,
+    *,
+    n: Whole,
+    test: Test | None = None,
     runs: Whole = 1000,
     methods: Methods = ("mixture",),
     alpha: Number | Iterable[Number] = 0.05,
@@ -78,7 +117,7 @@ def simulate(
     alternative: AlternativeName = "two-sided",
     threads: Whole | None = None,
     progress: Flag = True,
-    **options: Unpack[DesignOptions],
+    **options: Any,
 ) -> pd.DataFrame:
     """Test many simulated tables, to measure power, false positives and stopping times.
 
@@ -86,13 +125,16 @@ def simulate(
         sample: `sample(rng, n)` returns one table, which every method sees. It may be called
             from several threads, and must draw only from the `rng` that it is given.
         n: Passed to `sample`: the most rows that a run can use.
+        test: A function to run in place of `sequential_test`, such as `t_test`. It gets the table,
+            `x`, `y`, `alpha`, `rng` and the options, and returns a `SequentialResult`. Its name
+            fills the column `method`, and its warnings about the guarantee are not shown.
         runs: How many tables to draw, at most 1,000,000.
         methods: The methods to compare; or a dict of them, to choose their names.
         alpha: One level or several. Several cost one pass, or with a horizon one each.
         rng: A seed or Generator. The outcome does not depend on the number of threads.
         threads: By default one; or, on long tables, one a core.
         progress: Whether a run of more than two seconds shows a progress bar.
-        x, y, alternative, **options: As in `sequential_test`.
+        x, y, alternative, **options: As in `sequential_test`, or in `test`.
 
     Returns:
         A row per run, method and alpha: `run`, `method`, `alpha`, `rejected`, `stopping_time`
@@ -114,10 +156,23 @@ def simulate(
     alphas = [
         validate.probability("alpha", level) for level in validate.one_or_more("alpha", alpha)
     ]
-    named = _named(methods)
+    named, generator_for, bar = _named(methods), generators(rng), "simulating" if progress else None
+    if test is not None:
+        if [*named.values()] != [as_record("mixture")]:
+            raise TypeError("methods are those of sequential_test, so leave out methods or test.")
+        options |= {} if alternative == "two-sided" else {"alternative": alternative}
+        columns = [x, y] if y is not None else [x] * (x is not None)
+
+        def call(number: int) -> list[tuple[int, bool]]:
+            generator = generator_for(number)
+            table, seed = sample(generator, n), int(generator.integers(2**63))
+            return [_verdict(test(table, *columns, alpha=a, rng=seed, **options)) for a in alphas]
+
+        with warnings.catch_warnings(action="ignore", category=GuaranteeWarning):
+            rows = map_on_threads(call, range(runs), checked_threads(threads) or 1, bar)
+        return _table(rows, [getattr(test, "__name__", "test")], alphas)
     allowed = [*DesignOptions.__annotations__, "alternative"]
     settings = read_arguments(x, y, {**options, "alternative": alternative}, [*allowed, "methods"])
-    generator_for = generators(rng)
 
     # Nearly always, every table has the same roles and layout.
     @functools.lru_cache(maxsize=8)
@@ -145,9 +200,23 @@ def simulate(
 
     in_python = n < FEWEST_FOR_THREADS or any(isinstance(each, Custom) for each in named.values())
     threads = 1 if threads is None and in_python else checked_threads(threads)
-    rows = map_on_threads(run, range(runs), threads, "simulating" if progress else None)
+    return _table(map_on_threads(run, range(runs), threads, bar), list(named), alphas)
+
+
+def _verdict(result: object) -> tuple[int, bool]:
+    if not isinstance(result, SequentialResult):
+        raise TypeError(
+            f"test must return a SequentialResult, not a {type(result).__name__}. For a model, "
+            "choose a term: lambda table, **options: sequential_fit(table, ..., **options)['arm']."
+        )
+    return result.stopping_time or 0, result.final_rejected
+
+
+def _table(
+    rows: list[list[tuple[int, bool]]], names: list[str], alphas: list[float]
+) -> pd.DataFrame:
     times, final = np.array(rows, dtype=np.int64).reshape(-1, 2).T
-    labels = [range(runs), list(named), alphas]
+    labels = [range(len(rows)), names, alphas]
     table = pd.MultiIndex.from_product(labels, names=["run", "method", "alpha"]).to_frame(False)
     stopping_time = pd.arrays.IntegerArray(times.copy(), mask=times == 0)
     return table.assign(rejected=times > 0, stopping_time=stopping_time, final_rejected=final > 0)

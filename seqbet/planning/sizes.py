@@ -32,7 +32,7 @@ def fixed_rows(truth: AssumedTruth, power: float) -> int:
     rows = _statsmodels_rows(truth, power)
     if not truth.is_rate or truth.is_even or z_test_power(truth, rows) >= power - POWER_SLACK:
         return rows
-    enough = _enough(lambda n: z_test_power(truth, n) >= power, rows)
+    enough = first_enough(lambda n: z_test_power(truth, n) >= power, rows)
     # Bisection can land on a later tooth, which matters only at small sizes.
     nearby = range(rows, min(enough, rows + SIZES_TRIED))
     return next((n for n in nearby if z_test_power(truth, n) >= power), enough)
@@ -105,13 +105,13 @@ def _statsmodels_rows(truth: AssumedTruth, power: float) -> int:
     options: dict[str, object] = {} if isinstance(test, TTestPower) else {"ratio": ratio}
     options["alternative"] = "two-sided" if settings.alternative == "two-sided" else "larger"
     # A search over whole numbers, because solve_power fails on very large effects.
-    first_arm = _enough(
+    first_arm = first_enough(
         lambda n: not test.power(abs(size), n, settings.alpha, **options) < power, 2
     )
     return first_arm + math.ceil(first_arm * ratio - 1e-9)
 
 
-def _enough(is_enough: Callable[[int], bool], least: int) -> int:
+def first_enough(is_enough: Callable[[int], bool], least: int) -> int:
     """`least` if it is enough, or else a size that is enough while one row fewer is not."""
     most = least
     while not is_enough(most):

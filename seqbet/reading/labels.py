@@ -15,6 +15,7 @@ from seqbet.reading.table import Column, Series, plain
 from seqbet.support import validate
 from seqbet.support.arrays import Bools, Ints
 from seqbet.support.digits import counted
+from seqbet.support.notes import MANY_ARMS
 
 CONTROL_WORDS = {"control", "ctrl", "holdout", "placebo", "baseline", "old", "before"}
 # A column is crowded if a sample of about this many rows has more than this many labels.
@@ -232,7 +233,7 @@ def choose_arms(
     if len(others) + len(named) > 2:
         raise ValueError(
             f"Column {group!r} has {len(pool):,} labels: {label_counts.describe()}. Choose two "
-            "with control= and treatment=, or compare them all with sequential_family."
+            f"with control= and treatment=, {MANY_ARMS}"
         )
     if len(others) + len(named) < 2:
         if complete and label_counts.seen():

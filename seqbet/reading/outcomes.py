@@ -17,6 +17,7 @@ from seqbet.reading.table import Column
 from seqbet.settings import Settings
 from seqbet.support.arrays import INFINITY, LARGEST_VALUE, Bools, Floats, Ints
 from seqbet.support.jit import kernel, python_first
+from seqbet.support.notes import NO_RANGE
 from seqbet.support.validate import ON_DROPPING
 
 RAISE_MEND = ", and nan_policy is 'raise'. Fill it in, or pass nan_policy='omit'."
@@ -190,7 +191,7 @@ def _to_cap(
             "units share, cap it yourself."
         )
     elif settings.count is None:
-        mend += " If the range is not known, pass bounds=None."
+        mend += f" {NO_RANGE}"
         mend += "" if divided else f" If rows hold totals of several units, {for_totals}."
     else:
         if settings.y is None:

@@ -1,18 +1,13 @@
-"""Where a test is weak or refuses, the call of `sequential_fit` that asks its question."""
+"""Where a test is weak or refuses, the model or the classical test that asks its question."""
 
 import contextlib
-import keyword
 from collections.abc import Callable, Collection, Hashable, Iterator
 
 import attrs
 
+from seqbet.estimands.classical_calls import groups_call, in_formula, t_call
 from seqbet.settings import Settings
-from seqbet.support.notes import FIT_A_MODEL
-
-
-def in_formula(name: Hashable) -> str:
-    text = str(name)
-    return text if text.isidentifier() and not keyword.iskeyword(text) else f"`{text}`"
+from seqbet.support.notes import FIT_A_MODEL, MANY_ARMS, NO_RANGE
 
 
 def _has_a_twin(settings: Settings) -> bool:
@@ -72,6 +67,15 @@ def for_weights(settings: Settings) -> str:
 
 def for_a_slope(settings: Settings) -> str:
     return pointer(f"For a slope on {settings.group!r}", settings)
+
+
+def for_a_refusal(message: str, settings: Settings) -> str:
+    """The classical test for an outcome with no bounds or for many groups, if that is the fault."""
+    if NO_RANGE in message and (call := t_call(settings)):
+        return f" For a t-test, which needs no bounds, call {call}."
+    if MANY_ARMS in message and FIT_A_MODEL not in message and (call := groups_call(settings)):
+        return f" To ask whether any of them differ, call {call}."
+    return ""
 
 
 def interaction_call(settings: Settings, by: Collection[Hashable]) -> str:

@@ -73,6 +73,9 @@ LACKS = {
 
 # These words lead to a call of `sequential_fit`, which suits only those who asked for a test.
 FIT_A_MODEL = "fit a model: "
+# These remedies mark the errors to which a test of a table in memory adds a classical test's call.
+NO_RANGE = "If the range is not known, pass bounds=None."
+MANY_ARMS = "or compare them all with sequential_family."
 _TESTS = "equivalence_test", "monitor"
 
 _QUOTED = r"""(?<!\w)'[^']*'|"[^"]*\""""

@@ -120,7 +120,7 @@ def test_a_method_that_would_never_get_there_is_refused_after_a_few_runs(monkeyp
         ({"alternative": "less"}, "wrong side"),
         ({"sd": 0.5}, "sd=0.5 is impossible"),
         ({"bounds": (0, 100)}, "give its sd"),
-        ({"bounds": None, "sd": 2}, "needs finite bounds.*Use simulate"),
+        ({"bounds": None}, "needs finite bounds.*Use simulate"),
         ({"bounds": (0, float("inf"))}, "needs finite bounds.*Use simulate"),
         ({"runs": 10**12}, "past the limit of 1,000,000"),
         ({"power": 0.01}, "above alpha"),

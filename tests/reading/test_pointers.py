@@ -131,3 +131,61 @@ def test_no_model_is_offered_for_another_question():
 @pytest.mark.parametrize("call", ["best_arm", "detect_change", "sequential_fit"])
 def test_other_calls_are_not_pointed_to_a_model(call):
     assert fitted(refusal(customers(), "paid ~ arm", unit="user"), call).endswith("and events.")
+
+
+def classical(text, data):
+    call = re.search(r"\b(t|anova)_test\(data, .*?\)", " ".join(text.split()))
+    return eval(f"sb.{call[0]}", {"sb": sb, "data": data})
+
+
+@pytest.mark.parametrize(
+    ("names", "options"),
+    [
+        (["spend ~ arm"], {"control": "B", "order": "time", "alpha": 0.01, "horizon": 900}),
+        (["spend", "spend before"], {"alternative": "less"}),
+        (["spend before"], {"mu": 0.5}),
+    ],
+)
+def test_an_outcome_with_no_bounds(names, options):
+    data = customers()
+    with pytest.raises(ValueError, match="outside bounds") as caught:
+        sb.sequential_test(data, *names, **options)
+    assert str(classical(str(caught.value), data)) == str(sb.t_test(data, *names, **options))
+
+
+def test_three_groups():
+    data = customers()
+    with pytest.raises(ValueError, match="3 labels") as caught:
+        sb.sequential_test(data, "paid ~ region")
+    assert classical(str(caught.value), data).rejected
+
+
+@pytest.mark.parametrize("horizon", [None, 24])
+def test_a_small_table(horizon):
+    data = customers(24)
+    text = str(sb.sequential_test(data, "spend ~ arm", bounds=None, horizon=horizon))
+    assert classical(text, data).horizon == horizon
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda data: sb.monitor("spend ~ arm").update(data),
+        lambda data: sb.monitor("paid ~ region").update(data),
+        lambda data: sb.sequential_family(data, "spend", group="arm"),
+        lambda data: sb.sequential_test(data, "spend ~ arm", covariates="share"),
+        lambda data: sb.sequential_test(data, "median(spend) ~ region"),
+    ],
+)
+def test_no_classical_test_is_offered_to_a_call_without_a_twin(call):
+    with pytest.raises(ValueError, match=r"outside bounds|3 labels") as caught:
+        call(customers())
+    assert "_test(data" not in str(caught.value)
+
+
+@pytest.mark.parametrize(("own", "n"), [({"cluster": "user"}, 100), ({"weights": "share"}, 600)])
+def test_a_models_argument(own, n):
+    data = customers()
+    with pytest.raises(TypeError, match="Unexpected argument") as caught:
+        sb.sequential_test(data, "paid ~ arm", horizon=600, rng=0, **own)
+    assert advised(str(caught.value), data).n == n
