@@ -181,8 +181,8 @@ ON_FEW_ROWS = (
 def _to_a_t_test(settings: Settings) -> str:
     call = t_call(settings)
     return call and (
-        f" So does a switch to {call}, which with a horizon suits a small table best, on a "
-        "large-sample guarantee."
+        f" So does a switch to {call}. If it is chosen beforehand, with a horizon, that test has "
+        "the most power on a small table."
     )
 
 

@@ -19,7 +19,7 @@ from seqbet.planning.stopping_times import (
     normal_stopping_times,
     stopping_times,
 )
-from seqbet.planning.t_tests import NormalTruth, t_test_sizes
+from seqbet.planning.t_tests import MOST_ROWS, NormalTruth, t_test_sizes
 from seqbet.planning.truth import AssumedTruth, SampledTruth, read_sample
 from seqbet.reading.arguments import AlternativeName, read_arguments
 from seqbet.reading.combinations import check_together
@@ -86,7 +86,8 @@ def plan(
         runs: Simulated experiments for each effect, at most 1,000,000. With the default of
             3,000, the true power at `n_power` is off by about 0.7 points. With a `sample` the
             default is 1,000, for 1.3 points.
-        max_rows: Plans that would need more rows are refused, as they are slow to simulate.
+        max_rows: Plans that would need more rows are refused, as they are slow to simulate. A
+            plan for `t_test` is not, and may always reach a trillion.
         rng, threads, progress: As in `simulate`. A plan of very many rows is far quicker without
             `rng`, as it can then draw sums of rows.
 
@@ -148,6 +149,7 @@ def plan(
     if sample is None:
         unit = _unit(baseline, relative)
         assumed = _for_a_t_test if settings.unbounded else AssumedTruth.of
+        max_rows = max(max_rows, MOST_ROWS) if settings.unbounded else max_rows
         truths = [assumed(settings, baseline, size * unit, sd) for size in effects]
     else:
         values = read_sample(sample, settings)

@@ -101,7 +101,7 @@ def simulate(
     alternative: AlternativeName = ...,
     threads: Whole | None = ...,
     progress: Flag = ...,
-    **options: object,
+    **options: Any,
 ) -> pd.DataFrame: ...
 def simulate(
     sample: Sampler,

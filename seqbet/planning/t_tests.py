@@ -14,7 +14,7 @@ from seqbet.planning.truth import AssumedTruth, check_detectable
 from seqbet.settings import Settings
 from seqbet.support.arrays import Floats, Ints
 
-RUNS_AT_ONCE = 200
+RUNS_AT_ONCE, MOST_ROWS = 200, 10**12
 # With no horizon, a run is given up after this many rows for each of variance / shift^2.
 PATIENCE = 150
 
@@ -45,7 +45,7 @@ def _moments(steps: Ints, rng: np.random.Generator) -> tuple[Floats, Floats, Flo
     """
     size = np.maximum(steps, 1)
     total, within = rng.normal(0, np.sqrt(steps)), 2 * rng.standard_gamma((size - 1) / 2)
-    cubes = rng.normal(0, np.sqrt(6.0 * (size - 1) * (size - 2) / size))
+    cubes = rng.normal(0, np.sqrt((size - 1) * (size - 2) / size * 6))
     powers = (
         steps,
         total,

@@ -85,6 +85,6 @@ def test_a_t_test_has_the_planned_power(planned, sample, call, size):
 
 
 def test_a_plan_of_millions_is_a_little_above_the_fixed_size():
-    (row,) = sb.plan(baseline=0, effect=0.004, sd=1, bounds=None, runs=500, rng=0).itertuples()
-    assert row.n_fixed == pytest.approx(4 * 2.8016**2 / 0.004**2, rel=1e-3)
+    (row,) = sb.plan(baseline=0, effect=0.001, sd=1, bounds=None, runs=500, rng=0).itertuples()
+    assert row.n_fixed == pytest.approx(4 * 2.8016**2 / 0.001**2, rel=1e-3)
     assert row.n_fixed < row.n_horizon < 1.15 * row.n_fixed < row.n_power
