@@ -89,8 +89,10 @@ def _played(
         size = min(RUNS_AT_ONCE, runs - done)
         with np.errstate(all="ignore"):
             statistic, n = _statistic(truth, counts, size, rng), np.tile(counts, size)
+        # The bets reject only where a z-test that is read once would, so most looks are spared.
+        is_far = abs(statistic.estimate) > truth.critical_z * statistic.error
         # No look overshoots the horizon, so each is judged alone and the runs can lie end to end.
-        looks = np.flatnonzero((statistic.error > 0) & (n >= waits))
+        looks = np.flatnonzero(is_far & (n >= waits))
         share, side = n[looks] / horizon if horizon else None, SIDES[settings.alternative]
         bets = Bets(statistic, looks, n[looks], share, len(looks), side, settings.alpha)
         times = np.full(len(n), math.inf)
