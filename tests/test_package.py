@@ -103,7 +103,9 @@ sb.monitor(method="ftlr")  # arg-type
 sb.sequential_test([0.1], mu="0.5")  # arg-type
 sb.sequential_test([0.1], bounds=1)  # arg-type
 sb.sequential_test({}, ["a", "b"])  # arg-type
-sb.simulate(lambda rng, n: [], n=2.5)  # arg-type
+sb.simulate(lambda rng, n: [], n=2.5)  # call-overload
+sb.simulate(lambda rng, n: [], n=2, bound=(0, 1))  # call-overload
+sb.sequential_test([0.1], cluster="school")  # call-arg
 sb.plan(baseline=0.3, effect=0.1, design="pairs")  # arg-type
 sb.equivalence_test([0.1], margin=0.1, bound=(0, 1))  # call-arg
 sb.ftrl_barrier_step(sb.OFTRLState(), 0.1)  # arg-type
