@@ -110,3 +110,11 @@ sb.simulate(
     pair="id",
     margin=small,
 )
+
+welch: sb.SequentialResult = sb.t_test(rows, formula, mu=small, horizon=many, alpha=small, rng=one)
+sb.t_test(long, formula, pair=pd.Index(["id", "age"]), margin=small, order=["day", "user"])
+sb.anova_test(rows, "rank(converted) ~ variant", horizon=many).arms.sum()
+sb.anova_test(rows, pd.Index(metrics), alpha=small)
+sb.cor_test(rows, "converted", np.str_("complained"), method="spearman", mu=small).intervals()
+sb.chisq_test(rows, "variant", p=np.array([0.5, 0.5]), horizon=many)
+sb.chisq_test(rows["variant"].value_counts(), p={"A": Fraction(1, 2), "B": Fraction(1, 2)})

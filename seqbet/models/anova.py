@@ -25,6 +25,7 @@ from seqbet.models.classical import (
     prefixes,
     split,
     statistic_line,
+    units_by_label,
 )
 from seqbet.models.evidence import Statistic
 from seqbet.models.frame import Factor, Frame, model_settings
@@ -126,8 +127,8 @@ def _statistic(n: Floats, means: Floats, squares: Floats) -> Statistic:
 def anova_test(
     data: object,
     x: Name | Iterable[Name] | None = None,
-    *,
     group: Name | None = None,
+    *,
     count: Name | None = None,
     alpha: Number = 0.05,
     horizon: Whole | None = None,
@@ -175,7 +176,9 @@ def anova_test(
         isinstance(x, list | pd.Index) and all(isinstance(each, str) for each in x)
     )
     mend = "For samples a, b and c, call anova_test(pandas.DataFrame([a, b, c]).T)."
-    with calling("anova_test", data, [group, *[x] * (not is_wide)], mend):
+    with calling("anova_test", data, [group] if is_wide and group is None else [x, group], mend):
+        if x is None and isinstance(data, list | tuple) and any(map(np.ndim, data[:1])):
+            raise ValueError(f"A list of lists could hold either rows or samples. {mend}")
         options = {"alpha": alpha, "horizon": horizon, "order": order, "nan_policy": nan_policy}
         settings = model_settings("rows", count=count, **options)
         if is_wide and group is None:
@@ -186,7 +189,7 @@ def anova_test(
 
 
 def _stacked(data: object, names: Any, settings: Settings) -> tuple[Table, Settings]:
-    """A wide table's values, row by row. An empty cell only says that a column is shorter."""
+    """A wide table's values, row by row. Empty cells at a column's end only say it is shorter."""
     if isinstance(data, dict):
         data = pd.DataFrame(
             {name: pd.Series(values).reset_index(drop=True) for name, values in data.items()}
@@ -195,7 +198,9 @@ def _stacked(data: object, names: Any, settings: Settings) -> tuple[Table, Setti
 
     def wanted(table: Table) -> list[Hashable]:
         chosen.extend(
-            [n for n in table.names if n not in settings.columns] if names is None else names
+            [n for n in table.names if n not in settings.columns]
+            if names is None
+            else dict.fromkeys(names)
         )
         return chosen
 
@@ -207,7 +212,7 @@ def _stacked(data: object, names: Any, settings: Settings) -> tuple[Table, Setti
             "with one group's values."
         )
     values = np.column_stack([frame.numbers(name) for name in chosen])
-    row, column = np.nonzero(~np.isnan(values))
+    row, column = np.nonzero(np.logical_or.accumulate(~np.isnan(values[::-1]))[::-1])
     labels = pd.Categorical.from_codes(column, pd.Index(chosen, tupleize_cols=False))
     long = pd.DataFrame({"value": values[row, column], "column": labels}, frame.reader.at[row])
     return as_table(long), attrs.evolve(settings, order=None, tiebreak=())
@@ -230,7 +235,7 @@ def _tested(
 
     frame = Frame(data, settings, wanted)
     read, groups = outcomes[0].read(frame), frame.factor(group)
-    rows = frame.usable(groups)
+    rows, given = frame.usable(groups), units_by_label(groups, frame)
     y, groups = outcomes[0].values(frame, read, rows), groups[rows]
     check_groups(groups, frame)
     if is_wide:
@@ -247,7 +252,7 @@ def _tested(
     with np.errstate(all="ignore"):
         statistic, between = _statistic(n, means, squares), _between(n[-1], means[-1])
         share = float(between / (between + squares[-1].sum()))
-    table, arms = group_table(groups, y, looks.count)
+    table, arms = group_table(groups, y, looks.count, given)
     what = f"the {'mean rank' if kind.estimand == 'rank' else kind.estimand} of {x}"
     claims = f"{what} is the same in every {group}", f"{what} differs by {group}"
     return looks.result(

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import math
+import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import attrs
 import numpy as np
 
+from seqbet.estimands.words import Phrases
 from seqbet.models import checks
 from seqbet.models.evidence import Evidence, Schedule, Statistic
 from seqbet.models.formula import Terms, outcome, sides
@@ -25,6 +28,14 @@ from seqbet.support.notes import Note, fitting
 from seqbet.support.validate import Seed
 
 MOST_GROUPS = 1000
+# Below this many rows, most of the power that a horizon would give is lost without one.
+SMALL = 200
+ON_HORIZON = "A small table has far more power with horizon=, chosen before you look."
+
+
+def _is_name(value: object) -> bool:
+    is_sample = isinstance(value, tuple) and len(value) > 2 and isinstance(value[0], Real)
+    return isinstance(value, Hashable) and not is_sample
 
 
 @contextlib.contextmanager
@@ -32,7 +43,7 @@ def calling(name: str, data: object, columns: Sequence[object], mend: str) -> It
     """Refuse SciPy's habit of passing the samples themselves, and fit other errors to the call."""
     if isinstance(data, str):
         raise TypeError(f"The table comes first, and then the formula: {name}(data, {data!r}).")
-    if not all(isinstance(each, Hashable) for each in columns):
+    if not all(map(_is_name, columns)):
         raise TypeError(f"{name} takes a table and the names of its columns. {mend}")
     with fitting("a classical test"):
         yield
@@ -46,14 +57,12 @@ def split(table: Table, x: Hashable, group: Hashable, name: str) -> tuple[Hashab
         raise ValueError(f"The formula {x!r} names the groups, so leave the other column out.")
     left, right = sides(x)
     right = right.removeprefix("C(").removesuffix(")") if right.startswith("C(") else right
-    if table.find(right := right.strip("` ")) is None and any(sign in right for sign in "+*:"):
+    if table.find(right := right.strip("` ")) is None and re.search(r"^[^(]*[+*:]", right):
         raise ValueError(
-            f"{name} takes one column of groups. For several terms, fit a model: "
-            f"sequential_fit(data, {x!r}).anova()."
+            f"{name} takes one column after the ~. For several, call sequential_fit(data, {x!r})."
         )
-    return left if table.find(left.strip("`")) is None else left.strip(
-        "`"
-    ), None if right == "1" else right
+    left = left if table.find(left.strip("`")) is None else left.strip("`")
+    return left, None if right == "1" else right
 
 
 @attrs.frozen(eq=False)
@@ -77,8 +86,22 @@ class Outcome:
 
     def read(self, frame: Frame) -> dict[Any, Any]:
         """Before any row is left out."""
+        if (count := frame.settings.count) is not None:
+            text = (
+                f"Each row was read as {count!r} units that all have its value. If that is their "
+                "mean, the noise is far too small, so use sequential_fit."
+            )
+            frame.notes += [Note(text)] * (Note(text) not in frame.notes)
         if self.terms is None:
-            return {self.name: frame.numbers(self.name)}
+            try:
+                return {self.name: frame.numbers(self.name)}
+            except ValueError as error:
+                if "not a number" not in str(error) or frame.holds_numbers(self.name):
+                    raise
+                mend = (
+                    f"If it names groups, call t_test or anova_test with 'outcome ~ {self.name}'."
+                )
+                raise ValueError(f"{error} {mend}") from None
         return self.terms.read(frame, as_numbers=True)
 
     def values(self, frame: Frame, read: dict[Any, Any], rows: Ints | slice) -> Floats:
@@ -120,10 +143,16 @@ def midranks(values: Floats, count: Floats) -> Floats:
     return np.asarray(middles.repeat(ends - starts))
 
 
+def units_by_label(groups: Factor, frame: Frame) -> dict[Hashable, float]:
+    """Before any row is left out."""
+    totals = np.bincount(groups.codes + 1, frame.reader.count, len(groups.labels) + 1)
+    return dict(zip(groups.labels, totals[1:].tolist(), strict=True))
+
+
 def group_table(
-    groups: Factor, values: Floats, count: Floats
+    groups: Factor, values: Floats, count: Floats, given: Mapping[Hashable, float]
 ) -> tuple[summary.Table, tuple[ArmRow, ...]]:
-    """Each group's size, mean and standard deviation."""
+    """Each group's size, mean and standard deviation. It had `given` units, used or not."""
     n = np.bincount(groups.codes, count)
     means = np.bincount(groups.codes, count * values) / n
     squares = np.bincount(groups.codes, count * (values - means[groups.codes]) ** 2)
@@ -133,7 +162,8 @@ def group_table(
         [str(label), f"{size:,.0f}", number_text(mean, decimals), number_text(sd, decimals)]
         for label, size, mean, sd in zip(groups.labels, n, means, spreads, strict=True)
     ]
-    arms = zip(groups.labels, n.astype(int).tolist(), means.tolist(), [0] * len(n), strict=True)
+    dropped = [int(given[label] - size) for label, size in zip(groups.labels, n, strict=True)]
+    arms = zip(groups.labels, n.astype(int).tolist(), means.tolist(), dropped, strict=True)
     return summary.Table(["", "n", "mean", "sd"], rows), tuple(arms)
 
 
@@ -204,17 +234,25 @@ class Looks:
         )
         evidence = Evidence(statistic, self.schedule, settings, once=bool(self.unordered))
         words = words_for(settings, topic, effect, statistic.error[-1] / 10, **wording)
-        findings = *checks.on_verdict(evidence, self.ranks), *on_no_evidence(evidence)
-        return call.result(evidence, words, estimand, findings=findings, **fields)
+        return concluded(call, evidence, self.ranks, words, estimand, **fields)
 
 
-def on_no_evidence(evidence: Evidence) -> Iterator[Note]:
+def concluded(
+    call: Call, evidence: Evidence, ranks: Ints | None, words: Phrases, estimand: str, **fields: Any
+) -> SequentialResult:
+    """`Call.result`, with the reasons why there may be no verdict."""
+    findings, settings = [*checks.on_verdict(evidence, ranks)], call.settings
     if not evidence.statistic.error[-1] > 0:
-        yield Note(
-            "There is no evidence yet: the values do not vary, or there are too few rows to "
-            "measure how much they do. If their range is known, sequential_test needs no such "
-            "measure."
+        findings.append(
+            Note(
+                "There is no evidence yet: the values do not vary, or there are too few rows to "
+                "measure how much they do. If their range is known, sequential_test needs no such "
+                "measure."
+            )
         )
+    elif settings.horizon is None and call.n < SMALL:
+        fields["cautions"] = [ON_HORIZON] * (not (evidence.played[2] <= settings.alpha).any())
+    return call.result(evidence, words, estimand, findings=tuple(findings), **fields)
 
 
 def statistic_line(name: str, value: float, *df: float) -> tuple[str, str]:

@@ -7,7 +7,7 @@ too often large, and with small cells the other is, while both find the same eff
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sized
 from typing import Any
 
 import attrs
@@ -30,7 +30,7 @@ from seqbet.support.arrays import Floats
 from seqbet.support.notes import Note
 from seqbet.support.validate import Names, Number, Seed, Whole
 
-CELLS_SHOWN, MOST_CELLS = 4, 20_000
+CELLS_SHOWN, FEW_CELLS, MOST_CELLS = 4, 20, 20_000
 # The variances follow from the null, so they are known as if from this many rows.
 KNOWN = 1e9
 ON_ARRAYS = (
@@ -59,7 +59,8 @@ def chisq_test(
 
     Args:
         data: A table of any library that `sequential_test` takes. Or, with no `x`, the counts
-            themselves: a pandas crosstab or a two-way array, or a Series from `value_counts`.
+            themselves: a pandas crosstab or a two-way array, a Series from `value_counts`, or a
+            short list.
         x: A formula "plan ~ country", for independence; or one column, for goodness of fit.
         y: The second column, if `x` is not a formula.
         p: For one column, each label's expected share, as a dict or in the labels' order. They
@@ -90,31 +91,48 @@ def chisq_test(
     with calling("chisq_test", data, (x, y), ON_ARRAYS):
         options = {"alpha": alpha, "horizon": horizon, "order": order, "nan_policy": nan_policy}
         settings = model_settings("units", count=count, **options)
-        if x is None and count is None and order is None and (cells := _as_cells(data)) is not None:
+        if (
+            x is None
+            and count is None
+            and order is None
+            and (cells := _as_cells(data, p)) is not None
+        ):
             data, settings = cells, attrs.evolve(settings, count=cells.columns[-1])
         result = _tested(data, x, y, p, settings, rng)
     return result._announced(stacklevel=2)
 
 
-def _as_cells(data: Any) -> pd.DataFrame | None:
+def _as_cells(data: Any, p: Any) -> pd.DataFrame | None:
     """A row for each cell, if the data are the counts themselves. The counts come last."""
-    if isinstance(data, pd.Series | Mapping) and all(
-        map(np.isscalar, dict(data).values()) if isinstance(data, Mapping) else [True]
+    is_bare = isinstance(data, np.ndarray | list | tuple) and len(data) > 0
+    if (
+        isinstance(data, pd.Series)
+        or (isinstance(data, Mapping) and all(map(np.isscalar, data.values())))
+        or (is_bare and np.isscalar(data[0]))
     ):
         counts = pd.Series(data)
-        is_labelled = counts.index.dtype.kind not in "iu" or counts.name == "count"
-        if not (is_labelled and is_numeric(counts) and counts.index.is_unique):
+        if not (len(counts) and is_numeric(counts) and counts.index.is_unique):
             return None
-    elif isinstance(data, pd.DataFrame | np.ndarray | list) and np.ndim(data) == 2:
+        # A few large numbers are counts, as in R and SciPy. Many or small ones are labels.
+        is_few = len(counts) <= FEW_CELLS and counts.sum() >= 5 * len(counts)
+        is_labelled = counts.index.dtype.kind not in "iu" or counts.name == "count"
+        if not (is_labelled or is_few or (isinstance(p, Sized) and len(p) == len(counts))):
+            return None
+        if is_bare and isinstance(p, Mapping) and len(p) == len(counts):
+            counts.index = pd.Index(list(p))
+    elif isinstance(data, pd.DataFrame) or (is_bare and np.ndim(data[0]) == 1):
+        if not isinstance(data, pd.DataFrame) and len(set(map(np.size, data))) > 1:
+            raise ValueError("Each row of a table of counts must be of the same length.")
         table = pd.DataFrame(data)
         is_labelled = table.columns.name is not None or table.index.dtype.kind not in "iu"
-        is_small = len(table) <= 20 and (
+        is_small = len(table) <= FEW_CELLS and (
             not isinstance(data, pd.DataFrame) or table.shape[1] > 2 or len(table) == 2
         )
         if not ((is_labelled or is_small) and all(is_numeric(each) for _, each in table.items())):
             return None
         axes = [axis.to_flat_index() for axis in table.axes]
         names = [table.index.name or "row", table.columns.name or "column"]
+        names = names if names[0] != names[1] else ["row", "column"]
         counts = pd.Series(table.to_numpy().ravel(), pd.MultiIndex.from_product(axes, names=names))
     else:
         return None
@@ -126,7 +144,8 @@ def _as_cells(data: Any) -> pd.DataFrame | None:
         ):
             raise ValueError(
                 f"The table's {last!r} adds up the others, which would count every unit twice. "
-                "Leave out the margins."
+                f"Leave out the margins: chisq_test(data.drop({last!r}, errors='ignore')"
+                + f".drop(columns={last!r}, errors='ignore'))."
             )
     ordered = {name: pd.Categorical(each, each.dropna().unique()) for name, each in labels.items()}
     return pd.DataFrame({**ordered, "the counts": counts.to_numpy()})
@@ -160,8 +179,7 @@ def _expected_shares(p: Any, labels: Factor, frame: Frame) -> tuple[Factor, Floa
     if abs((total := sum(shares.values())) - 1) > 1e-6 or len(shares) < 2:
         raise ValueError(
             f"p must have two shares or more that add up to 1, and these add up to {total:.6g}. "
-            "For ratios such as 9:3:3:1, pass "
-            "p={label: each / total for label, each in ratios.items()}."
+            "For ratios such as 9:3:3:1, pass p=numpy.array([9, 3, 3, 1]) / 16."
         )
     places = {key_of(label): place for place, label in enumerate(shares)}
     for label in (each for each in labels.labels if key_of(each) not in places):
@@ -186,7 +204,8 @@ def _tested(
         if not 1 <= len(names) <= (2 if p is None else 1):
             raise ValueError(
                 "Write chisq_test(data, 'a ~ b') for independence, or (data, 'a', p=...) for one "
-                f"column's fit; the table has {validate.listing(table.names)}."
+                f"column's fit; the table has {validate.listing(table.names)}. If it is a two-way "
+                "table of counts, pass it alone, in pandas, with the labels as its index."
             )
         return names
 
@@ -214,6 +233,11 @@ def _tested(
         .reshape(-1, shape[0], size // shape[0])
         .cumsum(axis=0)
     )
+    if settings.count is None and seen[-1].max() == 1 and (seen[-1].all() or x is None):
+        raise ValueError(
+            "No cell has more than one row. If a column holds frequencies, name it with count=, "
+            "as in chisq_test(data, count='count'). If not, wait for more rows."
+        )
     first, second, n = (
         seen.sum(axis=2, keepdims=True),
         seen.sum(axis=1, keepdims=True),

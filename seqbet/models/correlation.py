@@ -14,6 +14,7 @@ import attrs
 import numpy as np
 
 from seqbet.estimands.words import Difference
+from seqbet.models import checks
 from seqbet.models.classical import Looks, Outcome, calling, midranks, prefixes, split
 from seqbet.models.evidence import Statistic
 from seqbet.models.frame import Frame, model_settings
@@ -23,6 +24,7 @@ from seqbet.reports.result import SequentialResult
 from seqbet.settings import NanPolicy
 from seqbet.support import validate
 from seqbet.support.arrays import Floats, Ints
+from seqbet.support.notes import Note, warning
 from seqbet.support.validate import Names, Number, Seed, Whole
 
 NEARLY_ONE = 1 - 1e-15
@@ -79,6 +81,22 @@ def _statistic(sums: Floats) -> Correlation:
     ratio = 1 + excess**3 / (excess**2 + 6 / n)
     error = np.where((n >= 4) & np.isfinite(r), np.sqrt(ratio ** (1 + 8 / n) / (n - 2)), np.nan)
     return Correlation(estimate=r, error=error, freedom=np.clip((n - 2) / ratio**3, 3.0, n - 2))
+
+
+def _on_dependence(x: Floats, y: Floats) -> Iterator[Note]:
+    """Two series that each wander are nearly always found to be correlated."""
+    x, y = ((each - each.mean()) / each.std() for each in (x, y))
+    influence = x * y - (x @ y / len(x)) * (x * x + y * y) / 2
+    starts = checks._blocks(len(x), checks.MOST_BLOCKS)
+    if (
+        len(starts) > 1
+        and influence.std() > 1e-9
+        and checks._is_dependent(influence, np.ones(len(x)), starts, checks.LEVEL)
+    ):
+        yield warning(
+            "Rows that are close in time depend on each other, so the columns can seem correlated "
+            "when they are not. For two time series, test their changes from row to row."
+        )
 
 
 def cor_test(
@@ -165,6 +183,8 @@ def cor_test(
         strict=True,
     )
     with np.errstate(all="ignore"):
+        if not looks.unordered and count is None:
+            frame.notes += _on_dependence(*columns)
         statistic = _statistic(
             np.array([_sums(a, b, looks.count[: len(a)]) for a, b in pairs][::-1])
         )

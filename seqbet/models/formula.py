@@ -35,6 +35,7 @@ FROM_R = {
     r"factor\(|relevel\(": "Write C(x) for a factor, and choose its reference with control=.",
     r"offset\(": "Pass exposure= with family='poisson', and leave out the logarithm.",
     r"cbind\(": "Write 'successes / units ~ ...', with count='units'.",
+    r"'(rank|spread)' is not": "For ranks or spreads, call anova_test(data, 'rank(y) ~ group').",
     r"\^": "Write a power as I(x**2).",
     r"\|": "Random and absorbed effects are not known here. Pass the groups as cluster=, add them "
     "as a term with C(), or pass a function that fits a mixed model.",

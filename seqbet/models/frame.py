@@ -32,6 +32,10 @@ MOST_NUMERAL_LABELS = 20
 # Rows are taken to have been sorted if chance would put them so less often than this.
 SORTED_LEVEL = 0.01
 MISSING_LEVEL = 1e-3
+ONLY_FOR_ARMS = (
+    r" To test answers on a scale, .*? ordered categorical[^.]*\."
+    r"|; if the column names the arms, write 'outcome ~ arm'"
+)
 
 
 @contextlib.contextmanager
@@ -142,7 +146,7 @@ class Frame:
     def numbers(self, name: Hashable) -> Floats:
         """The array may be the user's own, so it must not be changed or kept."""
         column = self.reader.column(name)
-        with _without("; if the column names the arms, write 'outcome ~ arm'"):
+        with _without(ONLY_FOR_ARMS):
             values, remarks = read_numbers(column)
         self.notes += map(Note, remarks)
         if not (np.abs(values) <= LARGEST).all():

@@ -1,7 +1,7 @@
 """From the evidence on a hypothesis to a `SequentialResult`."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import attrs
@@ -101,6 +101,7 @@ class Call:
         findings: tuple[Note, ...] = (),
         table: Table | None = None,
         more: tuple[Line, ...] = (),
+        cautions: Iterable[str] = (),
         **fields: Any,
     ) -> SequentialResult:
         """`estimate` is the statistic's own, unless it is given. Then there is no interval.
@@ -120,7 +121,7 @@ class Call:
             lines,
             answer=[*more, *lines.answer],
             table=table or Table(),
-            notes=[*lines.notes, *headed("caution", self._on_tails(evidence))],
+            notes=[*lines.notes, *headed("caution", [*cautions, *self._on_tails(evidence)])],
         )
         fields = {"sides": 2, "has_interval": has_interval and not math.isnan(estimate), **fields}
         report = LooksReport.of(

@@ -8,16 +8,17 @@ from numbers import Real
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from seqbet.estimands.words import Difference, Level
-from seqbet.models import checks
 from seqbet.models.classical import (
     Outcome,
     calling,
     check_groups,
+    concluded,
     group_table,
-    on_no_evidence,
     split,
+    units_by_label,
 )
 from seqbet.models.families import FAMILIES
 from seqbet.models.frame import Factor, Frame, model_settings
@@ -26,11 +27,14 @@ from seqbet.models.sample import Design, Sample, Term
 from seqbet.models.study import Study
 from seqbet.reading.arguments import AlternativeName, Name
 from seqbet.reading.labels import key_of, read_labels
+from seqbet.reading.roles import resolve_order
 from seqbet.reading.table import Table
 from seqbet.reports.result import SequentialResult
 from seqbet.settings import NanPolicy, Settings
 from seqbet.support import validate
 from seqbet.support.arrays import Floats, Ints
+from seqbet.support.digits import counted
+from seqbet.support.notes import Note
 from seqbet.support.validate import Names, Number, Seed, Whole
 
 ON_ARRAYS = (
@@ -45,7 +49,7 @@ def t_test(
     y: Name | None = None,
     *,
     group: Name | None = None,
-    pair: Name | None = None,
+    pair: Names | None = None,
     control: Hashable | None = None,
     treatment: Hashable | None = None,
     count: Name | None = None,
@@ -69,8 +73,8 @@ def t_test(
             such as "log(auc)".
         y: A second column, for a paired test of x - y.
         group: The column of labels, for a test of treatment minus control.
-        pair: For a long table with a row for each id and group, the column of ids. `n` and
-            `horizon` then count pairs, each from when its second row arrives.
+        pair: For a long table with a row for each id and group, the column of ids, or a list of
+            them. `n` and `horizon` then count pairs, each from when its second row arrives.
         control: The control's label. By default it is chosen as in `sequential_test`.
         treatment: The treatment's label, if there are more than two groups.
         count: The column of frequencies: how many units have the row's value.
@@ -102,12 +106,19 @@ def t_test(
         >>> result.direction, round(result.estimate, 2)
         ('greater', 1.58)
     """
-    with calling("t_test", data, (x, y, group, pair), ON_ARRAYS):
+    with calling("t_test", data, (x, y, group), ON_ARRAYS):
         options = {"mu": mu, "alternative": alternative, "margin": margin, "alpha": alpha}
-        options |= {"horizon": horizon, "order": order, "count": count, "nan_policy": nan_policy}  # type: ignore[dict-item]
-        named = {"x": x, "y": y, "group": group, "pair": pair}
-        settings = model_settings("rows", control=control, treatment=treatment, **options)
-        result = _tested(data, attrs.evolve(settings, **named), rng)  # type: ignore[arg-type]
+        arms = {"control": control, "treatment": treatment, "pair": pair}
+        settings = model_settings(
+            "rows",
+            horizon=horizon,
+            order=order,
+            count=count,
+            nan_policy=nan_policy,
+            **arms,
+            **options,
+        )
+        result = _tested(data, attrs.evolve(settings, x=x, y=y, group=group), rng)
     return result._announced(stacklevel=2)
 
 
@@ -130,53 +141,84 @@ def _roles(table: Table, settings: Settings) -> Settings:
         raise ValueError(f"pair, control and treatment go with groups, as in '{x} ~ group'.")
     if settings.pair is not None and settings.count is not None:
         raise ValueError("A pair has one row in each group, so leave count out.")
-    return attrs.evolve(settings, x=x, group=group)
+    if {x, group}.intersection(settings.pair_columns):
+        raise ValueError("pair must be a column of ids, and not the outcome or the groups.")
+    return resolve_order(table, attrs.evolve(settings, x=x, group=group))
 
 
-def _two_of(groups: Factor, rows: Ints | slice, frame: Frame, settings: Settings) -> Ints | slice:
+def _two_of(groups: Factor, rows: Ints | slice, frame: Frame) -> Ints | slice:
     """The rows of the two groups that are compared."""
-    used, (control, treatment) = groups[rows], (settings.control, settings.treatment)
+    used, settings = groups[rows], frame.settings
     check_groups(used, frame, "Name the column of groups, or pass this one as pair=.")
     keys = [key_of(label) for label in groups.labels]
-    if treatment is not None and key_of(treatment) not in keys[1:]:
+    if settings.treatment is not None and key_of(settings.treatment) not in keys[1:]:
         raise ValueError(
-            f"treatment={treatment!r} is not a label of {groups.name!r} beside the control. It "
-            f"has {validate.listing(groups.labels)}. Name both with control= and treatment=."
+            f"treatment={settings.treatment!r} is not a label of {groups.name!r} beside the "
+            f"control. It has {validate.listing(groups.labels)}. Name both with control= and "
+            "treatment=."
         )
-    if len(used.labels) == 2:
+    if len(keys) == 2 or (len(used.labels) == 2 and settings.control is settings.treatment is None):
         return rows
-    if control is None or treatment is None:
+    if settings.control is None or settings.treatment is None:
         raise ValueError(
-            f"Column {groups.name!r} has {len(used.labels):,} labels: "
-            f"{validate.listing(used.labels)}. Compare them all with anova_test(data, "
-            f"'{settings.x} ~ {groups.name}'), or choose two with control= and treatment=."
+            f"Column {groups.name!r} has {len(keys):,} labels: {validate.listing(groups.labels)}. "
+            f"Compare them all with anova_test(data, '{settings.x} ~ {groups.name}'), or choose "
+            "two with control= and treatment=."
         )
-    places = np.arange(len(groups.codes))[rows]
-    places = places[np.isin(groups.codes[places], [0, keys.index(key_of(treatment))])]
+    is_chosen = np.isin(groups.codes, [0, keys.index(key_of(settings.treatment))])
+    if others := int((~is_chosen & (groups.codes >= 0)).sum()):
+        text = f"The test leaves out {counted(others, 'row')} with another {groups.name!r}."
+        frame.notes.append(Note(text))
+    places = np.arange(len(is_chosen))[rows][is_chosen[rows]]
+    if not places.size:
+        raise ValueError("Neither the control nor the treatment has a usable row yet.")
     check_groups(groups[places], frame)
     return places
 
 
-def _matched(frame: Frame, name: Hashable, rows: Ints | slice, is_treated: Ints) -> Ints:
+def _matched(frame: Frame, rows: Ints | slice, is_treated: Ints) -> Ints:
     """The places among `rows` of each pair's control and treatment, as the pairs were completed."""
-    column = frame.reader.column(name)
-    used, ids = column if isinstance(rows, slice) else column[rows], read_labels(column)[0][rows]
-    used.refuse(ids < 0, ", so that row lacks the id of its pair. Fill it in.")
+    ids = np.zeros_like(is_treated)
+    for name in frame.settings.pair_columns:
+        column = frame.reader.column(name)
+        used, part = (
+            column if isinstance(rows, slice) else column[rows],
+            read_labels(column)[0][rows],
+        )
+        used.refuse(part < 0, ", so that row lacks the id of its pair. Fill it in.")
+        ids = pd.factorize(ids * (part.max() + 1) + part)[0]
     places = np.full((2, ids.max() + 1), -1)
     places[is_treated, ids] = np.arange(len(ids))
     used.refuse(
         places[is_treated, ids] != np.arange(len(ids)),
         ", and again in the same group. A pair needs one row in each. Average repeated tries "
-        "first.",
+        "first, or list every column of the id in pair=.",
     )
     places = places[:, (places >= 0).all(axis=0)]
     if not places.size:
         raise ValueError(
-            f"No id in column {name!r} has a row in both groups. If the groups are separate, "
-            "leave pair out."
+            f"No id in {frame.settings.pair!r} has a row in both groups. If the groups are "
+            "separate, leave pair out."
         )
     frame.dropped += len(ids) - places.size
     return places[:, places.max(axis=0).argsort()]
+
+
+def _groups(frame: Frame) -> Factor:
+    """The control comes first. Of two labels, either argument is enough to say which that is."""
+    name, control, treatment = (
+        frame.settings.group,
+        frame.settings.control,
+        frame.settings.treatment,
+    )
+    groups = frame.factor(name, control, is_arm=treatment is None)
+    if (
+        control is None
+        and len(groups.labels) == 2
+        and key_of(treatment) == key_of(groups.labels[0])
+    ):
+        return frame.factor(name, groups.labels[1])
+    return groups
 
 
 def _tested(data: object, settings: Settings, rng: Seed) -> SequentialResult:
@@ -185,153 +227,96 @@ def _tested(data: object, settings: Settings, rng: Seed) -> SequentialResult:
     def wanted(table: Table) -> list[Hashable]:
         nonlocal settings
         settings = _roles(table, settings)
-        outcomes.extend(
-            Outcome.of(name, table) for name in (settings.x, settings.y) if name is not None
-        )
-        return [
-            *(name for each in outcomes for name in each.columns),
-            settings.group,
-            settings.pair,
-        ]
+        names = (name for name in (settings.y, settings.x) if name is not None)
+        outcomes.extend(Outcome.of(name, table) for name in names)
+        columns = (name for each in outcomes for name in each.columns)
+        return [*columns, settings.group, *settings.pair_columns]
 
     frame = Frame(data, settings, wanted)
-    frame.settings = attrs.evolve(frame.settings, x=settings.x)
-    read, groups = [each.read(frame) for each in outcomes], None
-    if settings.group is not None:
-        groups = frame.factor(settings.group, settings.control, is_arm=settings.treatment is None)
-        if (
-            settings.control is None
-            and len(groups.labels) == 2
-            and key_of(settings.treatment) == key_of(groups.labels[0])
-        ):
-            groups = frame.factor(settings.group, groups.labels[1])
-    rows = frame.usable(groups)
-    if groups is not None:
-        rows = _two_of(groups, rows, frame, settings)
-        groups = groups[rows]
-    columns = [each.values(frame, own, rows) for each, own in zip(outcomes, read, strict=True)]
-    labels: tuple[Hashable, ...] = tuple(each.name for each in outcomes[::-1])
-    if groups is not None and settings.pair is not None:
-        places = _matched(frame, settings.pair, rows, groups.codes)
+    frame.settings = settings
+    read = [each.read(frame) for each in outcomes]
+    if settings.group is None:  # each column is one side of the comparison
+        rows = frame.usable()
+        values = np.array(
+            [each.values(frame, own, rows) for each, own in zip(outcomes, read, strict=True)]
+        )
+        labels, count = tuple(each.name for each in outcomes), frame.reader.count
+        given = dict.fromkeys(labels, float(len(frame.reader.at) if count is None else count.sum()))
+    else:
+        groups = _groups(frame)
+        rows, given = _two_of(groups, frame.usable(groups), frame), units_by_label(groups, frame)
+        values, groups = outcomes[0].values(frame, read[0], rows), groups[rows]
+        if settings.pair is None:
+            return _result(frame, rows, groups, values, given, rng)
+        places = _matched(frame, rows, groups.codes)
         rows = np.arange(len(frame.reader.at))[rows][places.max(axis=0)]
-        columns, labels, groups = list(columns[0][places[::-1]]), groups.labels, None
-    if groups is None:
-        return _of_one_mean(frame, rows, columns, labels, settings, rng)
-    x = np.array([np.ones(len(groups.codes)), groups.codes], dtype=np.float64)
-    design = Design(
-        x, ("Intercept", str(groups.name)), (Term(str(groups.name), (1,), (), groups.codes),), True
-    )
-    old, new = (_name(label, groups.name) for label in groups.labels)
-    named = {"design": "two arms", "control": groups.labels[0], "treatment": groups.labels[1]}
-    shown = _Shown(
-        "Welch's t-test",
-        f"{settings.x}: {new} against {old}",
-        f"difference in the mean of {settings.x}, {new} minus {old},",
-        f"{new} minus {old}",
-        named,
-        groups,
-        columns[0],
-    )
-    return shown.result(frame, rows, Sample.of(design, columns[0]), rng)
+        values, labels = values[places], groups.labels
+    sides = Factor(settings.group, np.arange(len(values)).repeat(values.shape[1]), labels)
+    return _result(frame, rows, sides, values, given, rng)
 
 
-def _name(label: Hashable, group: Hashable) -> str:
-    """A label such as 0 means little without its column."""
-    return str(label) if isinstance(label, str) or group is None else f"{group}={label}"
+def _differences(old: Floats, new: Floats) -> Floats:
+    """0.3 - 0.1 and 0.5 - 0.3 differ by round-off, which is no spread."""
+    gaps = new - old
+    return np.where(abs(gaps - gaps[0]) <= 1e-15 * (abs(new) + abs(new[0])), gaps[0], gaps)
 
 
-def _of_one_mean(
+def _result(
     frame: Frame,
     rows: Ints | slice,
-    columns: list[Floats],
-    labels: tuple[Hashable, ...],
-    settings: Settings,
+    groups: Factor,
+    values: Floats,
+    given: dict[Hashable, float],
     rng: Seed,
 ) -> SequentialResult:
-    size = len(columns[0])
-    sides = Factor(None, np.arange(len(columns)).repeat(size), labels)
-    shown = _Shown(
-        "one-sample t-test",
-        str(settings.x),
-        f"mean of {settings.x}",
-        f"mean of {settings.x}",
-        {"design": "one sample"},
-        sides,
-        np.concatenate(columns[::-1]),
+    """`values` is flat for two arms. Otherwise it has a row for each label of `groups`."""
+    settings, x, size = frame.settings, frame.settings.x, values.shape[-1]
+    old, new = (
+        str(label) if isinstance(label, str) or groups.name is None else f"{groups.name}={label}"
+        for label in (groups.labels[0], groups.labels[-1])
     )
-    if len(columns) == 2:
-        old, new = (_name(label, settings.group) for label in labels)
-        of = f" of {settings.x}" * (settings.group is not None)
-        named: dict[str, Hashable] = {"design": "paired", "outcome": f"{new} - {old}"}
-        subject = f"mean difference{of}, {new} minus {old},"
-        shown = _Shown(
-            "paired t-test",
-            f"{new} against {old}, in pairs",
-            subject,
-            f"{new} minus {old}",
-            named,
-            sides,
-            shown.values,
+    design, effect = Design(np.ones((1, size)), ("Intercept",), (), True), f"{new} minus {old}"
+    named: dict[str, Hashable] = {"outcome": str(x)}
+    if values.ndim == 1:
+        term = Term(str(groups.name), (1,), (), groups.codes)
+        design = Design(
+            np.vstack([design.x, groups.codes]), ("Intercept", term.name), (term,), True
         )
-    differences = columns[0] - (columns[1] if len(columns) == 2 else 0.0)
-    if len(columns) == 2:  # 0.3 - 0.1 and 0.5 - 0.3 differ by round-off, which is no spread
-        is_same = abs(differences - differences[0]) <= 1e-15 * (
-            abs(columns[0]) + abs(columns[0][0])
+        y, test, topic = values, "Welch's", f"{x}: {new} against {old}"
+        subject = f"difference in the mean of {x}, {effect},"
+        named |= {"design": "two arms", "control": groups.labels[0], "treatment": groups.labels[1]}
+    elif len(values) == 2:
+        y, test, topic = _differences(*values), "paired", f"{new} against {old}, in pairs"
+        subject = f"mean difference{f' of {x}' * (groups.name is not None)}, {effect},"
+        named = {"design": "paired", "outcome": f"{new} - {old}"}
+    else:
+        y, test, topic, named["design"] = values[0], "one-sample", str(x), "one sample"
+        subject = effect = f"mean of {x}"
+    count = np.ones(size) if frame.reader.count is None else frame.reader.count[rows]
+    column, unit = len(design.x) - 1, "pair" if test == "paired" else "row"
+    if count.sum() <= column + 1:
+        raise ValueError(
+            f"A t-test needs at least {column + 3} usable {unit}s to measure the noise. Wait "
+            "for more."
         )
-        differences[is_same] = differences[0]
-    return shown.result(
-        frame,
-        rows,
-        Sample.of(Design(np.ones((1, size)), ("Intercept",), (), True), differences),
-        rng,
+    sample, notes = Sample.of(design, y), [*frame.notes]
+    study = Study.of(frame, rows, sample, FAMILIES["gaussian"])
+    if settings.count is not None:  # a model may take such rows for means; here they never are
+        study = attrs.evolve(study, sample=attrs.evolve(sample, count=count).centred())
+        frame.notes = notes
+    model = study.model([column])
+    (statistic,) = model.coefficients([column])
+    call = study.call(model, [column], f"Sequential {test} t-test", topic, rng)
+    scale = (Level if len(groups.labels) == 1 else Difference)((-math.inf, math.inf))
+    table, arms = group_table(groups, values.ravel(), np.resize(count, values.size), given)
+    return concluded(
+        attrs.evolve(call, unit=unit) if unit == "pair" else call,
+        study.evidence(model, statistic, design.names[column]),
+        study.ranks,
+        words_for(settings, topic, effect, statistic.error[-1], scale=scale, named=subject),
+        "mean",
+        table=table,
+        arm_rows=arms,
+        named=named,
+        sides=len(groups.labels),
     )
-
-
-@attrs.frozen(eq=False)
-class _Shown:
-    """How a kind of t-test is put into words. Its table is of these `values`, by `groups`."""
-
-    test: str
-    topic: str
-    subject: str
-    effect: str
-    named: dict[str, Hashable]
-    groups: Factor
-    values: Floats
-
-    def result(
-        self, frame: Frame, rows: Ints | slice, sample: Sample, rng: Seed
-    ) -> SequentialResult:
-        """The last coefficient is the one that is tested."""
-        column, settings, is_paired = (
-            len(sample.x) - 1,
-            frame.settings,
-            self.named["design"] == "paired",
-        )
-        count = np.ones(len(sample.y)) if frame.reader.count is None else frame.reader.count[rows]
-        if count.sum() <= len(sample.x):
-            raise ValueError(
-                f"A t-test needs at least {len(sample.x) + 2} usable "
-                f"{'pairs' if is_paired else 'rows'} to measure the noise. Wait for more."
-            )
-        study = Study.of(frame, rows, sample, FAMILIES["gaussian"])
-        model, term = study.model([column]), sample.design.names[column]
-        (statistic,) = model.coefficients([column])
-        evidence = study.evidence(model, statistic, term)
-        call = study.call(model, [column], f"Sequential {self.test}", self.topic, rng)
-        is_level = self.named["design"] == "one sample"
-        scale = (Level if is_level else Difference)((-math.inf, math.inf))
-        words = words_for(
-            settings, self.topic, self.effect, statistic.error[-1], scale=scale, named=self.subject
-        )
-        table, arms = group_table(self.groups, self.values, np.resize(count, len(self.values)))
-        return attrs.evolve(call, unit="pair" if is_paired else call.unit).result(
-            evidence,
-            words,
-            "mean",
-            findings=(*checks.on_verdict(evidence, study.ranks), *on_no_evidence(evidence)),
-            table=table,
-            arm_rows=arms,
-            named={"outcome": str(settings.x), **self.named},
-            sides=1 if is_level else 2,
-        )

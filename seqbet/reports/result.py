@@ -33,7 +33,7 @@ GLOSSARY: dict[str, tuple[str, str]] = {
     ),
     "conf_low": ("float64", "The lower end of the anytime-valid interval."),
     "conf_high": ("float64", "Its upper end."),
-    "p_value": ("float64", "1 over the highest wealth so far, at most 1."),
+    "p_value": ("float64", "The least alpha that would have rejected. Never rises."),
     "e_value": ("float64", "The wealth after the last round; inf past 1e308."),
     "log_e_value": ("float64", "Its natural logarithm, which does not overflow."),
     "rejected": ("bool", "Whether the wealth ever reached 1/alpha."),
@@ -43,7 +43,7 @@ GLOSSARY: dict[str, tuple[str, str]] = {
     "final_rejected": ("bool", "`rejected`, or `e_value >= nu / alpha`. Valid only once."),
     "nu": ("float64", "The uniform draw behind `final_rejected`."),
     "n": ("int64", "Usable rows (units, with `count`)."),
-    "design": ("string", '"one sample", "paired" or "two arms".'),
+    "design": ("string", '"one sample", "paired", "two arms" or "groups"; missing for a model.'),
     "outcome": ("string", "The column tested, or `x - y` for pairs, inside any term."),
     "control": ("object", "The control's label, for two arms."),
     "treatment": ("object", "The treatment's label, for two arms."),
@@ -58,7 +58,11 @@ GLOSSARY: dict[str, tuple[str, str]] = {
     "guarantee": ("string", '"exact", "exact if nothing changes" or "large sample".'),
     "horizon": ("object", "The planned end: a number of rows, a date or a time."),
     "relative": ("bool", "Whether `estimate`, the interval, `mu` and `margin` are lifts."),
-    "estimand": ("string", '"mean", "ratio", "rank", "quantile" or "distribution".'),
+    "estimand": (
+        "string",
+        '"mean", "ratio", "rank", "quantile", "distribution", "spread" or "correlation"; '
+        'from a model, "coefficient", "term" or "estimate".',
+    ),
     "in_doubt": ("bool", "Whether a `GuaranteeWarning` stands."),
 }
 # Names that a family's `by` could take before they were columns here, and so still can.
@@ -85,7 +89,8 @@ class SequentialResult(Displayed):
         stopped_at: The last such row's `order` value, or its index label; else None.
         e_value: The wealth after the last round. Rounds go on after a crossing.
         log_e_value: Its natural logarithm, which does not overflow.
-        p_value: Anytime-valid: 1 over the highest wealth so far, at most 1.
+        p_value: Anytime-valid: the least alpha that would have rejected. It is 1 over the highest
+            wealth so far, at most 1, unless the bets depend on alpha, as a model's do.
         final_rejected: `rejected`, or `e_value >= nu / alpha`. By the randomized Ville inequality
             it keeps the level, but only if read once, after you have stopped for good. The
             choice to stop must not rest on the rows of an unfinished block.
@@ -93,9 +98,11 @@ class SequentialResult(Displayed):
             was given.
         estimate: The mean or the difference, in the data's units; or, if `relative`, the lift.
             With a term it is Cliff's delta, the same of a quantile, or the distance between two
-            distributions.
-        estimand: What was compared: "mean", "ratio", "rank", "quantile" or "distribution".
-        n: Usable rows (units, with `count`).
+            distributions. A model gives a coefficient, and a classical test may give r, eta squared
+            or Cramér's V.
+        estimand: What was compared: "mean", "ratio", "rank", "quantile", "distribution", "spread"
+            or "correlation"; from a model, "coefficient", "term" or "estimate".
+        n: Usable rows (units, with `count`); or pairs, or a model's clusters.
         guarantee: "exact"; "exact if nothing changes", which holds to alpha when the treatment
             changes no outcome, and is otherwise approximate; or "large sample".
         in_doubt: Whether the data put that guarantee in doubt. `notes` then says why.
@@ -111,6 +118,7 @@ class SequentialResult(Displayed):
         sequential_test: Make one from a table.
         equivalence_test: Make one that is about a margin.
         Monitor.result: Make one from a monitor.
+        t_test: Make one with a classical test.
 
     Example:
         >>> import seqbet as sb
