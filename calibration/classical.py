@@ -157,7 +157,7 @@ _AWKWARD = [
     *both(
         TABLE,
         "two labels in two groups",
-        partial(models.labels, shares=(0.7, 0.3), sizes=(1, 1)),
+        partial(models.labels, shares=(0.5, 0.5), sizes=(1, 1)),
         24,
         0.8,
     ),

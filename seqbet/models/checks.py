@@ -18,6 +18,7 @@ DRIFT_BLOCKS, MOST_BLOCKS, FEWEST_IN_A_BLOCK = 10, 200, 10
 # The third moment of a mean at which its one-sided error rate is about doubled. A comparison has
 # the other rows to show its tail, and bears more.
 SKEWED_MEAN, SKEWED_COMPARISON = 0.25, 1.0
+SKEWED = "skewed"
 # A test's spread has grown by this factor since its verdict.
 GROWN = 2.0
 # The checks on residuals look at no more than so many coefficients.
@@ -34,7 +35,7 @@ def on_residuals(
     levers, residual, variance = model.residuals(columns)
     size, level = len(residual), LEVEL / len(columns)
     if periods is None:
-        coarse, fine = (_blocks(size, most) for most in (DRIFT_BLOCKS, MOST_BLOCKS))
+        coarse, fine = (blocks(size, most) for most in (DRIFT_BLOCKS, MOST_BLOCKS))
     else:
         coarse = fine = periods
     found: dict[str, Note] = {}
@@ -50,7 +51,7 @@ def on_residuals(
                 "too."
             )
             found.setdefault("drift", warning(text))
-        elif _is_dependent(lever * residual, sample.count, fine, level):
+        elif is_dependent(lever * residual, sample.count, fine, level):
             text = (
                 f"Rows that are close in time depend on each other, or {name} varies from period "
                 "to period by more than chance. The errors are then too small. Name the column "
@@ -60,7 +61,7 @@ def on_residuals(
     yield from found.values()
 
 
-def _blocks(size: int, most: int) -> Ints:
+def blocks(size: int, most: int) -> Ints:
     count = max(min(size // FEWEST_IN_A_BLOCK, most), 1)
     return np.arange(count) * size // count
 
@@ -78,7 +79,7 @@ def _ramp_meets_drift(
     return bool((count @ parts) ** 2 > special.ndtri(level) ** 2 * (count @ parts**2))
 
 
-def _is_dependent(influence: Floats, count: Floats, starts: Ints, level: float) -> bool:
+def is_dependent(influence: Floats, count: Floats, starts: Ints, level: float) -> bool:
     """Whether the blocks' sums vary more than their units say. A wild row widens its own block."""
     sums, squares = (np.add.reduceat(count * each, starts) for each in (influence, influence**2))
     spread = np.maximum(squares, squares.mean())
@@ -115,11 +116,12 @@ def on_outcome(model: Regression, columns: Sequence[int], *, in_order: bool) -> 
         lopsided = np.abs((squares * levers) @ count) / (squares @ count) ** 1.5
     most = SKEWED_MEAN if 0 in columns else SKEWED_COMPARISON
     if (abs(skew) * lopsided > most).any():
-        yield warning(
+        text = (
             f"The outcome is too skewed for so few rows (its skewness is {skew:.1f}), so false "
             "positives are more common than alpha says, as they are for the fixed test. Collect "
             "more rows, test its logarithm, or use sequential_test with known bounds."
         )
+        yield Note(text, is_warning=True, kind=SKEWED)
 
 
 def on_verdict(evidence: Evidence, ranks: Ints | None) -> Iterator[Note]:

@@ -1,7 +1,7 @@
 """`chisq_test`: whether two columns of labels are independent, or one has the expected shares.
 
-The statistic is the smaller of Pearson's and the likelihood ratio. With rare labels Pearson's is
-too often large, and with small cells the other is, while both find the same effects.
+The statistic is Pearson's or, while some cell is sparse, the likelihood ratio if that is smaller.
+With rare labels Pearson's is too often large, and with small cells the other is.
 """
 
 from __future__ import annotations
@@ -30,6 +30,7 @@ from seqbet.support.arrays import Floats
 from seqbet.support.notes import Note
 from seqbet.support.validate import Names, Number, Seed, Whole
 
+FEWEST_EXPECTED = 5
 CELLS_SHOWN, FEW_CELLS, MOST_CELLS = 4, 20, 20_000
 # The variances follow from the null, so they are known as if from this many rows.
 KNOWN = 1e9
@@ -250,7 +251,9 @@ def _tested(
         expected, df = second * shares[:, None], np.full(len(n), shape[0] - 1.0)
     surplus = (seen - expected) / np.sqrt(np.maximum(expected, 1e-300))
     pearson = (surplus**2).sum(axis=(1, 2))
-    square = np.minimum(pearson, 2 * special.kl_div(seen, expected).sum(axis=(1, 2))).clip(0)
+    smaller = np.minimum(pearson, 2 * special.kl_div(seen, expected).sum(axis=(1, 2))).clip(0)
+    is_sparse = ((expected > 0) & (expected < FEWEST_EXPECTED)).any(axis=(1, 2))
+    square = np.where(is_sparse, smaller, pearson)
     statistic = Statistic(
         estimate=np.sqrt(square),
         error=np.where(df > 0, 1.0, np.nan),

@@ -27,6 +27,8 @@ from seqbet.support.arrays import Floats, Ints
 from seqbet.support.notes import Note, warning
 from seqbet.support.validate import Names, Number, Seed, Whole
 
+# Fewer rows cannot show that their scatter is uneven, and only a horizon holds back their looks.
+FEWEST_WITH_NO_HORIZON = 10
 NEARLY_ONE = 1 - 1e-15
 
 
@@ -38,7 +40,7 @@ def _fisher(r: Floats | float) -> Floats:
 class Correlation(Statistic):
     """Its `error` is on Fisher's scale."""
 
-    def root(self, null: float, fits: Ints) -> Floats:
+    def root(self, null: Floats | float, fits: Ints) -> Floats:
         return np.asarray(np.sinh(_fisher(self.estimate[fits]) - _fisher(null)) / self.error[fits])
 
     def null_at(self, root: Floats, fits: Ints) -> Floats:
@@ -87,11 +89,11 @@ def _on_dependence(x: Floats, y: Floats) -> Iterator[Note]:
     """Two series that each wander are nearly always found to be correlated."""
     x, y = ((each - each.mean()) / each.std() for each in (x, y))
     influence = x * y - (x @ y / len(x)) * (x * x + y * y) / 2
-    starts = checks._blocks(len(x), checks.MOST_BLOCKS)
+    starts = checks.blocks(len(x), checks.MOST_BLOCKS)
     if (
         len(starts) > 1
         and influence.std() > 1e-9
-        and checks._is_dependent(influence, np.ones(len(x)), starts, checks.LEVEL)
+        and checks.is_dependent(influence, np.ones(len(x)), starts, checks.LEVEL)
     ):
         yield warning(
             "Rows that are close in time depend on each other, so the columns can seem correlated "
@@ -188,6 +190,8 @@ def cor_test(
         statistic = _statistic(
             np.array([_sums(a, b, looks.count[: len(a)]) for a, b in pairs][::-1])
         )
+    if horizon is None and not looks.unordered:
+        statistic.error[looks.schedule.n < FEWEST_WITH_NO_HORIZON] = np.nan
     return looks.result(
         statistic,
         rng,

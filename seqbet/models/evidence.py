@@ -99,7 +99,7 @@ class Statistic:
     def _one_coefficient(self) -> Floats:
         return np.ones(len(self.error))
 
-    def root(self, null: float, fits: Ints) -> Floats:
+    def root(self, null: Floats | float, fits: Ints) -> Floats:
         """The statistic against a null, with its sign: Student's t, or what stands for it."""
         with np.errstate(over="ignore"):
             return np.clip((self.estimate[fits] - null) / self.error[fits], -1e100, 1e100)
@@ -107,6 +107,10 @@ class Statistic:
     def null_at(self, root: Floats, fits: Ints) -> Floats:
         """The null against which each fit has this `root`."""
         return self.estimate[fits] - root * self.error[fits]
+
+    def carried_back(self, root: Floats, fits: Ints, earlier: Ints) -> Floats:
+        """The root of `earlier` fits against the nulls that have this one. It must be cheap."""
+        return self.root(self.null_at(root, fits), earlier)
 
 
 def mixture_terms(square: Floats, g: Floats, df: Floats, freedom: Floats) -> tuple[Floats, Floats]:
@@ -247,9 +251,8 @@ class Bets:
         log_wealth = self.log_mixture(root, places)
         if self.share is not None:
             now, last = self.looks[places], self.looks[places - 1]
-            estimate, error = self.statistic.estimate, self.statistic.error
             with np.errstate(invalid="ignore"):
-                earlier = (estimate[last] - estimate[now] + root * error[now]) / error[last]
+                earlier = self.statistic.carried_back(root, now, last)
             aimed = self.aimed(root, places, np.where(np.isfinite(earlier), earlier, 0.0))
             log_wealth = self._log_wealth(log_wealth, aimed(self._critical(places)))
         return log_wealth >= -math.log(self.alpha)

@@ -130,13 +130,16 @@ class Profile(Statistic):
             :, self.column
         ] / self.scale[fits]
 
-    def root(self, null: float, fits: Ints) -> Floats:
+    def root(self, null: Floats | float, fits: Ints) -> Floats:
         root, curved = super().root(null, fits), self._is_curved[fits]
         drop = self._drop(np.full(curved.sum(), null), fits[curved])[0]
         root[curved] = np.copysign(
             np.sqrt(drop), self.maximum.beta[fits[curved], self.column] - null
         )
         return root
+
+    def carried_back(self, root: Floats, fits: Ints, earlier: Ints) -> Floats:
+        return super().root(super().null_at(root, fits), earlier)
 
     def null_at(self, root: Floats, fits: Ints) -> Floats:
         """Newton's method on the drop, which is convex. Steps are short at first."""

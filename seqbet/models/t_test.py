@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from seqbet.estimands.words import Difference, Level
+from seqbet.models.checks import SKEWED
 from seqbet.models.classical import (
     Outcome,
     calling,
@@ -307,6 +308,9 @@ def _result(
     model = study.model([column])
     (statistic,) = model.coefficients([column])
     call = study.call(model, [column], f"Sequential {test} t-test", topic, rng)
+    if test == "paired" and not (settings.null or settings.margin):
+        # If the columns are alike their differences are symmetric, whatever a sample shows.
+        call = attrs.evolve(call, notes=tuple(each for each in call.notes if each.kind != SKEWED))
     scale = (Level if len(groups.labels) == 1 else Difference)((-math.inf, math.inf))
     table, arms = group_table(groups, values.ravel(), np.resize(count, values.size), given)
     return concluded(
