@@ -42,6 +42,7 @@ class AnyRow:
     hopeless: str = ""
     unless_warned: bool = False
     subject, truth, changes_nothing = "", None, True
+    most_wrong = None  # a limit on false positives that is stricter than the usual one
 
     def usual_errs(self, run):
         """Whether the usual test rejects the true null, for rows whose limit follows that."""

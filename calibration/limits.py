@@ -47,6 +47,7 @@ def faults(row, results):
         least_power = counts.usual_found / counts.effect_runs - row.most_lost
     most = most_false_positives(level_is_exact(row, counts.guarantee), counts.runs)
     exact = counts.guarantee == "exact" and not row.unless_warned
+    most = row.most_wrong * counts.runs if row.most_wrong else most
     excess = max(counts.usual_false_positive / counts.runs - ALPHA, 0.0)
     outside = {
         "false_positive": counts.false_positive > most + excess * counts.runs,

@@ -28,6 +28,7 @@ from calibration.options import (
 )
 from calibration.row import Row
 from calibration.streams import STREAM_ROWS, TIMEOUT_STREAMS
+from calibration.survival import SURVIVAL_ROWS
 from calibration.tables import (
     ARMS,
     COUNT_ARMS,
@@ -337,6 +338,7 @@ SECTIONS = {
     "Rows that are not alike": UNLIKE_ROWS,
     **MODEL_SECTIONS,
     **CLASSICAL_SECTIONS,
+    "Time to an event": SURVIVAL_ROWS,
     "Where no method can succeed": [
         row(ONE, jackpot(), 2000, _UNSEEN),
         row(ARMS, lognormal(0.5), 2000, shape(jackpot()), _UNSEEN),

@@ -38,6 +38,7 @@ __all__ = [
     "equivalence_test",
     "example_data",
     "ftrl_barrier_step",
+    "logrank_test",
     "mixture_step",
     "monitor",
     "newton_barrier_step",
@@ -77,6 +78,7 @@ if TYPE_CHECKING:
     from seqbet.models.correlation import cor_test
     from seqbet.models.estimates import z_test
     from seqbet.models.fit import SequentialFit
+    from seqbet.models.survival import logrank_test
     from seqbet.models.t_test import t_test
     from seqbet.planning.plan import plan
     from seqbet.planning.simulate import simulate
@@ -101,6 +103,7 @@ else:
         "detect_change": "changes.api",
         "equivalence_test": "api.sequential",
         "example_data": "api.example",
+        "logrank_test": "models.survival",
         "monitor": "api.monitor",
         "per_unit": "logs.api",
         "plan": "planning.plan",

@@ -171,3 +171,28 @@ def labels(rng, effect, n, shares=(0.5, 0.3, 0.2), sizes=(1, 1, 1)):
     group = rng.choice(len(sizes), n, p=np.divide(sizes, sum(sizes)))
     moves = (group == len(sizes) - 1) & (rng.random(n) < effect)
     return {"group": group, "label": np.where(moves, 1, rng.choice(len(shares), n, p=shares))}
+
+
+def trial(
+    rng, effect, n, share=0.5, shape=1.0, entering=1.0, censoring=0.0, daily=False, size=0, arms=2
+):
+    """A trial that is cut when it has just passed `n` events, of 2.5 times as many units.
+
+    Times are Weibull's, of this `shape`, and `effect` is the last arm's log hazard ratio. Units
+    enter over `entering` times the typical time of 100 days. `censoring` adds units, and makes
+    them leave at that rate in 100 days.
+    """
+    units = round(2.5 * n * (1 + censoring))
+    arm = _arms(rng, units, share) if arms == 2 else rng.integers(arms, size=units)
+    z, entry = rng.normal(size=(size, units)), rng.uniform(0, 100 * entering, units)
+    hazard = np.exp(effect * (arm == arms - 1) + 0.3 * z.sum(axis=0))
+    time = 100 * (rng.exponential(size=units) / hazard) ** (1 / shape)
+    leaves = 100 * rng.exponential(size=units) / (censoring or 1e-12)
+    if daily:
+        entry, time = np.floor(entry / 10), np.ceil(time / 10)
+    now = np.sort((entry + time)[time <= leaves])[:n][-1]
+    event, is_in = (entry + time <= now) & (time <= leaves), entry <= now
+    time = np.where(event, time, np.minimum(leaves, now - entry))
+    table = {"arm": arm, "entry": entry, "time": time, "event": event}
+    table |= {f"z{i}": each for i, each in enumerate(z)}
+    return {name: values[is_in] for name, values in table.items()}

@@ -12,6 +12,7 @@ from seqbet.models.families import FAMILIES
 from seqbet.models.fit import SequentialFit
 from seqbet.models.frame import model_settings, require_names
 from seqbet.models.study import Roles, read_study
+from seqbet.models.survival import SURV, read_trial
 from seqbet.reading.arguments import AlternativeName, Name
 from seqbet.settings import NanPolicy
 from seqbet.support import validate
@@ -29,6 +30,7 @@ def sequential_fit(
     weights: Name | None = None,
     count: Name | None = None,
     exposure: Name | None = None,
+    entry: Name | None = None,
     control: Hashable | None = None,
     mu: Number = 0,
     alternative: AlternativeName = "two-sided",
@@ -49,7 +51,8 @@ def sequential_fit(
     Args:
         data: A table of any library that `sequential_test` takes. A Dask table's columns are
             brought into memory.
-        model: A formula, such as "spend ~ arm * channel + log(before)". Or a function from the
+        model: A formula, such as "spend ~ arm * channel + log(before)". "Surv(days, churned)"
+            on the left makes it a Cox model, which may have "strata(site)". Or a function from the
             rows so far, as a pandas DataFrame, to any fitted model with `params` and `bse`.
         family: "gaussian" for a linear model, "binomial" for a logistic one, or "poisson".
         terms: The terms to test. By default all but the intercept, unless it stands alone.
@@ -58,6 +61,8 @@ def sequential_fit(
         count: The column that says how many independent units a row stands for. Write totals as
             "orders / users". Rows with equal `order` are one period, and looks come at its end.
         exposure: For a Poisson model, the column of time or size over which events were counted.
+        entry: For a Cox model, the column that says when each unit began: a date, with times in
+            days, or a number on the times' own scale. `n` and `horizon` count events.
         control: The reference level of the first factor that has it. By default a label that
             reads as a control, else the first category, else the first when sorted.
         mu: The null value of each tested coefficient.
@@ -89,15 +94,26 @@ def sequential_fit(
     if (isinstance(data, str) or callable(data)) and not isinstance(model, str):
         shown = repr(data) if isinstance(data, str) else "function"
         raise TypeError(f"The table comes first, then the model: sequential_fit(data, {shown}).")
-    require_names(cluster=cluster, weights=weights, exposure=exposure)
+    require_names(cluster=cluster, weights=weights, exposure=exposure, entry=entry)
     unit = "clusters" if cluster is not None else "rows" if count is None else "units"
     null = {"mu": mu, "alternative": alternative, "margin": margin, "alpha": alpha}
     rows = {"order": order, "count": count, "control": control, "nan_policy": nan_policy}
-    settings = model_settings(unit, horizon=horizon, **null, **rows)
+    is_cox = isinstance(model, str) and SURV.match(model) is not None
+    settings = model_settings("events" if is_cox else unit, horizon=horizon, **null, **rows)
     chosen = None if terms is None else [str(each) for each in validate.one_or_more("terms", terms)]
     validate.one_of("family", family, FAMILIES)
     with fitting("sequential_fit"):
-        if callable(model):
+        if entry is not None and not is_cox:
+            raise ValueError("entry goes with an outcome such as Surv(days, churned). Pass order=.")
+        if is_cox:
+            if family != "gaussian" or (cluster, weights, count, exposure) != (None,) * 4:
+                raise ValueError(
+                    "Surv() makes a Cox model of independent units with a row each, which takes "
+                    "no family, cluster, weights, count or exposure."
+                )
+            trial = read_trial(data, str(model), settings, entry, "Sequential Cox model", rng)
+            fit = trial.fitted(str(model), chosen)
+        elif callable(model):
             own = {"weights": weights, "count": count, "exposure": exposure, "control": control}
             given = [name for name, value in own.items() if value is not None]
             given += ["family"] * (family != "gaussian") + ["nan_policy"] * (nan_policy != "omit")

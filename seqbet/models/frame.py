@@ -9,6 +9,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from seqbet.reading.arguments import read_arguments
@@ -127,7 +128,12 @@ class Frame:
     """
 
     def __init__(
-        self, data: object, settings: Settings, wanted: Callable[[Table], Iterable[Hashable]]
+        self,
+        data: object,
+        settings: Settings,
+        wanted: Callable[[Table], Iterable[Hashable]],
+        *,
+        needs_order: bool = True,
     ) -> None:
         table = first_rows(as_frame(data)) if is_dask(data) else as_table(data)
         self.settings = settings = resolve_order(table, settings)
@@ -135,7 +141,7 @@ class Frame:
         names = [name for name in (*wanted(table), *shared) if name is not None]
         if is_dask(data):
             table = as_table(collected(as_frame(data), names))
-        self.table = table.narrowed(names, ordered=is_ordered(settings))
+        self.table = table.narrowed(names, ordered=is_ordered(settings) or not needs_order)
         self.reader = Reader(
             self.table, Settings(order=shared[0], tiebreak=settings.tiebreak, count=settings.count)
         )
@@ -154,6 +160,12 @@ class Frame:
             column.refuse(np.abs(values) > LARGEST, problem)
             self._missing[name] = np.isnan(values)
         return values
+
+    def days(self, name: Hashable) -> Floats:
+        """A column of durations."""
+        spans = pd.to_timedelta(self.reader.column(name).values) / pd.Timedelta(days=1)
+        self._missing[name] = spans.isna().to_numpy()
+        return np.asarray(spans, dtype=np.float64)
 
     def factor(self, name: Hashable, control: Hashable = None, *, is_arm: bool = False) -> Factor:
         """Its reference is `control`, or else a label that reads as one, or else the first."""

@@ -26,12 +26,12 @@ def _diagonal(matrices: Floats) -> Floats:
     return np.asarray(np.einsum("...ii->...i", matrices))
 
 
-def null_space(gram: Floats) -> tuple[Floats, Floats]:
+def null_space(gram: Floats, aliased: float = ALIASED) -> tuple[Floats, Floats]:
     """For a stack of cross-products: their ranks, and a matrix that spans what each cannot see."""
     size = np.sqrt(np.where(_diagonal(gram) > 0, _diagonal(gram), 1.0))
     outer = size[:, :, None] * size[:, None, :]
     values, vectors = np.linalg.eigh(gram / outer)
-    is_null = values <= ALIASED * values[:, -1:] * len(size[0]) ** 0.5
+    is_null = values <= aliased * values[:, -1:] * len(size[0]) ** 0.5
     unseen = vectors * is_null[:, None, :]
     return (~is_null).sum(axis=1) * 1.0, unseen @ unseen.swapaxes(1, 2) * outer
 
@@ -68,8 +68,18 @@ class Likelihood(abc.ABC):
     def start(self, fits: Ints) -> Floats:
         """Coefficients that predict nothing."""
 
-    def maximise(self, fits: Ints, start: Floats, free: Bools, tolerance: float = ROUGH) -> Maximum:
-        """Newton's method on the `free` coefficients. A step that loses is cut to a quarter."""
+    def maximise(
+        self,
+        fits: Ints,
+        start: Floats,
+        free: Bools,
+        tolerance: float = ROUGH,
+        unseen: Floats | None = None,
+    ) -> Maximum:
+        """Newton's method on the `free` coefficients. A step that loses is cut to a quarter.
+
+        `unseen` keeps it from following round-off along directions that the rows cannot tell.
+        """
         beta, step, size = start.copy(), np.zeros(start.shape), start.shape[1]
         best, scores = np.full(len(fits), -np.inf), np.zeros(start.shape)
         informations, active = np.zeros((len(fits), size, size)), np.arange(len(fits))
@@ -89,6 +99,8 @@ class Likelihood(abc.ABC):
                 information[rose],
             )
             damped = information[rose] * (mask + 1e-12 * np.diag(free)) + ridge
+            if unseen is not None:
+                damped += unseen[moved] * mask
             step[moved] = np.linalg.solve(damped, (score[rose] * free)[:, :, None])[:, :, 0]
             step[stuck] /= 4
             gains = (step * scores).sum(axis=1)

@@ -347,12 +347,15 @@ class SequentialResult(Displayed):
         return {name: others[name] if name in others else getattr(self, name) for name in GLOSSARY}
 
     def plot(
-        self, kind: Literal["wealth", "interval", "distribution"] = "wealth", ax: Axes | None = None
+        self,
+        kind: Literal["wealth", "interval", "distribution", "survival"] = "wealth",
+        ax: Axes | None = None,
     ) -> Axes:
         """Draw the wealth or the estimate over time, or each arm's values. Needs matplotlib.
 
         Args:
-            kind: "wealth", "interval" or, with a term, "distribution".
+            kind: "wealth" or "interval"; with a term, "distribution"; or, for `logrank_test`,
+                "survival".
             ax: The Axes to draw on. Its title, axis labels and limits are kept, if it has any.
 
         Returns:

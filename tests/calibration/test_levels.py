@@ -9,6 +9,7 @@ from calibration.measure import measure
 from calibration.models import MODEL_SECTIONS
 from calibration.rows import ROWS, SECTIONS
 from calibration.streams import STREAM_ROWS
+from calibration.survival import SURVIVAL_ROWS
 from calibration.term_rows import TERM_SECTIONS
 from tests.helpers import assert_rate_at_most, runs_for, slow_but
 
@@ -93,6 +94,7 @@ def test_a_steady_stream_seldom_raises_an_alarm(name):
 
 
 MODEL_ROWS = [row for rows in (MODEL_SECTIONS | CLASSICAL_SECTIONS).values() for row in rows]
+MODEL_ROWS += SURVIVAL_ROWS
 STRICT_MODELS = [row.name for row in MODEL_ROWS if not (row.hopeless or row.lenient)]
 QUICK_MODELS = (
     "chisq_test, horizon: ten labels of 1%, a rare group, 200 units",
