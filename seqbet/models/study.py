@@ -259,7 +259,7 @@ class Study:
 
     def fitted(self, formula: str, chosen: list[str] | None, rng: Seed) -> SequentialFit:
         design, settings = self.sample.design, self.frame.settings
-        terms = tested_terms(design, chosen)
+        terms = chosen_terms(design, chosen)
         owner = {column: term.name for term in terms for column in term.columns}
         model = self.model(list(owner))
         statistics = dict(zip(owner, model.coefficients(list(owner)), strict=True))
@@ -295,7 +295,7 @@ def _term_evidence(model: Regression, term: Term, settings: Settings, once: bool
     return Evidence(model.term(term), model.schedule, plain, once)
 
 
-def tested_terms(design: Design, chosen: list[str] | None) -> list[Term]:
+def chosen_terms(design: Design, chosen: list[str] | None) -> list[Term]:
     """`chosen` may name terms, in any order of an interaction's parts, or single coefficients."""
     if not design.names:
         raise ValueError("The formula has no terms. For a mean alone, write 'y ~ 1'.")

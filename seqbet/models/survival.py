@@ -26,7 +26,7 @@ from seqbet.models.formula import Terms, first_factor, on_late_references, sides
 from seqbet.models.frame import Factor, Frame, model_settings
 from seqbet.models.results import Call, words_for
 from seqbet.models.sample import Design, Term
-from seqbet.models.study import tested_terms
+from seqbet.models.study import chosen_terms
 from seqbet.reading.arguments import AlternativeName, Name
 from seqbet.reading.order import read_order
 from seqbet.reading.table import Table
@@ -73,7 +73,7 @@ class Trial:
         return Evidence(self.model.term(term), self.schedule, plain)
 
     def fitted(self, formula: str, chosen: list[str] | None) -> SequentialFit:
-        terms, names = tested_terms(self.design, chosen), self.design.names
+        terms, names = chosen_terms(self.design, chosen), self.design.names
         tested = {column for term in terms for column in term.columns}
         coefficients = [
             Coefficient(
