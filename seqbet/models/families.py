@@ -23,8 +23,11 @@ class Family(abc.ABC):
     def dispersion(self, seen: Floats, information: Floats) -> Floats:
         """How far to believe the `seen` ratio of squared residuals to their variances."""
 
-    def overfit(self, others: Floats, mean: Floats, units: Floats) -> Floats | float:
-        """The factor by which so many `others` among the coefficients inflate the statistic."""
+    def overfit(self, others: Floats, mean: Floats, variance: Floats) -> Floats | float:
+        """The factor by which other coefficients, so many for each unit, inflate the statistic.
+
+        `mean` is the outcome's, and `variance` is the average that the fit leaves it.
+        """
         return 1.0
 
 
@@ -60,9 +63,11 @@ class Binomial(Curved):
     def dispersion(self, seen: Floats, information: Floats) -> Floats:
         return np.ones(len(seen))
 
-    def overfit(self, others: Floats, mean: Floats, units: Floats) -> Floats:
+    def overfit(self, others: Floats, mean: Floats, variance: Floats) -> Floats:
         """Bartlett's factor while they are few. As many as the rarer outcome can fit anything."""
-        share = np.where(others > 0, others / (units * np.minimum(mean, 1 - mean)), 0.0)
+        rarer = np.minimum(mean, 1 - mean)
+        # Rows that are predicted almost surely hold back no coefficient.
+        share = np.where(others > 0, others / np.clip(4 * variance, rarer / 3, rarer), 0.0)
         return np.where(share < 1, (1 - share) ** -(0.5 + share), np.nan)
 
     def link(self, mean: Floats) -> Floats:

@@ -41,7 +41,7 @@ def inverse(information: Floats, unseen: Floats | float = 0.0) -> Floats:
     whole = information + unseen
     size = np.sqrt(np.where(_diagonal(whole) > 0, _diagonal(whole), 1.0))
     outer = size[:, :, None] * size[:, None, :]
-    return np.asarray(np.linalg.inv(whole / outer + 4e-16 * np.eye(len(size[0]))) / outer)
+    return np.asarray(np.linalg.inv(whole / outer + 1e-14 * np.eye(len(size[0]))) / outer)
 
 
 @attrs.frozen(eq=False)

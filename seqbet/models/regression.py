@@ -297,7 +297,8 @@ class Regression(Likelihood):
         variance = np.where(separated, np.maximum(overall, dispersion) * spread.q, ratio * model)
         freedom = np.where(separated, np.minimum(units - 1, count[:, None] - rank), freedom)
         others = rank[:, 0] - 1 - (1 if df is None else df)
-        variance *= np.reshape(self.family.overfit(others, total / weight, count), (-1, 1))
+        left = self.maximum.information[fits, 0, 0] / weight
+        variance *= np.reshape(self.family.overfit(others / count, total / weight, left), (-1, 1))
         is_usable = count[:, None] - rank >= 2
         if not isinstance(self.family, Curved):
             # A perfect fit has only round-off to measure the noise by.
