@@ -1,5 +1,7 @@
 """`sequential_fit` and the classical tests, printed, beside statsmodels, SciPy and savvi."""
 
+import time
+import timeit
 import tracemalloc
 from functools import partial
 
@@ -12,6 +14,7 @@ from scipy.special import expit
 
 import seqbet as sb
 from benchmarks.timing import best_times, duration, header, row
+from worlds.models import trial
 
 REGRESSORS = "arm", "a", "b", "c", "d"
 TERMS = " + ".join(REGRESSORS)
@@ -114,6 +117,33 @@ def classical_times(many):
             row(name, f"{n:,}", duration(ours), rival, f"{ours / theirs:.1f}")
 
 
+def cox_fits(units, daily):
+    """A printed fit and PHReg's, of a trial that is cut when 40% of its units have had events."""
+    events, terms = round(0.4 * units), "arm + z0 + z1"
+    rows = pd.DataFrame(trial(np.random.default_rng(0), 0.0, events, entering=0.5, size=2))
+    if daily:
+        rows = rows.assign(entry=np.floor(rows["entry"]), time=np.ceil(rows["time"]))
+    formula = f"Surv(time, event) ~ {terms}"
+    return (
+        lambda: str(sb.sequential_fit(rows, formula, entry="entry", horizon=events)),
+        lambda: smf.phreg(f"time ~ {terms}", rows, status="event", ties="efron").fit().pvalues,
+    )
+
+
+def survival_times(sizes):
+    title = "A Cox model of three regressors, with staggered entry and a horizon, printed"
+    header(title, "Times", "Units", "Time", "PHReg's", "Over PHReg")
+    for warm_up in cox_fits(200, daily=False):
+        warm_up()
+    for name, daily in {"Daily ties": True, "Continuous": False}.items():
+        for units in sizes:
+            ours, theirs = (
+                timeit.timeit(call, timer=time.process_time, number=1)
+                for call in cox_fits(units, daily)
+            )
+            row(name, f"{units:,}", duration(ours), duration(theirs), f"{ours / theirs:.2g}")
+
+
 def bytes_a_row(call, n):
     tracemalloc.start()
     call()
@@ -139,6 +169,7 @@ def main(many=1_000_000, for_savvi=10_000):
             over = (f"{each / theirs:.1f}" for each in (plain, aimed))
             row(name, f"{n:,}", duration(plain), *over, bytes_a_row(own, n), bytes_a_row(rival, n))
     classical_times(many)
+    survival_times((many // 100, many // 10))
     rivals = "Over savvi, read after every row", "Over savvi, read once"
     header("A linear model beside savvi", "Rows", "Time", *rivals)
     for n in (for_savvi, 100):
