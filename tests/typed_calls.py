@@ -118,3 +118,7 @@ sb.anova_test(rows, pd.Index(metrics), alpha=small)
 sb.cor_test(rows, "converted", np.str_("complained"), method="spearman", mu=small).intervals()
 sb.chisq_test(rows, "variant", p=np.array([0.5, 0.5]), horizon=many)
 sb.chisq_test(rows["variant"].value_counts(), p={"A": Fraction(1, 2), "B": Fraction(1, 2)})
+
+churn: sb.SequentialResult = sb.logrank_test(
+    rows, "Surv(days, churned) ~ variant", entry=np.str_("day"), margin=small, horizon=many, rng=one
+)

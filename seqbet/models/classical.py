@@ -56,6 +56,8 @@ def split(table: Table, x: Hashable, group: Hashable, name: str) -> tuple[Hashab
     if group is not None:
         raise ValueError(f"The formula {x!r} names the groups, so leave the other column out.")
     left, right = sides(x)
+    if left.startswith("Surv(") and table.find(left) is None:
+        raise ValueError(table.explain_missing(left))
     right = right.removeprefix("C(").removesuffix(")") if right.startswith("C(") else right
     if table.find(right := right.strip("` ")) is None and re.search(r"^[^(]*[+*:]", right):
         raise ValueError(

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from seqbet.reports.plots.canvas import AS_WRITTEN, BLUE, GREY, VERMILION, label_x, label_y, literal
+from seqbet.reports.report import ArmRow
 from seqbet.reports.summary import Table
 from seqbet.support.arrays import Bools, Floats
 from seqbet.support.notes import Note
@@ -29,11 +30,18 @@ class Curve:
     followed: Floats
     times: Floats
     events: Floats
+    dropped: int
 
     @classmethod
-    def of(cls, label: Hashable, time: Floats, event: Bools) -> "Curve":
+    def of(cls, label: Hashable, time: Floats, event: Bools, rows: int) -> "Curve":
+        """`rows` counts the arm's rows, with those that were left out as missing."""
         times, events = np.unique(time[event], return_counts=True)
-        return cls(label, np.sort(time), times, events.astype(float))
+        return cls(label, np.sort(time), times, events.astype(float), rows - len(time))
+
+    @property
+    def row(self) -> ArmRow:
+        n = len(self.followed)
+        return self.label, n, float(self.events.sum()) / n, self.dropped
 
     def at_risk(self, times: Floats) -> Floats:
         return np.asarray(len(self.followed) - self.followed.searchsorted(times), dtype=float)
@@ -45,8 +53,8 @@ class Curve:
 
     @property
     def median(self) -> float:
-        """The first time by which half have had the event, or NaN if that has not come."""
-        return float(np.append(self.times[self.at(self.times) <= 0.5 + 1e-12], np.nan)[0])
+        """The first time by which over half have had the event, or NaN if that has not come."""
+        return float(np.append(self.times[self.at(self.times) < 0.5 - 1e-12], np.nan)[0])
 
     def variance(self, times: Floats) -> Floats:
         """Greenwood's, with one more event so that a curve with none is not taken as certain."""
@@ -65,7 +73,7 @@ def _round_time(curves: Sequence[Curve]) -> float:
     return max(step * power for step in (0, 1, 2, 5) if step * power <= limit)
 
 
-def table(curves: Sequence[Curve], unit: str) -> tuple[Table, list[float]]:
+def table(curves: Sequence[Curve], unit: str) -> Table:
     """With each arm's median time or, until all have one, its survival at a round time."""
     values = [each.median for each in curves]
     heading, cells = (
@@ -75,15 +83,17 @@ def table(curves: Sequence[Curve], unit: str) -> tuple[Table, list[float]]:
     if any(map(math.isnan, values)):
         when = _round_time(curves)
         values = [float(each.at(np.array([when]))[0]) for each in curves]
+        # Rare events need more decimals, or every arm would show 100.0%.
+        decimals = max(1, -math.floor(math.log10(1 - min(values) or 1)) - 1)
         heading, cells = (
             f"survival at {when:,.6g} {unit}".strip(),
-            [f"{each:.1%}" for each in values],
+            [f"{each:.{decimals}%}" for each in values],
         )
     rows = [
         [str(each.label), f"{len(each.followed):,}", f"{each.events.sum():,.0f}", cell]
         for each, cell in zip(curves, cells, strict=True)
     ]
-    return Table(["", "n", "events", heading], rows), values
+    return Table(["", "n", "events", heading], rows)
 
 
 def on_crossing(curves: Sequence[Curve]) -> Iterator[Note]:

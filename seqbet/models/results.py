@@ -36,7 +36,7 @@ class Call:
 
     `test` and `data` are the lines of those names in the long printout. `n` counts so many of
     `unit`. `unordered` ends the sentence "The rows ...", if a hypothesis may be judged only once,
-    and `judged` says which, if not all.
+    and `judged` says which, if not all. `looking` replaces the usual advice on when to look.
     """
 
     settings: Settings
@@ -49,6 +49,7 @@ class Call:
     unordered: str = "are listed group by group"
     judged: str = ""
     assumes: str = "What the fixed test assumes, but for equal spreads."
+    looking: str = ""
     rng: Seed = attrs.field(default=None, eq=False)
     nu: float = attrs.field()
 
@@ -68,6 +69,7 @@ class Call:
             )
             answer = [("horizon", done)]
         looks: Any = "any time" if self.settings.count is None else "period ends"
+        heading, usual = when_to_look(looks, False, warnings)
         return Summary(
             answer=answer,
             notes=[("data", f"{self.dropped:,} more left out as missing")] * bool(self.dropped),
@@ -75,7 +77,7 @@ class Call:
             small_print=[
                 ("guarantee", unless_in_doubt(guarantee_text("large sample"), warnings)),
                 ("assumes", self.assumes),
-                when_to_look(looks, False, warnings),
+                (heading, usual if warnings else self.looking or usual),
             ],
         )
 

@@ -35,17 +35,27 @@ from seqbet.settings import NanPolicy, Settings
 from seqbet.support import validate
 from seqbet.support.arrays import Floats, Ints
 from seqbet.support.digits import counted
-from seqbet.support.notes import Note
+from seqbet.support.notes import Note, warning
 from seqbet.support.validate import Names, Number, Seed, Whole
 
 SURV = re.compile(r"\s*Surv\(")
 _TIME_AND_EVENT = re.compile(
-    r"Surv\(\s*(`[^`]*`|[^,]+?)\s*,\s*(?:event\s*=(?!=))?\s*(`[^`]*`|[^,]+?)\s*\)"
+    r"Surv\(\s*(?:time\s*=(?!=))?\s*(`[^`]*`|[^,]+?)\s*,\s*(?:event\s*=(?!=))?\s*(`[^`]*`|[^,]+?)\s*\)"
 )
 _STRATA = re.compile(r"(?:^|\+)\s*strata\(([^()]*)\)\s*(?=\+|$)")
 DAY = 86_400e9
 # Moments that differ by less than this share of their size differ by round-off.
 TIED = 1e-11
+# Two centuries: longer times are not in days, and would overflow a date.
+MOST_DAYS = 73_000
+LOOKING = (
+    "Look as often as you like, with longer follow-up and new units, in any order of rows. Each "
+    "table must hold every unit and event up to one moment, the same for all."
+)
+NO_CENSORING = (
+    "Every unit that was used has had the event. Those still waiting for it must be in the table "
+    "too, with their time so far and an event that is false or 0, or the comparison is biased."
+)
 NO_ENTRY = (
     "With no entry=, all units are taken to have started together. If they did not, new follow-up "
     "changes earlier looks, so a verdict can lapse, and stopped_at is a time since entry and not a "
@@ -105,11 +115,11 @@ def _parts(formula: str) -> tuple[str, str, str, list[str]]:
     strata = [
         name.strip().strip("`") for each in _STRATA.findall(right) for name in each.split(",")
     ]
-    if "strata(" in (
-        right := _STRATA.sub("", right).strip().removeprefix("+").strip()
-    ) or right in ("", "1"):
+    right = _STRATA.sub("", right).strip().removeprefix("+").strip()
+    if "strata(" in right or right in ("", "1"):
         raise ValueError(
-            "The formula needs a term to test, as in 'Surv(days, churned) ~ arm + strata(site)'."
+            "The formula needs a term to test, and any strata as columns in a term of their own, "
+            "as in 'Surv(days, churned) ~ arm + strata(site)'."
         )
     return found[1].strip("`"), found[2].strip("`"), right, strata
 
@@ -121,7 +131,9 @@ def _is_duration(frame: Frame, name: Hashable) -> bool:
     return values.dtype.kind == "m" or pd.api.types.infer_dtype(values) == "timedelta"
 
 
-def _entries(frame: Frame, name: Hashable, rows: Ints | slice) -> tuple[Floats, Any]:
+def _entries(
+    frame: Frame, name: Hashable, rows: Ints | slice, counts_days: bool
+) -> tuple[Floats, Any]:
     """Each row's entry as a number since the first, and that first entry. Dates are in days."""
     column = frame.reader.column(name)
     column = column if isinstance(rows, slice) else column[rows]
@@ -130,10 +142,14 @@ def _entries(frame: Frame, name: Hashable, rows: Ints | slice) -> tuple[Floats, 
         raise ValueError(f"Column {name!r} must hold dates or numbers, and not categories.")
     column.refuse(order.missing, ", so that row lacks its entry. Fill it in.")
     column.refuse(np.isinf(order.keys), ". An entry must be a date or a finite number.")
-    first = int(order.keys.argmin())
-    return (order.keys - order.keys[first]) / (1.0 if order.kind == "numbers" else DAY), order.at[
-        first
-    ]
+    keys, at = order.keys, order.at
+    if counts_days and isinstance(at, pd.DatetimeIndex):
+        # Whole days from a local midnight end at one, whatever the clocks do in between.
+        local = at.tz_localize(None)
+        if (local == local.normalize()).all():
+            keys, at = local.as_unit("ns").to_numpy().view(np.int64), local
+    first = int(keys.argmin())
+    return (keys - keys[first]) / (1.0 if order.kind == "numbers" else DAY), at[first]
 
 
 def _schedule(moments: Floats, origin: Any, horizon: int | None) -> tuple[Schedule, Floats]:
@@ -145,7 +161,12 @@ def _schedule(moments: Floats, origin: Any, horizon: int | None) -> tuple[Schedu
     times = np.append(moments[counts - 1], moments[-1:] if len(moments) else 0.0)
     at = pd.Index(times)
     if isinstance(origin, pd.Timestamp | pd.Timedelta):
-        at = pd.to_timedelta(times.clip(max=1e5), unit="D").round("ms")
+        if times[-1] > MOST_DAYS:
+            raise ValueError(
+                f"With dates of entry, times are read as days, and an event comes {times[-1]:,.0f} "
+                "days after the first entry. Convert the times to days or to timedeltas."
+            )
+        at = pd.to_timedelta(times, unit="D").round("ms")
     n = np.append(counts, len(moments))
     schedule = Schedule(n, n, origin + at, np.arange(len(n)) < len(counts))
     return schedule, np.append((moments + slack)[counts - 1], np.inf)
@@ -177,14 +198,19 @@ def read_trial(
 
     frame = Frame(data, settings, wanted, needs_order=False)
     (times, events, terms), in_days = parsed, _is_duration(frame, time_name)
-    for name in times.columns if times.terms is None else ():
+    for name in times.columns:
         if frame.reader.column(name).values.dtype.kind == "M":
             raise ValueError(
-                f"Column {name!r} holds dates, and Surv needs the time since entry. Subtract the "
-                "date of entry from it."
+                f"Column {name!r} holds dates, and Surv needs the time since entry. Make a column "
+                "of it less the date of entry."
             )
     read = {time_name: frame.days(time_name)} if in_days else times.read(frame)
-    status, sites = events.read(frame), [frame.factor(name) for name in strata]
+    try:
+        status = events.read(frame)
+    except ValueError as error:
+        mend = f"For labels, name that of the event, as in Surv({time_name}, status == 'dead')."
+        raise ValueError(re.sub("To test the share of one.*", lambda _: mend, str(error))) from None
+    sites = [frame.factor(name) for name in strata]
     columns = (
         {terms.names[0]: frame.factor(terms.names[0], settings.control, is_arm=True)}
         if by_groups
@@ -205,29 +231,33 @@ def read_trial(
             f"status whose code for the event is 2, write Surv({time_name}, {event_name} == 2)."
         )
     design = _without_intercept(without_copies(terms.design(frame, columns, rows).shifted()))
-    entered, origin = (np.zeros(len(time)), 0.0) if entry is None else _entries(frame, entry, rows)
+    entered, origin = np.zeros(len(time)), 0.0
+    if entry is not None:
+        entered, origin = _entries(frame, entry, rows, not in_days and not (time % 1).any())
     horizon = settings.horizon if isinstance(settings.horizon, int) else None
     schedule, now = _schedule(np.sort((entered + time)[event == 1]), origin, horizon)
     stratum = np.zeros(len(time), dtype=np.int64)
     for site in sites:
         stratum = pd.factorize(stratum * len(site.labels) + site.codes[rows])[0]
-    arms = [] if groups is None else _curves(groups[rows], time, event)
+    arms = [] if groups is None else _curves(groups, rows, time, event)
     notes = [*frame.notes, *on_late_references(columns), *[Note(NO_ENTRY)] * (entry is None)]
     notes += curves.on_crossing(arms) if 1 < len(arms) <= curves.MOST_DRAWN else ()
     notes += [Note("There are no events yet, and so there is no evidence.")] * (not event.any())
+    notes += [(warning if frame.dropped else Note)(NO_CENSORING)] * bool(event.all())
     is_dated = isinstance(origin, pd.Timestamp)
     call = Call(
         settings=attrs.evolve(
             settings, x=sides(formula)[0], order="date" if is_dated else "time", tiebreak=()
         ),
         test=test,
-        data=f"{counted(len(time), 'unit')}",
+        data=counted(len(time), "unit"),
         n=int(event.sum()),
         unit="event",
         dropped=frame.dropped,
         notes=tuple(notes),
         assumes="Units are independent, the hazard ratio is steady, and censoring has nothing to "
         "do with the risk.",
+        looking=LOOKING + " All units must have begun together." * (entry is None),
         rng=rng,
     )
     model = Cox.of(design.x, entered, time, event == 1, stratum, now, schedule.n)
@@ -246,11 +276,11 @@ def _without_intercept(design: Design) -> Design:
     return Design(design.x[1:], design.names[1:], tuple(terms), False)
 
 
-def _curves(groups: Factor, time: Floats, event: Floats) -> list[curves.Curve]:
-    places = (groups.codes == code for code in range(len(groups.labels)))
+def _curves(groups: Factor, rows: Ints | slice, time: Floats, event: Floats) -> list[curves.Curve]:
     return [
-        curves.Curve.of(label, time[own], event[own] == 1)
-        for label, own in zip(groups.labels, places, strict=True)
+        curves.Curve.of(label, time[own], event[own] == 1, int((groups.codes == code).sum()))
+        for code, label in enumerate(groups.labels)
+        if (own := groups.codes[rows] == code).any()
     ]
 
 
@@ -298,7 +328,8 @@ def logrank_test(
         formula: "Surv(time, event) ~ arm", perhaps with "+ strata(site)". The time runs from entry
             to the event, or to the last that is known of the unit, as a number or a timedelta.
         entry: The column that says when each unit began: a date, with times in days, or a number
-            on the times' own scale. Leave it out only if all began together.
+            on the times' own scale, which is days for timedeltas. Leave it out only if all began
+            together.
         control: The control's label. By default it is chosen as in `sequential_test`.
         mu: For two arms, the null value of the hazard ratio.
         alternative: "two-sided"; or, for two arms, "greater" or "less", of the hazard ratio.
@@ -312,7 +343,8 @@ def logrank_test(
     Returns:
         A `SequentialResult`, whose `n` counts events. For two arms its estimate is the treatment's
         hazard over the control's. `stopped_at` is the date on which the trial could have stopped,
-        and `plot("survival")` draws Kaplan and Meier's curves.
+        and `plot("survival")` draws Kaplan and Meier's curves. The `mean` in `arms` is the share
+        of units that have had the event so far.
 
     See Also:
         sequential_fit: Adjust for covariates, with the same kind of formula.
@@ -335,14 +367,10 @@ def logrank_test(
             data, str(formula), settings, entry, "Sequential log-rank test", rng, by_groups=True
         )
     settings, arms, (term,) = trial.call.settings, trial.arms, trial.design.terms
-    shown, values = curves.table(arms, trial.unit)
     time = trial.time + f" ({trial.unit})" * (trial.unit not in trial.time)
     own: dict[str, Any] = {
-        "table": shown,
-        "arm_rows": tuple(
-            (each.label, len(each.followed), value, 0)
-            for each, value in zip(arms, values, strict=True)
-        ),
+        "table": curves.table(arms, trial.unit),
+        "arm_rows": tuple(each.row for each in arms),
         "plots": {"survival": functools.partial(curves.draw, arms, time)},
         "named": {"design": "groups", "outcome": settings.x},
     }

@@ -239,6 +239,8 @@ class Table:
         return column if rows is None else column[rows]
 
     def explain_missing(self, name: Hashable) -> str:
+        if str(name).startswith("Surv("):
+            return "For the time to an event, call logrank_test or sequential_fit with the formula."
         names = validate.listing(self.names) or "none"
         has = f"{validate.suggestion(name, self.names)} It has {names}."
         hint = misread_hint(self.names) or two_row_hint(self.names)
