@@ -51,6 +51,8 @@ def _derivatives(
         np.zeros(size + 1),
         np.zeros(size),
     )
+    # Risks are taken over the largest in their risk set, so that an outlier cannot overflow them.
+    top, shrink = np.full(len(times), -np.inf), np.zeros(len(times))
     for s in range(len(first_unit) - 1):
         start, end, reach = first_time[s], first_unit[s], first_time[s + 1] - 1
         for i in range(first_unit[s], first_unit[s + 1]):
@@ -63,7 +65,17 @@ def _derivatives(
                 continue
             for a in range(size):
                 predictor += x[i, a] * beta[a]
-            risk[i], t = math.exp(predictor), place[i]
+            risk[i], top[place[i]] = predictor, max(top[place[i]], predictor)
+        for t in range(first_time[s + 1] - 2, start - 1, -1):
+            if top[t + 1] > -np.inf:
+                top[t] = max(top[t], top[t + 1])
+                shrink[t] = math.exp(top[t + 1] - top[t])
+        for i in range(first_unit[s], end):
+            t = place[i]
+            if t < start:
+                continue
+            predictor = risk[i] - top[t]
+            risk[i] = math.exp(predictor)
             for a in range(size + 1):
                 leaving[t, a] += risk[i] * (x[i, a] if a < size else 1.0)
             if happens[i] <= now:
@@ -73,7 +85,7 @@ def _derivatives(
         at_risk[:] = 0.0
         for t in range(first_time[s + 1] - 1, start - 1, -1):
             for a in range(size + 1):
-                at_risk[a] += leaving[t, a]
+                at_risk[a] = at_risk[a] * shrink[t] + leaving[t, a]
             for k in range(int(failing[t, size + 1])):
                 gone = k / failing[t, size + 1]
                 total = at_risk[size] - gone * failing[t, size]
@@ -87,7 +99,7 @@ def _derivatives(
                     for b in range(a + 1):
                         information[a, b] -= mean[a] * mean[b]
         for t in range(start + 1, first_time[s + 1]):
-            hazard[t] += hazard[t - 1]
+            hazard[t] += hazard[t - 1] * shrink[t - 1]
         for i in range(first_unit[s], end):
             if place[i] >= start:
                 event = 1.0 * (happens[i] <= now)
@@ -132,9 +144,8 @@ class Cox(Likelihood):
             stratum.searchsorted(edges),
             known.searchsorted(edges * len(distinct)),
         )
-        return cls(
-            np.ascontiguousarray((x[:, order] - x[:, order[:1]]).T), units, strata, now, events
-        )
+        centred = x[:, order] - np.median(x, axis=1, keepdims=True)
+        return cls(np.ascontiguousarray(centred.T), units, strata, now, events)
 
     def derivatives(self, fits: Ints, beta: Floats) -> tuple[Floats, Floats, Floats]:
         score, lower = np.zeros(beta.shape), np.zeros((*beta.shape, beta.shape[1]))

@@ -16,8 +16,8 @@ from seqbet.support.notes import Note
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Curves cross if each is clearly ahead at one of these shares of the events.
-CLEAR_Z, MOMENTS = 2.0, np.arange(1, 20) / 20
+# Each hazard must be this clearly the lower for a while. Among more arms, chance does it oftener.
+CLEAR_Z, FOR_MORE_ARMS = 2.5, 0.2
 COLOURS = GREY, BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00"
 MOST_DRAWN = 12
 
@@ -56,15 +56,6 @@ class Curve:
         """The first time by which over half have had the event, or NaN if that has not come."""
         return float(np.append(self.times[self.at(self.times) < 0.5 - 1e-12], np.nan)[0])
 
-    def variance(self, times: Floats) -> Floats:
-        """Greenwood's, with one more event so that a curve with none is not taken as certain."""
-        at_risk = self.at_risk(self.times)
-        sums = np.append(
-            0.0, np.cumsum(self.events / at_risk / np.maximum(at_risk - self.events, 1))
-        )
-        own = self.at(times) ** 2 * sums[self.times.searchsorted(times, "right")]
-        return np.asarray(own + 1 / np.maximum(self.at_risk(times), 1) ** 2)
-
 
 def _round_time(curves: Sequence[Curve]) -> float:
     """The latest of 1, 2, 5, 10 and so on that a tenth of each arm has been followed for."""
@@ -96,19 +87,37 @@ def table(curves: Sequence[Curve], unit: str) -> Table:
     return Table(["", "n", "events", heading], rows)
 
 
+def _leads(one: Curve, other: Curve, clear: float) -> bool:
+    """Whether `one` is ahead until some moment, and then falls behind.
+
+    The log-rank statistics of the events before and after must be `clear`, and of opposite signs.
+    """
+    times = np.union1d(one.times, other.times)
+    times = times[times <= min(one.followed[-1], other.followed[-1])]
+    own, others = (
+        np.diff(
+            np.append(0, each.events.cumsum())[each.times.searchsorted(times, "right")], prepend=0
+        )
+        for each in (one, other)
+    )
+    share = one.at_risk(times) / (one.at_risk(times) + other.at_risk(times))
+    spared = np.cumsum((own + others) * share - own)
+    variance = np.cumsum((own + others) * share * (1 - share))
+    # The added 1 keeps a handful of events from seeming clear.
+    early = spared / np.sqrt(variance + 1)
+    late = (spared - spared[-1:]) / np.sqrt(variance[-1:] - variance + 1)
+    gap = one.at(times) - other.at(times)
+    falls_behind = np.minimum.accumulate(gap[::-1])[::-1] < 0
+    return bool(((early > clear) & (late > clear) & (gap > 0) & falls_behind).any())
+
+
 def on_crossing(curves: Sequence[Curve]) -> Iterator[Note]:
     control, *others = curves
+    clear = CLEAR_Z + FOR_MORE_ARMS * math.log(len(others))
     for other in others:
-        pooled = np.concatenate(
-            [each.times.repeat(each.events.astype(int)) for each in (control, other)]
-        )
-        times = np.quantile(pooled, MOMENTS) if len(pooled) else pooled
-        times = times[times <= min(control.followed[-1], other.followed[-1])]
-        z = (other.at(times) - control.at(times)) / np.sqrt(
-            other.variance(times) + control.variance(times)
-        )
-        if (z > CLEAR_Z).any() and (z < -CLEAR_Z).any():
-            early, late = (other, control) if z.argmax() < z.argmin() else (control, other)
+        for early, late in (control, other), (other, control):
+            if not _leads(early, late, clear):
+                continue
             yield Note(
                 f"The survival curves cross: {early.label!r} has fewer events at first, and "
                 f"{late.label!r} later. One hazard ratio then misleads, and it changes as "

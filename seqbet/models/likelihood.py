@@ -102,7 +102,8 @@ class Likelihood(abc.ABC):
             if unseen is not None:
                 damped += unseen[moved] * mask
             step[moved] = np.linalg.solve(damped, (score[rose] * free)[:, :, None])[:, :, 0]
-            step[stuck] /= 4
+            # Where the information has vanished, a step can be too long for quartering to mend.
+            step[stuck] /= np.maximum(4, gains[stuck] / (100 + 100 * abs(best[stuck])))[:, None]
             gains = (step * scores).sum(axis=1)
             if not len(active := active[gains[active] > tolerance]):
                 break

@@ -222,6 +222,20 @@ def test_constant_aliased_and_large_covariates():
     assert awkward.p_value[2:].eq(1).all()
 
 
+def test_a_covariate_that_all_but_orders_the_events_fakes_no_evidence_for_the_arm():
+    table = units(300, whole=False)
+    table["x"] = np.log(table.time) + 0.05 * table.x
+    result = sb.sequential_fit(table, f"{FORMULA} + x", entry="entry")["arm"]
+    assert result.conf_low < 0 < result.conf_high
+    assert not result.rejected
+
+
+def test_an_outlier_in_a_covariate_overflows_nothing():
+    table = units(300, whole=False)
+    table.loc[table.entry.idxmin(), "x"] = 1e5
+    assert sb.sequential_fit(table, f"{FORMULA} + x", entry="entry")["arm"].p_value < 1e-6
+
+
 @pytest.mark.parametrize(("shape", "says_so"), [(1, False), (3, True)])
 def test_the_note_on_crossing_curves(shape, says_so):
     table = units(600)
