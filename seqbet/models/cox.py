@@ -200,17 +200,21 @@ class Cox(Likelihood):
             np.einsum("fii->fi", each) for each in (bread, plain, unseen, self._design)
         )
         separated, (scale, freedom) = abs(own) > SEPARATED * least, self._small_sample(rank - 1)
+        # An arm that expects few events often has none, and the ratio then overstates the case.
+        is_arm = ((self.x == self.x.min(axis=0)) | (self.x == self.x.max(axis=0))).all(axis=0)
+        uneven = (least * self._reach**2 - 4 / np.maximum(self.events, 1)[:, None]).clip(0, 4)
+        scales = scale[:, None] * (1 + is_arm * uneven / 2)
         known = np.where(hidden > 1e-9 * seen, np.nan, 1.0)
         estimate = np.where(separated, np.copysign(np.inf, maximum.beta), maximum.beta) * known
         return [
             Profile(
                 estimate=estimate[:, column],
-                error=np.sqrt(abs(own[:, column]) * scale) * known[:, column],
+                error=np.sqrt(abs(own[:, column]) * scales[:, column]) * known[:, column],
                 freedom=freedom,
                 likelihood=self,
                 maximum=maximum,
                 column=column,
-                scale=scale,
+                scale=scales[:, column],
                 reach=self._reach[:, column],
                 ridge=bread[:, column] / own[:, column, None],
                 separated=separated[:, column],
