@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -10,12 +11,16 @@ import numpy as np
 import pandas as pd
 
 from seqbet.api.monitor import BaseMonitor, Path
-from seqbet.changes.records import CHANGE_MONITOR
+from seqbet.changes.checkpoints import Checkpoints
+from seqbet.changes.detector import Detector, EvenStakes, FadingStakes
+from seqbet.changes.models import AnyLabel, AnyNumber, ArmsApart, MeanLimit, Shift
+from seqbet.changes.ranks import RunningRanks
 from seqbet.changes.report import plot, short_verdict, summary_of
 from seqbet.changes.stream import ChangeOptions, Stream, read_stream
-from seqbet.changes.watch import Watch
+from seqbet.changes.watch import Alarm, Watch
 from seqbet.engine.batches import BatchReader
-from seqbet.engine.saved.files import decode, encode
+from seqbet.engine.saved.files import FileFormat, decode, encode
+from seqbet.engine.saved.records import Saved, register
 from seqbet.estimands.estimand import Guarantee
 from seqbet.reading.arguments import Name
 from seqbet.reading.partitions import as_frame, first_rows, fold_partitions, is_dask
@@ -348,3 +353,39 @@ def change_monitor(
 
 def _start(stream: Stream) -> ChangeMonitor:
     return ChangeMonitor(BatchReader((Watch.of(stream.presumed()),)), stream)
+
+
+# The records in a change monitor's file.
+
+
+_STRATA = {"switches": math.inf, "latest": 0}
+_TAILS = {"opening": None, "totals": (0.0,) * 4, "at_alarm": ()}
+register(
+    Saved(
+        "watch's intake",
+        BatchReader,
+        "candidates labels=label_counts watermark=mark differences precedents=inferred_types",
+    ),
+    Saved("stream", Stream, "settings strata span seed"),
+    Saved(
+        "watch",
+        Watch,
+        "form=model detector arms marks dependence counts alarms began",
+        {"opposite": None, "turned": 0},
+    ),
+    Saved("alarm", Alarm, "n at changed_after changed_at shift repeats"),
+    Saved("shift", Shift, "direction measure before after label"),
+    Saved("detector", Detector, "stakes alpha played state"),
+    Saved("even stakes", EvenStakes, "rows"),
+    Saved("fading stakes", FadingStakes, "scale"),
+    Saved("marks", Checkpoints, "n at sums peak"),
+    Saved(
+        "running ranks", RunningRanks, "seed keys counts facts sums", {"links": None, "roots": None}
+    ),
+    Saved("any number", AnyNumber, "stream ranks strata first", _STRATA),
+    Saved("any label", AnyLabel, "stream ranks strata seen", _STRATA),
+    Saved("mean's limit", MeanLimit, "stream dealer=builder played", _TAILS),
+    Saved("arms apart", ArmsApart, "stream dealer=builder played runs", _TAILS),
+)
+
+CHANGE_MONITOR = FileFormat("seqbet change monitor", 2, "ChangeMonitor")

@@ -17,7 +17,6 @@ from seqbet.designs.row_by_row import RowBuilder
 from seqbet.designs.rows import Rows
 from seqbet.designs.summaries import SummariesBuilder
 from seqbet.designs.two_arms import ArmBuilder, is_small_and_steady
-from seqbet.estimands.classical_calls import t_call
 from seqbet.estimands.estimand import Guarantee
 from seqbet.estimands.laws.typical_round import Course, Law
 from seqbet.estimands.laws.unbounded import Learnt, Unbounded
@@ -34,6 +33,7 @@ from seqbet.estimands.scores.unbounded import (
     UncappedScore,
     WinsorizedScore,
 )
+from seqbet.estimands.words import t_call
 from seqbet.methods.game import Game
 from seqbet.settings import Settings
 from seqbet.support.notes import Note, warning

@@ -8,9 +8,9 @@ from typing import Any, Literal
 import pandas as pd
 
 from seqbet.models.estimates import fit_function
-from seqbet.models.families import FAMILIES
 from seqbet.models.fit import SequentialFit
 from seqbet.models.frame import model_settings, require_names
+from seqbet.models.regression import FAMILIES
 from seqbet.models.study import Roles, read_study
 from seqbet.models.survival import SURV, read_trial
 from seqbet.reading.arguments import AlternativeName, Name

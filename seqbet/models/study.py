@@ -11,7 +11,6 @@ import pandas as pd
 
 from seqbet.models import checks
 from seqbet.models.evidence import Evidence, Schedule, Statistic
-from seqbet.models.families import Binomial, Curved, Family, Poisson
 from seqbet.models.fit import Coefficient, SequentialFit
 from seqbet.models.formula import (
     Terms,
@@ -22,7 +21,7 @@ from seqbet.models.formula import (
     without_copies,
 )
 from seqbet.models.frame import Frame
-from seqbet.models.regression import Regression
+from seqbet.models.regression import Binomial, Curved, Family, Poisson, Regression
 from seqbet.models.results import Call
 from seqbet.models.sample import (
     Design,

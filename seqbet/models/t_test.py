@@ -21,8 +21,8 @@ from seqbet.models.classical import (
     split,
     units_by_label,
 )
-from seqbet.models.families import FAMILIES
 from seqbet.models.frame import Factor, Frame, model_settings
+from seqbet.models.regression import FAMILIES
 from seqbet.models.results import words_for
 from seqbet.models.sample import Design, Sample, Term
 from seqbet.models.study import Study

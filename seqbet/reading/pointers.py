@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Hashable, Iterator
 
 import attrs
 
-from seqbet.estimands.classical_calls import groups_call, in_formula, t_call
+from seqbet.estimands.words import groups_call, in_formula, t_call
 from seqbet.settings import Settings
 from seqbet.support.notes import FIT_A_MODEL, MANY_ARMS, NO_RANGE
 

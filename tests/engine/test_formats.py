@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import seqbet as sb
-import seqbet.changes.records
+import seqbet.changes.api
 from seqbet.engine.saved.records import BY_NAME
 from tests.engine import format_2, format_4
 from tests.scenarios import DATA
