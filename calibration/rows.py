@@ -10,6 +10,7 @@ import attrs
 from calibration.calls import ABOVE, BELOW, FAMILY, MONITOR, Test
 from calibration.classical import CLASSICAL_SECTIONS
 from calibration.contests import CONTEST_ROWS
+from calibration.decisions import DECISION_ROWS
 from calibration.hard_cases import NEW_TIMEOUTS, ONE_DISTRIBUTION, UNLIKE_ROWS
 from calibration.models import MODEL_SECTIONS
 from calibration.options import (
@@ -318,6 +319,7 @@ SECTIONS = {
     **{each[0].table.name: each for each in _BY_TABLE},
     **TERM_SECTIONS,
     "`best_arm`": CONTEST_ROWS,
+    "`decide`": DECISION_ROWS,
     "`detect_change`": STREAM_ROWS,
     "A date as the horizon": [each for traffic in TRAFFIC for each in dated(traffic)],
     "One distribution, in values that are not exchangeable": ONE_DISTRIBUTION,

@@ -40,6 +40,7 @@ sidebar = {
         "survival",
         "equivalence",
         "families",
+        "decisions",
         "best_arm",
         "changes",
         "monitoring",

@@ -16,6 +16,7 @@ __all__ = [
     "Bettor",
     "Change",
     "ChangeMonitor",
+    "Decision",
     "FTRLState",
     "GuaranteeWarning",
     "Method",
@@ -34,6 +35,7 @@ __all__ = [
     "change_monitor",
     "chisq_test",
     "cor_test",
+    "decide",
     "detect_change",
     "equivalence_test",
     "example_data",
@@ -70,6 +72,7 @@ if TYPE_CHECKING:
     from seqbet.changes.api import Change, ChangeMonitor, change_monitor, detect_change
     from seqbet.contests.api import BestArm, best_arm
     from seqbet.families.api import sequential_family
+    from seqbet.families.decision import Decision, decide
     from seqbet.families.scorecard import Scorecard, scorecard
     from seqbet.logs.api import per_unit
     from seqbet.models.anova import anova_test
@@ -90,6 +93,7 @@ else:
         "BestArm": "contests.api",
         "Change": "changes.api",
         "ChangeMonitor": "changes.api",
+        "Decision": "families.decision",
         "GuaranteeWarning": "support.notes",
         "Monitor": "api.monitor",
         "Scorecard": "families.scorecard",
@@ -100,6 +104,7 @@ else:
         "change_monitor": "changes.api",
         "chisq_test": "models.contingency",
         "cor_test": "models.correlation",
+        "decide": "families.decision",
         "detect_change": "changes.api",
         "equivalence_test": "api.sequential",
         "example_data": "api.example",

@@ -15,7 +15,6 @@ FEATURES = {
     "changes": [],
     "logs": [],
     "models": [],
-    "decisions": ["families"],
     "planning": ["models"],
 }
 

@@ -20,7 +20,7 @@ ROOT = Path(__file__).parent.parent
 CLASSES = [name for name in sb.__all__ if inspect.isclass(getattr(sb, name))]
 # The library makes these, so they have no arguments to document.
 RETURNED = ["BestArm", "Change", "ChangeMonitor", "Monitor", "Scorecard", "SequentialResult"]
-RETURNED += ["SequentialFit"]
+RETURNED += ["Decision", "SequentialFit"]
 METHODS = [
     f"{name}.{member}"
     for name in RETURNED

@@ -41,6 +41,11 @@ family = sb.sequential_family(
     rows, metrics, group="variant", treatment=rows["variant"].unique()[:1], mu={"converted": small}
 )
 sb.scorecard(family)
+decision = sb.decide(
+    rows, "converted", guardrails={"complained": small}, group="variant", horizon=many,
+    lower_is_better=["complained"], relative={"converted": yes}, alpha=small,
+)  # fmt: skip
+print(decision.action.upper(), decision.winner, decision.in_doubt, decision.tidy().columns)
 
 sb.plan(baseline=small, effect=np.array([0.6]), bounds=[0, 1], runs=many, threads=one, alpha=small)
 sb.simulate(

@@ -10,6 +10,7 @@ import attrs
 import pandas as pd
 
 from seqbet.families.members import (
+    Family,
     Member,
     check_covariates,
     check_pair,
@@ -116,7 +117,7 @@ def sequential_family(
         [True, False]
     """
     validate.one_of("correction", correction, get_args(Correction))
-    segment_names = [] if by is None else _distinct("by", by)
+    segment_names = [] if by is None else distinct("by", by)
     for name in segment_names:
         if name in (*GLOSSARY, "metric", "p_adjusted", "discovery") and name not in GIVE_WAY:
             raise ValueError(f"The result has its own column {name!r}. Rename the one in by.")
@@ -129,10 +130,31 @@ def sequential_family(
         "method": method,
         "covariates": covariates,
     }
+    metric_names = distinct("metrics", metrics)
+    shared = {**options, **given, "group": group, "alpha": alpha, "pair": pair}
+    source, family = read_family(
+        data, metric_names, shared, treatment, allocation, segment_names, y
+    )
+    members, draws = family.members(), generator(rng)
+    nus = [draw_nu(draws) for _ in members]
+    records, _ = play_family(source, family, members, nus, by_holm=correction == "holm")
+    _issue_warnings(members, records)
+    return family_table(family, metric_names, members, records, correction)
+
+
+def read_family(
+    data: object,
+    metric_names: list[Hashable],
+    options: Mapping[str, Any],
+    treatment: object,
+    allocation: object,
+    segment_names: list[Hashable],
+    y: Name | None = None,
+) -> tuple[Any, Family]:
+    """Check the arguments against the table. Give the table, or a Dask frame, and its family."""
     column = allocation if isinstance(allocation, str) else None
-    shared = {"group": group, "alpha": alpha, "allocation": column, "pair": pair}
-    metric_names = _distinct("metrics", metrics)
-    by_metric = settings_by_metric(metric_names, y, {**options, **given, **shared})
+    group, pair = options["group"], options["pair"]
+    by_metric = settings_by_metric(metric_names, y, {**options, "allocation": column})
     source = as_frame(data) if is_dask(data) else as_table(data)
     header = source if isinstance(source, Table) else first_rows(source)
     by_metric = _resolved(header, by_metric)
@@ -143,7 +165,10 @@ def sequential_family(
                 "name their column with group=, or for pairs name y=; a family takes no formula."
             )
         if settings.x in segment_names or (group is not None and group in segment_names):
-            raise ValueError(f"by={by!r} holds a metric or the arm. Segments must be fixed first.")
+            named = segment_names[0] if len(segment_names) == 1 else segment_names
+            raise ValueError(
+                f"by={named!r} holds a metric or the arm. Segments must be fixed first."
+            )
         check_together(settings)
         if pair is not None:  # a family keeps its allocations apart from the metrics' settings
             check_together(attrs.evolve(settings, allocation=None if allocation is None else ""))
@@ -160,18 +185,21 @@ def sequential_family(
         by_metric = [with_levels(source, each) if each.term else each for each in by_metric]
         for settings in by_metric:
             check_together(settings)
-    family = family_of(source, by_metric, treatment, allocation, segment_names)
-    members, draws = family.members(), generator(rng)
-    nus = [draw_nu(draws) for _ in members]
+    return source, family_of(source, by_metric, treatment, allocation, segment_names)
+
+
+def play_family(
+    source: Any, family: Family, members: list[Member], nus: list[float], *, by_holm: bool = False
+) -> tuple[list[Record], float]:
+    """A record for each member, and the number of units in the whole table."""
     compare = compare_members if isinstance(source, Table) else compare_partitioned
     tests, arrivals = compare(source, family, members, nus)
     records = [record for record, _ in tests]
-    standing = [peaks for _, peaks in tests] if correction == "holm" else []
+    standing = [peaks for _, peaks in tests] if by_holm else []
     if note := on_growth(family, arrivals, standing):
         for record in records:
             record["notes"] = f"{record['notes']}\n{note}".lstrip()
-    _issue_warnings(members, records)
-    return family_table(family, metric_names, members, records, correction)
+    return records, arrivals.clock.units
 
 
 def _resolved(header: Table, metrics: list[Settings]) -> list[Settings]:
@@ -181,7 +209,7 @@ def _resolved(header: Table, metrics: list[Settings]) -> list[Settings]:
     return [resolve_window(header, settings) for settings in metrics]
 
 
-def _distinct(name: str, value: object) -> list[Hashable]:
+def distinct(name: str, value: object) -> list[Hashable]:
     names = validate.one_or_more(name, value)
     if len(set(names)) < len(names):
         raise ValueError(f"{name} names a column twice: {validate.listing(names)}.")

@@ -77,6 +77,8 @@ def record_of(comparison: Comparison, nu: float) -> Record:
         "looks": comparison.estimand.design.looks,
         "note_kinds": "\n".join(note.kind for note in report.notes if note.kind),
         "capped": comparison.estimand.capped(comparison),
+        "assigned": tuple(arm.n + arm.dropped for arm in comparison.counts.arms),
+        "ran_its_course": report.ran_its_course,
     }
 
 

@@ -29,7 +29,8 @@ class Bar:
     """One effect, which is `strong` if it has a verdict. An end that says nothing is `open`.
 
     Bars can share a scale only if they have one `unit` and `null`, and always do if they also have
-    one first label. `tick` writes a round value of the effect.
+    one first label. `tick` writes a round value of the effect. What lies beyond a `margin`, away
+    from the null, is shaded.
     """
 
     labels: tuple[str, ...]
@@ -42,6 +43,8 @@ class Bar:
     unit: str = ""
     open_ends: tuple[bool, bool] = (False, False)
     has_rows: bool = True
+    margin: float | None = None
+    harmful: bool = False
     tick: Callable[[float], str] = "{:,.12g}".format
 
 
@@ -86,9 +89,10 @@ def _drawable(reach: float, null: float) -> float:
 
 
 def _offsets(bar: Bar) -> list[float]:
-    """From the null to the estimate, and to each end of the interval that says something."""
+    """From the null to the estimate, any margin, and each end that says something."""
     ends = zip(bar.ends, bar.open_ends, strict=True)
     values = [bar.estimate, *(end for end, is_open in ends if not is_open)]
+    values += [] if bar.margin is None else [bar.margin]
     return [value - bar.null for value in values if math.isfinite(value)]
 
 
@@ -247,11 +251,15 @@ def _draw_rows(ax: "Axes", slots: Slots, place: Place, font: float) -> None:
     marks: dict[tuple[str, str, bool], list[tuple[float, float]]] = {}
     for y, row, panel in slots.rows:
         # Fill and words say the same as the colour, for print in grey.
-        colour = VERMILION if row.doubted else BLUE if row.strong else GREY
+        colour = VERMILION if row.doubted or row.harmful else BLUE if row.strong else GREY
         style: dict[str, Any] = {"color": colour} if row.doubted else {}
         style |= {"weight": "bold"} if row.strong else {}
         at = ax.get_yaxis_transform()
         ax.text(1.03, y, row.remark, transform=at, va="center", size=font, **style, **LITERAL)
+        if row.margin is not None:
+            edge, far = place(row.margin, panel), right if row.margin > row.null else left
+            ax.fill_between([edge, far], y - 0.45, y + 0.45, color=VERMILION, alpha=0.15, lw=0)
+            ax.vlines(edge, y - 0.45, y + 0.45, color=VERMILION, linewidth=1.5, gid="margin")
         if not row.has_rows:
             continue
         low, middle, high = (place(x, panel) for x in (row.ends[0], row.estimate, row.ends[1]))
