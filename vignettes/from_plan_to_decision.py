@@ -9,7 +9,6 @@
 # simulated.
 
 # %% tags=["parameters"]
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
@@ -20,12 +19,12 @@ RUNS = 3000
 # %% [markdown]
 # ## The plan
 #
-# Two pages and two metrics make a family of four tests. Holm's correction asks the strongest of
-# them for alpha / 4, so planning at that level is on the safe side. The guardrail must tell no
-# change from its margin, which is about as hard as finding an effect of that size.
+# Two pages share alpha, so each must show its gain, and clear its guardrail, at alpha / 2. The
+# guardrail must tell no change from its margin, which is about as hard as finding an effect of that
+# size.
 
 # %%
-shared = {"alpha": 0.05 / 4, "allocation": 0.5, "alternative": "greater", "runs": RUNS, "rng": 0}
+shared = {"alpha": 0.05 / 2, "allocation": 0.5, "alternative": "greater", "runs": RUNS, "rng": 0}
 plans = {
     "conversion": sb.plan(baseline=0.10, effect=0.02, **shared),
     "guardrail": sb.plan(baseline=0.02, effect=0.01, **shared),
@@ -65,68 +64,60 @@ visits = pd.DataFrame(
 # %% [markdown]
 # ## A look every day
 #
-# One call makes all four tests. The guardrail is a non-inferiority test: its null is that a page
-# adds 1 point of errors or more, so a discovery there is good news. `allocation` is 0.5 because it
-# is the chance of a page among its own rows and the control's. We fix the rule beforehand: ship
-# the first page with a discovery on both metrics.
+# We fix the rule beforehand: the goal, the guardrail with its margin, and which way is good.
+# `allocation` is 0.5 because it is the chance of a page among its own rows and the control's. After
+# three days it is too early, and the printout says what is still open.
 
 
 # %%
-def look(rows):
-    return sb.sequential_family(
-        rows,
-        ["converted", "errored"],
+def look(today):
+    return sb.decide(
+        visits[visits["day"] <= today],
+        "converted",
+        guardrails={"errored": 0.01},
+        lower_is_better=["errored"],
         group="page",
         order=["day", "visitor"],
         allocation=0.5,
-        mu={"errored": 0.01},
-        alternative={"converted": "greater", "errored": "less"},
     )
 
 
-looks = {}
+look("2026-05-06")
+
+# %% [markdown]
+# We ask again every morning, until the answer is no longer "continue".
+
+# %%
+looks = []
 for today in visits["day"].unique():
-    family = looks[today] = look(visits[visits["day"] <= today])
-    passed = family.groupby("treatment")["discovery"].all()
-    if passed.any():
+    looks.append(decision := look(today))
+    if decision.action != "continue":
         break
-card = sb.scorecard(family)
-card
+decision
 
-# %% alt="Each page's effect on conversion and on errors, with its interval"
-card.plot()
-
-# %% tags=["hide"] alt="The four adjusted p-values, day by day"
-history = pd.concat(looks, names=["day"]).reset_index("day")
-history["day"] = (history["day"] - day[0]).dt.days + 1
-ax = plt.subplots(figsize=(7.6, 3.8))[1]
-for (treatment, metric), rows in history.groupby(["treatment", "metric"]):
-    style = {"color": "C0" if treatment == "short" else "C1", "ms": 4}
-    marks = ("o" if treatment == "short" else "s") + ("-" if metric == "converted" else ":")
-    ax.semilogy(rows["day"], rows["p_adjusted"], marks, label=f"{treatment}, {metric}", **style)
-ax.axhline(0.05, color="black", linestyle="--", lw=1, label="alpha")
-ax.set(xlabel="day", ylabel="adjusted p-value")
-ax.locator_params("x", integer=True)
-ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+# %% alt="Each page's effect on conversion and on errors, with its interval and the margin"
+decision.plot()
 
 # %% tags=["prose"]
-estimates = family.set_index(["metric", "treatment"])["estimate"]
-gains, errors = estimates["converted"], estimates["errored"]
-decision = f"ships the {passed.idxmax()} page" if passed.any() else "ships nothing"
-print(f"""On day {len(looks)} the rule {decision}. The chance that any discovery on any of those
-days was false is at most 5%. The express page adds about {100 * errors["express"]:.1f} points of
-errors, so it does not clear its guardrail, however well it converts.
+found = decision.tidy().set_index(["metric", "treatment"])
+gains, errors = found["estimate"]["converted"], found["estimate"]["errored"]
+outcome = f"ships the {decision.winner} page" if decision.winner else "ships nothing"
+print(f"""On day {len(looks)} the rule {outcome}. Over all those looks, the chance of shipping a
+page that converts no better, or that adds over a point of errors, was at most 5%. The express page
+adds about {100 * errors["express"]:.1f} points of errors, so it does not clear its guardrail,
+however well it converts.
 
 The short page's gain is estimated at {100 * gains["short"]:.1f} points, where the truth is 2.5.
 Experiments stop soonest when luck is on their side, so an estimate at an early stop tends to be
-too large. Report the interval with it.""")
+too large. Report the interval with it. [Decide whether to ship](../decisions.md) has the whole
+rule.""")
 
 # %% [markdown]
 # ## Showing that nothing is there
 #
 # A test that does not reject has not shown that two arms are alike. An equivalence test can. Is
 # the short page's error rate within a point of the control's, either way? We leave the control
-# running to find out. This is a new question outside the family, so it has its own 5%.
+# running to find out. This is a new question outside the decision, so it has its own 5%.
 
 # %%
 sb.equivalence_test(

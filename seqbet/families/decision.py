@@ -19,6 +19,7 @@ from seqbet.families.table import Record
 from seqbet.reading.arguments import Bounds, Name, TableOptions
 from seqbet.reading.combinations import check_together
 from seqbet.reports.plots import forest
+from seqbet.reports.report import FADED, HOLDS_NULL, TURNED
 from seqbet.reports.summary import Displayed, Summary, Table, closing, headed
 from seqbet.settings import Settings
 from seqbet.support import validate
@@ -33,6 +34,14 @@ STATUSES = {"goal": ("better", "worse"), "guardrail": ("safe", "breached")}
 FROM_THE_TESTS = "estimate conf_low conf_high margin control_mean treatment_mean relative n"
 COLUMNS = ["metric", "treatment", "role", "status", *FROM_THE_TESTS.split()]
 COLUMNS += ["guarantee", "in_doubt", "notes"]
+# In place of a test's own notes of these kinds, which speak of its own interval and plot.
+REWORDED = {
+    FADED: "The status rests on earlier rows, and the evidence has weakened since. That is often "
+    "chance, but the effect may be changing, so look at it period by period.",
+    TURNED: "The estimate has moved to the other side since the status was shown. The effect may "
+    "have changed, or the status may be a false alarm. Look at it period by period before you act.",
+    HOLDS_NULL: "",
+}
 
 
 @attrs.frozen
@@ -84,8 +93,13 @@ class Finding:
         """The test that set the status, with an end of the interval from each."""
         main = self.harm if self.harm["rejected"] else self.good
         up, down = [self.good, self.harm][:: self.aim.sign]
-        ends = up["conf_low"], down["conf_high"]
-        low, high = ends if ends[0] <= ends[1] else (math.nan, math.nan)
+        low, high = up["conf_low"], down["conf_high"]
+        if main["rejected"]:  # a status remembers the strongest evidence, so its end does too
+            low, high = (max(low, up["mu"]), high) if main is up else (low, min(high, down["mu"]))
+        if not low <= high:
+            low = high = math.nan
+        kinds = main["kind_of_note"]
+        notes = (REWORDED.get(kinds.get(text), text) for text in main["notes"].splitlines())
         return main | {
             "metric": self.aim.metric,
             "role": self.aim.role,
@@ -95,7 +109,7 @@ class Finding:
             "margin": self.aim.margin or math.nan,
             "doubts": "\n".join(self.doubts),
             "in_doubt": bool(self.doubts),
-            "notes": "\n".join(_sentences(*self.doubts, main["notes"])),
+            "notes": "\n".join(_sentences(*self.doubts, *notes)),
         }
 
 
@@ -333,7 +347,7 @@ RULE = (
     "at most {0} too."
 )
 AS_IN_A_SCORECARD = "effect", "caution", "guarantee", "assumes", "looking", "n"
-INTERVALS = "Each end is a one-sided bound, at the level of the test that sets the status."
+INTERVALS = "Each end is a one-sided bound, at its own test's level. It never undoes a status."
 
 
 def decide(

@@ -78,6 +78,7 @@ def record_of(comparison: Comparison, nu: float) -> Record:
         "note_kinds": "\n".join(note.kind for note in report.notes if note.kind),
         "capped": comparison.estimand.capped(comparison),
         "assigned": tuple(arm.n + arm.dropped for arm in comparison.counts.arms),
+        "kind_of_note": {note.text: note.kind for note in report.notes},
         "ran_its_course": report.ran_its_course,
     }
 

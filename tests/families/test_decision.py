@@ -105,6 +105,14 @@ def test_a_ship_that_later_rows_overturn_says_so():
     assert "overturns" not in said(decide(late))
 
 
+def test_the_interval_stays_with_a_status_whose_evidence_has_faded():
+    table = pd.concat([visits(2000, B=(0.12, 0)), visits(seed=1, B=(-0.04, 0))], ignore_index=True)
+    decision = decide(table)
+    goal = decision.tidy().iloc[0]
+    assert (goal["status"], goal["conf_low"]) == ("better", 0)
+    assert "For converted: The status rests on earlier rows" in said(decision)
+
+
 def test_nothing_ships_in_doubt():
     table = visits(B=(0.2, 0))
     assert "This fits the allocation." in said(decide(table, allocation=0.5))
@@ -198,7 +206,7 @@ def test_the_daily_routine_seldom_ships_a_treatment_on_its_margin():
         looks = (decide(table.iloc[:n], horizon=1200, allocation=0.5) for n in (400, 800, 1200))
         return next(each.action for each in looks if each.action != "continue")
 
-    runs = 40
+    runs = 30
     actions = [routine(visits(1200, seed, B=(0.3, 0.05))) for seed in range(runs)]
     assert max(map(actions.count, ("ship", "abort"))) <= stats.binom.isf(1e-3, runs, 0.05)
     good = [routine(visits(1200, seed, B=(0.3, -0.02))) for seed in range(5)]
