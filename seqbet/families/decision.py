@@ -99,7 +99,8 @@ class Finding:
         if not low <= high:
             low = high = math.nan
         kinds = main["kind_of_note"]
-        notes = (REWORDED.get(kinds.get(text), text) for text in main["notes"].splitlines())
+        notes = [REWORDED.get(kinds.get(text), text) for text in main["notes"].splitlines()]
+        notes += [f"{text}." for text in main["left_out"]]
         return main | {
             "metric": self.aim.metric,
             "role": self.aim.role,

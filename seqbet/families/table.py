@@ -4,13 +4,14 @@ import json
 from collections.abc import Collection, Hashable
 from typing import Any, Literal, TypeAlias
 
+import attrs
 import numpy as np
 import pandas as pd
 
 from seqbet.engine.comparison import Comparison
 from seqbet.families.members import Family, Member
 from seqbet.reading.pointers import interaction_call
-from seqbet.reports.betting import BettingReport
+from seqbet.reports.betting import BettingReport, left_out
 from seqbet.reports.result import AFTER_NOTES, SequentialResult, tidy_frame
 from seqbet.support.arrays import Floats, Ints
 
@@ -79,6 +80,7 @@ def record_of(comparison: Comparison, nu: float) -> Record:
         "capped": comparison.estimand.capped(comparison),
         "assigned": tuple(arm.n + arm.dropped for arm in comparison.counts.arms),
         "kind_of_note": {note.text: note.kind for note in report.notes},
+        "left_out": list(left_out(attrs.evolve(comparison.counts, other_arms=0))),
         "ran_its_course": report.ran_its_course,
     }
 

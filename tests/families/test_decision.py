@@ -113,6 +113,12 @@ def test_the_interval_stays_with_a_status_whose_evidence_has_faded():
     assert "For converted: The status rests on earlier rows" in said(decision)
 
 
+def test_missing_outcomes_are_counted():
+    table = visits(1000, B=(0, 0))
+    table["errored"] = table["errored"].astype(float).mask(table.index % 10 == 0)
+    assert decide(table).notes == ("For errored: 900 used; 100 more left out as missing.",)
+
+
 def test_nothing_ships_in_doubt():
     table = visits(B=(0.2, 0))
     assert "This fits the allocation." in said(decide(table, allocation=0.5))
