@@ -13,13 +13,13 @@ from seqbet.logs.checks import Coverage, mismatches, missing_stretches, stopped_
 from seqbet.logs.ids import match_units
 from seqbet.logs.log import (
     Events,
+    Kinds,
     Log,
     check_one_arm,
     columns_of,
+    exposure_columns,
     first_exposures,
     in_arrival_order,
-    rows_as_frame,
-    total_names,
 )
 from seqbet.logs.timeline import Duration, Moment, read_timeline
 from seqbet.reading.arguments import Name
@@ -37,6 +37,7 @@ def per_unit(
     group: Name | None = None,
     before: Duration | None = None,
     now: Moment | None = None,
+    kind: Name | None = None,
 ) -> pd.DataFrame:
     """Turn a log of exposures and a log of events into a table with a row per unit.
 
@@ -62,6 +63,9 @@ def per_unit(
         now: The time up to which both logs are complete; later rows are ignored. By default the
             latest time in either log, or the end of `events` if that log plainly lags. A bare date
             is the start of that day.
+        kind: The column of `events` that names each one's kind. The totals are then by kind, such
+            as `converted_purchase` and `spend_purchase_before`, for each label or category in
+            alphabetical order. A kind whose events all lack a value has no sum of it.
 
     Returns:
         A row for each unit with exposure + window <= now, ordered by first exposure and then id.
@@ -90,10 +94,9 @@ def per_unit(
         1     2    1  new       2          1   25.0
     """
     summed = [values] if isinstance(values, str) or not isinstance(values, Iterable) else [*values]
-    _check_roles(unit=unit, time=time, group=group)
-    seen, done = Log.open("exposures", exposures), Log.open("events", events, [unit, time, *summed])
-    added = total_names(summed, before=before is not None)
-    _check_names(columns_of(seen), added)
+    _check_roles(unit=unit, time=time, group=group, kind=kind)
+    needed = [unit, time, *summed, *([] if kind is None else [kind])]
+    seen, done = Log.open("exposures", exposures), Log.open("events", events, needed)
 
     timeline = read_timeline(time, seen.times(time), done.times(time), now, window, before)
     seen = seen.only(timeline.has_happened(timeline.exposures))
@@ -107,7 +110,8 @@ def per_unit(
     first = first_exposures(seen, units, seen_at)
     rows = in_arrival_order(first[timeline.has_closed(seen_at[first])], units, seen_at)
 
-    activity = Events(units, done_at, [done.column(name) for name in summed])
+    kinds = None if kind is None else Kinds.read(done.column(kind))
+    activity = Events(units, done_at, [done.column(name) for name in summed], kinds)
     closed, exposed = units.exposures[rows], seen_at[rows]
     strays = [*stray_times(timeline, exposed)] if now is None else []
     found = [*strays, *mismatches(timeline, activity, closed, exposed)]
@@ -123,11 +127,10 @@ def per_unit(
         warnings.warn(warning, stacklevel=2)
     totals = activity.totals(closed, exposed, timeline.window_end(exposed))
     if before is not None:
-        totals += activity.totals(closed, timeline.before_start(exposed), exposed)
-    table = rows_as_frame(seen, rows)
-    for name, total in zip(added, totals, strict=True):
-        table[name] = total
-    return table
+        earlier = activity.totals(closed, timeline.before_start(exposed), exposed)
+        totals += [(f"{name}_before", total) for name, total in earlier]
+    _check_names(columns_of(seen), [name for name, _ in totals])
+    return pd.DataFrame({**exposure_columns(seen, rows), **dict(totals)}, copy=False)
 
 
 def _check_roles(**roles: object) -> None:
@@ -141,8 +144,8 @@ def _check_roles(**roles: object) -> None:
 def _check_names(kept: list[Hashable], added: list[Hashable]) -> None:
     for name, times in Counter(kept + added).items():
         if times > 1:
-            where = "exposures" if name in kept else "values"
+            where = "exposures" if name in kept else "values or kind"
             raise ValueError(
                 f"The result would have several columns called {name!r}: per_unit keeps those of "
-                f"exposures, and adds {added}. Rename or drop {name!r} in {where}."
+                f"exposures, and adds {added!s:.200}. Rename or drop {name!r} in {where}."
             )

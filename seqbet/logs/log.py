@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -211,7 +211,7 @@ def in_arrival_order(rows: Ints, units: Units, times: Times) -> Ints:
     return rows
 
 
-def rows_as_frame(log: Log, rows: Ints) -> pd.DataFrame:
+def exposure_columns(log: Log, rows: Ints) -> dict[Hashable, Series]:
     """Every column, with the type it came with where that can be had."""
     table, rows = log.table, rows if log.rows is None else log.rows[rows]
     columns = {}
@@ -222,7 +222,7 @@ def rows_as_frame(log: Log, rows: Ints) -> pd.DataFrame:
         except NotImplementedError:  # Arrow cannot pick rows from views or runs
             taken = table.column(name, rows).values
         columns[name] = taken.reset_index(drop=True)
-    return pd.DataFrame(columns, copy=False)
+    return columns
 
 
 # Count and sum each unit's events in a window. Memory is linear: no pairs of rows are made.
@@ -232,10 +232,49 @@ PLAIN_NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?\s*", re.IGNORE
 WRITTEN_NUMBER = re.compile(r"[\s$€£¥+-]*\.?\d[\d\s.,']*(e[+-]?\d+)?[\s$€£¥%]*", re.IGNORECASE)
 
 
-def total_names(values: Sequence[Hashable], *, before: bool) -> list[Hashable]:
-    """What `Events.totals` returns for the window, and then for the one before."""
-    names = ["events", "converted", *values]
-    return [*names, *(f"{name}_before" for name in names if before)]
+MOST_KINDS = 100
+Totals = list[tuple[Hashable, Ints | Floats]]
+
+
+@attrs.frozen(eq=False)
+class Kinds:
+    """Each event's place among the sorted `names`, or -1 if its kind is missing or blank."""
+
+    column: Column
+    codes: Ints
+    names: list[str]
+
+    @classmethod
+    def read(cls, column: Column) -> Kinds:
+        values = column.values
+        try:
+            codes, seen = pd.factorize(values)
+        except (TypeError, NotImplementedError):
+            raise TypeError(f"In events: Column {column.name!r} must hold plain labels.") from None
+        spelt = [_spelling(label) for label in seen]
+        declared = getattr(values.dtype, "categories", ())
+        names = sorted({*spelt, *map(_spelling, declared)} - {""})
+        if len(names) > MOST_KINDS:
+            raise ValueError(
+                f"Column {column.name!r} of events has {len(names):,} kinds, past the limit of "
+                f"{MOST_KINDS}, as each gets columns of its own. Give the rest one label."
+            )
+        return cls(
+            column, np.append(pd.Index(names).get_indexer(pd.Index(spelt)), -1)[codes], names
+        )
+
+    def split(self, rows: Ints) -> Iterator[tuple[str, Bools]]:
+        """Each kind's name and events. Only the events in `rows` need a kind."""
+        with validate.within("events"):
+            problem = ", so the event has no column to count in. Give it a kind, such as 'other'."
+            self.column[rows].refuse(self.codes[rows] < 0, problem)
+        return ((name, self.codes == code) for code, name in enumerate(self.names))
+
+
+def _spelling(label: object) -> str:
+    """One missing code makes floats of the rest, which must not rename their columns."""
+    label = plain(label)
+    return str(int(label) if isinstance(label, float) and label.is_integer() else label).strip()
 
 
 @attrs.frozen(eq=False)
@@ -243,6 +282,7 @@ class Events:
     units: Units
     times: Times
     values: Sequence[Column]
+    kinds: Kinds | None = None
 
     def rows_within(self, wanted: Ints, start: Times, end: Times) -> Ints:
         """The events of the `wanted` units, each in its own [start, end)."""
@@ -252,13 +292,27 @@ class Events:
         unit = self.units.events
         return np.flatnonzero((starts[unit] <= self.times) & (self.times < ends[unit]))
 
-    def totals(self, wanted: Ints, start: Times, end: Times) -> list[Ints | Floats]:
+    def totals(self, wanted: Ints, start: Times, end: Times) -> Totals:
         rows = self.rows_within(wanted, start, end)
+        if self.kinds is None:
+            return self._totals_of(rows, wanted, self.values)
+        totals: Totals = []
+        filled = [(column, column.values.notna().to_numpy()) for column in self.values]
+        for kind, own in self.kinds.split(rows):
+            # A view has no price. To leave its sum out is truer than to call it 0.
+            valued = [column for column, has in filled if has[own].any() or not own.any()]
+            found = self._totals_of(rows[own[rows]], wanted, valued)
+            totals += [(f"{name}_{kind}", total) for name, total in found]
+        return totals
+
+    def _totals_of(self, rows: Ints, wanted: Ints, values: Sequence[Column]) -> Totals:
         unit, size = self.units.events[rows], len(self.units.ids)
         counts = np.bincount(unit, minlength=size)[wanted]
-        sums = [np.bincount(unit, _amounts(column, rows), size)[wanted] for column in self.values]
-        # With no rows, bincount gives integers.
-        return [counts, np.minimum(counts, 1), *(np.asarray(each, np.float64) for each in sums)]
+        totals: Totals = [("events", counts), ("converted", np.minimum(counts, 1))]
+        for column in values:
+            sums = np.bincount(unit, _amounts(column, rows), size)[wanted]
+            totals.append((column.name, sums.astype(np.float64)))  # integers, if there are no rows
+        return totals
 
 
 def _amounts(whole: Column, rows: Ints) -> Floats:
