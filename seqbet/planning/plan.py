@@ -11,15 +11,10 @@ import numpy as np
 import pandas as pd
 
 from seqbet.methods import Method, Mixture
+from seqbet.planning.planner import Planner
 from seqbet.planning.simulate import checked_runs
-from seqbet.planning.sizes import fixed_rows, horizon_rows
-from seqbet.planning.stopping_times import (
-    Runner,
-    has_many_rows,
-    normal_stopping_times,
-    stopping_times,
-)
-from seqbet.planning.t_tests import MOST_ROWS, NormalTruth, t_test_sizes
+from seqbet.planning.stopping_times import Runner
+from seqbet.planning.t_tests import MOST_ROWS, NormalTruth
 from seqbet.planning.truth import AssumedTruth, SampledTruth, read_sample
 from seqbet.reading.arguments import AlternativeName, read_arguments
 from seqbet.reading.combinations import check_together
@@ -28,8 +23,6 @@ from seqbet.support import validate
 from seqbet.support.notes import fitting
 from seqbet.support.threads import checked_threads
 from seqbet.support.validate import Flag, Number, Range, Seed, Whole, generators
-
-COLUMNS = ["effect", "n_median", "n_mean", "n_power", "n_fixed", "design", "n_horizon"]
 
 
 class _Unless(tuple[float, float]):
@@ -42,11 +35,14 @@ _OF_A_RATE = _Unless((0, 1))
 def plan(
     *,
     baseline: Number | None = None,
-    effect: Number | Iterable[Number],
+    effect: Number | Iterable[Number] | None = None,
+    n: Whole | Iterable[Whole] | None = None,
     sd: Number | None = None,
     sample: object = None,
     relative: Flag = False,
     power: Number = 0.8,
+    per_day: Number | None = None,
+    arms: Whole | None = None,
     design: DesignName | None = None,
     mu: Number | None = None,
     allocation: Number | None = None,
@@ -60,12 +56,14 @@ def plan(
     threads: Whole | None = None,
     progress: Flag = True,
 ) -> pd.DataFrame:
-    """Find how many rows a test will need, by simulating it.
+    """Find how many rows a test will need, or what effect it can find, by simulating it.
 
     Args:
         baseline: The control's rate or mean.
         effect: How far the treatment's lies above it, in the data's units: 0.005 for 5% against
             5.5%. One value or several.
+        n: In place of `effect`, one horizon or several. The plan is then for the smallest effect
+            that so many rows find with the `power`: a rise, unless `alternative="less"`.
         sd: The outcome's standard deviation, if it is not a rate. Outcomes are then drawn from
             a beta distribution on `bounds`. For pairs, it is that of their differences. With
             `bounds=None` they are normal, and the plan is for `t_test`.
@@ -76,6 +74,9 @@ def plan(
             bounds, the higher ones are drawn more often.
         relative: Read `effect`, and any `mu` between arms or pairs, as a lift: 0.05 for 5% more.
         power: The chance of having rejected by `n_power`.
+        per_day: The rows, or pairs, that come each day in all arms together.
+        arms: How many there are, with the control. `alpha` is divided among the treatments, as
+            in `sequential_family`, and `power` is each one's if no other has an effect.
         design: "two arms", "paired" or "one sample". By default two arms, or one sample if `mu`
             is given.
         mu: The null. For two arms or pairs it is a difference, such as a non-inferiority margin
@@ -95,7 +96,8 @@ def plan(
         A row per effect: `effect`; `n_median` and `n_mean`, the rows to rejection (the mean is
         inf if some runs never reject); `n_power`; `n_fixed`, the size for a z-test or t-test
         that is read once; `design`; and `n_horizon`, the `horizon` that gives the power (missing
-        for a method other than the mixture). Sizes count both arms together, or pairs.
+        for a method other than the mixture). Sizes count all arms together, or pairs. `per_day`
+        adds `days`, the whole days to `n_horizon`, or to `n_power` if that is missing.
 
     See Also:
         simulate: Measure power on tables that you draw yourself.
@@ -107,6 +109,8 @@ def plan(
         >>> sb.plan(baseline=0.3, effect=0.15, runs=200, rng=0)["n_fixed"].tolist()
         [324]
     """
+    if (effect is None) == (n is None):
+        raise TypeError("plan needs either effect, to find the rows, or n, to find the effect.")
     if isinstance(allocation, str):
         raise TypeError(f"A plan needs allocation as a number, not {allocation!r}.")
     relative = validate.flag("relative", relative)
@@ -143,39 +147,50 @@ def plan(
             f"with runs={runs}."
         )
     max_rows, threads = validate.whole_number("max_rows", max_rows), checked_threads(threads)
-    effects = [
-        validate.finite_number("effect", size) for size in validate.one_or_more("effect", effect)
-    ]
+    per_day = None if per_day is None else validate.positive_number("per_day", per_day)
+    treatments = 1 if arms is None else validate.whole_number("arms", arms, least=2) - 1
+    if arms is not None and design == "one sample":
+        raise ValueError("One sample has no arms. If mu is a margin, add design='two arms'.")
+    # Holm's first step, which is all that a treatment gets when no other has an effect.
+    settings = attrs.evolve(settings, alpha=settings.alpha / treatments)
     if sample is None:
         unit = _unit(baseline, relative)
         assumed = _for_a_t_test if settings.unbounded else AssumedTruth.of
         max_rows = max(max_rows, MOST_ROWS) if settings.unbounded else max_rows
-        truths = [assumed(settings, baseline, size * unit, sd) for size in effects]
     else:
         values = read_sample(sample, settings)
-        truths = [SampledTruth.resampling(settings, values, size) for size in effects]
-    for size, truth in zip(effects, truths, strict=True):
-        _check_affordable(size, truth.rough_rows(power), max_rows)
+
+    def truth_of(size: float) -> AssumedTruth:
+        if sample is None:
+            return assumed(settings, baseline, size * unit, sd)
+        return SampledTruth.resampling(settings, values, size)
 
     runner = Runner(generators(rng), threads, "planning" if progress else None)
-    table = []
-    for size, truth in zip(effects, truths, strict=True):
-        horizon: float = math.nan
-        if isinstance(truth, NormalTruth):
-            times, horizon = t_test_sizes(truth, power, runs, runner.generator_for(0))
-        # A seed promises the numbers that it has always given, and those come from single rows.
-        elif rng is None and has_many_rows(truth, power):
-            times = normal_stopping_times(truth, power, runs, runner.generator_for(0))
+    planner = Planner(truth_of, power, runs, max_rows, treatments, runner, seeded=rng is not None)
+    if n is None:
+        sizes = validate.one_or_more("effect", effect)
+        effects = [validate.finite_number("effect", size) for size in sizes]
+        for size in effects:  # refuse any of them before simulating the first
+            planner.affordable_truth(size)
+        rows = [planner.sizes(size) for size in effects]
+    else:
+        if not isinstance(settings.method, Mixture):
+            raise ValueError("n is a horizon, which only the default method takes. Give effect.")
+        horizons = [validate.whole_number("n", each) for each in validate.one_or_more("n", n)]
+        null = settings.null
+        if sample is None:
+            null -= validate.finite_number("baseline", baseline) * (design == "one sample")
+            spread = validate.positive_number("sd", sd) if sd is not None else 1.0
+            null, spread = null / unit, spread / unit
         else:
-            times = stopping_times(truth, power, runs, runner)
-        median, enough = np.quantile(times, [0.5, power], method="inverted_cdf")
-        _check_affordable(size, enough, max_rows)
-        median = int(median) if math.isfinite(median) else math.inf
-        fixed = fixed_rows(truth, power)
-        if math.isnan(horizon) and isinstance(settings.method, Mixture):
-            horizon = horizon_rows(truth, power, times, fixed, runner)
-        table.append((size, median, times.mean(), int(enough), fixed, design, horizon))
-    return pd.DataFrame(table, columns=COLUMNS)
+            spread = values.std() / (values.mean() if relative else 1.0)
+        step = spread * (-1 if settings.alternative == "less" else 1)
+        rows = [planner.smallest_effect(horizon, null, step) for horizon in horizons]
+    table = pd.DataFrame(rows)
+    table.insert(table.shape[1] - 1, "design", design)
+    if per_day is not None:
+        table["days"] = np.ceil(table["n_horizon"].fillna(table["n_power"]) / per_day).astype(int)
+    return table
 
 
 def _unit(baseline: object, relative: bool) -> float:
@@ -223,11 +238,3 @@ def _checked_design(
             "baseline, give that as mu too."
         )
     return design
-
-
-def _check_affordable(effect: float, rows: float, max_rows: int) -> None:
-    if rows > max_rows:
-        raise ValueError(
-            f"effect={effect:g} would need about {rows:.2g} rows, past the limit of "
-            f"max_rows={max_rows:,}. Plan for a larger effect, or raise max_rows and wait."
-        )

@@ -6,10 +6,12 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+from seqbet.designs.betting import BettingState
 from seqbet.designs.fold import CHUNK, fold
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods import Mixture, name_of
 from seqbet.methods.game import Game, Rounds, gain
+from seqbet.methods.mixture.constant_bets import RoundComponents
 from seqbet.methods.mixture.grid import default_grid
 from seqbet.planning.truth import AssumedTruth
 from seqbet.support.arrays import Floats
@@ -170,8 +172,7 @@ class Experiments:
             return self.by_the_engine(run)
 
     def by_the_engine(self, run: int) -> float:
-        settings, rng = self.truth.settings, self.generator_for(run)
-        betting = estimand_of(settings).begin()
+        betting, rng = _beginning(self.truth), self.generator_for(run)
         for _ in range(self.batches):
             for rows in self.truth.draw(rng, self.size, PIECE):
                 betting = fold(betting, rows, last=False)
@@ -194,6 +195,18 @@ class Experiments:
             if components.log_wealth < BROKE:
                 break
         return math.inf
+
+
+def _beginning(truth: AssumedTruth) -> BettingState:
+    betting = estimand_of(truth.settings).begin()
+    if truth.bundle == 1:
+        return betting
+    # The grid's bets suit effects in a single row's sd, which is larger than a bundle's.
+    (e_process,) = betting.e_processes
+    grid = default_grid(e_process.game)
+    bets = tuple(bet * math.sqrt(truth.bundle) for bet in grid.fractions)
+    state = RoundComponents.of(attrs.evolve(grid, fractions=bets))
+    return attrs.evolve(betting, e_processes=(attrs.evolve(e_process, state=state),))
 
 
 def stopping_times(truth: AssumedTruth, power: float, runs: int, runner: Runner) -> Floats:

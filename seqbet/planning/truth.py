@@ -10,6 +10,7 @@ import numpy as np
 
 from seqbet.designs.rows import Rows
 from seqbet.estimands.registry import estimand_of
+from seqbet.methods import Mixture
 from seqbet.reading.numbers import read_numbers
 from seqbet.reading.table import as_table
 from seqbet.settings import Settings
@@ -29,6 +30,8 @@ class AssumedTruth:
     reference: float
     mean: float
     given_variance: float | None
+    # How many of the experiment's rows each one that is drawn stands for.
+    bundle: int = attrs.field(default=1, kw_only=True)
     # Whether a large plan is like a smaller one with a larger shift.
     scales: ClassVar[bool] = True
 
@@ -112,6 +115,10 @@ class AssumedTruth:
         target = 2 - math.log(self.settings.alpha)  # not knowing the best bet costs about 2
         spread = NormalDist().inv_cdf(max(power, 0.5)) * noise
         return ((spread + math.sqrt(spread**2 + 4 * growth * target)) / (2 * growth)) ** 2
+
+    def in_bundles(self, power: float, rng: np.random.Generator) -> "AssumedTruth":
+        """The same experiment in fewer rows, where that is needed to simulate it quickly."""
+        return self
 
     def draw(self, rng: np.random.Generator, size: int, piece: int) -> Iterator[Rows]:
         """`size` rows, `piece` at a time. The rows do not depend on `piece`."""
@@ -197,6 +204,8 @@ def check_detectable(truth: AssumedTruth, effect: float) -> None:
 # A plan's truth from past outcomes: the control resamples them, and the treatment moves them.
 
 FEWEST_VALUES = 20
+# A large plan is cut down to about this many rows, drawn from a pool of this many.
+BUNDLES, POOL = 20_000, 100_000
 
 
 def read_sample(sample: object, settings: Settings) -> Floats:
@@ -239,6 +248,14 @@ class Arm:
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         return rng.choice(self.values, size, p=self.weights)
+
+    def means_of(self, bundle: int, rng: np.random.Generator) -> "Arm":
+        """A pool of means of so many values, moved to have exactly this arm's mean."""
+        pool = np.zeros(POOL)
+        for _ in range(bundle):
+            pool += self.draw(rng, POOL) / bundle
+        mean = pool.mean()
+        return Arm(pool * (self.mean / mean) if pool.min() >= 0 else pool + self.mean - mean)
 
 
 def _treated(values: Floats, difference: float, settings: Settings) -> Arm:
@@ -298,6 +315,24 @@ class SampledTruth(AssumedTruth):
     def stakes(self) -> tuple[float, float]:
         variance, loss = super().stakes()
         return variance, math.sqrt(variance) if self.settings.unbounded else loss
+
+    def in_bundles(self, power: float, rng: np.random.Generator) -> AssumedTruth:
+        """Each row is the mean of several. That keeps the effect, the information, and the number
+        and weight of the huge values, which set the learnt range and so limit the bets.
+        """
+        bundle = int(self.rough_rows(power) / BUNDLES)
+        if bundle < 3 or not self.settings.unbounded or self.settings.method != Mixture():
+            return self
+        root = math.sqrt(bundle)
+        return attrs.evolve(
+            self,
+            # Blocks for an unknown split waste a share of few rows, but next to none of many.
+            settings=attrs.evolve(self.settings, allocation=self.share),
+            given_variance=self.variance(self.mean) / bundle,
+            arms=tuple(arm.means_of(bundle, rng) for arm in self.arms),
+            shapes=tuple((mean, sd / root, skew / root) for mean, sd, skew in self.shapes),
+            bundle=bundle,
+        )
 
     def totals(self, rng: np.random.Generator, n: Floats, *, treated: bool) -> Floats:
         """From the gamma law that has the sum's first three moments."""

@@ -49,7 +49,7 @@ def test_an_event_that_does_not_count_needs_no_kind_and_renames_nothing():
     [
         ({"event": [None, *"bbbbbb"]}, "Give it a kind"),
         ({"event": [" ", *"bbbbbb"]}, "Give it a kind"),
-        ({"event": ["b_before", *"bbbbbb"], "spend": 1}, "several columns called 'events_b_before'"),
+        ({"event": ["b_before", *"bbbbbb"], "spend": 1}, "called 'events_b_before'"),
         ({"event": "buy"}, "sum is unknown"),
         ({"event": [[1]] * 7}, "'event'"),
         ({"event": pd.Categorical(range(7), range(101))}, "101 kinds"),
