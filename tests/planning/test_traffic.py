@@ -11,9 +11,11 @@ from seqbet.planning.truth import SampledTruth
 from seqbet.settings import Settings
 from seqbet.support.validate import generators
 from tests.helpers import slow_but
-from tests.planning.test_samples import LIFT, PROFIT, REVENUE
 
 plan = functools.partial(sb.plan, rng=0, progress=False)
+_RNG = np.random.default_rng(0)
+REVENUE = _RNG.lognormal(3, 1, 20_000) * (_RNG.random(20_000) < 0.1)
+PROFIT, LIFT = _RNG.normal(1, 10, 500), {"relative": True}
 T_TEST = {"baseline": 10, "sd": 2, "bounds": None}
 CASES = {
     "a t-test": (300, T_TEST | {"runs": 1000}),
