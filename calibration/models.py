@@ -55,6 +55,8 @@ class Formula:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             fitted = self._fitted(table, x, robust)
+            if not (fitted.bse[tested] > 0).all():  # the rows separate, so it has no answer
+                return 1.0, np.nan
             test = fitted.wald_test(np.eye(x.shape[1])[tested], use_f=True, scalar=True)
         reach = stats.t.isf([ALPHA / 2, 0.2], test.df_denom).sum()
         return float(test.pvalue), reach * fitted.bse[tested[-1]]
