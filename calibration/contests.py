@@ -13,7 +13,7 @@ from scipy import integrate, optimize, stats
 
 import seqbet as sb
 from calibration.case import ALPHA, AnyRow
-from worlds.experiments import DAYS, Field
+from worlds.experiments import DAYS, Bandit, Field, chance_columns
 from worlds.outcomes import clicks_on_a_few_views, lognormal, rate
 from worlds.shapes import list_price, near_one, of_arms
 
@@ -116,6 +116,8 @@ _TIED = Field("rates of 30%", _RATES, (0.3, 0.3, 0.3), 2400, drift=True)
 _CLICKS = Field("clicks per view", clicks_on_a_few_views, (0.235, 0.2, 0.2), 2400, drift=True)
 _LISTED = Field("a list price", of_arms(list_price), (0.6, 0.2, 0.2), 1200)
 _SURE = Field("probabilities near 1", of_arms(near_one), (0.3, 0, 0), 1200)
+_BANDIT = Bandit("rates near 30%", _RATES, (0.45, 0.3, 0.3), 2400)
+_LOGGED = {"allocation": chance_columns(3)}
 _SOON, _N = {"horizon": 2400}, "exact if nothing changes"
 _DAILY = {"count": "users", "order": "day"}
 
@@ -136,4 +138,6 @@ CONTEST_ROWS = [
     ContestRow(_SKEWED, _SOON, "median(y)", _N),
     ContestRow(_LISTED, {"horizon": 1200}, "median(y)", _N),
     ContestRow(_SURE, {"horizon": 1200}, "median(y)", _N),
+    ContestRow(_BANDIT, _SOON | _LOGGED),
+    ContestRow(attrs.evolve(_BANDIT, drift=True), _SOON | _LOGGED),
 ]

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Literal, TypeAlias
 
 import attrs
@@ -22,6 +22,15 @@ class SeveralColumns(tuple[Hashable, ...]):
 
     def __str__(self) -> str:
         return " and ".join(map(str, self))
+
+
+class ChanceColumns(str):
+    """An `allocation` with a column for each arm. It is text, as every logged allocation is."""
+
+    by_arm: Mapping[Hashable, str]
+
+    def __repr__(self) -> str:
+        return repr(self.by_arm)
 
 
 @attrs.frozen(kw_only=True)
@@ -79,9 +88,11 @@ class Settings:
     @property
     def columns(self) -> list[Hashable]:
         """Every column that the test reads."""
-        allocation = self.allocation if isinstance(self.allocation, str) else None
+        logged = [self.allocation] if isinstance(self.allocation, str) else []
+        if isinstance(self.allocation, ChanceColumns):
+            logged = list(self.allocation.by_arm.values())
         names = self.x, self.denominator, self.y, self.group, self.order, self.unit, self.count
-        more = self.variance, allocation, *self.pair_columns, *self.tiebreak, *self.covariates
+        more = self.variance, *logged, *self.pair_columns, *self.tiebreak, *self.covariates
         return [name for name in (*names, *more) if name is not None]
 
     @property

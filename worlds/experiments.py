@@ -146,6 +146,36 @@ class Field:
         return pd.DataFrame({"day": day, "id": place // arms, "arm": arm, **self.law(rng, mean)})
 
 
+def thompson(rng, means, rows, drift=False, batch=50):
+    """A bandit's log of a rate. The chances are renewed after each batch, from 200 posterior draws.
+
+    With `drift`, all arms rise by 60% of their level.
+    """
+    arms, place = len(means), np.arange(rows)
+    rates = np.add.outer(drift * 0.6 * min(means) * (place / rows - 0.5), means)
+    outcomes, seen = rng.random((rows, 1)) < rates, np.ones((2, arms))
+    arm, chances = np.empty(rows, dtype=int), np.empty((rows, arms))
+    for own in np.split(place, place[batch::batch]):
+        chances[own] = np.bincount(rng.beta(*seen, (200, arms)).argmax(axis=1), None, arms) / 200
+        arm[own] = rng.choice(arms, len(own), p=chances[own[0]])
+        np.add.at(seen, (1 - outcomes[own, arm[own]], arm[own]), 1)
+    table = {"day": place * DAYS // rows, "arm": arm, "y": 1.0 * outcomes[place, arm]}
+    return pd.DataFrame(table | dict(zip(chance_columns(arms).values(), chances.T, strict=True)))
+
+
+def chance_columns(arms):
+    return {arm: f"p_{arm}" for arm in range(arms)}
+
+
+@attrs.frozen
+class Bandit(Field):
+    def __str__(self):
+        return f"{Field.__str__(self)}, Thompson sampling"
+
+    def table(self, rng, means, paired=False):
+        return thompson(rng, means, self.rows, self.drift)
+
+
 def even_win_rate(rng, n):
     """The treatment is at the 60th percentile of the control five times in six, or else lowest."""
     arm = rng.integers(2, size=n)

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 import pandas as pd
 
 from seqbet.contests.contest import Contest, hold_contest
 from seqbet.contests.entrants import read_entrants
-from seqbet.contests.report import plot, summary_of
+from seqbet.contests.report import PLOTS, summary_of
 from seqbet.engine.whole_table import whole
-from seqbet.reading.arguments import Bounds, Horizon, Name, read_arguments
+from seqbet.reading.arguments import Bounds, Horizon, Name, logged_allocation, read_arguments
 from seqbet.reading.table import plain
 from seqbet.reports.summary import Displayed, Summary
-from seqbet.settings import NanPolicy
+from seqbet.settings import ChanceColumns, NanPolicy
 from seqbet.support import validate
 from seqbet.support.notes import announce, fitting
 from seqbet.support.validate import Flag, Names, Number
@@ -74,7 +74,7 @@ class BestArm(Displayed):
         )
 
     def tidy(self) -> pd.DataFrame:
-        """List the arms, with the evidence against each.
+        """List the arms, with each one's gap to the leader.
 
         Returns:
             A DataFrame with a row for each `arm`, in the order of their labels. `n` and `estimate`
@@ -83,8 +83,14 @@ class BestArm(Displayed):
             been dropped. `p_value` is for the claim that the arm is the best, and is valid at every
             look. `in_doubt` is the same in every row, and says whether a warning stands.
 
+            `gap` is the arm minus the leader, which is the first of `candidates`, over all the rows
+            since both began. It lies from `gap_low` to `gap_high`. Alpha is shared among all pairs
+            of arms, so the intervals hold together at every look, whichever arm leads. They are
+            cut off where they would put an arm ahead of a winner, by more than any margin. That
+            cut is wrong only if the winner is.
+
         See Also:
-            BestArm.plot: Draw that evidence over time.
+            BestArm.plot: Draw the gaps.
 
         Example:
             >>> import seqbet as sb
@@ -105,14 +111,16 @@ class BestArm(Displayed):
                 "dropped_after": pd.Series(list(map(contest.dropped_after, arms)), dtype="Int64"),
                 "p_value": contest.elimination.p_values,
                 "in_doubt": self.in_doubt,
+                **dict(zip(("gap", "gap_low", "gap_high"), contest.gaps.T, strict=True)),
             }
         )
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the evidence against each arm, and where it fell out. Needs matplotlib.
+    def plot(self, ax: Axes | None = None, *, kind: Literal["gaps", "evidence"] = "gaps") -> Axes:
+        """Draw each arm's gap to the leader, with its interval. Needs matplotlib.
 
         Args:
             ax: The Axes to draw on. Its title, axis labels and limits are kept, if it has any.
+            kind: "evidence" draws the evidence against each arm over time, and where it fell out.
 
         Returns:
             The matplotlib Axes that it drew on.
@@ -127,10 +135,11 @@ class BestArm(Displayed):
             >>> ax = result.plot()
             >>> plt.close(ax.figure)
         """
-        return plot(self._contest, ax)
+        validate.one_of("kind", kind, list(PLOTS))
+        return PLOTS[kind](self._contest, ax)
 
     def _summary(self, in_full: bool) -> Summary:
-        return summary_of(self._contest)
+        return summary_of(self._contest, in_full)
 
 
 def best_arm(
@@ -139,6 +148,7 @@ def best_arm(
     *,
     group: Name | None = None,
     pair: Name | None = None,
+    allocation: Mapping[Any, str] | None = None,
     lower_is_better: Flag = False,
     margin: Number | None = None,
     horizon: Horizon | None = None,
@@ -169,6 +179,8 @@ def best_arm(
             "median(y)" or "quantile(y, 0.95)".
         group: The arm column, if `x` is only the outcome.
         pair: The column of ids, if every arm is tried on the same ids, as models are on prompts.
+        allocation: For each arm, the column of the chance that it had when the row was assigned, as
+            in {"a": "p_a", "b": "p_b"}. A bandit's log needs it.
         lower_is_better: Look for the lowest, as for errors or latency.
         margin: A gap too small to matter, in the data's units. An arm then also wins once it is
             shown to be less than this behind every other candidate, so that a tie can end. The
@@ -195,7 +207,14 @@ def best_arm(
         >>> sb.best_arm(sb.example_data(), "converted ~ variant").winner
         'B'
     """
+    chances = logged_allocation(allocation)
+    if allocation is not None and not isinstance(chances, ChanceColumns):
+        raise TypeError(
+            "allocation must give each arm the column of its logged chance, as in {'a': 'p_a', "
+            f"'b': 'p_b'}}, not {allocation!r:.60}. If the shares were steady, leave it out."
+        )
     options = {
+        "allocation": chances,
         "group": group,
         "pair": pair,
         "horizon": horizon,

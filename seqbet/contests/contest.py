@@ -74,15 +74,45 @@ class Contest:
         return self._against_leader(self.ranking[1])
 
     def _against_leader(self, arm: int) -> Comparison:
-        leader, entrants, look = self.ranking[0], self.entrants, self.elimination.dropped_at[arm]
+        leader, look = self.ranking[0], self.elimination.dropped_at[arm]
         end = self.end if look == NEVER else int(self.looks[look])
-        start, end = self.layout.stretch(arm, leader, end)
-        columns = entrants.two_arms(arm, leader, min(start, end), end)
-        arms = entrants.labels[arm], entrants.labels[leader]
-        settings = attrs.evolve(
-            self.settings, control=arms[0], treatment=arms[1], horizon=None, margin=None
-        )
+        return self._compared(arm, leader, end, self.settings.alpha)
+
+    def _compared(self, control: int, treatment: int, end: int, alpha: float) -> Comparison:
+        start, end = self.layout.stretch(control, treatment, end)
+        columns = self.entrants.two_arms(control, treatment, min(start, end), end)
+        arms = self.entrants.labels[control], self.entrants.labels[treatment]
+        settings = attrs.evolve(self.settings, alpha=alpha, horizon=None, margin=None)
+        settings = attrs.evolve(settings, control=arms[0], treatment=arms[1])
         return compare_whole(columns, settings, arms)
+
+    @functools.cached_property
+    def gaps(self) -> Floats:
+        """A row for each arm: its estimate minus the leader's, and the ends of an interval."""
+        return np.array([self._gap(arm) for arm in range(len(self.estimates))]) + 0.0
+
+    def _gap(self, arm: int) -> Floats:
+        """The data choose the leader, so every pair has a part of alpha and a fixed control.
+
+        To widen an interval costs nothing. To cut it at a winner is wrong only if the winner is.
+        """
+        leader, elimination = self.ranking[0], self.elimination
+        if arm == leader:
+            return np.zeros(3)
+        alpha, rows = self.settings.alpha / len(self.layout.pairs), len(self.entrants.usable)
+        test = self._compared(min(arm, leader), max(arm, leader), rows, alpha)
+        if not all(counts.n for counts in test.counts.arms):
+            return np.full(3, np.nan)
+        better = -1.0 if self.lower_is_better else 1.0
+        ahead, *ends = np.array([test.estimate, *test.interval]) * better * np.sign(arm - leader)
+        low, high = np.sort(ends)
+        if arm in elimination.candidates:
+            low, high = min(low, 0.0), max(high, 0.0)
+        most = self.settings.margin or 0.0
+        # If later rows speak against the winner, the interval must show it.
+        if elimination.winner is not None and elimination.entered[arm] and max(ahead, low) <= most:
+            high = min(high, most)
+        return np.append(better * ahead, np.sort([better * low, better * high]))
 
     @functools.cached_property
     def findings(self) -> tuple[Note, ...]:
@@ -160,11 +190,16 @@ def _layout_of(entrants: Entrants) -> ArmLayout:
     sizes = [len(rows) for rows in entrants.by_arm if len(rows)]
     runs = 1 + np.count_nonzero(arm[1:] != arm[:-1])
     if runs == len(sizes) > 1 and min(sizes) >= SHORTEST_LISTED:
+        RunsCheck().update(arm != arm[0]).check(settings)
         check_listed(settings)
         return Listed(entrants, np.arange(len(arm)) - entrants.first_rows[arm])
     for first, second in itertools.pairwise(range(len(entrants.labels))):
         own = entrants.of_both(first, second, 0, len(arm))
-        RunsCheck().update(arm[own] == second).check(settings)
+        runs_check = RunsCheck().update(
+            arm[own] == second, entrants.logged_chance(first, second, own)
+        )
+        # One arm may have ended before the other began.
+        runs_check.check(attrs.evolve(settings, allocation=None))
     return ByRows.of(entrants)
 
 

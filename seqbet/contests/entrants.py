@@ -8,13 +8,13 @@ import numpy as np
 
 from seqbet.designs.horizon import horizon_of
 from seqbet.designs.rows import Rows
-from seqbet.reading.columns import Columns, Reader
+from seqbet.reading.columns import Columns, Reader, require_chances
 from seqbet.reading.controls import refuse_totals
 from seqbet.reading.cumulative import Differences
 from seqbet.reading.labels import LabelCounts, is_crowded
 from seqbet.reading.table import Index, Table
 from seqbet.settings import Settings
-from seqbet.support.arrays import Ints
+from seqbet.support.arrays import Floats, Ints
 
 MOST_ARMS = 50
 
@@ -68,17 +68,22 @@ class Entrants:
         parts = [rows[slice(*rows.searchsorted([start, end]))] for rows in own]
         return np.sort(np.concatenate(parts), kind="stable")  # which merges sorted runs
 
+    def logged_chance(self, control: int, treatment: int, own: Ints) -> Floats | None:
+        if not self.columns.chances:
+            return None
+        labels = self.labels[control], self.labels[treatment]
+        return self.columns.chance_between(*labels, self.usable[own])
+
     def two_arms(self, control: int, treatment: int, start: int, end: int) -> Columns:
         """A stretch of two arms as a table of its own, with the rows that lack an outcome."""
         edges, codes = np.r_[0, self.usable[1:], len(self.columns.at)], self.columns.codes
         assert codes is not None
         stretch = codes[edges[start] : edges[end]]
-        own = self.columns[
-            edges[start] + np.flatnonzero((stretch == control) | (stretch == treatment))
-        ]
+        labels = self.labels[control], self.labels[treatment]
+        rows = edges[start] + np.flatnonzero((stretch == control) | (stretch == treatment))
+        own = self.columns.of_two(*labels, rows)
         treated = np.asarray(own.codes == treatment, dtype=np.int64)
         counts = tuple(np.bincount(treated, minlength=2).tolist())
-        labels = self.labels[control], self.labels[treatment]
         return attrs.evolve(own, codes=treated, label_counts=LabelCounts(labels, counts))
 
 
@@ -105,6 +110,7 @@ def read_entrants(table: Table, settings: Settings) -> Entrants:
             "randomised, pass count=."
         )
     refuse_totals(table, attrs.evolve(settings, pair=None), labels)
+    require_chances(settings.allocation, labels)
     columns = reader.shared().with_outcomes([reader.outcome(settings.x, settings)])
     columns = Differences().of(columns, settings)[1]
     assert columns.codes is not None

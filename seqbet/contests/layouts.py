@@ -11,6 +11,7 @@ from typing import ClassVar, TypeVar
 import attrs
 import numpy as np
 
+from seqbet.checks.bandits import BanditShares
 from seqbet.checks.dependence import FIRST_ROWS, STEPS, Dependence
 from seqbet.checks.order import IF_CLUSTERS, or_daily_totals
 from seqbet.contests.elimination import (
@@ -101,7 +102,7 @@ class ArmLayout(abc.ABC):
 # Arms that were assigned at random: by rows, or by each period's totals. A mean of wealths is
 # itself a wealth only if all are read at the same times. A pairwise test with blocks of its own
 # would be read in the middle of another's. So the whole table is cut into blocks, or periods, and
-# every pairwise test takes its chances of treatment from those.
+# every pairwise test takes its chances of treatment from those, unless they were logged.
 
 # The first look comes after this many units an arm. By then, an arm is seldom absent by chance.
 OPENING_UNITS = 10
@@ -171,7 +172,10 @@ class Randomised(ArmLayout):
         entrants, (start, arms) = self.entrants, self._start(look)
         own = entrants.of_both(control, treatment, start, min(end, self.ends.max(initial=0)))
         rows = attrs.evolve(self.rows[own], treated=entrants.arm[own] == treatment)
-        rows = self.with_chances(rows, own.searchsorted(self.ends).astype(np.int64))
+        if (logged := entrants.logged_chance(control, treatment, own)) is None:
+            rows = self.with_chances(rows, own.searchsorted(self.ends).astype(np.int64))
+        else:
+            rows = attrs.evolve(rows, allocation=logged)
         left = horizon_of(entrants.settings).part(skipped=int(entrants.units_before[start]))
         tests = (arms - 1) * (LATE_AIM if np.count_nonzero(self.joined < look) > 1 else 1)
         settings = attrs.evolve(entrants.settings, tests=tests, table_share=2 / arms, horizon=left)
@@ -206,7 +210,7 @@ class Randomised(ArmLayout):
             gone = int(units[end]) - through
             is_stray = count < OPENING_UNITS and gone > STRAY_AFTER * len(entrants.labels)
             has_left = is_stray or self._is_by_design(count, through - before, gone)
-            if arm in elimination.candidates and has_left:
+            if arm in elimination.candidates and has_left and not entrants.columns.chances:
                 yield warning(
                     f"Arm {label!r} has had none of the last {gone:,} {self.unit}s, but it had not "
                     "been dropped. With no traffic it can neither win nor be ruled out. Send it "
@@ -247,17 +251,23 @@ class ByRows(Randomised):
                 return cls(entrants, rows, np.array(ends[1:], dtype=np.int64))
 
     def notes(self, elimination: EliminationState, looks: Ints, end: int) -> Iterator[Note]:
+        if not self.entrants.columns.chances:
+            yield from self._on_shares(elimination, end)
+        yield from Randomised.notes(self, elimination, looks, end)
+
+    def _on_shares(self, elimination: EliminationState, end: int) -> Iterator[Note]:
         arm, labels = self.entrants.arm[: min(end, FIRST_ROWS)], self.entrants.labels
         # Each arm that joins or is dropped moves the others' shares by a step.
         steps = STEPS + np.count_nonzero((self.joined >= 0) | (elimination.dropped_at != NEVER))
         shares = (Dependence().update(1.0 * (arm == own)) for own in range(len(labels)))
+        yield from BanditShares.of(arm, labels).found
         if any(share.swings(int(steps)) for share in shares):
             yield warning(
                 "The arms' shares of the traffic swing up and down. If the outcome moves with "
-                "them, as between weekdays and weekends, the best arm can be dropped. Start again "
-                f"with steady shares.{or_daily_totals(self.entrants.settings)} {IF_CLUSTERS}"
+                "them, as between weekdays and weekends, the best arm can be dropped. Pass each "
+                "arm's logged chance as allocation=, or start again with steady shares."
+                f"{or_daily_totals(self.entrants.settings)} {IF_CLUSTERS}"
             )
-        yield from Randomised.notes(self, elimination, looks, end)
 
     def gaps(self, first: int, second: int) -> Floats:
         """Like rows are neighbours that are in different arms."""

@@ -37,7 +37,7 @@ from seqbet.reports.summary import (
     headed,
     unless_in_doubt,
 )
-from seqbet.support.digits import p_value_text, threshold_text
+from seqbet.support.digits import level_text, p_value_text, threshold_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -120,16 +120,25 @@ def _status(contest: Contest, arm: int) -> str:
     return "in the running" if arm in contest.elimination.candidates else "not compared"
 
 
-def _table(contest: Contest) -> Table:
+def _gap_cells(contest: Contest, arm: int) -> list[str]:
+    if arm == contest.ranking[0]:
+        return ["leader", ""]
+    gap, low, high = map(contest.closest.words.effect_text, contest.gaps[arm])
+    return ["", ""] if np.isnan(contest.gaps[arm]).all() else [gap, f"{low} to {high}"]
+
+
+def _table(contest: Contest, in_full: bool) -> Table:
+    interval = f"{level_text(contest.settings.alpha)} interval"
     words, n, p = contest.closest.words, contest.entrants.sizes, contest.elimination.p_values
     return Table(
-        ["", "n", words.statistic_heading, "p-value", "status"],
+        ["", "n", words.statistic_heading, "gap", interval, *["p-value"] * in_full, "status"],
         [
             [
                 name_of(contest, arm),
                 f"{n[arm]:,}",
                 words.statistic_text(contest.estimates[arm]),
-                p_value_text(p[arm], contest.settings.alpha),
+                *_gap_cells(contest, arm),
+                *[p_value_text(p[arm], contest.settings.alpha)] * in_full,
                 _status(contest, arm),
             ]
             for arm in contest.ranking
@@ -171,7 +180,12 @@ def _promise(contest: Contest) -> str:
     )
 
 
-def summary_of(contest: Contest) -> Summary:
+def summary_of(contest: Contest, in_full: bool) -> Summary:
+    gaps = (
+        "Each is an arm minus the leader, on the rows since both began. The intervals hold "
+        "together, whichever arm leads. They stop short of overturning a winner that the estimates "
+        "bear out, and there they are as sure as the verdict."
+    )
     estimates = (
         "Each is over all of an arm's own rows. The leader's tends to flatter it, and arms that "
         "ran on different days or ids cannot be compared by them."
@@ -182,7 +196,7 @@ def summary_of(contest: Contest) -> Summary:
     return Summary(
         warnings=headed("warning", contest.warnings),
         answer=[("verdict", _verdict(contest)), *_answer(contest)],
-        table=_table(contest),
+        table=_table(contest, in_full),
         notes=[("note", note.text) for note in contest.findings if not note.is_warning],
         question=[
             ("test", f"Which of {len(contest.ranking)} arms has the {aim(contest)}, by betting"),
@@ -196,13 +210,14 @@ def summary_of(contest: Contest) -> Summary:
             ),
             *[("assumes", RANDOMISED)] * contest.layout.is_randomised,
             ("estimates", estimates),
+            ("gaps", gaps),
             when_to_look(design_of(contest.settings).looks, True, contest.warnings),
         ],
         closing=[closing(guarantee, bool(contest.warnings))],
     )
 
 
-# The evidence against each arm over time, and where each fell out.
+# Two plots: the evidence against each arm over time, and each arm's gap to the leader.
 
 COLOURS = BLUE, "#E69F00", "#009E73", "#CC79A7", "#56B4E9"
 # Arms beyond these share one grey line of the legend.
@@ -211,7 +226,7 @@ NAMED = 10
 LOG_BELOW, LOG_ABOVE = math.log(1e4), math.log(10)
 
 
-def plot(contest: Contest, given: "Axes | None") -> "Axes":
+def plot_evidence(contest: Contest, given: "Axes | None") -> "Axes":
     from matplotlib.ticker import EngFormatter
 
     ax = axes(given)
@@ -239,10 +254,34 @@ def plot(contest: Contest, given: "Axes | None") -> "Axes":
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     label_x(ax, f"{design_of(contest.settings).unit}s of the whole table")
     label_y(ax, "evidence against the arm")
+    return _titled(contest, ax, is_own=given is None)
+
+
+def plot_gaps(contest: Contest, given: "Axes | None") -> "Axes":
+    arms = contest.ranking
+    ax = axes(given, (7, 2.2 + 0.3 * len(arms)))
+    # An interval with no end runs to the edge of the view.
+    reach = 1.1 * np.abs(contest.gaps[np.isfinite(contest.gaps)]).max() or 1.0
+    for place, arm in enumerate(arms):
+        gap, *ends = contest.gaps[arm].clip(-reach, reach)
+        colour = BLUE if arm in contest.elimination.candidates else GREY
+        ax.plot(ends, [-place, -place], color=colour, linewidth=2.2)
+        ax.plot([gap], [-place], "o", color=colour)
+    leader = literal(name_of(contest, arms[0]), 2.0)
+    ax.axvline(0, color=VERMILION, linestyle=":", label=f"level with {leader}")
+    ax.set_yticks(-np.arange(len(arms)), [_label(contest, arm) for arm in arms])
+    label_x(ax, f"gap to the leader, with {level_text(contest.settings.alpha)} intervals")
+    return _titled(contest, ax, is_own=given is None)
+
+
+PLOTS = {"gaps": plot_gaps, "evidence": plot_evidence}
+
+
+def _titled(contest: Contest, ax: "Axes", *, is_own: bool) -> "Axes":
     within = "" if (margin := contest.settings.margin) is None else f", to within {margin:g}"
     doubt = [IN_DOUBT] * bool(contest.warnings)
     lines = f"The {aim(contest)}{within}", *doubt, short_verdict(contest)
-    return titled(ax, lines, is_own=given is None)
+    return titled(ax, lines, is_own=is_own)
 
 
 def _label(contest: Contest, arm: int) -> str:

@@ -20,7 +20,7 @@ from seqbet.families.members import (
 from seqbet.families.play import compare_members, compare_partitioned, on_growth
 from seqbet.families.table import GIVE_WAY, Correction, Record, family_table
 from seqbet.methods import Method
-from seqbet.reading.arguments import AlternativeName, Bounds, Name, TableOptions
+from seqbet.reading.arguments import AlternativeName, Bounds, Name, TableOptions, logged_allocation
 from seqbet.reading.combinations import check_together
 from seqbet.reading.partitions import as_frame, collected, first_rows, is_dask
 from seqbet.reading.roles import (
@@ -51,7 +51,7 @@ def sequential_family(
     by: Names | None = None,
     correction: Correction = "holm",
     treatment: Names | None = None,
-    allocation: ByName[Number] | str | None = None,
+    allocation: ByName[Number] | ByName[str] | None = None,
     mu: ByName[Number] | None = None,
     alternative: ByName[AlternativeName] = "two-sided",
     bounds: ByName[Bounds] = (0, 1),
@@ -89,6 +89,8 @@ def sequential_family(
         treatment: The treatments to compare. By default, every label but the control.
         allocation: The chance of a treatment among its rows and the control's, so 0.5 for equal
             arms however many there are. A number, a column, or a dict of numbers by treatment.
+            For a bandit's log, a dict that gives every arm, the control too, the column of its own
+            chance among all the arms.
         mu, alternative, bounds, relative, variance, covariates, method: As in `sequential_test`, or
             dicts of them by metric, such as covariates={"spend": "spend_before"}.
         alpha: The level for the whole family.
@@ -152,7 +154,7 @@ def read_family(
     y: Name | None = None,
 ) -> tuple[Any, Family]:
     """Check the arguments against the table. Give the table, or a Dask frame, and its family."""
-    column = allocation if isinstance(allocation, str) else None
+    column = logged_allocation(allocation)
     group, pair = options["group"], options["pair"]
     by_metric = settings_by_metric(metric_names, y, {**options, "allocation": column})
     source = as_frame(data) if is_dask(data) else as_table(data)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from seqbet.designs.horizon import horizon_of
 from seqbet.reading.arguments import Options, read_arguments
-from seqbet.reading.columns import Columns, Outcome, Reader
+from seqbet.reading.columns import Columns, Outcome, Reader, require_chances
 from seqbet.reading.controls import (
     MOST_TESTS,
     family_control,
@@ -248,7 +248,7 @@ class Family:
             arms = control, treatment
             # A stable sort merges runs that are already in order.
             positions = np.sort(np.concatenate([unlabelled, *map(rows_of, arms)]), kind="stable")
-            common = columns[positions]
+            common = columns.of_two(*arms, positions)
             assert common.codes is not None
             is_treated = common.codes == label_counts.code(treatment)
             codes = is_treated.astype(np.int64) - (common.codes < 0)
@@ -312,7 +312,8 @@ def family_of(
         listed[group] = tuple(treatments)
     guessed = metrics[0].control is None
     metrics = [attrs.evolve(each, control=control) for each in metrics]
-    allocations = _allocations(treatments, allocation)
+    require_chances(metrics[0].allocation, [control, *treatments])
+    allocations = _allocations(treatments, metrics[0].allocation or allocation)
     return Family(metrics, allocations, segments, on_control + remarks, listed, guessed)
 
 

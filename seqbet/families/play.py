@@ -8,6 +8,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from seqbet.checks.bandits import BanditShares
+from seqbet.checks.dependence import FIRST_ROWS
 from seqbet.designs.horizon import horizon_of
 from seqbet.engine.batches import MonitorState
 from seqbet.engine.comparison import Comparison
@@ -60,13 +62,15 @@ class Peaks:
 class FirstAppearances:
     """By column and label, how many units came before its first row, or that row's period.
 
-    `changes` counts, by column, the rows whose label is not that of the row before.
+    `changes` counts, by column, the rows whose label is not that of the row before. `arms` has
+    the place of each of the first rows' arms.
     """
 
     clock: TableClock = TableClock()
     first: Mapping[tuple[Hashable, int], float] = attrs.field(factory=dict)
     changes: Mapping[Hashable, int] = attrs.field(factory=dict)
     latest: Mapping[Hashable, int] = attrs.field(factory=dict)
+    arms: Ints = attrs.field(factory=lambda: np.empty(0, dtype=np.int64), eq=False)
 
     def update(
         self, reader: Reader, family: Family, segments: Ints
@@ -74,14 +78,26 @@ class FirstAppearances:
         """Also return, for a horizon in rows, how many were left when each row began."""
         clock, before = self.clock.update(reader, family, segments)
         first, changes, latest = dict(self.first), dict(self.changes), dict(self.latest)
-        for name, places in _places(reader, family, segments).items() if len(segments) else ():
+        by_column = _places(reader, family, segments) if len(segments) else {}
+        new_arms = by_column.get(family.metrics[0].group, self.arms[:0])
+        arms = np.append(self.arms, new_arms[: FIRST_ROWS - len(self.arms)])
+        for name, places in by_column.items():
             firsts = pd.Series(places).drop_duplicates()
             for place, row in zip(firsts.tolist(), firsts.index.tolist(), strict=True):
                 first.setdefault((name, place), float(before[row]))
             at_cut = int(places[0] != latest.get(name, places[0]))
             within = int(np.count_nonzero(places[1:] != places[:-1]))
             changes[name], latest[name] = changes.get(name, 0) + at_cut + within, int(places[-1])
-        return FirstAppearances(clock, first, changes, latest), rows_left(reader, family, before)
+        return FirstAppearances(clock, first, changes, latest, arms), rows_left(
+            reader, family, before
+        )
+
+    def on_shares(self, family: Family) -> BanditShares:
+        settings = family.metrics[0]
+        is_known = any(chance is not None for chance in family.allocations.values())
+        if is_known or settings.count is not None or settings.pair is not None:
+            return BanditShares()
+        return BanditShares.of(self.arms, [*family.allocations, settings.control])
 
     def is_sorted(self, labels: Mapping[Hashable, list[Hashable]]) -> bool:
         """Whether some column has all the rows of one label, then all of the next, and so on."""
@@ -175,6 +191,10 @@ def _withdrew(
     return bool((found.any(axis=0) & ~found[-1]).any())
 
 
+def _with_check(comparison: Comparison, check: BanditShares) -> Comparison:
+    return attrs.evolve(comparison, checks=(*comparison.checks, check))
+
+
 def compare_members(
     table: Table, family: Family, members: list[Member], nus: list[float]
 ) -> tuple[list[tuple[Record, Peaks]], FirstAppearances]:
@@ -182,11 +202,13 @@ def compare_members(
     segments = family.segment_of(reader)
     arrivals, until = FirstAppearances().update(reader, family, segments)
     shares = list(family.share_out(reader, reader.shared(), segments, until))
+    on_shares = arrivals.on_shares(family)
 
     def test(place: int) -> tuple[Record, Peaks]:
         settings, columns = members[place].settings, shares[place].columns()
         with validate.within(members[place].describe()):
             comparison = compare_whole(columns, settings, (settings.control, settings.treatment))
+            comparison = _with_check(comparison, on_shares)
             return record_of(comparison, nus[place]), Peaks.of(comparison, arrivals)
 
     return map_on_threads(test, range(len(members)), None, None), arrivals
@@ -228,5 +250,6 @@ def compare_partitioned(
     names = [*family.by, *(name for settings in family.metrics for name in settings.columns)]
     start = _Progress([MonitorState.start(each.settings) for each in members])
     end = fold_partitions(frame, names, read, advance, start)
-    tests = zip(map(MonitorState.concluded, end.states), nus, strict=True)
+    on_shares = end.arrivals.on_shares(family)
+    tests = zip((_with_check(each.concluded(), on_shares) for each in end.states), nus, strict=True)
     return [(record_of(each, nu), Peaks.of(each, end.arrivals)) for each, nu in tests], end.arrivals

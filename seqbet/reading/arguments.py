@@ -12,7 +12,7 @@ import numpy as np
 
 from seqbet.methods import Method, as_record
 from seqbet.methods.game import Alternative
-from seqbet.settings import NanPolicy, Settings, SeveralColumns
+from seqbet.settings import ChanceColumns, NanPolicy, Settings, SeveralColumns
 from seqbet.support import validate
 from seqbet.support.validate import Flag, Names, Number, Range
 
@@ -130,6 +130,17 @@ def _covariates(name: str, value: Any) -> tuple[Hashable, ...]:
             "pass its prediction."
         )
     return names
+
+
+def logged_allocation(value: object) -> str | None:
+    """The `allocation` of many arms, if it names a column or a column for each arm."""
+    if not (isinstance(value, Mapping) and any(isinstance(each, str) for each in value.values())):
+        return value if isinstance(value, str) else None
+    if not all(isinstance(each, str) for each in value.values()):
+        raise TypeError(f"allocation mixes columns with other values: {value!r}. Use one kind.")
+    columns = ChanceColumns(dict(value))
+    columns.by_arm = dict(value)
+    return columns
 
 
 def _allocation(name: str, value: Any) -> float | str | None:

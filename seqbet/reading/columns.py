@@ -5,7 +5,7 @@ Reading keeps no state, so batches and partitions can be read in any order, or s
 """
 
 import datetime
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from seqbet.designs.rows import Rows
 from seqbet.reading.aggregates import checked_counts, read_variance
 from seqbet.reading.covariates import Covariate, CovariateKind, read_covariate
-from seqbet.reading.labels import LabelCounts, choose_arms, read_arms
+from seqbet.reading.labels import LabelCounts, choose_arms, key_of, read_arms
 from seqbet.reading.levels import Labels
 from seqbet.reading.numbers import is_numeric, read_numbers
 from seqbet.reading.order import break_ties, on_retyping, read_order, read_tiebreak, read_times
@@ -25,11 +25,13 @@ from seqbet.reading.outcomes import RAISE_MEND, Gap, read_outcome, read_ratio
 from seqbet.reading.outcomes import Outcome as Outcome
 from seqbet.reading.pointers import adding, for_a_slope, for_clusters, for_weights
 from seqbet.reading.table import Column, Index, Table
-from seqbet.settings import Settings
+from seqbet.settings import ChanceColumns, Settings
 from seqbet.support.arrays import Bools, Floats, Ints
 
 # More numbers than this are likelier to be doses or measurements than codes for arms.
 MOST_CODED_ARMS = 4
+# Chances that were rounded for the log may add up to a little more than 1.
+MOST_CHANCE = 1.025
 
 # Columns of ids. Each `unit` must have one row, and each `pair` one row an arm.
 
@@ -70,13 +72,24 @@ def check_units(column: Column, codes: Ints | None) -> None:
     _refuse_repeats(column, ids, repeats, problem)
 
 
+def require_chances(allocation: object, arms: Iterable[Hashable]) -> None:
+    if isinstance(allocation, ChanceColumns):
+        for arm in arms:
+            if key_of(arm) not in map(key_of, allocation.by_arm):
+                raise ValueError(
+                    f"allocation has no column for the arm {arm!r}. Name the column of each arm's "
+                    "own chance, and that of any control too."
+                )
+
+
 @attrs.frozen(eq=False)
 class Columns:
     """Rows before any is left out: outcomes may be NaN, and `codes` point into the `label_counts`.
 
     `capped` counts each row's outcomes that `clip` moved to a bound. If `complete`, no outcome
     is missing. `covariates` says how those of the `rows` were read, until the rows are cut.
-    `ids` has a code for each row's pair, in a long table.
+    `ids` has a code for each row's pair, in a long table. `chances` has each arm's logged chance,
+    by the key of its label.
     """
 
     rows: Rows
@@ -91,6 +104,23 @@ class Columns:
     covariates: tuple[Covariate, ...] = ()
     outcome_labels: Labels = ()
     ids: Ints | None = None
+    chances: Mapping[Hashable, Floats] = attrs.field(factory=dict)
+
+    def chance_between(self, control: Hashable, treatment: Hashable, rows: Ints) -> Floats | None:
+        """The treatment's chance on these rows, given that each went to one of the two arms."""
+        if not self.chances:
+            return None if self.rows.allocation is None else self.rows.allocation[rows]
+        old, new = (self.chances[key_of(arm)][rows] for arm in (control, treatment))
+        with np.errstate(invalid="ignore"):  # a row with no arm may have no chance of either
+            return new / (old + new)
+
+    def of_two(self, control: Hashable, treatment: Hashable, rows: Ints) -> "Columns":
+        """These rows, with the chance that a test of the two arms needs."""
+        own, chance = (
+            attrs.evolve(self, chances={})[rows],
+            self.chance_between(control, treatment, rows),
+        )
+        return attrs.evolve(own, rows=attrs.evolve(own.rows, allocation=chance))
 
     def with_covariates(self, covariates: tuple[Covariate, ...]) -> "Columns":
         outdated = [remark for each in self.covariates for remark in each.remarks]
@@ -127,6 +157,7 @@ class Columns:
             tiebreak=tuple(each[index] for each in self.tiebreak),
             covariates=(),
             ids=None if self.ids is None else self.ids[index],
+            chances={arm: chance[index] for arm, chance in self.chances.items()},
         )
 
 
@@ -165,10 +196,11 @@ class Reader:
             with adding(lambda: for_weights(settings)):
                 self.count = checked_counts(*read)
         self.allocation = None
-        if isinstance(settings.allocation, str):
-            column, self.allocation = self._numbers(settings.allocation, "its chance of treatment")
-            wrong = (self.allocation < 0) | (self.allocation > 1)
-            column.refuse(wrong, ". allocation is a chance, from 0 to 1.")
+        self.chances: dict[Hashable, Floats] = {}
+        if isinstance(settings.allocation, ChanceColumns):
+            self._read_chances(settings.allocation.by_arm)
+        elif isinstance(settings.allocation, str):
+            self.allocation = self._chance(settings.allocation, "its chance of treatment")[1]
         self.covariates = tuple(read_covariate(self.column(name)) for name in settings.covariates)
 
     def column(self, name: Hashable) -> Column:
@@ -188,6 +220,7 @@ class Reader:
             self.remarks,
             self.tiebreak,
             ids=self.ids,
+            chances=self.chances,
         )
         return columns.with_covariates(self.covariates) if self.covariates else columns
 
@@ -216,6 +249,27 @@ class Reader:
             if not wanted.all():
                 self.rows = np.flatnonzero(wanted[self.codes])
                 self.codes = self.codes[self.rows]
+
+    def _chance(self, name: str, what: str) -> tuple[Column, Floats]:
+        column, chance = self._numbers(name, what)
+        column.refuse((chance < 0) | (chance > 1), ". allocation is a chance, from 0 to 1.")
+        return column, chance
+
+    def _read_chances(self, names: Mapping[Hashable, str]) -> None:
+        total = np.zeros(len(self.at))
+        for arm, name in names.items():
+            column, chance = self._chance(name, f"its chance of arm {arm!r} (0 if it had none)")
+            self.chances[key_of(arm)], total = chance, total + chance
+            column.refuse(
+                (chance == 0) & (self.codes == self.label_counts.code(arm)),
+                f", yet that row is in arm {arm!r}. Check which column belongs to which arm, and "
+                "that small chances were not rounded to 0.",
+            )
+            column.refuse(
+                total > MOST_CHANCE,
+                ", which takes the sum of that row's chances above 1. Each column of allocation "
+                "must hold its arm's chance among all the arms.",
+            )
 
     def _put_in_order(self, settings: Settings) -> None:
         name, later_names = settings.order, settings.tiebreak

@@ -60,8 +60,7 @@ _OF_TABLES = "group control treatment covariates clip order unit pair count vari
 LACKS = {
     "equivalence_test": "alternative distribution",
     "monitor": "unit pair",
-    "best_arm": "y control treatment allocation mu alternative relative method rng "
-    "rank distribution",
+    "best_arm": "y control treatment mu alternative relative method rng rank distribution",
     "detect_change": f"y covariates relative method unit pair count variance cumulative {_TERMS}",
     "sequential_fit": f"y group treatment allocation covariates bounds relative clip method unit "
     f"pair variance cumulative {_TERMS}",

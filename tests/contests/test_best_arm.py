@@ -12,33 +12,7 @@ import pyarrow as pa
 import pytest
 
 import seqbet as sb
-
-DAYS = 10
-
-
-def visits(rates=(0.4, 0.3, 0.3, 0.2), rows=6000, seed=0):
-    rng = np.random.default_rng(seed)
-    arm = rng.integers(len(rates), size=rows)
-    chance, views = np.array(rates)[arm], 1 + rng.poisson(2, rows)
-    return pd.DataFrame(
-        {
-            "day": pd.Timestamp("2027-03-01")
-            + pd.to_timedelta(np.arange(rows) * DAYS // rows, "D"),
-            "user": np.arange(rows),
-            "arm": np.array(list("ABCDEFGHIJKL"))[arm],
-            "y": 1.0 * (rng.random(rows) < chance),
-            "views": views,
-            "clicks": rng.binomial(views, chance),
-            "spend": chance * rng.lognormal(3, 0.8, rows),
-            "before": rng.normal(size=rows),
-        }
-    )
-
-
-def totals(rows):
-    sums = {"users": ("y", "size"), "y": ("y", "sum")}
-    spend = {"spend": ("spend", "mean"), "var": ("spend", "var")}
-    return rows.groupby(["day", "arm"], as_index=False).agg(**sums, **spend)
+from tests.contests.tables import totals, visits
 
 
 def running(rows):
@@ -95,6 +69,11 @@ def test_the_best_and_the_worst_are_found(kind):
     assert table["estimate"].idxmax() == 0
     assert table["candidate"].equals(table["p_value"] > 0.05)
     assert table["candidate"].equals(table["dropped_after"].isna())
+    for sign, arms in (1, table), (-1, worst.tidy()):
+        assert (sign * arms[["gap", "gap_low", "gap_high"]] <= options.get("margin", 0)).all(
+            axis=None
+        )
+        assert arms["gap"].between(arms["gap_low"], arms["gap_high"]).all()
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -273,7 +252,11 @@ def test_labels_are_escaped_in_html():
 
 def test_the_plot_marks_each_drop():
     result = sb.best_arm(visits(), "y ~ arm")
-    marks = [line.get_xydata()[0] for line in result.plot().lines if line.get_marker() == "X"]
+    marks = [
+        line.get_xydata()[0]
+        for line in result.plot(kind="evidence").lines
+        if line.get_marker() == "X"
+    ]
     assert sorted(x for x, _ in marks) == sorted(drops(result).values())
     assert all(y >= 20 - 1e-9 for _, y in marks)
     plt.close("all")
