@@ -63,7 +63,7 @@ best = choose(np.random.default_rng(1))
 best.tidy().round(3)
 
 # %% alt="The evidence against each weaker model climbs to the line, where that model is dropped"
-best.plot()
+best.plot(kind="evidence")
 
 # %% [markdown]
 # ## When two models tie

@@ -146,17 +146,18 @@ class Field:
         return pd.DataFrame({"day": day, "id": place // arms, "arm": arm, **self.law(rng, mean)})
 
 
-def thompson(rng, means, rows, drift=False, batch=50):
+def thompson(rng, means, rows, drift=False, batch=50, floor=0.0):
     """A bandit's log of a rate. The chances are renewed after each batch, from 200 posterior draws.
 
-    With `drift`, all arms rise by 60% of their level.
+    With `drift`, all arms rise by 60% of their level. No chance is below the `floor`.
     """
     arms, place = len(means), np.arange(rows)
     rates = np.add.outer(drift * 0.6 * min(means) * (place / rows - 0.5), means)
     outcomes, seen = rng.random((rows, 1)) < rates, np.ones((2, arms))
     arm, chances = np.empty(rows, dtype=int), np.empty((rows, arms))
     for own in np.split(place, place[batch::batch]):
-        chances[own] = np.bincount(rng.beta(*seen, (200, arms)).argmax(axis=1), None, arms) / 200
+        wins = np.bincount(rng.beta(*seen, (200, arms)).argmax(axis=1), minlength=arms)
+        chances[own] = floor + (1 - arms * floor) * wins / 200
         arm[own] = rng.choice(arms, len(own), p=chances[own[0]])
         np.add.at(seen, (1 - outcomes[own, arm[own]], arm[own]), 1)
     table = {"day": place * DAYS // rows, "arm": arm, "y": 1.0 * outcomes[place, arm]}

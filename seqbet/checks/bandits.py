@@ -73,7 +73,7 @@ class BanditShares(Check):
         named = ", ".join(f"{label!r}: {f'p_{label}'!r}" for label in labels[:3])
         text = (
             "The arms' shares of the traffic keep moving, as a bandit's do. Without the chances "
-            "that it used, the test is not exact and finds less. Pass the column of each arm's "
+            "that it used, the test is not exact. Pass the column of each arm's "
             f"logged chance, as in allocation={{{named}{', ...' * (len(labels) > 3)}}}."
         )
         return cls((warning(text),))
