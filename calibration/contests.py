@@ -140,4 +140,5 @@ CONTEST_ROWS = [
     ContestRow(_SURE, {"horizon": 1200}, "median(y)", _N),
     ContestRow(_BANDIT, _SOON | _LOGGED),
     ContestRow(attrs.evolve(_BANDIT, drift=True), _SOON | _LOGGED),
+    ContestRow(attrs.evolve(_BANDIT, drift=True, floor=0.1), _SOON | _LOGGED),
 ]

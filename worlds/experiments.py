@@ -170,11 +170,13 @@ def chance_columns(arms):
 
 @attrs.frozen
 class Bandit(Field):
+    floor: float = 0.0
+
     def __str__(self):
-        return f"{Field.__str__(self)}, Thompson sampling"
+        return f"{Field.__str__(self)}, Thompson sampling" + " with a floor" * bool(self.floor)
 
     def table(self, rng, means, paired=False):
-        return thompson(rng, means, self.rows, self.drift)
+        return thompson(rng, means, self.rows, self.drift, floor=self.floor)
 
 
 def even_win_rate(rng, n):
