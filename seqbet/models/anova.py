@@ -246,6 +246,7 @@ def _tested(
             )
         )
     looks = Looks.of(frame, rows, [groups], {x: y})
+    looks.check(groups, y)
     n, means, squares = _moments(
         kind.values(y, groups.codes, looks.count, looks.schedule.ends), groups, looks.count
     )

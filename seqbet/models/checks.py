@@ -8,6 +8,7 @@ from scipy import special
 
 from seqbet.checks.order import is_sorted_in_stretches
 from seqbet.models.evidence import Evidence
+from seqbet.models.frame import Factor
 from seqbet.models.regression import Regression
 from seqbet.support.arrays import Floats, Ints
 from seqbet.support.notes import Note, warning
@@ -15,6 +16,7 @@ from seqbet.support.notes import Note, warning
 # Each check's chance of a false alarm, for all the tested columns together.
 LEVEL = 2e-3
 DRIFT_BLOCKS, MOST_BLOCKS, FEWEST_IN_A_BLOCK = 10, 200, 10
+BLOCKS = DRIFT_BLOCKS, MOST_BLOCKS
 # The third moment of a mean at which its one-sided error rate is about doubled. A comparison has
 # the other rows to show its tail, and bears more.
 SKEWED_MEAN, SKEWED_COMPARISON = 0.25, 1.0
@@ -35,7 +37,7 @@ def on_residuals(
     levers, residual, variance = model.residuals(columns)
     size, level = len(residual), LEVEL / len(columns)
     if periods is None:
-        coarse, fine = (blocks(size, most) for most in (DRIFT_BLOCKS, MOST_BLOCKS))
+        coarse, fine = (blocks(size, most) for most in BLOCKS)
     else:
         coarse = fine = periods
     found: dict[str, Note] = {}
@@ -59,6 +61,31 @@ def on_residuals(
             )
             found.setdefault("dependence", warning(text))
     yield from found.values()
+
+
+def on_groups(
+    groups: Factor, residual: Floats, count: Floats, periods: Ints | None, model: str
+) -> Iterator[Note]:
+    """As `on_residuals`, for a test with no model. `model` would allow for the period."""
+    size, sizes = len(residual), np.bincount(groups.codes, count)
+    largest = sizes.argsort()[::-1][: min(len(sizes) - 1, MOST_CHECKED)]
+    coarse, fine = (blocks(size, most) if periods is None else periods for most in BLOCKS)
+    for code in largest if len(coarse) > 1 else ():
+        lever, level = (groups.codes == code) - sizes[code] / sizes.sum(), LEVEL / len(largest)
+        if _ramp_meets_drift(lever, residual, count, count, coarse, level):
+            yield warning(
+                f"The shares of {groups.name!r} and the outcome both move with time, as when a "
+                "ramp-up meets a drifting baseline. The test then takes the drift for a "
+                f"difference. Allow for the period, with {model}."
+            )
+            return
+        if is_dependent(lever * residual, count, fine, level):
+            yield warning(
+                "Rows that are close in time depend on each other, so the errors are too small. "
+                "Give each independent unit one row, or pass the units to sequential_fit as its "
+                "clusters."
+            )
+            return
 
 
 def blocks(size: int, most: int) -> Ints:

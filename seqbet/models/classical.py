@@ -209,6 +209,14 @@ class Looks:
             frame.notes += (note for note in checks.on_stretches(values) if note not in frame.notes)
         return cls(frame, schedule, np.ones(len(at)), None if ranks is None else ranks[rows], "")
 
+    def check(self, groups: Factor, values: Floats) -> None:
+        """Note what the order of the rows shows to be wrong with comparing these groups."""
+        if not self.unordered:
+            sums, sizes = (np.bincount(groups.codes, w) for w in (self.count * values, self.count))
+            periods = None if self.frame.reader.count is None else np.r_[0, self.schedule.ends[:-1]]
+            residual, model = values - (sums / sizes)[groups.codes], "a term in sequential_fit"
+            self.frame.notes += checks.on_groups(groups, residual, self.count, periods, model)
+
     def result(
         self,
         statistic: Statistic,

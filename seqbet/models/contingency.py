@@ -226,6 +226,9 @@ def _tested(
             "Join the rare labels."
         )
     looks = Looks.of(frame, rows, factors, {})
+    if len(factors) == 2:
+        codes = factors[0].codes
+        looks.check(factors[1], (codes == np.bincount(codes, looks.count).argmax()).astype(float))
     ends, size = looks.schedule.ends, math.prod(shape)
     cells = np.ravel_multi_index([each.codes for each in factors], shape)
     cells += np.arange(len(ends)).repeat(np.diff(ends, prepend=0)) * size

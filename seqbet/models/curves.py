@@ -46,6 +46,11 @@ class Curve:
     def at_risk(self, times: Floats) -> Floats:
         return np.asarray(len(self.followed) - self.followed.searchsorted(times), dtype=float)
 
+    def hazard(self, times: Floats) -> Floats:
+        """Nelson and Aalen's: the events that one unit would expect by each time."""
+        sums = np.append(0.0, np.cumsum(self.events / self.at_risk(self.times)))
+        return sums[self.times.searchsorted(times, "right")]
+
     def at(self, times: Floats) -> Floats:
         """The share with no event by each time."""
         shares = np.append(1.0, np.cumprod(1 - self.events / self.at_risk(self.times)))

@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 import math
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import attrs
@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from seqbet.estimands.words import Level
-from seqbet.models import curves
+from seqbet.models import checks, curves
 from seqbet.models.classical import Outcome, calling
 from seqbet.models.cox import Cox
 from seqbet.models.evidence import Evidence, Schedule, Statistic, look_counts
@@ -242,6 +242,8 @@ def read_trial(
     arms = [] if groups is None else _curves(groups, rows, time, event)
     notes = [*frame.notes, *on_late_references(columns), *[Note(NO_ENTRY)] * (entry is None)]
     notes += curves.on_crossing(arms) if 1 < len(arms) <= curves.MOST_DRAWN else ()
+    if groups is not None and entry is not None and len(design.terms) + len(sites) == 1:
+        notes += _on_entries(groups[rows], arms, entered, time, event)
     notes += [Note("There are no events yet, and so there is no evidence.")] * (not event.any())
     notes += [(warning if frame.dropped else Note)(NO_CENSORING)] * bool(event.all())
     is_dated = isinstance(origin, pd.Timestamp)
@@ -274,6 +276,19 @@ def _without_intercept(design: Design) -> Design:
         for t in design.terms
     )
     return Design(design.x[1:], design.names[1:], tuple(terms), False)
+
+
+def _on_entries(
+    groups: Factor, arms: list[curves.Curve], entered: Floats, time: Floats, event: Floats
+) -> Iterator[Note]:
+    """The checks on order, for each unit's events less those that its arm expects of it."""
+    if not 1 < len(arms) <= curves.MOST_DRAWN:
+        return iter(())
+    residual = event - np.choose(groups.codes, [each.hazard(time) for each in arms])
+    # Units that entered together may be stored in any order, such as arm by arm.
+    order = np.lexsort((np.random.default_rng(0).random(len(time)), entered))
+    model = "strata(week of entry)"
+    return checks.on_groups(groups[order], residual[order], np.ones(len(time)), None, model)
 
 
 def _curves(groups: Factor, rows: Ints | slice, time: Floats, event: Floats) -> list[curves.Curve]:
