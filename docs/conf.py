@@ -27,7 +27,7 @@ exclude_patterns = ["_ext", "_static"]
 
 # Every page must be listed here, or the build warns.
 sidebar = {
-    "Start": ["vignettes/getting_started", "from_fixed_tests", "glossary"],
+    "Start": ["vignettes/getting_started", "from_fixed_tests", "from_other_tools", "glossary"],
     "Guides": [
         "tables",
         "results",
@@ -67,7 +67,7 @@ sidebar = {
         "vignettes/reproducing_the_paper",
         "vignettes/the_steps",
     ],
-    "Reference": ["reference", "options", "file_format", "generated/changelog"],
+    "Reference": ["reference", "options", "input", "details", "file_format", "generated/changelog"],
     "Contributing": ["CONTRIBUTING", "architecture"],
 }
 

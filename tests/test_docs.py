@@ -56,7 +56,7 @@ def test_links():
 
 def test_the_docs_have_the_glossary():
     rows = [f"| `{name}` | {dtype} | {meaning} |" for name, (dtype, meaning) in GLOSSARY.items()]
-    assert "\n".join(rows) in read(ROOT / "docs" / "results.md")
+    assert "\n".join(rows) in read(ROOT / "docs" / "details.md")
 
 
 def test_ci_runs_the_readmes_test_command():
