@@ -22,6 +22,7 @@ from seqbet.models.classical import (
     check_groups,
     group_table,
     midranks,
+    on_totals,
     prefixes,
     split,
     statistic_line,
@@ -234,7 +235,8 @@ def _tested(
         return [*outcomes[0].columns, group]
 
     frame = Frame(data, settings, wanted)
-    read, groups = outcomes[0].read(frame), frame.factor(group)
+    read, groups = outcomes[0].read(frame, to_rank=kind is KINDS["rank"]), frame.factor(group)
+    frame.notes += on_totals(groups, frame)
     rows, given = frame.usable(groups), units_by_label(groups, frame)
     y, groups = outcomes[0].values(frame, read, rows), groups[rows]
     check_groups(groups, frame)

@@ -24,13 +24,24 @@ from seqbet.reports.report import ArmRow
 from seqbet.reports.result import SequentialResult
 from seqbet.support.arrays import Floats, Ints
 from seqbet.support.digits import counted, decimals_for, number_text
-from seqbet.support.notes import Note, fitting
+from seqbet.support.notes import Note, fitting, warning
 from seqbet.support.validate import Seed
 
 MOST_GROUPS = 1000
 # Below this many rows, most of the power that a horizon would give is lost without one.
 SMALL = 200
 ON_HORIZON = "A small table has far more power with horizon=, chosen before you look."
+ON_SCALES = (
+    "To rank answers on a scale, declare their order with pd.Categorical(values, "
+    "categories=[lowest, ..., highest], ordered=True)."
+)
+ON_TOTALS = (
+    "Here count= says how many units all have the row's value. For totals, call "
+    "sequential_fit(data, 'successes / units ~ arm', family='binomial', count='units'), and "
+    "leave family out if they are not successes."
+)
+# So many units of one group and period hardly ever all have one value.
+MANY_ALIKE = 10
 
 
 def _is_name(value: object) -> bool:
@@ -58,7 +69,7 @@ def split(table: Table, x: Hashable, group: Hashable, name: str) -> tuple[Hashab
     left, right = sides(x)
     if left.startswith("Surv(") and table.find(left) is None:
         raise ValueError(table.explain_missing(left))
-    right = right.removeprefix("C(").removesuffix(")") if right.startswith("C(") else right
+    right = re.sub(r"^(?:C|factor|as\.factor)\((.*)\)$", r"\1", right)
     if table.find(right := right.strip("` ")) is None and re.search(r"^[^(]*[+*:]", right):
         raise ValueError(
             f"{name} takes one column after the ~. For several, call sequential_fit(data, {x!r})."
@@ -86,9 +97,10 @@ class Outcome:
     def columns(self) -> Sequence[Hashable]:
         return [self.name] if self.terms is None else self.terms.names
 
-    def read(self, frame: Frame) -> dict[Any, Any]:
+    def read(self, frame: Frame, *, to_rank: bool = False) -> dict[Any, Any]:
         """Before any row is left out."""
         if (count := frame.settings.count) is not None:
+            refuse_totals(self.name, frame.table, count)
             text = (
                 f"Each row was read as {count!r} units that all have its value. If that is their "
                 "mean, the noise is far too small, so use sequential_fit."
@@ -96,20 +108,39 @@ class Outcome:
             frame.notes += [Note(text)] * (Note(text) not in frame.notes)
         if self.terms is None:
             try:
-                return {self.name: frame.numbers(self.name)}
+                return {self.name: (frame.places if to_rank else frame.numbers)(self.name)}
             except ValueError as error:
                 if "not a number" not in str(error) or frame.holds_numbers(self.name):
                     raise
                 mend = (
                     f"If it names groups, call t_test or anova_test with 'outcome ~ {self.name}'."
                 )
-                raise ValueError(f"{error} {mend}") from None
+                raise ValueError(f"{error} {ON_SCALES if to_rank else mend}") from None
         return self.terms.read(frame, as_numbers=True)
 
     def values(self, frame: Frame, read: dict[Any, Any], rows: Ints | slice) -> Floats:
         if self.terms is None:
             return np.array(read[self.name][rows])
         return outcome(self.terms, frame, read, rows)
+
+
+def refuse_totals(name: Hashable, table: Table, count: Hashable) -> None:
+    """Other calls read 'orders / users' as a total. Read as every unit's value, it has no noise."""
+    _, slash, bottom = str(name).rpartition("/")
+    if slash and count is not None and bottom.strip("` ") == count and table.find(name) is None:
+        raise ValueError(f"{name!r} is a total over a number of units. {ON_TOTALS}")
+
+
+def on_totals(groups: Factor, frame: Frame) -> Iterator[Note]:
+    """Before any row is left out. A table of frequencies has several rows for some group."""
+    count, period = frame.reader.count, frame.reader.period
+    if count is not None and np.nanmedian(count) >= MANY_ALIKE:
+        cells = groups.codes + (0 if period is None else period * (len(groups.labels) + 1))
+        if len(np.unique(cells)) == len(cells):
+            yield warning(
+                f"Each label of {groups.name!r} has one row in a period, so the rows look like "
+                f"totals or means, and the noise would be far too small. {ON_TOTALS}"
+            )
 
 
 def check_groups(groups: Factor, frame: Frame, mend: str = "Name the column of groups.") -> None:

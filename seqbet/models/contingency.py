@@ -15,7 +15,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from seqbet.models.classical import Looks, calling, check_groups, split, statistic_line
+from seqbet.models.classical import (
+    Looks,
+    calling,
+    check_groups,
+    on_totals,
+    refuse_totals,
+    split,
+    statistic_line,
+)
 from seqbet.models.evidence import Statistic
 from seqbet.models.frame import Factor, Frame, model_settings
 from seqbet.reading.arguments import Name
@@ -208,10 +216,13 @@ def _tested(
                 f"column's fit; the table has {validate.listing(table.names)}. If it is a two-way "
                 "table of counts, pass it alone, in pandas, with the labels as its index."
             )
+        refuse_totals(names[0], table, settings.count)
         return names
 
     frame = Frame(data, settings, wanted)
     factors = [frame.factor(name) for name in names]
+    if len(names) == 2 and is_numeric(frame.reader.column(names[0]).values):
+        frame.notes += on_totals(factors[1], frame)
     rows = frame.usable(factors[1] if len(factors) == 2 else None)
     factors, shares = [each[rows] for each in factors], None
     mend = "If these are counts, pass a pandas Series of them, with the labels as its index."

@@ -175,7 +175,7 @@ def cor_test(
         if abs(settings.null) + (settings.margin or 0.0) >= 1:
             raise ValueError("mu and margin are correlations, and must stay between -1 and 1.")
         frame = Frame(data, settings, wanted)
-        read = [each.read(frame) for each in outcomes]
+        read = [each.read(frame, to_rank=method == "spearman") for each in outcomes]
         rows = frame.usable()
         columns = [each.values(frame, own, rows) for each, own in zip(outcomes, read, strict=True)]
     (first, second), (title, at_looks) = (each.name for each in outcomes), METHODS[method]

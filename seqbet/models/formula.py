@@ -7,7 +7,7 @@ import itertools
 import math
 import re
 import warnings
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -30,6 +30,7 @@ _NAME = re.compile(
     r"""`([^`]*)`|Q\(["'](.*?)["']\)|"[^"]*"|'[^']*'|(?<![\w.])([^\W\d]\w*)(?!\w|\s*[(=][^=])"""
 )
 _AS_FACTOR = re.compile(r"C\(\s*`?((?<=`)[^`]+|\w+)`?\s*[,)]")
+_DOT = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|(?<![\w.)\]])\.(?![\w.])""")
 # How to say here what R says otherwise.
 FROM_R = {
     r"factor\(|relevel\(": "Write C(x) for a factor, and choose its reference with control=.",
@@ -82,9 +83,12 @@ class Terms:
     names: tuple[str, ...]
 
     @classmethod
-    def of(cls, text: str, table: Table) -> "Terms":
+    def of(cls, text: str, table: Table, taken: Sequence[Hashable] = ()) -> "Terms":
+        """As in R, a dot stands for every column that is not `taken` by another role."""
+        rest = " + ".join(f"`{name}`" for name in table.names if name not in taken) or "1"
         is_name = table.find(text) is not None and "`" not in text and text != "1"
-        parsed = _parsed(f"`{text}`" if is_name else text)
+        in_full = _DOT.sub(lambda found: f"({rest})" if found[0] == "." else found[0], text)
+        parsed = _parsed(f"`{text}`" if is_name else in_full)
         names: list[str] = []
         for factor in (factor for term in parsed for factor in term.factors):
             if factor.eval_method.value == "lookup":

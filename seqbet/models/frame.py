@@ -16,6 +16,7 @@ from seqbet.reading.arguments import read_arguments
 from seqbet.reading.columns import Reader
 from seqbet.reading.controls import on_two_labels
 from seqbet.reading.labels import default_control, read_labels, require_label, spelling_in
+from seqbet.reading.levels import levels_of, read_levels
 from seqbet.reading.numbers import is_numeric, read_cell, read_numbers
 from seqbet.reading.outcomes import RAISE_MEND
 from seqbet.reading.partitions import as_frame, collected, first_rows, is_dask
@@ -160,6 +161,19 @@ class Frame:
             column.refuse(np.abs(values) > LARGEST, problem)
             self._missing[name] = np.isnan(values)
         return values
+
+    def places(self, name: Hashable) -> Floats:
+        """Values to be ranked: numbers, or an ordered categorical's places on its scale."""
+        column = self.reader.column(name)
+        levels = levels_of(column, takes_text=False)
+        if not levels or (is_numeric(scale := pd.Series(levels)) and scale.is_monotonic_increasing):
+            return self.numbers(name)
+        places, _, remarks = read_levels(column, levels)
+        scored = f"The labels of {name!r} were scored 1 to {len(levels)}, in their declared order."
+        self.notes += map(Note, (*remarks, scored))
+        if np.isnan(places).any():
+            self._missing[name] = np.isnan(places)
+        return places + 1
 
     def days(self, name: Hashable) -> Floats:
         """A column of durations."""

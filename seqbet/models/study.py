@@ -41,6 +41,15 @@ from seqbet.support.digits import counted
 from seqbet.support.notes import Note
 from seqbet.support.validate import Seed
 
+# With fewer rows than this beyond its coefficients, a Poisson model's noise is barely known.
+FEW_SPARE_ROWS = 10
+ON_POISSON_TOTALS = (
+    "The noise of counts is measured between rows, so a few totals show little or none. Pass a row "
+    "for each unit or each day. Or, if the events are independent of each other, assume Poisson's "
+    "law: fit the totals in statsmodels, and pass the log rate ratio and its standard error to "
+    "z_test, with the number of events as n."
+)
+
 
 @attrs.frozen
 class Roles:
@@ -71,7 +80,9 @@ def read_study(
                 f"{left!r} is a total over a number of units, so pass count={bottom!r} to "
                 f"sequential_fit. To model each row's own ratio, write I({left})."
             )
-        parsed.extend([Terms.of_outcome(top if is_total else left, table), Terms.of(right, table)])
+        parsed.append(Terms.of_outcome(top if is_total else left, table))
+        taken = [*parsed[0].names, *settings.columns, *attrs.astuple(roles)]
+        parsed.append(Terms.of(right, table, taken))
         if parsed[0].names == (top or left.strip("`"),) and parsed[0].names[0] in parsed[1].names:
             raise ValueError(f"The outcome {left} is also among the terms. Leave it out of them.")
         return [*parsed[0].names, *parsed[1].names, *attrs.astuple(roles)]
@@ -203,12 +214,15 @@ class Study:
             sample = sample.as_zeros_and_ones()
             schedule = attrs.evolve(schedule, ends=2 * schedule.ends)
             periods = None if periods is None else 2 * periods
-        if len(sample.x) >= sample.count.sum():
+        spare, is_poisson = sample.count.sum() - len(sample.x), isinstance(family, Poisson)
+        if spare <= 0:
+            mend = " For successes, pass family='binomial'." * (count is not None)
             raise ValueError(
                 f"The model has {counted(len(sample.x), 'coefficient')}, and the table only "
                 f"{counted(int(sample.count.sum()), 'usable row')}. Use fewer terms, or wait for "
-                "more rows." + " For successes, pass family='binomial'." * (count is not None)
+                f"more rows.{mend}" + f" {ON_POISSON_TOTALS}" * is_poisson
             )
+        frame.notes += [Note(ON_POISSON_TOTALS)] * bool(is_poisson and spare < FEW_SPARE_ROWS)
         if not isinstance(family, Curved):
             sample = sample.centred()
         own = {"periods": periods, "ranks": ranks, "listed": listed, "unordered": unordered}

@@ -187,14 +187,16 @@ def read_trial(
     parsed: list[Any] = []
 
     def wanted(table: Table) -> list[Hashable]:
-        terms = Terms.of(right, table)
+        parsed.extend([Outcome.of(time_name, table), Outcome.of(event_name, table)])
+        taken = [*parsed[0].columns, *parsed[1].columns, *strata, entry]
+        terms = Terms.of(right, table, [*taken, *settings.columns])
         if by_groups and (len(terms.parsed) != 2 or len(terms.names) != 1):
             raise ValueError(
                 "logrank_test takes one column of arms. For more terms, call "
                 f"sequential_fit(data, {formula!r})."
             )
-        parsed.extend([Outcome.of(time_name, table), Outcome.of(event_name, table), terms])
-        return [*parsed[0].columns, *parsed[1].columns, *terms.names, *strata, entry]
+        parsed.append(terms)
+        return [*taken, *terms.names]
 
     frame = Frame(data, settings, wanted, needs_order=False)
     (times, events, terms), in_days = parsed, _is_duration(frame, time_name)

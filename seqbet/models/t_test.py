@@ -18,6 +18,7 @@ from seqbet.models.classical import (
     check_groups,
     concluded,
     group_table,
+    on_totals,
     split,
     units_by_label,
 )
@@ -245,6 +246,7 @@ def _tested(data: object, settings: Settings, rng: Seed) -> SequentialResult:
         given = dict.fromkeys(labels, float(len(frame.reader.at) if count is None else count.sum()))
     else:
         groups = _groups(frame)
+        frame.notes += on_totals(groups, frame)
         rows, given = _two_of(groups, frame.usable(groups), frame), units_by_label(groups, frame)
         values, groups = outcomes[0].values(frame, read[0], rows), groups[rows]
         if settings.pair is None:

@@ -13,7 +13,7 @@ import pytest
 from scipy import stats
 
 import seqbet as sb
-from tests.models.tables import assert_same_start, trial
+from tests.models.tables import assert_same_start, daily, trial
 
 TABLE = trial(120, effect=0.4).assign(z=lambda t: t.x + np.random.default_rng(1).normal(0, 6, 120))
 ARMS, SHOPS = ([rows.y for _, rows in TABLE.groupby(by)] for by in ("arm", "shop"))
@@ -238,3 +238,37 @@ def test_two_wandering_series_put_a_correlation_in_doubt():
     with pytest.warns(sb.GuaranteeWarning, match="close in time") as caught:
         sb.cor_test(steps.cumsum(axis=0))
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("scale", [["never", "seldom", "often", "always"], [4, 3, 2, 1]])
+@pytest.mark.parametrize("library", [pd.DataFrame, pa.Table.from_pandas])
+def test_ordered_labels_are_ranked_in_their_declared_order(scale, library):
+    codes = pd.qcut(TABLE.y, 4, labels=False).mask(TABLE.user == 3, -1)
+    table = library(TABLE.assign(answer=pd.Categorical.from_codes(codes, scale, ordered=True)))
+    scores = TABLE.assign(answer=codes.mask(codes < 0))
+    for test, columns, options in [
+        (sb.anova_test, "rank(answer) ~ shop", {}),
+        (sb.cor_test, "answer ~ x", {"method": "spearman"}),
+    ]:
+        ours, expected = (test(each, columns, **options) for each in (table, scores))
+        assert (ours.n, ours.estimate, ours.p_value) == (119, expected.estimate, expected.p_value)
+
+
+def test_labels_with_no_order_are_told_how_to_get_one():
+    with pytest.raises(ValueError, match="ordered=True"):
+        sb.anova_test(TABLE, "rank(shop) ~ arm")
+
+
+def test_groups_may_be_written_as_in_r():
+    ours, expected = (sb.anova_test(TABLE, f"y ~ {each}") for each in ("factor(day)", "day"))
+    assert ours.estimate == expected.estimate
+
+
+@pytest.mark.parametrize("test", [sb.t_test, sb.anova_test, sb.chisq_test])
+def test_totals_are_not_taken_for_frequencies(test):
+    days, options = daily(trial(effect=0).assign(day=np.arange(400) // 50)), {"order": "day"}
+    with pytest.raises(ValueError, match="is a total over"):
+        test(days, "wins / users ~ arm", count="users", **options)
+    with pytest.warns(sb.GuaranteeWarning) as caught:
+        test(days, "wins ~ arm", count="users", **options)
+    assert any("look like totals" in str(each.message) for each in caught)

@@ -41,7 +41,7 @@ def test_libraries_agree(library):
     [
         ("y", {}, "needs an outcome"),
         ("y ~ 0", {}, "no terms"),
-        ("y ~ .", {}, "Name each term"),
+        ("y ~ arm +* x", {}, "Name each term"),
         ("y ~ amr", {}, "no column 'amr'"),
         ("y ~ log(age)", {}, "no column 'age'"),
         ("y ~ arm + y", {}, "also among the terms"),
@@ -251,3 +251,33 @@ def test_a_term_for_the_period_mends_a_ramp_up():
     fit = sb.sequential_fit(ramp_up(), "y ~ arm + C(day)", order="day")
     assert not fit.in_doubt
     assert not fit["arm"].rejected
+
+
+@pytest.mark.parametrize(
+    ("short", "long"),
+    [
+        ("y ~ .", "y ~ arm + x + `a . b`"),
+        ("I(2. * y) ~ . - x + I(x * .5)", "I(2. * y) ~ arm + `a . b` + I(x * .5)"),
+        ("y ~ arm * (. - arm - `a . b`)", "y ~ arm * x"),
+    ],
+)
+def test_a_dot_is_every_column_with_no_other_role(short, long):
+    table = TABLE[["user", "arm", "x", "y", "school", "years"]].rename(columns={"years": "a . b"})
+    options = {"order": "user", "cluster": "school"}
+    assert_same_fit(*(sb.sequential_fit(table, each, **options) for each in (short, long)))
+
+
+def test_a_dot_in_a_cox_model():
+    table, left = TABLE[["arm", "x", "years", "won", "shop", "day"]], "Surv(years, won) ~ "
+    models = (f"{left}{terms} + strata(shop)" for terms in (".", "arm + x"))
+    assert_same_fit(*(sb.sequential_fit(table, each, entry="day") for each in models))
+
+
+def test_a_few_poisson_totals_are_shown_a_way_forward():
+    options = {"family": "poisson", "exposure": "years"}
+    totals = TABLE.groupby(["shop", "arm"], as_index=False)[["claims", "years"]].sum()
+    with pytest.raises(ValueError, match="z_test, with the number of events"):
+        sb.sequential_fit(totals[:2], "claims ~ arm", **options)
+    for table, is_few in (totals, True), (TABLE, False):
+        notes = sb.sequential_fit(table, "claims ~ arm", **options).notes
+        assert any("z_test" in note for note in notes) == is_few
