@@ -16,10 +16,10 @@ from seqbet.methods import name_of
 from seqbet.methods.bettor import Custom
 from seqbet.reading.arguments import Name, Options, read_arguments
 from seqbet.reading.columns import read_columns
-from seqbet.reading.combinations import check_together
+from seqbet.reading.combinations import check_together, mu_optional
 from seqbet.reading.roles import in_memory, presumed_roles, resolve_roles
 from seqbet.reading.table import as_table
-from seqbet.reports.betting import BettingReport
+from seqbet.reports.interval_alone import report_of
 from seqbet.reports.result import SequentialResult
 from seqbet.reports.text import visible
 from seqbet.settings import Settings
@@ -150,6 +150,7 @@ class Monitor(BaseMonitor):
     _unresolved: Settings | None = None
     _seeded: bool = False
 
+    @mu_optional()
     def _update(self, batch: object) -> Monitor:
         table = in_memory(as_table(batch), self._unresolved or self._state.settings)
         if not len(table.index):
@@ -183,7 +184,7 @@ class Monitor(BaseMonitor):
             31
         """
         result = SequentialResult._of(
-            BettingReport.of(self._state.concluded()), self._nu, seeded=self._seeded
+            report_of(self._state.concluded()), self._nu, seeded=self._seeded
         )
         return result._announced(stacklevel=2)
 
@@ -202,10 +203,9 @@ class Monitor(BaseMonitor):
 
     def __repr__(self) -> str:
         comparison = self._state.concluded()
-        rows, text = comparison.rows, "No evidence yet."
-        if rows:
-            text = BettingReport.of(comparison).verdict
-        if comparison.warnings:
+        rows, report = comparison.rows, report_of(comparison)
+        text = report.verdict if rows else "No evidence yet."
+        if report.warnings:
             text = f"The guarantee is in doubt. {text}"
         opening = f"Monitor ({name_of(comparison.settings.method)}) after {counted(rows, 'row')}"
         return f"<{opening}. {visible(text)} Call .result() to read more.>"
@@ -222,6 +222,7 @@ def monitor(
     Args:
         x, y, **options: As in `sequential_test`. What needs the whole history is refused: the
             methods "co96" and "oj23", `unit`, and tables that list one arm after the other.
+            One sample with no `bounds` has its narrowest interval if `mu` is near its mean.
         rng: A seed or Generator for the randomized final decision. It is drawn once, now.
             Printouts show it only if `rng` is given; a draw seen before you stop is void.
 
@@ -243,8 +244,9 @@ def monitor(
     if not isinstance(x, Hashable):
         raise TypeError("monitor takes names, not data. Pass the rows to its .update(batch).")
     settings = read_arguments(x, y, options)
-    presumed = presumed_roles(settings)
-    check_together(presumed)
+    with mu_optional():
+        presumed = presumed_roles(settings)
+        check_together(presumed)
     return Monitor(_start(presumed), draw_nu(rng), settings, seeded=rng is not None)
 
 

@@ -19,9 +19,10 @@ from seqbet.reading.arguments import (
     Options,
     read_arguments,
 )
+from seqbet.reading.combinations import mu_optional
 from seqbet.reading.partitions import is_dask
 from seqbet.reading.pointers import for_a_refusal, pointer
-from seqbet.reports.betting import BettingReport
+from seqbet.reports.interval_alone import report_of
 from seqbet.reports.result import SequentialResult
 from seqbet.settings import NanPolicy, Settings
 from seqbet.support.notes import MANY_ARMS, NO_RANGE, fitting
@@ -32,7 +33,7 @@ Arguments = ParamSpec("Arguments")
 
 def _resolved(data: object, x: object, y: object, options: dict[str, Any]) -> Settings:
     """The settings with their columns, or with none if the call has another fault too."""
-    with contextlib.suppress(TypeError, ValueError):
+    with contextlib.suppress(TypeError, ValueError), mu_optional():
         if not is_dask(data):
             return whole(
                 data, read_arguments(x, y, options, [*Options.__annotations__, "pair", "margin"])
@@ -123,8 +124,9 @@ def sequential_test(
             column if it changed over time. It saves rows, and allows any ramp-up.
         covariates: Columns known before assignment, to cut the noise of a two-arm test. At most
             1,000; a column of labels counts as one.
-        mu: The null value of the mean (required for one sample) or of the difference (default 0),
-            in the data's units. With a term, it is the null value of that term's `estimate`.
+        mu: The null value of the mean or of the difference (default 0), in the data's units. With
+            a term, it is the null value of that term's `estimate`. One sample with no `mu` gets
+            its estimate and interval alone: `rejected` is False, and the evidence is NaN.
         alternative: "two-sided", "greater" or "less".
         bounds: The outcome's range. It must be known in advance, not taken from the data. With
             None, or an infinite end, it is learnt from earlier rows; see `result.guarantee`. For
@@ -173,11 +175,15 @@ def sequential_test(
         >>> result = sb.sequential_test(sb.example_data(), "converted ~ variant")
         >>> result.rejected, result.direction
         (True, 'greater')
+        >>> alone = sb.sequential_test(sb.example_data(), "converted")
+        >>> round(alone.conf_low, 2), round(alone.conf_high, 2)
+        (0.31, 0.35)
 
     Paper: Chen and Wang (arXiv 2502.07774), Algorithm 1.
     """
     options = {k: v for k, v in locals().items() if k not in ("data", "x", "y", "rng")}
-    return run(data, read_arguments(x, y, options, options), rng)
+    with mu_optional():
+        return run(data, read_arguments(x, y, options, options), rng)
 
 
 def run(data: object, settings: Settings, rng: Seed) -> SequentialResult:
@@ -186,7 +192,7 @@ def run(data: object, settings: Settings, rng: Seed) -> SequentialResult:
         comparison = compare_partitions(data, settings)
     else:
         comparison = compare_whole(*read_whole(data, settings))
-    result = SequentialResult._of(BettingReport.of(comparison), nu, seeded=rng is not None)
+    result = SequentialResult._of(report_of(comparison), nu, seeded=rng is not None)
     return result._announced(stacklevel=4)
 
 

@@ -8,9 +8,8 @@ import pandas as pd
 
 from seqbet.checks.registry import checks_for
 from seqbet.designs.rows import RowCounts
-from seqbet.engine.comparison import Arms, Comparison
+from seqbet.engine.comparison import Arms, Comparison, estimand_played
 from seqbet.engine.history import ThinnedHistory
-from seqbet.estimands.registry import estimand_of
 from seqbet.methods import CO96, OJ23, name_of
 from seqbet.reading import watermark
 from seqbet.reading.columns import Columns, InferredTypes, read_columns
@@ -147,7 +146,7 @@ class MonitorState(BatchReader[Comparison]):
     @classmethod
     def start(cls, settings: Settings) -> "MonitorState":
         check_streamable(settings)
-        estimand, arms = estimand_of(settings), (settings.control, settings.treatment)
+        estimand, arms = estimand_played(settings), (settings.control, settings.treatment)
         history = ThinnedHistory.of(estimand.sequence)
         return cls((Comparison(settings, arms, estimand.begin(), history, checks_for(estimand)),))
 

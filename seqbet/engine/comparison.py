@@ -19,6 +19,7 @@ from seqbet.estimands.estimand import Estimand
 from seqbet.estimands.registry import estimand_of
 from seqbet.estimands.words import Words
 from seqbet.methods import Mixture
+from seqbet.reading.combinations import lacks_mu
 from seqbet.reading.selection import UsableRows
 from seqbet.reading.table import Index
 from seqbet.settings import Settings
@@ -30,6 +31,14 @@ PERIODS_KEPT = 30
 
 Arms = tuple[Hashable, Hashable]
 """The control's label and the treatment's."""
+
+
+def estimand_played(settings: Settings) -> Estimand:
+    """An interval's bets are scaled to the null. With none, mid-range favours neither end."""
+    estimand = estimand_of(settings)
+    if lacks_mu(settings) and math.isfinite(middle := sum(estimand.scale.limits) / 2):
+        return estimand_of(attrs.evolve(settings, mu=middle))
+    return estimand
 
 
 @attrs.frozen(eq=False)
@@ -50,7 +59,7 @@ class Comparison:
 
     @functools.cached_property
     def estimand(self) -> Estimand:
-        return estimand_of(self.settings)
+        return estimand_played(self.settings)
 
     @functools.cached_property
     def words(self) -> Words:
@@ -106,7 +115,8 @@ class Comparison:
 
     @property
     def shares_bets_with_interval(self) -> bool:
-        return self.settings.method == Mixture() and self.settings.margin is None
+        settings = self.settings
+        return settings.method == Mixture() and settings.margin is None and not lacks_mu(settings)
 
     @property
     def above_threshold(self) -> bool:

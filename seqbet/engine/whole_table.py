@@ -9,9 +9,8 @@ from seqbet.checks.order import RunsCheck
 from seqbet.checks.registry import Control, checks_for
 from seqbet.designs.horizon import design_of
 from seqbet.designs.rows import Rows
-from seqbet.engine.comparison import Arms, Comparison
+from seqbet.engine.comparison import Arms, Comparison, estimand_played
 from seqbet.engine.history import FullHistory
-from seqbet.estimands.registry import estimand_of
 from seqbet.reading.columns import Columns, read_columns
 from seqbet.reading.combinations import check_listed
 from seqbet.reading.cumulative import Differences
@@ -80,7 +79,7 @@ def compare_whole(columns: Columns, settings: Settings, arms: Arms) -> Compariso
         checks.append(ArrivalByOutcome.of(columns, arms, *pairs))
         checks += [Control()] * design_of(settings).checks["control"]
     usable, settings = arrange(columns, settings, arms, pairs)
-    estimand = estimand_of(settings)
+    estimand = estimand_played(settings)
     betting = estimand.begin()
     history = FullHistory(settings.method, estimand.sequence, betting, usable.rows, usable.at)
     # `arrange` has checked the runs, and no later batch can bring a missing outcome.

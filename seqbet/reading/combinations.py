@@ -1,13 +1,32 @@
 """Which arguments go together, and what to say when they do not."""
 
+import contextlib
+import contextvars
 import datetime
 import math
+from collections.abc import Iterator
 
 import attrs
 
 from seqbet.estimands.registry import estimand_of
 from seqbet.methods import Mixture, name_of
 from seqbet.settings import Settings
+
+_MU_IS_OPTIONAL = contextvars.ContextVar("mu_is_optional", default=False)
+
+
+@contextlib.contextmanager
+def mu_optional() -> Iterator[None]:
+    """Inside, one sample may come without mu, for the caller can report its interval alone."""
+    token = _MU_IS_OPTIONAL.set(True)
+    try:
+        yield
+    finally:
+        _MU_IS_OPTIONAL.reset(token)
+
+
+def lacks_mu(settings: Settings) -> bool:
+    return settings.mu is None and settings.design == "one sample"
 
 
 def check_together(settings: Settings) -> None:
@@ -176,7 +195,10 @@ def _check_design(settings: Settings) -> None:
 
 
 def _check_null(settings: Settings) -> None:
-    if settings.mu is None and settings.design == "one sample":
+    if lacks_mu(settings):
+        # The interval is always the default method's, so whoever names another means to test.
+        if _MU_IS_OPTIONAL.get() and settings.method == Mixture():
+            return
         raise ValueError(
             f"A test of one sample needs mu, the {estimand_of(settings).name} of {settings.x!r} "
             "under the null, such as mu=0.5. To compare, name a second column, or the arms with "

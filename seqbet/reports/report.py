@@ -139,9 +139,13 @@ class Report(abc.ABC):
         return [*found, *(() if self.warnings else self.on_evidence())]
 
     @property
+    def mu(self) -> float:
+        return self.settings.null
+
+    @property
     def margins(self) -> tuple[float, float]:
         """The ends of an equivalence test's margin; for any other test, mu twice."""
-        mu, margin = self.settings.null, self.settings.margin or 0.0
+        mu, margin = self.mu, self.settings.margin or 0.0
         return mu - margin, mu + margin
 
     @property
@@ -281,7 +285,7 @@ class Report(abc.ABC):
         )
 
     def _on_the_other_side(self) -> Iterator[str]:
-        side, mu = self.settings.alternative, self.settings.null
+        side, mu = self.settings.alternative, self.mu
         if self.stop is None and is_far_on_the_other_side(side, mu, self.estimate, self.interval):
             yield on_the_other_side(side, self.words.setting_text(mu))
 

@@ -108,7 +108,7 @@ class SequentialResult(Displayed):
         in_doubt: Whether the data put that guarantee in doubt. `notes` then says why.
         method: The method's name, with any settings that are not the default.
         alternative: "two-sided", "greater", "less" or "equivalence".
-        mu: The null value.
+        mu: The null value. If one sample was given none, it is NaN, and so is the evidence.
         alpha: The chance of ever rejecting a true null.
         bounds: The outcome's range.
         horizon: The planned end, as a number of rows, a date or a time; else None.
@@ -171,7 +171,7 @@ class SequentialResult(Displayed):
             n=report.n,
             method=report.method,
             alternative=settings.alternative if settings.margin is None else "equivalence",
-            mu=settings.null,
+            mu=report.mu,
             alpha=settings.alpha,
             bounds=settings.bounds,
             guarantee=report.guarantee,

@@ -119,7 +119,7 @@ def test_roles_from_the_tables_shape():
         (TABLE, {"x": "converted ~ variant + day"}, "covariates="),
         (TABLE, {"x": "converted ~ variant", "group": "variant"}, "leave group= out"),
         (TABLE, {"y": "converted"}, "without x"),
-        (TABLE, {"x": "converted"}, "needs mu"),
+        (TABLE, {"x": "converted", "method": "ons"}, "needs mu"),
         (TABLE, {"x": "variant ~ converted"}, "if the column names the arms"),
         (TABLE.set_axis(list("abcc"), axis=1), {"x": "c ~ b"}, "several columns called 'c'"),
         ({"arm;won": ["A;1"]}, {"x": "won ~ arm"}, "sep=';'"),

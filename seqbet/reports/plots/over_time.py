@@ -127,7 +127,7 @@ def draw_interval(ax: "Axes", report: Report) -> TimeAxis:
     n = table["n"].to_numpy(dtype=np.int64)
     axis = time_axis(report, n, pd.Index(table["at"]))
     x, values = axis.x(n), table[["estimate", "conf_low", "conf_high"]].to_numpy(dtype=float)
-    nulls = sorted(set(report.margins))
+    nulls = sorted(filter(math.isfinite, set(report.margins)))
     at_stop = np.flatnonzero(n == (stop and stop.n))[:1]
     marks = [*nulls, *filter(np.isfinite, values[at_stop, 0])]
     bottom, top = _view(values[n >= EARLY * n.max(initial=0)], marks, report)
@@ -145,7 +145,8 @@ def draw_interval(ax: "Axes", report: Report) -> TimeAxis:
             ax.vlines(x, low, high, color=BLUE, alpha=0.25, linewidth=12, label=band)
         else:
             ax.fill_between(x, low, high, color=BLUE, alpha=0.25, linewidth=0, label=band)
-        for null, name in zip(nulls, (_null_label(nulls, report), None), strict=False):
+        for null in nulls:
+            name = _null_label(nulls, report) if null == nulls[0] else None
             ax.axhline(null, color=VERMILION, linestyle="--", label=name)
         if stop is not None:
             (place,) = axis.x(np.array([stop.n]))
@@ -176,6 +177,7 @@ def _view(settled: Floats, marks: list[float], report: Report) -> tuple[float, f
         width = np.ptp(last)
         values[:, 1:] = values[:, 1:].clip(last.min() - width, last.max() + width)
     seen = np.append(values[~np.isnan(values)], marks)
+    seen = seen if len(seen) else np.zeros(1)
     room = 0.1 * np.ptp(seen) or 0.1 * abs(seen[0]) or 0.1
     below, above = (
         room * (3 if settings.alternative == side else 1) for side in ("less", "greater")

@@ -60,7 +60,7 @@ ROWS = table(300).assign(
         ("distribution(plan) ~ arm", {"method": "ons"}, "method cannot"),
         ("distribution(plan) ~ arm", {"covariates": "before"}, "covariates cannot"),
         ("distribution(latency) ~ arm", {"mu": 1}, "mu cannot"),
-        ("median(latency)", {}, "needs mu, the quantile"),
+        ("median(latency)", {"method": "ons"}, "needs mu, the quantile"),
         ("median(signed) ~ arm", {"relative": True}, "never negative"),
         ("median(latency) ~ arm", {"method": sb.Mixture(effect=5)}, "Mixture(effect=)...horizon="),
         ("rank(stars)", {"y": "plan"}, "but the scale is"),
