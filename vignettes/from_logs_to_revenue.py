@@ -70,7 +70,7 @@ result.plot("interval")
 day = (result.stopped_at - start).days + 1
 print(f"""Ship the new page. The verdict came with the users of day {day}, so we
 could have had it a week after that. The lift is between {result.conf_low:.0%} and
-{result.conf_high:.0%}. Read the `guarantee` line: false positives are held to alpha exactly if the
+{result.conf_high:.0%}. As `result.summary()` says, false positives are held to alpha exactly if the
 page changes nothing, but the interval is approximate.""")
 
 # %% [markdown]
