@@ -56,6 +56,7 @@ sidebar = {
         "vignettes/time_to_churn",
         "vignettes/choosing_a_model",
         "vignettes/watching_a_model",
+        "vignettes/the_papers_uses",
     ],
     "Why it is valid": [
         "guarantees",
