@@ -5,10 +5,10 @@ import json
 
 import pytest
 
-from tests.releases import v0_1_0, v0_2_0, v0_3_0
+from tests.releases import v0_1_0, v0_2_0, v0_3_0, v0_4_0
 from tests.scenarios import DATA
 
-CALLS = {"0_1_0": v0_1_0.CALLS, "0_2_0": v0_2_0.CALLS, "0_3_0": v0_3_0.CALLS}
+CALLS = {"0_1_0": v0_1_0.CALLS, "0_2_0": v0_2_0.CALLS, "0_3_0": v0_3_0.CALLS, "0_4_0": v0_4_0.CALLS}
 RECORDED = {
     version: json.loads((DATA / f"released_{version}.json").read_text(encoding="utf-8"))
     for version in CALLS

@@ -125,5 +125,10 @@ sb.chisq_test(rows, "variant", p=np.array([0.5, 0.5]), horizon=many)
 sb.chisq_test(rows["variant"].value_counts(), p={"A": Fraction(1, 2), "B": Fraction(1, 2)})
 
 churn: sb.SequentialResult = sb.logrank_test(
-    rows, "Surv(days, churned) ~ variant", entry=np.str_("day"), margin=small, horizon=many, rng=one
+    rows.assign(days=7, churned=rows["complained"]),
+    "Surv(days, churned) ~ variant",
+    entry=np.str_("day"),
+    margin=small,
+    horizon=many,
+    rng=one,
 )

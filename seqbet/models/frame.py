@@ -33,6 +33,7 @@ LARGEST = 1e60
 MOST_NUMERAL_LABELS = 20
 # Rows are taken to have been sorted if chance would put them so less often than this.
 SORTED_LEVEL = 0.01
+SHORT = 50
 MISSING_LEVEL = 1e-3
 ONLY_FOR_ARMS = (
     r" To test answers on a scale, .*? ordered categorical[^.]*\."
@@ -109,7 +110,15 @@ def is_listed(codes: Ints | Floats) -> bool:
 
 
 def is_monotone(values: Floats) -> bool:
-    """Whether the values only rise or only fall, as chance would seldom have it."""
+    """Whether the values only rise or only fall, as chance would seldom have it.
+
+    A short table counts if they nearly do, as it is too short for the checks on dependence.
+    """
+    if 1 < (n := len(values)) < SHORT and values.min() < values.max():
+        ranks = np.sign(values[:, None] - values).sum(axis=1)
+        trend = abs(np.corrcoef(ranks, np.arange(n))[0, 1])
+        if trend > max(0.7, 3.1 / math.sqrt(n - 1)):
+            return True
     for steps in np.diff(values[:50]), np.diff(values):
         if (steps < 0).any() and (steps > 0).any():
             return False

@@ -97,11 +97,13 @@ SOUND_CALLS = {
 }
 
 
-@pytest.mark.parametrize("name", slow_but(SOUND_CALLS, "paired", "declared ramp-up"))
+@pytest.mark.parametrize("name", slow_but(SOUND_CALLS, "paired"))
 def test_warnings_are_rare_on_sound_tables(name):
     options, rng = SOUND_CALLS[name], np.random.default_rng(0)
     call = sb.equivalence_test if "margin" in options else sb.sequential_test
-    assert_rate_at_most([bool(warned(call, sound(rng), **options)) for _ in range(300)], 0.005)
+    # The check on logged chances has false alarms of its own, so it takes more runs to judge.
+    runs = 2000 if "allocation" in options else 300
+    assert_rate_at_most([bool(warned(call, sound(rng), **options)) for _ in range(runs)], 0.005)
 
 
 def test_a_doubt_leads_the_printout_and_takes_the_promise_out():

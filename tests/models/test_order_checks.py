@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from statsmodels.datasets import stackloss
 
 import seqbet as sb
 from tests.helpers import assert_rate_at_most
@@ -34,6 +35,11 @@ def test_repeated_units_in_an_anova():
     rng = np.random.default_rng(0)
     arm, own = rng.integers(3, size=60).repeat(8), rng.normal(size=60).repeat(8)
     assert "depend on each other" in CALLS["anova"]({"arm": arm, "y": rng.normal(own)}).notes[0]
+
+
+def test_a_short_table_that_is_nearly_sorted_is_judged_once():
+    result = sb.cor_test(stackloss.load().data, "STACKLOSS", "AIRFLOW", horizon=21)
+    assert result.path["n"].tolist() == [21]
 
 
 @pytest.mark.slow

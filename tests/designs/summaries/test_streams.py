@@ -64,6 +64,8 @@ def test_a_family_differences_each_arm_and_segment(horizon):
     assert expected["discovery"].all()
     shuffled = so_far.sample(frac=1, random_state=0)
     found = sb.sequential_family(shuffled, **FAMILY, horizon=horizon, cumulative=True)
+    assert found["interaction_call"].isna().all()  # no model takes running totals
+    expected = expected.assign(interaction_call=found["interaction_call"])
     pd.testing.assert_frame_equal(found, expected, rtol=1e-5)
     parted = dd.from_pandas(so_far, npartitions=4)
     found = sb.sequential_family(parted, **FAMILY, horizon=horizon, cumulative=True)
