@@ -22,7 +22,9 @@ CORRECTED = json.loads((DATA / "corrected.json").read_text(encoding="utf-8"))
 )
 def test_a_released_call_gives_the_same_numbers(version, name):
     # Vectorised sums are grouped differently on different processors.
-    close = functools.partial(pytest.approx, rel=1e-8, abs=1e-10, nan_ok=True)
+    # The models also rest on SciPy's noncentral chi-square, whose last digits vary by release.
+    rel = 1e-7 if version == "0_4_0" else 1e-8
+    close = functools.partial(pytest.approx, rel=rel, abs=1e-10, nan_ok=True)
     recorded = CORRECTED.get(f"{version}: {name}", RECORDED[version][name])
     expected = [close(each) if isinstance(each, float) else each for each in recorded]
     assert CALLS[version][name]() == expected

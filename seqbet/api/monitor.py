@@ -19,9 +19,9 @@ from seqbet.reading.columns import read_columns
 from seqbet.reading.combinations import check_together, mu_optional
 from seqbet.reading.roles import in_memory, presumed_roles, resolve_roles
 from seqbet.reading.table import as_table
-from seqbet.reports.interval_alone import report_of
+from seqbet.reports.betting import report_of
 from seqbet.reports.result import SequentialResult
-from seqbet.reports.text import visible
+from seqbet.reports.summary import visible
 from seqbet.settings import Settings
 from seqbet.support.digits import counted
 from seqbet.support.notes import fitting

@@ -22,7 +22,7 @@ from seqbet.reading.arguments import (
 from seqbet.reading.combinations import mu_optional
 from seqbet.reading.partitions import is_dask
 from seqbet.reading.pointers import for_a_refusal, pointer
-from seqbet.reports.interval_alone import report_of
+from seqbet.reports.betting import report_of
 from seqbet.reports.result import SequentialResult
 from seqbet.settings import NanPolicy, Settings
 from seqbet.support.notes import MANY_ARMS, NO_RANGE, fitting

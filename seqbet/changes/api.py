@@ -25,8 +25,7 @@ from seqbet.estimands.estimand import Guarantee
 from seqbet.reading.arguments import Name
 from seqbet.reading.partitions import as_frame, first_rows, fold_partitions, is_dask
 from seqbet.reading.table import Table, as_table
-from seqbet.reports.summary import Displayed, Summary
-from seqbet.reports.text import visible
+from seqbet.reports.summary import Displayed, Summary, visible
 from seqbet.support.notes import announce, fitting
 from seqbet.support.validate import Names, Number, Seed
 

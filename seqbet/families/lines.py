@@ -18,7 +18,7 @@ from seqbet.methods.game import Alternative
 from seqbet.reading.partitions import is_dask
 from seqbet.reading.table import Table, as_table
 from seqbet.reports.report import is_far_on_the_other_side
-from seqbet.reports.text import visible
+from seqbet.reports.summary import visible
 from seqbet.settings import DesignName
 from seqbet.support import validate
 from seqbet.support.arrays import JUST_OFF_ZERO

@@ -25,8 +25,7 @@ from seqbet.reports.report import (
     TURNED,
     on_the_other_side,
 )
-from seqbet.reports.summary import RANDOMISED, Displayed, Summary, Table, closing
-from seqbet.reports.text import visible
+from seqbet.reports.summary import RANDOMISED, Displayed, Summary, Table, closing, visible
 from seqbet.support import validate
 from seqbet.support.digits import counted, decimals_for, level_text, number_text, p_value_text
 from seqbet.support.validate import Names

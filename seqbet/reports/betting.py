@@ -2,8 +2,8 @@
 
 import functools
 import math
-from collections.abc import Callable, Hashable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import attrs
 import pandas as pd
@@ -16,12 +16,13 @@ from seqbet.engine.history import FullHistory
 from seqbet.engine.outlook import outlook
 from seqbet.estimands.words import ROLES
 from seqbet.methods import FTRL, OFTRL, Mixture, name_of
+from seqbet.reading.combinations import lacks_mu
 from seqbet.reading.labels import default_control
 from seqbet.reading.pointers import pointer
 from seqbet.reading.table import Index
 from seqbet.reports.plots.distribution import draw_distribution
 from seqbet.reports.report import LEAVES_OUT_NULL, ArmRow, Report, when_to_look
-from seqbet.reports.summary import RANDOMISED, Summary, Table, headed, unless_in_doubt
+from seqbet.reports.summary import RANDOMISED, Line, Summary, Table, headed, unless_in_doubt
 from seqbet.support.arrays import Ints
 from seqbet.support.notes import Note
 from seqbet.support.validate import Seed
@@ -262,3 +263,75 @@ def _arm_table(comparison: Comparison) -> Table:
         table.append([name, f"{arm.n:,}", words.statistic_text(value), f"{arm.dropped:,}"])
     heads, *rows = (row if comparison.counts.dropped else row[:3] for row in table)
     return Table(heads, rows)
+
+
+# The report of one sample that was given no mu: an estimate and its interval, with no test.
+#
+# The interval holds each value that bets against it have not ruled out, so it needs no null. The
+# engine still plays against a stand-in, and what came of that game is left out here.
+
+
+LEFT_OUT = "verdict", "interval", "evidence", "horizon", "test", "null", "alternative", "final draw"
+NO_TEST = (
+    "None. Pass mu= to test a value. To compare, name a second column, or the arms with "
+    "'outcome ~ group'."
+)
+
+
+def report_of(comparison: Comparison) -> BettingReport:
+    if not lacks_mu(comparison.settings):
+        return BettingReport.of(comparison)
+    undecided = tuple(attrs.evolve(each, stop=None) for each in comparison.betting.e_processes)
+    betting = attrs.evolve(comparison.betting, e_processes=undecided)
+    report = IntervalReport.of(attrs.evolve(comparison, betting=betting, stopped_at=None))
+    return attrs.evolve(report, log_wealth=math.nan, p_value=math.nan)
+
+
+def _refuse(what: str) -> NoReturn:
+    raise ValueError(
+        f"No value was tested, so there is no {what}. Pass mu= to test one, or follow the "
+        "interval with intervals() or plot('interval')."
+    )
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class IntervalReport(BettingReport):
+    @property
+    def mu(self) -> float:
+        return math.nan
+
+    def path(self) -> NoReturn:
+        _refuse("path of wealth")
+
+    def outlook(self, effect: Any, rng: Seed) -> NoReturn:
+        _refuse("verdict to forecast")
+
+    def own_plot(self, kind: str) -> "Callable[[Axes], None] | None":
+        return _refuse("wealth to plot") if kind == "wealth" else super().own_plot(kind)
+
+    @property
+    def short_verdict(self) -> str:
+        return f"The {self.words.effect}, after {self.rows_taken}"
+
+    @property
+    def verdict(self) -> str:
+        return f"{self.short_verdict}: {self._interval_text()}."
+
+    def summary(self, nu: float | None, in_full: bool) -> Summary:
+        tested = super().summary(None, in_full)
+        return attrs.evolve(
+            tested,
+            answer=[("interval", self._interval_text()), *_kept(tested.answer), ("test", NO_TEST)],
+            question=_kept(tested.question),
+            small_print=_kept(tested.small_print),
+        )
+
+    def _final_draw(self, nu: float | None) -> str:
+        return ""
+
+    def _evidence(self) -> str:
+        return ""
+
+
+def _kept(lines: Sequence[Line]) -> list[Line]:
+    return [(heading, text) for heading, text in lines if heading not in LEFT_OUT]

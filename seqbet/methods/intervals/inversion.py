@@ -30,6 +30,7 @@ def root_between(f: Callable[[float], float], a: float, b: float, tolerance: flo
     Chandrupatla's method: inverse quadratic interpolation where that is safe, and else bisection.
     """
     fa, fb, share = f(a), f(b), 0.5
+    tolerance = max(tolerance, math.ulp(max(abs(a), abs(b))))  # or the bracket could never close
     while fa != 0 and abs(b - a) > 2 * tolerance:
         least = tolerance / abs(b - a)
         x = a + min(max(share, least), 1 - least) * (b - a)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from seqbet.reports.text import visible
+from seqbet.reports.summary import visible
 from seqbet.support.digits import wealth_text
 
 if TYPE_CHECKING:

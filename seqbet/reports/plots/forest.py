@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from seqbet.reports.plots.canvas import BLUE, GREY, VERMILION, axes
-from seqbet.reports.summary import ROWS_UNDER_A_HEADER
-from seqbet.reports.text import visible, width, wrap
+from seqbet.reports.summary import ROWS_UNDER_A_HEADER, visible, width, wrap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

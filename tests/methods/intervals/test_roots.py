@@ -18,3 +18,8 @@ def test_the_root_is_found_in_few_calls(name, ends):
     found = root_between(lambda x: calls.append(x) or f(x), *ends, 1e-11)
     assert found == pytest.approx(0.3, abs=2e-11)
     assert len(calls) <= most
+
+
+def test_a_tolerance_finer_than_the_floats_still_ends():
+    found = root_between(lambda x: -1.0 if x < 1e9 + 0.3 else 1.0, 1e9, 1e9 + 1, 1e-11)
+    assert found == pytest.approx(1e9 + 0.3, abs=1e-6)
