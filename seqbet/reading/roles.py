@@ -11,7 +11,7 @@ import numpy as np
 
 from seqbet.estimands.registry import ON_LABELS, TERMS
 from seqbet.reading.arguments import id_columns, ordered_by
-from seqbet.reading.combinations import check_together
+from seqbet.reading.combinations import check_together, lacks_mu
 from seqbet.reading.levels import levels_of
 from seqbet.reading.numbers import read_cell, read_numbers
 from seqbet.reading.pointers import pointer
@@ -215,7 +215,8 @@ def presumed_roles(settings: Settings) -> Settings:
         # SQL names columns so, and only the first batch can say whether this is one.
         with contextlib.suppress(ValueError):
             check_together(settings)
-            return settings
+            if not lacks_mu(settings):
+                return settings
     return as_term
 
 
