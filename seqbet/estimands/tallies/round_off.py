@@ -45,7 +45,7 @@ _SCALES = _scales()
 
 def _scale(values: Floats) -> Floats:
     """NaN for a value that is left as it is."""
-    return _SCALES.take(values.view(np.uint64) >> np.uint64(52))
+    return _SCALES.take((values.view(np.int64) >> 52) & 4095)
 
 
 def _meant(singles: Floats) -> Floats:
