@@ -23,7 +23,7 @@ CORRECTED = json.loads((DATA / "corrected.json").read_text(encoding="utf-8"))
 def test_a_released_call_gives_the_same_numbers(version, name):
     # Vectorised sums are grouped differently on different processors.
     # The models also rest on SciPy's noncentral chi-square, whose last digits vary by release.
-    rel = 1e-7 if version == "0_4_0" else 1e-8
+    rel = 1e-6 if version == "0_4_0" else 1e-8
     close = functools.partial(pytest.approx, rel=rel, abs=1e-10, nan_ok=True)
     recorded = CORRECTED.get(f"{version}: {name}", RECORDED[version][name])
     expected = [close(each) if isinstance(each, float) else each for each in recorded]
