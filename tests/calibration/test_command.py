@@ -74,7 +74,9 @@ def test_a_partial_run_keeps_the_other_rows(tmp_path):
     main([EXACT.name, "--runs", "5", "--processes", "1"], *paths)
     results = store.load(paths[0])
     assert results[UNCHANGED.name] == counted(UNCHANGED)[UNCHANGED.name]
-    assert attrs.astuple(results[EXACT.name])[:-1] == attrs.astuple(measure(EXACT, 5))[:-1]
+    assert attrs.evolve(results[EXACT.name], seconds=0) == attrs.evolve(
+        measure(EXACT, 5), seconds=0
+    )
     text = paths[1].read_text(encoding="utf-8")
     assert f"not yet measured: {len(ROWS) - 2}." in text
     assert "too few to judge: 1." in text
