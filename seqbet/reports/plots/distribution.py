@@ -59,6 +59,8 @@ def _draw_curves(ax: "Axes", breakdown: Breakdown, names: list[str]) -> None:
     if (finite := pooled.high[np.abs(pooled.high) <= LARGEST_VALUE]).size:
         first = finite[0] if first < -LARGEST_VALUE else first
         last = finite[-1] if last > LARGEST_VALUE else last
+    else:  # every value is infinite, and lies beyond any view
+        first, last = 0.0, 1.0
     if pooled.low[0] > 0 and last > LONG_TAIL * middle and ax.get_autoscalex_on():
         ax.set_xscale("log")
         ax.xaxis.set_major_locator(
